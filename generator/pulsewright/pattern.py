@@ -1,0 +1,76 @@
+"""A pulse pattern as its independent angles, and how symmetry unfolds them into a period."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsewright.waveform import Waveform
+
+
+class Symmetry(StrEnum):
+    QUARTER = "qws"  # f(x) = f(π − x) = −f(x + π); angles in (0, π/2)
+    RESTRICTED = "hws-restricted"  # f(x) = −f(x + π), changing sign at x = 0; angles in (0, π)
+    HALF = "hws"  # f(x) = −f(x + π); angles anywhere within π of the first
+
+
+class Edge(NamedTuple):
+    """Lies at half_turns·π + sign·angles[column]. A fixed edge has sign 0."""
+
+    half_turns: int
+    sign: int
+    column: int
+    step: int
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A pattern less its angles: the level before the first one, and the step at each.
+
+    Levels are integers: ±1 for two-level, −cells … cells for a cascaded H-bridge.
+    """
+
+    symmetry: Symmetry
+    level: int
+    steps: tuple[int, ...]
+
+    @cached_property
+    def half_edges(self) -> tuple[Edge, ...]:
+        """The edges of half a period, ascending."""
+        edges = [Edge(0, 1, column, step) for column, step in enumerate(self.steps)]
+        if self.symmetry is Symmetry.QUARTER:
+            edges += [Edge(1, -1, edge.column, -edge.step) for edge in reversed(edges)]
+        if self.symmetry is not Symmetry.HALF and self.level:
+            edges.insert(0, Edge(0, 0, 0, 2 * self.level))
+        return tuple(edges)
+
+    @cached_property
+    def edges(self) -> tuple[Edge, ...]:
+        """The edges of a period, ascending."""
+        return self.half_edges + tuple(
+            edge._replace(half_turns=edge.half_turns + 1, step=-edge.step)
+            for edge in self.half_edges
+        )
+
+    @cached_property
+    def levels(self) -> tuple[int, ...]:
+        """The level from each edge on."""
+        level = -sum(edge.step for edge in self.half_edges) // 2
+        return tuple(level := level + edge.step for edge in self.edges)
+
+    def waveform(self, angles: Sequence[float], top_level: int) -> Waveform:
+        """`angles` in rad; `top_level` is the integer level that counts as 1."""
+        edges = [
+            edge.half_turns * math.pi + (edge.sign * angles[edge.column] if edge.sign else 0.0)
+            for edge in self.edges
+        ]
+        return Waveform.from_edges(edges, np.array(self.levels) / top_level)
+
+
+class Pattern(NamedTuple):
+    shape: Shape
+    angles: tuple[float, ...]  # rad, on the axis where the fundamental is m·sin x

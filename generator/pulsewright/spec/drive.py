@@ -1,0 +1,156 @@
+"""The whole spec, and the rules that span its sections."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from pulsewright.errors import InputError
+from pulsewright.spec.fields import Integer, Name, NonNegative, Number, Positive, Section
+from pulsewright.spec.machine import Machine
+from pulsewright.spec.mode import Mode
+from pulsewright.units import TURN, hertz_to_step, nanoseconds_to_ticks
+
+MAX_CELLS = 8
+MAX_MODES = 16
+MAX_PERIOD_TICKS = 1 << 24
+MAX_GAP_TICKS = 65535
+MIN_PERIODS_PER_TURN = 3
+MIN_TICKS_PER_TURN = 64
+
+Target = Literal["c", "vhdl"]
+
+
+class Inverter(Section):
+    topology: Literal["two-level", "chb"]
+    u_dc_v: Positive
+    cells: Annotated[Integer, Field(ge=1, le=MAX_CELLS)] | None = None
+    min_pulse_ns: NonNegative = 0.0
+    dead_time_ns: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _cells_fit_the_topology(self) -> Self:
+        if self.topology == "chb" and self.cells is None:
+            raise ValueError(f'topology = "chb" needs cells, from 1 to {MAX_CELLS} for each phase')
+        if self.topology != "chb" and self.cells is not None:
+            raise ValueError('cells belongs to topology = "chb"; remove it, or change the topology')
+        return self
+
+    @property
+    def unit_v(self) -> float:
+        """The phase voltage at level 1, and the fundamental's amplitude at m = 1."""
+        return self.u_dc_v * (self.cells or 0.5)
+
+
+class Timer(Section):
+    clock_hz: Positive
+    period_ticks: Annotated[Integer, Field(ge=2, le=MAX_PERIOD_TICKS)]
+
+
+class Tolerances(Section):
+    # Below these floors the integer formats of m and of the angles use up the tolerance.
+    max_m_error: Annotated[Number, Field(ge=0.0001, le=0.05)] = 0.0005
+    max_loss_percent: Annotated[Number, Field(ge=0.05, le=50)] = 0.5
+
+
+class Hysteresis(Section):
+    """How far a running mode reaches beyond its ranges."""
+
+    m: Annotated[Number, Field(ge=0, le=0.2)] = 0.01
+    f1_percent: Annotated[Number, Field(ge=0, le=20)] = 2.0
+    theta_u_deg: Annotated[Number, Field(ge=0, le=20)] = 2.0
+
+
+class Spec(Section):
+    """A validated spec. `load_spec` makes one from a file."""
+
+    name: Name
+    targets: Annotated[tuple[Target, ...], Field(min_length=1)] | None = None
+    inverter: Inverter
+    machine: Machine | None = None
+    timer: Timer
+    tables: Tolerances = Tolerances()
+    hysteresis: Hysteresis = Hysteresis()
+    mode: Annotated[tuple[Mode, ...], Field(max_length=MAX_MODES)]
+
+    @property
+    def chosen_targets(self) -> tuple[Target, ...]:
+        default: Target = "vhdl" if self.inverter.cells else "c"
+        return tuple(sorted(set(self.targets or (default,))))
+
+    @property
+    def dead_ticks(self) -> int:
+        return nanoseconds_to_ticks(self.inverter.dead_time_ns, self.timer.clock_hz)
+
+    @property
+    def min_pulse_ticks(self) -> int:
+        return nanoseconds_to_ticks(self.inverter.min_pulse_ns, self.timer.clock_hz)
+
+    def gap_rad(self, mode: Mode) -> float:
+        """The smallest angle between edges: minimum pulse plus dead time at the top speed."""
+        ticks = self.min_pulse_ticks + self.dead_ticks
+        return 2 * math.pi * mode.f1_hz[1] * ticks / self.timer.clock_hz
+
+    def mode_named(self, name: str) -> Mode:
+        for mode in self.mode:
+            if mode.name == name:
+                return mode
+        names = ", ".join(mode.name for mode in self.mode)
+        raise InputError(f"the spec has no mode {name!r}; its modes are {names}")
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        faults = list(self._faults())
+        for mode in self.mode:
+            faults += [f"mode {mode.name!r}: {fault}" for fault in self._mode_faults(mode)]
+        if faults:
+            raise ValueError("\n".join(faults))
+        return self
+
+    def _faults(self) -> Iterator[str]:
+        if not self.mode:
+            yield "mode: the spec needs at least one [[mode]]"
+        names = [mode.name.lower() for mode in self.mode]
+        for name in sorted({name for name in names if names.count(name) > 1}):
+            yield f"mode.name: {name!r} is used twice; give each mode its own, in any letter case"
+        if self.min_pulse_ticks + self.dead_ticks > MAX_GAP_TICKS:
+            most = math.floor((MAX_GAP_TICKS - 1) / self.timer.clock_hz * 1e9)
+            yield (
+                f"inverter: min_pulse_ns + dead_time_ns is more than {MAX_GAP_TICKS} ticks of "
+                f"this clock; {most} ns would work"
+            )
+
+    def _mode_faults(self, mode: Mode) -> Iterator[str]:
+        if mode.method != "six-step":
+            yield from self._count_faults(mode)
+        clock, top = self.timer.clock_hz, mode.f1_hz[1]
+        if top * MIN_TICKS_PER_TURN > clock:
+            yield (
+                f"f1_hz: a turn needs {MIN_TICKS_PER_TURN} ticks or more; with timer.clock_hz = "
+                f"{clock:g} the top is {clock / MIN_TICKS_PER_TURN:g} Hz"
+            )
+        elif top * self.timer.period_ticks * MIN_PERIODS_PER_TURN > clock:
+            yield (
+                f"f1_hz: {top:g} Hz leaves fewer than {MIN_PERIODS_PER_TURN} control periods in "
+                f"a turn; lower it, or set timer.period_ticks to "
+                f"{math.floor(clock / top / MIN_PERIODS_PER_TURN)} or less"
+            )
+        elif hertz_to_step(top, clock) < 1:
+            yield f"f1_hz: the slowest speed that this clock can express is {clock / TURN:.3g} Hz"
+        elif self.gap_rad(mode) > math.pi:
+            yield (
+                f"f1_hz: inverter.min_pulse_ns + dead_time_ns is longer than half a turn at "
+                f"{top:g} Hz; the top is {top * math.pi / self.gap_rad(mode):.6g} Hz"
+            )
+
+    def _count_faults(self, mode: Mode) -> Iterator[str]:
+        if self.inverter.cells:
+            if mode.pulses is not None:
+                yield "pulses belongs to two-level; a chb counts angles in a quarter period"
+            elif mode.method == "opp" and mode.angles is None:
+                yield "angles is missing: the number of angles in a quarter period"
+        elif mode.angles is not None:
+            yield "angles belongs to a chb; two-level counts pulses = 2·angles + 1"
+        elif mode.pulses is None:
+            yield "pulses is missing: an odd number, the switching frequency over f1"

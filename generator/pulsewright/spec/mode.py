@@ -1,0 +1,97 @@
+"""A [[mode]] section: one way of modulating, and where it applies."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from pulsewright.pattern import Symmetry
+from pulsewright.spec.fields import Integer, Name, Range, Section
+from pulsewright.units import M_SIX_STEP
+
+MAX_PULSES = 31
+MAX_ANGLES = 15
+MAX_HARMONIC = 199
+M_ROUNDING = 1e-4  # lets 1.2733 stand for 4/π
+
+# The keys that each method takes, beyond its name and ranges.
+_KEYS = {
+    "six-step": (),
+    "opp": ("pulses", "angles", "symmetry"),
+    "shm": ("pulses", "angles", "symmetry", "harmonics"),
+}
+_COMMON = {"name", "method", "m", "f1_hz", "theta_u_deg"}
+
+
+class Mode(Section):
+    name: Name
+    method: Literal["six-step", "opp", "shm"]
+    m: Range
+    f1_hz: Range
+    theta_u_deg: Range | None = None
+    pulses: Integer | None = None
+    angles: Annotated[Integer, Field(ge=1, le=MAX_ANGLES)] | None = None
+    symmetry: Symmetry = Symmetry.QUARTER
+    harmonics: tuple[Integer, ...] | None = None
+
+    @field_validator("m")
+    @classmethod
+    def _m_is_reachable(cls, m: tuple[float, float], info: ValidationInfo) -> tuple[float, float]:
+        if info.data.get("method") == "six-step":
+            if m[0] < 0 or m[1] > 2:
+                raise ValueError("must lie within 0 … 2, the range of a command")
+        elif m[0] < 0 or m[1] > M_SIX_STEP + M_ROUNDING:
+            raise ValueError(f"must lie within 0 … {M_SIX_STEP:.4f} (4/π, six-step)")
+        return m
+
+    @field_validator("f1_hz")
+    @classmethod
+    def _speed_is_a_magnitude(cls, f1_hz: tuple[float, float]) -> tuple[float, float]:
+        if f1_hz[0] < 0 or f1_hz[1] <= 0:
+            raise ValueError(
+                "is a magnitude that serves both directions: start at 0 or more, and end above 0"
+            )
+        return f1_hz
+
+    @field_validator("theta_u_deg")
+    @classmethod
+    def _within_a_turn(cls, theta: tuple[float, float] | None) -> tuple[float, float] | None:
+        if theta and (theta[1] - theta[0] > 360 or theta[0] < -360 or theta[1] > 720):
+            raise ValueError("may span 360° at most, within −360 … 720")
+        return theta
+
+    @field_validator("pulses")
+    @classmethod
+    def _pulses_are_odd(cls, pulses: int | None) -> int | None:
+        if pulses is not None and not (3 <= pulses <= MAX_PULSES and pulses % 2):
+            raise ValueError(
+                f"must be odd, from 3 to {MAX_PULSES}, not {pulses}; "
+                'one pulse is method = "six-step"'
+            )
+        return pulses
+
+    @field_validator("harmonics")
+    @classmethod
+    def _harmonics_exist(cls, harmonics: tuple[int, ...] | None) -> tuple[int, ...] | None:
+        if harmonics is None:
+            return None
+        if not harmonics or len(set(harmonics)) < len(harmonics):
+            raise ValueError("must name at least one harmonic, and none twice")
+        for k in harmonics:
+            if not (3 <= k <= MAX_HARMONIC and k % 2):
+                raise ValueError(
+                    f"{k} is not an odd order from 3 to {MAX_HARMONIC}; "
+                    "half-wave symmetry leaves no even harmonics"
+                )
+        return harmonics
+
+    @model_validator(mode="after")
+    def _keys_fit_the_method(self) -> Self:
+        takes = _KEYS[self.method]
+        if stray := sorted(self.model_fields_set - _COMMON - set(takes)):
+            raise ValueError(
+                f'method = "{self.method}" does not take {", ".join(stray)}; '
+                f"beyond its ranges it takes {', '.join(takes) or 'no keys'}"
+            )
+        if self.method == "shm" and self.harmonics is None:
+            raise ValueError('method = "shm" needs harmonics, such as harmonics = [5, 7, 11]')
+        return self

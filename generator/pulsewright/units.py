@@ -1,0 +1,33 @@
+"""The integer formats of commands and tables, and conversions into them."""
+
+import math
+from fractions import Fraction
+
+TURN = 1 << 32  # γ, and what it gains each tick
+TURN_16 = 1 << 16  # θ_u and the load angle
+KNOT_TURN = 1 << 17  # angles in tables: 16 bits span half a turn
+M_ONE = 1 << 15  # m = 1.0
+M_SIX_STEP = 4 / math.pi
+
+
+def m_to_int(m: float) -> int:
+    return round(m * M_ONE)
+
+
+def degrees_to_int(degrees: float) -> int:
+    """In the format of θ_u, not wrapped."""
+    return round(degrees / 360 * TURN_16)
+
+
+def hertz_to_step(f1_hz: float, clock_hz: float) -> int:
+    return round(f1_hz / clock_hz * TURN)
+
+
+def nanoseconds_to_ticks(nanoseconds: float, clock_hz: float) -> int:
+    """Rounded up, in exact arithmetic: a protective time is never shortened."""
+    return math.ceil(Fraction(str(nanoseconds)) * Fraction(str(clock_hz)) / 10**9)
+
+
+def signed(value: int, modulus: int = TURN) -> int:
+    """A wrapping difference, in −modulus/2 … modulus/2 − 1."""
+    return (value + modulus // 2) % modulus - modulus // 2
