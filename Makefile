@@ -1,7 +1,7 @@
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 BIN := .venv/bin
 
-.PHONY: demo test lint setup lock clean
+.PHONY: demo test lint checks setup tools lock clean
 
 demo: setup  ## Generate and verify the two example drives into build/
 	$(BIN)/pulsewright generate examples/traction.toml -o build/traction
@@ -24,9 +24,22 @@ setup: .venv/.installed
 	@sh scripts/setup-python.sh
 	@touch $@
 
+# The slow checks (emulators, synthesis, proofs, a browser) and the tools that only they need.
+checks::
+tools: setup .venv/.tools-installed
+
+.venv/.tools-installed: requirements-checks.lock .venv/.installed
+	$(BIN)/python -m pip install --quiet --require-hashes -r $<
+	@touch $@
+
+include $(wildcard make/*.mk)
+
+LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header \
+	--no-annotate pyproject.toml --group dev
+
 lock:  ## After a change of dependencies; needs uv
-	uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header \
-		--no-annotate --group dev pyproject.toml -o requirements.lock
+	$(LOCK) --group checks --all-extras -o requirements-checks.lock
+	$(LOCK) --constraints requirements-checks.lock -o requirements.lock
 
 clean:
 	rm -rf build

@@ -1,0 +1,62 @@
+"""Optimal pulse patterns for electric drives, as verified C and VHDL modulators.
+
+The names in `__all__` are the public interface. Everything in the sub-packages is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pulsewright.errors import InputError, NoSolutionError, PulsewrightError, ToolError
+from pulsewright.version import __version__
+
+if TYPE_CHECKING:
+    from pulsewright.model.interface import Command, Output, Status
+    from pulsewright.model.modulator import Modulator
+    from pulsewright.pipeline.examples import init
+    from pulsewright.pipeline.generation import generate
+    from pulsewright.solver.point import solve
+    from pulsewright.spec import load_spec
+    from pulsewright.verifier.tracing import trace
+    from pulsewright.verifier.verification import verify
+
+# Imported on first use, so that a command loads only what it needs.
+_HOMES = {
+    "Command": "model.interface",
+    "Modulator": "model.modulator",
+    "Output": "model.interface",
+    "Status": "model.interface",
+    "generate": "pipeline.generation",
+    "init": "pipeline.examples",
+    "load_spec": "spec",
+    "solve": "solver.point",
+    "trace": "verifier.tracing",
+    "verify": "verifier.verification",
+}
+
+__all__ = [
+    "Command",
+    "InputError",
+    "Modulator",
+    "NoSolutionError",
+    "Output",
+    "PulsewrightError",
+    "Status",
+    "ToolError",
+    "__version__",
+    "generate",
+    "init",
+    "load_spec",
+    "solve",
+    "trace",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pulsewright.spec.machine import Machine
-from pulsewright.waveform import Complexes, Floats
+from pulsewright.waveform import Complexes, Floats, Waveform
 
 
 @dataclass(frozen=True)
@@ -52,3 +52,15 @@ class Inductances:
 
 
 ROUND_ROTOR = Inductances(1.0, 1.0, 1.0, 1.0)
+
+
+def ripple(waveform: Waveform, inductances: Inductances, theta_u: float) -> float:
+    """The RMS of the ripple current's space vector, times ω·L_mean: WTHD0 for a round rotor.
+
+    A phase carries 1/√2 of it. Sums harmonics up to order 3000.
+    """
+    n = np.arange(3.0, 3000.0, 3.0)
+    turn = 1j * np.exp(1j * theta_u)
+    drive = np.stack([waveform.harmonics(n + 1) * turn, waveform.harmonics(n - 1) / turn], axis=1)
+    currents = np.einsum("nij,nj->ni", inductances.admittance(n), drive)
+    return inductances.mean * math.sqrt(np.sum(abs(currents) ** 2) / 2)

@@ -16,6 +16,7 @@ class Symmetry(StrEnum):
     QUARTER = "qws"  # f(x) = f(π − x) = −f(x + π); angles in (0, π/2)
     RESTRICTED = "hws-restricted"  # f(x) = −f(x + π), changing sign at x = 0; angles in (0, π)
     HALF = "hws"  # f(x) = −f(x + π); angles anywhere within π of the first
+    NONE = "none"  # angles anywhere within 2π of the first
 
 
 class Edge(NamedTuple):
@@ -39,27 +40,30 @@ class Shape:
     steps: tuple[int, ...]
 
     @cached_property
-    def half_edges(self) -> tuple[Edge, ...]:
-        """The edges of half a period, ascending."""
+    def base_edges(self) -> tuple[Edge, ...]:
+        """The edges of half a period, ascending; with no symmetry, of all of it."""
         edges = [Edge(0, 1, column, step) for column, step in enumerate(self.steps)]
         if self.symmetry is Symmetry.QUARTER:
             edges += [Edge(1, -1, edge.column, -edge.step) for edge in reversed(edges)]
-        if self.symmetry is not Symmetry.HALF and self.level:
+        if self.symmetry in (Symmetry.QUARTER, Symmetry.RESTRICTED) and self.level:
             edges.insert(0, Edge(0, 0, 0, 2 * self.level))
         return tuple(edges)
 
     @cached_property
     def edges(self) -> tuple[Edge, ...]:
         """The edges of a period, ascending."""
-        return self.half_edges + tuple(
+        if self.symmetry is Symmetry.NONE:
+            return self.base_edges
+        return self.base_edges + tuple(
             edge._replace(half_turns=edge.half_turns + 1, step=-edge.step)
-            for edge in self.half_edges
+            for edge in self.base_edges
         )
 
     @cached_property
     def levels(self) -> tuple[int, ...]:
         """The level from each edge on."""
-        level = -sum(edge.step for edge in self.half_edges) // 2
+        level = -sum(edge.step for edge in self.base_edges) // 2
+        level = self.level if self.symmetry is Symmetry.NONE else level
         return tuple(level := level + edge.step for edge in self.edges)
 
     def waveform(self, angles: Sequence[float], top_level: int) -> Waveform:

@@ -50,4 +50,4 @@ class Waveform:
         steps = self.levels - np.roll(self.levels, 1)
         apart = self.edges[:, None] - self.edges
         kernel = cosine_series(apart) - cosine_series(3 * apart) / 81 - np.cos(apart)
-        return float(np.sqrt(max(steps @ kernel @ steps, 0.0)) / np.pi)
+        return float(np.sqrt(max(float(steps @ kernel @ steps), 0.0)) / np.pi)

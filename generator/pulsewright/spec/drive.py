@@ -4,17 +4,19 @@ import math
 from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, Strict, model_validator
 
 from pulsewright.errors import InputError
+from pulsewright.spec.c_target import COptions
 from pulsewright.spec.fields import Integer, Name, NonNegative, Number, Positive, Section
 from pulsewright.spec.machine import Machine
 from pulsewright.spec.mode import Mode
+from pulsewright.spec.timer import Timer
+from pulsewright.spec.vhdl_target import VhdlOptions
 from pulsewright.units import TURN, hertz_to_step, nanoseconds_to_ticks
 
 MAX_CELLS = 8
 MAX_MODES = 16
-MAX_PERIOD_TICKS = 1 << 24
 MAX_GAP_TICKS = 65535
 MIN_PERIODS_PER_TURN = 3
 MIN_TICKS_PER_TURN = 64
@@ -28,24 +30,23 @@ class Inverter(Section):
     cells: Annotated[Integer, Field(ge=1, le=MAX_CELLS)] | None = None
     min_pulse_ns: NonNegative = 0.0
     dead_time_ns: NonNegative = 0.0
+    rotate_cells: Annotated[bool, Strict()] = False
 
     @model_validator(mode="after")
     def _cells_fit_the_topology(self) -> Self:
         if self.topology == "chb" and self.cells is None:
             raise ValueError(f'topology = "chb" needs cells, from 1 to {MAX_CELLS} for each phase')
-        if self.topology != "chb" and self.cells is not None:
-            raise ValueError('cells belongs to topology = "chb"; remove it, or change the topology')
+        if self.topology != "chb" and (self.cells is not None or self.rotate_cells):
+            key = "rotate_cells" if self.cells is None else "cells"
+            raise ValueError(
+                f'{key} belongs to topology = "chb"; remove it, or change the topology'
+            )
         return self
 
     @property
     def unit_v(self) -> float:
         """The phase voltage at level 1, and the fundamental's amplitude at m = 1."""
         return self.u_dc_v * (self.cells or 0.5)
-
-
-class Timer(Section):
-    clock_hz: Positive
-    period_ticks: Annotated[Integer, Field(ge=2, le=MAX_PERIOD_TICKS)]
 
 
 class Tolerances(Section):
@@ -72,6 +73,8 @@ class Spec(Section):
     timer: Timer
     tables: Tolerances = Tolerances()
     hysteresis: Hysteresis = Hysteresis()
+    c: COptions = COptions()
+    vhdl: VhdlOptions = VhdlOptions()
     mode: Annotated[tuple[Mode, ...], Field(max_length=MAX_MODES)]
 
     @property
@@ -104,6 +107,9 @@ class Spec(Section):
         faults = list(self._faults())
         for mode in self.mode:
             faults += [f"mode {mode.name!r}: {fault}" for fault in self._mode_faults(mode)]
+        if not faults:
+            for target in self.chosen_targets:
+                faults += (self.c if target == "c" else self.vhdl).faults(self)
         if faults:
             raise ValueError("\n".join(faults))
         return self
@@ -122,8 +128,10 @@ class Spec(Section):
             )
 
     def _mode_faults(self, mode: Mode) -> Iterator[str]:
-        if mode.method != "six-step":
+        if mode.is_optimised:
             yield from self._count_faults(mode)
+        elif mode.carriers and not self.inverter.cells:
+            yield "carriers belongs to a chb; two-level has one carrier"
         clock, top = self.timer.clock_hz, mode.f1_hz[1]
         if top * MIN_TICKS_PER_TURN > clock:
             yield (

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from pulsewright.pattern import Symmetry
+from pulsewright.spec.carrier import Carriers, Reference
 from pulsewright.spec.fields import Integer, Name, Range, Section
 from pulsewright.units import M_SIX_STEP
 
@@ -15,6 +15,8 @@ M_ROUNDING = 1e-4  # lets 1.2733 stand for 4/π
 
 # The keys that each method takes, beyond its name and ranges.
 _KEYS = {
+    "svpwm": (),
+    "carrier": ("reference", "carriers"),
     "six-step": (),
     "opp": ("pulses", "angles", "symmetry"),
     "shm": ("pulses", "angles", "symmetry", "harmonics"),
@@ -24,14 +26,34 @@ _COMMON = {"name", "method", "m", "f1_hz", "theta_u_deg"}
 
 class Mode(Section):
     name: Name
-    method: Literal["six-step", "opp", "shm"]
+    method: Literal["svpwm", "carrier", "six-step", "opp", "shm"]
     m: Range
     f1_hz: Range
     theta_u_deg: Range | None = None
     pulses: Integer | None = None
     angles: Annotated[Integer, Field(ge=1, le=MAX_ANGLES)] | None = None
-    symmetry: Symmetry = Symmetry.QUARTER
+    symmetry: Literal["qws", "hws", "hws-restricted"] = "qws"
     harmonics: tuple[Integer, ...] | None = None
+    reference: Reference | None = None
+    carriers: Carriers | None = None
+
+    @property
+    def is_pattern(self) -> bool:
+        """Whether it plays a table of angles, and not a carrier."""
+        return self.method not in ("svpwm", "carrier")
+
+    @property
+    def is_optimised(self) -> bool:
+        return self.is_pattern and self.method not in ("six-step", "table")
+
+    @property
+    def chosen_reference(self) -> Reference:
+        """Of a carrier mode. SVPWM is the SFO reference on one carrier."""
+        return self.reference or ("sfo" if self.method == "svpwm" else "sine")
+
+    @property
+    def chosen_carriers(self) -> Carriers:
+        return self.carriers or "ps"
 
     @field_validator("m")
     @classmethod

@@ -6,7 +6,7 @@ from functools import cache
 from itertools import pairwise
 
 from pulsewright.pattern import Pattern, Shape, Symmetry
-from pulsewright.solve.family import Family, shape_of
+from pulsewright.solver.family import Family, shape_of
 
 _NARROW = 0.004  # rad: a new pulse starts this wide, so that the rest stays near its optimum
 _NUDGE = 0.002  # rad: a symmetric optimum may be a saddle once the symmetry is lifted
@@ -64,7 +64,7 @@ def removals(family: Family, pattern: Pattern) -> Iterator[Pattern]:
 def relaxed(pattern: Pattern, symmetry: Symmetry) -> Iterator[Pattern]:
     """The same waveform spelt with less symmetry, as it is and pushed off to either side."""
     shape, angles = pattern
-    edges = [e for e in shape.half_edges if e.sign or symmetry is Symmetry.HALF]
+    edges = [e for e in shape.base_edges if e.sign or symmetry is Symmetry.HALF]
     at = [e.half_turns * math.pi + (e.sign * angles[e.column] if e.sign else 0.0) for e in edges]
     level = -shape.level if symmetry is Symmetry.HALF else shape.level
     wider = shape_of(symmetry, level, tuple(edge.step for edge in edges))

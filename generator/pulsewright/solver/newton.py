@@ -13,7 +13,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsewright.solve.compiled import compiled
+from pulsewright.solver.compiled import compiled
 from pulsewright.waveform import Floats
 
 Integers = NDArray[np.int64]
@@ -100,7 +100,7 @@ def _lagrangian(
     """Returns the Lagrangian, the cost, and how far the constraints are from settled.
 
     Fills in the gradient g and the lower triangle of the Hessian h, both by angle, and the
-    multipliers for the next round. The last two rows of `work` are left as edges and scratch.
+    multipliers for the next round. `work` is scratch space.
     """
     count, n = len(edges), len(x)
     at, edge_g, edge_h = work[count + 1, :count], work[count], work[:count]
@@ -165,8 +165,9 @@ def _lagrangian(
                 outside = max(0.0, 1 - radius / math.sqrt(re * re + im * im))
             penalty += rho / 2 * outside**2 * (re * re + im * im)
             updated[2 * row], updated[2 * row + 1] = rho * outside * re, rho * outside * im
-            for slot in range(2 * row, 2 * row + 2):
-                unsettled = max(unsettled, abs(updated[slot] - multipliers[slot]) / rho)
+            re_change = updated[2 * row] - multipliers[2 * row]
+            im_change = updated[2 * row + 1] - multipliers[2 * row + 1]
+            unsettled = max(unsettled, math.sqrt(re_change**2 + im_change**2) / rho)
         if outside > 0:
             radial = stiffness * (1 - outside) / (re * re + im * im) if outside < 1 else 0.0
             stiffness *= outside

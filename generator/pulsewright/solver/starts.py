@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from pulsewright.pattern import Pattern, Shape, Symmetry
-from pulsewright.solve.family import Family, shape_of
+from pulsewright.solver.family import Family, shape_of
 from pulsewright.waveform import Floats
 
 _SEED = 20240830
@@ -18,7 +18,7 @@ _MOST_CORNERS = 4  # angles; beyond this Hepp's corner starts cost more than the
 def first_starts(family: Family, size: int, count: int, batch: int) -> Iterator[Pattern]:
     """Starts with `size` quarter angles: Hepp's, and the `batch`-th `count` Halton points."""
     rng = np.random.default_rng([_SEED, size, batch])
-    for shape in {_random_shape(family, size, rng, turn): 0 for turn in range(2)}:
+    for shape in dict.fromkeys(_random_shape(family, size, rng, turn) for turn in range(2)):
         n = len(shape.steps)
         yield Pattern(shape, tuple(family.span * (i + 1) / (n + 1) for i in range(n)))
         if family.symmetry is Symmetry.QUARTER and 0 < n <= _MOST_CORNERS:

@@ -34,19 +34,15 @@ class Family:
 
     def size(self, shape: Shape) -> int:
         """The quarter angles that a shape spends: (q − 1)/2 for two-level."""
-        return len(shape.half_edges) // 2
+        return len(shape.base_edges) // 2
 
     def allows(self, shape: Shape) -> bool:
         levels = list(accumulate(shape.steps, initial=shape.level))
         if self.size(shape) > self.quarter_angles or max(map(abs, levels)) > self.top_level:
             return False
         if self.staircase:
-            rising = [step > 0 for step in shape.steps]
-            turns = sum(a != b for a, b in zip(rising, rising[1:], strict=False))
-            if self.symmetry is Symmetry.QUARTER:
-                return all(rising)
-            return turns <= 1 and sum(map(abs, shape.steps)) <= 2 * max(map(abs, levels))
-        return len(shape.half_edges) * self.gap <= math.pi
+            return len(shape.base_edges) == 2 * max(shape.levels, default=1)
+        return bool(shape.base_edges) and len(shape.base_edges) * self.gap <= math.pi
 
     def m_limits(self) -> tuple[float, float]:
         """The range of m that a pattern with at least one free angle can have."""

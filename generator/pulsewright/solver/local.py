@@ -11,10 +11,10 @@ import numpy as np
 
 from pulsewright.errors import InputError
 from pulsewright.pattern import Pattern, Shape
-from pulsewright.solve import newton
-from pulsewright.solve.family import Family
-from pulsewright.solve.goal import Goal
-from pulsewright.solve.kernel import pair_kernel
+from pulsewright.solver import newton
+from pulsewright.solver.family import Family
+from pulsewright.solver.goal import Goal
+from pulsewright.solver.kernel import pair_kernel
 from pulsewright.waveform import Floats
 
 _CHUNK = 32  # jobs; fewer are not worth a thread's wake-up
@@ -45,8 +45,8 @@ def descend(family: Family, goals: Sequence[Goal], jobs: Sequence[Job]) -> list[
 
 
 def score(family: Family, goals: Sequence[Goal], jobs: Sequence[Job]) -> Floats:
-    """The cost of each pattern as it stands."""
-    return np.maximum(_run(family, goals, jobs, move=False)[1][:, 0], 0.0)
+    """For each pattern as it stands: its cost, and by how much it misses a constraint."""
+    return np.maximum(_run(family, goals, jobs, move=False)[1], 0.0)
 
 
 def worker_count() -> int:
@@ -70,7 +70,7 @@ def _run(
     rotor_of = [rotors[goal.inductances] for goal in goals]
     shapes = {id(start.shape): start.shape for _, start in jobs}
     heads = {
-        key: (len(shape.steps), len(shape.half_edges), i)
+        key: (len(shape.steps), len(shape.base_edges), i)
         for i, (key, shape) in enumerate(shapes.items())
     }
     width = max(head[0] for head in heads.values()) + 1
@@ -81,12 +81,14 @@ def _run(
     )
     edges = np.zeros((len(shapes), max(head[1] for head in heads.values()), 4))
     for rows, shape in zip(edges, shapes.values(), strict=True):
-        rows[: len(shape.half_edges)] = _edge_rows(shape, family.top_level)
+        rows[: len(shape.base_edges)] = _edge_rows(shape, family.top_level)
     kernels = [pair_kernel(rotor) for rotor in rotors]
     shared = (
         edges,
         np.array(kernels) if len(kernels) > 1 else kernels[0][None],
-        np.array([(g.ripple_weight, g.theta_u + math.pi / 2, g.inductances.salient) for g in goals]),
+        np.array(
+            [(g.ripple_weight, g.theta_u + math.pi / 2, g.inductances.salient) for g in goals]
+        ),
         np.array([goal.terms for goal in goals], dtype=float),
         np.array([(1.0, family.gap + newton.FEASIBLE if family.gap else 0.0)]),
     )
@@ -106,7 +108,9 @@ def _run(
 
 @cache
 def _edge_rows(shape: Shape, top_level: int) -> Floats:
-    rows = [(e.half_turns * math.pi, e.sign, e.column, e.step / top_level) for e in shape.half_edges]
+    rows = [
+        (e.half_turns * math.pi, e.sign, e.column, e.step / top_level) for e in shape.base_edges
+    ]
     return np.array(rows, dtype=float).reshape(-1, 4)
 
 

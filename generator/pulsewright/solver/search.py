@@ -12,17 +12,18 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from pulsewright.pattern import Symmetry
-from pulsewright.solve import moves
-from pulsewright.solve.family import Family
-from pulsewright.solve.goal import Goal
-from pulsewright.solve.local import Job, Optimum, descend
-from pulsewright.solve.starts import first_starts
+from pulsewright.solver import moves
+from pulsewright.solver.family import Family
+from pulsewright.solver.goal import Goal
+from pulsewright.solver.local import Job, Optimum, descend
+from pulsewright.solver.starts import first_starts
 
 _SAME_COST = 1e-6  # relative; two optima this close in cost count as one
 _COST_NOISE = 1e-13
 _COLLAPSED = 1e-7  # rad
 _HALTON_STARTS = 8
 _POOL = 4
+_CONTENDER = 2.0  # only optima within this factor of the best cost are carried to neighbours
 
 _Pools = dict[tuple[int, int], list[Optimum]]  # by point and size, best first
 
@@ -68,12 +69,16 @@ def _settle(
             for optimum in pool if point in hubs else pool[:1]:
                 jobs += [(point, s) for s in moves.relaxed(optimum.pattern, family.symmetry)]
     pools: _Pools = defaultdict(list)
+    best = [math.inf] * len(goals)
     keep = math.ceil(_POOL * math.sqrt(effort))
     while jobs:
         newcomers = _admit(family, pools, jobs, descend(family, goals, jobs), keep)
         jobs = []
-        for point, (_, pattern) in newcomers:
-            jobs += [(other, pattern) for other in neighbours[point]]
+        for point, (cost, _) in newcomers:
+            best[point] = min(best[point], cost)
+        for point, (cost, pattern) in newcomers:
+            if cost < _CONTENDER * best[point] + _COST_NOISE:
+                jobs += [(other, pattern) for other in neighbours[point]]
             if point in hubs:
                 jobs += [(point, start) for start in moves.insertions(family, pattern)]
                 jobs += [(point, start) for start in moves.removals(family, pattern)]
@@ -104,7 +109,7 @@ def _admit(
 def _collapsed(optimum: Optimum) -> bool:
     """Whether a pulse has no width. A pool of fewer pulses holds such a pattern."""
     shape, angles = optimum.pattern
-    edges = shape.edges[: len(shape.half_edges) + 1]
+    edges = shape.edges[: len(shape.base_edges) + 1]
     at = [e.half_turns * math.pi + (e.sign * angles[e.column] if e.sign else 0.0) for e in edges]
     return any(
         at[i + 1] - at[i] < _COLLAPSED and edges[i].step * edges[i + 1].step < 0

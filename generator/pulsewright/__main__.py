@@ -1,0 +1,3 @@
+from pulsewright.cli import main
+
+main()

@@ -1,0 +1,49 @@
+"""The command line. Each command is a few lines over a public function."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from pulsewright.cli import generate, init, solve, trace, verify
+from pulsewright.errors import PulsewrightError
+from pulsewright.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (init.init, solve.solve, generate.generate, verify.verify, trace.trace):
+    app.command()(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"pulsewright {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Optimal pulse patterns for electric drives, as verified C and VHDL modulators.
+
+    Exit status: 0 done, 1 a check failed or no solution exists, 2 bad input.
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a Windows code page has no θ
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="pulsewright")
+    except PulsewrightError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)

@@ -1,0 +1,55 @@
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import pulsewright
+
+if TYPE_CHECKING:
+    from pulsewright.solver.point import Solution
+
+
+def solve(
+    spec: Annotated[Path, typer.Argument(help="The spec.")],
+    mode: Annotated[str, typer.Option(help="The name of one of its modes.")],
+    m: Annotated[list[float], typer.Option("--m", help="The fundamental; may be repeated.")],
+    theta_u: Annotated[
+        float | None, typer.Option(help="The voltage angle in degrees, for a salient machine.")
+    ] = None,
+    all_solutions: Annotated[
+        bool, typer.Option("--all", help="Every solution found, not only the best.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Print the exact pattern at each operating point."""
+    parsed = pulsewright.load_spec(spec)
+    solutions = [
+        solution
+        for at in m
+        for solution in pulsewright.solve(
+            parsed, mode, at, theta_u_deg=theta_u, all_solutions=all_solutions
+        )
+    ]
+    if as_json:
+        print("[\n" + ",\n".join(json.dumps(s.as_dict()) for s in solutions) + "\n]")
+    else:
+        print("\n\n".join(map(_describe, solutions)))
+
+
+def _describe(solution: "Solution") -> str:
+    lines = [
+        f"m = {solution.m:g}: {solution.symmetry}, {len(solution.edges_deg)} edges",
+        f"  WTHD0       {solution.wthd0:.6f}",
+    ]
+    if solution.ripple_rms_a is not None:
+        lines.append(f"  ripple      {solution.ripple_rms_a:.4f} A rms at the mode's top speed")
+    if solution.harmonics:
+        sizes = (f"{order}: {size:.6f}" for order, size in solution.harmonics.items())
+        lines.append(f"  harmonics   {', '.join(sizes)}")
+    if solution.phi_deg:
+        lines.append(f"  phi         {solution.phi_deg:.4f}")
+    lines.append("  angles      " + " ".join(f"{a:.4f}" for a in solution.angles_deg))
+    pairs = zip(solution.edges_deg, solution.levels, strict=True)
+    lines.append("  edge:level  " + " ".join(f"{edge:.3f}:{level:+.3g}" for edge, level in pairs))
+    return "\n".join(lines)

@@ -1,0 +1,206 @@
+"""Places the knots of one sheet, as far apart as the tolerances allow."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from pulsewright.compress.branch import Branch
+from pulsewright.compress.domain import KNOT_RAD, Domain, Point
+from pulsewright.compress.survey import Survey
+from pulsewright.pattern import Pattern
+from pulsewright.tables.soundness import fits_16_bits
+from pulsewright.tables.table import WEIGHT_ONE, Angles, Sheet, interpolate
+
+_Y_SHARES = (0.6, 0.3)  # of the tolerances, for the knots along y; those along m take the rest
+_MOST_KNOTS = 200
+
+
+@dataclass(frozen=True)
+class Trapezoid:
+    """A zone: m from `first` to `last`, each given at y_low and at y_high."""
+
+    y_low: int
+    y_high: int
+    first: tuple[int, int]
+    last: tuple[int, int]
+
+    def span_at(self, y: int) -> tuple[int, int]:
+        height, up = max(self.y_high - self.y_low, 1), y - self.y_low
+        first, last = (low + (high - low) * up // height for low, high in (self.first, self.last))
+        return min(first, last), last
+
+
+@dataclass(frozen=True)
+class Budget:
+    m_error: float
+    loss: float  # in all
+    zoning_loss: float  # the part of it that the choice of branch may have used
+
+
+class Fitter:
+    """Fits the zones of one branch. `margins` is how far to carry on below and above them in m."""
+
+    def __init__(
+        self,
+        survey: Survey,
+        branch: Branch,
+        zones: Sequence[Trapezoid],
+        budget: Budget,
+        margins: tuple[int, int],
+    ) -> None:
+        self._survey, self._domain = survey, survey.domain
+        self._branch, self._zones, self._budget, self._margins = branch, zones, budget, margins
+        self._knots: dict[Point, Angles | None] = {}
+        self._m_low = min(min(*zone.first, *zone.last) for zone in zones) - margins[0]
+        self._m_high = max(max(zone.last) for zone in zones) + margins[1]
+        self._m_low = max(self._m_low, self._domain.m_low)
+        self._m_high = min(self._m_high, self._domain.m_high)
+
+    def fit(self, label: int) -> Sheet | None:
+        """None if the branch does not span the zones' bounding box, or is not smooth there."""
+        y_low, y_high = self._zones[0].y_low, self._zones[-1].y_high
+        corners = [(m, y) for m in (self._m_low, self._m_high) for y in (y_low, y_high)]
+        if not all(self._branch.at(corners)):
+            return None
+        for share in _Y_SHARES if y_low < y_high else (1.0,):
+            ys = _place(y_low, y_high, lambda a, b, s=share: self._error_along_y(a, b) / s)  # type: ignore[misc]
+            ms = ys and _place(self._m_low, self._m_high, lambda a, b, s=ys: self._error(a, b, s))  # type: ignore[misc]
+            if ys and ms and (sheet := self._sheet(ms, ys, label)) and fits_16_bits(sheet):
+                return sheet
+        return None
+
+    def _sheet(self, ms: Sequence[int], ys: Sequence[int], label: int = 0) -> Sheet | None:
+        fresh = [(m, y) for y in ys for m in ms if (m, y) not in self._knots]
+        for point, optimum in zip(fresh, self._branch.at(fresh), strict=True):
+            self._knots[point] = optimum and round_angles(self._domain, optimum.pattern)
+        if len(ms) == 1:  # the targets interpolate between two knots
+            ms = (ms[0], ms[0])
+        rows = [[self._knots[m, y] for m in ms] for y in ys]
+        if any(angles is None for row in rows for angles in row):
+            return None
+        m_knots = (*ms[:-1], max(ms[-1], ms[0] + 1))
+        angles = tuple(tuple(knot or () for knot in row) for row in rows)
+        return Sheet(label, self._branch.shape, m_knots, tuple(ys), angles)
+
+    def _error(self, m_low: int, m_high: int, ys: Sequence[int]) -> float:
+        """The worst error in a column of cells, as a share of the budget."""
+        sheet = self._sheet((m_low, m_high), ys)
+        if sheet is None:
+            return math.inf
+        rows = {y for low, high in pairwise(ys) for y in self._probe_rows(low, high)} or set(ys)
+        sections = 4 if len(ys) > 1 else 12
+        return self._worst(
+            [
+                (sheet, p, inside)
+                for y in rows
+                for p, inside in self._probes(m_low, m_high, y, sections)
+            ]
+        )
+
+    def _error_along_y(self, y_low: int, y_high: int) -> float:
+        probes = []
+        for y in (y_low + (y_high - y_low) * k // 4 for k in (1, 2, 3)):
+            probes += self._probes(self._m_low, self._m_high, y, 4)
+        self._branch.at([(m, y) for (m, _), _ in probes for y in (y_low, y_high)])
+        sheets = [self._sheet((m,), (y_low, y_high)) for (m, _), _ in probes]
+        if not all(sheets):
+            return math.inf
+        return self._worst([(s, *probe) for s, probe in zip(sheets, probes, strict=True) if s])
+
+    def _probe_rows(self, low: int, high: int) -> set[int]:
+        tips = {y for zone in self._zones for y in (zone.y_low, zone.y_high) if low < y < high}
+        return tips | {low + (high - low) * k // 4 for k in range(5)}
+
+    def _probes(self, m_low: int, m_high: int, y: int, sections: int) -> list[tuple[Point, bool]]:
+        """Points of a row that may be played, and whether each lies in a zone or in its margin."""
+        probes: dict[int, bool] = {}
+        for zone in self._zones:
+            if zone.y_low <= y <= zone.y_high:
+                first, last = zone.span_at(y)
+                low = max(first - self._margins[0], m_low)
+                high = min(last + self._margins[1], m_high)
+                even = (low + (high - low) * k // sections for k in range(sections + 1))
+                for m in (first, last, *even):
+                    if low <= m <= high:
+                        probes[m] = probes.get(m, False) or first <= m <= last
+        return [((m, y), inside) for m, inside in probes.items()]
+
+    def _worst(self, probes: Sequence[tuple[Sheet, Point, bool]]) -> float:
+        if not probes:
+            return 0.0
+        domain, budget = self._domain, self._budget
+        points = [point for _, point, _ in probes]
+        patterns = [pattern_at(sheet, point) for sheet, point, _ in probes]
+        costs, misses = domain.rate(points, patterns).T
+        worst = float(misses.max()) / budget.m_error
+        if worst > 1:
+            return worst
+        inside = [k for k, probe in enumerate(probes) if probe[2]]
+        own = domain.polish([(points[k], patterns[k]) for k in inside])
+        losses = {
+            k: domain.loss(costs[k], optimum.cost) if optimum else math.inf
+            for k, optimum in zip(inside, own, strict=True)
+        }
+        # Only where interpolation takes more than its part does the choice of branch matter.
+        doubtful = [k for k in inside if losses[k] > budget.loss - budget.zoning_loss]
+        for k, best in zip(doubtful, self._survey.best([points[k] for k in doubtful]), strict=True):
+            if best:
+                whole = domain.loss(costs[k], best.cost)
+                losses[k] = whole if losses[k] == math.inf else max(whole, losses[k])
+        return max(worst, max(losses.values(), default=0.0) / budget.loss)
+
+
+def pattern_at(sheet: Sheet, point: Point) -> Pattern:
+    """What the targets play at a point."""
+    corners, unit = sheet.corners(*point), KNOT_RAD / WEIGHT_ONE
+    columns = range(len(sheet.shape.steps))
+    return Pattern(sheet.shape, tuple(interpolate(corners, c) * unit for c in columns))
+
+
+def round_angles(domain: Domain, pattern: Pattern) -> Angles:
+    """Rounds each angle down or up, whichever leaves the fundamental nearer to what it was."""
+    exact = np.array(pattern.angles) / KNOT_RAD
+    slopes = np.zeros(len(exact), dtype=complex)
+    for edge in pattern.shape.base_edges:
+        if edge.sign:
+            at = edge.half_turns * math.pi + edge.sign * pattern.angles[edge.column]
+            slopes[edge.column] += edge.sign * edge.step * complex(math.cos(at), -math.sin(at))
+    slopes *= 2 / math.pi * KNOT_RAD / domain.problem.family.top_level
+    rounded = np.rint(exact)
+    while abs(error := slopes @ (rounded - exact)) > domain.max_m_error / 10:
+        other_way = np.sign(exact - rounded)
+        after = abs(error + slopes * other_way)
+        column = int(np.argmin(after))
+        if after[column] > 0.99 * abs(error):
+            break
+        rounded[column] += other_way[column]
+    return tuple(int(angle) for angle in rounded)
+
+
+def _place(low: int, high: int, error: Callable[[int, int], float]) -> list[int] | None:
+    """Knots from low to high, each about as far on as keeps error(a, b) at 1 or less."""
+    knots, width = [low], high - low
+    while knots[-1] < high:
+        start, good, bad = knots[-1], 0, math.inf
+        while good < high - start and bad - good > max(good / 8, 1):
+            width = min(width, high - start)
+            share = error(start, start + width)
+            if share <= 1:
+                good = width
+                if share > 0.85:
+                    break
+            else:
+                bad = width
+            # The error of a chord grows with the square of its length.
+            guess = width * min(max(math.sqrt(0.93 / max(share, 1e-9)), 0.3), 3.0)
+            room = min(bad, 4 * width) - good
+            width = max(round(min(max(guess, good + room / 20), good + 0.9 * room)), good + 1)
+            width = int(min(width, bad - 1))
+        if not good or len(knots) == _MOST_KNOTS:
+            return None
+        knots.append(start + good)
+        width = good
+    return knots

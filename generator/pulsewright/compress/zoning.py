@@ -1,0 +1,207 @@
+"""Decides which branch plays where.
+
+Along one row of y, branches take over from each other where their costs cross. A strip carries
+that order upwards, with straight borders, for as long as it stays close enough to the optimum.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, groupby, pairwise
+
+from pulsewright.compress.branch import Branch
+from pulsewright.compress.domain import Point
+from pulsewright.compress.survey import Survey
+from pulsewright.errors import NoSolutionError
+from pulsewright.units import M_ONE
+
+_LOOK_AHEAD = 32  # a strip takes its order from just inside: mirror twins tie on θ_u = 90°
+_FIRST_HEIGHT = 2048
+_SECTIONS = 6  # points in each round of the search for a border
+
+
+@dataclass(frozen=True)
+class Band:
+    """A strip before its sheets exist. `borders[i]` ends branch i, at y_low and at y_high."""
+
+    y_low: int
+    y_high: int
+    branches: tuple[Branch, ...]
+    borders: tuple[tuple[int, int], ...]
+
+    def borders_at(self, y: int) -> list[int]:
+        height = max(self.y_high - self.y_low, 1)
+        return [low + (high - low) * (y - self.y_low) // height for low, high in self.borders]
+
+
+class Zoner:
+    def __init__(self, survey: Survey, allowed_loss: float) -> None:
+        self._survey, self._domain = survey, survey.domain
+        self._allowed = allowed_loss
+        self._recent: Sequence[Branch] = ()
+
+    def bands(self) -> list[Band]:
+        domain, bands = self._domain, list[Band]()
+        if domain.axis is None:
+            branches, borders = self._row(0)
+            return [Band(0, 0, branches, tuple(zip(borders, borders, strict=True)))]
+        y, height = domain.y_low, _FIRST_HEIGHT
+        while y < domain.y_high:
+            band = self._tallest(y, min(y + _LOOK_AHEAD, domain.y_high), height)
+            band = band or self._tallest(y, y, _LOOK_AHEAD)
+            if band is None:
+                raise NoSolutionError(
+                    f"mode {domain.mode.name!r}: no branch can be followed past "
+                    f"{y * 360 / 65536:.2f}°; narrow its ranges, or raise tables.max_loss_percent"
+                )
+            bands.append(band)
+            self._recent = band.branches
+            y, height = band.y_high, max(band.y_high - y, _FIRST_HEIGHT // 4)
+        return bands
+
+    def _tallest(self, y_low: int, y_order: int, height: int) -> Band | None:
+        branches, guesses = self._row(y_order)
+        bottom = self._borders(branches, guesses, y_low)
+        room = self._domain.y_high - y_low
+        best, good, bad = None, 0, math.inf
+        while good < room and bad - good > max(good / 4, 1):
+            height = min(height, room)
+            guesses = best.borders_at(y_low + height) if best else bottom
+            top = self._borders(branches, guesses, y_low + height)
+            band = Band(y_low, y_low + height, branches, tuple(zip(bottom, top, strict=True)))
+            if self._holds(band):
+                best, good = band, height
+            else:
+                bad = height
+            height = 2 * good if bad == math.inf else int(good + bad) // 2
+        return best
+
+    def _holds(self, band: Band) -> bool:
+        height = band.y_high - band.y_low
+        between = [y for y in self._survey.rows if band.y_low < y < band.y_high]
+        for y in (band.y_high, band.y_low, *between):
+            if self._first_fault(band.branches, band.borders_at(y), y) is not None:
+                return False
+        # A straight border strays furthest from the true one between its ends.
+        return all(
+            self._first_fault(band.branches, band.borders_at(y), y, columns=False) is None
+            for y in (band.y_low + height * k // 6 for k in (3, 1, 5, 2, 4))
+        )
+
+    def _row(self, y: int) -> tuple[tuple[Branch, ...], list[int]]:
+        """The branches along a row, and the last m of each."""
+        owners: dict[int, Branch] = {}
+        columns = self._survey.columns
+        self._survey.best([(m, y) for m in columns])
+        branch = None
+        for m in columns:
+            if branch is None or self._loss(branch, [(m, y)])[0] > self._allowed / 2:
+                branch = self._best_branch((m, y), list(owners.values()))
+            owners[m] = branch
+        while True:
+            runs = [list(run) for _, run in groupby(sorted(owners), key=owners.__getitem__)]
+            branches = tuple(owners[run[0]] for run in runs)
+            borders = [
+                self._crossing(a, b, y, run[-1], run[0], following[0] - 1)
+                for (a, b), (run, following) in zip(pairwise(branches), pairwise(runs), strict=True)
+            ] + [self._domain.m_high]
+            fault = self._first_fault(branches, borders, y)
+            if fault is None:
+                return branches, borders
+            better = self._best_branch((fault, y), branches)
+            if owners.get(fault) is better:
+                # The border went back past a point that its left branch has to keep.
+                owners[fault] = Branch(self._domain, (fault, y), better.at([(fault, y)])[0])  # type: ignore[arg-type]
+            else:
+                owners[fault] = better
+
+    def _best_branch(self, point: Point, others: Sequence[Branch]) -> Branch:
+        optimum = self._survey.best([point])[0]
+        if optimum is None:
+            raise self._hole(point)
+        for branch in dict.fromkeys((*others, *self._recent)):
+            if branch.holds(point, optimum) and self._loss(branch, [point])[0] <= self._allowed / 2:
+                return branch
+        return Branch(self._domain, point, optimum)
+
+    def _borders(self, branches: Sequence[Branch], guesses: Sequence[int], y: int) -> list[int]:
+        low, high = self._domain.m_low, self._domain.m_high
+        borders = [
+            self._crossing(a, b, y, min(max(guess, low), high), low, high)
+            for (a, b), guess in zip(pairwise(branches), guesses, strict=False)
+        ]
+        return [*accumulate(borders, max), high]
+
+    def _crossing(
+        self, left: Branch, right: Branch, y: int, guess: int, low: int, high: int
+    ) -> int:
+        """The last m near `guess`, within low … high, at which the left branch is the better."""
+
+        def left_wins(ms: Sequence[int]) -> list[bool]:
+            points = [(m, y) for m in ms]
+            pairs = zip(left.cost(points), right.cost(points), strict=True)
+            return [a <= b and a < math.inf for a, b in pairs]
+
+        upward = left_wins([guess])[0]
+        near, stride = guess, 128
+        while True:
+            far = min(near + stride, high) if upward else max(near - stride, low)
+            if far == near:
+                return near
+            if left_wins([far])[0] != upward:
+                break
+            near, stride = far, 2 * stride
+        wins, loses = sorted((near, far))
+        while loses - wins > 1:
+            ms = sorted({wins + (loses - wins) * k // _SECTIONS for k in range(1, _SECTIONS)})
+            for m, won in zip(ms, left_wins(ms), strict=True):
+                if not won:
+                    loses = m
+                    break
+                wins = m
+        return wins
+
+    def _first_fault(
+        self, branches: Sequence[Branch], borders: Sequence[int], y: int, columns: bool = True
+    ) -> int | None:
+        """An m on this row whose branch is missing or too far from the optimum."""
+        first = self._domain.m_low
+        for branch, last in zip(branches, borders, strict=True):
+            inner = [m for m in self._survey.columns if first < m < last] if columns else []
+            ms = [first, last, *inner] if first <= last else []
+            for m, loss in zip(ms, self._loss(branch, [(m, y) for m in ms]), strict=True):
+                if loss > self._allowed:
+                    return m
+            first = last + 1
+        return None
+
+    def _loss(self, branch: Branch, points: Sequence[Point]) -> list[float]:
+        self._survey.best(points)
+        own = branch.at(points)
+        for point, optimum in zip(points, own, strict=True):
+            self._survey.offer(point, optimum)
+        return [
+            self._domain.loss(optimum.cost, best.cost) if optimum and best else math.inf
+            for optimum, best in zip(own, self._survey.best(points), strict=True)
+        ]
+
+    def _hole(self, point: Point) -> NoSolutionError:
+        """Names the whole stretch of m around a point that has no pattern."""
+        domain, y = self._domain, point[1]
+        ends = []
+        for side in (self._survey.columns[::-1], self._survey.columns):
+            beyond = [m for m in side if (m - point[0]) * (side[-1] - side[0]) > 0]
+            inside, outside = point[0], None
+            for m in beyond:
+                if self._survey.best([(m, y)])[0]:
+                    outside = m
+                    break
+                inside = m
+            while outside is not None and abs(outside - inside) > 1:
+                middle = (inside + outside) // 2
+                if self._survey.best([(middle, y)])[0]:
+                    outside = middle
+                else:
+                    inside = middle
+            ends.append(inside / M_ONE)
+        return NoSolutionError(domain.problem.out_of_reach(domain.mode, *ends))

@@ -1,0 +1,1 @@
+"""Writes a design as source text. Each emitter returns {path in the output folder: text}."""

@@ -1,0 +1,15 @@
+"""All files of an output folder."""
+
+from pulsewright.emit.c import emit_c
+from pulsewright.emit.vhdl import emit_vhdl
+from pulsewright.tables.design import Design
+from pulsewright.tables.file import SUFFIX, dump_design
+
+_TARGETS = {"c": emit_c, "vhdl": emit_vhdl}
+
+
+def emit(design: Design) -> dict[str, str]:
+    files = {design.spec.name + SUFFIX: dump_design(design)}
+    for target in design.spec.chosen_targets:
+        files |= _TARGETS[target](design)
+    return files

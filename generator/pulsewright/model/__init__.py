@@ -1,0 +1,1 @@
+"""The bit-true reference: what the generated code does, in plain Python integers."""

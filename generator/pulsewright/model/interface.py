@@ -1,0 +1,82 @@
+"""What goes into a modulator and what comes out, in the formats of the generated C."""
+
+import math
+import operator
+from dataclasses import dataclass, fields
+from enum import IntFlag
+from typing import NamedTuple
+
+from pulsewright.errors import InputError
+from pulsewright.units import TURN, TURN_16, degrees_to_int, hertz_to_step, m_to_int
+
+_LIMITS = {"angle": (0, TURN - 1), "step": (-TURN // 2, TURN // 2 - 1)}
+
+
+@dataclass(frozen=True)
+class Command:
+    angle: int = 0  # γ at tick 0 of the period; 2^32 is a turn
+    step: int = 0  # what γ gains each tick; negative in reverse
+    m: int = 0  # 32768 is 1.0
+    theta_u: int = 0  # 2^16 is a turn
+    load_angle: int = 0  # 2^16 is a turn
+    mode: int = 0  # 0 chooses by the ranges; k asks for the k-th mode
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            low, high = _LIMITS.get(field.name, (0, 0xFFFF))
+            given = getattr(self, field.name)
+            if not hasattr(given, "__index__") or not low <= given <= high:
+                raise InputError(
+                    f"Command.{field.name} must be an integer from {low} to {high}, not "
+                    f"{given!r}; Command.from_units takes degrees and hertz"
+                )
+            # NumPy's integers would overflow in the arithmetic that follows.
+            object.__setattr__(self, field.name, operator.index(given))
+
+    @classmethod
+    def from_units(
+        cls,
+        *,
+        clock_hz: float,
+        angle_deg: float,
+        f1_hz: float,
+        m: float,
+        theta_u_deg: float,
+        load_angle_deg: float = 0.0,
+        mode: int = 0,
+    ) -> "Command":
+        """Rounds to the nearest. Angles wrap; m and the speed saturate."""
+        if not all(map(math.isfinite, (angle_deg, f1_hz, m, theta_u_deg, load_angle_deg))):
+            raise InputError("a command must be made of finite numbers")
+        return cls(
+            angle=round(angle_deg % 360 / 360 * TURN) % TURN,
+            step=min(hertz_to_step(_within(f1_hz, clock_hz / 2), clock_hz), TURN // 2 - 1),
+            m=min(m_to_int(max(_within(m, 2.0), 0.0)), 0xFFFF),
+            theta_u=degrees_to_int(theta_u_deg % 360) % TURN_16,
+            load_angle=degrees_to_int(load_angle_deg % 360) % TURN_16,
+            mode=mode,
+        )
+
+
+def _within(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)
+
+
+class Status(IntFlag):
+    OUT_OF_RANGE = 1  # the command lies outside the ranges of the mode that runs
+    M_CLAMPED = 2  # m was moved into the mode's range
+    STEP_CLAMPED = 4  # the speed is beyond what the modulator follows
+    BAD_MODE = 8  # no such mode; one was chosen by the ranges
+    RESYNC = 16  # the angle jumped, or a phase fell too far behind its pattern
+    DEFERRED = 32  # a leg had no room for an edge, which waits for the next period
+
+
+class Leg(NamedTuple):
+    level: int  # 0 or 1, from tick 0
+    ticks: tuple[int, ...]  # ascending, 1 … period − 1; each flips the level
+
+
+class Output(NamedTuple):
+    legs: tuple[Leg, ...]
+    mode: int  # counted from 1
+    status: Status

@@ -1,0 +1,143 @@
+"""Writes an output folder so that nothing is lost and nothing is mixed.
+
+A manifest lists the files that `generate` wrote, with their hashes. Only those are ever removed.
+New files are complete on disk before the first of them replaces an old one.
+"""
+
+import hashlib
+import os
+import re
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import filelock
+
+from pulsewright.emit.render import STAMP_MARK
+from pulsewright.errors import InputError
+from pulsewright.tables.file import SUFFIX
+
+MANIFEST = "pulsewright.sha256"
+_STAGING = ".pulsewright-staging"
+_ENTRY = re.compile(r"([0-9a-f]{64})  (\w[\w.-]*(?:/\w[\w.-]*)*)", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Changes:
+    write: dict[str, bytes]  # missing or different
+    remove: tuple[str, ...]  # ours, no longer needed
+    keep: tuple[str, ...]  # no longer needed, but edited since
+
+
+def plan(folder: Path, files: Mapping[str, str]) -> Changes:
+    wanted = {name: text.encode() for name, text in sorted(files.items())}
+    listing = "".join(f"{_hash(data)}  {name}\n" for name, data in wanted.items())
+    wanted[MANIFEST] = listing.encode()
+    stale = {
+        name: _hash(data) == recorded
+        for name, recorded in _recorded(folder).items()
+        if name not in wanted and (data := _read(folder / name)) is not None
+    }
+    return Changes(
+        {name: data for name, data in wanted.items() if _read(folder / name) != data},
+        tuple(name for name, intact in stale.items() if intact),
+        tuple(name for name, intact in stale.items() if not intact),
+    )
+
+
+def update(folder: Path, files: Mapping[str, str]) -> Changes:
+    """Brings the folder up to date, and returns what that took."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with _lock(folder):
+            changes = plan(folder, files)
+            _refuse_foreign(folder, changes)
+            if changes.write or changes.remove:
+                _apply(folder, changes)
+            return changes
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or folder}: cannot be written: {error.strerror}"
+        ) from None
+
+
+def _apply(folder: Path, changes: Changes) -> None:
+    staging = folder / _STAGING
+    shutil.rmtree(staging, ignore_errors=True)  # what a killed run left
+    try:
+        staging.mkdir()
+        for index, (name, data) in enumerate(changes.write.items()):
+            (staging / str(index)).write_bytes(data)
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        with _uninterrupted():
+            for name in changes.remove:
+                (folder / name).unlink()
+            for index, name in enumerate(changes.write):  # the manifest is last
+                (staging / str(index)).replace(folder / name)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+    for name in changes.remove:
+        for parent in Path(name).parents[:-1]:
+            with suppress(OSError):  # not empty
+                (folder / parent).rmdir()
+
+
+def _refuse_foreign(folder: Path, changes: Changes) -> None:
+    recorded = _recorded(folder)
+    for name in changes.write:
+        path = folder / name
+        ours = name in recorded or name == MANIFEST or name.endswith(SUFFIX)
+        if path.is_dir() or (
+            path.exists() and not ours and STAMP_MARK.encode() not in (_read(path) or b"")
+        ):
+            raise InputError(
+                f"{path}: is in the way, and Pulsewright did not write it; move it, or choose "
+                "another output folder"
+            )
+
+
+def _recorded(folder: Path) -> dict[str, str]:
+    lines = (_read(folder / MANIFEST) or b"").decode(errors="replace").splitlines()
+    return {entry[2]: entry[1] for line in lines if (entry := _ENTRY.fullmatch(line))}
+
+
+def _read(path: Path) -> bytes | None:
+    """With the line ends that were written, whatever a checkout on Windows made of them."""
+    try:
+        return path.read_bytes().replace(b"\r\n", b"\n")
+    except OSError:
+        return None
+
+
+def _hash(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _lock(folder: Path) -> filelock.BaseFileLock:
+    """Kept outside the folder, which holds nothing but the output."""
+    user = getattr(os, "getuid", lambda: "")()
+    key = _hash(os.fsencode(folder.resolve()))[:16]
+    return filelock.FileLock(Path(tempfile.gettempdir()) / f"pulsewright-{user}-{key}.lock")
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Holds Ctrl-C and termination back until the block ends."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    handlers = [signal.signal(number, lambda n, _: caught.append(n)) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, handlers, strict=True):
+            signal.signal(number, handler)
+        for held in caught:
+            signal.raise_signal(held)

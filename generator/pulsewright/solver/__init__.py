@@ -1,0 +1,1 @@
+"""Finds the best pattern at an operating point, in floating point."""

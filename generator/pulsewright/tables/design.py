@@ -1,0 +1,170 @@
+"""A spec with its tables, and the integer settings that the reference and every target share."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsewright.spec import Mode, Spec
+from pulsewright.tables.legs import leg_states
+from pulsewright.tables.table import WEIGHT_ONE, Axis, Sheet, Table
+from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16, degrees_to_int, m_to_int
+
+PHASES = 3
+PHASE_LAGS = (0, 0x55555555, 0xAAAAAAAB)
+
+RESYNC_JUMP = TURN // 32  # 11.25°: a larger jump of γ + θ_u resynchronises
+NEAR = TURN // 256  # 1.4°: after a change of pattern, an edge this near may count as played
+LATE = TURN // 8  # 45°: a phase this far behind its pattern resynchronises
+DUE = 3 * TURN // 8  # an edge up to 135° behind the angle is due; any other lies ahead
+PATIENCE = 16  # commands in a row that must ask for another branch before it takes over
+FPGA_MIN_GAP = 8  # ticks that the VHDL needs between two edges of a phase
+
+
+class Box(NamedTuple):
+    """The ranges of a mode, ends included. θ_u runs from `theta_low` over `theta_span`."""
+
+    m_low: int
+    m_high: int
+    speed_low: int
+    speed_high: int
+    theta_low: int
+    theta_span: int
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The worst that a table showed at points that its compressor had not used."""
+
+    points: int
+    m_error: float
+    loss_percent: float
+
+
+@dataclass(frozen=True)
+class ModeTable:
+    inputs: str  # a hash of all that the table depends on
+    table: Table
+    accuracy: Accuracy
+
+
+def m_range(mode: Mode) -> tuple[int, int]:
+    return math.floor(mode.m[0] * M_ONE), min(math.ceil(mode.m[1] * M_ONE), 0xFFFF)
+
+
+def theta_range(mode: Mode, margin_deg: float = 0.0) -> tuple[int, int]:
+    """The start and the span."""
+    low, high = mode.theta_u_deg or (0.0, 360.0)
+    start = degrees_to_int(low - margin_deg)
+    return start, min(degrees_to_int(high + margin_deg) - start, TURN_16 - 1)
+
+
+@dataclass(frozen=True)
+class Design:
+    spec: Spec
+    spec_file: str  # its name alone, for the stamp
+    tables: tuple[ModeTable | None, ...]  # one for each mode; None for a carrier mode
+
+    @property
+    def cells(self) -> int:
+        """0 for two-level."""
+        return self.spec.inverter.cells or 0
+
+    @cached_property
+    def patterns(self) -> dict[int, Table]:
+        """The table of each pattern mode, by the mode's index."""
+        return {mode: entry.table for mode, entry in enumerate(self.tables) if entry}
+
+    @property
+    def phase_legs(self) -> int:
+        return 2 * self.cells or 1
+
+    @property
+    def legs(self) -> int:
+        return PHASES * self.phase_legs
+
+    @property
+    def period(self) -> int:
+        return self.spec.timer.period_ticks
+
+    @cached_property
+    def gap(self) -> int:
+        """The fewest ticks between two edges of a phase."""
+        least = FPGA_MIN_GAP if "vhdl" in self.spec.chosen_targets else 1
+        return max(self.spec.min_pulse_ticks + self.spec.dead_ticks, least)
+
+    @cached_property
+    def boxes(self) -> tuple[Box, ...]:
+        return tuple(self._box(mode, 0.0, 0.0, 0.0) for mode in self.spec.mode)
+
+    @cached_property
+    def wide_boxes(self) -> tuple[Box, ...]:
+        """The ranges of a mode while it runs."""
+        h = self.spec.hysteresis
+        return tuple(self._box(mode, h.m, h.f1_percent, h.theta_u_deg) for mode in self.spec.mode)
+
+    @property
+    def branch_reach(self) -> int:
+        """How far in m a branch is held against noise."""
+        return m_to_int(self.spec.hysteresis.m)
+
+    @cached_property
+    def top_step(self) -> int:
+        return max(box.speed_high for box in self.boxes)
+
+    @cached_property
+    def max_step(self) -> int:
+        """Faster steps are clamped: past 8 times the top speed, or 60° in a period."""
+        fastest = max(TURN // 6 // self.period, self.top_step * 5 // 4)
+        return min(8 * self.top_step, fastest)
+
+    @cached_property
+    def speed_shift(self) -> int:
+        """Scales speeds so that the top one weighs about as much as m = 1 in a mode's distance."""
+        return 28 - self.top_step.bit_length()
+
+    @cached_property
+    def max_edges(self) -> int:
+        """The most edges that the patterns ask of one leg in a period, with room for jitter."""
+        needed = max(
+            _most_edges(sheet, self.cells, self.wide_boxes[mode].speed_high * self.period + NEAR)
+            for mode, table in self.patterns.items()
+            for sheet in table.sheets
+        )
+        # One more puts a leg right after a change of pattern.
+        limit = self.spec.timer.edge_limit or needed + 1
+        return min(needed + 1, limit, (self.period - 2) // self.gap + 1)
+
+    def follows_direction(self, mode: int) -> bool:
+        """Whether a mode's range of θ_u lies half a turn on in reverse."""
+        return mode in self.patterns and self.patterns[mode].axis is Axis.THETA_U
+
+    def _box(self, mode: Mode, m_margin: float, f1_percent: float, theta_margin: float) -> Box:
+        m_low, m_high = m_range(mode)
+        # Half the way to 4/π at most, or a mode that ends just below it would never let go.
+        headroom = max(m_to_int(M_SIX_STEP) - m_high, 0) // 2
+        per_hertz = TURN / self.spec.timer.clock_hz
+        return Box(
+            max(m_low - m_to_int(m_margin), 0),
+            m_high + min(m_to_int(m_margin), headroom),
+            math.floor(mode.f1_hz[0] * (1 - f1_percent / 100) * per_hertz),
+            math.ceil(mode.f1_hz[1] * (1 + f1_percent / 100) * per_hertz),
+            theta_range(mode, theta_margin)[0] % TURN_16,
+            theta_range(mode, theta_margin)[1],
+        )
+
+
+def _most_edges(sheet: Sheet, cells: int, window: int) -> int:
+    """Distances between edges are linear in the knots, so the knots hold the extremes."""
+    edges, states = sheet.shape.edges, leg_states(sheet.shape, cells)
+    knots = np.array([(*angles, 0) for row in sheet.angles for angles in row]) * WEIGHT_ONE
+    at = np.array([e.half_turns * TURN // 2 + e.sign * knots[:, e.column] for e in edges])
+    most = 0
+    for leg in range(2 * cells or 1):
+        own = at[[(state ^ states[i - 1]) >> leg & 1 == 1 for i, state in enumerate(states)]]
+        twice = np.concatenate([own, own + TURN])
+        spans = ((twice[k : k + len(own)] - own).min() for k in range(len(own)))
+        most = max(most, sum(bool(span <= window) for span in spans))
+    return most

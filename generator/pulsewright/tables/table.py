@@ -1,0 +1,146 @@
+"""A mode's compressed table, and the integer arithmetic that reads it.
+
+A table spans m and, if it has an `Axis`, a second coordinate y. Two layers make it up:
+
+* Sheets hold the angles. Each is a grid of knots on one solution branch.
+* Strips say which sheet plays where. Each is a band of y, cut along m into zones by straight
+  borders, so that a slanted boundary between two branches costs a few words.
+"""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from pulsewright.pattern import Edge, Shape
+from pulsewright.units import TURN, TURN_16
+
+WEIGHT_ONE = 1 << 15  # a knot's angle times this is in the format of γ
+
+Angles = tuple[int, ...]
+
+
+class Axis(StrEnum):
+    """What y is. Each is in the format of θ_u."""
+
+    FOLDED_THETA_U = "theta_u_folded"  # θ_u brought into 90° … 180° by a half turn and a mirror
+    THETA_U = "theta_u"  # θ_u; half a turn is added in reverse, which keeps i_d and i_q
+    LOAD_ANGLE = "load_angle"  # the load angle; the pattern is mirrored in reverse
+
+
+class Corner(NamedTuple):
+    weight: int
+    angles: Angles
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`angles[j][i]` belongs to `y_knots[j]` and `m_knots[i]`; 2^17 is a turn.
+
+    Sheets with the same `branch` have the same shape and continue each other.
+    """
+
+    branch: int
+    shape: Shape
+    m_knots: tuple[int, ...]
+    y_knots: tuple[int, ...]  # (0,) in a table with no second axis
+    angles: tuple[tuple[Angles, ...], ...]
+
+    def corners(self, m: int, y: int) -> list[Corner]:
+        """The knots around a point of the sheet. Their weights sum to `WEIGHT_ONE`."""
+        i, along = locate(self.m_knots, m)
+        if len(self.y_knots) == 1:
+            row = self.angles[0]
+            return [Corner(WEIGHT_ONE - along, row[i]), Corner(along, row[i + 1])]
+        j, up = locate(self.y_knots, y)
+        both = along * up >> 15
+        low, high = self.angles[j], self.angles[j + 1]
+        return [
+            Corner(WEIGHT_ONE - along - up + both, low[i]),
+            Corner(along - both, low[i + 1]),
+            Corner(up - both, high[i]),
+            Corner(both, high[i + 1]),
+        ]
+
+
+class Zone(NamedTuple):
+    """Reaches from the zone before it up to and including a straight border."""
+
+    m_at_low: int  # the border at the strip's y_low
+    m_at_high: int
+    sheet: int
+
+
+@dataclass(frozen=True)
+class Strip:
+    y_low: int
+    y_high: int  # belongs to the next strip, if there is one
+    zones: tuple[Zone, ...]
+
+    def zone_at(self, m: int, y: int) -> int:
+        below, above = y - self.y_low, self.y_high - y
+        for index, zone in enumerate(self.zones[:-1]):
+            if m * (below + above) <= zone.m_at_low * above + zone.m_at_high * below:
+                return index
+        return len(self.zones) - 1
+
+
+@dataclass(frozen=True)
+class Table:
+    axis: Axis | None
+    sheets: tuple[Sheet, ...]
+    strips: tuple[Strip, ...]  # one, over y = 0 … 1, if there is no second axis
+
+    @property
+    def y_low(self) -> int:
+        return self.strips[0].y_low
+
+    @property
+    def y_high(self) -> int:
+        return self.strips[-1].y_high
+
+    def coordinate(self, theta_u: int, load_angle: int, reverse: bool) -> tuple[int, bool]:
+        """y, clamped into the table, and whether the pattern found there is to be mirrored."""
+        if self.axis is None:
+            return 0, False
+        if self.axis is Axis.FOLDED_THETA_U:
+            y, mirror = fold(theta_u)
+        elif self.axis is Axis.THETA_U:
+            y, mirror = theta_u + reverse * TURN_16 // 2, False
+        else:
+            y, mirror = load_angle, reverse
+        beyond, span = (y - self.y_low) % TURN_16, self.y_high - self.y_low
+        if beyond > span:
+            beyond = span if beyond - span <= TURN_16 - beyond else 0
+        return self.y_low + beyond, mirror
+
+    def sheet_at(self, m: int, y: int) -> Sheet:
+        index = bisect_right(self.strips, y, key=lambda strip: strip.y_low) - 1
+        strip = self.strips[index]
+        return self.sheets[strip.zones[strip.zone_at(m, y)].sheet]
+
+
+def fold(theta_u: int) -> tuple[int, bool]:
+    """With constant inductances the cost repeats every 180° of θ_u and mirrors about 90°."""
+    theta_u %= TURN_16 // 2
+    mirror = theta_u < TURN_16 // 4
+    return TURN_16 // 2 - theta_u if mirror else theta_u, mirror
+
+
+def locate(knots: tuple[int, ...], value: int) -> tuple[int, int]:
+    """The interval that holds a value, and the weight of its upper knot.
+
+    The weight goes through a reciprocal, which an FPGA can store in place of a divider.
+    """
+    index = min(bisect_right(knots, value), len(knots) - 1) - 1
+    return index, (value - knots[index]) * ((1 << 31) // (knots[index + 1] - knots[index])) >> 16
+
+
+def interpolate(corners: list[Corner], column: int) -> int:
+    """One angle, in the format of γ, not wrapped."""
+    return sum(weight * angles[column] for weight, angles in corners)
+
+
+def edge_angle(corners: list[Corner], edge: Edge) -> int:
+    moving = edge.sign * interpolate(corners, edge.column) if edge.sign else 0
+    return (edge.half_turns * TURN // 2 + moving) % TURN

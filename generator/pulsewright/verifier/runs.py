@@ -1,0 +1,154 @@
+"""Seeded command sequences that reach every knot, border and mode of a design."""
+
+import random
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+from pulsewright.model.interface import Command
+from pulsewright.tables.design import RESYNC_JUMP, Design
+from pulsewright.tables.table import Axis, Sheet, Table, edge_angle
+from pulsewright.units import TURN, TURN_16
+from pulsewright.verifier.checks import Run
+
+Point = tuple[int, int]  # m and y
+
+
+def all_runs(design: Design, seed: int) -> list[Run]:
+    rng = random.Random(seed)
+    runs: list[Run] = []
+    for mode in range(len(design.tables)):
+        runs += [*knot_runs(design, mode), *border_runs(design, mode, rng)]
+        runs += [range_run(design, mode, rng), *wandering_runs(design, mode, rng)]
+    return [*runs, wild_run(design, rng, 2000)]
+
+
+def running_on(design: Design, commands: Iterable[Command], angle: int = 0) -> list[Command]:
+    """The commands, with γ running on from `angle`. Their own angles count as offsets from it."""
+    placed = []
+    for command in commands:
+        placed.append(replace(command, angle=(angle + command.angle) % TURN))
+        angle += command.step * design.period
+    return placed
+
+
+def command_at(design: Design, mode: int, point: Point, step: int) -> Command:
+    """Asks for a mode by number, at a point of its table."""
+    (m, y), axis = point, design.patterns[mode].axis
+    if axis is Axis.LOAD_ANGLE:
+        return Command(step=step, m=m, load_angle=y % TURN_16, mode=mode + 1)
+    y += TURN_16 // 2 * (axis is Axis.THETA_U and step < 0)
+    return Command(step=step, m=m, theta_u=y % TURN_16, mode=mode + 1)
+
+
+def knot_points(design: Design, mode: int) -> Iterator[tuple[Sheet, Point]]:
+    """For each knot that a command can reach, a point where it weighs about as much as it can."""
+    table, box = design.patterns[mode], design.boxes[mode]
+    heaviest: dict[tuple[int, int], tuple[int, Sheet, Point]] = {}
+    for m, y in _candidates(table):
+        m = min(max(m, box.m_low), box.m_high)
+        sheet = table.sheet_at(m, y)
+        for weight, angles in sheet.corners(m, y):
+            if weight > heaviest.get((id(sheet), id(angles)), (0,))[0]:
+                heaviest[id(sheet), id(angles)] = (weight, sheet, (m, y))
+    yield from {point: (sheet, point) for _, sheet, point in heaviest.values()}.values()
+
+
+def knot_runs(design: Design, mode: int) -> Iterator[Run]:
+    """Creeps over each edge so slowly that the last bit of a knot moves it by many ticks."""
+    step = min(max((1 << 18) // design.period, 1), design.max_step)
+    for sheet, point in knot_points(design, mode):
+        command, corners = command_at(design, mode, point, step), sheet.corners(*point)
+        start = step * (design.period // 2) + (command.theta_u << 16) + TURN // 4
+        for index, edge in enumerate(sheet.shape.base_edges):
+            name = f"{design.spec.mode[mode].name}, edge {index} at m = {point[0]}, y = {point[1]}"
+            yield Run(name, [replace(command, angle=(edge_angle(corners, edge) - start) % TURN)])
+
+
+def border_runs(design: Design, mode: int, rng: random.Random) -> Iterator[Run]:
+    """Stands on each side of each border, and steps across it for longer than a branch is held."""
+    table, box = design.patterns[mode], design.boxes[mode]
+    for strip in table.strips:
+        for zone in strip.zones:
+            for y in dict.fromkeys((strip.y_low, rng.randrange(strip.y_low, strip.y_high))):
+                rise = (zone.m_at_high - zone.m_at_low) * (y - strip.y_low)
+                m = zone.m_at_low + rise // (strip.y_high - strip.y_low)
+                step = rng.choice((-1, 1)) * box.speed_high
+                points = [(m, y)] * 2 + [(m + 1, y)] * 18 + [(m, y - (table.axis is not None))] * 3
+                commands = (command_at(design, mode, (min(a, 0xFFFF), b), step) for a, b in points)
+                name = f"{design.spec.mode[mode].name}, border at m = {m}, y = {y}"
+                yield Run(name, running_on(design, commands, rng.getrandbits(32)))
+
+
+def range_run(design: Design, mode: int, rng: random.Random) -> Run:
+    """From the middle of a mode's ranges to each of their ends and just past, with hysteresis."""
+    box = design.boxes[mode]
+    middle = Command(
+        step=(box.speed_low + box.speed_high) // 2,
+        m=(box.m_low + box.m_high) // 2,
+        theta_u=(box.theta_low + box.theta_span // 2) % TURN_16,
+    )
+    commands = []
+    for ends in (box, design.wide_boxes[mode]):
+        for past in (0, 1):
+            thetas = (ends.theta_low - past, ends.theta_low + ends.theta_span + past)
+            changes = [
+                *({"m": min(max(m, 0), 0xFFFF)} for m in (ends.m_low - past, ends.m_high + past)),
+                *({"step": -step} for step in (ends.speed_low - past, ends.speed_high + past)),
+                *({"theta_u": theta_u % TURN_16} for theta_u in thetas),
+            ]
+            for change in changes:
+                for before in (mode + 1, (mode + 1) % len(design.boxes) + 1):
+                    commands += [replace(middle, mode=before), replace(middle, **change)]
+    name = f"{design.spec.mode[mode].name}, ends of its ranges"
+    return Run(name, running_on(design, commands, rng.getrandbits(32)))
+
+
+def wandering_runs(design: Design, mode: int, rng: random.Random) -> Iterator[Run]:
+    """Drifts through and around a mode's ranges with noise, reversals and standstill."""
+    box = design.boxes[mode]
+    for jitter in (0, TURN // 1200, RESYNC_JUMP * 2 // 3):
+        m, theta_u = rng.randint(box.m_low, box.m_high), rng.getrandbits(16)
+        step, commands = box.speed_high, []
+        for _ in range(300):
+            if rng.random() < 0.03:
+                speed = rng.randint(box.speed_low, box.speed_high)
+                step = rng.choice((speed, -speed, speed, -speed, 0, 3 * speed))
+            m = min(max(m + rng.randint(-300, 300), box.m_low - 600, 0), box.m_high + 600, 0xFFFF)
+            theta_u = (theta_u + rng.randint(-200, 400)) % TURN_16
+            noise = rng.randint(-jitter, jitter) % TURN
+            commands.append(Command(noise, step, m, theta_u, 3 * theta_u % TURN_16))
+        name = f"{design.spec.mode[mode].name}, wandering with {jitter * 360 / TURN:.2g}° of jitter"
+        yield Run(name, running_on(design, commands, rng.getrandbits(32)))
+
+
+def wild_run(design: Design, rng: random.Random, length: int) -> Run:
+    """Any bit pattern, mixed with commands that are nearly sane."""
+    commands = []
+    for _ in range(length):
+        fast = rng.choice((design.top_step, design.max_step + 1, TURN // 2 - 1))
+        commands.append(
+            Command(
+                angle=rng.choice((0, 0, rng.getrandbits(27), rng.getrandbits(32))),
+                step=rng.choice((0, fast, -fast - 1, rng.randint(-fast, fast))),
+                m=rng.choice((0, 0xFFFF, rng.getrandbits(16), rng.randrange(42000))),
+                theta_u=rng.choice((0, 0, 0x4000, 0xFFFF, rng.getrandbits(16))),
+                load_angle=rng.getrandbits(16),
+                mode=rng.choice((0, rng.randint(0, len(design.boxes) + 1), rng.getrandbits(16))),
+            )
+        )
+    return Run("wild commands", running_on(design, commands))
+
+
+def _candidates(table: Table) -> Iterator[Point]:
+    """Knots, and points on and beside the borders."""
+    rows = {y for sheet in table.sheets for y in sheet.y_knots}
+    for sheet in table.sheets:
+        yield from ((m, y) for m in sheet.m_knots for y in sheet.y_knots)
+    for strip in table.strips:
+        low, height = strip.y_low, strip.y_high - strip.y_low
+        cuts = sorted({low, strip.y_high - 1} | {y for y in rows if low < y < strip.y_high})
+        for y in {*cuts, *((a + b) // 2 for a, b in pairwise(cuts))}:
+            for zone in strip.zones:
+                m = zone.m_at_low + (zone.m_at_high - zone.m_at_low) * (y - low) // height
+                yield from ((m, y), (m + 1, y))

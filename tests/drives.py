@@ -1,0 +1,46 @@
+"""Specs for tests, and their output folders."""
+
+import json
+from pathlib import Path
+
+from pulsewright.spec import parse_spec
+
+EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
+
+TWO_LEVEL = {"topology": "two-level", "u_dc_v": 640}
+HEPP_MACHINE = {
+    "pole_pairs": 4,
+    "r_s_ohm": 0.012,
+    "l_d_h": 387e-6,
+    "l_q_h": 748e-6,
+    "psi_pm_wb": 0.153,
+}
+TIMER = {"clock_hz": 100_000_000, "period_ticks": 5000}
+
+
+def chb(cells, **keys):
+    return {"topology": "chb", "cells": cells, "u_dc_v": 48, **keys}
+
+
+def mode(method, name="main", m=(0.2, 1.2), f1_hz=(0, 400), **keys):
+    return {"name": name, "method": method, "m": m, "f1_hz": f1_hz, **keys}
+
+
+def spec_text(*modes, name="drive", inverter=TWO_LEVEL, timer=TIMER, **others):
+    """TOML. In `others`, a dict becomes a section and anything else a top-level key."""
+
+    def lines(keys):
+        return [f"{key} = {json.dumps(value)}" for key, value in keys.items()]
+
+    entries = {"name": name, "inverter": inverter, "timer": timer, **others}
+    text = lines({key: value for key, value in entries.items() if not isinstance(value, dict)})
+    for key, value in entries.items():
+        if isinstance(value, dict):
+            text += [f"[{key}]", *lines(value)]
+    for keys in modes:
+        text += ["[[mode]]", *lines(keys)]
+    return "\n".join(text) + "\n"
+
+
+def make_spec(*modes, **sections):
+    return parse_spec(spec_text(*modes, **sections))
