@@ -14,6 +14,7 @@ phase does the first of these that applies, and then waits `gap` ticks:
 So a phase moves one level at a time, and its edges never lie closer than the gap.
 """
 
+from pulsewright.model.carrier import low_ticks, pulse
 from pulsewright.model.interface import Leg, Status
 from pulsewright.model.reader import Played
 from pulsewright.tables.design import DUE, LATE, NEAR, Design
@@ -29,6 +30,7 @@ class Phase:
         self._wait = 0
         self._turn = 0  # how far the cells are rotated
         self._armed = False
+        self._owed = 0  # ticks at level 0 that a carrier mode has yet to play
 
     def rotate(self, travelled: int) -> None:
         """Moves the cells on once a turn, just after the fundamental's rising zero."""
@@ -36,6 +38,18 @@ class Phase:
         if self._armed and eighth < 3:
             self._turn, self._armed = (self._turn + 1) % self._design.cells, False
         self._armed |= 4 <= eighth < 7
+
+    def play_carrier(self, level: int) -> Leg:
+        """One whole period of a two-level leg, for a reference."""
+        design, start = self._design, self._legs or 0
+        low = low_ticks(level, design.period) + self._owed
+        *edges, self._owed = pulse(
+            bool(start), low, design.period, design.gap, design.carrier_margin, self._wait
+        )
+        ticks = tuple(tick for tick in edges if tick is not None)
+        self._legs = start ^ len(ticks) & 1
+        self._wait = max(ticks[-1] + design.gap - design.period, 0) if ticks else 0
+        return Leg(start, ticks)
 
     def play(
         self,
@@ -53,7 +67,7 @@ class Phase:
         if self._turn:
             states = tuple(rotated(state, self._turn, design.cells) for state in states)
         if seek:
-            self._cursor = pattern.interval_at(angle)
+            self._cursor, self._owed = pattern.interval_at(angle), 0
         legs = start = states[self._cursor] if self._legs is None else self._legs
         flips: list[list[int]] = [[] for _ in range(design.phase_legs)]
         status = Status(0)

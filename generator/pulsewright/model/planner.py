@@ -1,5 +1,6 @@
 """Plans one period: from a command to the edges of all legs."""
 
+from pulsewright.model.carrier import middle, references
 from pulsewright.model.interface import Command, Leg, Output, Status
 from pulsewright.model.modes import choose_mode
 from pulsewright.model.phase import Phase
@@ -19,7 +20,10 @@ class Planner:
         self._behind = 0  # how far the angle has slipped back from the furthest it reached
 
     def plan(self, command: Command, ticks: int, max_edges: int) -> Output:
-        """`ticks` is the time until the next command; a leg gets `max_edges` at most."""
+        """`ticks` is the time until the next command; a leg gets `max_edges` at most.
+
+        A carrier mode always plans a whole period.
+        """
         design, status = self._design, Status(0)
         speed = min(abs(command.step), design.max_step)
         if speed != abs(command.step):
@@ -27,8 +31,6 @@ class Planner:
         # Phase a's fundamental is m·cos(γ + θ_u), and a pattern's is m·sin x.
         angle = (command.angle + (command.theta_u << 16) + TURN // 4) % TURN
         jumped = self._follow(angle, speed, command.step, ticks)
-        if jumped:
-            status |= Status.RESYNC
 
         asked = command.mode
         if asked > len(design.boxes):
@@ -43,6 +45,15 @@ class Planner:
         if m != command.m:
             status |= Status.M_CLAMPED
 
+        if self._mode in design.carriers:
+            self._reader.leave()
+            sample = middle(angle, -speed if self._reverse else speed, design.period)
+            levels = references(design.carriers[self._mode], sample, m, command.step < 0)
+            pulses = map(Phase.play_carrier, self._phases, levels)
+            return Output(tuple(pulses), self._mode + 1, status)
+
+        if jumped:
+            status |= Status.RESYNC
         pattern = self._reader.read(
             self._mode, m, command.theta_u, command.load_angle, self._reverse, jumped
         )

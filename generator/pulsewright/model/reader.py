@@ -32,6 +32,10 @@ class TableReader:
         self._m = self._y = 0  # the last command that asked for this branch
         self._held = 0  # commands since then
 
+    def leave(self) -> None:
+        """A carrier mode runs, so whichever pattern comes next is a new one."""
+        self._mode = None
+
     def read(
         self, mode: int, m: int, theta_u: int, load_angle: int, reverse: bool, jumped: bool
     ) -> Played:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsewright.spec import Mode, Spec
+from pulsewright.spec.carrier import Reference
 from pulsewright.tables.legs import leg_states
 from pulsewright.tables.table import WEIGHT_ONE, Axis, Sheet, Table
 from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16, degrees_to_int, m_to_int
@@ -77,6 +78,17 @@ class Design:
         """The table of each pattern mode, by the mode's index."""
         return {mode: entry.table for mode, entry in enumerate(self.tables) if entry}
 
+    @cached_property
+    def carriers(self) -> dict[int, Reference]:
+        """The reference of each carrier mode, by the mode's index."""
+        modes = enumerate(self.spec.mode)
+        return {index: mode.chosen_reference for index, mode in modes if not mode.is_pattern}
+
+    @cached_property
+    def carrier_margin(self) -> int:
+        """The ticks at each end of a period in which a two-level carrier mode puts no edge."""
+        return (self.gap + 1) // 2
+
     @property
     def phase_legs(self) -> int:
         return 2 * self.cells or 1
@@ -128,11 +140,12 @@ class Design:
     @cached_property
     def max_edges(self) -> int:
         """The most edges that the patterns ask of one leg in a period, with room for jitter."""
-        needed = max(
+        counts = [
             _most_edges(sheet, self.cells, self.wide_boxes[mode].speed_high * self.period + NEAR)
             for mode, table in self.patterns.items()
             for sheet in table.sheets
-        )
+        ]
+        needed = max([*counts, 1])  # with the one more, that serves a carrier's two edges
         # One more puts a leg right after a change of pattern.
         limit = self.spec.timer.edge_limit or needed + 1
         return min(needed + 1, limit, (self.period - 2) // self.gap + 1)
