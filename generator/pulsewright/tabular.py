@@ -1,26 +1,40 @@
-"""Reads tables of numbers as people and spreadsheets save them.
+"""Reads tables of numbers as people and spreadsheets save them, and writes them safely.
 
-The header is found under any title rows, with commas, semicolons, tabs or bars between the
-columns, and in any letter case. Empty rows and rows that start with # are passed over.
+The header is found under any title rows, with commas, semicolons, tabs, bars or spaces between
+the columns, and in any letter case. Empty rows and rows that start with # are passed over.
 """
 
 import csv
 import difflib
+import io
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from pulsewright.errors import InputError
-from pulsewright.textfile import read_text
+from pulsewright.textfile import read_lines, read_text
 
 DELIMITERS = ",;\t|"
 HEADER_LINES = 100  # the header lies within this many
+MAX_LONG_BYTES = 4 << 30  # of a table that is read as a stream
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or about one?
+# 1 200, 1'200, 1,200.5, 1.200,5 and 1,200,000 can be read in only one way.
+_SURELY_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?=[ ']|[.,]\d{3}[.,])([ '.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?"
+)
+_SPREADSHEET_ERROR = re.compile(r"#{2,}|#[^\W\d_a-z][^\sa-z]+")  # ####, #N/A, #DIV/0!, #WERT!
+_ASCII = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0x2019: "'"}
+_ASCII |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}  # East Asian digits
+_UNIT_SIGNS = {"°": "deg", "degrees": "deg", "1/min": "rpm"}
 
 
 class Row(NamedTuple):
@@ -34,6 +48,7 @@ class TextTable:
     delimiter: str
     columns: list[str]  # as `column_key` spells them
     rows: list[Row]
+    header: Row  # as the file spells it
 
     def text(self, row: Row, column: str) -> str:
         """Empty where the column or the cell is missing."""
@@ -42,6 +57,8 @@ class TextTable:
 
     def number(self, row: Row, column: str, default: float | None = None) -> float:
         text = _plain(self.text(row, column))
+        if (digits := _NUMBER.match(text)) and _is_unit_of(column, text[digits.end() :]):
+            text = digits[0]
         if not text and default is not None:
             return default
         if not _NUMBER.fullmatch(text) or math.isinf(value := float(text.replace(",", "."))):
@@ -88,38 +105,140 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     for column in set(table.columns) - {*required, *optional}:
         if meant := difflib.get_close_matches(column, absent, n=1, cutoff=0.75):
             raise InputError(f"{path}: unknown column {column}; did you mean {meant[0]}?")
+    if table.rows and not any(map(is_number, first := table.rows[0].cells)):
+        units = [
+            (key, cell)
+            for key, cell in zip(table.columns, first, strict=False)
+            if "_" in key and cell
+        ]
+        if units and all(_is_unit_of(key, cell) for key, cell in units):
+            return replace(table, rows=table.rows[1:])
     return table
 
 
 def read_table_where(path: Path, fit: Callable[[list[str]], int]) -> TextTable | None:
     """The table under the row whose column keys `fit` rates highest; None if it rates all 0."""
     lines = read_text(path).split("\n")
-    best, start, delimiter = 0, 0, ","
-    for index, line in enumerate(lines[:HEADER_LINES]):
-        for mark in DELIMITERS:
-            keys = [
-                column_key(cell) for row in _rows(path, [line], mark, index) for cell in row.cells
-            ]
-            if (rating := fit(keys)) > best:
-                best, start, delimiter = rating, index, mark
-    if not best:
+    if (head := _find_header(path, lines, fit)) is None:
         return None
-    header, *body = _rows(path, lines[start:], delimiter, start)
-    columns = [column_key(cell) for cell in header.cells]
-    if twice := sorted({key for key in columns if key and columns.count(key) > 1}):
-        raise InputError(f"{path}, line {header.line}: the column {twice[0]} stands twice")
+    if twice := sorted({key for key in head.columns if key and head.columns.count(key) > 1}):
+        raise InputError(f"{path}, line {head.header.line}: the column {twice[0]} stands twice")
+    return _with_rows(head, lines[head.header.line :], head.header.line)
+
+
+def read_head(path: Path, fit: Callable[[list[str]], int]) -> TextTable | None:
+    """As `read_table_where`, for a file of any length: the header and the first few rows."""
+    lines = list(islice(chain.from_iterable(read_lines(path, MAX_LONG_BYTES)), 2 * HEADER_LINES))
+    if (head := _find_header(path, lines, fit)) is None:
+        return None
+    return _with_rows(head, lines[head.header.line :], head.header.line)
+
+
+def read_numbers(
+    head: TextTable, columns: Sequence[str], first_line: int
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Each row's line number, and the columns, from `first_line` to the end of the file.
+
+    Memory holds the result and one batch of text. NumPy parses the batches that it can; the
+    others go through `TextTable.number`, which reads more forms and names the faults.
+    """
+    stores = [array("d") for _ in columns]
+    line_store, seen = array("I"), 0
+    blank = f'{head.delimiter} \t"'
+    for batch in read_lines(head.path, MAX_LONG_BYTES):
+        skipped = max(seen, first_line - 1)
+        lines, seen = batch[skipped - seen :], seen + len(batch)
+        filled = [n for n, line in enumerate(lines) if line.lstrip(blank)]
+        values = _parse_quickly(head, [lines[n] for n in filled], columns)
+        if values is not None:
+            numbers = np.array(filled, dtype=np.uintc) + (skipped + 1)
+        else:
+            table = _with_rows(head, lines, skipped)
+            cells = [[table.number(row, column) for column in columns] for row in table.rows]
+            values = list(np.reshape(cells, (-1, len(columns))).T)
+            numbers = np.array([row.line for row in table.rows], dtype=np.uintc)
+        line_store.frombytes(numbers.tobytes())
+        for store, column in zip(stores, values, strict=True):
+            store.frombytes(column.tobytes())
+    return np.asarray(line_store), [np.asarray(store) for store in stores]
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(_plain(cell)))
+
+
+def csv_text(rows: Iterable[Sequence[str | float | None]]) -> str:
+    """No text leaves its cell, or starts a formula even where a spreadsheet splits it at `;`."""
+
+    def harmless(text: str) -> str:
+        return re.sub(r'(^|[,;|])(?=[\s"]*[-+=@])', r"\1'", printable(text))
+
+    output = io.StringIO()
+    writer = csv.writer(output, lineterminator="\n")
+    writer.writerows([harmless(c) if isinstance(c, str) else c for c in row] for row in rows)
+    return output.getvalue()
+
+
+def printable(text: str) -> str:
+    """Without line breaks, tabs and a terminal's control codes."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _find_header(path: Path, lines: list[str], fit: Callable[[list[str]], int]) -> TextTable | None:
+    best, head = 0, None
+    for index, line in enumerate(lines[:HEADER_LINES]):
+        line = line.lstrip("#% ")  # NumPy and MATLAB write the header as a comment
+        for mark in [mark for mark in DELIMITERS if mark in line] or ", ":
+            for row in _rows(path, [line], mark, index):
+                keys = [column_key(cell) for cell in row.cells]
+                if (rating := fit(keys)) > best:
+                    best, head = rating, TextTable(path, mark, keys, [], row)
+    return head
+
+
+def _with_rows(head: TextTable, lines: list[str], skipped: int) -> TextTable:
     rows = [
         row
-        for row in body
-        if not row.cells[0].startswith("#") and [column_key(c) for c in row.cells] != columns
+        for row in _rows(head.path, lines, head.delimiter, skipped)
+        if not _is_remark(row)
+        and any(
+            column_key(cell) != key
+            for cell, key in zip_longest(row.cells, head.columns, fillvalue="")
+        )
     ]
     for row in rows:
-        if len(row.cells) > len(columns):
+        if len(row.cells) > len(head.columns):
             raise InputError(
-                f"{path}, line {row.line}: has {len(row.cells)} cells under {len(columns)} columns; "
-                "with decimal commas, put semicolons between the columns"
+                f"{head.path}, line {row.line}: has {len(row.cells)} cells under "
+                f"{len(head.columns)} columns; with decimal commas, put semicolons between the "
+                "columns"
             )
-    return TextTable(path, delimiter, columns, rows)
+    return replace(head, rows=rows)
+
+
+def _parse_quickly(
+    head: TextTable, lines: list[str], columns: Sequence[str]
+) -> list[np.ndarray] | None:
+    """None where the lines are not plainly rows of finite numbers, all of one length."""
+    text = "\n".join(lines)
+    if not text or ("#" in text and re.search(r'^[\s"]*#', text, re.MULTILINE)):
+        return None
+    if head.delimiter != "," and "," in text:
+        if "." in text:  # one of the two may separate thousands
+            return None
+        lines = text.replace(",", ".").split("\n")
+    delimiter = None if head.delimiter == " " else head.delimiter
+    wanted = [head.columns.index(column) for column in columns]
+    width = max(len(lines[0].split(delimiter)), max(wanted) + 1)
+    layout = np.dtype([(str(n), "f8" if n in wanted else "U1") for n in range(width)])
+    try:
+        rows = np.loadtxt(lines, layout, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
+    except ValueError:
+        return None
+    values = [rows[str(n)] for n in wanted]
+    beyond = any((rows[str(n)] != "").any() for n in range(len(head.columns), width))
+    whole = len(rows) == len(lines) and all(np.isfinite(column).all() for column in values)
+    return values if whole and not beyond else None
 
 
 def _rows(path: Path, lines: list[str], delimiter: str, skipped: int) -> Iterator[Row]:
@@ -137,4 +256,21 @@ def _rows(path: Path, lines: list[str], delimiter: str, skipped: int) -> Iterato
 
 
 def _plain(cell: str) -> str:
-    return cell.replace("\u2212", "-")
+    cell = cell if cell.isascii() else cell.translate(_ASCII)
+    grouped = _SURELY_GROUPED.fullmatch(cell)
+    return cell.replace(grouped[1], "") if grouped else cell
+
+
+def _is_remark(row: Row) -> bool:
+    """A comment, or the fence of a table pasted from Markdown; not a formula that failed."""
+    first, *others = row.cells
+    failed = _SPREADSHEET_ERROR.fullmatch(first) and any(map(is_number, others))
+    return first.startswith(("#", "```")) and not failed
+
+
+def _is_unit_of(column: str, text: str) -> bool:
+    """Whether `text` is the unit that ends the column's key, as Hz ends f1_hz."""
+    if not (text := text.strip("()[] ").lower()):
+        return False
+    unit = _UNIT_SIGNS.get(text) or re.sub(r"[ ·*]", "", text)
+    return unit.isalpha() and column.endswith(f"_{unit}")

@@ -1,11 +1,14 @@
 """The one reader of text files that people write."""
 
 import codecs
+import io
+from collections.abc import Iterator
 from pathlib import Path
 
 from pulsewright.errors import InputError
 
 MAX_BYTES = 64 << 20
+PIECE = 1 << 20  # bytes read at a time; the first piece decides the encoding
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -17,30 +20,55 @@ _MARKS = (
 
 def read_text(path: Path) -> str:
     """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending."""
+    return "".join(_pieces(path, MAX_BYTES))
+
+
+def read_lines(path: Path, max_bytes: int) -> Iterator[list[str]]:
+    """The lines of `read_text`, a batch at a time, so that a file need not fit in memory."""
+    rest = ""
+    for piece in _pieces(path, max_bytes):
+        *lines, rest = (rest + piece).split("\n")
+        if len(rest) > MAX_BYTES:
+            raise InputError(f"{path}: has a line above the limit of {MAX_BYTES >> 20} MiB")
+        if lines:
+            yield lines
+    if rest:
+        yield [rest]
+
+
+def _pieces(path: Path, max_bytes: int) -> Iterator[str]:
+    not_text = InputError(f"{path}: is not a text file; save it as text or CSV, in UTF-8")
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(PIECE)
+            decoder = io.IncrementalNewlineDecoder(_decoder(data), translate=True)
+            size = 0
+            while data:
+                size += len(data)
+                if max(size, path.stat().st_size) > max_bytes:  # a pipe states no size
+                    raise InputError(f"{path}: is larger than the limit of {max_bytes >> 20} MiB")
+                following = file.read(PIECE)
+                text = decoder.decode(data, final=not following)
+                if "\0" in text:
+                    raise not_text
+                yield text if following else text.removesuffix("\x1a")  # DOS's end of file
+                data = following
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: is larger than the limit of {MAX_BYTES >> 20} MiB")
-    try:
-        text = _decode(data)
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise InputError(f"{path}: is not a text file; save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    except UnicodeError:
+        raise not_text from None
 
 
-def _decode(data: bytes) -> str:
+def _decoder(start: bytes) -> codecs.IncrementalDecoder:
     for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if data[:2].count(0) == 1:  # UTF-16 with no mark: the first character is ASCII
-        return data.decode("utf-16-le" if data[0] else "utf-16-be")
+        if start.startswith(mark):
+            return codecs.getincrementaldecoder(encoding)()
+    if start[:2].count(0) == 1:  # UTF-16 with no mark: the first character is ASCII
+        return codecs.getincrementaldecoder("utf-16-le" if start[0] else "utf-16-be")()
     try:
-        return data.decode("utf-8-sig")
+        codecs.getincrementaldecoder("utf-8")().decode(start, final=len(start) < PIECE)
+        encoding = "utf-8-sig"
     except UnicodeDecodeError:
         # Keys and numbers are ASCII in every code page, so a wrong guess touches only comments.
-        return data.decode("cp1252", errors="replace")
+        encoding = "utf-8-sig" if start.startswith(codecs.BOM_UTF8) else "cp1252"
+    return codecs.getincrementaldecoder(encoding)(errors="replace")
