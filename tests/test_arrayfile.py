@@ -64,3 +64,13 @@ def test_a_file_cut_short_is_refused(tmp_path, name):
         path.write_bytes(whole[:size])
         with pytest.raises(InputError, match=r"damaged|neither"):
             read_arrays(path)
+
+
+@pytest.mark.parametrize("at", [162, 241], ids=["dimension", "data type"])
+def test_damage_that_scipy_does_not_survive_is_refused(tmp_path, at):
+    savemat(tmp_path / "a.mat", {"s": {"x": np.arange(3.0), "n": "hi"}})
+    data = bytearray((tmp_path / "a.mat").read_bytes())
+    data[at] = 0xFF
+    (tmp_path / "a.mat").write_bytes(data)
+    with pytest.raises(InputError, match="damaged"):
+        read_arrays(tmp_path / "a.mat")

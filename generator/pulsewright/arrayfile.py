@@ -1,11 +1,16 @@
 """Reads the numeric arrays of NPZ and MAT files. Nothing in a file is ever unpickled."""
 
 import math
+import os
 import struct
+import subprocess
+import sys
+import tempfile
 import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -68,8 +73,7 @@ def _npz_entries(path: Path, file: IO[bytes]) -> Iterator[tuple[str, Any]]:
 
 
 def _mat_entries(path: Path, file: IO[bytes], order: str) -> Iterator[tuple[str, Any]]:
-    from scipy.io import loadmat  # slow to import, and NPZ does without it
-
+    """SciPy's reader crashes on some damaged files, so it runs in a process of its own."""
     total = 0
     while tag := file.read(8):
         kind, size = struct.unpack(f"{order}II", tag)
@@ -80,8 +84,32 @@ def _mat_entries(path: Path, file: IO[bytes], order: str) -> Iterator[tuple[str,
         total += size
         _check_size(path, total)
         file.seek(end)
-    file.seek(0)
-    yield from ((name, value) for name, value in loadmat(file).items() if name[:2] != "__")
+    settings = {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
+    command = [sys.executable, "-P", "-m", __name__, str(path), str(total)]
+    with tempfile.TemporaryFile() as converted:
+        child = subprocess.run(
+            command, stdout=converted, stderr=subprocess.PIPE, env=os.environ | settings
+        )
+        if child.returncode:
+            complaint = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            raise ValueError(complaint or "the MAT reader crashed")
+        yield from _npz_entries(path, converted)
+
+
+def _print_mat_as_npz(path: str, unpacked_bytes: int) -> None:
+    from scipy.io import loadmat
+
+    if sys.platform == "linux":  # a damaged dimension would fill the memory
+        import resource
+
+        with suppress(ValueError):  # a lower limit is in force
+            resource.setrlimit(resource.RLIMIT_DATA, ((1 << 29) + 16 * unpacked_bytes,) * 2)
+    variables = loadmat(path, appendmat=False)
+    with zipfile.ZipFile(sys.stdout.buffer, "w") as archive:
+        for variable in (name for name in variables if not name.startswith("__")):
+            for name, values in _numeric(variable, variables[variable]):
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    npy.write_array(member, values, allow_pickle=False)
 
 
 def _numeric(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
@@ -103,3 +131,7 @@ def _numeric(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
 def _check_size(path: Path, size: int) -> None:
     if size > MAX_BYTES:
         raise InputError(f"{path}: its arrays are larger than the limit of {MAX_BYTES >> 20} MiB")
+
+
+if __name__ == "__main__":
+    _print_mat_as_npz(sys.argv[1], int(sys.argv[2]))
