@@ -10,6 +10,7 @@ from pulsewright.errors import InputError, NoSolutionError, PulsewrightError, To
 from pulsewright.version import __version__
 
 if TYPE_CHECKING:
+    from pulsewright.measure.measurement import power
     from pulsewright.model.interface import Command, Output, Status
     from pulsewright.model.modulator import Modulator
     from pulsewright.pipeline.examples import init
@@ -28,6 +29,7 @@ _HOMES = {
     "generate": "pipeline.generation",
     "init": "pipeline.examples",
     "load_spec": "spec",
+    "power": "measure.measurement",
     "solve": "solver.point",
     "trace": "verifier.tracing",
     "verify": "verifier.verification",
@@ -46,6 +48,7 @@ __all__ = [
     "generate",
     "init",
     "load_spec",
+    "power",
     "solve",
     "trace",
     "verify",

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pulsewright.cli import generate, init, solve, trace, verify
+from pulsewright.cli import generate, init, power, solve, trace, verify
 from pulsewright.errors import PulsewrightError
 from pulsewright.version import __version__
 
@@ -16,7 +16,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (init.init, solve.solve, generate.generate, verify.verify, trace.trace):
+for _command in (
+    init.init,
+    solve.solve,
+    generate.generate,
+    verify.verify,
+    trace.trace,
+    power.power,
+):
     app.command()(_command)
 
 
