@@ -41,6 +41,7 @@ def write_captures(folder: Path, rows: int) -> float:
     np.savez(folder / "a.npz", **known.columns)
     savemat(folder / "a.mat", known.columns)
     table = np.column_stack(list(known.columns.values()))
+    np.savetxt(folder / "c.csv", table, delimiter=",", header=",".join(known.columns))
     european = str.maketrans(",.", ";,")
     with (folder / "a.csv").open("w") as plain, (folder / "b.csv").open("w") as other:
         print(*known.columns, sep=",", file=plain)
@@ -73,6 +74,8 @@ def main() -> int:
         "baseline, CSV": ["-c", BASELINE, "a.csv"],
         "CSV": [*power, "a.csv"],
         "CSV, decimal commas": [*power, "b.csv"],
+        "baseline, 19 digits": ["-c", BASELINE, "c.csv"],
+        "CSV, 19 digits": [*power, "c.csv"],
         "CSV, with --plot": [*power, "a.csv", "--plot", "a.png"],
         "NPZ": [*power, "a.npz"],
         "MAT": [*power, "a.mat"],

@@ -144,20 +144,11 @@ def read_numbers(
     """
     stores = [array("d") for _ in columns]
     line_store, seen = array("I"), 0
-    blank = f'{head.delimiter} \t"'
     for batch in read_lines(head.path, MAX_LONG_BYTES):
         skipped = max(seen, first_line - 1)
         lines, seen = batch[skipped - seen :], seen + len(batch)
-        filled = [n for n, line in enumerate(lines) if line.lstrip(blank)]
-        values = _parse_quickly(head, [lines[n] for n in filled], columns)
-        if values is not None:
-            numbers = np.array(filled, dtype=np.uintc) + (skipped + 1)
-        else:
-            table = _with_rows(head, lines, skipped)
-            cells = [[table.number(row, column) for column in columns] for row in table.rows]
-            values = list(np.reshape(cells, (-1, len(columns))).T)
-            numbers = np.array([row.line for row in table.rows], dtype=np.uintc)
-        line_store.frombytes(numbers.tobytes())
+        numbers, values = _parse_batch(head, lines, skipped, columns)
+        line_store.frombytes(numbers.astype(np.uintc).tobytes())
         for store, column in zip(stores, values, strict=True):
             store.frombytes(column.tobytes())
     return np.asarray(line_store), [np.asarray(store) for store in stores]
@@ -216,12 +207,27 @@ def _with_rows(head: TextTable, lines: list[str], skipped: int) -> TextTable:
     return replace(head, rows=rows)
 
 
+def _parse_batch(
+    head: TextTable, lines: list[str], skipped: int, columns: Sequence[str]
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    if all(lines) and (values := _parse_quickly(head, lines, columns)):
+        return np.arange(len(lines)) + skipped + 1, values
+    filled = [n for n, line in enumerate(lines) if line.lstrip(f'{head.delimiter} \t"')]
+    if len(filled) < len(lines) and (
+        values := _parse_quickly(head, [lines[n] for n in filled], columns)
+    ):
+        return np.array(filled) + skipped + 1, values
+    table = _with_rows(head, lines, skipped)
+    cells = [[table.number(row, column) for column in columns] for row in table.rows]
+    return np.array([row.line for row in table.rows]), list(np.reshape(cells, (-1, len(columns))).T)
+
+
 def _parse_quickly(
     head: TextTable, lines: list[str], columns: Sequence[str]
 ) -> list[np.ndarray] | None:
     """None where the lines are not plainly rows of finite numbers, all of one length."""
     text = "\n".join(lines)
-    if not text or ("#" in text and re.search(r'^[\s"]*#', text, re.MULTILINE)):
+    if not text.strip() or ("#" in text and re.search(r'^[\s"]*#', text, re.MULTILINE)):
         return None
     if head.delimiter != "," and "," in text:
         if "." in text:  # one of the two may separate thousands

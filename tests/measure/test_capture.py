@@ -43,7 +43,7 @@ FORMS = {
     "prefixes in a units row": [HEADER, "(ms),(V),(kV),(V),(A),(A),(mA)", *SCALED],
     "prefixes in the header": [
         "Time [µs],Ua,Ub,Uc,Ia,Ib,Ic",
-        *lines(KNOWN.columns | {"t": T * 1000000.0})[1:],
+        *lines(KNOWN.columns | {"t": T * 1e6})[1:],
     ],
     "appended units": ["t/ms,u_a_V,u_b in kV,U_C (V),i_a,i_b_A,i_c_mA", *SCALED],
     "decimal commas": EUROPEAN,

@@ -34,8 +34,8 @@ class Window(NamedTuple):
         return slice(first, last), x - self.centre, weights / weights.sum()
 
     def _rise(self, x: np.ndarray) -> np.ndarray:
-        rise: np.ndarray = np.sin(np.pi / 2 * np.clip(x / self.ramp, 0, 1)) ** 2
-        return rise
+        rise: np.ndarray = np.sin(np.pi / 2 * np.clip(x / self.ramp, 0, 1), dtype=np.float32) ** 2
+        return rise.astype(float)  # single precision is ample, and its sine is vectorised
 
 
 def cover(count: int, period: float) -> list[Window]:
