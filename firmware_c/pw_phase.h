@@ -1,41 +1,44 @@
-/* Plays a pattern on the legs of one phase. Private to pw.c.
+/* Plays a pattern on the legs of one phase, whatever has happened. Private to pw.c.
  *
  * A cursor names the interval between two edges that the phase is in, and moves only by passing
  * the next edge, so that no edge is played twice or lost. Whatever the phase does, it then waits
  * PW_GAP_TICKS: it moves one level at a time, and its edges never lie closer than that.
+#if PW_HAS_SETTLING
+ *
+ * After a change of pattern the phase is settling. It keeps account of its excess, the flux that it
+ * has beyond the pattern's, and the next edge counts as moved by what would cancel that. An edge
+ * that is held back is booked as it went out, so the edges after it make up the rest.
+#endif
  */
 #ifndef PW_PHASE_H
 #define PW_PHASE_H
 
+#if PW_HAS_SETTLING
+#include "pw_flux.h"
+#endif
 #include "pw_table.h"
 
-/* How a period runs along the pattern's own axis. */
-typedef struct {
-    uint32_t speed;
-    bool backward;
-    bool seek;  /* the cursors belong to another pattern or another angle */
-    bool first; /* there is no level to carry over */
-} pw_travel_t;
+/* Bits of a phase's `unrest`. */
+#define PW_ASTRAY 1U /* a leg may be wrong for the cursor */
+#if PW_HAS_SETTLING
+#define PW_SETTLING 2U
+#endif
 
 /* The levels that a phase's legs should have in an interval, a bit for each. */
-static inline uint32_t pw_wanted(const pw_sheet_t *sheet, const pw_phase_t *phase, uint32_t cursor)
+PW_INLINE uint32_t pw_wanted(const pw_state_t *state, const pw_phase_t *phase, uint32_t cursor)
 {
 #if PW_HAS_ROTATION
-    const uint32_t turned = (uint32_t)pw_states[sheet->states + cursor] << (2U * phase->turn);
+    const uint32_t turned = pw_legs_in(state, cursor) << (2U * phase->turn);
     return (turned | (turned >> PW_PHASE_LEGS)) & ((UINT32_C(1) << PW_PHASE_LEGS) - 1U);
 #else
     (void)phase;
-#if PW_HAS_CELLS
-    return pw_states[sheet->states + cursor];
-#else
-    return (sheet->level ^ cursor) & 1U;
-#endif
+    return pw_legs_in(state, cursor);
 #endif
 }
 
 #if PW_HAS_ROTATION
 /* Moves the cells on once a turn, just after the fundamental's rising zero. */
-static inline void pw_rotate(pw_phase_t *phase, uint32_t travelled)
+PW_INLINE void pw_rotate(pw_phase_t *phase, uint32_t travelled)
 {
     const uint32_t eighth = travelled >> 29U;
     if ((phase->armed != 0U) && (eighth < 3U)) {
@@ -49,42 +52,105 @@ static inline void pw_rotate(pw_phase_t *phase, uint32_t travelled)
 }
 #endif
 
-/* Writes one edge of the leg whose bit is set in `flip`. False if that leg has no room left. */
-static inline bool pw_put_edge(pw_leg_t legs[], uint32_t flip, uint32_t tick)
+PW_INLINE void pw_seek(const pw_state_t *state, pw_phase_t *phase, uint32_t angle)
 {
-#if PW_HAS_CELLS
+    phase->cursor = (uint16_t)pw_interval_at(&state->pattern, angle);
+    phase->unrest = PW_ASTRAY;
+#if PW_HAS_CARRIER
+    phase->owed = 0;
+#endif
+#if PW_HAS_SETTLING
+    phase->excess = 0;
+#endif
+}
+
+#if PW_HAS_SETTLING
+PW_APART void pw_book(pw_phase_t *phase, int32_t levels, uint32_t angle)
+{
+    if ((phase->unrest & PW_SETTLING) != 0U) {
+        phase->excess = pw_within(phase->excess + (levels * pw_coarse(angle)), PW_MOST_FLUX);
+    }
+}
+
+/* Books the time for which a leg has been wrong. */
+PW_INLINE void pw_book_level(pw_phase_t *phase, uint32_t wanted, uint32_t levels, uint32_t travel)
+{
+    if (levels != wanted) {
+        pw_book(phase, pw_level(levels) - pw_level(wanted), travel);
+    }
+}
+
+/* Settling ends with an edge that needed no moving and went out on time. */
+PW_INLINE void pw_book_edge(pw_phase_t *phase, int32_t rise, uint32_t late, uint32_t shift,
+                            uint32_t speed)
+{
+    const uint32_t slack = speed + PW_SETTLED;
+    if (pw_most(shift + slack, (late - shift) + slack) <= (2U * slack)) {
+        phase->excess = 0;
+        phase->unrest = 0U;
+    } else {
+        pw_book(phase, -rise, late);
+    }
+}
+
+/* How much later than its place an edge that rises by that much has to fall. */
+PW_INLINE uint32_t pw_shift(const pw_phase_t *phase, int32_t rise)
+{
+    const int32_t unit = 64 / PW_LEVEL_STEP;
+    const int32_t most = (int32_t)PW_MOST_SHIFT / unit;
+    const int32_t shift = pw_within(phase->excess, most) * ((rise > 0) ? unit : -unit);
+    return (uint32_t)shift;
+}
+#endif
+
+/* The leg whose bit is the only one set. */
+PW_INLINE uint32_t pw_leg_of(uint32_t flip)
+{
     uint32_t index = 0U;
+#if PW_HAS_CELLS
     while ((flip >> index) > 1U) {
         index++;
     }
-    pw_leg_t *leg = &legs[index];
 #else
-    pw_leg_t *leg = &legs[0];
     (void)flip;
 #endif
-    const bool room = leg->count < (uint16_t)PW_MAX_EDGES;
-
-    if (tick == 0U) {
-        leg->level ^= 1U;
-    } else if (room) {
-        leg->tick[leg->count] = tick;
-        leg->count++;
-    } else {
-        /* The caller tries again in the next period. */
-    }
-    return room;
+    return index;
 }
 
-/* Plans one period from `angle` on, and returns status flags. */
-static inline uint32_t pw_play(pw_phase_t *phase, const pw_pattern_t *pattern,
-                               const pw_travel_t *travel, uint32_t angle, pw_leg_t legs[])
+/* Writes an edge, and returns its tick: a later one, if this lies in the timer's guard band. */
+PW_INLINE uint32_t pw_put_edge(pw_leg_t *leg, uint32_t tick)
 {
-    const pw_sheet_t *sheet = pattern->sheet;
-    uint32_t cursor = travel->seek ? pw_interval_at(pattern, angle) : phase->cursor;
-    uint32_t levels = travel->first ? pw_wanted(sheet, phase, cursor) : phase->legs;
+#if PW_HAS_GUARD_BAND
+    const uint32_t allowed = pw_most(tick, PW_FIRST_TICK);
+#else
+    const uint32_t allowed = tick;
+#endif
+    uint32_t put = 0U;
+#if PW_HAS_EDGE_AT_ZERO
+    if (tick == 0U) {
+        leg->level ^= 1U;
+    } else
+#endif
+    {
+        leg->tick[leg->count] = allowed;
+        leg->count++;
+        put = allowed;
+    }
+    return put;
+}
+
+/* Plans one period from `angle`, on the pattern's axis, and returns status flags. */
+PW_APART uint32_t pw_play(const pw_state_t *state, pw_phase_t *phase, uint32_t angle,
+                          pw_leg_t legs[])
+{
+    const uint32_t speed = pw_magnitude(pw_signed(state->step));
+    uint32_t levels = phase->legs;
     uint32_t tick = phase->wait;
     uint32_t status = 0U;
     bool busy = true;
+#if PW_HAS_SETTLING
+    uint32_t booked = 0U;
+#endif
 
     for (uint32_t leg = 0U; leg < PW_PHASE_LEGS; leg++) {
         legs[leg].level = (uint16_t)((levels >> leg) & 1U);
@@ -92,47 +158,79 @@ static inline uint32_t pw_play(pw_phase_t *phase, const pw_pattern_t *pattern,
     }
     /* Each pass moves the cursor or flips a leg, and a leg takes PW_MAX_EDGES at most. */
     while (busy && (tick < PW_PERIOD_TICKS)) {
+        const uint32_t cursor = phase->cursor;
         uint32_t ahead;
-        uint32_t overdue = travel->speed * tick;
-        if (travel->backward) {
-            ahead = ((cursor == 0U) ? sheet->count : cursor) - 1U;
-            overdue += pw_edge_angle(pattern, cursor) - angle;
+        uint32_t to_edge;
+        if (pw_backward(state)) {
+            ahead = ((cursor == 0U) ? state->pattern.count : cursor) - 1U;
+            to_edge = angle - pw_edge(&state->pattern, cursor);
         } else {
-            ahead = ((cursor + 1U) == sheet->count) ? 0U : (cursor + 1U);
-            overdue += angle - pw_edge_angle(pattern, ahead);
+            ahead = ((cursor + 1U) == state->pattern.count) ? 0U : (cursor + 1U);
+            to_edge = pw_edge(&state->pattern, ahead) - angle;
         }
-        const uint32_t wanted = pw_wanted(sheet, phase, cursor);
+        const uint32_t wanted = pw_wanted(state, phase, cursor);
         const uint32_t wrong = levels ^ wanted;
-        const uint32_t next_flip = wanted ^ pw_wanted(sheet, phase, ahead);
+#if PW_HAS_CELLS
+        const uint32_t next_flip = wanted ^ pw_wanted(state, phase, ahead);
+#else
+        const uint32_t next_flip = 1U;
+#endif
+#if PW_HAS_SETTLING
+        const int32_t rise = pw_level(wanted ^ next_flip) - pw_level(wanted);
+        const uint32_t shift = pw_shift(phase, rise);
+        const uint32_t overdue = (speed * tick) - (to_edge + shift);
+#else
+        const uint32_t overdue = (speed * tick) - to_edge;
+#endif
 
         if ((tick == phase->wait) && (overdue >= PW_LATE) && (overdue < PW_DUE)) {
-            cursor = pw_interval_at(pattern, angle);
+            pw_seek(state, phase, angle);
             status |= PW_STATUS_RESYNC;
-        } else if (((wrong & next_flip) != 0U) && ((overdue + PW_NEAR) < (PW_DUE + PW_NEAR))) {
-            cursor = ahead; /* two flips would cancel: a runt pulse that is better left out */
+            tick += PW_GAP_TICKS;
         } else {
-            const uint32_t flip = (wrong != 0U) ? (wrong & (0U - wrong)) : next_flip;
-            if ((wrong == 0U) && (overdue >= PW_DUE)) {
-                const uint32_t to_go = 0U - overdue;
-                busy = (((PW_PERIOD_TICKS - 1U) - tick) * travel->speed) >= to_go;
-                if (busy) {
-                    tick += ((to_go - 1U) / travel->speed) + 1U;
+            uint32_t flip = 0U;
+            /* Otherwise two flips would cancel: a runt pulse that is better left out. */
+            if (((wrong & next_flip) == 0U) || ((overdue + PW_NEAR) >= (PW_DUE + PW_NEAR))) {
+                flip = (wrong != 0U) ? (wrong & (0U - wrong)) : next_flip;
+                pw_leg_t *leg = &legs[pw_leg_of(flip)];
+                if ((wrong == 0U) && (overdue >= PW_DUE)) {
+                    const uint32_t to_go = 0U - overdue;
+                    tick = ((((PW_PERIOD_TICKS - 1U) - tick) * speed) < to_go)
+                               ? PW_PERIOD_TICKS
+                               : (tick + ((to_go - 1U) / speed) + 1U);
+                }
+                if (tick > PW_LAST_TICK) {
+                    busy = false;
+                } else if (leg->count == (uint16_t)PW_MAX_EDGES) {
+                    status |= PW_STATUS_DEFERRED;
+                    busy = false;
+                } else {
+                    tick = pw_put_edge(leg, tick);
                 }
             }
-            if (busy && !pw_put_edge(legs, flip, tick)) {
-                status |= PW_STATUS_DEFERRED;
-                busy = false;
-            }
             if (busy) {
+#if PW_HAS_SETTLING
+                pw_book_level(phase, wanted, levels, speed * (tick - booked));
+                booked = tick;
+#endif
+                if ((flip == 0U) || (wrong == 0U)) {
+                    phase->cursor = (uint16_t)ahead;
+#if PW_HAS_SETTLING
+                    pw_book_edge(phase, rise, (speed * tick) - to_edge, shift, speed);
+#endif
+                }
                 levels ^= flip;
-                cursor = (wrong != 0U) ? cursor : ahead;
+                tick += PW_GAP_TICKS;
             }
-        }
-        if (busy) {
-            tick += PW_GAP_TICKS;
         }
     }
-    phase->cursor = (uint16_t)cursor;
+    const uint32_t right = pw_wanted(state, phase, phase->cursor);
+#if PW_HAS_SETTLING
+    pw_book_level(phase, right, levels, speed * (PW_PERIOD_TICKS - booked));
+    phase->unrest = (uint16_t)((phase->unrest & PW_SETTLING) | ((levels != right) ? PW_ASTRAY : 0U));
+#else
+    phase->unrest = (levels != right) ? PW_ASTRAY : 0U;
+#endif
     phase->legs = (uint16_t)levels;
     phase->wait = (uint16_t)(busy ? (tick - PW_PERIOD_TICKS) : 0U);
     return status;

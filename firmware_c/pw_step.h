@@ -2,88 +2,180 @@
 #ifndef PW_STEP_H
 #define PW_STEP_H
 
-#include "pw_modes.h"
-#include "pw_phase.h"
+#if PW_HAS_CARRIER
+#include "pw_carrier.h"
+#endif
+#if PW_HAS_CHANGES
+#include "pw_change.h"
+#endif
+#if PW_HAS_SHORT_CUT
+#include "pw_steady.h"
+#endif
 
-/* Keeps track of the angle and the direction. True if the angle has jumped. */
-static inline bool pw_follow(pw_state_t *state, uint32_t angle, uint32_t speed, int32_t step)
+/* Field by field, since a compiler would turn a whole struct into a call of memset. What is left
+ * out is written before it is read.
+ */
+PW_INLINE void pw_reset(pw_state_t *state)
 {
-    const uint32_t travel = speed * PW_PERIOD_TICKS;
-    const uint32_t gained =
-        (state->reverse != 0U) ? (state->expected - angle) : (angle - state->expected);
-    uint16_t reverse = state->reverse;
-    uint32_t behind = state->behind;
-    bool jumped;
-
-    if (gained < PW_HALF_TURN) {
-        behind = (behind > gained) ? (behind - gained) : 0U;
-        jumped = gained > PW_RESYNC_JUMP;
-    } else {
-        behind -= gained;
-        jumped = behind > PW_RESYNC_JUMP;
+    state->angle = 0U;
+    state->step = 0U;
+    state->mode = 0U;
+    state->m = 0U;
+#if PW_HAS_CHANGES
+    state->behind = 0U;
+    state->reverse = 0U;
+#endif
+#if PW_HAS_PATTERN
+    state->key = 0U;
+    state->sheet = 0U;
+    state->held = 0U;
+#endif
+#if PW_HAS_TWO_AXES
+    state->mirror = 0U;
+#endif
+    for (uint32_t index = 0U; index < 3U; index++) {
+        pw_phase_t *phase = &state->phase[index];
+        phase->legs = 0U;
+#if PW_HAS_CARRIER
+        phase->owed = 0;
+#endif
+#if PW_HAS_PATTERN
+        phase->wait = 0U;
+#endif
+#if PW_HAS_ROTATION
+        phase->turn = 0U;
+        phase->armed = 0U;
+#endif
     }
-    if (step != 0) {
-        reverse = (uint16_t)((uint32_t)step >> 31U);
-    }
-    if (jumped || (state->mode == 0U) || (reverse != state->reverse)) {
-        behind = 0U;
-    }
-    state->reverse = reverse;
-    state->behind = (behind > travel) ? (behind - travel) : 0U;
-    state->expected = (reverse != 0U) ? (angle - travel) : (angle + travel);
-    return jumped && (state->mode != 0U);
 }
 
-static inline void pw_plan(pw_state_t *state, const pw_command_t *command, pw_output_t *output)
+#if PW_HAS_CHANGES
+/* Keeps track of the angle and the direction, and returns what has happened to them. */
+PW_INLINE uint32_t pw_follow(pw_state_t *state, uint32_t angle, int32_t step)
 {
-    static const uint32_t lags[3] = {0U, UINT32_C(0x55555555), UINT32_C(0xAAAAAAAB)};
+    const uint32_t travel = state->step * PW_PERIOD_TICKS;
+    const uint32_t error = angle - (state->angle + travel);
+    const uint32_t gained = (state->reverse != 0U) ? (0U - error) : error;
+    /* Both are biased by the largest step that is no jump. */
+    const uint32_t ahead = (gained - state->behind) + PW_RESYNC_JUMP;
+    uint32_t behind = 0U;
+    uint32_t events = 0U;
+
+    if (ahead > ((2U * PW_RESYNC_JUMP) - state->behind)) {
+        events = (state->mode != 0U) ? PW_JUMPED : 0U;
+    } else if ((ahead < PW_RESYNC_JUMP) && (state->mode != 0U)) {
+        behind = PW_RESYNC_JUMP - ahead;
+    } else {
+        /* It is the furthest that the angle has been. */
+    }
+    if ((((uint32_t)step >> 31U) != state->reverse) && (step != 0)) {
+        state->reverse ^= 1U;
+        behind = 0U;
+#if PW_HAS_CORRECTION
+        events |= PW_TURNED;
+#endif
+    }
+    if (behind != 0U) {
+        behind -= pw_least(behind, pw_least(pw_magnitude(step), PW_MAX_STEP) * PW_PERIOD_TICKS);
+    }
+    state->behind = behind;
+    return events;
+}
+#endif
+
+#if PW_HAS_PATTERN
+/* Plans the period that the state's pattern, angle and step describe, and returns status flags. */
+PW_INLINE uint32_t pw_play_pattern(pw_state_t *state, uint32_t speed, pw_leg_t legs[])
+{
+    uint32_t status = 0U;
+#if PW_HAS_SHORT_CUT
+    pw_travel_t travel;
+    travel.speed = speed;
+    travel.reach = (speed * PW_LAST_TICK) + PW_RESYNC_JUMP;
+    travel.ahead = pw_backward(state) ? 0U : 1U;
+    travel.direction = (2U * travel.ahead) - 1U;
+#else
+    (void)speed;
+#endif
+    PW_ROLLED
+    for (uint32_t index = 0U; index < 3U; index++) {
+        pw_phase_t *phase = &state->phase[index];
+        const uint32_t own = state->angle - pw_lag(index);
+        const uint32_t angle = pw_on_axis(state, own);
+#if PW_HAS_ROTATION
+        pw_rotate(phase, (state->reverse != 0U) ? ~own : own);
+#endif
+#if PW_HAS_SHORT_CUT
+        bool done = false;
+        if (phase->unrest == 0U) {
+            done = pw_play_steadily(&state->pattern, &travel, phase, angle * travel.direction, &legs[index]);
+        }
+        if (!done)
+#endif
+        {
+            status |= pw_play(state, phase, angle, &legs[index * PW_PHASE_LEGS]);
+        }
+    }
+    return status;
+}
+#endif
+
+PW_INLINE void pw_plan(pw_state_t *state, const pw_command_t *command, pw_output_t *output)
+{
     /* Phase a's fundamental is m cos(angle + theta_u), and a pattern's is m sin x. */
     const uint32_t angle = command->angle + ((uint32_t)command->theta_u << 16U) + PW_QUARTER_TURN;
-    uint32_t status = 0U;
-    pw_pattern_t pattern;
-    pw_travel_t travel;
-
-    travel.first = state->mode == 0U;
-    travel.speed = (command->step < 0) ? (0U - (uint32_t)command->step) : (uint32_t)command->step;
-    if (travel.speed > PW_MAX_STEP) {
-        travel.speed = PW_MAX_STEP;
-        status |= PW_STATUS_STEP_CLAMPED;
-    }
-    const bool jumped = pw_follow(state, angle, travel.speed, command->step);
-    if (jumped) {
-        status |= PW_STATUS_RESYNC;
-    }
-
-    const uint16_t mode = pw_choose_mode(state, command, travel.speed, &status);
-    const pw_box_t *box = &pw_modes[mode - 1U].box[0];
-    uint32_t m = command->m;
-    if ((m < box->m_low) || (m > box->m_high)) {
-        m = (m < box->m_low) ? box->m_low : box->m_high;
-        status |= PW_STATUS_M_CLAMPED;
-    }
-    travel.seek = pw_choose_sheet(state, command, mode, m, jumped) || jumped;
-    pw_weigh(state, m, &pattern);
-
-#if PW_HAS_TWO_AXES
-    travel.backward = state->reverse != state->mirror;
-#else
-    travel.backward = state->reverse != 0U;
+#if PW_HAS_CHANGES
+    const uint32_t events = pw_follow(state, angle, command->step);
 #endif
-    for (uint32_t phase = 0U; phase < 3U; phase++) {
-        uint32_t own = angle - lags[phase];
-#if PW_HAS_ROTATION
-        pw_rotate(&state->phase[phase], (state->reverse != 0U) ? ~own : own);
+    pw_choice_t choice;
+
+    choice.speed = pw_magnitude(command->step);
+    choice.m = command->m;
+    choice.status = 0U;
+    pw_choose_mode(state, command, &choice);
+    state->angle = angle;
+    state->step = (command->step < 0) ? (0U - choice.speed) : choice.speed;
+    output->mode = (uint16_t)choice.mode;
+
+#if PW_HAS_BOTH_KINDS
+    if (pw_mode(choice.mode)->kind == PW_KIND_CARRIER)
 #endif
-#if PW_HAS_TWO_AXES
-        if (state->mirror != 0U) {
-            own = PW_HALF_TURN - own;
+#if PW_HAS_CARRIER
+    {
+#if PW_HAS_CHANGES
+        if (choice.mode != state->mode) {
+            pw_change(state, command, (choice.mode << 16U) | choice.m, events);
         }
+#else
+        state->mode = (uint16_t)choice.mode;
 #endif
-        status |= pw_play(&state->phase[phase], &pattern, &travel, own,
-                          &output->leg[phase * PW_PHASE_LEGS]);
+        state->m = (uint16_t)choice.m;
+        pw_play_carrier(state, output->leg);
     }
-    output->mode = mode;
-    output->status = (uint16_t)status;
+#endif
+#if PW_HAS_BOTH_KINDS
+    else
+#endif
+#if PW_HAS_PATTERN
+    {
+        const pw_point_t point = pw_point(state, command, choice.mode, choice.m);
+        if ((events == 0U) && pw_in_cell(state, &point)) {
+            state->m = (uint16_t)choice.m;
+#if PW_HAS_TWO_AXES
+            state->y = (uint16_t)point.y;
+#endif
+            pw_weigh(state, choice.m);
+        } else {
+            pw_change(state, command, (choice.mode << 16U) | choice.m, events);
+            choice.status |= (events & PW_JUMPED) * PW_STATUS_RESYNC;
+        }
+        choice.status |= pw_play_pattern(state, choice.speed, output->leg);
+    }
+#endif
+#if PW_HAS_CORRECTION
+    state->asked = command->m;
+#endif
+    output->status = (uint16_t)choice.status;
 }
 
 #endif

@@ -11,16 +11,34 @@
 
 #include "pw.h"
 
+/* Define these to place the tables and the code, such as __attribute__((section(".fast"))). */
+#ifndef PW_TABLE_ATTRIBUTE
+#define PW_TABLE_ATTRIBUTE
+#endif
+#ifndef PW_CODE_ATTRIBUTE
+#define PW_CODE_ATTRIBUTE
+#endif
+
+/* What runs in every period is inlined. The rest stays apart, which saves registers and flash. */
+#ifdef __GNUC__
+#define PW_INLINE static inline __attribute__((always_inline))
+#define PW_APART static PW_CODE_ATTRIBUTE __attribute__((noinline))
+#else
+#define PW_INLINE static inline
+#define PW_APART static PW_CODE_ATTRIBUTE
+#endif
+
+#if PW_HAS_LOOPS
+#ifdef __clang__
+#define PW_ROLLED _Pragma("clang loop unroll(disable)")
+#else
+#define PW_ROLLED
+#endif
+#endif
+
 #define PW_QUARTER_TURN UINT32_C(0x40000000)
 #define PW_HALF_TURN    UINT32_C(0x80000000)
-#define PW_WEIGHT_ONE   UINT32_C(0x8000)
 #define PW_LOW_16       UINT32_C(0xFFFF)
-
-/* An edge lies at a whole number of eighths of a turn, plus or minus one column of its sheet. */
-#define PW_EDGE_BASE   UINT32_C(0xE000)
-#define PW_EDGE_MINUS  UINT32_C(0x0200)
-#define PW_EDGE_MOVES  UINT32_C(0x0100)
-#define PW_EDGE_COLUMN UINT32_C(0x00FF)
 
 /* Ranges with their ends included, in the formats of the command. */
 typedef struct {
@@ -31,24 +49,43 @@ typedef struct {
 #if PW_HAS_THETA_RANGES
     uint16_t theta_low;
     uint16_t theta_span;
+#if PW_HAS_THETA_U
     uint16_t theta_reverse; /* added to theta_u in reverse */
+#endif
 #endif
 } pw_box_t;
 
 typedef struct {
     pw_box_t box[2]; /* as specified, and widened by the hysteresis */
-    uint16_t first_strip;
+    uint16_t first;  /* in pw_strips, or in pw_carriers */
+#if PW_HAS_KINDS
+    uint16_t kind;
+#endif
 #if PW_HAS_TWO_AXES
     uint16_t last_strip;
     uint16_t axis;
     uint16_t y_origin; /* strips and knots count y from here */
+    uint16_t y_span;
 #endif
 } pw_mode_t;
 
+#if PW_HAS_CARRIER
+typedef struct {
+    uint16_t wave; /* in pw_waves */
+#if PW_HAS_OVERMODULATION
+    uint16_t m_linear; /* beyond it, the reference is clipped */
+    uint16_t gains;    /* in pw_gains */
+#endif
+#if PW_HAS_DISCONTINUOUS
+    uint16_t rails; /* 0 if continuous; else bit 8, and a bit for each 30 degrees and direction */
+#endif
+} pw_carrier_t;
+#endif
+
+#if PW_HAS_PATTERN
 /* A band of the second axis y, cut along m into zones. */
 typedef struct {
     uint16_t first_zone;
-    uint16_t last_zone;
 #if PW_HAS_TWO_AXES
     uint16_t y_low;
     uint16_t y_high;
@@ -71,9 +108,11 @@ typedef struct {
     uint16_t m_count;
     uint16_t angles;  /* in pw_angles: a row of columns for each knot, m running fastest */
     uint16_t columns;
-    uint16_t edges;   /* in pw_edges */
-    uint16_t listed;  /* edges that are listed; the others lie half a turn on */
+    uint16_t edges;   /* in pw_edges: those of a turn, and the first one again */
     uint16_t count;   /* edges in a turn */
+#if PW_HAS_ASYMMETRY
+    uint16_t unique;  /* half of them, or all in a pattern with no symmetry */
+#endif
 #if PW_HAS_CELLS
     uint16_t states;  /* in pw_states: the legs of a phase from each edge on */
 #else
@@ -84,17 +123,52 @@ typedef struct {
     uint16_t mirrors; /* 0 if the pattern is its own mirror image */
 #endif
 } pw_sheet_t;
-
-/* The pattern of one period: the knots around the command, and their weights. */
-typedef struct {
-    const pw_sheet_t *sheet;
-    const uint16_t *low; /* two rows of angles, at the lower knot of y */
-#if PW_HAS_TWO_AXES
-    const uint16_t *high;
-    uint32_t weight[4];
-#else
-    uint32_t weight[2];
 #endif
-} pw_pattern_t;
+
+/* What the command comes to in this period. */
+typedef struct {
+    uint32_t speed;
+    uint32_t m;
+    uint32_t mode; /* counted from 1 */
+    uint32_t status;
+} pw_choice_t;
+
+/* A wrapping difference as a signed number. A plain cast would be implementation-defined. */
+PW_INLINE int32_t pw_signed(uint32_t value)
+{
+    const uint32_t complement = ~value;
+    return (value < PW_HALF_TURN) ? (int32_t)value : (-(int32_t)complement - 1);
+}
+
+PW_INLINE uint32_t pw_magnitude(int32_t value)
+{
+    return (value < 0) ? (0U - (uint32_t)value) : (uint32_t)value;
+}
+
+PW_INLINE uint32_t pw_least(uint32_t a, uint32_t b)
+{
+    return (a < b) ? a : b;
+}
+
+PW_INLINE uint32_t pw_most(uint32_t a, uint32_t b)
+{
+    return (a > b) ? a : b;
+}
+
+#if PW_HAS_FLUX
+PW_INLINE int32_t pw_within(int32_t value, int32_t limit)
+{
+    const int32_t capped = (value > limit) ? limit : value;
+    return (capped < -limit) ? -limit : capped;
+}
+#endif
+
+#if PW_HAS_LAGS
+/* 0, 120 and 240 degrees, each to the nearest. */
+PW_INLINE uint32_t pw_lag(uint32_t phase)
+{
+    return (phase * UINT32_C(0x55555555)) + (phase >> 1U);
+}
+#endif
 
 #endif

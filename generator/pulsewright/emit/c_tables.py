@@ -4,15 +4,18 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from pulsewright.emit.c_features import features, overmodulates
 from pulsewright.emit.packing import packed_edges, packed_rows
 from pulsewright.errors import InputError
 from pulsewright.pattern import Symmetry
+from pulsewright.tables.carrier import RAILS, WAVE_KNOTS, wave_of
 from pulsewright.tables.design import Box, Design
 from pulsewright.tables.legs import leg_states
 from pulsewright.tables.table import Axis, Sheet, Table
 from pulsewright.units import M_ONE, TURN_16
 
 AXIS_CODES = {None: 0, Axis.FOLDED_THETA_U: 1, Axis.THETA_U: 2, Axis.LOAD_ANGLE: 3}
+KIND_CODES = {"CARRIER": 1, "SIX_STEP": 2}  # any other pattern mode has 0
 MAX_WORDS = 0x7FFF  # in one array: its size in bytes then fits a 16-bit size_t
 _LINE = 12  # words
 
@@ -56,18 +59,6 @@ class Array:
         return start
 
 
-def features(design: Design) -> dict[str, bool]:
-    """What the runtime's `PW_HAS_` conditionals stand for."""
-    axes = {table.axis for table in design.patterns.values()}
-    return {
-        "CELLS": design.cells > 0,
-        "ROTATION": design.spec.inverter.rotate_cells,
-        "THETA_RANGES": any(box.theta_span < TURN_16 - 1 for box in design.boxes),
-        "TWO_AXES": axes != {None},
-        **{axis.name: axis in axes for axis in Axis},
-    }
-
-
 class Layout:
     def __init__(self, design: Design) -> None:
         self._design, self._has = design, features(design)
@@ -78,10 +69,13 @@ class Layout:
         self._sheets = Array("pw_sheet_t", "sheets")
         self._zones = Array("pw_zone_t", "zones")
         self._strips = Array("pw_strip_t", "strips")
+        self._waves = Array("uint16_t", "waves")
+        self._gains = Array("uint16_t", "gains")
+        self._carriers = Array("pw_carrier_t", "carriers")
         self._modes = Array("pw_mode_t", "modes")
         for index in range(len(design.tables)):
             self._add_mode(index)
-        if not self.angles.length:
+        if design.patterns and not self.angles.length:
             self.angles.add_words("six-step has no angles, and C has no empty array", [[0]])
         if (longest := max(array.length for array in self.arrays)) > MAX_WORDS:
             raise InputError(
@@ -91,8 +85,8 @@ class Layout:
 
     @property
     def arrays(self) -> list[Array]:
-        words = [self.angles, self._knots, self._edges, self._states]
-        records = [self._sheets, self._zones, self._strips, self._modes]
+        words = [self.angles, self._knots, self._edges, self._states, self._waves, self._gains]
+        records = [self._sheets, self._zones, self._strips, self._carriers, self._modes]
         return [array for array in words + records if array.length]
 
     @property
@@ -101,6 +95,36 @@ class Layout:
         return sum(array.size for array in self.arrays)
 
     def _add_mode(self, index: int) -> None:
+        design, mode = self._design, self._design.spec.mode[index]
+        first, *axis = self._add_table(index) if mode.is_pattern else self._add_carrier(index)
+        kind = "CARRIER" if not mode.is_pattern else "SIX_STEP" * (mode.method == "six-step")
+        rest = [first, *[KIND_CODES.get(kind, 0)] * self._has["KINDS"]]
+        rest += axis * self._has["TWO_AXES"]
+        boxes = [self._box_fields(box[index], index) for box in (design.boxes, design.wide_boxes)]
+        braced = ["{" + ", ".join(f"{word}U" for word in box) + "}" for box in boxes]
+        tail = ", ".join(f"{word}U" for word in rest)
+        line = "{{" + ", ".join(braced) + "}, " + tail + "},"
+        self._modes.blocks.append(Block(mode.name, [line]))
+        self._modes.length += 1
+        self._modes.size += 4 * (len(boxes[0]) + 2) + 2 * len(rest)
+
+    def _add_carrier(self, index: int) -> list[int]:
+        """Returns what `_add_table` does."""
+        name, reference = self._design.spec.mode[index].name, self._design.carriers[index]
+        wave = wave_of(reference)
+        words = [0x8000 + knot for knot in (wave.knots * 2)[: WAVE_KNOTS * 5 // 3 + 1]]
+        record = [self._waves.add_words(f"{wave.name}, every 3.75 degrees from 0", [words])]
+        if self._has["OVERMODULATION"]:
+            gains = wave.gains * overmodulates(self._design, index)
+            title = f"{wave.name}, for m from 4/pi downward; 4096 is 1.0"
+            record += [wave.m_linear, self._gains.add_words(title, [gains])]
+        if self._has["DISCONTINUOUS"]:
+            forward, reverse = RAILS.get(reference, (0, 0))
+            record.append((reference in RAILS) << 8 | reverse << 4 | forward)
+        return [self._carriers.add_records(name, [record]), 0, 0, 0, 0]
+
+    def _add_table(self, index: int) -> list[int]:
+        """Returns the first and last strip, and the second axis with its origin and span."""
         design, two_axes = self._design, self._has["TWO_AXES"]
         name, table = design.spec.mode[index].name, design.patterns[index]
         first_sheet, first_strip = self._sheets.length, self._strips.length
@@ -114,24 +138,16 @@ class Layout:
             zones = [(first_sheet + z.sheet, *z[: 1 + two_axes]) for z in strip.zones]
             first = self._zones.add_records(name + _y_span(table, strip.y_low, strip.y_high), zones)
             ys = (strip.y_low - table.y_low, strip.y_high - table.y_low)
-            strips.append((first, self._zones.length - 1, *ys[: 2 * two_axes]))
+            strips.append((first, *ys[: 2 * two_axes]))
         self._strips.add_records(name, strips)
-
-        boxes = [self._box_fields(box[index], index) for box in (design.boxes, design.wide_boxes)]
-        rest = [first_strip]
-        if two_axes:
-            rest += [self._strips.length - 1, AXIS_CODES[table.axis], table.y_low % TURN_16]
-        braced = ["{" + ", ".join(f"{word}U" for word in box) + "}" for box in boxes]
-        tail = ", ".join(f"{word}U" for word in rest)
-        self._modes.blocks.append(Block(name, ["{{" + ", ".join(braced) + "}, " + tail + "},"]))
-        self._modes.length += 1
-        self._modes.size += 4 * (len(boxes[0]) + 2) + 2 * len(rest)
+        axis = [AXIS_CODES[table.axis], table.y_low % TURN_16, table.y_high - table.y_low]
+        return [first_strip, self._strips.length - 1, *axis]
 
     def _box_fields(self, box: Box, mode: int) -> list[int]:
         fields = [box.speed_low, box.speed_high, box.m_low, box.m_high]
         if self._has["THETA_RANGES"]:
             reverse = TURN_16 // 2 * self._design.follows_direction(mode)
-            fields += [box.theta_low, box.theta_span, reverse]
+            fields += [box.theta_low, box.theta_span, *[reverse] * self._has["THETA_U"]]
         return fields
 
     def _sheet_record(self, title: str, table: Table, sheet: Sheet) -> list[int]:
@@ -139,10 +155,8 @@ class Layout:
         span = f": m {sheet.m_knots[0] / M_ONE:.4f} to {sheet.m_knots[-1] / M_ONE:.4f}"
         span += _y_span(table, sheet.y_knots[0], sheet.y_knots[-1])
         y_knots = [y - table.y_low for y in sheet.y_knots] if table.axis else []
-        codes = [
-            edge.eighths << 13 | (edge.sign < 0) << 9 | (edge.sign != 0) << 8 | edge.column
-            for edge in packed_edges(sheet)[: len(shape.base_edges)]
-        ]
+        edges = packed_edges(sheet)
+        codes = [e.eighths << 13 | e.sign + 1 << 8 | e.column for e in (*edges, edges[0])]
         states = leg_states(shape, cells)
         record = [
             sheet.branch,
@@ -151,8 +165,8 @@ class Layout:
             self.angles.add_words(title + span, packed_rows(sheet)),
             len(shape.steps),
             self._edges.add_words(title, [codes], "#06x"),
-            len(codes),
-            len(shape.edges),
+            len(edges),
+            *[len(shape.base_edges)] * self._has["ASYMMETRY"],
             self._states.add_words(title, [states], "#06x") if cells else states[0],
         ]
         if self._has["TWO_AXES"]:

@@ -80,3 +80,10 @@ class Output(NamedTuple):
     legs: tuple[Leg, ...]
     mode: int  # counted from 1
     status: Status
+
+
+class Flux(NamedTuple):
+    """A stator-fixed, peak-valued space vector. 1 is level 1 (m = 1) held for one tick."""
+
+    alpha: int
+    beta: int

@@ -1,10 +1,16 @@
 """Plans one period: from a command to the edges of all legs."""
 
+import operator
+
+from pulsewright.errors import InputError
 from pulsewright.model.carrier import middle, references
-from pulsewright.model.interface import Command, Leg, Output, Status
+from pulsewright.model.flux import Playing, fundamental_flux, quotient, steady_flux
+from pulsewright.model.interface import Command, Flux, Leg, Output, Status
 from pulsewright.model.modes import choose_mode
 from pulsewright.model.phase import Phase
-from pulsewright.model.reader import TableReader
+from pulsewright.model.reader import Played, TableReader
+from pulsewright.model.ripple import Period, harmonic_flux
+from pulsewright.tables.carrier import M_TOP, wave_of
 from pulsewright.tables.design import PHASE_LAGS, RESYNC_JUMP, Design
 from pulsewright.units import TURN, signed
 
@@ -18,21 +24,58 @@ class Planner:
         self._reverse = False
         self._expected = 0  # where the last command put the angle at its period's end
         self._behind = 0  # how far the angle has slipped back from the furthest it reached
+        self._last: Period | None = None
 
     def plan(self, command: Command, ticks: int, max_edges: int) -> Output:
         """`ticks` is the time until the next command; a leg gets `max_edges` at most.
 
         A carrier mode always plans a whole period.
         """
-        design, status = self._design, Status(0)
+        design, last_mode, was_reverse = self._design, self._mode, self._reverse
         speed = min(abs(command.step), design.max_step)
-        if speed != abs(command.step):
-            status |= Status.STEP_CLAMPED
         # Phase a's fundamental is m·cos(γ + θ_u), and a pattern's is m·sin x.
         angle = (command.angle + (command.theta_u << 16) + TURN // 4) % TURN
         jumped = self._follow(angle, speed, command.step, ticks)
+        step = -speed if self._reverse else speed
+        mode, m, status = self._choose(command, speed)
+        playing = self._source(command, mode, m, jumped)
+        pattern = playing.source if isinstance(playing.source, Played) else None
 
-        asked = command.mode
+        changed = pattern.changed if pattern else mode != last_mode
+        steady = speed > 0 and not jumped and self._reverse == was_reverse
+        if changed and steady and design.corrects_flux and self._last:
+            self._hand_over(self._last.playing, playing, angle, speed)
+        elif changed or jumped:
+            self._seek(playing, angle)
+
+        if pattern:
+            legs, flags = self._play(pattern, angle, speed, ticks, max_edges)
+            status |= flags | (Status.RESYNC if jumped else 0)
+        else:
+            levels = references(
+                design.carriers[mode], middle(angle, step, design.period), m, command.step < 0
+            )
+            legs = tuple(map(Phase.play_carrier, self._phases, levels))
+        self._last = Period(playing, angle, step, ticks, legs)
+        return Output(legs, mode + 1, status)
+
+    def harmonic_flux(self, tick: int) -> Flux:
+        """As `NAME_harmonic_flux`: at a tick of the period that was planned last.
+
+        It is the stator flux less its fundamental, and includes an offset that is yet to be
+        cancelled. A tick past the period counts as its end.
+        """
+        if not hasattr(tick, "__index__") or tick < 0:
+            raise InputError(f"harmonic_flux: tick must be an integer, 0 or more, not {tick!r}")
+        if self._last is None:
+            return Flux(0, 0)
+        return harmonic_flux(self._last, self._phases, self._design.cells, operator.index(tick))
+
+    def _choose(self, command: Command, speed: int) -> tuple[int, int, Status]:
+        """The mode's index, and m within its range."""
+        design, asked, status = self._design, command.mode, Status(0)
+        if speed != abs(command.step):
+            status |= Status.STEP_CLAMPED
         if asked > len(design.boxes):
             asked, status = 0, status | Status.BAD_MODE
         self._mode, inside = choose_mode(
@@ -44,36 +87,56 @@ class Planner:
         m = min(max(command.m, box.m_low), box.m_high)
         if m != command.m:
             status |= Status.M_CLAMPED
+        return self._mode, m, status
 
-        if self._mode in design.carriers:
+    def _source(self, command: Command, mode: int, m: int, jumped: bool) -> Playing:
+        design, asked = self._design, min(command.m, M_TOP)
+        if mode in design.carriers:
             self._reader.leave()
-            sample = middle(angle, -speed if self._reverse else speed, design.period)
-            levels = references(design.carriers[self._mode], sample, m, command.step < 0)
-            pulses = map(Phase.play_carrier, self._phases, levels)
-            return Output(tuple(pulses), self._mode + 1, status)
-
-        if jumped:
-            status |= Status.RESYNC
+            return Playing(wave_of(design.carriers[mode]), m, asked)
         pattern = self._reader.read(
-            self._mode, m, command.theta_u, command.load_angle, self._reverse, jumped
+            mode, m, command.theta_u, command.load_angle, self._reverse, jumped
         )
-        legs: list[Leg] = []
+        return Playing(pattern, M_TOP if design.spec.mode[mode].method == "six-step" else m, asked)
+
+    def _seek(self, playing: Playing, angle: int) -> None:
+        if isinstance(pattern := playing.source, Played):
+            for phase, lag in zip(self._phases, PHASE_LAGS, strict=True):
+                phase.seek(pattern, pattern.on_axis(angle - lag))
+
+    def _hand_over(self, old: Playing, new: Playing, angle: int, speed: int) -> None:
+        """Gives the phases the difference in harmonic flux to cancel.
+
+        What a mode's fundamental differs from the command's counts as harmonic, so the step into
+        six-step is cancelled too. A step that the command itself makes is left to its sender.
+        """
+        phases, where = self._phases, (angle, self._reverse, self._design.cells)
+        pending = [phase.offset(speed) for phase in phases]
+        before, m_before = steady_flux(old, [phase.cursor for phase in phases], *where)
+        self._seek(new, angle)
+        after, m_after = steady_flux(new, [phase.cursor for phase in phases], *where)
+        sinusoid = fundamental_flux((m_before - old.asked) - (m_after - new.asked), *where)
+        offsets = [
+            p + b - a + s for p, b, a, s in zip(pending, before, after, sinusoid, strict=True)
+        ]
+        common = quotient(max(offsets) + min(offsets), 2)
+        for phase, offset in zip(phases, offsets, strict=True):
+            phase.cancel(offset - common, speed, not isinstance(new.source, Played))
+
+    def _play(
+        self, pattern: Played, angle: int, speed: int, ticks: int, max_edges: int
+    ) -> tuple[tuple[Leg, ...], Status]:
+        legs, status = list[Leg](), Status(0)
         for phase, lag in zip(self._phases, PHASE_LAGS, strict=True):
-            own = (angle - lag) % TURN
-            if design.spec.inverter.rotate_cells:
+            own, backward = (angle - lag) % TURN, self._reverse != pattern.mirror
+            if self._design.spec.inverter.rotate_cells:
                 phase.rotate(TURN - 1 - own if self._reverse else own)
             played, flags = phase.play(
-                pattern,
-                (TURN // 2 - own) % TURN if pattern.mirror else own,
-                speed,
-                self._reverse != pattern.mirror,
-                jumped or pattern.changed,
-                ticks,
-                max_edges,
+                pattern, pattern.on_axis(own), speed, backward, ticks, max_edges
             )
             legs += played
             status |= flags
-        return Output(tuple(legs), self._mode + 1, status)
+        return tuple(legs), status
 
     def _follow(self, angle: int, speed: int, step: int, ticks: int) -> bool:
         """Keeps track of the angle and the direction. True if the angle has jumped."""

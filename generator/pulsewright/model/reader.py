@@ -16,6 +16,11 @@ class Played(NamedTuple):
     states: tuple[int, ...]  # the legs of a phase from each edge on
     mirror: bool  # it plays at half a turn minus the angle
     changed: bool  # it is not the last period's pattern moved a little
+    half_wave: bool  # its second half is the first one, negated
+
+    def on_axis(self, angle: int) -> int:
+        """A phase's angle on the pattern's own axis."""
+        return (TURN // 2 - angle if self.mirror else angle) % TURN
 
     def interval_at(self, angle: int) -> int:
         """The last edge at or before an angle."""
@@ -62,4 +67,6 @@ class TableReader:
             self._m, self._y, self._held = m, y, 0
         corners = sheet.corners(m, self._y)
         edges = [edge_angle(corners, edge) for edge in sheet.shape.edges]
-        return Played(edges, leg_states(sheet.shape, self._design.cells), self._mirror, changed)
+        states = leg_states(sheet.shape, self._design.cells)
+        half_wave = sheet.shape.symmetry is not Symmetry.NONE
+        return Played(edges, states, self._mirror, changed, half_wave)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pulsewright.spec import Mode, Spec
 from pulsewright.spec.carrier import Reference
+from pulsewright.spec.timer import Window
 from pulsewright.tables.legs import leg_states
 from pulsewright.tables.table import WEIGHT_ONE, Axis, Sheet, Table
 from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16, degrees_to_int, m_to_int
@@ -20,6 +21,8 @@ RESYNC_JUMP = TURN // 32  # 11.25°: a larger jump of γ + θ_u resynchronises
 NEAR = TURN // 256  # 1.4°: after a change of pattern, an edge this near may count as played
 LATE = TURN // 8  # 45°: a phase this far behind its pattern resynchronises
 DUE = 3 * TURN // 8  # an edge up to 135° behind the angle is due; any other lies ahead
+MOST_SHIFT = TURN // 32  # 11.25°: the flux correction moves an edge this far at most
+SETTLED = 128  # with one tick, the angle within which a corrected edge counts as in its place
 PATIENCE = 16  # commands in a row that must ask for another branch before it takes over
 FPGA_MIN_GAP = 8  # ticks that the VHDL needs between two edges of a phase
 
@@ -87,7 +90,24 @@ class Design:
     @cached_property
     def carrier_margin(self) -> int:
         """The ticks at each end of a period in which a two-level carrier mode puts no edge."""
-        return (self.gap + 1) // 2
+        return max((self.gap + 1) // 2, self.window.first, self.window.tail + 1)
+
+    @cached_property
+    def window(self) -> Window:
+        return self.spec.timer.window(self.spec.dead_ticks)
+
+    @cached_property
+    def corrects_flux(self) -> bool:
+        """Whether a change of mode or branch can happen, and its flux offset is cancelled."""
+        return self.spec.c.corrects_flux(self.spec) and (
+            len(self.tables) > 1
+            or any(t.axis or any(s.branch for s in t.sheets) for t in self.patterns.values())
+        )
+
+    @cached_property
+    def most_owed(self) -> int:
+        """The ticks of flux offset that a carrier mode takes on: half a turn at the top speed."""
+        return min(TURN // 2 // self.top_step, 1 << 26)
 
     @property
     def phase_legs(self) -> int:

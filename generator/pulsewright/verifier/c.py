@@ -4,23 +4,27 @@ import re
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from pulsewright.emit.c import emit_c
-from pulsewright.emit.render import render
-from pulsewright.errors import ToolError
-from pulsewright.model.interface import Command, Leg, Output, Status
+from pulsewright.model.interface import Command, Output
+from pulsewright.model.planner import Planner
 from pulsewright.tables.design import Design
-from pulsewright.verifier.checks import Check, Player, check_equality, check_rules
+from pulsewright.units import TURN
+from pulsewright.verifier import c_harness
+from pulsewright.verifier.c_harness import Results, Words
+from pulsewright.verifier.carrier_physics import check_carriers
+from pulsewright.verifier.checks import Check, Player, Run, check_equality, check_rules
 from pulsewright.verifier.options import Options
 from pulsewright.verifier.physics import check_physics
 from pulsewright.verifier.runs import all_runs
 from pulsewright.verifier.tools import find_tool, run_tool
 
 _PHYSICS_POINTS = 6
+_FLUX_EVERY = 5  # periods; the reference is slow at it
 
 
 class CompiledC:
@@ -28,42 +32,27 @@ class CompiledC:
 
     def __init__(self, folder: Path, design: Design) -> None:
         compiler = find_tool("CC", ("cc", "gcc", "clang"), "Install a C compiler: apt install gcc")
-        sources, name = folder.resolve() / "c", design.spec.name
-        if not (sources / f"{name}.c").is_file():
-            raise ToolError(f"{folder / 'c' / name}.c is missing; run `pulsewright generate`")
         self._design = design
         self._scratch = tempfile.TemporaryDirectory(prefix="pulsewright-")
         self._work = Path(self._scratch.name)
-        harness = render("c/harness.j2", n=name, N=name.upper(), design=design)
-        (self._work / "harness.c").write_text(harness, encoding="utf-8")
-        flags = ["-std=c99", "-O2", "-shared", "-fPIC", "-iquote", str(sources)]
-        files = ["harness.c", *map(str, sorted(sources.glob("*.c")))]
+        files = c_harness.sources(folder, design, self._work)
+        flags = ["-std=c99", "-O2", "-shared", "-fPIC"]
         run_tool([*compiler, *flags, *files, "-o", "modulator.so"], "compile the C", self._work)
 
     def __call__(self, runs: Sequence[Sequence[Command]]) -> list[list[Output]]:
-        rows = [
-            (k == 0, c.angle, c.step, c.m, c.theta_u, c.load_angle, c.mode)
-            for run in runs
-            for k, c in enumerate(run)
-        ]
-        stride = 2 + self._design.max_edges
-        width = 2 + self._design.legs * stride
-        np.array(rows, dtype=np.int64).astype(np.uint32).tofile(self._work / "in")
+        return self.results(runs, with_flux=False).outputs
+
+    def results(self, runs: Sequence[Sequence[Command]], with_flux: bool = True) -> Results:
+        rows = self.run_rows(c_harness.input_rows(self._design, runs, with_flux))
+        return c_harness.results(self._design, runs, rows)
+
+    def run_rows(self, rows: Words) -> Words:
+        width = c_harness.output_width(self._design)
+        rows.tofile(self._work / "in")
         child = [sys.executable, "-P", str(Path(__file__).with_name("c_child.py"))]
         arguments = [str(self._work / "modulator.so"), "in", "out", str(len(rows)), str(width)]
         run_tool([*child, *arguments], "run the C", self._work, 30 + len(rows) / 1e4)
-        outputs = (
-            Output(
-                tuple(
-                    Leg(row[at], tuple(row[at + 2 : at + 2 + row[at + 1]]))
-                    for at in range(2, width, stride)
-                ),
-                row[0],
-                Status(row[1]),
-            )
-            for row in np.fromfile(self._work / "out", np.uint32).reshape(-1, width).tolist()
-        )
-        return [list(islice(outputs, len(run))) for run in runs]
+        return np.fromfile(self._work / "out", np.uint32).reshape(-1, width)
 
 
 def c_player(folder: Path, design: Design) -> Player:
@@ -72,11 +61,46 @@ def c_player(folder: Path, design: Design) -> Player:
 
 def check_c(folder: Path, design: Design, options: Options) -> Iterator[Check]:
     play, runs = CompiledC(folder, design), all_runs(design, options.seed)
-    played = play([run.commands for run in runs])
-    yield check_equality("C", design, runs, played)
-    yield check_rules("C", design, runs, played)
+    results = play.results([run.commands for run in runs])
+    yield check_equality("C", design, runs, results.outputs)
+    yield check_rules("C", design, runs, results.outputs)
+    if design.spec.c.harmonic_flux:
+        yield _check_flux(design, runs, results)
     yield _check_entries(folder, design)
-    yield from check_physics("C", design, play, options.seed, _PHYSICS_POINTS)
+    yield from check_physics("C", _allowing_guards(design), play, options.seed, _PHYSICS_POINTS)
+    yield from check_carriers("C", design, play, options.seed, _PHYSICS_POINTS)
+
+
+def _check_flux(design: Design, runs: Sequence[Run], results: Results) -> Check:
+    name, compared = "C has the reference's harmonic flux", 0
+    for run, fluxes in zip(runs, results.fluxes, strict=True):
+        planner = Planner(design)
+        for period, (command, got) in enumerate(zip(run.commands, fluxes, strict=True)):
+            planner.plan(command, design.period, design.max_edges)
+            if period % _FLUX_EVERY:
+                continue
+            tick, compared = c_harness.flux_tick(design, period), compared + 1
+            if got != (want := planner.harmonic_flux(tick)):
+                where = f"period {period}, tick {tick}, in the run '{run.name}'"
+                return Check(name, False, f"{where}: {tuple(got)}, and not {tuple(want)}")
+    return Check(name, True, f"{compared} samples")
+
+
+def _allowing_guards(design: Design) -> Design:
+    """Widens the tolerances by what two edges do that wait for the end of a port's guard band."""
+    window, tables = design.window, design.spec.tables
+    delay = (window.tail + window.first - window.at_zero) * design.top_step / TURN
+    if not delay:
+        return design
+    # An edge that moves by a share of a turn changes the fundamental by 4 times that share. Near
+    # six-step, where it is steepest, the distortion changes by about 20 % for 0.01 of m.
+    wider = tables.model_copy(
+        update={
+            "max_m_error": tables.max_m_error + 8 * delay,
+            "max_loss_percent": tables.max_loss_percent + 2000 * 8 * delay,
+        }
+    )
+    return replace(design, spec=design.spec.model_copy(update={"tables": wider}))
 
 
 def _check_entries(folder: Path, design: Design) -> Check:

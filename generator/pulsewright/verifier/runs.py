@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from pulsewright.model.interface import Command
+from pulsewright.tables.carrier import GAIN_STEP
 from pulsewright.tables.design import RESYNC_JUMP, Design
 from pulsewright.tables.table import Axis, Sheet, Table, edge_angle
 from pulsewright.units import TURN, TURN_16
@@ -18,8 +19,13 @@ def all_runs(design: Design, seed: int) -> list[Run]:
     rng = random.Random(seed)
     runs: list[Run] = []
     for mode in range(len(design.tables)):
-        runs += [*knot_runs(design, mode), *border_runs(design, mode, rng)]
+        if mode in design.patterns:
+            runs += [*knot_runs(design, mode), *border_runs(design, mode, rng)]
+        else:
+            runs.append(carrier_run(design, mode, rng))
         runs += [range_run(design, mode, rng), *wandering_runs(design, mode, rng)]
+    if design.corrects_flux:
+        runs += change_runs(design, rng)
     return [*runs, wild_run(design, rng, 2000)]
 
 
@@ -78,6 +84,31 @@ def border_runs(design: Design, mode: int, rng: random.Random) -> Iterator[Run]:
                 commands = (command_at(design, mode, (min(a, 0xFFFF), b), step) for a, b in points)
                 name = f"{design.spec.mode[mode].name}, border at m = {m}, y = {y}"
                 yield Run(name, running_on(design, commands, rng.getrandbits(32)))
+
+
+def carrier_run(design: Design, mode: int, rng: random.Random) -> Run:
+    """Sweeps m over the mode's range and past each entry of its gains, at any angle."""
+    box = design.boxes[mode]
+    ms = [*range(box.m_low, box.m_high, GAIN_STEP), box.m_high]
+    commands = [
+        Command(rng.getrandbits(32), rng.choice((-1, 1)) * box.speed_high, m, mode=mode + 1)
+        for m in ms
+    ]
+    return Run(f"{design.spec.mode[mode].name}, all of its m", commands)
+
+
+def change_runs(design: Design, rng: random.Random) -> Iterator[Run]:
+    """From each mode to the next and to another and back, at times before it has settled."""
+    count = len(design.boxes)
+    for old, box in enumerate(design.boxes):
+        for new in dict.fromkeys(((old + 1) % count, rng.randrange(count))):
+            step = rng.choice((-1, 1)) * min(box.speed_high, design.boxes[new].speed_high)
+            theta_u, commands = rng.getrandbits(16), []
+            for mode in (old, new) * 6:
+                m = rng.randint(design.boxes[mode].m_low, design.boxes[mode].m_high)
+                commands += [Command(0, step, m, theta_u, theta_u, mode + 1)] * rng.randint(1, 30)
+            name = f"between {design.spec.mode[old].name} and {design.spec.mode[new].name}"
+            yield Run(name, running_on(design, commands, rng.getrandbits(32)))
 
 
 def range_run(design: Design, mode: int, rng: random.Random) -> Run:

@@ -1,0 +1,111 @@
+"""The flux, or time integral, of each phase's level in the steady state.
+
+A flux is in levels times 2^-26 of a turn, where the levels are ±1 for two-level and count cells
+for a CHB. It is known up to a part that the phases share, which drives no current.
+"""
+
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from pulsewright.model.carrier import clipped, gain, knot_at, wave_at
+from pulsewright.model.reader import Played
+from pulsewright.tables.carrier import WAVE_KNOTS, Wave
+from pulsewright.tables.design import PHASE_LAGS
+from pulsewright.units import TURN
+
+FLUX_SHIFT = 6  # from the format of γ to that of a flux
+MOST_FLUX = TURN // 4 >> FLUX_SHIFT  # for each unit of the top level
+QUARTER = TURN // 4
+
+
+class Playing(NamedTuple):
+    """What a period plays."""
+
+    source: Played | Wave
+    m: int  # the fundamental that it has
+    asked: int  # the command's m, up to six-step's
+
+
+def quotient(dividend: int, divisor: int) -> int:
+    """Rounded toward zero, as C does. The divisor is positive."""
+    return dividend // divisor if dividend >= 0 else -(-dividend // divisor)
+
+
+def within(value: int, limit: int) -> int:
+    return min(max(value, -limit), limit)
+
+
+def phase_level(legs: int, cells: int) -> int:
+    if not cells:
+        return 2 * legs - 1
+    return (legs & 0x5555).bit_count() - (legs & 0xAAAA).bit_count()
+
+
+def sine(angle: int) -> int:
+    """2^14 is 1.0. An odd polynomial of degree 5, within 0.00016."""
+    z = _from_zero(angle) >> 15
+    square = z * z >> 15
+    size = z * (51456 - (square * (21041 - (square * 2355 >> 15)) >> 15)) >> 16
+    return -size if angle % TURN >= TURN // 2 else size
+
+
+def fundamental_flux(m: int, angle: int, reverse: bool, cells: int) -> list[int]:
+    """Of m·sin x, for an m of either sign. 326 is 2^26/2π over the unit of m."""
+    scale = 326 * (cells or 1) * (-1 if reverse else 1)
+    return [quotient(m * sine(angle - lag - QUARTER), 1 << 14) * scale for lag in PHASE_LAGS]
+
+
+def steady_flux(
+    playing: Playing, cursors: list[int], angle: int, reverse: bool, cells: int
+) -> tuple[list[int], int]:
+    """The flux of each phase, and the m of a sinusoid whose flux is still to be added to it."""
+    source = playing.source
+    if isinstance(source, Played):
+        own = [source.on_axis(angle - lag) for lag in PHASE_LAGS]
+        flux, backward = _pattern_flux(source, cursors, own, cells), reverse != source.mirror
+    elif playing.m > source.m_linear:
+        flux, backward = _clipped_flux(source, playing.m, angle), reverse
+    else:
+        return [0, 0, 0], playing.m
+    return [-value if backward else value for value in flux], 0
+
+
+def _pattern_flux(pattern: Played, cursors: list[int], angles: list[int], cells: int) -> list[int]:
+    """Runs on from each cursor's edge at its level, even if the angle lies in another interval."""
+    edges = [*pattern.edges, pattern.edges[0]]
+    listed = len(pattern.edges) // (2 if pattern.half_wave else 1)
+    levels = [phase_level(state, cells) for state in pattern.states]
+    widths = ((b - a) % TURN >> FLUX_SHIFT for a, b in pairwise(edges[: listed + 1]))
+    sums = [0, *accumulate(level * width for width, level in zip(widths, levels, strict=False))]
+    flux = []
+    for cursor, angle in zip(cursors, angles, strict=True):
+        past = ((angle - edges[cursor] + QUARTER) % TURN - QUARTER) >> FLUX_SHIFT
+        if pattern.half_wave:
+            at_edge = sums[cursor % listed] - quotient(sums[-1], 2)
+            at_edge = -at_edge if cursor >= listed else at_edge
+        else:
+            # The mean level is common to the phases, but its ramp starts anew in each.
+            ramp = ((edges[cursor] - edges[0]) % TURN >> FLUX_SHIFT) + past
+            at_edge = sums[cursor] - quotient(quotient(sums[-1], 4096) * quotient(ramp, 2048), 8)
+        flux.append(at_edge + levels[cursor] * past)
+    return flux
+
+
+def _clipped_flux(wave: Wave, m: int, angle: int) -> list[int]:
+    """By the trapezoid rule from the wave's peak, where the flux is 0."""
+    wave_gain, quarter = gain(wave, m), WAVE_KNOTS // 4
+    levels = [clipped(value, wave_gain) for value in wave.knots[: quarter + 1]]
+    flux = []
+    for lag in PHASE_LAGS:
+        knot, part = knot_at(min(_from_zero(angle - lag), QUARTER - 1))
+        here = clipped(wave_at(wave, knot, part), wave_gain)
+        twice = sum(a + b for a, b in pairwise(levels[knot + 1 :]))
+        twice += (here + levels[knot + 1]) * ((1 << 16) - part) >> 16
+        size = twice * 64 // 3  # 2^26 over the knots of a turn, the unit of a level, and 2
+        flux.append(size if (angle - lag + QUARTER) % TURN >= TURN // 2 else -size)
+    return flux
+
+
+def _from_zero(angle: int) -> int:
+    """How far the nearest zero of sin x is."""
+    return min(angle % (TURN // 2), TURN // 2 - angle % (TURN // 2))

@@ -1,0 +1,76 @@
+"""The rows of words that go into and come out of `templates/c/harness.j2`."""
+
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsewright.emit.render import render
+from pulsewright.errors import ToolError
+from pulsewright.model.interface import Command, Flux, Leg, Output, Status
+from pulsewright.tables.design import Design
+
+Words = NDArray[np.uint32]
+NO_FLUX = 0xFFFFFFFF  # in place of a tick: the harmonic flux is not asked for
+
+
+class Results(NamedTuple):
+    """For each run, an entry for each period."""
+
+    outputs: list[list[Output]]
+    fluxes: list[list[Flux]]
+
+
+def sources(folder: Path, design: Design, work: Path) -> list[str]:
+    """A compiler's arguments for the harness, which it writes, and the C files in a folder."""
+    home, name = folder.resolve() / "c", design.spec.name
+    if not (home / f"{name}.c").is_file():
+        raise ToolError(f"{folder / 'c' / name}.c is missing; run `pulsewright generate`")
+    harness = render("c/harness.j2", n=name, N=name.upper(), design=design)
+    (work / "harness.c").write_text(harness, encoding="utf-8")
+    return ["-iquote", str(home), "harness.c", *map(str, sorted(home.glob("*.c")))]
+
+
+def flux_tick(design: Design, period: int) -> int:
+    """Where a period of a run is asked for its flux: all over it, and at times past its end."""
+    return period * 7919 % (design.period + design.period // 16 + 2)
+
+
+def input_rows(design: Design, runs: Sequence[Sequence[Command]], with_flux: bool) -> Words:
+    rows = [
+        (
+            *(k == 0, c.angle, c.step, c.m, c.theta_u, c.load_angle, c.mode),
+            flux_tick(design, k) if with_flux else NO_FLUX,
+        )
+        for run in runs
+        for k, c in enumerate(run)
+    ]
+    return np.array(rows, dtype=np.int64).astype(np.uint32)
+
+
+def output_width(design: Design) -> int:
+    """Mode and status; each leg's level, count and ticks; α and β."""
+    return 2 + design.legs * (2 + design.max_edges) + 2
+
+
+def results(design: Design, runs: Sequence[Sequence[Command]], rows: Words) -> Results:
+    stride, end = 2 + design.max_edges, output_width(design) - 2
+    outputs = (
+        Output(
+            tuple(
+                Leg(row[at], tuple(row[at + 2 : at + 2 + row[at + 1]]))
+                for at in range(2, end, stride)
+            ),
+            row[0],
+            Status(row[1]),
+        )
+        for row in rows.tolist()
+    )
+    fluxes = (Flux(*row) for row in rows[:, end:].astype(np.int32).tolist())
+    return Results(
+        [list(islice(outputs, len(run))) for run in runs],
+        [list(islice(fluxes, len(run))) for run in runs],
+    )

@@ -1,0 +1,116 @@
+"""The drives that the tests of the reference and of the C share, and ways to play them."""
+
+from functools import cache
+
+import numpy as np
+
+from drives import HEPP_MACHINE, TIMER, TWO_LEVEL, chb, mode, spec_text
+from pulsewright.model.interface import Command
+from pulsewright.tables.file import load_design
+from pulsewright.units import M_ONE, TURN
+from pulsewright.verifier.c import CompiledC
+from pulsewright.verifier.runs import running_on
+
+GAPS = {"min_pulse_ns": 2000, "dead_time_ns": 500}
+INVERTER = TWO_LEVEL | GAPS
+SVPWM = mode("svpwm", "svpwm", m=(0, 1.2733))
+SIX_STEP = mode("six-step", "six_step", m=(1.26, 1.2733))
+
+
+def opp(pulses, m=(0.5, 1.2), **keys):
+    return mode("opp", f"pulses_{pulses}", m=m, pulses=pulses, **keys)
+
+
+def two_level(*modes, **sections):
+    return spec_text(*modes, inverter=INVERTER, **sections)
+
+
+def ported(port, **timer):
+    return two_level(opp(5), SVPWM, timer=TIMER | {"port": port, **timer})
+
+
+def cascaded(**keys):
+    staircase = mode("shm", m=(0.5, 1.2), harmonics=(5, 7))
+    return spec_text(staircase, inverter=chb(2, **GAPS, **keys), targets=["c"])
+
+
+SPECS = {
+    "svpwm": two_level(mode("svpwm", m=(0, 1.15))),
+    "carriers": two_level(
+        mode("carrier", "sine", m=(0, 1.27), f1_hz=(0, 100), theta_u_deg=(80, 200)),
+        mode("carrier", "rested", m=(0.3, 1.25), reference="dpwm2"),
+        SVPWM,
+    ),
+    "ladder": two_level(opp(3), opp(7), opp(11), SIX_STEP, SVPWM),
+    "plain": two_level(opp(5), SVPWM, c={"flux_correction": False, "harmonic_flux": False}),
+    "salient": two_level(opp(3, m=(1.0, 1.25), symmetry="hws"), machine=HEPP_MACHINE),
+    "slow_gates": spec_text(
+        opp(3), inverter=INVERTER, timer=TIMER | {"period_ticks": 200, "max_edges": 1}
+    ),
+    "gtm-atom": ported("gtm-atom"),
+    "emios": ported("emios"),
+    "epwm": ported("epwm"),
+    "chb": cascaded(),
+    "chb_rotating": cascaded(rotate_cells=True),
+}
+
+
+@cache
+def compiled(folder):
+    design = load_design(folder)
+    return design, CompiledC(folder, design)
+
+
+def built(generated, name):
+    """The design of an entry of SPECS or of an example, and its compiled C."""
+    return compiled(generated(SPECS.get(name, name)))
+
+
+def command(f1_hz, m, theta_u_deg=125, mode=0):
+    return Command.from_units(
+        clock_hz=TIMER["clock_hz"],
+        angle_deg=0,
+        f1_hz=f1_hz,
+        m=m,
+        theta_u_deg=theta_u_deg,
+        mode=mode,
+    )
+
+
+def play(drive, commands, angle=0):
+    design, player = drive
+    return player([running_on(design, commands, angle)])[0]
+
+
+def edge_count(outputs, leg):
+    levels = [o.legs[leg].level for o in outputs]
+    counts = [len(o.legs[leg].ticks) for o in outputs]
+    at_zero = np.count_nonzero((np.add(levels, counts)[:-1] - levels[1:]) % 2)
+    return sum(counts) + at_zero
+
+
+def space_vector(design, outputs):
+    """The voltage at each tick, in the unit of m."""
+    flips = np.zeros((design.legs, len(outputs), design.period), np.int8)
+    for period, output in enumerate(outputs):
+        for leg, (level, ticks) in enumerate(output.legs):
+            flips[leg, period, [0] * level + list(ticks)] = 1
+    legs = np.bitwise_xor.accumulate(flips, axis=2).reshape(3, design.phase_legs, -1)
+    if design.cells:
+        a, b, c = (legs[:, 0::2].sum(axis=1) - legs[:, 1::2].sum(axis=1)) / design.cells
+    else:
+        a, b, c = 2.0 * legs[:, 0]
+    return (2 * a - b - c) / 3 + 1j * (b - c) / np.sqrt(3)
+
+
+def flux_offset(drive, before, after, angle):
+    """The share of the fundamental flux by which the flux's centre has moved.
+
+    It compares the turn before the request with the one that starts a turn after it.
+    """
+    design, turn = drive[0], round(TURN / abs(before.step))
+    periods = turn // design.period + 1
+    outputs = play(drive, [before] * (periods + 2) + [after] * 2 * periods, angle)
+    flux, request = np.cumsum(space_vector(design, outputs)), (periods + 2) * design.period
+    moved = flux[request + turn :][:turn].mean() - flux[request - turn : request].mean()
+    return abs(moved) / (after.m / M_ONE * turn / (2 * np.pi))
