@@ -5,16 +5,16 @@ Applying Different Symmetry Conditions", eq. (9), solved for each harmonic with 
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from pulsewright.spec.machine import Machine
 from pulsewright.waveform import Complexes, Floats, Waveform
 
+_ORDERS = np.arange(3.0, 3000.0, 3.0)  # in the rotor frame
 
-@dataclass(frozen=True)
-class Inductances:
+
+class Inductances(NamedTuple):
     """Absolute (d, q) and differential (dd, qq, dq, qd) inductances in H."""
 
     d: float
@@ -23,11 +23,6 @@ class Inductances:
     qq: float
     dq: float = 0.0
     qd: float = 0.0
-
-    @classmethod
-    def of(cls, machine: Machine) -> "Inductances":
-        d, q = machine.l_d_h, machine.l_q_h
-        return cls(d, q, machine.l_dd_h or d, machine.l_qq_h or q)
 
     @property
     def salient(self) -> bool:
@@ -57,10 +52,30 @@ ROUND_ROTOR = Inductances(1.0, 1.0, 1.0, 1.0)
 def ripple(waveform: Waveform, inductances: Inductances, theta_u: float) -> float:
     """The RMS of the ripple current's space vector, times ω·L_mean: WTHD0 for a round rotor.
 
-    A phase carries 1/√2 of it. Sums harmonics up to order 3000.
+    A phase carries 1/√2 of it.
     """
-    n = np.arange(3.0, 3000.0, 3.0)
-    turn = 1j * np.exp(1j * theta_u)
-    drive = np.stack([waveform.harmonics(n + 1) * turn, waveform.harmonics(n - 1) / turn], axis=1)
-    currents = np.einsum("nij,nj->ni", inductances.admittance(n), drive)
+    currents = _rotor_harmonics(waveform, inductances, theta_u)
     return inductances.mean * math.sqrt(np.sum(abs(currents) ** 2) / 2)
+
+
+def phase_ripple(waveform: Waveform, inductances: Inductances, theta_u: float, parts: int) -> Floats:
+    """The ripple current of the waveform's own phase, times ω, for level 1 = 1 V.
+
+    Sampled at the middles of equal parts of a period, of which there must be more than 6000.
+    """
+    spectrum = np.zeros((parts // 2 + 1, 2), dtype=complex)
+    half_part = np.exp(1j * np.pi * _ORDERS / parts)[:, None]
+    spectrum[_ORDERS.astype(int)] = _rotor_harmonics(waveform, inductances, theta_u) * half_part
+    i_d, i_q = np.fft.irfft(spectrum, parts, axis=0).T * parts / 2
+    gamma = (np.arange(parts) + 0.5) * 2 * np.pi / parts - theta_u - np.pi / 2
+    current: Floats = i_d * np.cos(gamma) - i_q * np.sin(gamma)
+    return current
+
+
+def _rotor_harmonics(waveform: Waveform, inductances: Inductances, theta_u: float) -> Complexes:
+    """[order, (d, q)]: phasors of ω·i on the waveform's axis."""
+    turn = 1j * np.exp(1j * theta_u)
+    above, below = waveform.harmonics(_ORDERS + 1) * turn, waveform.harmonics(_ORDERS - 1) / turn
+    drive = np.stack([above, below], axis=1)
+    currents: Complexes = np.einsum("nij,nj->ni", inductances.admittance(_ORDERS), drive)
+    return currents

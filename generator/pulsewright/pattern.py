@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulsewright.waveform import Waveform
+from pulsewright.waveform import Complexes, Waveform
 
 
 class Symmetry(StrEnum):
@@ -66,15 +66,32 @@ class Shape:
         level = self.level if self.symmetry is Symmetry.NONE else level
         return tuple(level := level + edge.step for edge in self.edges)
 
+    def positions(self, angles: Sequence[float], half_turn: float = math.pi) -> list[float]:
+        """Where `edges` lie, in the unit of `angles`."""
+        padded = (*angles, 0)
+        return [edge.half_turns * half_turn + edge.sign * padded[edge.column] for edge in self.edges]
+
     def waveform(self, angles: Sequence[float], top_level: int) -> Waveform:
         """`angles` in rad; `top_level` is the integer level that counts as 1."""
-        edges = [
-            edge.half_turns * math.pi + (edge.sign * angles[edge.column] if edge.sign else 0.0)
-            for edge in self.edges
-        ]
-        return Waveform.from_edges(edges, np.array(self.levels) / top_level)
+        return Waveform.from_edges(self.positions(angles), np.array(self.levels) / top_level)
 
 
 class Pattern(NamedTuple):
     shape: Shape
     angles: tuple[float, ...]  # rad, on the axis where the fundamental is m·sin x
+
+
+def apart(a: Pattern, b: Pattern) -> float:
+    """The most that any angle differs, in rad."""
+    if a.shape != b.shape:
+        return math.inf
+    return max((abs(x - y) for x, y in zip(a.angles, b.angles, strict=True)), default=0.0)
+
+
+def fundamental_slopes(pattern: Pattern, top_level: int) -> Complexes:
+    """The derivative of the fundamental's phasor c_1 by each angle."""
+    shape, angles = pattern
+    slopes = np.zeros(len(angles) + 1, dtype=complex)
+    for edge, at in zip(shape.edges, shape.positions(angles), strict=True):
+        slopes[edge.column] -= edge.sign * edge.step * complex(math.cos(at), -math.sin(at))
+    return slopes[:-1] / (math.pi * top_level)

@@ -40,6 +40,13 @@ class Waveform:
         phasors: Complexes = np.exp(-1j * np.outer(k, self.edges)) @ steps / (1j * np.pi * k)
         return phasors
 
+    def means(self, borders: Floats) -> Floats:
+        """The mean level between each two of some ascending angles within [0, 2π]."""
+        at = np.concatenate([[0.0], self.edges, [PERIOD]])
+        area = np.cumsum(np.diff(at) * np.append(self.levels[-1], self.levels))
+        means: Floats = np.diff(np.interp(borders, at, np.append(0.0, area))) / np.diff(borders)
+        return means
+
     def wthd0(self) -> float:
         """√Σ (|c_k|/k)² over k ≥ 2 that 3 does not divide, with no truncation."""
 

@@ -32,6 +32,8 @@ def generate(
             f"{table.branches} branch{'es' * (table.branches > 1)}, fundamental within "
             f"{table.m_error:.5f}, distortion within {table.loss_percent:.2f} %"
         )
+        for note in table.notes:
+            print(f"{table.mode}: {note}")
     for verb, names in (("wrote", result.written), ("removed", result.removed)):
         for name in names:
             print(f"{verb} {output / name}")

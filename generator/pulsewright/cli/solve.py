@@ -7,7 +7,7 @@ import typer
 import pulsewright
 
 if TYPE_CHECKING:
-    from pulsewright.solver.point import Solution
+    from pulsewright.solver.solution import Solution
 
 
 def solve(
@@ -16,6 +16,9 @@ def solve(
     m: Annotated[list[float], typer.Option("--m", help="The fundamental; may be repeated.")],
     theta_u: Annotated[
         float | None, typer.Option(help="The voltage angle in degrees, for a salient machine.")
+    ] = None,
+    load_angle: Annotated[
+        float | None, typer.Option(help="By how many degrees the current lags, for dc-link.")
     ] = None,
     all_solutions: Annotated[
         bool, typer.Option("--all", help="Every solution found, not only the best.")
@@ -28,7 +31,7 @@ def solve(
         solution
         for at in m
         for solution in pulsewright.solve(
-            parsed, mode, at, theta_u_deg=theta_u, all_solutions=all_solutions
+            parsed, mode, at, theta_u_deg=theta_u, load_angle_deg=load_angle, all_solutions=all_solutions
         )
     ]
     if as_json:
@@ -42,11 +45,20 @@ def _describe(solution: "Solution") -> str:
         f"m = {solution.m:g}: {solution.symmetry}, {len(solution.edges_deg)} edges",
         f"  WTHD0       {solution.wthd0:.6f}",
     ]
+    if not solution.exact:
+        lines.append("  NOT EXACT   no solution exists here; this is the least residual")
     if solution.ripple_rms_a is not None:
-        lines.append(f"  ripple      {solution.ripple_rms_a:.4f} A rms at the mode's top speed")
-    if solution.harmonics:
-        sizes = (f"{order}: {size:.6f}" for order, size in solution.harmonics.items())
-        lines.append(f"  harmonics   {', '.join(sizes)}")
+        lines.append(f"  ripple      {solution.ripple_rms_a:.4f} A rms in a phase")
+    if solution.timer_loss_percent is not None:
+        lines.append(f"  timer       its limit adds {solution.timer_loss_percent:.2f} % distortion")
+    for label, figures in (
+        ("harmonics", solution.harmonics),
+        ("DC current", solution.dc_harmonics),
+        ("machine", solution.operating_point),
+        ("DC link", solution.dc_link),
+    ):
+        if figures:
+            lines.append(f"  {label:<12}" + ", ".join(f"{k}: {v:.5g}" for k, v in figures.items()))
     if solution.phi_deg:
         lines.append(f"  phi         {solution.phi_deg:.4f}")
     lines.append("  angles      " + " ".join(f"{a:.4f}" for a in solution.angles_deg))

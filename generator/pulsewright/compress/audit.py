@@ -1,8 +1,11 @@
 """Measures a table at seeded random points, against the best pattern known there."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from pulsewright.compress.domain import Point
+from pulsewright.compress.branch import Branch
+from pulsewright.compress.domain import Domain, Point
 from pulsewright.compress.fitting import pattern_at
 from pulsewright.compress.survey import Survey
 from pulsewright.tables.design import Accuracy
@@ -12,8 +15,14 @@ _POINTS = (300, 1200)  # for one axis and for two
 _AT_EACH_BORDER = 3
 
 
-def audit(survey: Survey, table: Table, seed: int) -> Accuracy:
-    domain, rng = survey.domain, np.random.default_rng(seed)
+def audit(
+    domain: Domain, table: Table, branches: Mapping[int, Branch], survey: Survey | None, seed: int
+) -> tuple[Accuracy, list[Point]]:
+    """Also returns the points with too much distortion.
+
+    With no survey, each point is measured against the branch that plays there.
+    """
+    rng = np.random.default_rng(seed)
     count = _POINTS[table.axis is not None]
     ms = rng.integers(domain.m_low, domain.m_high + 1, count).tolist()
     ys = rng.integers(domain.y_low, domain.y_high + 1, count).tolist()
@@ -24,12 +33,18 @@ def audit(survey: Survey, table: Table, seed: int) -> Accuracy:
                 y = strip.y_low + int(up * (strip.y_high - strip.y_low))
                 m = low + (high - low) * (y - strip.y_low) // (strip.y_high - strip.y_low)
                 points += [(m, y), (min(m + 1, domain.m_high), y)]
-    patterns = [pattern_at(table.sheet_at(*point), point) for point in points]
+    sheets = [table.sheet_at(*point) for point in points]
+    patterns = list(map(pattern_at, sheets, points))
     costs, misses = domain.rate(points, patterns).T
-    losses = [
-        domain.loss(cost, best.cost)
-        for cost, best in zip(costs, survey.best(points), strict=True)
-        if best
-    ]
-    worst_loss = 100 * max([0.0, *losses])
-    return Accuracy(len(points), round(float(misses.max()), 6), round(worst_loss, 3))
+    if survey:
+        bests = survey.best(points)
+    else:
+        bests = [
+            branches[sheet.branch].nearest([point], [pattern])[0]
+            for sheet, point, pattern in zip(sheets, points, patterns, strict=True)
+        ]
+    pairs = zip(costs, bests, strict=True)
+    losses = [domain.problem.loss(cost, best.cost) if best else 0.0 for cost, best in pairs]
+    worst_loss = round(100 * max(0.0, *losses), 3)
+    missed = [point for point, loss in zip(points, losses, strict=True) if loss > domain.max_loss]
+    return Accuracy(len(points), round(float(misses.max()), 6), worst_loss), missed

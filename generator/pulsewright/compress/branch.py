@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from pulsewright.compress.domain import Domain, Point
-from pulsewright.compress.survey import apart
+from pulsewright.pattern import Pattern, apart
 from pulsewright.solver.local import Optimum
+from pulsewright.waveform import Complexes, Floats
 
 # An angle that moves further than this in one hop may have landed on another branch, so the hop is
 # halved. If it still does from one integer to the next, the branch ends there.
@@ -29,7 +30,7 @@ class Branch:
         strides = {point: float(_STRIDE) for point in points if point not in self._solved}
         while strides:
             hops = {}
-            for target, origin in zip(strides, self._nearest(list(strides)), strict=True):
+            for target, origin in zip(strides, self._closest(list(strides)), strict=True):
                 hops[target] = (origin, _towards(origin, target, strides[target]))
             tries = [hop for hop in dict.fromkeys(hops.values()) if hop[1] not in self._solved]
             starts = [(to, self._optimum(origin).pattern) for origin, to in tries]
@@ -51,12 +52,20 @@ class Branch:
                     del strides[target]
         return [self._solved[point] for point in points]
 
+    def nearest(self, points: Sequence[Point], patterns: Sequence[Pattern]) -> list[Optimum | None]:
+        """The optima that patterns interpolated on this branch stand for."""
+        return self._domain.polish(list(zip(points, patterns, strict=True)))
+
+    def rate(self, points: Sequence[Point], patterns: Sequence[Pattern]) -> Floats:
+        """As `Domain.rate`."""
+        return self._domain.rate(points, patterns)
+
     def cost(self, points: Sequence[Point]) -> list[float]:
         return [optimum.cost if optimum else math.inf for optimum in self.at(points)]
 
     def holds(self, point: Point, optimum: Optimum) -> bool:
         """Whether an optimum lies on this branch."""
-        nearest = self._nearest([point])[0]
+        nearest = self._closest([point])[0]
         if optimum.pattern.shape != self.shape or _distance(nearest, point) > 2 * _STRIDE:
             return False
         own = self.at([point])[0]
@@ -67,13 +76,13 @@ class Branch:
         assert optimum is not None
         return optimum
 
-    def _nearest(self, points: list[Point]) -> list[Point]:
+    def _closest(self, points: list[Point]) -> list[Point]:
         self._places = np.append(self._places, _places(self._known[len(self._places) :]))
         offsets = _places(points)[:, None] - self._places
         return [self._known[i] for i in np.argmin(offsets.real**2 + offsets.imag**2, axis=1)]
 
 
-def _places(points: list[Point]) -> "np.typing.NDArray[np.complex128]":
+def _places(points: list[Point]) -> Complexes:
     return np.array([complex(m, y * _Y_SCALE) for m, y in points], dtype=complex)
 
 

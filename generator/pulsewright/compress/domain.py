@@ -1,8 +1,7 @@
 """The range that a table covers, in its own integers, and the problem at each of its points."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pulsewright.pattern import Pattern
 from pulsewright.solver.goal import Goal
@@ -11,7 +10,7 @@ from pulsewright.solver.problem import Problem
 from pulsewright.spec import Mode, Spec
 from pulsewright.tables.design import m_range, theta_range
 from pulsewright.tables.table import Axis, fold
-from pulsewright.units import KNOT_TURN, M_ONE, TURN_16, m_to_int
+from pulsewright.units import KNOT_TURN, M_ONE, TURN_16, degrees_to_int, m_to_int
 from pulsewright.waveform import PERIOD, Floats
 
 Point = tuple[int, int]  # m and y
@@ -30,29 +29,23 @@ class Domain:
     reach: int  # how far in m a branch should carry on past its zone
     max_m_error: float
     max_loss: float  # a fraction
+    leeway: float  # what conditions may miss by, beyond `max_m_error`
 
     @classmethod
     def of(cls, spec: Spec, mode: Mode) -> "Domain":
-        problem = Problem.of(spec, mode)
         # Rounding moves an angle by less than one unit, so two more keep the gap whole.
-        problem = problem.with_gap(problem.family.gap + 2 * KNOT_RAD)
-        axis, y_low, y_high = None, 0, 0
-        if problem.inductances.salient and mode.method != "six-step":
-            start, span = theta_range(mode)
-            turning_points = [t for t in range(-TURN_16, 3 * TURN_16, TURN_16 // 4) if start < t]
-            ends = [fold(min(t, start + span))[0] for t in (start, *turning_points)]
-            axis, y_high = Axis.FOLDED_THETA_U, max(*ends, TURN_16 // 4 + 1)
-            y_low = min(*ends, y_high - 1)
+        problem = Problem.of(spec, mode).padded(2 * KNOT_RAD)
+        axis = Axis(problem.objective.axis) if problem.objective.axis else None
         return cls(
             problem,
             mode,
             axis,
             *m_range(mode),
-            y_low,
-            y_high,
+            *_y_range(axis, mode),
             m_to_int(spec.hysteresis.m),
             spec.tables.max_m_error,
             spec.tables.max_loss_percent / 100,
+            0.8 * (spec.tables.harmonic_error(mode) - spec.tables.max_m_error),
         )
 
     def goal(self, point: Point, exact: bool = False) -> Goal:
@@ -67,9 +60,23 @@ class Domain:
     def rate(self, points: Sequence[Point], patterns: Sequence[Pattern]) -> Floats:
         """For each pattern: its cost, and how far it misses the fundamental or a condition."""
         goals = [self.goal(point, exact=True) for point in points]
-        family = self.problem.with_gap(0.0).family
+        if self.leeway:
+            goals = [goal.loosened(self.leeway) for goal in goals]
+        family = replace(self.problem.family, gap=0.0, edge_limit=0)
         return score(family, goals, list(enumerate(patterns)))
 
-    def loss(self, cost: float, best: float) -> float:
-        """Distortion above the optimum, as a fraction, beyond what rounding alone must add."""
-        return math.sqrt(max(cost - self.problem.cost_floor, 0.0) / max(best, 1e-30)) - 1
+
+
+def _y_range(axis: Axis | None, mode: Mode) -> tuple[int, int]:
+    if axis is None:
+        return 0, 0
+    low, span = theta_range(mode)
+    if axis is Axis.FOLDED_THETA_U:
+        turning_points = [t for t in range(-TURN_16, 3 * TURN_16, TURN_16 // 4) if low < t]
+        ends = [fold(min(t, low + span))[0] for t in (low, *turning_points)]
+        high = max(*ends, TURN_16 // 4 + 1)
+        return min(*ends, high - 1), high
+    if mode.load_angle_deg:
+        low, high = map(degrees_to_int, mode.load_angle_deg)
+        span = min(high - low, TURN_16 - 1)
+    return low, low + max(span, 1)

@@ -10,7 +10,8 @@ import numpy as np
 from pulsewright.compress.branch import Branch
 from pulsewright.compress.domain import KNOT_RAD, Domain, Point
 from pulsewright.compress.survey import Survey
-from pulsewright.pattern import Pattern
+from pulsewright.pattern import Pattern, fundamental_slopes
+from pulsewright.tables.design import m_range
 from pulsewright.tables.soundness import fits_16_bits
 from pulsewright.tables.table import WEIGHT_ONE, Angles, Sheet, interpolate
 
@@ -45,19 +46,19 @@ class Fitter:
 
     def __init__(
         self,
-        survey: Survey,
+        domain: Domain,
+        survey: Survey | None,
         branch: Branch,
         zones: Sequence[Trapezoid],
         budget: Budget,
         margins: tuple[int, int],
     ) -> None:
-        self._survey, self._domain = survey, survey.domain
+        self._survey, self._domain = survey, domain
         self._branch, self._zones, self._budget, self._margins = branch, zones, budget, margins
         self._knots: dict[Point, Angles | None] = {}
-        self._m_low = min(min(*zone.first, *zone.last) for zone in zones) - margins[0]
-        self._m_high = max(max(zone.last) for zone in zones) + margins[1]
-        self._m_low = max(self._m_low, self._domain.m_low)
-        self._m_high = min(self._m_high, self._domain.m_high)
+        least, most = m_range(domain.mode)
+        self._m_high = min(max(max(zone.last) for zone in zones) + margins[1], most)
+        self._m_low = max(min(min(*zone.first, *zone.last) for zone in zones) - margins[0], least)
 
     def fit(self, label: int) -> Sheet | None:
         """None if the branch does not span the zones' bounding box, or is not smooth there."""
@@ -134,21 +135,22 @@ class Fitter:
         domain, budget = self._domain, self._budget
         points = [point for _, point, _ in probes]
         patterns = [pattern_at(sheet, point) for sheet, point, _ in probes]
-        costs, misses = domain.rate(points, patterns).T
+        costs, misses = self._branch.rate(points, patterns).T
         worst = float(misses.max()) / budget.m_error
         if worst > 1:
             return worst
         inside = [k for k, probe in enumerate(probes) if probe[2]]
-        own = domain.polish([(points[k], patterns[k]) for k in inside])
+        own = self._branch.nearest([points[k] for k in inside], [patterns[k] for k in inside])
         losses = {
-            k: domain.loss(costs[k], optimum.cost) if optimum else math.inf
+            k: domain.problem.loss(costs[k], optimum.cost) if optimum else math.inf
             for k, optimum in zip(inside, own, strict=True)
         }
         # Only where interpolation takes more than its part does the choice of branch matter.
         doubtful = [k for k in inside if losses[k] > budget.loss - budget.zoning_loss]
-        for k, best in zip(doubtful, self._survey.best([points[k] for k in doubtful]), strict=True):
+        bests = (self._survey.best if self._survey else self._branch.at)([points[k] for k in doubtful])
+        for k, best in zip(doubtful, bests, strict=True):
             if best:
-                whole = domain.loss(costs[k], best.cost)
+                whole = domain.problem.loss(costs[k], best.cost)
                 losses[k] = whole if losses[k] == math.inf else max(whole, losses[k])
         return max(worst, max(losses.values(), default=0.0) / budget.loss)
 
@@ -163,12 +165,7 @@ def pattern_at(sheet: Sheet, point: Point) -> Pattern:
 def round_angles(domain: Domain, pattern: Pattern) -> Angles:
     """Rounds each angle down or up, whichever leaves the fundamental nearer to what it was."""
     exact = np.array(pattern.angles) / KNOT_RAD
-    slopes = np.zeros(len(exact), dtype=complex)
-    for edge in pattern.shape.base_edges:
-        if edge.sign:
-            at = edge.half_turns * math.pi + edge.sign * pattern.angles[edge.column]
-            slopes[edge.column] += edge.sign * edge.step * complex(math.cos(at), -math.sin(at))
-    slopes *= 2 / math.pi * KNOT_RAD / domain.problem.family.top_level
+    slopes = fundamental_slopes(pattern, domain.problem.family.top_level) * KNOT_RAD
     rounded = np.rint(exact)
     while abs(error := slopes @ (rounded - exact)) > domain.max_m_error / 10:
         other_way = np.sign(exact - rounded)

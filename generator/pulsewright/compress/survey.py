@@ -3,13 +3,15 @@
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pulsewright.compress.domain import Domain, Point
-from pulsewright.pattern import Pattern
+from pulsewright.pattern import Pattern, apart
 from pulsewright.solver.local import Optimum
-from pulsewright.solver.search import search
+from pulsewright.solver.search import Search
 from pulsewright.units import M_ONE, M_SIX_STEP, TURN_16
 
 # Columns are even in arccos(m·π/4): branches crowd together towards six-step.
@@ -22,27 +24,42 @@ _RIVAL = 1.25  # an optimum within this factor of the best cost at a node may wi
 class Survey:
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
-        self.columns = _columns(domain.m_low, domain.m_high)
+        self.columns = _columns(domain)
         height = domain.y_high - domain.y_low
         self.rows = _spread(np.linspace(domain.y_low, domain.y_high, -(-height // _ROW_PITCH) + 1))
-        grid = [(i, j) for j in range(len(self.rows)) for i in range(len(self.columns))]
-        index = {node: k for k, node in enumerate(grid)}
-        around = ((-1, 0), (1, 0), (0, -1), (0, 1))
+        self._optima: dict[Point, list[Optimum]] = {}
+        self._best: dict[Point, Optimum | None] = {}
+        last, (across, up) = len(self.columns) - 1, _HUB_EVERY
+        self._search(
+            {
+                (m, y)
+                for j, y in enumerate(self.rows)
+                for i, m in enumerate(self.columns)
+                # Rows of hubs are staggered, so that between them they sample more values of m.
+                if j % up == 0 and (i == last or (i + j // 2) % across == 0)
+            }
+        )
+
+    def look_closer(self, points: Sequence[Point]) -> None:
+        """Adds columns through points where a better branch hid between the nodes."""
+        firsts = {_either_side(self.columns, m)[0]: (m, y) for m, y in points}.values()
+        self.columns = sorted({*self.columns, *(m for m, _ in firsts)})
+        self._search({(m, _either_side(self.rows, y)[0]) for m, y in firsts})
+
+    def _search(self, hubs: set[Point]) -> None:
+        nodes = [(m, y) for y in self.rows for m in self.columns]
+        width, height = len(self.columns), len(self.rows)
         neighbours = [
-            [index[i + di, j + dj] for di, dj in around if (i + di, j + dj) in index]
-            for i, j in grid
+            [b * width + a for a, b in ((i - 1, j), (i + 1, j), (i, j - 1), (i, j + 1)) if 0 <= a < width and 0 <= b < height]
+            for j in range(height)
+            for i in range(width)
         ]
-        last = len(self.columns) - 1
-        hubs = {
-            index[i, j]
-            for i, j in grid
-            # Rows of hubs are staggered, so that between them they sample more values of m.
-            if j % _HUB_EVERY[1] == 0 and (i == last or (i + j // 2) % _HUB_EVERY[0] == 0)
-        }
-        points = [(self.columns[i], self.rows[j]) for i, j in grid]
-        found = search(domain.problem.family, [domain.goal(p) for p in points], neighbours, hubs)
-        self._optima = dict(zip(points, found, strict=True))
-        self._best = {point: next(iter(optima), None) for point, optima in self._optima.items()}
+        known = [(k, o.pattern) for k, node in enumerate(nodes) for o in self._optima.get(node, ())]
+        problem, goals = self.domain.problem, [self.domain.goal(node) for node in nodes]
+        chosen = {k for k, node in enumerate(nodes) if node in hubs}
+        found = Search(goals, neighbours, chosen, problem.objective.effort).run(problem.family, known)
+        self._optima = dict(zip(nodes, found, strict=True))
+        self._best = {node: next(iter(optima), None) for node, optima in self._optima.items()}
 
     def best(self, points: Sequence[Point]) -> list[Optimum | None]:
         """The best that the optima of the nodes around each point lead to."""
@@ -53,6 +70,43 @@ class Survey:
             self.offer(point, optimum)
         return [self._best[point] for point in points]
 
+    def optima_near(self, point: Point) -> list[Optimum]:
+        """At a point, all that the optima of the nodes around it lead to."""
+        starts = [(point, o.pattern) for node in self._around(point) for o in self._optima[node]]
+        return [optimum for optimum in self.domain.polish(starts) if optimum]
+
+    def gaps(self) -> list[Point]:
+        """The nodes that have no pattern."""
+        return [node for node, optima in self._optima.items() if not optima]
+
+    def holes(self, point: Point) -> list[tuple[int, int]]:
+        """On the row of a point that has no pattern, all stretches of m that have none."""
+        y, ms = point[1], sorted({*self.columns, point[0]})
+        exists = [m != point[0] and self.best([(m, y)])[0] is not None for m in ms]
+        ends = [] if exists[0] else [ms[0]]
+        for (a, at_a), (b, at_b) in pairwise(zip(ms, exists, strict=True)):
+            if at_a != at_b:
+                inside, outside = (b, a) if at_a else (a, b)
+                while abs(outside - inside) > 1:
+                    middle = (inside + outside) // 2
+                    if self._reaches((middle, y), (outside, y)):
+                        outside = middle
+                    else:
+                        inside = middle
+                ends.append(inside)
+        ends += [] if exists[-1] else [ms[-1]]
+        return list(zip(ends[::2], ends[1::2], strict=True))
+
+    def _reaches(self, point: Point, known: Point) -> bool:
+        self.best([point])
+        if start := self._best[known]:
+            self.offer(point, self.domain.polish([(point, start.pattern)])[0])
+        return self._best[point] is not None
+
+    def _around(self, point: Point) -> list[Point]:
+        ms, ys = _either_side(self.columns, point[0]), _either_side(self.rows, point[1])
+        return [(m, y) for y in ys for m in ms]
+
     def offer(self, point: Point, optimum: Optimum | None) -> None:
         held = self._best[point]
         if optimum and (held is None or optimum.cost < held.cost):
@@ -60,33 +114,28 @@ class Survey:
 
     def _rivals(self, point: Point) -> list[Pattern]:
         rivals: list[Pattern] = []
-        for y in _either_side(self.rows, point[1]):
-            for m in _either_side(self.columns, point[0]):
-                optima = self._optima[m, y]
-                known = list(rivals)
-                for rank, (cost, pattern) in enumerate(optima):
-                    if rank > 1 and cost > _RIVAL * optima[0].cost:
-                        break
-                    if not any(apart(pattern, other) < 0.02 for other in known):
-                        rivals.append(pattern)
+        isolated = self.domain.problem.objective.isolated  # then any branch may outlive the best
+        floor = self.domain.problem.objective.cost_floor
+        for node in self._around(point):
+            optima, known = self._optima[node], list(rivals)
+            for rank, (cost, pattern) in enumerate(optima):
+                if rank > 3 * isolated and cost > (_RIVAL if rank > 1 else 2) * optima[0].cost + floor:
+                    break
+                if not any(apart(pattern, other) < 0.02 for other in known):
+                    rivals.append(pattern)
         return rivals
 
 
-def apart(a: Pattern, b: Pattern) -> float:
-    """The most that any angle differs, in rad."""
-    if a.shape != b.shape:
-        return math.inf
-    return max((abs(x - y) for x, y in zip(a.angles, b.angles, strict=True)), default=0.0)
-
-
-def _columns(m_low: int, m_high: int) -> list[int]:
+def _columns(domain: Domain) -> list[int]:
+    m_low, m_high = domain.m_low, domain.m_high
+    pitch = _COLUMN_PITCH / math.sqrt(domain.problem.family.top_level)  # more levels, more branches
     low, high = (math.acos(min(m / M_ONE / M_SIX_STEP, 1.0)) for m in (m_low, m_high))
-    count = max(math.ceil((low - high) / _COLUMN_PITCH), 4)
+    count = max(math.ceil((low - high) / pitch), 4)
     inner = np.cos(np.linspace(low, high, count + 1))[1:-1] * M_SIX_STEP * M_ONE
     return _spread(np.clip([m_low, *inner, m_high], m_low, m_high))
 
 
-def _spread(values: "np.typing.ArrayLike") -> list[int]:
+def _spread(values: ArrayLike) -> list[int]:
     return sorted({int(value) for value in np.rint(np.asarray(values, dtype=float))})
 
 

@@ -17,7 +17,16 @@ from pulsewright.units import M_ONE
 
 _LOOK_AHEAD = 32  # a strip takes its order from just inside: mirror twins tie on θ_u = 90°
 _FIRST_HEIGHT = 2048
+_MOST_STRIPS = 1000
+_MOST_MENDINGS = 200
 _SECTIONS = 6  # points in each round of the search for a border
+
+
+class HoleError(Exception):
+    """No pattern exists at a point."""
+
+    def __init__(self, point: Point) -> None:
+        self.point = point
 
 
 @dataclass(frozen=True)
@@ -46,10 +55,12 @@ class Zoner:
             branches, borders = self._row(0)
             return [Band(0, 0, branches, tuple(zip(borders, borders, strict=True)))]
         y, height = domain.y_low, _FIRST_HEIGHT
+        # Where a solution ends along a slanted line, strips would shrink without end.
+        most = 6 * len(self._survey.rows) if domain.problem.objective.isolated else _MOST_STRIPS
         while y < domain.y_high:
             band = self._tallest(y, min(y + _LOOK_AHEAD, domain.y_high), height)
             band = band or self._tallest(y, y, _LOOK_AHEAD)
-            if band is None:
+            if band is None or len(bands) == most:
                 raise NoSolutionError(
                     f"mode {domain.mode.name!r}: no branch can be followed past "
                     f"{y * 360 / 65536:.2f}°; narrow its ranges, or raise tables.max_loss_percent"
@@ -95,10 +106,10 @@ class Zoner:
         self._survey.best([(m, y) for m in columns])
         branch = None
         for m in columns:
-            if branch is None or self._loss(branch, [(m, y)])[0] > self._allowed / 2:
+            if branch is None or not self._is_good(branch, (m, y)):
                 branch = self._best_branch((m, y), list(owners.values()))
             owners[m] = branch
-        while True:
+        for _ in range(_MOST_MENDINGS):
             runs = [list(run) for _, run in groupby(sorted(owners), key=owners.__getitem__)]
             branches = tuple(owners[run[0]] for run in runs)
             borders = [
@@ -108,20 +119,29 @@ class Zoner:
             fault = self._first_fault(branches, borders, y)
             if fault is None:
                 return branches, borders
+            # If the branch owns that point already, a border went back past it. A copy pins it.
             better = self._best_branch((fault, y), branches)
-            if owners.get(fault) is better:
-                # The border went back past a point that its left branch has to keep.
-                owners[fault] = Branch(self._domain, (fault, y), better.at([(fault, y)])[0])  # type: ignore[arg-type]
-            else:
-                owners[fault] = better
+            owners[fault] = better if owners.get(fault) is not better else self._new_branch((fault, y))
+        raise NoSolutionError(
+            f"mode {self._domain.mode.name!r}: its branches could not be put in order near m = "
+            f"{borders[0] / M_ONE:.4f}; raise tables.max_loss_percent, or narrow m"
+        )
 
     def _best_branch(self, point: Point, others: Sequence[Branch]) -> Branch:
+        if optimum := self._survey.best([point])[0]:
+            for branch in dict.fromkeys((*others, *self._recent)):
+                if branch.holds(point, optimum) and self._is_good(branch, point):
+                    return branch
+        return self._new_branch(point)
+
+    def _is_good(self, branch: Branch, point: Point) -> bool:
+        """Whether it is so near the optimum that a change of branch is not worth making."""
+        return self._loss(branch, [point])[0] <= self._allowed / 2
+
+    def _new_branch(self, point: Point) -> Branch:
         optimum = self._survey.best([point])[0]
         if optimum is None:
-            raise self._hole(point)
-        for branch in dict.fromkeys((*others, *self._recent)):
-            if branch.holds(point, optimum) and self._loss(branch, [point])[0] <= self._allowed / 2:
-                return branch
+            raise HoleError(point)
         return Branch(self._domain, point, optimum)
 
     def _borders(self, branches: Sequence[Branch], guesses: Sequence[int], y: int) -> list[int]:
@@ -181,27 +201,6 @@ class Zoner:
         for point, optimum in zip(points, own, strict=True):
             self._survey.offer(point, optimum)
         return [
-            self._domain.loss(optimum.cost, best.cost) if optimum and best else math.inf
+            self._domain.problem.loss(optimum.cost, best.cost) if optimum and best else math.inf
             for optimum, best in zip(own, self._survey.best(points), strict=True)
         ]
-
-    def _hole(self, point: Point) -> NoSolutionError:
-        """Names the whole stretch of m around a point that has no pattern."""
-        domain, y = self._domain, point[1]
-        ends = []
-        for side in (self._survey.columns[::-1], self._survey.columns):
-            beyond = [m for m in side if (m - point[0]) * (side[-1] - side[0]) > 0]
-            inside, outside = point[0], None
-            for m in beyond:
-                if self._survey.best([(m, y)])[0]:
-                    outside = m
-                    break
-                inside = m
-            while outside is not None and abs(outside - inside) > 1:
-                middle = (inside + outside) // 2
-                if self._survey.best([(middle, y)])[0]:
-                    outside = middle
-                else:
-                    inside = middle
-            ends.append(inside / M_ONE)
-        return NoSolutionError(domain.problem.out_of_reach(domain.mode, *ends))

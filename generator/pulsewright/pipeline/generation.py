@@ -9,9 +9,10 @@ from pulsewright.emit.outputs import emit
 from pulsewright.errors import InputError
 from pulsewright.pipeline.folder import Changes, plan, update
 from pulsewright.pipeline.inputs import table_inputs
-from pulsewright.spec import Spec, load_spec
+from pulsewright.spec import Mode, Spec, load_spec
 from pulsewright.tables.design import Design, ModeTable
 from pulsewright.tables.file import SUFFIX, load_design
+from pulsewright.tables.notes import table_notes
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class TableSummary:
     knots: int
     m_error: float  # the worst found between the knots
     loss_percent: float
+    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ def generate(
     files = emit(design)
     changes = plan(folder, files) if check else update(folder, files)
     summaries = tuple(
-        _summary(mode.name, entry, entry.inputs in stored)
+        _summary(parsed, mode, entry, entry.inputs in stored)
         for mode, entry in zip(parsed.mode, tables, strict=True)
         if entry
     )
@@ -90,11 +92,14 @@ def _complete(
     return tuple(known.get(key) for key in keys)
 
 
-def _summary(name: str, entry: ModeTable, reused: bool) -> TableSummary:
+def _summary(spec: Spec, mode: Mode, entry: ModeTable, reused: bool) -> TableSummary:
     sheets, accuracy = entry.table.sheets, entry.accuracy
     branches = len({sheet.branch for sheet in sheets})
     knots = sum(len(sheet.m_knots) * len(sheet.y_knots) for sheet in sheets)
-    return TableSummary(name, reused, branches, knots, accuracy.m_error, accuracy.loss_percent)
+    notes = table_notes(spec, mode, entry.table)
+    return TableSummary(
+        mode.name, reused, branches, knots, accuracy.m_error, accuracy.loss_percent, notes
+    )
 
 
 def _warnings(changes: Changes) -> tuple[str, ...]:

@@ -4,19 +4,32 @@ import hashlib
 import json
 
 from pulsewright.spec import Mode, Spec
+from pulsewright.spec.files import dump_files
+
+_NO_INPUTS = {"name", "f1_hz", "operating_f1_hz", "file"}
 
 
 def table_inputs(spec: Spec, mode: Mode) -> str:
-    """Leaves out names, voltages, the period and the targets. Speed counts only through the gap."""
+    """Names and targets never count; speed, voltage and period only where they move angles."""
     inputs: dict[str, object] = {
-        "mode": mode.model_dump(mode="json", exclude={"name", "f1_hz"}, exclude_defaults=True),
+        "mode": mode.model_dump(mode="json", exclude=_NO_INPUTS, exclude_defaults=True),
         "cells": spec.inverter.cells,
         "gap": f"{spec.gap_rad(mode):.9g}",
-        "tolerances": [spec.tables.max_m_error, spec.tables.max_loss_percent],
+        "tolerances": [spec.tables.max_m_error, spec.tables.max_loss_percent, spec.tables.harmonic_error(mode)],
         "reach": spec.hysteresis.m,
     }
+    files = dump_files(spec.files)
     if spec.machine and mode.method == "opp":
-        inputs["machine"] = spec.machine.model_dump(
-            include={"l_d_h", "l_q_h", "l_dd_h", "l_qq_h"}, exclude_none=True
-        )
+        if spec.flux_map:
+            point = [spec.inverter.unit_v, spec.machine.r_s_ohm, mode.operating_hz]
+            inputs["machine"] = [files["flux_map"], point]
+        else:
+            inputs["machine"] = spec.machine.inductances
+    if mode.method == "dc-link":
+        inputs["dc_harmonics"] = spec.dc_harmonics_of(mode)
+    if mode.method == "table":
+        inputs["angles"] = files["angles"][mode.name]
+    if limit := spec.timer.edge_limit:
+        turns = mode.f1_hz[1] * spec.timer.edge_window_ticks / spec.timer.clock_hz
+        inputs["timer"] = [limit, f"{turns:.9g}"]
     return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:16]

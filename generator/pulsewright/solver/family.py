@@ -6,6 +6,7 @@ from functools import cache
 from itertools import accumulate
 
 from pulsewright.pattern import Shape, Symmetry
+from pulsewright.tables.legs import leg_states
 from pulsewright.units import M_SIX_STEP
 
 shape_of = cache(Shape)  # one object for each shape, so that its edges are unfolded once
@@ -15,9 +16,11 @@ shape_of = cache(Shape)  # one object for each shape, so that its edges are unfo
 class Family:
     symmetry: Symmetry
     cells: int  # 0 for two-level
-    quarter_angles: int  # the most angles that a quarter period may hold, on average
+    max_size: int  # see `size`
     gap: float  # rad between any two edges of a phase
     staircase: bool = False  # the level only rises to its peak, then only falls
+    edge_limit: int = 0  # a leg may have this many edges in any `window`; 0 for no limit
+    window: float = 0.0  # rad
 
     @property
     def top_level(self) -> int:
@@ -28,26 +31,55 @@ class Family:
         return 1 if self.cells else 2
 
     @property
+    def period(self) -> float:
+        """After this the edges repeat."""
+        return 2 * math.pi if self.symmetry is Symmetry.NONE else math.pi
+
+    @property
     def span(self) -> float:
         """The width of the interval that holds the angles."""
-        return math.pi / 2 if self.symmetry is Symmetry.QUARTER else math.pi
+        return math.pi / 2 if self.symmetry is Symmetry.QUARTER else self.period
 
     def size(self, shape: Shape) -> int:
-        """The quarter angles that a shape spends: (q − 1)/2 for two-level."""
+        """How many harmonics a shape can set: its angles in a quarter period, on average.
+
+        With no symmetry, its pulses.
+        """
         return len(shape.base_edges) // 2
+
+    def walls(self, shape: Shape) -> list[tuple[int, int, float]]:
+        """Each (i, j, distance) keeps base edge j that far above base edge i."""
+        count, everywhere = len(shape.base_edges), len(shape.edges)
+        # A quarter-wave pattern's second quarter mirrors its first.
+        distinct = (count + 1) // 2 + (count % 2 == 0) if self.symmetry is Symmetry.QUARTER else count
+        spans = {(i, i + 1): self.gap for i in range(count % 2 - 1, distinct + count % 2 - 1)}
+        if self.edge_limit:
+            states = leg_states(shape, self.cells)
+            for leg in range(2 * self.cells or 1):
+                own = [i for i in range(everywhere) if (states[i] ^ states[i - 1]) >> leg & 1]
+                for k, i in enumerate(own):
+                    laps, later = divmod(k + self.edge_limit, len(own))
+                    pair = (i % count, own[later] + laps * everywhere - (i - i % count))
+                    spans[pair] = max(self.window, spans.get(pair, 0.0))
+        return [
+            (i % count, j % count, distance - (j // count - i // count) * self.period)
+            for (i, j), distance in spans.items()
+        ]
 
     def allows(self, shape: Shape) -> bool:
         levels = list(accumulate(shape.steps, initial=shape.level))
-        if self.size(shape) > self.quarter_angles or max(map(abs, levels)) > self.top_level:
+        if self.size(shape) > self.max_size or max(map(abs, levels)) > self.top_level:
             return False
         if self.staircase:
             return len(shape.base_edges) == 2 * max(shape.levels, default=1)
-        return bool(shape.base_edges) and len(shape.base_edges) * self.gap <= math.pi
+        return bool(shape.base_edges) and len(shape.base_edges) * self.gap <= self.period
 
     def m_limits(self) -> tuple[float, float]:
         """The range of m that a pattern with at least one free angle can have."""
+        if self.symmetry is Symmetry.NONE:
+            return 0.0, M_SIX_STEP
         if not self.cells:
             return 0.0, M_SIX_STEP * (2 * math.cos(self.gap) - 1)
-        risers = range(min(self.cells, self.quarter_angles))
+        risers = range(min(self.cells, self.max_size))
         top = sum(math.cos((k + 0.5) * self.gap) for k in risers)
         return M_SIX_STEP * math.sin(self.gap / 2) / self.cells, M_SIX_STEP * top / self.cells

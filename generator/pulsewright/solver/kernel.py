@@ -16,15 +16,21 @@ import numpy as np
 from pulsewright.machine import Inductances
 from pulsewright.waveform import PERIOD, Floats
 
-PIECES = 1536  # a multiple of 6: the third derivative jumps every 60°
-_OVERSAMPLING = 8  # the series end near harmonic 6000, which leaves out under 1e-11
+# Multiples of 6, since the third derivative jumps every 60°. A flux map needs a kernel for each
+# point, and is known to far fewer digits than the coarse one keeps.
+_PIECES, _COARSE_PIECES = 1536, 384
+_OVERSAMPLING = 8  # the series end near harmonic 6000 or 1500, and leave out under 1e-10
 
 
-@lru_cache(maxsize=64)
-def pair_kernel(inductances: Inductances) -> Floats:
-    """[piece, (K, Re S, Im S), power]: polynomials in the distance from the piece's start."""
-    samples = PIECES * _OVERSAMPLING
-    n = np.arange(6, samples // 2 - 1, 6)
+@lru_cache(maxsize=2048)
+def pair_kernel(inductances: Inductances, whole_turn: bool) -> Floats:
+    """[piece, (K, Re S, Im S), power]: polynomials in the distance from the piece's start.
+
+    With `whole_turn` it holds even harmonics too, for patterns with no symmetry.
+    """
+    pieces = _COARSE_PIECES if inductances.dq or inductances.qd else _PIECES
+    samples, stride = pieces * _OVERSAMPLING, 3 if whole_turn else 6
+    n = np.arange(stride, samples // 2 - 1, stride)
     y = inductances.admittance(n.astype(float)) * inductances.mean * (2 / np.pi)
     series = np.zeros((3, samples // 2 + 1))
     series[0, n + 1] = np.sum(abs(y[:, :, 0]) ** 2, axis=1) / (2 * (n + 1) ** 2)
@@ -35,7 +41,7 @@ def pair_kernel(inductances: Inductances) -> Floats:
     k = np.arange(series.shape[1])
     value = np.fft.irfft(series)[:, ::_OVERSAMPLING] * samples / 2
     slope = np.fft.irfft(1j * k * series)[:, ::_OVERSAMPLING] * samples / 2
-    h = PERIOD / PIECES
+    h = PERIOD / pieces
     chord = (np.roll(value, -1, axis=1) - value) / h
     end_slope = np.roll(slope, -1, axis=1)
     square = (3 * chord - 2 * slope - end_slope) / h

@@ -4,13 +4,13 @@ import math
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from pulsewright.errors import InputError
-from pulsewright.pattern import Pattern, Shape
+from pulsewright.pattern import Pattern, Shape, Symmetry
 from pulsewright.solver import newton
 from pulsewright.solver.family import Family
 from pulsewright.solver.goal import Goal
@@ -69,28 +69,24 @@ def _run(
     rotors = {rotor: i for i, rotor in enumerate({goal.inductances: 0 for goal in goals})}
     rotor_of = [rotors[goal.inductances] for goal in goals]
     shapes = {id(start.shape): start.shape for _, start in jobs}
+    packed = [_packed(family, shape) for shape in shapes.values()]
     heads = {
-        key: (len(shape.steps), len(shape.base_edges), i)
-        for i, (key, shape) in enumerate(shapes.items())
+        key: (i, len(shape.steps), len(edges), len(walls), goals[0].terms_for(family.size(shape)))
+        for i, ((key, shape), (edges, walls)) in enumerate(zip(shapes.items(), packed, strict=True))
     }
-    width = max(head[0] for head in heads.values()) + 1
+    width = max(head[1] for head in heads.values()) + 1
     padding = (0.0,) * width
     x = np.array([(start.angles + padding)[:width] for _, start in jobs])
     table = np.array(
-        [(*heads[id(start.shape)], goal, rotor_of[goal]) for goal, start in jobs], dtype=np.int64
+        [(goal, rotor_of[goal], *heads[id(start.shape)]) for goal, start in jobs], dtype=np.int64
     )
-    edges = np.zeros((len(shapes), max(head[1] for head in heads.values()), 4))
-    for rows, shape in zip(edges, shapes.values(), strict=True):
-        rows[: len(shape.base_edges)] = _edge_rows(shape, family.top_level)
-    kernels = [pair_kernel(rotor) for rotor in rotors]
+    whole_turn = family.symmetry is Symmetry.NONE
     shared = (
-        edges,
-        np.array(kernels) if len(kernels) > 1 else kernels[0][None],
-        np.array(
-            [(g.ripple_weight, g.theta_u + math.pi / 2, g.inductances.salient) for g in goals]
-        ),
+        _stacked([edges for edges, _ in packed]),
+        _stacked([pair_kernel(rotor, whole_turn) for rotor in rotors]),
+        np.array([goal.settings for goal in goals]),
         np.array([goal.terms for goal in goals], dtype=float),
-        np.array([(1.0, family.gap + newton.FEASIBLE if family.gap else 0.0)]),
+        _stacked([walls for _, walls in packed]),
     )
 
     def run(part: slice) -> None:
@@ -106,12 +102,25 @@ def _run(
     return x, results
 
 
-@cache
-def _edge_rows(shape: Shape, top_level: int) -> Floats:
-    rows = [
-        (e.half_turns * math.pi, e.sign, e.column, e.step / top_level) for e in shape.base_edges
-    ]
-    return np.array(rows, dtype=float).reshape(-1, 4)
+@lru_cache(maxsize=1 << 14)
+def _packed(family: Family, shape: Shape) -> tuple[Floats, Floats]:
+    """The `edges` and `walls` of `newton.py`."""
+    # Its sums are for half a period. Over a whole one, each edge counts half.
+    unit = family.top_level * family.period / math.pi
+    edges = [(e.half_turns * math.pi, e.sign, e.column, e.step / unit) for e in shape.base_edges]
+    margin = newton.FEASIBLE if family.gap else 0.0
+    walls = [(i, j, distance + margin) for i, j, distance in family.walls(shape)]
+    return np.array(edges, dtype=float).reshape(-1, 4), np.array(walls, dtype=float).reshape(-1, 3)
+
+
+def _stacked(arrays: list[Floats]) -> Floats:
+    """Padded with zeros to the longest."""
+    if len(arrays) == 1:
+        return arrays[0][None]
+    stack = np.zeros((len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]))
+    for rows, array in zip(stack, arrays, strict=True):
+        rows[: len(array)] = array
+    return stack
 
 
 @cache

@@ -10,6 +10,7 @@ from pulsewright.solver.family import Family, shape_of
 
 _NARROW = 0.004  # rad: a new pulse starts this wide, so that the rest stays near its optimum
 _NUDGE = 0.002  # rad: a symmetric optimum may be a saddle once the symmetry is lifted
+_UNPINNED = (Symmetry.HALF, Symmetry.NONE)  # no edge or level is tied to x = 0
 
 
 def insertions(family: Family, pattern: Pattern) -> Iterator[Pattern]:
@@ -17,11 +18,11 @@ def insertions(family: Family, pattern: Pattern) -> Iterator[Pattern]:
     shape, angles = pattern
     symmetry, level, steps = shape.symmetry, shape.level, shape.steps
     width = max(_NARROW, family.gap)
-    if symmetry is Symmetry.HALF and angles:
-        bounds = (*angles, angles[0] + math.pi)
+    if symmetry in _UNPINNED and angles:
+        bounds = (*angles, angles[0] + family.period)
     else:
         bounds = (0.0, *angles, family.span)
-    spacing = math.pi / (2 * family.size(shape) + 4)
+    spacing = family.period / (2 * family.size(shape) + 4)
     for index, (low, high) in enumerate(pairwise(bounds), len(angles) + 2 - len(bounds)):
         places = math.ceil((high - low) / spacing)
         for step in (family.step, -family.step):
@@ -35,7 +36,7 @@ def insertions(family: Family, pattern: Pattern) -> Iterator[Pattern]:
         for step in (family.step, -family.step):  # a pulse around 90°
             if grown := _allowed(family, level, (*steps, step)):
                 yield Pattern(grown, (*angles, (math.pi - width) / 2))
-    if symmetry is not Symmetry.HALF and level:  # a pulse on each side of 0° swaps types A and B
+    if symmetry not in _UNPINNED and level:  # a pulse on each side of 0° swaps types A and B
         mirrored = symmetry is Symmetry.RESTRICTED
         if grown := _allowed(family, -level, (2 * level, *steps, *[-2 * level] * mirrored)):
             yield Pattern(grown, (width, *angles, *[math.pi - width] * mirrored))
@@ -64,25 +65,39 @@ def removals(family: Family, pattern: Pattern) -> Iterator[Pattern]:
 def relaxed(pattern: Pattern, symmetry: Symmetry) -> Iterator[Pattern]:
     """The same waveform spelt with less symmetry, as it is and pushed off to either side."""
     shape, angles = pattern
-    edges = [e for e in shape.base_edges if e.sign or symmetry is Symmetry.HALF]
-    at = [e.half_turns * math.pi + (e.sign * angles[e.column] if e.sign else 0.0) for e in edges]
+    first = int(bool(shape.level) and symmetry is not Symmetry.HALF)  # the edge at 0 stays fixed
+    edges, at = shape.base_edges[first:], shape.positions(angles)[first : len(shape.base_edges)]
     level = -shape.level if symmetry is Symmetry.HALF else shape.level
     wider = shape_of(symmetry, level, tuple(edge.step for edge in edges))
     for nudge in (0.0, _NUDGE, -_NUDGE):
         yield Pattern(wider, tuple(a + nudge * math.sin(1 + 2.4 * i) for i, a in enumerate(at)))
 
 
-def respelt(pattern: Pattern) -> Pattern:
-    """Of the spellings of an unrestricted half-wave pattern, the one that starts nearest x = 0."""
+def twins(pattern: Pattern) -> Iterator[Pattern]:
+    """Its mirror image about 90°, and with no symmetry also −f(x + π). Both keep the fundamental."""
     shape, angles = pattern
-    if shape.symmetry is not Symmetry.HALF or not angles:
+    steps = tuple(-step for step in shape.steps)
+    if shape.symmetry is not Symmetry.QUARTER:
+        mirror = shape_of(shape.symmetry, shape.level + sum(shape.steps), steps[::-1])
+        yield Pattern(mirror, tuple(math.pi - angle for angle in reversed(angles)))
+    if shape.symmetry is Symmetry.NONE:
+        yield Pattern(shape_of(shape.symmetry, -shape.level, steps), tuple(a + math.pi for a in angles))
+
+
+def respelt(pattern: Pattern, near: float = 0.0) -> Pattern:
+    """If a pattern may be written from any of its edges: from the one nearest an angle."""
+    shape, angles = pattern
+    if shape.symmetry not in _UNPINNED or not angles:
         return pattern
-    n = len(angles)
-    around = [(a + lap * math.pi, lap, i) for lap in range(-3, 4) for i, a in enumerate(angles)]
-    first = min(range(len(around) - n), key=lambda k: abs(around[k][0]))
-    chosen = around[first : first + n]
-    steps = tuple(shape.steps[i] * (-1 if lap % 2 else 1) for _, lap, i in chosen)
-    return Pattern(shape_of(Symmetry.HALF, -sum(steps) // 2, steps), tuple(c[0] for c in chosen))
+    half = shape.symmetry is Symmetry.HALF
+    period = math.pi if half else 2 * math.pi
+    start = min(range(len(angles)), key=lambda i: abs(math.remainder(angles[i] - near, period)))
+    laps = round((angles[start] - near) / period)
+    first = start + len(angles) * (laps % 2) * half
+    steps = tuple(edge.step for edge in (shape.edges * 2)[first : first + len(angles)])
+    moved = (*angles[start:], *(angle + period for angle in angles[:start]))
+    spelling = shape_of(shape.symmetry, shape.levels[first - 1], steps)
+    return Pattern(spelling, tuple(angle - laps * period for angle in moved))
 
 
 @cache

@@ -4,8 +4,8 @@ It knows no modulation method. It minimises the ripple cost of `kernel.py` plus 
 of harmonics, subject to bounds on harmonics and to least distances between edges.
 
 An `edges` row is (base, sign, column, step): the edge lies at base + sign·x[column].
-A `terms` row is one harmonic condition; see ORDER … WEIGHT.
-A `walls` row (stride, distance) keeps each edge that far from the one `stride` places on.
+A `terms` row is one harmonic condition; see ORDER … PARTNER_IM.
+A `walls` row (i, j, distance) keeps edge j at least that far above edge i.
 """
 
 import math
@@ -19,10 +19,11 @@ from pulsewright.waveform import Floats
 Integers = NDArray[np.int64]
 
 BASE, SIGN, COLUMN, STEP = range(4)
-# z = c_order − j·target. With a weight, weight·|z|² adds to the cost; with none, |z| ≤ radius.
-ORDER, TARGET, RADIUS, WEIGHT = range(4)
-# Of a point: the weight of the ripple cost, δ, and whether the rotor is salient.
-RIPPLE, DELTA, SALIENT = range(3)
+# z = c_order + partner·c_(order + 2) − j·target.
+# With a weight, weight·|z|² adds to the cost; with none, |z| ≤ radius is a constraint.
+ORDER, TARGET, RADIUS, WEIGHT, PARTNER_RE, PARTNER_IM = range(6)
+# Of a point: the weight of the ripple cost, δ, whether the rotor is salient, and the first penalty.
+RIPPLE, DELTA, SALIENT, STIFFNESS = range(4)
 
 FEASIBLE = 1e-9
 _ROUNDS = 12
@@ -119,40 +120,40 @@ def _lagrangian(
             h[a, b] = 0.0
     penalty, unsettled = 0.0, 0.0
 
-    slot = 2 * len(terms)
+    stiffness = _WALL_STIFFNESS * rho
     for wall in range(len(walls)):
-        stiffness = _WALL_STIFFNESS * rho
-        for i in range(count):
-            laps, j = divmod(i + int(walls[wall, 0]), count)
-            push = multipliers[slot] - stiffness * (at[j] + laps * math.pi - at[i] - walls[wall, 1])
-            updated[slot] = max(push, 0.0)
-            unsettled = max(unsettled, abs(updated[slot] - multipliers[slot]) / stiffness)
-            slot += 1
-            if push > 0:
-                penalty += push * push / (2 * stiffness)
-                if i != j:
-                    edge_g[i] += push
-                    edge_g[j] -= push
-                    edge_h[i, i] += stiffness
-                    edge_h[j, j] += stiffness
-                    edge_h[min(i, j), max(i, j)] -= stiffness
+        i, j, slot = int(walls[wall, 0]), int(walls[wall, 1]), 2 * len(terms) + wall
+        push = multipliers[slot] - stiffness * (at[j] - at[i] - walls[wall, 2])
+        updated[slot] = max(push, 0.0)
+        unsettled = max(unsettled, abs(updated[slot] - multipliers[slot]) / stiffness)
+        if push > 0:
+            penalty += push * push / (2 * stiffness)
+            if i != j:
+                edge_g[i] += push
+                edge_g[j] -= push
+                edge_h[i, i] += stiffness
+                edge_h[j, j] += stiffness
+                edge_h[min(i, j), max(i, j)] -= stiffness
 
     for row in range(len(terms)):
-        order, weight, radius = terms[row, ORDER], terms[row, WEIGHT], terms[row, RADIUS]
+        weight, radius = terms[row, WEIGHT], terms[row, RADIUS]
         re, im = 0.0, -terms[row, TARGET]
         for a in range(n):
             jacobian[a, 0] = jacobian[a, 1] = jacobian[a, 2] = jacobian[a, 3] = 0.0
-        for i in range(count):
-            size = 2 / math.pi * edges[i, STEP]
-            c, s = size * math.cos(order * at[i]), size * math.sin(order * at[i])
-            re -= s / order
-            im -= c / order
-            if edges[i, SIGN] != 0:
-                a = int(edges[i, COLUMN])
-                jacobian[a, 0] -= edges[i, SIGN] * c
-                jacobian[a, 1] += edges[i, SIGN] * s
-                jacobian[a, 2] += order * s
-                jacobian[a, 3] += order * c
+        partner = complex(terms[row, PARTNER_RE], terms[row, PARTNER_IM])
+        for part in range(2 if partner != 0 else 1):
+            order = terms[row, ORDER] + 2 * part
+            gain = 2 / math.pi * (partner if part else 1 + 0j)
+            for i in range(count):
+                w = gain * edges[i, STEP] * complex(math.cos(order * at[i]), -math.sin(order * at[i]))
+                re += w.imag / order
+                im -= w.real / order
+                if edges[i, SIGN] != 0:
+                    a = int(edges[i, COLUMN])
+                    jacobian[a, 0] -= edges[i, SIGN] * w.real
+                    jacobian[a, 1] -= edges[i, SIGN] * w.imag
+                    jacobian[a, 2] -= order * w.imag
+                    jacobian[a, 3] += order * w.real
         stiffness, outside = 2 * weight, 1.0
         if weight != 0:
             cost += weight * (re * re + im * im)
@@ -225,18 +226,15 @@ def _to_first_wall(
     x: Floats, step: Floats, edges: Floats, walls: Floats, rho: float, multipliers: Floats
 ) -> float:
     """The share of `step` that ends just inside the first wall that the Hessian does not know."""
-    share, count, slot = 1.0, len(edges), 0
+    share = 1.0
     for wall in range(len(walls)):
-        for i in range(count):
-            laps, j = divmod(i + int(walls[wall, 0]), count)
-            a, b = int(edges[i, COLUMN]), int(edges[j, COLUMN])
-            room = edges[j, BASE] + laps * math.pi - edges[i, BASE] - walls[wall, 1]
-            room += edges[j, SIGN] * x[b] - edges[i, SIGN] * x[a]
-            room -= multipliers[slot] / (_WALL_STIFFNESS * rho)
-            closing = edges[i, SIGN] * step[a] - edges[j, SIGN] * step[b]
-            if room >= 0 and closing * share > room + 1e-12:
-                share = (room + 1e-12) / closing
-            slot += 1
+        i, j = int(walls[wall, 0]), int(walls[wall, 1])
+        a, b = int(edges[i, COLUMN]), int(edges[j, COLUMN])
+        room = edges[j, BASE] + edges[j, SIGN] * x[b] - edges[i, BASE] - edges[i, SIGN] * x[a]
+        room -= walls[wall, 2] + multipliers[wall] / (_WALL_STIFFNESS * rho)
+        closing = edges[i, SIGN] * step[a] - edges[j, SIGN] * step[b]
+        if room >= 0 and closing * share > room + 1e-12:
+            share = (room + 1e-12) / closing
     return share
 
 
@@ -252,13 +250,13 @@ def _descend(
 ) -> tuple[float, float]:
     """Moves x to a local optimum. Returns its cost and what is left of the constraints' error."""
     n, count = len(x), len(edges)
-    slots = 2 * len(terms) + len(walls) * count
+    slots = 2 * len(terms) + len(walls)
     multipliers, updated = np.zeros(slots), np.zeros(slots)
     work = np.zeros((2 * count + 2, max(count, 4)))
     g, trial_g, trial, step = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
     h, trial_h, factor = np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n))
     reach = min(0.25, 2.0 / (count + 1))  # rad; longer steps leap into other valleys
-    rho, damping, before = 1.0, 0.0, math.inf
+    rho, damping, before = point[STIFFNESS], 0.0, math.inf
     cost, unsettled = 0.0, 0.0
     for round_ in range(max(rounds, 1)):
         merit, cost, unsettled = _lagrangian(
@@ -318,18 +316,19 @@ def descend_all(
     move: bool,
     results: Floats,
 ) -> None:
-    """Runs each job (angle count, edge count, shape, point, kernel) from its row of x, in place.
+    """Runs each job (point, kernel, shape, and its counts of angles, edges, walls and terms).
 
-    Each row of `results` gets the cost and the constraints' error. Without `move` it only scores.
+    A job starts from its row of x, and leaves the optimum there. Its row of `results` gets the
+    cost and the constraints' error. Without `move` it only scores.
     """
     for row in range(len(jobs)):
-        point = jobs[row, 3]
+        point, shape = jobs[row, 0], jobs[row, 2]
         results[row, 0], results[row, 1] = _descend(
-            x[row, : jobs[row, 0]],
-            shapes[jobs[row, 2], : jobs[row, 1]],
-            kernels[jobs[row, 4]],
+            x[row, : jobs[row, 3]],
+            shapes[shape, : jobs[row, 4]],
+            kernels[jobs[row, 1]],
             points[point],
-            terms[point],
-            walls,
+            terms[point, : jobs[row, 6]],
+            walls[shape, : jobs[row, 5]],
             _ROUNDS if move else 0,
         )

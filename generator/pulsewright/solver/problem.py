@@ -4,71 +4,100 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from pulsewright.machine import ROUND_ROTOR, Inductances
 from pulsewright.pattern import Pattern, Symmetry
 from pulsewright.solver.family import Family, shape_of
-from pulsewright.solver.goal import Goal, Term, fundamental
+from pulsewright.solver.goal import Goal, Objective, Term, fundamental
+from pulsewright.solver.methods import METHODS, shm
 from pulsewright.spec import Mode, Spec
 from pulsewright.units import M_SIX_STEP
-
-_SHM_SCALE = 1 / 25  # brings squared harmonics to the size of WTHD0², which the optimiser expects
-_TIE_BREAK = 1e-5  # the weight of WTHD0² beside them
 
 
 @dataclass(frozen=True)
 class Problem:
     family: Family
-    conditions: tuple[Term, ...]  # beside the fundamental
-    ripple_weight: float
-    inductances: Inductances
+    objective: Objective
     m_slack: float  # how far the fundamental may miss an m that the gap puts out of reach
-    cost_floor: float  # what rounding alone may add to a cost near zero
 
     @classmethod
     def of(cls, spec: Spec, mode: Mode) -> "Problem":
-        cells = spec.inverter.cells or 0
-        angles = mode.pulses // 2 if mode.pulses else mode.angles or cells
-        staircase = bool(cells) and mode.method != "opp" and angles <= cells
-        family = Family(Symmetry(mode.symmetry), cells, angles, spec.gap_rad(mode), staircase)
-        slack = spec.tables.max_m_error / 2
-        if mode.method == "shm":
-            terms = tuple(Term(k, weight=_SHM_SCALE) for k in mode.harmonics or ())
-            return cls(family, terms, _TIE_BREAK, ROUND_ROTOR, slack, _SHM_SCALE * 2e-4**2)
-        rotor = Inductances.of(spec.machine) if spec.machine else ROUND_ROTOR
-        return cls(family, (), 1.0, rotor, slack, 5e-5**2)
+        cells, size, timer = spec.inverter.cells or 0, spec.size_of(mode), spec.timer
+        family = Family(
+            Symmetry.NONE if mode.method == "dc-link" else Symmetry(mode.symmetry),
+            cells,
+            size,
+            spec.gap_rad(mode),
+            staircase=bool(cells) and mode.method != "opp" and size <= cells,
+            edge_limit=timer.edge_limit or 0,
+            window=2 * math.pi * mode.f1_hz[1] * timer.edge_window_ticks / timer.clock_hz,
+        )
+        objective = METHODS[mode.method](spec, mode) if mode.is_optimised else Objective()
+        return cls(family, objective, spec.tables.max_m_error / 2)
 
-    def with_gap(self, gap: float) -> "Problem":
-        return replace(self, family=replace(self.family, gap=gap))
+    def padded(self, margin: float) -> "Problem":
+        """With this much more room between edges, in rad."""
+        family = self.family
+        wider = replace(family, gap=family.gap + margin, window=family.window + margin)
+        return replace(self, family=wider)
+
+    def without_timer(self) -> "Problem":
+        return replace(self, family=replace(self.family, edge_limit=0))
+
+    def least_residual(self) -> "Problem":
+        """What stands in for a set of equations that has no solution."""
+        orders = [term.order for term in self.objective.conditions(0.0, 0.0)]
+        return replace(self, objective=shm.least_squares(orders, [1.0] * len(orders)))
 
     @cached_property
     def _m_limits(self) -> tuple[float, float]:
         low, high = self.family.m_limits()
         return low + 1e-7 if low else 0.0, high - 1e-7
 
-    def goal(self, m: float, theta_u: float = 0.0, exact: bool = False) -> Goal:
-        """`theta_u` in rad. Unless `exact`, an m just out of reach moves into reach."""
+    def goal(self, m: float, angle: float = 0.0, exact: bool = False) -> Goal:
+        """`angle` is the second coordinate. Unless `exact`, an m just out of reach moves into it."""
         low, high = self._m_limits
-        nearest = min(max(m, low), high)
+        nearest, objective = min(max(m, low), high), self.objective
+        rotor = objective.rotor(m, angle)
         if not exact and abs(nearest - m) <= self.m_slack:
             m = nearest
         elif not exact and not self.family.cells and abs(M_SIX_STEP - m) <= self.m_slack:
             m = M_SIX_STEP
-        terms = (fundamental(m), *self.conditions)
-        return Goal(terms, self.ripple_weight, self.inductances, theta_u)
+        return Goal(self.terms(m, angle), objective.ripple_weight, rotor, angle, objective.isolated)
 
-    def out_of_reach(self, mode: Mode, low: float, high: float) -> str:
-        """The message for a stretch of m where no pattern exists."""
-        where = f"at m = {low:.4f}" if high - low < 1e-4 else f"for m from {low:.4f} to {high:.4f}"
-        message = f"mode {mode.name!r}: m: no pattern exists {where}"
-        least, most = self._m_limits
-        if low < least or high > most:
-            message += f"; this mode reaches m = {least:.4f} … {math.floor(most * 1e4) / 1e4:.4f}"
-        if not self.family.gap > 1e-3:
-            return message
-        return (
-            f"{message}. Edges lie {math.degrees(self.family.gap):.3g}° apart or more "
-            "(min_pulse_ns + dead_time_ns at the top of f1_hz): narrow m, or lower one of those"
+    def terms(self, m: float, angle: float) -> tuple[Term, ...]:
+        return (fundamental(m), *self.objective.conditions(m, angle))
+
+    def loss(self, cost: float, best: float) -> float:
+        """Distortion above the optimum, as a fraction, beyond what rounding alone must add."""
+        return math.sqrt(max(cost - self.objective.cost_floor, 0.0) / max(best, 1e-30)) - 1
+
+    def out_of_reach(self, mode: Mode, stretches: list[tuple[float, float]], at: str = "") -> str:
+        """The message for stretches of m where no pattern exists."""
+        where = " and ".join(
+            f"at m = {low:.4f}" if high - low < 1e-4 else f"for m from {low:.4f} to {high:.4f}"
+            for low, high in stretches
         )
+        family, (least, most) = self.family, self._m_limits
+        message, ways = f"mode {mode.name!r}: m: no pattern exists {where}{at}", ["narrow m"]
+        if stretches[0][0] < least or stretches[-1][1] > most:
+            least, most = math.ceil(least * 1e4) / 1e4, math.floor(most * 1e4) / 1e4
+            message += f"; no pattern of this mode reaches beyond m = {least:g} … {most:g}"
+        elif mode.method == "she":
+            ways.append("set fill = true for the least residual there")
+        elif mode.limits_percent:
+            ways.append("raise limits_percent")
+        elif mode.method == "dc-link":
+            ways.append("narrow load_angle_deg, or add pulses")
+        if family.gap > 1e-3:
+            ways.append(
+                "lower the top of f1_hz, min_pulse_ns or dead_time_ns, which keep edges "
+                f"{math.degrees(family.gap):.3g}° apart"
+            )
+        if family.edge_limit:
+            ways.append(
+                f"shorten timer.period_ticks, since a leg gets {family.edge_limit} edges in "
+                f"{math.degrees(family.window):.3g}°"
+            )
+        return f"{message}. To go on, {'; or '.join(ways)}"
 
 
 def six_step(cells: int, gap: float) -> Pattern:

@@ -16,7 +16,7 @@ _MOST_CORNERS = 4  # angles; beyond this Hepp's corner starts cost more than the
 
 
 def first_starts(family: Family, size: int, count: int, batch: int) -> Iterator[Pattern]:
-    """Starts with `size` quarter angles: Hepp's, and the `batch`-th `count` Halton points."""
+    """Starts of one size: Hepp's, and the `batch`-th `count` Halton points."""
     rng = np.random.default_rng([_SEED, size, batch])
     for shape in dict.fromkeys(_random_shape(family, size, rng, turn) for turn in range(2)):
         n = len(shape.steps)
@@ -59,7 +59,7 @@ def _random_shape(family: Family, size: int, rng: np.random.Generator, turn: int
     symmetry = family.symmetry
     if not family.cells:
         level = 1 - 2 * (turn % 2)
-        n = {Symmetry.QUARTER: size, Symmetry.RESTRICTED: 2 * size}.get(symmetry, 2 * size + 1)
+        n = size if symmetry is Symmetry.QUARTER else 2 * size + (symmetry is Symmetry.HALF)
         return shape_of(symmetry, level, tuple(-2 * level * (-1) ** i for i in range(n)))
     steps: list[int] = []
     rise = 1.0 if family.staircase else rng.uniform(0.5, 0.9)

@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, Strict, model_validator
+from pydantic import Field, PrivateAttr, Strict, model_validator
 
 from pulsewright.errors import InputError
+from pulsewright.fluxmap import FluxMap
 from pulsewright.spec.c_target import COptions
+from pulsewright.spec.dc_link import DcLink
 from pulsewright.spec.fields import Integer, Name, NonNegative, Number, Positive, Section
+from pulsewright.spec.files import Files
 from pulsewright.spec.machine import Machine
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.timer import Timer
@@ -53,6 +56,13 @@ class Tolerances(Section):
     # Below these floors the integer formats of m and of the angles use up the tolerance.
     max_m_error: Annotated[Number, Field(ge=0.0001, le=0.05)] = 0.0005
     max_loss_percent: Annotated[Number, Field(ge=0.05, le=50)] = 0.5
+    max_harmonic_error: Annotated[Number, Field(ge=0.0001, le=0.05)] | None = None
+
+    def harmonic_error(self, mode: Mode) -> float:
+        """What may be left of a cancelled harmonic, or exceed a limit. Never below the m error."""
+        # A dc-link pattern moves so much with the load angle that its table would grow fourfold.
+        default = self.max_m_error * (4 if mode.method == "dc-link" else 1)
+        return max(self.max_harmonic_error or default, self.max_m_error)
 
 
 class Hysteresis(Section):
@@ -70,12 +80,28 @@ class Spec(Section):
     targets: Annotated[tuple[Target, ...], Field(min_length=1)] | None = None
     inverter: Inverter
     machine: Machine | None = None
+    dc_link: DcLink | None = None
     timer: Timer
     tables: Tolerances = Tolerances()
     hysteresis: Hysteresis = Hysteresis()
     c: COptions = COptions()
     vhdl: VhdlOptions = VhdlOptions()
     mode: Annotated[tuple[Mode, ...], Field(max_length=MAX_MODES)]
+
+    _files: Files = PrivateAttr(default_factory=Files)
+
+    @property
+    def files(self) -> Files:
+        return self._files
+
+    @property
+    def flux_map(self) -> FluxMap | None:
+        return self._files.flux_map
+
+    def with_files(self, files: Files) -> Self:
+        spec = self.model_copy()
+        spec._files = files
+        return spec
 
     @property
     def chosen_targets(self) -> tuple[Target, ...]:
@@ -94,6 +120,32 @@ class Spec(Section):
         """The smallest angle between edges: minimum pulse plus dead time at the top speed."""
         ticks = self.min_pulse_ticks + self.dead_ticks
         return 2 * math.pi * mode.f1_hz[1] * ticks / self.timer.clock_hz
+
+    def size_of(self, mode: Mode) -> int:
+        """How many harmonics a mode's angles can set, the fundamental among them."""
+        if mode.pulses:
+            return mode.pulses if mode.method == "dc-link" else mode.pulses // 2
+        return mode.angles or self.inverter.cells or 0
+
+    def harmonics_of(self, mode: Mode) -> tuple[int, ...]:
+        """Those named; for SHE by default the lowest that reach a three-phase machine."""
+        if mode.harmonics is not None or mode.method != "she":
+            return mode.harmonics or ()
+        return tuple(3 * k + 1 + k % 2 for k in range(1, self.size_of(mode)))
+
+    def dc_harmonics_of(self, mode: Mode) -> tuple[int, ...]:
+        """Those named, or else as many of those that excite the link as the pulses can cancel."""
+        if mode.dc_harmonics is not None or self.dc_link is None or mode.method != "dc-link":
+            return mode.dc_harmonics or ()
+        orders = self.dc_link.network.resonant_orders(*mode.f1_hz)
+        spare = self.size_of(mode) - 1 - len(self.harmonics_of(mode))
+        return tuple(sorted([h for h in orders if not self._implied(mode, h)][: max(spare, 0)]))
+
+    def dc_equations_of(self, mode: Mode) -> tuple[int, ...]:
+        return tuple(h for h in self.dc_harmonics_of(mode) if not self._implied(mode, h))
+
+    def _implied(self, mode: Mode, dc_harmonic: int) -> bool:
+        return {dc_harmonic - 1, dc_harmonic + 1} <= set(self.harmonics_of(mode))
 
     def mode_named(self, name: str) -> Mode:
         for mode in self.mode:
@@ -120,6 +172,8 @@ class Spec(Section):
         names = [mode.name.lower() for mode in self.mode]
         for name in sorted({name for name in names if names.count(name) > 1}):
             yield f"mode.name: {name!r} is used twice; give each mode its own, in any letter case"
+        if self.dc_link and self.inverter.cells:
+            yield "dc_link: belongs to two-level; each cell of a chb has a source of its own"
         if self.min_pulse_ticks + self.dead_ticks > MAX_GAP_TICKS:
             most = math.floor((MAX_GAP_TICKS - 1) / self.timer.clock_hz * 1e9)
             yield (
@@ -129,7 +183,7 @@ class Spec(Section):
 
     def _mode_faults(self, mode: Mode) -> Iterator[str]:
         if mode.is_optimised:
-            yield from self._count_faults(mode)
+            yield from list(self._count_faults(mode)) or self._equation_faults(mode)
         elif mode.carriers and not self.inverter.cells:
             yield "carriers belongs to a chb; two-level has one carrier"
         clock, top = self.timer.clock_hz, mode.f1_hz[1]
@@ -154,7 +208,9 @@ class Spec(Section):
 
     def _count_faults(self, mode: Mode) -> Iterator[str]:
         if self.inverter.cells:
-            if mode.pulses is not None:
+            if mode.method == "dc-link":
+                yield 'method = "dc-link" is for two-level, whose phases share one DC link'
+            elif mode.pulses is not None:
                 yield "pulses belongs to two-level; a chb counts angles in a quarter period"
             elif mode.method == "opp" and mode.angles is None:
                 yield "angles is missing: the number of angles in a quarter period"
@@ -162,3 +218,15 @@ class Spec(Section):
             yield "angles belongs to a chb; two-level counts pulses = 2·angles + 1"
         elif mode.pulses is None:
             yield "pulses is missing: an odd number, the switching frequency over f1"
+
+    def _equation_faults(self, mode: Mode) -> Iterator[str]:
+        if mode.method == "dc-link" and mode.dc_harmonics is None and self.dc_link is None:
+            yield "name dc_harmonics, or add a [dc_link] section to work them out from"
+        needed = 1 + len(self.harmonics_of(mode)) + len(self.dc_equations_of(mode))
+        if mode.method in ("she", "dc-link") and needed > self.size_of(mode):
+            key = "angles" if self.inverter.cells else "pulses"
+            enough = needed if self.inverter.cells or mode.method == "dc-link" else 2 * needed + 1
+            yield (
+                f"harmonics: {needed - 1} are to be cancelled, but its {key} can cancel "
+                f"{self.size_of(mode) - 1}; name fewer, or set {key} = {enough}"
+            )

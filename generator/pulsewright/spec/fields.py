@@ -1,6 +1,7 @@
 """What the sections of a spec share: strict parsing, names and ranges."""
 
 import re
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict
@@ -19,6 +20,20 @@ def check_name(name: str) -> str:
             "digits and single underscores, with a letter first and no underscore last"
         )
     return name
+
+
+def plausible(unit: str, most: float) -> Callable[[float], float]:
+    """Refuses a value so large that it must have been meant with a prefix."""
+
+    def check(value: float) -> float:
+        if value >= most:
+            raise ValueError(
+                f"{value:g} {unit} looks like a slip of units; write {value:g}e-6 for µ{unit}, or "
+                f"{value:g}e-3 for m{unit}"
+            )
+        return value
+
+    return check
 
 
 def _pair(value: Any) -> Any:

@@ -13,6 +13,7 @@ from pydantic_core import ErrorDetails
 
 from pulsewright.errors import InputError
 from pulsewright.spec.drive import Spec
+from pulsewright.spec.files import read_files
 from pulsewright.textfile import read_text
 
 _Location = tuple[int | str, ...]
@@ -20,21 +21,22 @@ _Location = tuple[int | str, ...]
 
 def load_spec(path: str | os.PathLike[str]) -> Spec:
     """Raises `InputError`, with all faults at once, if the file is no valid spec."""
-    return parse_spec(read_text(Path(path)), os.fspath(path))
+    return parse_spec(read_text(Path(path)), os.fspath(path), Path(path).parent)
 
 
-def parse_spec(text: str, source: str = "spec") -> Spec:
-    """`source` names the text in messages."""
+def parse_spec(text: str, source: str = "spec", folder: Path = Path()) -> Spec:
+    """`source` names the text in messages. Files that it names are looked for from `folder`."""
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source}: is not valid TOML: {error}") from None
     try:
-        return Spec.model_validate(data)
+        spec = Spec.model_validate(data)
     except ValidationError as error:
         faults = list(_faults(error.errors(), data))
         joint = " " if len(faults) == 1 else "\n  "
         raise InputError(f"{source}:{joint}" + "\n  ".join(faults)) from None
+    return spec.with_files(read_files(spec, folder))
 
 
 def _faults(errors: list[ErrorDetails], data: dict[str, Any]) -> Iterator[str]:

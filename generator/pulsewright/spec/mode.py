@@ -2,14 +2,15 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, Strict, ValidationInfo, field_validator, model_validator
 
 from pulsewright.spec.carrier import Carriers, Reference
-from pulsewright.spec.fields import Integer, Name, Range, Section
+from pulsewright.spec.fields import Integer, Name, Positive, Range, Section
 from pulsewright.units import M_SIX_STEP
 
 MAX_PULSES = 31
-MAX_ANGLES = 15
+MAX_FREE_PULSES = 15  # with no symmetry
+MAX_ANGLES = 24
 MAX_HARMONIC = 199
 M_ROUNDING = 1e-4  # lets 1.2733 stand for 4/π
 
@@ -18,15 +19,23 @@ _KEYS = {
     "svpwm": (),
     "carrier": ("reference", "carriers"),
     "six-step": (),
-    "opp": ("pulses", "angles", "symmetry"),
-    "shm": ("pulses", "angles", "symmetry", "harmonics"),
+    "opp": ("pulses", "angles", "symmetry", "operating_f1_hz"),
+    "she": ("pulses", "angles", "symmetry", "harmonics", "choose", "fill"),
+    "shm": ("pulses", "angles", "symmetry", "harmonics", "weights", "limits_percent"),
+    "dc-link": ("pulses", "harmonics", "dc_harmonics", "load_angle_deg", "operating_f1_hz"),
+    "table": ("file", "symmetry"),
 }
+_NEEDS = (
+    ("shm", "harmonics", "[5, 7, 11]"),
+    ("dc-link", "load_angle_deg", "[0, 45]"),
+    ("table", "file", '"angles.csv"'),
+)
 _COMMON = {"name", "method", "m", "f1_hz", "theta_u_deg"}
 
 
 class Mode(Section):
     name: Name
-    method: Literal["svpwm", "carrier", "six-step", "opp", "shm"]
+    method: Literal["svpwm", "carrier", "six-step", "opp", "she", "shm", "dc-link", "table"]
     m: Range
     f1_hz: Range
     theta_u_deg: Range | None = None
@@ -34,6 +43,14 @@ class Mode(Section):
     angles: Annotated[Integer, Field(ge=1, le=MAX_ANGLES)] | None = None
     symmetry: Literal["qws", "hws", "hws-restricted"] = "qws"
     harmonics: tuple[Integer, ...] | None = None
+    weights: tuple[Positive, ...] | None = None
+    limits_percent: tuple[Positive, ...] | None = None
+    choose: Literal["distortion", "widest"] = "distortion"
+    fill: Annotated[bool, Strict()] = False
+    dc_harmonics: tuple[Integer, ...] | None = None
+    load_angle_deg: Range | None = None
+    operating_f1_hz: Positive | None = None
+    file: str | None = None
     reference: Reference | None = None
     carriers: Carriers | None = None
 
@@ -45,6 +62,11 @@ class Mode(Section):
     @property
     def is_optimised(self) -> bool:
         return self.is_pattern and self.method not in ("six-step", "table")
+
+    @property
+    def operating_hz(self) -> float:
+        """The speed at which a flux map is read, and ripple is stated."""
+        return self.operating_f1_hz or self.f1_hz[1]
 
     @property
     def chosen_reference(self) -> Reference:
@@ -74,7 +96,7 @@ class Mode(Section):
             )
         return f1_hz
 
-    @field_validator("theta_u_deg")
+    @field_validator("theta_u_deg", "load_angle_deg")
     @classmethod
     def _within_a_turn(cls, theta: tuple[float, float] | None) -> tuple[float, float] | None:
         if theta and (theta[1] - theta[0] > 360 or theta[0] < -360 or theta[1] > 720):
@@ -83,28 +105,34 @@ class Mode(Section):
 
     @field_validator("pulses")
     @classmethod
-    def _pulses_are_odd(cls, pulses: int | None) -> int | None:
-        if pulses is not None and not (3 <= pulses <= MAX_PULSES and pulses % 2):
+    def _pulses_fit_the_symmetry(cls, pulses: int | None, info: ValidationInfo) -> int | None:
+        if pulses is None:
+            return None
+        if info.data.get("method") == "dc-link":
+            if not 2 <= pulses <= MAX_FREE_PULSES:
+                raise ValueError(f"must be from 2 to {MAX_FREE_PULSES}, not {pulses}")
+        elif not (3 <= pulses <= MAX_PULSES and pulses % 2):
             raise ValueError(
-                f"must be odd, from 3 to {MAX_PULSES}, not {pulses}; "
-                'one pulse is method = "six-step"'
+                f'must be odd, from 3 to {MAX_PULSES}, not {pulses}; one is method = "six-step"'
             )
         return pulses
 
-    @field_validator("harmonics")
+    @field_validator("harmonics", "dc_harmonics")
     @classmethod
-    def _harmonics_exist(cls, harmonics: tuple[int, ...] | None) -> tuple[int, ...] | None:
-        if harmonics is None:
-            return None
-        if not harmonics or len(set(harmonics)) < len(harmonics):
+    def _harmonics_exist(
+        cls, orders: tuple[int, ...] | None, info: ValidationInfo
+    ) -> tuple[int, ...] | None:
+        free = info.data.get("method") == "dc-link"
+        if orders is not None and (len(set(orders)) < len(orders) or not (orders or free)):
             raise ValueError("must name at least one harmonic, and none twice")
-        for k in harmonics:
-            if not (3 <= k <= MAX_HARMONIC and k % 2):
-                raise ValueError(
-                    f"{k} is not an odd order from 3 to {MAX_HARMONIC}; "
-                    "half-wave symmetry leaves no even harmonics"
-                )
-        return harmonics
+        for k in orders or ():
+            if not 2 <= k <= MAX_HARMONIC:
+                raise ValueError(f"{k} is not an order from 2 to {MAX_HARMONIC}")
+            if info.field_name == "dc_harmonics" and k % 3:
+                raise ValueError(f"the DC-link current has no harmonic {k}, only multiples of 3")
+            if k % 2 == 0 and not free:
+                raise ValueError(f"half-wave symmetry leaves no even harmonic such as {k}")
+        return orders
 
     @model_validator(mode="after")
     def _keys_fit_the_method(self) -> Self:
@@ -114,6 +142,13 @@ class Mode(Section):
                 f'method = "{self.method}" does not take {", ".join(stray)}; '
                 f"beyond its ranges it takes {', '.join(takes) or 'no keys'}"
             )
-        if self.method == "shm" and self.harmonics is None:
-            raise ValueError('method = "shm" needs harmonics, such as harmonics = [5, 7, 11]')
+        for method, key, example in _NEEDS:
+            if self.method == method and getattr(self, key) is None:
+                raise ValueError(f'method = "{method}" needs {key}, such as {key} = {example}')
+        if self.weights and self.limits_percent:
+            raise ValueError("weights and limits_percent ask for different optima; keep one")
+        for key in ("weights", "limits_percent"):
+            values = getattr(self, key)
+            if values is not None and len(values) != len(self.harmonics or ()):
+                raise ValueError(f"{key} needs one number for each entry of harmonics")
         return self

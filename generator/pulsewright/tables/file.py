@@ -11,9 +11,10 @@ from pydantic import ValidationError
 from pulsewright.errors import InputError
 from pulsewright.pattern import Shape, Symmetry
 from pulsewright.spec import Spec
+from pulsewright.spec.files import dump_files, parse_files
 from pulsewright.tables.design import Accuracy, Design, ModeTable
 from pulsewright.tables.soundness import check_table
-from pulsewright.tables.table import Angles, Axis, Sheet, Strip, Table, Zone
+from pulsewright.tables.table import Angles, Axis, Remarks, Sheet, Strip, Table, Zone
 from pulsewright.textfile import read_text
 
 FORMAT = 1
@@ -37,10 +38,11 @@ def dump_design(design: Design) -> str:
             {"name": mode.name, **(dump_table(entry) if entry else {})}
             for mode, entry in zip(design.spec.mode, design.tables, strict=True)
         ],
+        "files": dump_files(design.spec.files),
     }
     text = json.dumps(document, indent=1)
     # A list of numbers goes on one line. JSON strings hold no line breaks, so none can match.
-    return re.sub(r"\[\n[-+.e\d,\s]*\]", lambda row: json.dumps(json.loads(row[0])), text) + "\n"
+    return re.sub(r"\[\n[-+.\d,\senul]*\]", lambda row: json.dumps(json.loads(row[0])), text) + "\n"
 
 
 def load_design(source: str | os.PathLike[str]) -> Design:
@@ -54,6 +56,7 @@ def load_design(source: str | os.PathLike[str]) -> Design:
                 f"reads format {FORMAT}; upgrade Pulsewright"
             )
         spec = Spec.model_validate(document["spec"])
+        spec = spec.with_files(parse_files(spec, document["files"]))
         tables = tuple(
             parse_table(entry) if mode.is_pattern else None
             for mode, entry in zip(spec.mode, document["modes"], strict=True)
@@ -92,6 +95,7 @@ def dump_table(entry: ModeTable) -> dict[str, Any]:
     return {
         "inputs": entry.inputs,
         "accuracy": vars(entry.accuracy),
+        "remarks": vars(entry.table.remarks),
         "axis": entry.table.axis,
         "strips": [vars(strip) for strip in entry.table.strips],
         "sheets": [
@@ -127,7 +131,11 @@ def parse_table(entry: dict[str, Any]) -> ModeTable:
     axis = None if entry["axis"] is None else Axis(entry["axis"])
     seen = entry["accuracy"]
     accuracy = Accuracy(int(seen["points"]), float(seen["m_error"]), float(seen["loss_percent"]))
-    return ModeTable(str(entry["inputs"]), Table(axis, tuple(sheets), tuple(strips)), accuracy)
+    said = entry["remarks"]
+    filled = tuple((low, high) for low, high in map(_ints, said["filled"]))
+    remarks = Remarks(filled, float(said["timer_loss_percent"]), float(said["choice_loss_percent"]))
+    table = Table(axis, tuple(sheets), tuple(strips), remarks)
+    return ModeTable(str(entry["inputs"]), table, accuracy)
 
 
 def _shift(shape: Shape, angles: Angles, sign: int) -> Angles:

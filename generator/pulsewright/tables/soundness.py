@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from pulsewright.pattern import Shape
+from pulsewright.pattern import Shape, Symmetry
 from pulsewright.spec import Mode, Spec
 from pulsewright.tables.design import m_range
 from pulsewright.tables.table import Sheet, Table
@@ -66,6 +66,8 @@ def _check_sheet(sheet: Sheet, table: Table, cells: int, where: str) -> None:
     _require(
         bool(shape.edges)
         and set(shape.levels) <= allowed
+        and sum(edge.step for edge in shape.edges) == 0
+        and not (cells and shape.symmetry is Symmetry.NONE)
         and all(abs(edge.step) == (1 if cells else 2) for edge in shape.edges),
         where,
         "its levels",
@@ -82,14 +84,12 @@ def _check_sheet(sheet: Sheet, table: Table, cells: int, where: str) -> None:
         _require(len(row) == len(sheet.m_knots), where, "the number of rows")
         for angles in row:
             _require(len(angles) == len(shape.steps), where, "the length of a row")
-            at = [
-                e.half_turns * KNOT_TURN // 2 + e.sign * (*angles, 0)[e.column] for e in shape.edges
-            ]
+            at = shape.positions(angles, KNOT_TURN // 2)
             _require(_ascends([*at, at[0] + KNOT_TURN]), where, f"the order of {list(angles)}")
     _require(fits_16_bits(sheet), where, "the spread of its angles")
 
 
-def _ascends(values: Sequence[int]) -> bool:
+def _ascends(values: Sequence[float]) -> bool:
     return len(values) > 1 and all(a < b for a, b in pairwise(values))
 
 

@@ -86,10 +86,20 @@ class Strip:
 
 
 @dataclass(frozen=True)
+class Remarks:
+    """Where a table falls short of the best that its method could give, on purpose."""
+
+    filled: tuple[tuple[int, int], ...] = ()  # ranges of m that hold the least residual
+    timer_loss_percent: float = 0.0  # the most that the timer's limit adds to the distortion
+    choice_loss_percent: float = 0.0  # the most that keeping to wide branches adds
+
+
+@dataclass(frozen=True)
 class Table:
     axis: Axis | None
     sheets: tuple[Sheet, ...]
     strips: tuple[Strip, ...]  # one, over y = 0 … 1, if there is no second axis
+    remarks: Remarks = Remarks()
 
     @property
     def y_low(self) -> int:

@@ -4,25 +4,26 @@ Target and reference could agree and both be wrong. This check shares neither th
 nor the optimiser's cost function: it takes the spectrum of the edges that came out.
 """
 
-import cmath
 import math
 import random
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from pulsewright.machine import ripple
 from pulsewright.model.interface import Command, Output
-from pulsewright.solver.goal import Goal
-from pulsewright.solver.point import optima_at
+from pulsewright.solver.given import branch_at, given_branches
+from pulsewright.solver.goal import Goal, Term, fundamental
 from pulsewright.solver.problem import Problem
+from pulsewright.solver.search import optima_at
 from pulsewright.tables.design import PHASES, Design
+from pulsewright.tables.table import Axis
 from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16
 from pulsewright.verifier.checks import Check, Player, flips
 from pulsewright.verifier.runs import running_on
 from pulsewright.waveform import PERIOD, Waveform
 
+_LOW = np.arange(1, 26)  # the harmonics that tell solutions apart
 _MOST_PERIODS = 2000  # in a turn; a slower mode is played faster than its range
 
 
@@ -60,34 +61,30 @@ def played_waveform(
 
 
 def _command(design: Design, mode: int, rng: random.Random, direction: int) -> Command:
-    box = design.boxes[mode]
+    box, table = design.boxes[mode], design.patterns[mode]
     speed = max(box.speed_high, TURN // (_MOST_PERIODS * design.period))
-    command = Command(
+    theta_u = box.theta_low + rng.randint(0, box.theta_span)
+    if direction < 0 and design.follows_direction(mode):
+        theta_u += TURN_16 // 2
+    return Command(
         step=direction * min(speed, design.max_step),
         m=rng.randint(box.m_low, box.m_high),
-        theta_u=(box.theta_low + rng.randint(0, box.theta_span)) % TURN_16,
+        theta_u=theta_u % TURN_16,
+        load_angle=rng.randint(table.y_low, table.y_high) % TURN_16,
         mode=mode + 1,
     )
-    if direction < 0 and design.follows_direction(mode):
-        return replace(command, theta_u=command.theta_u ^ TURN_16 // 2)
-    return command
 
 
 def _check_mode(
     target: str, design: Design, index: int, commands: list[Command], played: list[list[Output]]
 ) -> Check:
     spec, mode = design.spec, design.spec.mode[index]
-    name, problem = f"{target} plays the optimum of {mode.name}", Problem.of(spec, mode)
+    name = f"{target} plays the optimum of {mode.name}"
     worst_error = worst_loss = 0.0
     for command, outputs in zip(commands, played, strict=True):
-        m, theta_u = command.m / M_ONE, command.theta_u * PERIOD / TURN_16
-        where = f"at m = {m:.4f}, θ_u = {math.degrees(theta_u):.1f}°, step = {command.step}"
-        goal, best = problem.goal(m, theta_u), None
-        if mode.method == "six-step":
-            m = M_SIX_STEP
-        elif optima := optima_at(problem, m, theta_u):
-            best = math.sqrt(optima[0].cost + problem.cost_floor)
-        else:
+        where = f"for {command}"
+        goal, floor, optima = _expected(design, index, command)
+        if not optima and mode.method != "six-step":
             return Check(name, False, f"no optimum was found {where}")
         for phase in range(PHASES):
             waveform = played_waveform(design, command, outputs, phase)
@@ -95,26 +92,54 @@ def _check_mode(
             steps = abs(waveform.levels - np.roll(waveform.levels, 1))
             held = design.gap - spec.min_pulse_ticks - spec.dead_ticks
             rounding = steps.sum() / math.pi * abs(command.step) * PERIOD / TURN * (0.5 + held / 8)
-            error = abs(waveform.harmonics(1)[0] - cmath.rect(m, -math.pi / 2))
-            if not error <= spec.tables.max_m_error + rounding:
-                return Check(name, False, f"the fundamental is off by {error:.5f} {where}")
-            worst_error = max(worst_error, error)
-            if best:
-                distortion = _distortion(waveform, goal)
-                loss = 100 * (distortion / best - 1)
+            for term in (term for term in goal.terms if not term.weight):
+                error = abs(_residual(waveform, term)) - term.radius
+                allowed = spec.tables.harmonic_error(mode)
+                if term is goal.terms[0]:
+                    allowed = spec.tables.max_m_error
+                if not error <= allowed + rounding * (2 if term.partner else 1):
+                    what = f"harmonic {term.order}" if term.order > 1 else "the fundamental"
+                    return Check(name, False, f"{what} is off by {error:.5f} {where}")
+                worst_error = max(worst_error, error)
+            if optima:
+                meant = min(optima, key=lambda w: abs(w.harmonics(_LOW) - waveform.harmonics(_LOW)).sum())
+                best = math.sqrt(_cost(meant, goal) + floor)
+                loss = 100 * (math.sqrt(_cost(waveform, goal)) / best - 1)
                 if not loss <= spec.tables.max_loss_percent + 100 * rounding / 4 / best:
-                    return Check(
-                        name, False, f"distortion is {loss:.2f} % above the optimum {where}"
-                    )
+                    return Check(name, False, f"distortion is {loss:.2f} % above the optimum {where}")
                 worst_loss = max(worst_loss, loss)
-    detail = f"fundamental within {worst_error:.5f}"
+    detail = f"fundamental and conditions within {worst_error:.5f}"
     if mode.method != "six-step":
         detail += f", distortion within {worst_loss:.2f} %"
     return Check(name, True, f"{detail} at {len(commands)} points")
 
 
-def _distortion(waveform: Waveform, goal: Goal) -> float:
+def _expected(design: Design, index: int, command: Command) -> tuple[Goal, float, list[Waveform]]:
+    """What a command asks for, the floor of its cost, and the waveforms that the table may mean."""
+    spec, mode, table = design.spec, design.spec.mode[index], design.patterns[index]
+    problem, m, reverse = Problem.of(spec, mode), command.m / M_ONE, command.step < 0
+    if mode.method == "six-step":
+        return Goal((fundamental(M_SIX_STEP),)), 0.0, []
+    if any(low <= command.m <= high for low, high in table.remarks.filled):
+        problem = problem.least_residual()
+    angle = (command.theta_u + reverse * TURN_16 // 2) * PERIOD / TURN_16
+    if table.axis is Axis.LOAD_ANGLE:  # in reverse, a current that lags in time leads on the axis
+        angle = (-1 if reverse else 1) * command.load_angle * PERIOD / TURN_16
+    if mode.method == "table":
+        patterns = [branch_at(given_branches(spec, mode, problem.family), m).at(m)]
+    elif table.remarks.choice_loss_percent:
+        patterns = [o.pattern for o in optima_at(problem, m, angle, exhaustive=True)]
+    else:
+        patterns = [o.pattern for o in optima_at(problem, m, angle)[:1]]
+    waveforms = [shape.waveform(angles, problem.family.top_level) for shape, angles in patterns]
+    return problem.goal(m, angle, exact=True), problem.objective.cost_floor, waveforms
+
+
+def _residual(waveform: Waveform, term: Term) -> complex:
+    own, other = waveform.harmonics([term.order, term.order + 2]).tolist()
+    return complex(own + term.partner * other - 1j * term.target)
+
+
+def _cost(waveform: Waveform, goal: Goal) -> float:
     cost = goal.ripple_weight * ripple(waveform, goal.inductances, goal.theta_u) ** 2
-    for term in goal.terms:
-        cost += term.weight * abs(waveform.harmonics(term.order)[0]) ** 2
-    return math.sqrt(cost)
+    return cost + sum(term.weight * abs(_residual(waveform, term)) ** 2 for term in goal.terms)

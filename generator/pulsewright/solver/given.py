@@ -1,0 +1,121 @@
+"""The user's own angles: checked, split into branches, and interpolated between their rows."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from pulsewright.errors import InputError
+from pulsewright.pattern import Pattern, apart, fundamental_slopes
+from pulsewright.solver.family import Family
+from pulsewright.solver.moves import respelt
+from pulsewright.spec import Mode, Spec
+from pulsewright.spec.angle_file import AngleRow
+
+_SMALL_STEP = math.radians(0.5)  # never a jump
+_STEEPER = 3.5  # times the slope next to it is a jump; a square root's end reaches 2.4
+_BARRIER = 1.1  # a blend this much worse than both of its rows lies between two branches
+_ROUNDING = 1e-4  # rad, or of m
+
+
+@dataclass(frozen=True)
+class GivenBranch:
+    rows: tuple[AngleRow, ...]
+    top_level: int
+    m_high: float  # where the next branch takes over
+
+    def at(self, m: float) -> Pattern:
+        """Interpolated, then moved as little as gives the fundamental exactly."""
+        shape, first, last = self.rows[0].pattern.shape, self.rows[0].m, self.rows[-1].m
+        angles = np.array(self._curve(min(max(m, first), last)))
+        for _ in range(8):
+            pattern = Pattern(shape, tuple(angles.tolist()))
+            error = complex(shape.waveform(pattern.angles, self.top_level).harmonics(1)[0]) + 1j * m
+            if abs(error) < 1e-9:
+                break
+            slopes = fundamental_slopes(pattern, self.top_level)
+            rows = np.array([slopes.real, slopes.imag])
+            angles -= np.linalg.lstsq(rows, [error.real, error.imag], rcond=1e-6)[0]
+        return Pattern(shape, tuple(angles.tolist()))
+
+    @cached_property
+    def _curve(self) -> Any:
+        from scipy.interpolate import PchipInterpolator  # slow to import
+
+        angles = [row.pattern.angles for row in self.rows]
+        if len(angles) == 1:
+            return lambda m: angles[0]
+        return PchipInterpolator([row.m for row in self.rows], angles)
+
+
+def given_branches(spec: Spec, mode: Mode, family: Family) -> list[GivenBranch]:
+    """In the order of m. Raises `InputError` for a row that the inverter cannot play."""
+    rows = spec.files.angles[mode.name]
+    if mode.m[0] < rows[0].m - _ROUNDING or mode.m[1] > rows[-1].m + _ROUNDING:
+        raise InputError(
+            f"mode {mode.name!r}: m: {mode.file} covers m = [{rows[0].m:g}, {rows[-1].m:g}]; "
+            "the mode must lie within that"
+        )
+    for row in rows:
+        if mode.m[0] <= row.m <= mode.m[1]:
+            _check_spacing(mode, family, row)
+    rows = _spelt_alike(rows)
+    runs = [[rows[0]]]
+    for row, jump in zip(rows[1:], _jumps(rows, family.top_level), strict=True):
+        if jump:
+            runs.append([])
+        if not runs[-1] or row.m > runs[-1][-1].m:
+            runs[-1].append(row)
+    borders = [(run[-1].m + following[0].m) / 2 for run, following in pairwise(runs)]
+    return [
+        GivenBranch(tuple(run), family.top_level, border)
+        for run, border in zip(runs, [*borders, math.inf], strict=True)
+    ]
+
+
+def branch_at(branches: Sequence[GivenBranch], m: float) -> GivenBranch:
+    return next(branch for branch in branches if m <= branch.m_high)
+
+
+def _check_spacing(mode: Mode, family: Family, row: AngleRow) -> None:
+    at = row.pattern.shape.positions(row.pattern.angles)
+    for i, j, least in family.walls(row.pattern.shape):
+        if (short := least - (at[j] - at[i])) > _ROUNDING:
+            raise InputError(
+                f"{mode.file}, line {row.line}: the edges at {math.degrees(at[i]):.2f}° and "
+                f"{math.degrees(at[j]):.2f}° lie {math.degrees(short):.3f}° too close for "
+                f"min_pulse_ns + dead_time_ns or the timer at {mode.f1_hz[1]:g} Hz; move them, or "
+                "lower the top of f1_hz"
+            )
+
+
+def _spelt_alike(rows: Sequence[AngleRow]) -> list[AngleRow]:
+    """A half-wave pattern may be written from any of its edges, differently in each row."""
+    alike = [rows[0]._replace(pattern=respelt(rows[0].pattern))]
+    for row in rows[1:]:
+        alike.append(row._replace(pattern=respelt(row.pattern, alike[-1].pattern.angles[0])))
+    return alike
+
+
+def _jumps(rows: Sequence[AngleRow], top_level: int) -> list[bool]:
+    """For each row but the first: whether it starts a branch."""
+    steps = [apart(a.pattern, b.pattern) for a, b in pairwise(rows)]
+    slopes = [step / max(b.m - a.m, 1e-12) for step, (a, b) in zip(steps, pairwise(rows), strict=True)]
+    jumps = []
+    for k, (a, b) in enumerate(pairwise(rows)):
+        if a.branch or b.branch or not _SMALL_STEP < steps[k] < math.inf:
+            jumps.append(a.branch != b.branch or steps[k] == math.inf)
+            continue
+        shape, beside = a.pattern.shape, [*slopes[max(k - 1, 0) : k], *slopes[k + 1 : k + 2]]
+        blend = shape.waveform(np.add(a.pattern.angles, b.pattern.angles) / 2, top_level)  # type: ignore[arg-type]
+        ends = (shape.waveform(row.pattern.angles, top_level).wthd0() for row in (a, b))
+        jumps.append(
+            slopes[k] > _STEEPER * min(beside, default=math.inf)
+            or blend.wthd0() > _BARRIER * max(ends)
+            or a.m == b.m
+        )
+    return jumps
