@@ -50,7 +50,9 @@ class Network:
     def voltage_ripple(self, current: Floats, f_hz: float) -> Floats:
         """From one period of the link's current, which repeats at `f_hz`, at the same samples."""
         spectrum = np.fft.rfft(current - current.mean())
-        return -np.fft.irfft(spectrum * self.impedance(f_hz * np.arange(len(spectrum))), len(current))
+        return -np.fft.irfft(
+            spectrum * self.impedance(f_hz * np.arange(len(spectrum))), len(current)
+        )
 
 
 def link_current(waveform: Waveform, phase_current: Floats) -> Floats:

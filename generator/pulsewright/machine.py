@@ -58,7 +58,9 @@ def ripple(waveform: Waveform, inductances: Inductances, theta_u: float) -> floa
     return inductances.mean * math.sqrt(np.sum(abs(currents) ** 2) / 2)
 
 
-def phase_ripple(waveform: Waveform, inductances: Inductances, theta_u: float, parts: int) -> Floats:
+def phase_ripple(
+    waveform: Waveform, inductances: Inductances, theta_u: float, parts: int
+) -> Floats:
     """The ripple current of the waveform's own phase, times ω, for level 1 = 1 V.
 
     Sampled at the middles of equal parts of a period, of which there must be more than 6000.

@@ -69,7 +69,9 @@ class Shape:
     def positions(self, angles: Sequence[float], half_turn: float = math.pi) -> list[float]:
         """Where `edges` lie, in the unit of `angles`."""
         padded = (*angles, 0)
-        return [edge.half_turns * half_turn + edge.sign * padded[edge.column] for edge in self.edges]
+        return [
+            edge.half_turns * half_turn + edge.sign * padded[edge.column] for edge in self.edges
+        ]
 
     def waveform(self, angles: Sequence[float], top_level: int) -> Waveform:
         """`angles` in rad; `top_level` is the integer level that counts as 1."""
@@ -94,4 +96,5 @@ def fundamental_slopes(pattern: Pattern, top_level: int) -> Complexes:
     slopes = np.zeros(len(angles) + 1, dtype=complex)
     for edge, at in zip(shape.edges, shape.positions(angles), strict=True):
         slopes[edge.column] -= edge.sign * edge.step * complex(math.cos(at), -math.sin(at))
-    return slopes[:-1] / (math.pi * top_level)
+    slopes /= math.pi * top_level
+    return slopes[:-1]

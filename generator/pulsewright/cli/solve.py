@@ -31,7 +31,12 @@ def solve(
         solution
         for at in m
         for solution in pulsewright.solve(
-            parsed, mode, at, theta_u_deg=theta_u, load_angle_deg=load_angle, all_solutions=all_solutions
+            parsed,
+            mode,
+            at,
+            theta_u_deg=theta_u,
+            load_angle_deg=load_angle,
+            all_solutions=all_solutions,
         )
     ]
     if as_json:

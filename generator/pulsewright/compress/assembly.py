@@ -37,7 +37,9 @@ def assemble(
             reach = domain.reach
             choices = dict.fromkeys([(reach, reach), (reach, 0), (0, reach), (0, 0)])
             fitters = (Fitter(domain, survey, branch, zones, budget, m) for m in choices)
-            fitted[branch, zones] = next(filter(None, (f.fit(labels[branch]) for f in fitters)), None)
+            fitted[branch, zones] = next(
+                filter(None, (f.fit(labels[branch]) for f in fitters)), None
+            )
         if sheet := fitted[branch, zones]:
             yield sheet, run
         elif len(run) == 1:

@@ -28,11 +28,10 @@ def audit(
     ys = rng.integers(domain.y_low, domain.y_high + 1, count).tolist()
     points: list[Point] = list(zip(ms, ys, strict=True))
     for strip in table.strips:
-        for low, high, _ in strip.zones[:-1]:
-            for up in rng.random(_AT_EACH_BORDER if table.axis else 1).tolist():
-                y = strip.y_low + int(up * (strip.y_high - strip.y_low))
-                m = low + (high - low) * (y - strip.y_low) // (strip.y_high - strip.y_low)
-                points += [(m, y), (min(m + 1, domain.m_high), y)]
+        for y in rng.integers(strip.y_low, strip.y_high, _AT_EACH_BORDER).tolist():
+            borders = [m for m in strip.borders_at(y) if m < domain.m_high]
+            points += [(m + beyond, y) for m in borders for beyond in (0, 1)]
+    points = list(dict.fromkeys(points))
     sheets = [table.sheet_at(*point) for point in points]
     patterns = list(map(pattern_at, sheets, points))
     costs, misses = domain.rate(points, patterns).T

@@ -53,7 +53,9 @@ class Coverer:
                 return [zone for m in columns for zone in self._cover([m], rows)]
             for m in columns:
                 self._cover([m], rows)  # names a hole before any more work
-            return self._cover(sorted({*columns, *((a + b) // 2 for a, b in pairwise(columns))}), rows)
+            return self._cover(
+                sorted({*columns, *((a + b) // 2 for a, b in pairwise(columns))}), rows
+            )
         if not stretches:
             lacking = [y for y in rows if not self._survey.best([(columns[0], y)])[0]]
             raise HoleError((columns[0], (lacking or rows)[0]))
@@ -73,11 +75,16 @@ class Coverer:
         best = [o.cost if o else math.inf for o in self._survey.best(points)]
         stretches = []
         for branch in self._branches:
-            ratios = [a / (b + 1e-30) if a < math.inf else a for a, b in zip(branch.cost(points), best, strict=True)]
+            ratios = [
+                a / (b + 1e-30) if a < math.inf else a
+                for a, b in zip(branch.cost(points), best, strict=True)
+            ]
             worst = [max(ratios[k : k + len(rows)]) for k in range(0, len(points), len(rows))]
             for exists, run in groupby(range(len(columns)), key=lambda k, w=worst: w[k] < math.inf):  # type: ignore[misc]
                 if exists:
                     first, *_, last = [*(own := list(run)), own[-1]]
                     excess = sum(worst[k] for k in own) / len(own)
-                    stretches.append(_Stretch(branch, first, last, columns[last] - columns[first], excess))
+                    stretches.append(
+                        _Stretch(branch, first, last, columns[last] - columns[first], excess)
+                    )
         return stretches

@@ -66,7 +66,6 @@ class Domain:
         return score(family, goals, list(enumerate(patterns)))
 
 
-
 def _y_range(axis: Axis | None, mode: Mode) -> tuple[int, int]:
     if axis is None:
         return 0, 0

@@ -147,7 +147,9 @@ class Fitter:
         }
         # Only where interpolation takes more than its part does the choice of branch matter.
         doubtful = [k for k in inside if losses[k] > budget.loss - budget.zoning_loss]
-        bests = (self._survey.best if self._survey else self._branch.at)([points[k] for k in doubtful])
+        bests = (self._survey.best if self._survey else self._branch.at)(
+            [points[k] for k in doubtful]
+        )
         for k, best in zip(doubtful, bests, strict=True):
             if best:
                 whole = domain.problem.loss(costs[k], best.cost)

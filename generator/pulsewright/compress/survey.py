@@ -50,14 +50,20 @@ class Survey:
         nodes = [(m, y) for y in self.rows for m in self.columns]
         width, height = len(self.columns), len(self.rows)
         neighbours = [
-            [b * width + a for a, b in ((i - 1, j), (i + 1, j), (i, j - 1), (i, j + 1)) if 0 <= a < width and 0 <= b < height]
+            [
+                b * width + a
+                for a, b in ((i - 1, j), (i + 1, j), (i, j - 1), (i, j + 1))
+                if 0 <= a < width and 0 <= b < height
+            ]
             for j in range(height)
             for i in range(width)
         ]
         known = [(k, o.pattern) for k, node in enumerate(nodes) for o in self._optima.get(node, ())]
         problem, goals = self.domain.problem, [self.domain.goal(node) for node in nodes]
         chosen = {k for k, node in enumerate(nodes) if node in hubs}
-        found = Search(goals, neighbours, chosen, problem.objective.effort).run(problem.family, known)
+        found = Search(goals, neighbours, chosen, problem.objective.effort).run(
+            problem.family, known
+        )
         self._optima = dict(zip(nodes, found, strict=True))
         self._best = {node: next(iter(optima), None) for node, optima in self._optima.items()}
 
@@ -119,7 +125,10 @@ class Survey:
         for node in self._around(point):
             optima, known = self._optima[node], list(rivals)
             for rank, (cost, pattern) in enumerate(optima):
-                if rank > 3 * isolated and cost > (_RIVAL if rank > 1 else 2) * optima[0].cost + floor:
+                if (
+                    rank > 3 * isolated
+                    and cost > (_RIVAL if rank > 1 else 2) * optima[0].cost + floor
+                ):
                     break
                 if not any(apart(pattern, other) < 0.02 for other in known):
                     rivals.append(pattern)

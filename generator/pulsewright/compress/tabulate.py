@@ -66,7 +66,9 @@ def _optimised(domain: Domain) -> _Result:
         nodes = [(m, y) for m in survey.columns for y in survey.rows]
         pairs = zip(survey.best(nodes), free.best(nodes), strict=True)
         loss = max([0.0, *(domain.problem.loss(a.cost, b.cost) for a, b in pairs if a and b)])
-        table = replace(table, remarks=replace(table.remarks, timer_loss_percent=round(100 * loss, 2)))
+        table = replace(
+            table, remarks=replace(table.remarks, timer_loss_percent=round(100 * loss, 2))
+        )
     return table, accuracy
 
 
@@ -111,7 +113,9 @@ def _filled(domain: Domain, hole: tuple[int, int]) -> _Result:
     """Joins the tables below and above a hole with one of the least residual."""
     low, high = hole
     stand_in = replace(domain, problem=domain.problem.least_residual(), m_low=low, m_high=high)
-    table, accuracy = _optimised(replace(stand_in, mode=domain.mode.model_copy(update={"choose": "distortion"})))
+    table, accuracy = _optimised(
+        replace(stand_in, mode=domain.mode.model_copy(update={"choose": "distortion"}))
+    )
     parts = [(replace(table, remarks=replace(table.remarks, filled=(hole,))), accuracy)]
     if domain.m_low < low:
         parts.insert(0, _optimised(replace(domain, m_high=low - 1)))

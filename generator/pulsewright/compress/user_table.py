@@ -38,7 +38,10 @@ class UserBranch(Branch):
         rated, top = super().rate(points, patterns), self._given.top_level
         for row, pattern, own in zip(rated, patterns, self.at(points), strict=True):
             if own:
-                a, b = (self.shape.waveform(p.angles, top).harmonics(_ORDERS) for p in (pattern, own.pattern))
+                a, b = (
+                    self.shape.waveform(p.angles, top).harmonics(_ORDERS)
+                    for p in (pattern, own.pattern)
+                )
                 row[1] = max(row[1], abs(a - b).max())
         return rated
 

@@ -121,7 +121,9 @@ class Zoner:
                 return branches, borders
             # If the branch owns that point already, a border went back past it. A copy pins it.
             better = self._best_branch((fault, y), branches)
-            owners[fault] = better if owners.get(fault) is not better else self._new_branch((fault, y))
+            owners[fault] = (
+                better if owners.get(fault) is not better else self._new_branch((fault, y))
+            )
         raise NoSolutionError(
             f"mode {self._domain.mode.name!r}: its branches could not be put in order near m = "
             f"{borders[0] / M_ONE:.4f}; raise tables.max_loss_percent, or narrow m"

@@ -12,18 +12,24 @@ def example_names() -> list[str]:
 
 
 def init(example: str = "traction", output: str | os.PathLike[str] | None = None) -> Path:
-    """Writes an example, by default as EXAMPLE.toml, and returns its path. Never overwrites."""
+    """Writes an example, by default as EXAMPLE.toml, and returns its path. Never overwrites.
+
+    Its data files, EXAMPLE.*.csv, go beside it.
+    """
     if example not in example_names():
         raise InputError(f"there is no example {example!r}; there are {', '.join(example_names())}")
     source = resource_folder("examples") / f"{example}.toml"
     path = Path(output or source.name)
     if path.is_dir():
         path /= source.name
-    try:
-        with path.open("xb") as file:
-            file.write(source.read_bytes())
-    except FileExistsError:
-        raise InputError(f"{path}: exists already; name another file with -o") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    beside = sorted(source.parent.glob(f"{example}.*.csv"))
+    copies = {path: source, **{path.with_name(file.name): file for file in beside}}
+    for copy, original in copies.items():
+        if copy.exists() and (copy == path or copy.read_bytes() != original.read_bytes()):
+            raise InputError(f"{copy}: exists already; name another place with -o")
+    for copy, original in copies.items():
+        try:
+            copy.write_bytes(original.read_bytes())
+        except OSError as error:
+            raise InputError(f"{copy}: cannot be written: {error.strerror}") from None
     return path

@@ -15,7 +15,11 @@ def table_inputs(spec: Spec, mode: Mode) -> str:
         "mode": mode.model_dump(mode="json", exclude=_NO_INPUTS, exclude_defaults=True),
         "cells": spec.inverter.cells,
         "gap": f"{spec.gap_rad(mode):.9g}",
-        "tolerances": [spec.tables.max_m_error, spec.tables.max_loss_percent, spec.tables.harmonic_error(mode)],
+        "tolerances": [
+            spec.tables.max_m_error,
+            spec.tables.max_loss_percent,
+            spec.tables.harmonic_error(mode),
+        ],
         "reach": spec.hysteresis.m,
     }
     files = dump_files(spec.files)

@@ -51,7 +51,9 @@ class Family:
         """Each (i, j, distance) keeps base edge j that far above base edge i."""
         count, everywhere = len(shape.base_edges), len(shape.edges)
         # A quarter-wave pattern's second quarter mirrors its first.
-        distinct = (count + 1) // 2 + (count % 2 == 0) if self.symmetry is Symmetry.QUARTER else count
+        distinct = (
+            (count + 1) // 2 + (count % 2 == 0) if self.symmetry is Symmetry.QUARTER else count
+        )
         spans = {(i, i + 1): self.gap for i in range(count % 2 - 1, distinct + count % 2 - 1)}
         if self.edge_limit:
             states = leg_states(shape, self.cells)

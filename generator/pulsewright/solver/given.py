@@ -54,7 +54,7 @@ class GivenBranch:
 
 def given_branches(spec: Spec, mode: Mode, family: Family) -> list[GivenBranch]:
     """In the order of m. Raises `InputError` for a row that the inverter cannot play."""
-    rows = spec.files.angles[mode.name]
+    rows: Sequence[AngleRow] = spec.files.angles[mode.name]
     if mode.m[0] < rows[0].m - _ROUNDING or mode.m[1] > rows[-1].m + _ROUNDING:
         raise InputError(
             f"mode {mode.name!r}: m: {mode.file} covers m = [{rows[0].m:g}, {rows[-1].m:g}]; "
@@ -104,7 +104,9 @@ def _spelt_alike(rows: Sequence[AngleRow]) -> list[AngleRow]:
 def _jumps(rows: Sequence[AngleRow], top_level: int) -> list[bool]:
     """For each row but the first: whether it starts a branch."""
     steps = [apart(a.pattern, b.pattern) for a, b in pairwise(rows)]
-    slopes = [step / max(b.m - a.m, 1e-12) for step, (a, b) in zip(steps, pairwise(rows), strict=True)]
+    slopes = [
+        step / max(b.m - a.m, 1e-12) for step, (a, b) in zip(steps, pairwise(rows), strict=True)
+    ]
     jumps = []
     for k, (a, b) in enumerate(pairwise(rows)):
         if a.branch or b.branch or not _SMALL_STEP < steps[k] < math.inf:

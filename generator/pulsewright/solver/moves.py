@@ -74,14 +74,16 @@ def relaxed(pattern: Pattern, symmetry: Symmetry) -> Iterator[Pattern]:
 
 
 def twins(pattern: Pattern) -> Iterator[Pattern]:
-    """Its mirror image about 90°, and with no symmetry also −f(x + π). Both keep the fundamental."""
+    """Its mirror image about 90°, and with no symmetry −f(x + π). Both keep the fundamental."""
     shape, angles = pattern
     steps = tuple(-step for step in shape.steps)
     if shape.symmetry is not Symmetry.QUARTER:
         mirror = shape_of(shape.symmetry, shape.level + sum(shape.steps), steps[::-1])
         yield Pattern(mirror, tuple(math.pi - angle for angle in reversed(angles)))
     if shape.symmetry is Symmetry.NONE:
-        yield Pattern(shape_of(shape.symmetry, -shape.level, steps), tuple(a + math.pi for a in angles))
+        yield Pattern(
+            shape_of(shape.symmetry, -shape.level, steps), tuple(a + math.pi for a in angles)
+        )
 
 
 def respelt(pattern: Pattern, near: float = 0.0) -> Pattern:

@@ -145,7 +145,11 @@ def _lagrangian(
             order = terms[row, ORDER] + 2 * part
             gain = 2 / math.pi * (partner if part else 1 + 0j)
             for i in range(count):
-                w = gain * edges[i, STEP] * complex(math.cos(order * at[i]), -math.sin(order * at[i]))
+                w = (
+                    gain
+                    * edges[i, STEP]
+                    * complex(math.cos(order * at[i]), -math.sin(order * at[i]))
+                )
                 re += w.imag / order
                 im -= w.real / order
                 if edges[i, SIGN] != 0:

@@ -53,7 +53,7 @@ class Problem:
         return low + 1e-7 if low else 0.0, high - 1e-7
 
     def goal(self, m: float, angle: float = 0.0, exact: bool = False) -> Goal:
-        """`angle` is the second coordinate. Unless `exact`, an m just out of reach moves into it."""
+        """`angle` is the second coordinate. Unless `exact`, an m just out of reach moves in."""
         low, high = self._m_limits
         nearest, objective = min(max(m, low), high), self.objective
         rotor = objective.rotor(m, angle)

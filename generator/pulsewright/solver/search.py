@@ -135,7 +135,9 @@ def optima_at(
 def _same(a: Optimum, b: Optimum) -> bool:
     if apart(a.pattern, b.pattern) < 1e-4:
         return True
-    one, other = (o.pattern.shape.waveform(o.pattern.angles, 1).harmonics(range(1, 16)) for o in (a, b))
+    one, other = (
+        o.pattern.shape.waveform(o.pattern.angles, 1).harmonics(range(1, 16)) for o in (a, b)
+    )
     return bool(abs(one - other).max() < 1e-3)
 
 

@@ -61,7 +61,9 @@ def describe(
         phi, *angles = angles
     figures: dict[str, Any] = {}
     if orders := spec.harmonics_of(mode):
-        figures["harmonics"] = dict(zip(orders, abs(waveform.harmonics(orders)).tolist(), strict=True))
+        figures["harmonics"] = dict(
+            zip(orders, abs(waveform.harmonics(orders)).tolist(), strict=True)
+        )
     machine, ripple_current = machine_objective(spec, mode), None
     if spec.machine and (theta_u_deg is not None or machine.axis is None):
         theta_u, omega = math.radians(theta_u_deg or 0.0), 2 * math.pi * mode.operating_hz
@@ -109,5 +111,7 @@ def _link_figures(
             drawn = link_current(waveform, current)
             link[f"{prefix}mean_a"] = float(drawn.mean())
             link[f"{prefix}ripple_rms_a"] = float(drawn.std())
-            link[f"{prefix}ripple_pp_v"] = float(np.ptp(network.voltage_ripple(drawn, mode.operating_hz)))
+            link[f"{prefix}ripple_pp_v"] = float(
+                np.ptp(network.voltage_ripple(drawn, mode.operating_hz))
+            )
     return figures

@@ -29,9 +29,13 @@ def read_angle_rows(path: Path, symmetry: Symmetry, cells: int) -> tuple[AngleRo
     """Sorted by m. Each row's angles ascend and give its m."""
     table = read_table_where(path, lambda keys: any(key in _M_COLUMNS for key in keys) * len(keys))
     if table is None:
-        raise InputError(f"{path}: has no header row; it should be m,a1,a2,… with angles in degrees")
+        raise InputError(
+            f"{path}: has no header row; it should be m,a1,a2,… with angles in degrees"
+        )
     if second := {"theta_u_deg", "load_angle_deg"} & set(table.columns):
-        raise InputError(f"{path}: has the column {second.pop()}; a table of angles is over m alone")
+        raise InputError(
+            f"{path}: has the column {second.pop()}; a table of angles is over m alone"
+        )
     m_column = next(key for key in table.columns if key in _M_COLUMNS)
     matches = [match for key in table.columns if (match := _ANGLE_COLUMN.fullmatch(key))]
     columns = [match[0] for match in sorted(matches, key=lambda match: int(match[2] or 0))]
@@ -44,12 +48,17 @@ def read_angle_rows(path: Path, symmetry: Symmetry, cells: int) -> tuple[AngleRo
 
 
 def dump_angle_rows(rows: tuple[AngleRow, ...]) -> list[Any]:
-    return [[r.m, r.branch, r.pattern.shape.level, r.pattern.shape.steps, r.pattern.angles] for r in rows]
+    return [
+        [r.m, r.branch, r.pattern.shape.level, r.pattern.shape.steps, r.pattern.angles]
+        for r in rows
+    ]
 
 
 def parse_angle_rows(stored: list[Any], symmetry: Symmetry) -> tuple[AngleRow, ...]:
     return tuple(
-        AngleRow(0, float(m), str(branch), Pattern(Shape(symmetry, level, tuple(steps)), tuple(angles)))
+        AngleRow(
+            0, float(m), str(branch), Pattern(Shape(symmetry, level, tuple(steps)), tuple(angles))
+        )
         for m, branch, level, steps, angles in stored
     )
 
@@ -65,7 +74,9 @@ def _row(
     high = low + (90 if symmetry is Symmetry.QUARTER else 180)
     for column, before, angle in zip(used, [-math.inf, *degrees], degrees, strict=False):
         if not (before < angle < high and (angle > low or symmetry is Symmetry.HALF)):
-            advice = f"angles must ascend between {low:g}° and {high:g}°, with symmetry = \"{symmetry}\""
+            advice = (
+                f'angles must ascend between {low:g}° and {high:g}°, with symmetry = "{symmetry}"'
+            )
             raise table.fault(row, column, advice)
     if symmetry is Symmetry.HALF and not cells and len(degrees) % 2 == 0:
         if degrees[0] <= 0 or degrees[-1] >= 180:
@@ -97,8 +108,12 @@ def _shapes(table: TextTable, row: Row, count: int, symmetry: Symmetry, cells: i
     """Those that the row may mean."""
     if not cells:
         if symmetry is Symmetry.RESTRICTED and count % 2:
-            raise table.fault(row, table.columns[0], "hws-restricted needs an even number of angles")
-        return [Shape(symmetry, s, tuple(-2 * s * (-1) ** i for i in range(count))) for s in (1, -1)]
+            raise table.fault(
+                row, table.columns[0], "hws-restricted needs an even number of angles"
+            )
+        return [
+            Shape(symmetry, s, tuple(-2 * s * (-1) ** i for i in range(count))) for s in (1, -1)
+        ]
     rising = count if symmetry is Symmetry.QUARTER else count // 2
     letters = table.text(row, "steps").upper()
     if not letters and cells == 1:

@@ -56,9 +56,16 @@ def read_flux_map(path: Path, axes: str | None = None) -> FluxMap:
     if i_q[0] >= 0 or i_q[-1] <= 0:
         i_q, tables = _mirrored(i_q, tables)
     psi_d, psi_q = tables["psi_d"], tables["psi_q"]
-    derived = (slopes(i_d, psi_d), slopes(i_q, psi_q.T).T, slopes(i_q, psi_d.T).T, slopes(i_d, psi_q))
+    derived = (
+        slopes(i_d, psi_d),
+        slopes(i_q, psi_q.T).T,
+        slopes(i_q, psi_d.T).T,
+        slopes(i_d, psi_q),
+    )
     given = (tables.get(name, own) for name, own in zip(_DIFFERENTIAL, derived, strict=True))
-    differential = np.dstack([np.where(np.isnan(g), d, g) for g, d in zip(given, derived, strict=True)])
+    differential = np.dstack(
+        [np.where(np.isnan(g), d, g) for g, d in zip(given, derived, strict=True)]
+    )
     flux_map = FluxMap(i_d, i_q, psi_d + 1j * psi_q, differential)
     _check_physical(path, flux_map)
     return parse_flux_map(dump_flux_map(flux_map))  # rounded as the tables file will hold it
@@ -134,7 +141,7 @@ def _as_points(path: Path, arrays: _Arrays) -> _Arrays:
         d_first = psi_d.shape[0] == len(i_d)
         if len(i_d) == len(i_q):  # each flux changes most along its own current
             along = [np.nansum(abs(np.diff(psi, axis=k))) for psi in (psi_d, psi_q) for k in (0, 1)]
-            d_first = along[0] + along[3] > along[1] + along[2]
+            d_first = bool(along[0] + along[3] > along[1] + along[2])
         i_d, i_q = np.meshgrid(i_d, i_q, indexing="ij" if d_first else "xy")
     arrays = {**arrays, "i_d": i_d, "i_q": i_q}
     for name in _NEEDED:
@@ -180,7 +187,11 @@ def _on_grid(path: Path, points: _Arrays) -> tuple[Floats, Floats, _Arrays]:
         i, j = divmod(int(found[np.argmax(counts)] if twice else absent), len(i_q))
         raise InputError(
             f"{path}: the grid is ragged: the node i_d = {i_d[i]:g} A, i_q = {i_q[j]:g} A "
-            + ("stands twice" if twice else "is missing; list every node, with NaN if it is outside")
+            + (
+                "stands twice"
+                if twice
+                else "is missing; list every node, with NaN if it is outside"
+            )
         )
     order = np.lexsort((places[1], places[0]))
     tables = {name: values[order].reshape(len(i_d), len(i_q)) for name, values in points.items()}

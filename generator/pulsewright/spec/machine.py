@@ -41,4 +41,6 @@ class Machine(Section):
         """Of a machine with no flux map."""
         assert self.l_d_h
         assert self.l_q_h
-        return Inductances(self.l_d_h, self.l_q_h, self.l_dd_h or self.l_d_h, self.l_qq_h or self.l_q_h)
+        return Inductances(
+            self.l_d_h, self.l_q_h, self.l_dd_h or self.l_d_h, self.l_qq_h or self.l_q_h
+        )

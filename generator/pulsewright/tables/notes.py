@@ -17,7 +17,9 @@ def table_notes(spec: Spec, mode: Mode, table: Table) -> tuple[str, ...]:
         notes.append(f"cancels DC-link harmonics {list(cancelled)}")
         resonant = spec.dc_link.network.resonant_orders(*mode.f1_hz) if spec.dc_link else []
         voltage = set(spec.harmonics_of(mode))
-        if left := sorted(h for h in resonant if h not in cancelled and not {h - 1, h + 1} <= voltage):
+        if left := sorted(
+            h for h in resonant if h not in cancelled and not {h - 1, h + 1} <= voltage
+        ):
             notes.append(f"harmonics {left} meet the link's resonance within f1_hz, and remain")
     if spec.timer.edge_limit and mode.is_optimised:
         notes.append(
@@ -25,5 +27,7 @@ def table_notes(spec: Spec, mode: Mode, table: Table) -> tuple[str, ...]:
             f"{remarks.timer_loss_percent:.2f} % distortion"
         )
     if remarks.choice_loss_percent:
-        notes.append(f"keeping to wide branches adds up to {remarks.choice_loss_percent:.2f} % distortion")
+        notes.append(
+            f"keeping to wide branches adds up to {remarks.choice_loss_percent:.2f} % distortion"
+        )
     return tuple(notes)

@@ -7,7 +7,7 @@ A table spans m and, if it has an `Axis`, a second coordinate y. Two layers make
   borders, so that a slanted boundary between two branches costs a few words.
 """
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
@@ -77,12 +77,13 @@ class Strip:
     y_high: int  # belongs to the next strip, if there is one
     zones: tuple[Zone, ...]
 
-    def zone_at(self, m: int, y: int) -> int:
+    def borders_at(self, y: int) -> list[int]:
+        """The last m of each zone."""
         below, above = y - self.y_low, self.y_high - y
-        for index, zone in enumerate(self.zones[:-1]):
-            if m * (below + above) <= zone.m_at_low * above + zone.m_at_high * below:
-                return index
-        return len(self.zones) - 1
+        return [(z.m_at_low * above + z.m_at_high * below) // (below + above) for z in self.zones]
+
+    def zone_at(self, m: int, y: int) -> int:
+        return min(bisect_left(self.borders_at(y), m), len(self.zones) - 1)
 
 
 @dataclass(frozen=True)
@@ -124,9 +125,11 @@ class Table:
             beyond = span if beyond - span <= TURN_16 - beyond else 0
         return self.y_low + beyond, mirror
 
+    def strip_at(self, y: int) -> Strip:
+        return self.strips[bisect_right(self.strips, y, key=lambda strip: strip.y_low) - 1]
+
     def sheet_at(self, m: int, y: int) -> Sheet:
-        index = bisect_right(self.strips, y, key=lambda strip: strip.y_low) - 1
-        strip = self.strips[index]
+        strip = self.strip_at(y)
         return self.sheets[strip.zones[strip.zone_at(m, y)].sheet]
 
 

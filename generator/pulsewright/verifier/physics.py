@@ -102,11 +102,15 @@ def _check_mode(
                     return Check(name, False, f"{what} is off by {error:.5f} {where}")
                 worst_error = max(worst_error, error)
             if optima:
-                meant = min(optima, key=lambda w: abs(w.harmonics(_LOW) - waveform.harmonics(_LOW)).sum())
+                meant = min(
+                    optima, key=lambda w: abs(w.harmonics(_LOW) - waveform.harmonics(_LOW)).sum()
+                )
                 best = math.sqrt(_cost(meant, goal) + floor)
                 loss = 100 * (math.sqrt(_cost(waveform, goal)) / best - 1)
                 if not loss <= spec.tables.max_loss_percent + 100 * rounding / 4 / best:
-                    return Check(name, False, f"distortion is {loss:.2f} % above the optimum {where}")
+                    return Check(
+                        name, False, f"distortion is {loss:.2f} % above the optimum {where}"
+                    )
                 worst_loss = max(worst_loss, loss)
     detail = f"fundamental and conditions within {worst_error:.5f}"
     if mode.method != "six-step":
