@@ -114,6 +114,7 @@ def test_a_unit_is_passed_over_only_where_it_is_the_columns_own(path):
         return [table.number(table.rows[0], column) for column in table.columns]
 
     assert first_row("-,[Hz],°\n1,50,30") == first_row("1,50 Hz,30°") == [1, 50, 30]
+    assert first_row("-,hz,-\n1,50,30") == [1, 50, 30]
     for text in ("-,Hz,rad\n1,50,0.5", "1,5 kHz,30"):
         with pytest.raises(InputError, match="line 2"):
             first_row(text)

@@ -105,14 +105,8 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     for column in set(table.columns) - {*required, *optional}:
         if meant := difflib.get_close_matches(column, absent, n=1, cutoff=0.75):
             raise InputError(f"{path}: unknown column {column}; did you mean {meant[0]}?")
-    if table.rows and not any(map(is_number, first := table.rows[0].cells)):
-        units = [
-            (key, cell)
-            for key, cell in zip(table.columns, first, strict=False)
-            if "_" in key and cell
-        ]
-        if units and all(_is_unit_of(key, cell) for key, cell in units):
-            return replace(table, rows=table.rows[1:])
+    if table.rows and _is_units_row(table.columns, table.rows[0]):
+        return replace(table, rows=table.rows[1:])
     return table
 
 
@@ -272,6 +266,15 @@ def _is_remark(row: Row) -> bool:
     first, *others = row.cells
     failed = _SPREADSHEET_ERROR.fullmatch(first) and any(map(is_number, others))
     return first.startswith(("#", "```")) and not failed
+
+
+def _is_units_row(columns: list[str], row: Row) -> bool:
+    """No number, and a dash or its own unit under each column whose key ends in one."""
+    units = [
+        (key, cell) for key, cell in zip(columns, row.cells, strict=False) if "_" in key and cell
+    ]
+    agree = all(not cell.strip("-[]()") or _is_unit_of(key, cell) for key, cell in units)
+    return bool(units) and agree and not any(map(is_number, row.cells))
 
 
 def _is_unit_of(column: str, text: str) -> bool:
