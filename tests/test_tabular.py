@@ -5,7 +5,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from pulsewright import InputError, textfile
@@ -61,6 +61,8 @@ def test_numbers_and_line_numbers_survive_every_form(path, rows, form, quoted, t
 
 @settings(max_examples=400)
 @given(st.sampled_from(",;\t "), st.text('12.,;\t \n"#-e_', max_size=14))
+@example(";", '"\n;')
+@example(" ", "2\t1")
 def test_the_fast_path_reads_and_refuses_what_the_slow_one_does(path, delimiter, body):
     path.write_text(f"a{delimiter}b\n{body}")
 
@@ -94,6 +96,7 @@ def test_saved_forms_read_alike(read, text):
         ("a,b\n1,2\n#N/A,4", "line 3, a = '#N/A'"),
         ("a,b\n1,2\n#####,4", "line 3, a = '#####'"),
         ("a;b\n1,20.5;1", "line 2, a = '1,20.5'"),
+        ('a,b,note\n1,2,"open\n3,4,x', "line 2: a quote is never closed"),
         ("a,b\n1,2\n3", "line 3, b = ''"),
     ],
 )

@@ -206,7 +206,7 @@ def _parse_batch(
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     if all(lines) and (values := _parse_quickly(head, lines, columns)):
         return np.arange(len(lines)) + skipped + 1, values
-    filled = [n for n, line in enumerate(lines) if line.lstrip(f'{head.delimiter} \t"')]
+    filled = [n for n, line in enumerate(lines) if line.lstrip(f"{head.delimiter} \t")]
     if len(filled) < len(lines) and (
         values := _parse_quickly(head, [lines[n] for n in filled], columns)
     ):
@@ -221,7 +221,8 @@ def _parse_quickly(
 ) -> list[np.ndarray] | None:
     """None where the lines are not plainly rows of finite numbers, all of one length."""
     text = "\n".join(lines)
-    if not text.strip() or ("#" in text and re.search(r'^[\s"]*#', text, re.MULTILINE)):
+    remark = "#" in text and re.search(r'^[\s"]*#', text, re.MULTILINE)
+    if not text.strip() or remark or ('"' in text and any(n.count('"') % 2 for n in lines)):
         return None
     if head.delimiter != "," and "," in text:
         if "." in text:  # one of the two may separate thousands
@@ -243,14 +244,20 @@ def _parse_quickly(
 
 def _rows(path: Path, lines: list[str], delimiter: str, skipped: int) -> Iterator[Row]:
     """Without empty rows, and without empty cells at a row's end."""
-    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    if delimiter == " ":
+        lines = [line.replace("\t", " ") for line in lines]
+    ended = (line + "\n" for line in chain(lines, [""]))  # only an open quote takes the extra line
+    reader, start = csv.reader(ended, delimiter=delimiter, skipinitialspace=True), 0
     try:
         for record in reader:
+            if record and reader.line_num > len(lines) and any(lines[start + 1 :]):
+                raise InputError(f"{path}, line {skipped + start + 1}: a quote is never closed")
+            start = min(reader.line_num, len(lines))
             cells = [cell.strip().strip("\ufeff\u200b") for cell in record]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield Row(skipped + reader.line_num, cells)
+                yield Row(skipped + start, cells)
     except csv.Error as error:
         raise InputError(f"{path}, line {skipped + reader.line_num}: {error}") from None
 
