@@ -63,6 +63,7 @@ def test_numbers_and_line_numbers_survive_every_form(path, rows, form, quoted, t
 @given(st.sampled_from(",;\t "), st.text('12.,;\t \n"#-e_', max_size=14))
 @example(";", '"\n;')
 @example(" ", "2\t1")
+@example(" ", '" #,\n",')
 def test_the_fast_path_reads_and_refuses_what_the_slow_one_does(path, delimiter, body):
     path.write_text(f"a{delimiter}b\n{body}")
 

@@ -25,15 +25,15 @@ def read_text(path: Path) -> str:
 
 def read_lines(path: Path, max_bytes: int) -> Iterator[list[str]]:
     """The lines of `read_text`, a batch at a time, so that a file need not fit in memory."""
-    rest = ""
+    lines = [""]
     for piece in _pieces(path, max_bytes):
-        *lines, rest = (rest + piece).split("\n")
+        rest = lines.pop()  # goes on in this piece
         if len(rest) > MAX_BYTES:
             raise InputError(f"{path}: has a line above the limit of {MAX_BYTES >> 20} MiB")
         if lines:
             yield lines
-    if rest:
-        yield [rest]
+        lines = (rest + piece).split("\n")
+    yield lines if lines[-1] else lines[:-1]
 
 
 def _pieces(path: Path, max_bytes: int) -> Iterator[str]:
