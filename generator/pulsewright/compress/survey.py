@@ -30,6 +30,8 @@ class Survey:
         self._optima: dict[Point, list[Optimum]] = {}
         self._best: dict[Point, Optimum | None] = {}
         last, (across, up) = len(self.columns) - 1, _HUB_EVERY
+        if domain.problem.family.cells > 1 and domain.axis is None:
+            across = 1  # a sequence of levels may be the best for less than a hundredth of m
         self._search(
             {
                 (m, y)
@@ -137,7 +139,7 @@ class Survey:
 
 def _columns(domain: Domain) -> list[int]:
     m_low, m_high = domain.m_low, domain.m_high
-    pitch = _COLUMN_PITCH / math.sqrt(domain.problem.family.top_level)  # more levels, more branches
+    pitch = _COLUMN_PITCH / domain.problem.family.top_level  # more levels, narrower branches
     low, high = (math.acos(min(m / M_ONE / M_SIX_STEP, 1.0)) for m in (m_low, m_high))
     count = max(math.ceil((low - high) / pitch), 4)
     inner = np.cos(np.linspace(low, high, count + 1))[1:-1] * M_SIX_STEP * M_ONE

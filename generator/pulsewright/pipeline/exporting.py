@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,8 +58,8 @@ def _rows(table: Table, m_low: int) -> Iterator[_Row]:
             first = max(first, last + 1)
 
 
-def _columns(table: Table, rows: list[_Row]) -> dict[str, list[float] | list[str]]:
-    columns: dict[str, list[float] | list[str]] = {"m": [row.m for row in rows]}
+def _columns(table: Table, rows: list[_Row]) -> dict[str, list[Any]]:
+    columns: dict[str, list[Any]] = {"m": [row.m for row in rows]}
     if table.axis:
         name = "load_angle_deg" if table.axis is Axis.LOAD_ANGLE else "theta_u_deg"
         columns[name] = [row.y_deg for row in rows]
@@ -78,7 +78,7 @@ def _columns(table: Table, rows: list[_Row]) -> dict[str, list[float] | list[str
     return columns
 
 
-def _as_csv(columns: dict[str, list[float] | list[str]]) -> bytes:
+def _as_csv(columns: dict[str, list[Any]]) -> bytes:
     def cell(value: float | str) -> str:
         return value if isinstance(value, str) else "" if math.isnan(value) else f"{value:.8g}"
 
@@ -88,7 +88,7 @@ def _as_csv(columns: dict[str, list[float] | list[str]]) -> bytes:
     return text.getvalue().encode()
 
 
-def _as_mat(columns: dict[str, list[float] | list[str]]) -> bytes:
+def _as_mat(columns: dict[str, list[Any]]) -> bytes:
     from scipy.io import savemat  # slow to import
 
     angles = [name for name in columns if name[1:].isdecimal()]
