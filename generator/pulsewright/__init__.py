@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pulsewright.model.interface import Command, Output, Status
     from pulsewright.model.modulator import Modulator
     from pulsewright.pipeline.examples import init
+    from pulsewright.pipeline.exporting import export
     from pulsewright.pipeline.generation import generate
     from pulsewright.solver.point import solve
     from pulsewright.spec import load_spec
@@ -26,6 +27,7 @@ _HOMES = {
     "Modulator": "model.modulator",
     "Output": "model.interface",
     "Status": "model.interface",
+    "export": "pipeline.exporting",
     "generate": "pipeline.generation",
     "init": "pipeline.examples",
     "load_spec": "spec",
@@ -45,6 +47,7 @@ __all__ = [
     "Status",
     "ToolError",
     "__version__",
+    "export",
     "generate",
     "init",
     "load_spec",

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pulsewright.cli import generate, init, power, solve, trace, verify
+from pulsewright.cli import export, generate, init, power, solve, trace, verify
 from pulsewright.errors import PulsewrightError
 from pulsewright.version import __version__
 
@@ -22,6 +22,7 @@ for _command in (
     generate.generate,
     verify.verify,
     trace.trace,
+    export.export,
     power.power,
 ):
     app.command()(_command)

@@ -8,6 +8,7 @@ from pydantic import Field, PrivateAttr, Strict, model_validator
 
 from pulsewright.errors import InputError
 from pulsewright.fluxmap import FluxMap
+from pulsewright.spec.analysis import AnalysisSections
 from pulsewright.spec.c_target import COptions
 from pulsewright.spec.dc_link import DcLink
 from pulsewright.spec.fields import Integer, Name, NonNegative, Number, Positive, Section
@@ -73,7 +74,7 @@ class Hysteresis(Section):
     theta_u_deg: Annotated[Number, Field(ge=0, le=20)] = 2.0
 
 
-class Spec(Section):
+class Spec(AnalysisSections):
     """A validated spec. `load_spec` makes one from a file."""
 
     name: Name
