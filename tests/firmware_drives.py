@@ -1,5 +1,7 @@
 """The drives that the tests of the reference and of the C share, and ways to play them."""
 
+import ctypes
+import subprocess
 from functools import cache
 
 import numpy as np
@@ -9,8 +11,10 @@ from pulsewright.model.interface import Command
 from pulsewright.tables.file import load_design
 from pulsewright.units import M_ONE, TURN
 from pulsewright.verifier.c import CompiledC
+from pulsewright.verifier.checks import flips
 from pulsewright.verifier.runs import running_on
 
+WARNINGS = ["-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-pedantic", "-Werror"]
 GAPS = {"min_pulse_ns": 2000, "dead_time_ns": 500}
 INVERTER = TWO_LEVEL | GAPS
 SVPWM = mode("svpwm", "svpwm", m=(0, 1.2733))
@@ -30,7 +34,7 @@ def ported(port, **timer):
 
 
 def cascaded(**keys):
-    staircase = mode("shm", m=(0.5, 1.2), harmonics=(5, 7))
+    staircase = mode("shm", m=(0.35, 1.2), harmonics=(5, 7, 11))
     return spec_text(staircase, inverter=chb(2, **GAPS, **keys), targets=["c"])
 
 
@@ -91,11 +95,11 @@ def edge_count(outputs, leg):
 
 def space_vector(design, outputs):
     """The voltage at each tick, in the unit of m."""
-    flips = np.zeros((design.legs, len(outputs), design.period), np.int8)
+    edges = np.zeros((design.legs, len(outputs), design.period), np.int8)
     for period, output in enumerate(outputs):
         for leg, (level, ticks) in enumerate(output.legs):
-            flips[leg, period, [0] * level + list(ticks)] = 1
-    legs = np.bitwise_xor.accumulate(flips, axis=2).reshape(3, design.phase_legs, -1)
+            edges[leg, period, [0] * level + list(ticks)] = 1
+    legs = np.bitwise_xor.accumulate(edges, axis=2).reshape(3, design.phase_legs, -1)
     if design.cells:
         a, b, c = (legs[:, 0::2].sum(axis=1) - legs[:, 1::2].sum(axis=1)) / design.cells
     else:
@@ -103,14 +107,66 @@ def space_vector(design, outputs):
     return (2 * a - b - c) / 3 + 1j * (b - c) / np.sqrt(3)
 
 
-def flux_offset(drive, before, after, angle):
-    """The share of the fundamental flux by which the flux's centre has moved.
+def flux_offset(drive, requests, angles):
+    """For each pair of commands, how far the flux's centre moves, over the fundamental flux.
 
     It compares the turn before the request with the one that starts a turn after it.
     """
-    design, turn = drive[0], round(TURN / abs(before.step))
-    periods = turn // design.period + 1
-    outputs = play(drive, [before] * (periods + 2) + [after] * 2 * periods, angle)
-    flux, request = np.cumsum(space_vector(design, outputs)), (periods + 2) * design.period
-    moved = flux[request + turn :][:turn].mean() - flux[request - turn : request].mean()
-    return abs(moved) / (after.m / M_ONE * turn / (2 * np.pi))
+    (design, player), turn = drive, round(TURN / abs(requests[0][0].step))
+    periods, offsets = turn // design.period + 1, []
+    runs = [
+        running_on(design, [before] * (periods + 2) + [after] * 2 * periods, angle)
+        for (before, after), angle in zip(requests, angles, strict=True)
+    ]
+    request = (periods + 2) * design.period
+    for run, outputs in zip(runs, player(runs), strict=True):
+        centres = (_mean_flux(design, outputs, at, turn) for at in (request - turn, request + turn))
+        offsets.append(abs(np.diff(list(centres))[0]) / (run[-1].m / M_ONE * turn / (2 * np.pi)))
+    return np.array(offsets)
+
+
+def _mean_flux(design, outputs, start, length):
+    """Each edge adds a ramp to the flux, whose mean over a span has a closed form."""
+    tick, leg, level = np.array(list(flips(outputs, design.period))).T
+    step = np.where(tick == 0, level, 2 * level - 1)
+    step = step * (1 - 2 * (leg % 2)) / design.cells if design.cells else 2 * step
+    area = np.maximum(start + length - tick, 0) ** 2 - np.maximum(start - tick, 0) ** 2
+    return np.sum(step * area * np.exp(2j * np.pi / 3 * (leg // design.phase_legs))) / (3 * length)
+
+
+def library(folder, source, tmp_path):
+    """Builds C text that includes files of an output folder, and loads it."""
+    (tmp_path / "shim.c").write_text(source)
+    flags = [*WARNINGS, "-Wno-missing-prototypes", "-shared", "-fPIC", "-O2", f"-I{folder / 'c'}"]
+    subprocess.run(["gcc", *flags, "shim.c", "-o", "shim.so"], cwd=tmp_path, check=True)
+    return ctypes.CDLL(str(tmp_path / "shim.so"))
+
+
+def wild_rows(design, count, seed=0):
+    """Rows for the harness: stretches of sane running, with any bit pattern in any field."""
+    rng = np.random.default_rng(seed)
+
+    def held(low, high):
+        return np.repeat(rng.integers(low, high, count), rng.geometric(0.1, count))[:count]
+
+    def spoilt(values, bits):
+        extremes = rng.choice([0, 1, 2 ** (bits - 1) - 1, 2 ** (bits - 1), 2**bits - 1], count)
+        choices = [values, rng.integers(0, 2**bits, count), extremes]
+        return np.choose(np.where(held(0, 4) == 0, rng.integers(0, 3, count), 0), choices)
+
+    step = (
+        held(-design.top_step, design.top_step)
+        * rng.choice([0, 1, 1, 1, 1, 7], count)[held(0, 9999)]
+    )
+    angle = (np.cumsum(step) - step) * design.period + rng.integers(0, 2**24, count) * held(0, 9)
+    columns = [
+        np.arange(count) % 50_000 == 0,
+        spoilt(angle, 32),
+        spoilt(step, 32),
+        spoilt(held(0, 43000), 16),
+        spoilt(np.cumsum(rng.integers(-200, 300, count)) % 2**16, 16),
+        spoilt(held(0, 2**16), 16),
+        spoilt(held(0, len(design.boxes) + 1), 16),
+        spoilt(held(0, design.period), 32),
+    ]
+    return np.stack(columns, axis=1).astype(np.uint32)

@@ -36,7 +36,7 @@ class Phase:
         self._wait = 0
         self._turn = 0  # how far the cells are rotated
         self._armed = False
-        self._settling = False
+        self.settling = False
         self.cursor = 0
         self.excess = 0  # a flux; 0 unless a pattern is settling
         self.owed = 0  # ticks at level 0 that a carrier mode has yet to play
@@ -50,7 +50,7 @@ class Phase:
 
     def seek(self, pattern: Played, angle: int) -> None:
         self.cursor, self.owed = pattern.interval_at(angle), 0
-        self.excess, self._settling = 0, False
+        self.excess, self.settling = 0, False
 
     def offset(self, speed: int) -> int:
         """The flux that is still to be cancelled, in a mode of either kind."""
@@ -62,7 +62,7 @@ class Phase:
         if by_carrier:
             self.owed = within(quotient(offset << FLUX_SHIFT - 1, speed), self._design.most_owed)
         else:
-            self.excess, self._settling = offset, True
+            self.excess, self.settling = offset, True
 
     def play_carrier(self, level: int) -> Leg:
         """One whole period of a two-level leg, for a reference."""
@@ -72,7 +72,7 @@ class Phase:
             bool(start), low, design.period, design.gap, design.carrier_margin, self._wait
         )
         ticks = tuple(tick for tick in edges if tick is not None)
-        self._legs, self.excess = start ^ len(ticks) & 1, 0
+        self._legs, self.excess, self.settling = start ^ len(ticks) & 1, 0, False
         self._wait = max(ticks[-1] + design.gap - design.period, 0) if ticks else 0
         return Leg(start, ticks)
 
@@ -92,7 +92,7 @@ class Phase:
             wanted, ahead = states[self.cursor], (self.cursor + (-1 if backward else 1)) % count
             to_edge = pattern.edges[self.cursor if backward else ahead] - angle
             to_edge = -to_edge if backward else to_edge
-            step = self._rise(wanted, states[ahead]) if self._settling else 0
+            step = self._rise(wanted, states[ahead]) if self.settling else 0
             shift = within(quotient(self.excess * step << FLUX_SHIFT, step * step or 1), MOST_SHIFT)
             overdue = (speed * tick - to_edge - shift) % TURN
             wrong, next_flip = legs ^ wanted, wanted ^ states[ahead]
@@ -135,12 +135,12 @@ class Phase:
         self.excess = within(self.excess + flux, MOST_FLUX * (self._design.cells or 1))
 
     def _book_level(self, wanted: int, legs: int, travel: int) -> None:
-        if self._settling:
+        if self.settling:
             self._book(self._rise(wanted, legs) * (travel >> FLUX_SHIFT))
 
     def _book_edge(self, step: int, late: int, shift: int, speed: int) -> None:
         """Settling ends with an edge that needed no moving and went out on time."""
-        if self._settling and max(abs(shift), abs(late - shift)) <= speed + SETTLED:
-            self.excess, self._settling = 0, False
-        elif self._settling:
+        if self.settling and max(abs(shift), abs(late - shift)) <= speed + SETTLED:
+            self.excess, self.settling = 0, False
+        elif self.settling:
             self._book(-step * (late >> FLUX_SHIFT))

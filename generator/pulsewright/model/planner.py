@@ -25,6 +25,12 @@ class Planner:
         self._expected = 0  # where the last command put the angle at its period's end
         self._behind = 0  # how far the angle has slipped back from the furthest it reached
         self._last: Period | None = None
+        self.changed = False  # the last period started another mode or branch
+
+    @property
+    def settling(self) -> bool:
+        """Whether a pattern's edges still move to cancel a flux offset."""
+        return any(phase.settling for phase in self._phases)
 
     def plan(self, command: Command, ticks: int, max_edges: int) -> Output:
         """`ticks` is the time until the next command; a leg gets `max_edges` at most.
@@ -41,11 +47,11 @@ class Planner:
         playing = self._source(command, mode, m, jumped)
         pattern = playing.source if isinstance(playing.source, Played) else None
 
-        changed = pattern.changed if pattern else mode != last_mode
+        self.changed = pattern.changed if pattern else mode != last_mode
         steady = speed > 0 and not jumped and self._reverse == was_reverse
-        if changed and steady and design.corrects_flux and self._last:
+        if self.changed and steady and design.corrects_flux and self._last:
             self._hand_over(self._last.playing, playing, angle, speed)
-        elif changed or jumped:
+        elif self.changed or jumped:
             self._seek(playing, angle)
 
         if pattern:

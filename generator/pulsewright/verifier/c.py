@@ -18,6 +18,7 @@ from pulsewright.verifier import c_harness
 from pulsewright.verifier.c_harness import Results, Words
 from pulsewright.verifier.carrier_physics import check_carriers
 from pulsewright.verifier.checks import Check, Player, Run, check_equality, check_rules
+from pulsewright.verifier.cpus import chosen_cpus
 from pulsewright.verifier.options import Options
 from pulsewright.verifier.physics import check_physics
 from pulsewright.verifier.runs import all_runs
@@ -60,6 +61,7 @@ def c_player(folder: Path, design: Design) -> Player:
 
 
 def check_c(folder: Path, design: Design, options: Options) -> Iterator[Check]:
+    cpus = chosen_cpus(options.cpus)
     play, runs = CompiledC(folder, design), all_runs(design, options.seed)
     results = play.results([run.commands for run in runs])
     yield check_equality("C", design, runs, results.outputs)
@@ -69,6 +71,32 @@ def check_c(folder: Path, design: Design, options: Options) -> Iterator[Check]:
     yield _check_entries(folder, design)
     yield from check_physics("C", _allowing_guards(design), play, options.seed, _PHYSICS_POINTS)
     yield from check_carriers("C", design, play, options.seed, _PHYSICS_POINTS)
+    for cpu in cpus:
+        yield _check_cpu(folder, design, cpu, runs, results)
+
+
+def _check_cpu(folder: Path, design: Design, cpu: str, runs: Sequence[Run], host: Results) -> Check:
+    """The host's results stand in for the reference, which they were held against."""
+    from pulsewright.verifier.cpu_emulator import CrossBuild  # needs the optional packages
+
+    build, commands = CrossBuild(folder, design, cpu), [run.commands for run in runs]
+    emulated = build.run(c_harness.input_rows(design, commands, with_flux=True))
+    name, got = (
+        f"C on {cpu} gives the same bits",
+        c_harness.results(design, commands, emulated.rows),
+    )
+    if got.outputs != host.outputs:
+        equality = check_equality(f"C on {cpu}", design, runs, got.outputs)
+        return Check(name, False, "the host differs" if equality.passed else equality.detail)
+    if got.fluxes != host.fluxes:
+        return Check(name, False, "the harmonic flux differs from the host's")
+    calls = ", ".join(
+        f"{call} {min(counts)}/{sum(counts) / len(counts):.0f}/{max(counts)}"
+        for call, counts in emulated.instructions.items()
+    )
+    sizes = f"flash {build.flash} B, static RAM {build.ram} B, state {build.state} B"
+    detail = f"{len(emulated.rows)} periods; {sizes}, stack {emulated.stack} B"
+    return Check(name, True, f"{detail}; instructions (least/mean/most) in these runs: {calls}")
 
 
 def _check_flux(design: Design, runs: Sequence[Run], results: Results) -> Check:

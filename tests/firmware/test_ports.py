@@ -1,0 +1,208 @@
+"""Each port's register values, played on a tick-level model of its timer.
+
+A model has shadow registers, and fails on a value that its vendor's sources warn against.
+"""
+
+import ctypes
+import random
+from itertools import combinations, product
+
+import numpy as np
+import pytest
+
+import pulsewright
+from drives import make_spec, mode, spec_text
+from firmware_drives import INVERTER, SIX_STEP, SVPWM, compiled, library, opp, play
+from pulsewright.model.interface import Command, Leg
+from pulsewright.verifier.runs import wandering_runs, wild_run
+
+P, DEAD = 100, 1
+TIMER = {"clock_hz": 2_000_000, "period_ticks": P}
+
+
+class GtmAtom:
+    """SOMP with SL = 1, reset by a master. The comparators test >=, and fire once a period."""
+
+    fields, ticks, starts_freely = ("sr0", "sr1"), range(2, P), False
+
+    def __init__(self):
+        self.level = 0
+
+    def period(self, shadow):
+        cm0, cm1 = shadow
+        assert all(2 <= value < P or P + 2 <= value < 2**24 for value in shadow)
+        for cn0 in range(P):
+            if cn0 >= cm1 > cn0 - 1:
+                self.level = 0
+            if cn0 >= cm0 > cn0 - 1:  # CM0 wins a tie
+                self.level = 1
+            yield self.level
+
+
+class Emios:
+    """OPWMB with EDPOL = 1, on a bus that counts 1 … P. The registers load as it is 1."""
+
+    fields, ticks, starts_freely = ("a", "b"), range(1, P), False
+
+    def __init__(self):
+        self.level = 0
+
+    def period(self, shadow):
+        a, b = shadow
+        assert all(2 <= value < 2**16 for value in shadow)
+        for counter in range(1, P + 1):
+            if counter == a:
+                self.level = 1
+            if counter == b:  # B wins a tie
+                self.level = 0
+            yield self.level
+
+
+class Epwm:
+    """Counts up to TBPRD = P − 1 and loads there, so that tick already has the next values."""
+
+    fields, ticks, starts_freely = ("cmpa", "cmpb", "aqctla"), range(1 + DEAD, P - 1 - DEAD), True
+
+    def __init__(self):
+        self.level = 0
+
+    def period(self, shadow):
+        cmpa, cmpb, aqctla = shadow
+        assert aqctla & ~0x333 == 0
+        assert all(0 < compare < P - 1 for compare in (cmpa, cmpb))  # or it fires on the load
+        for counter in range(P):
+            # In rising priority. A compare within the dead band of either end has no effect.
+            for match, shift in ((0, 0), (cmpa, 4), (cmpb, 8)):
+                if counter == match and (not shift or DEAD <= match <= P - 1 - DEAD):
+                    self.level = (self.level, 0, 1, 1 - self.level)[aqctla >> shift & 3]
+            yield self.level
+
+
+TIMERS = {"gtm-atom": GtmAtom, "emios": Emios, "epwm": Epwm}
+SHIM = """
+#include "ports/drive_{port}.h"
+void registers(const uint32_t *leg, uint32_t *words)
+{{
+    drive_output_t output = {{0}};
+    drive_{port}_t all[DRIVE_LEGS];
+    drive_leg_t *own = &output.leg[2];
+    own->level = (uint16_t)leg[0];
+    own->count = (uint16_t)leg[1];
+    own->tick[0] = leg[2];
+    own->tick[1] = leg[3];
+    drive_{port}(&output, all);
+    {copies}
+}}
+uint32_t commit(drive_watch_t *watch, uint32_t now)
+{{
+    drive_output_t output = {{0}};
+    const uint32_t missed = drive_watch_commit(watch, now, &output);
+    return missed << 8 | output.status;
+}}
+void start(drive_watch_t *watch, uint32_t now, uint32_t period)
+{{
+    drive_watch_start(watch, now, period);
+}}
+"""
+
+
+class Bench:
+    def __init__(self, generated, port, tmp_path):
+        text = spec_text(opp(5), SIX_STEP, SVPWM, inverter=INVERTER, timer=TIMER | {"port": port})
+        self.timer, self.drive = TIMERS[port], compiled(generated(text))
+        copies = "".join(f"words[{k}] = all[2].{f};" for k, f in enumerate(self.timer.fields))
+        source = SHIM.format(port=port.replace("-", "_"), copies=copies)
+        self.library = library(generated(text), source, tmp_path)
+
+    def registers(self, leg):
+        words = (ctypes.c_uint32 * len(self.timer.fields))()
+        given = (ctypes.c_uint32 * 4)(leg.level, len(leg.ticks), *(*leg.ticks, 7, 7)[:2])
+        self.library.registers(given, words)
+        return list(words)
+
+    def assert_plays(self, legs):
+        timer = self.timer()
+        for leg in legs:
+            assert list(timer.period(self.registers(leg))) == levels(leg), leg
+
+
+@pytest.fixture(scope="module", params=TIMERS)
+def bench(request, generated, tmp_path_factory):
+    return Bench(generated, request.param, tmp_path_factory.mktemp("port"))
+
+
+def levels(leg):
+    return [(leg.level + sum(t <= tick for t in leg.ticks)) % 2 for tick in range(P)]
+
+
+def shapes(timer):
+    corners = [*timer.ticks[:2], P // 2, *timer.ticks[-2:]]
+    return [Leg(level, t) for level in (0, 1) for n in range(3) for t in combinations(corners, n)]
+
+
+def test_every_pair_of_consecutive_shapes_is_played_exactly(bench):
+    for first, second in product(shapes(bench.timer), repeat=2):
+        if bench.timer.starts_freely or second.level == levels(first)[-1]:
+            bench.assert_plays([Leg(0, (P // 2,) * first.level), first, second])
+
+
+def test_whatever_the_modulator_puts_out_is_played_exactly(bench):
+    design, player = bench.drive
+    rng = random.Random(0)
+    runs = [wild_run(design, rng, 600), *wandering_runs(design, 0, rng)]
+    for outputs in player([run.commands for run in runs]):
+        bench.assert_plays(output.legs[1] for output in outputs)
+
+
+@pytest.mark.parametrize("due", [0, 1, 2, P - 3, P - 2, P - 1])
+def test_an_edge_on_a_special_tick_waits_for_the_first_that_the_timer_allows(bench, due):
+    step = 2**19  # six-step's phase a falls at γ = 90°
+    steady = Command(step=step, m=41500, mode=2)
+    outputs = play(bench.drive, [steady] * 4, 2**30 - step * (2 * P + due))
+    bench.assert_plays(output.legs[0] for output in outputs)
+    wave = np.concatenate([levels(output.legs[0]) for output in outputs[2:]])
+    allowed = [*bench.timer.ticks, *[0, P] * bench.timer.starts_freely]
+    assert list(wave).index(0) == min(tick for tick in allowed if tick >= due)
+
+
+def test_a_missed_period_replays_the_old_edges_and_the_next_rest_mends_the_level(bench):
+    timer, rise = bench.timer(), bench.registers(Leg(0, (30,)))
+    assert list(timer.period(rise))[-1] == 1
+    assert list(timer.period(rise))[-1] == 1  # the fall that was due here came too late
+    assert list(timer.period(bench.registers(Leg(0, ()))))[2:] == [0] * (P - 2)
+
+
+@pytest.mark.parametrize("start", [0, 2**32 - 250])
+def test_the_watch_flags_each_period_without_a_hand_over_once(bench, start):
+    watch = (ctypes.c_uint32 * 2)()
+    bench.library.start(watch, ctypes.c_uint32(start), P)
+    missed = {0: 0, 199: 0, 200: 0, 400: 1, 430: 0, 520: 0, 910: 3, 1099: 0}
+    for now, count in missed.items():
+        got = bench.library.commit(watch, ctypes.c_uint32(start + now))
+        assert got == (count << 8 | 0x40 * bool(count))
+
+
+@pytest.mark.parametrize("port", TIMERS)
+def test_the_optimiser_is_told_of_the_two_edges_and_the_guard_bands(port):
+    timer = make_spec(SVPWM, inverter=INVERTER, timer=TIMER | {"port": port}).timer
+    closed = P - len(TIMERS[port].ticks) - TIMERS[port].starts_freely
+    assert timer.edge_limit == 2
+    assert timer.edge_window_ticks >= P + closed
+
+
+@pytest.mark.parametrize(
+    ("timer", "others", "words"),
+    [
+        ({"port": "emios", "period_ticks": 65535}, {}, "65534 at most"),
+        ({"port": "epwm", "max_edges": 3}, {}, "2 edges"),
+        ({"port": "epwm", "period_ticks": 24}, {}, "32 or more would work"),
+        ({"port": "tim1"}, {}, "gtm-atom"),
+        ({"period_ticks": 19}, {}, "period_ticks from 20"),
+        ({"max_edges": 1}, {}, "max_edges to 2"),
+        ({}, {"c": {"flux_correction": True}, "targets": ["c", "vhdl"]}, "c.flux_correction"),
+        ({"port": "emios"}, {"targets": ["c", "vhdl"]}, "timer.port"),
+    ],
+)
+def test_a_spec_that_the_timer_cannot_play_is_refused(timer, others, words):
+    with pytest.raises(pulsewright.InputError, match=words):
+        make_spec(mode("svpwm", f1_hz=(0, 5)), inverter=INVERTER, timer=TIMER | timer, **others)
