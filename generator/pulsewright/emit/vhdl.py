@@ -1,8 +1,106 @@
 """The VHDL target."""
 
-from pulsewright.errors import InputError
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from pulsewright.emit.render import digest, mode_summary, prefixed, render, runtime_text, stamp
+from pulsewright.emit.vhdl_bench import bench_changes, bench_inputs
+from pulsewright.emit.vhdl_config import Config, gate_on
+from pulsewright.emit.vhdl_patterns import has_two_axes
+from pulsewright.emit.vhdl_ports import Ports
 from pulsewright.tables.design import Design
 
 
+class _Features(NamedTuple):
+    modes: bool  # more than one
+    patterns: bool
+    two_axes: bool
+    rotation: bool
+    carriers: bool
+    comparators: bool
+    own_references: bool
+
+
 def emit_vhdl(design: Design) -> dict[str, str]:
-    raise InputError('targets: "vhdl" is not available yet')
+    """The digit in a file's name is its layer, so the order of the alphabet compiles."""
+    config, name, options = Config(design), design.spec.name, design.spec.vhdl
+    values = template_values(config)
+    heading = "".join(f"-- {line}\n" for line in values["stamp"]) + "\n"
+    sources = {
+        f"{name}_{layer}_{block}.vhd": heading
+        + prefixed(runtime_text("fpga_hdl", f"pw_{block}.vhd"), name)
+        for layer, block in _blocks(values["has"])
+    }
+    layers = [(1, "config"), (4, "core"), (5, "top"), *[(6, "axi")] * options.axi]
+    for layer, block in layers:
+        sources[f"{name}_{layer}_{block}.vhd"] = render(f"vhdl/{block}.j2", **values)
+    rows = bench_inputs(config.settings, config.latency)
+    ports = Ports(design)
+    changes = list(bench_changes(config.settings, config.latency, rows, ports))
+    files = sources | {
+        "compile_order.txt": "".join(f"{file}\n" for file in sorted(sources)),
+        f"{name}.sdc": render("vhdl/sdc.j2", **values),
+        f"bench/{name}_tb.vhd": render(
+            "vhdl/bench.j2", rows=list(map(ports.row, rows)), changes=changes, **values
+        ),
+    }
+    if options.axi:
+        files[f"{name}_axi.h"] = render("vhdl/axi_header.j2", **values)
+        files[f"bench/{name}_axi_tb.vhd"] = render("vhdl/axi_bench.j2", **values)
+    return {f"vhdl/{file}": text for file, text in files.items()}
+
+
+def template_values(config: Config) -> dict[str, Any]:
+    settings, design = config.settings, config.settings.design
+    spec, ports = design.spec, Ports(design)
+    has = _Features(
+        modes=len(spec.mode) > 1,
+        patterns=bool(design.patterns),
+        two_axes=has_two_axes(design),
+        rotation=spec.inverter.rotate_cells,
+        carriers=bool(design.carriers),
+        comparators=settings.has_comparators,
+        own_references=settings.own_references,
+    )
+    inverter = f"a CHB of {2 * design.cells + 1} levels" if design.cells else "a two-level inverter"
+    return {
+        "n": spec.name,
+        "N": spec.name.upper(),
+        "top": f"{spec.name}_axi" if spec.vhdl.axi else spec.name,
+        "design": design,
+        "stamp": stamp(design),
+        "identity": digest(design)[:8].upper(),
+        "summary": f"the modulator of {inverter}, on a clock of {spec.timer.clock_hz / 1e6:g} MHz",
+        "modes": [f"{mode.name}: {mode_summary(mode)}" for mode in spec.mode],
+        "has": has,
+        "latency": config.latency,
+        "constants": config.constants,
+        "tables": config.roms,
+        "last": config.last_indices,
+        "period_ns": f"{1e9 / spec.timer.clock_hz:.3f}",
+        "half_period_ps": min(max(round(0.5e12 / spec.timer.clock_hz), 1), 10**7),
+        "upper_on": gate_on(spec.vhdl.upper_gates),
+        "lower_on": gate_on(spec.vhdl.lower_gates),
+        "ports": ports.top,
+        "inputs": ports.inputs,
+        "outputs": ports.outputs,
+        "core_ports": ports.core,
+        "command_ports": ports.command,
+        "axi_ports": ports.axi,
+        "axi_signals": ports.axi_signals,
+        "register": ports.registers,
+    }
+
+
+def _blocks(has: _Features) -> Iterator[tuple[int, str]]:
+    """The files of fpga_hdl/ that a design needs, each with its layer."""
+    yield from [(0, "types"), (2, "intake"), (2, "follow"), (2, "guard"), (3, "pins")]
+    yield 2, "modes" if has.modes else "one_mode"
+    if has.rotation:
+        yield 2, "rotation"
+    if has.patterns:
+        yield from [(2, "search"), (2, "branch"), (2, "edges"), (2, "phase")]
+        yield from [(3, "weight"), (3, "player"), (3, "strips") if has.two_axes else (2, "zones")]
+    if has.carriers:
+        yield from [(2, "duties"), (2, "carriers" if has.comparators else "pulses")]
+        yield from [(2, "levels")] if has.own_references else [(2, "gain"), (3, "waves")]

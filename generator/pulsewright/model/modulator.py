@@ -1,7 +1,12 @@
 """The public reference modulator."""
 
 import os
+import sys
+from collections.abc import Sequence
 
+from pulsewright.errors import InputError
+from pulsewright.model.fpga.periods import Periods
+from pulsewright.model.fpga.settings import Settings
 from pulsewright.model.interface import Command, Output
 from pulsewright.model.planner import Planner
 from pulsewright.tables.design import Design
@@ -28,8 +33,33 @@ class Modulator:
 
     def reset(self) -> None:
         """As `NAME_init`."""
+        settings = Settings(self._design)
         self._planner = Planner(self._design)
+        # What the C target could not play has a model of its own.
+        is_fpga_only = settings.has_comparators or settings.own_references
+        self._fpga = Periods(settings) if is_fpga_only else None
 
-    def step(self, command: Command) -> Output:
-        """As `NAME_step`: plans one period."""
-        return self._planner.plan(command, self._design.period, self._design.max_edges)
+    def step(self, command: Command, references: Sequence[int] | None = None) -> Output:
+        """As `NAME_step`, or as one strobe of the VHDL: plans one period.
+
+        `references` are the three ref ports of a spec with `vhdl.references = "external"`, where
+        16384 is level 1. Without them, those ports carry the sine or SFO wave of the command.
+        """
+        design = self._design
+        if references is not None:
+            references = self._checked(references)
+        if self._fpga:
+            return self._fpga.step(command, references)
+        limit = design.max_edges if "c" in design.spec.chosen_targets else sys.maxsize
+        return self._planner.plan(command, design.period, limit)
+
+    def _checked(self, references: Sequence[int]) -> list[int]:
+        if self._design.spec.vhdl.references != "external":
+            raise InputError('references: the spec needs references = "external" under [vhdl]')
+        if len(references) != 3 or not all(
+            hasattr(level, "__index__") and -32768 <= level <= 32767 for level in references
+        ):
+            raise InputError(
+                f"references must be three integers from -32768 to 32767, not {references!r}"
+            )
+        return [int(level) for level in references]

@@ -1,17 +1,73 @@
 """The [vhdl] section, and what the VHDL target asks of the rest of a spec."""
 
+import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Literal
 
+from pydantic import Strict
+
+from pulsewright.spec.carrier import MAX_CARRIER_TICKS, MIN_GAPS_PER_CARRIER
 from pulsewright.spec.fields import Section
 
 if TYPE_CHECKING:
     from pulsewright.spec.drive import Spec
 
+Polarity = Literal["active-high", "active-low"]
+
+# The reserved words of VHDL-2008, and the names that a top level or its bench has to see.
+_TAKEN = """
+    abs access after alias all and architecture array assert assume assume_guarantee attribute begin
+    block body buffer bus case component configuration constant context cover default disconnect
+    downto else elsif end entity exit fairness file for force function generate generic group
+    guarded if impure in inertial inherit inout is label library linkage literal loop map mod nand
+    new next nor not null of on open or others out package parameter port postponed procedure
+    process property protected pure range record register reject release rem report restrict
+    restrict_guarantee return rol ror select sequence severity shared signal sla sll sra srl strong
+    subtype then to transport type unaffected units until use variable vmode vprop vunit wait when
+    while with xnor xor ieee std work signed unsigned std_logic std_logic_vector
+"""
+
 
 class VhdlOptions(Section):
+    upper_gates: Polarity = "active-high"
+    lower_gates: Polarity = "active-high"
+    load: Literal["valley", "peak", "both"] = "valley"
+    references: Literal["internal", "external"] = "internal"
+    axi: Annotated[bool, Strict()] = False
+
     def faults(self, spec: "Spec") -> Iterator[str]:
         """Each names its key and what would work. Asked only if the spec has this target."""
-        for mode in spec.mode:
-            if not mode.is_pattern:
-                yield f"mode {mode.name!r}: method: the VHDL target plays pattern modes only"
+        if spec.name.lower() in _TAKEN.split():
+            yield f'name: {spec.name!r} is taken in VHDL; name = "{spec.name}_pwm" would work'
+        has_carriers = not all(mode.is_pattern for mode in spec.mode)
+        for key in ("load", "references"):
+            if getattr(self, key) == VhdlOptions.model_fields[key].default:
+                continue
+            if not has_carriers:
+                yield f"vhdl.{key}: belongs to carrier modes, and this spec has none; remove it"
+            elif "c" in spec.chosen_targets:
+                yield (
+                    f"vhdl.{key}: the C target has no such choice, and both must play the same; "
+                    'remove the key, or set targets = ["vhdl"]'
+                )
+        if has_carriers:
+            yield from _carrier_faults(spec)
+
+
+def _carrier_faults(spec: "Spec") -> Iterator[str]:
+    period, clock = spec.timer.period_ticks, spec.timer.clock_hz
+    if period > MAX_CARRIER_TICKS:
+        yield (
+            f"timer.period_ticks: a carrier counts {MAX_CARRIER_TICKS} ticks at most, which is "
+            f"{clock / MAX_CARRIER_TICKS:.6g} Hz; that would work, and so would this carrier with "
+            f"timer.clock_hz = {math.floor(clock * MAX_CARRIER_TICKS / period)}"
+        )
+    shifted = any(not mode.is_pattern and mode.chosen_carriers == "ps" for mode in spec.mode)
+    gaps = max(MIN_GAPS_PER_CARRIER, 2 * (spec.inverter.cells or 0) * shifted)
+    gap = spec.min_pulse_ticks + spec.dead_ticks
+    if period < gaps * gap:
+        yield (
+            f"timer.period_ticks: this carrier needs {gaps} times inverter.min_pulse_ns + "
+            f"dead_time_ns; period_ticks = {gaps * gap} would work, and so would "
+            f"{math.floor(max(period // gaps - 1, 0) / clock * 1e9)} ns for the two together"
+        )

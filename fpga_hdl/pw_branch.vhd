@@ -1,0 +1,100 @@
+-- Holds a solution branch against noise: another one takes over after PATIENCE commands in a row
+-- have asked for it, or once m has moved more than BRANCH_REACH. Takes two clocks.
+
+library ieee;
+  use ieee.std_logic_1164.all;
+  use ieee.numeric_std.all;
+
+library work;
+  use work.pw_types.all;
+  use work.pw_config.all;
+
+entity pw_branch is
+  port (
+    clk         : in    std_logic;
+    rst         : in    std_logic;
+    forget      : in    boolean; -- a carrier mode runs
+    go          : in    boolean;
+    m           : in    word_t;  -- from a clock before go
+    jumped      : in    boolean; -- from a clock after go
+    asked_sheet : in    sheet_index_t;
+    asked_y     : in    word_t;
+    asked_flip  : in    boolean;
+    done        : out   boolean;
+    sheet       : out   sheet_index_t;
+    y           : out   word_t;
+    mirror      : out   boolean;
+    changed     : out   boolean  -- it is not the last command's pattern moved a little
+  );
+end entity pw_branch;
+
+architecture rtl of pw_branch is
+
+  signal deciding : boolean;
+  signal known    : boolean;
+  signal playing  : sheet_index_t;
+  signal last     : sheet_t;
+  signal mirrored : boolean;
+  signal flipped  : boolean;
+  signal now_m    : word_value_t;
+  signal last_m   : word_value_t; -- of the last command that asked for this branch
+  signal moved    : integer range -65536 to 65535;
+  signal refused  : natural range 0 to PATIENCE - 1;
+  signal differs  : boolean;
+  signal reaches  : boolean;
+
+begin
+
+  now_m <= to_integer(m);
+
+  hold : process (clk) is
+
+    variable asked : sheet_t;
+    variable flips : boolean;
+
+  begin
+
+    if rising_edge(clk) then
+      deciding <= go;
+      done     <= deciding;
+      moved    <= now_m - last_m;
+
+      if (go) then
+        asked   := SHEETS(asked_sheet);
+        flips   := asked_flip and asked.lopsided;
+        flipped <= flips;
+        differs <= not known or asked.branch /= last.branch or flips /= mirrored;
+        reaches <= HOLDS_BRANCHES and known and asked.mode = last.mode and refused /= PATIENCE - 1 and
+                   not beyond(to_signed(moved, 17), BRANCH_REACH) and
+                   now_m >= last.m_first and now_m <= last.m_last;
+      end if;
+
+      if (deciding) then
+        known <= true;
+        if (differs and reaches and not jumped) then
+          refused <= refused + 1;
+          changed <= false;
+        else
+          refused  <= 0;
+          changed  <= differs;
+          playing  <= asked_sheet;
+          last     <= SHEETS(asked_sheet);
+          mirrored <= flipped;
+          last_m   <= now_m;
+          y        <= asked_y;
+        end if;
+      end if;
+
+      if (rst = '1' or forget) then
+        deciding <= false;
+        done     <= false;
+        known    <= false;
+      end if;
+    end if;
+
+  end process hold;
+
+  sheet  <= playing;
+  mirror <= mirrored;
+
+end architecture rtl;

@@ -1,0 +1,172 @@
+-- Up-down counters and comparators.
+--
+-- A carrier counts 1, 3, 5 ... on its way up and ... 4, 2, 0 on its way down, so it passes each
+-- number below PERIOD once, and a compare value is a count of ticks. Each carrier takes its shadowed
+-- compare values at its own valley, peak or both; on a change of mode, all take them at once.
+--
+-- Phase-shifted: each cell has a carrier, which its two legs compare with opposite references.
+-- Level-shifted: one carrier, or its mirror image, moves the phase between the two levels of a band.
+
+library ieee;
+  use ieee.std_logic_1164.all;
+  use ieee.numeric_std.all;
+
+library work;
+  use work.pw_types.all;
+  use work.pw_config.all;
+
+entity pw_carriers is
+  port (
+    clk     : in    std_logic;
+    rst     : in    std_logic;
+    cue     : in    cue_t;
+    mode    : in    mode_t;
+    duties  : in    duties_t;
+    turns   : in    turns_t;
+    pattern : in    phase_legs_t; -- stage 5: what a pattern mode plays
+    levels  : out   phase_legs_t  -- stage 5
+  );
+end entity pw_carriers;
+
+architecture rtl of pw_carriers is
+
+  constant CELLS    : natural := PHASE_LEGS / 2;
+  constant TOP_UP   : natural := PERIOD / 2 * 2 - 1;
+  constant TOP_DOWN : natural := (PERIOD - 1) / 2 * 2;
+
+  type counts_t is array (0 to SAMPLES - 1) of unsigned(PERIOD_BITS - 1 downto 0);
+
+  type heights_t is array (phase_t) of band_t;
+
+  type settings_t is array (2 to 5) of carrier_t;
+
+  signal started  : boolean;
+  signal count    : counts_t := (others => (others => '0')); -- stage 1
+  signal straight : counts_t := (others => (others => '0')); -- stage 2
+  signal mirrored : counts_t := (others => (others => '0'));
+  signal shadow   : duties_t;
+  signal active   : duties_t;
+  signal last     : mode_t;
+  signal entering : boolean;
+  signal setting  : settings_t;
+  signal over     : flags_t(duties_t'range);                 -- stage 3
+  signal under    : flags_t(duties_t'range);
+  signal band     : heights_t;
+  signal flipped  : flags_t(phase_t);
+  signal shifted  : phase_legs_t;                            -- stage 4
+  signal height   : heights_t;
+  signal turned   : turns_t;
+  signal own      : phase_legs_t;
+
+begin
+
+  run : process (clk) is
+
+    variable loads : boolean;
+
+  begin
+
+    if rising_edge(clk) then
+      entering <= cue(1) and (mode /= last or not started);
+
+      if (cue(1)) then
+        shadow <= duties;
+        last   <= mode;
+      end if;
+
+      for k in counts_t'range loop
+
+        if (not started) then
+          count(k) <= to_unsigned(CARRIER_STARTS(k), PERIOD_BITS);
+        elsif (count(k) = TOP_UP) then
+          count(k) <= to_unsigned(TOP_DOWN, PERIOD_BITS);
+        elsif (count(k) = 0) then
+          count(k) <= to_unsigned(1, PERIOD_BITS);
+        else
+          count(k) <= count(k) + ((PERIOD_BITS - 1 downto 2 => not count(k)(0)) & "10");
+        end if;
+
+        straight(k) <= count(k);
+        mirrored(k) <= PERIOD - 1 - count(k);
+
+        loads := entering or (LOADS_AT_VALLEY and count(k) = 1) or (LOADS_AT_PEAK and count(k) = TOP_DOWN);
+
+        if (loads) then
+          active(PHASES * k to PHASES * k + 2) <= shadow(PHASES * k to PHASES * k + 2);
+        end if;
+
+      end loop;
+
+      started <= (started or cue(1)) and rst = '0';
+    end if;
+
+  end process run;
+
+  compare : process (clk) is
+
+    variable stacked : legs_t;
+
+  begin
+
+    if rising_edge(clk) then
+      setting(3 to 5) <= setting(2 to 4);
+
+      if (cue(2)) then
+        setting(2) <= CARRIERS(mode);
+      end if;
+
+      if (cue(4)) then
+        turned <= turns;
+      end if;
+
+      for i in duties_t'range loop
+
+        over(i)  <= to_integer(straight(i / PHASES)) >= active(i).low;
+        under(i) <= to_integer(mirrored(i / PHASES)) < active(i).low;
+
+      end loop;
+
+      for p in phase_t loop
+
+        band(p)    <= active(p).band;
+        flipped(p) <= setting(2).inverted(active(p).band) = '1';
+        shifted(p) <= (others => '0');
+
+        for leg in legs_t'range loop
+
+          if (leg < 2 * SAMPLES and leg mod 2 = 0) then
+            shifted(p)(leg) <= to_logic(over(PHASES * (leg / 2) + p));
+          elsif (leg < 2 * SAMPLES) then
+            shifted(p)(leg) <= to_logic(under(PHASES * (leg / 2) + p));
+          end if;
+
+        end loop;
+
+        if (HAS_BANDS and setting(3).stacked) then
+          height(p) <= band(p) + one_if((flipped(p) and not under(p)) or (not flipped(p) and over(p)));
+        end if;
+
+        if (HAS_BANDS and setting(4).stacked) then
+
+          for cell in 0 to CELLS - 1 loop
+
+            stacked(2 * cell)     := to_logic(height(p) > CELLS + cell);
+            stacked(2 * cell + 1) := to_logic(height(p) < CELLS - cell);
+
+          end loop;
+
+          own(p) <= rotated(stacked, turned(p));
+        else
+          own(p) <= shifted(p);
+        end if;
+
+      end loop;
+
+    end if;
+
+  end process compare;
+
+  levels <= own when setting(5).plays or not HAS_PATTERNS else
+            pattern;
+
+end architecture rtl;

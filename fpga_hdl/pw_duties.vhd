@@ -1,0 +1,80 @@
+-- Turns each reference into a compare value: the ticks of a period that are spent at the lower of
+-- two levels. Level-shifted carriers first find the band between two levels that holds the
+-- reference. Takes four clocks.
+
+library ieee;
+  use ieee.std_logic_1164.all;
+  use ieee.numeric_std.all;
+
+library work;
+  use work.pw_types.all;
+  use work.pw_config.all;
+
+entity pw_duties is
+  port (
+    clk     : in    std_logic;
+    rst     : in    std_logic;
+    valid   : in    boolean;
+    level   : in    level_t;
+    carrier : in    carrier_t;
+    busy    : out   boolean;
+    duties  : out   duties_t -- by sample, then by phase
+  );
+end entity pw_duties;
+
+architecture rtl of pw_duties is
+
+  type bands_t is array (2 to 3) of band_t;
+
+  signal since   : flags_t(1 to 3);
+  signal height  : unsigned(19 downto 0) := (others => '0'); -- above the lowest level; 2^14 is a band
+  signal plain   : word_t                := (others => '0');
+  signal depth   : word_t                := (others => '0'); -- below the upper level; 2^15 is all the way
+  signal band    : bands_t;
+  signal product : unsigned(32 downto 0) := (others => '0');
+  signal queue   : duties_t;
+
+begin
+
+  scale : process (clk) is
+
+    variable rounded : unsigned(18 downto 0);
+
+  begin
+
+    if rising_edge(clk) then
+      since <= valid & since(1 to 2);
+      band  <= (band(2), band(2));
+
+      if (valid) then
+        height <= unsigned(level + LEVEL_ONE) * to_unsigned(PHASE_LEGS / 2, 4);
+        plain  <= unsigned(LEVEL_ONE - level);
+      end if;
+
+      if (since(1) and HAS_BANDS and carrier.stacked) then
+        depth   <= 16#8000# - resize(height(13 downto 0) & '0', 16);
+        band(2) <= to_integer(height(19 downto 14));
+      elsif (since(1)) then
+        depth <= plain;
+      end if;
+
+      if (since(2)) then
+        product <= depth * to_unsigned(PERIOD, 17);
+      end if;
+
+      if (since(3)) then
+        rounded := product(32 downto 14) + 1;
+        queue   <= queue(1 to queue'high) & duty_t'(to_integer(rounded(18 downto 1)), band(3));
+      end if;
+
+      if (rst = '1') then
+        since <= (others => false);
+      end if;
+    end if;
+
+  end process scale;
+
+  duties <= queue;
+  busy   <= valid or since(1) or since(2) or since(3);
+
+end architecture rtl;

@@ -1,0 +1,194 @@
+-- Plays a pattern on the legs of one phase.
+--
+-- A cursor names the interval between two edges that the phase is in, and moves only by passing
+-- the next edge, so that no edge is played twice or lost. On each tick on which it is not waiting,
+-- the phase does the first of these that applies, and then waits GAP ticks:
+--
+--   1. It is the command's first such tick, and the next edge is overdue by LATE or more:
+--      put the cursor where the angle was at tick 0.
+--   2. A leg is wrong for the cursor, and the next edge, NEAR or due, would put it right:
+--      pass that edge without switching.
+--   3. A leg is wrong for the cursor: flip the lowest such leg.
+--   4. The next edge is due: pass it, and flip its leg.
+--
+-- A tick takes five clocks from the cursor to the legs, which the wait hides.
+
+library ieee;
+  use ieee.std_logic_1164.all;
+  use ieee.numeric_std.all;
+
+library work;
+  use work.pw_types.all;
+  use work.pw_config.all;
+
+entity pw_phase is
+  port (
+    clk      : in    std_logic;
+    rst      : in    std_logic;
+    cue      : in    cue_t;
+    writes   : in    boolean;  -- an edge of the next command
+    interval : in    cursor_t;
+    edge     : in    split_t;
+    found    : in    cursor_t; -- where the next command's angle lies
+    seek     : in    boolean;  -- from cue 0 to cue 4, if the cursor is to go there
+    bank     : in    natural range 0 to 1;
+    shape    : in    shape_t;  -- stage 0
+    backward : in    boolean;  -- stage 0, on the pattern's own axis
+    angle    : in    split_t;  -- stage 2
+    reverse  : in    boolean;  -- stage 2
+    turn     : in    turn_t;   -- stage 2
+    afresh   : in    boolean;  -- with cue 3: the legs start as the pattern has them
+    playing  : in    boolean;  -- stage 4
+    toggle   : in    boolean;  -- stage 4: a carrier mode flips the one leg
+    free     : out   boolean;  -- stage 4
+    levels   : out   legs_t;   -- stage 5
+    resynced : out   boolean   -- stage 5
+  );
+end entity pw_phase;
+
+architecture rtl of pw_phase is
+
+  constant NONE : legs_t := (others => '0');
+
+  type memory_t is array (0 to 2 ** (CURSOR_BITS + 1) - 1) of split_t;
+
+  type ahead_t is array (3 to 4) of cursor_t;
+
+  signal memory   : memory_t;
+  signal cursor   : cursor_t;
+  signal target   : cursor_t;
+  signal fetched  : split_t;
+  signal coming   : split_t;
+  signal looked   : move_t                                    := MOVES(0);
+  signal move     : move_t                                    := MOVES(0);
+  signal overdue  : natural range 0 to 255; -- 2^8 is a turn
+  signal ahead    : ahead_t;
+  signal inverted : boolean;
+  signal state    : legs_t                                    := NONE;
+  signal flip     : legs_t                                    := NONE;
+  signal flipping : legs_t                                    := NONE;
+  signal is_late  : boolean;
+  signal passes   : boolean;
+  signal flips    : boolean;
+  signal first    : boolean;
+  signal waiting  : boolean;
+  signal waited   : natural range 0 to GAP - 1;
+  signal own      : legs_t                                    := NONE;
+
+begin
+
+  assert GAP >= 8
+    report "GAP must hide the fetch of the next edge"
+    severity failure;
+
+  store : process (clk) is
+  begin
+
+    if rising_edge(clk) then
+      if (writes) then
+        memory((1 - bank) * 2 ** CURSOR_BITS + interval) <= edge;
+      end if;
+
+      fetched <= memory(bank * 2 ** CURSOR_BITS + cursor);
+    end if;
+
+  end process store;
+
+  play : process (clk) is
+
+    variable coarse     : natural range 0 to 255;
+    variable wrong      : legs_t;
+    variable is_due     : boolean;
+    variable cancels    : boolean;
+    variable acts       : boolean;
+
+  begin
+
+    if rising_edge(clk) then
+      looked <= MOVES((shape * 2 ** CURSOR_BITS + cursor) * 2 + one_if(backward));
+
+      coming <= fetched;
+      move   <= looked;
+
+      -- In reverse, coming - angle = not (angle - coming - 1).
+      overdue    <= minus(angle, coming, reverse);
+      inverted   <= reverse;
+      ahead      <= move.ahead & ahead(3);
+      state      <= rotated(move.state, turn);
+      flip       <= rotated(move.flip, turn);
+
+      if (inverted) then
+        coarse := 255 - overdue;
+      else
+        coarse := overdue;
+      end if;
+
+      wrong   := own xor state;
+      is_due  := coarse < DUE;
+      cancels := (wrong and flip) /= NONE and (is_due or coarse >= 256 - NEAR);
+      is_late <= is_due and coarse >= LATE;
+
+      if (wrong = NONE) then
+        passes   <= is_due;
+        flips    <= is_due;
+        flipping <= flip;
+      else
+        passes   <= cancels;
+        flips    <= not cancels;
+        flipping <= lowest(wrong);
+      end if;
+
+      acts     := playing and not waiting;
+      resynced <= acts and first and is_late;
+
+      if (acts and first and is_late) then
+        cursor <= target;
+      elsif (acts) then
+        if (passes) then
+          cursor <= ahead(4);
+        end if;
+        if (flips) then
+          own <= own xor flipping;
+        end if;
+      end if;
+
+      if (toggle) then
+        own <= not own;
+      end if;
+
+      if (waiting) then
+        waited  <= waited + 1;
+        waiting <= waited /= GAP - 2;
+      else
+        waited  <= 0;
+        waiting <= toggle or (playing and (passes or flips));
+        first   <= false;
+      end if;
+
+      if (seek) then
+        cursor <= found;
+      end if;
+
+      if (cue(3) and afresh) then
+        own     <= rotated(move.state, turn);
+        waiting <= false;
+      end if;
+
+      if (cue(4)) then
+        first  <= true;
+        target <= found;
+      end if;
+
+      if (rst = '1') then
+        own      <= NONE;
+        waiting  <= false;
+        resynced <= false;
+      end if;
+    end if;
+
+  end process play;
+
+  free   <= not waiting;
+  levels <= own;
+
+end architecture rtl;

@@ -1,0 +1,118 @@
+-- Enable and the fault latch, a guard for each phase, and the registers of the other outputs.
+--
+-- enable and fault may be asynchronous. The gates are off four clocks after the one that first
+-- samples either. fault_clear acts only while the synchronised fault is low.
+
+library ieee;
+  use ieee.std_logic_1164.all;
+  use ieee.numeric_std.all;
+
+library work;
+  use work.pw_types.all;
+  use work.pw_config.all;
+
+entity pw_pins is
+  port (
+    clk         : in    std_logic;
+    rst         : in    std_logic;
+    enable      : in    std_logic;
+    fault       : in    std_logic;
+    fault_clear : in    std_logic;
+    cue         : in    cue_t;
+    wanted      : in    phase_legs_t;                 -- stage 5
+    resynced    : in    boolean;                      -- stage 6
+    mode        : in    mode_t;
+    flags       : in    flags_t(0 to 4);              -- the command's status bits
+    upper       : out   std_logic_vector(PHASES * PHASE_LEGS - 1 downto 0);
+    lower       : out   std_logic_vector(PHASES * PHASE_LEGS - 1 downto 0);
+    legs        : out   std_logic_vector(PHASES * PHASE_LEGS - 1 downto 0);
+    faulted     : out   std_logic;
+    active_mode : out   std_logic_vector(4 downto 0);
+    status      : out   std_logic_vector(7 downto 0)
+  );
+end entity pw_pins;
+
+architecture rtl of pw_pins is
+
+  signal enable_sync : std_logic_vector(0 to 1) := "00";
+  signal fault_sync  : std_logic_vector(0 to 1) := "00";
+  signal enabled     : boolean;
+  signal latched     : boolean;
+  signal started     : flags_t(5 to 6);
+  signal run         : boolean;
+  signal shown       : phase_legs_t;
+  signal planned     : phase_legs_t;
+
+  attribute async_reg : string;
+  attribute async_reg of enable_sync : signal is "true";
+  attribute async_reg of fault_sync  : signal is "true";
+
+begin
+
+  run <= started(5) and enabled and not latched;
+
+  watch : process (clk) is
+  begin
+
+    if rising_edge(clk) then
+      enable_sync <= enable & enable_sync(0);
+      fault_sync  <= fault & fault_sync(0);
+      enabled     <= enable_sync(1) = '1';
+      latched     <= fault_sync(1) = '1' or (latched and fault_clear = '0' and rst = '0');
+      started     <= (started(5) or cue(5)) & started(5);
+      planned     <= wanted;
+
+      for p in phase_t loop
+
+        if (rst = '1' or not started(6)) then
+          legs((p + 1) * PHASE_LEGS - 1 downto p * PHASE_LEGS) <= (others => '0');
+        elsif (HAS_COMPARATORS) then
+          legs((p + 1) * PHASE_LEGS - 1 downto p * PHASE_LEGS) <= shown(p);
+        else
+          legs((p + 1) * PHASE_LEGS - 1 downto p * PHASE_LEGS) <= planned(p);
+        end if;
+
+      end loop;
+
+      if (cue(7)) then
+        active_mode <= std_logic_vector(to_unsigned(mode + 1, 5));
+
+        for i in flags'range loop
+
+          status(i) <= to_logic(flags(i));
+
+        end loop;
+
+      end if;
+
+      if (resynced) then
+        status(4) <= '1';
+      end if;
+
+      if (rst = '1') then
+        started     <= (others => false);
+        active_mode <= (others => '0');
+        status      <= (others => '0');
+      end if;
+    end if;
+
+  end process watch;
+
+  faulted <= to_logic(latched);
+
+  each_phase : for p in phase_t generate
+
+    guard : entity work.pw_guard(rtl)
+      port map (
+        clk    => clk,
+        rst    => rst,
+        run    => run,
+        wanted => wanted(p),
+        levels => shown(p),
+        upper  => upper((p + 1) * PHASE_LEGS - 1 downto p * PHASE_LEGS),
+        lower  => lower((p + 1) * PHASE_LEGS - 1 downto p * PHASE_LEGS)
+      );
+
+  end generate each_phase;
+
+end architecture rtl;

@@ -1,0 +1,124 @@
+-- The angle accumulator and the three phases. Each setting of a new command changes on the clock
+-- on which its tick 0 reaches the stage that reads the setting.
+
+library ieee;
+  use ieee.std_logic_1164.all;
+  use ieee.numeric_std.all;
+
+library work;
+  use work.pw_types.all;
+  use work.pw_config.all;
+
+entity pw_player is
+  port (
+    clk        : in    std_logic;
+    rst        : in    std_logic;
+    cue        : in    cue_t;
+    is_pattern : in    boolean;
+    angle      : in    angle_t;
+    step       : in    step_t;
+    reverse    : in    boolean;
+    backward   : in    boolean;
+    sheet      : in    sheet_index_t;
+    seek       : in    boolean;
+    turns      : in    turns_t;
+    writes     : in    flags_t(phase_t);
+    interval   : in    cursor_t;
+    edge       : in    split_t;
+    found      : in    cursors_t;
+    toggle     : in    flags_t(phase_t); -- stage 4
+    free       : out   flags_t(phase_t); -- stage 4
+    levels     : out   phase_legs_t;     -- stage 5
+    resynced   : out   boolean           -- stage 6
+  );
+end entity pw_player;
+
+architecture rtl of pw_player is
+
+  signal bank     : natural range 0 to 1;
+  signal shape    : shape_t;
+  signal back     : boolean;
+  signal seeking  : boolean;
+  signal window   : boolean;
+  signal position : split_t;
+  signal gain     : split_t;
+  signal reversed : boolean;
+  signal turned   : turns_t;
+  signal afresh   : boolean;
+  signal playing  : boolean;
+  signal lost     : flags_t(phase_t);
+
+begin
+
+  seeking <= seek and is_pattern and (cue(0) or window);
+
+  switch : process (clk) is
+  begin
+
+    if rising_edge(clk) then
+      window   <= (cue(0) or window) and not cue(4);
+      resynced <= lost(0) or lost(1) or lost(2);
+
+      if (cue(0) and is_pattern) then
+        bank  <= 1 - bank;
+        shape <= SHEETS(sheet).shape;
+        back  <= backward;
+      end if;
+
+      if (cue(2)) then
+        position <= split(angle);
+        gain     <= split(unsigned(resize(step, 32)));
+        reversed <= reverse;
+        turned   <= turns;
+      else
+        position <= position + gain;
+      end if;
+
+      -- After comparators the guard walks the legs over to the pattern; after a carrier mode that
+      -- shares the leg, the phase carries on.
+      if (cue(2)) then
+        afresh <= afresh and is_pattern;
+      elsif (cue(4)) then
+        afresh  <= HAS_COMPARATORS and not is_pattern;
+        playing <= is_pattern;
+      end if;
+
+      if (rst = '1') then
+        window   <= false;
+        resynced <= false;
+        afresh   <= true;
+        playing  <= false;
+      end if;
+    end if;
+
+  end process switch;
+
+  each_phase : for p in phase_t generate
+
+    phase : entity work.pw_phase(rtl)
+      port map (
+        clk      => clk,
+        rst      => rst,
+        cue      => cue,
+        writes   => writes(p),
+        interval => interval,
+        edge     => edge,
+        found    => found(p),
+        seek     => seeking,
+        bank     => bank,
+        shape    => shape,
+        backward => back,
+        angle    => position,
+        reverse  => reversed,
+        turn     => turned(p),
+        afresh   => afresh,
+        playing  => playing,
+        toggle   => toggle(p),
+        free     => free(p),
+        levels   => levels(p),
+        resynced => lost(p)
+      );
+
+  end generate each_phase;
+
+end architecture rtl;

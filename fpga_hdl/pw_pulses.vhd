@@ -1,0 +1,139 @@
+-- The one carrier of a two-level inverter: a centred pulse on each leg in each period, tick for
+-- tick as the generated C plans it.
+--
+-- No edge lies within MARGIN of a period's ends, so GAP holds across periods. `debt` counts the
+-- ticks at level 0 that are still to be played. What is too short to be played stays in it, so the
+-- minimum pulse costs no volt-seconds. The margin hides the four clocks that a new period needs.
+
+library ieee;
+  use ieee.std_logic_1164.all;
+  use ieee.numeric_std.all;
+
+library work;
+  use work.pw_types.all;
+  use work.pw_config.all;
+
+entity pw_pulses is
+  port (
+    clk     : in    std_logic;
+    rst     : in    std_logic;
+    cue     : in    cue_t;
+    mode    : in    mode_t;
+    duties  : in    duties_t;
+    pattern : in    phase_legs_t;     -- stage 5: pattern modes hold the legs, if there are any
+    free    : in    flags_t(phase_t); -- stage 4: their last edge lies GAP back
+    toggle  : out   flags_t(phase_t); -- stage 4
+    levels  : out   phase_legs_t      -- stage 5
+  );
+end entity pw_pulses;
+
+architecture rtl of pw_pulses is
+
+  subtype debt_t is integer range -2 * PERIOD to 2 * PERIOD;
+
+  signal tick     : natural range 0 to PERIOD; -- stage 3
+  signal rest     : natural range 0 to PERIOD;
+  signal past     : boolean;                   -- the margin
+  signal plays    : boolean;                   -- stage 4
+  signal counting : boolean;                   -- stage 5
+
+begin
+
+  time_base : process (clk) is
+  begin
+
+    if rising_edge(clk) then
+      if (cue(3)) then
+        tick <= 0;
+        rest <= PERIOD;
+      elsif (rest /= 0) then
+        tick <= tick + 1;
+        rest <= rest - 1;
+      end if;
+
+      past     <= tick >= MARGIN;
+      counting <= plays;
+
+      if (cue(4)) then
+        plays <= CARRIERS(mode).plays;
+      end if;
+
+      if (rst = '1') then
+        plays    <= false;
+        counting <= false;
+      end if;
+    end if;
+
+  end process time_base;
+
+  each_phase : for p in phase_t generate
+
+    signal own      : std_logic := '0';
+    signal high     : boolean;
+    signal added    : natural range 0 to PERIOD;
+    signal debt     : debt_t;
+    signal twice    : debt_t;  -- the tick of the rise is half of this
+    signal stays    : boolean;
+    signal armed    : boolean;
+    signal rise_due : boolean;
+    signal on_time  : boolean;
+    signal fall_due : boolean;
+    signal flips    : boolean;
+
+  begin
+
+    high <= pattern(p)(0) = '1' when HAS_PATTERNS else
+            own = '1';
+
+    flips <= armed and past and free(p) and ((high and fall_due) or (not high and rise_due));
+
+    pulse : process (clk) is
+    begin
+
+      if rising_edge(clk) then
+        if (cue(4)) then
+          added <= duties(p).low;
+        else
+          added <= 0;
+        end if;
+
+        if (plays) then
+          debt <= debt + added - one_if(counting and not high);
+        else
+          debt <= 0;
+        end if;
+
+        if (cue(6)) then
+          twice <= debt;
+          stays <= (high and debt < MARGIN) or (not high and debt > PERIOD - GAP);
+        end if;
+
+        rise_due <= twice <= 2 * tick + 1;
+        on_time  <= twice >= 2 * tick;
+        fall_due <= debt >= rest;
+
+        -- A rise that came late leaves no room for a fall.
+        if (cue(7)) then
+          armed <= plays and not stays;
+        elsif (flips) then
+          own   <= not own;
+          armed <= on_time and not high;
+        end if;
+
+        if (cue(4) or rst = '1') then
+          armed <= false;
+        end if;
+
+        if (rst = '1') then
+          own <= '0';
+        end if;
+      end if;
+
+    end process pulse;
+
+    toggle(p) <= flips;
+    levels(p) <= (others => to_logic(high));
+
+  end generate each_phase;
+
+end architecture rtl;

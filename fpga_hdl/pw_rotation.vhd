@@ -1,0 +1,74 @@
+-- Moves each phase's cells on by one place once a turn, just after its fundamental's rising zero,
+-- so that all cells give the same energy. Takes two clocks.
+
+library ieee;
+  use ieee.std_logic_1164.all;
+  use ieee.numeric_std.all;
+
+library work;
+  use work.pw_types.all;
+  use work.pw_config.all;
+
+entity pw_rotation is
+  port (
+    clk     : in    std_logic;
+    rst     : in    std_logic;
+    go      : in    boolean;
+    angle   : in    angle_t;
+    reverse : in    boolean;
+    turns   : out   turns_t
+  );
+end entity pw_rotation;
+
+architecture rtl of pw_rotation is
+
+  type eighths_t is array (phase_t) of natural range 0 to 7;
+
+  signal deciding : boolean;
+  signal eighth   : eighths_t;
+  signal armed    : flags_t(phase_t);
+  signal turn     : turns_t;
+
+begin
+
+  move_on : process (clk) is
+
+    variable own : angle_t;
+
+  begin
+
+    if rising_edge(clk) then
+      deciding <= go;
+
+      for p in phase_t loop
+
+        if (go) then
+          own       := angle - PHASE_LAGS(p);
+          eighth(p) <= to_integer(own(31 downto 29) xor (2 downto 0 => to_logic(reverse)));
+        end if;
+
+        if (deciding and armed(p) and eighth(p) < 3) then
+          armed(p) <= false;
+          if (turn(p) = LAST_TURN) then
+            turn(p) <= 0;
+          else
+            turn(p) <= turn(p) + 1;
+          end if;
+        elsif (deciding and eighth(p) >= 4 and eighth(p) < 7) then
+          armed(p) <= true;
+        end if;
+
+      end loop;
+
+      if (rst = '1') then
+        deciding <= false;
+        armed    <= (others => false);
+        turn     <= (others => 0);
+      end if;
+    end if;
+
+  end process move_on;
+
+  turns <= turn;
+
+end architecture rtl;

@@ -1,0 +1,286 @@
+-- Number formats and small functions that all blocks share.
+
+library ieee;
+  use ieee.std_logic_1164.all;
+  use ieee.numeric_std.all;
+
+package pw_types is
+
+  constant PHASES : positive := 3;
+
+  subtype phase_t is natural range 0 to PHASES - 1;
+
+  subtype angle_t is unsigned(31 downto 0); -- 2^32 is a turn
+
+  subtype word_t is unsigned(15 downto 0);
+
+  subtype word_value_t is natural range 0 to 65535;
+
+  subtype level_t is signed(15 downto 0); -- 2^14 is level 1.0
+
+  type angles_t is array (natural range <>) of angle_t;
+
+  -- An angle as two integers, for what is added or compared on every clock. Simulators run these
+  -- many times faster than vectors.
+
+  constant FINE_TURN : positive := 2 ** 24;
+
+  type split_t is record
+    coarse : natural range 0 to 255;
+    fine   : natural range 0 to FINE_TURN - 1;
+  end record split_t;
+
+  type levels_t is array (phase_t) of level_t;
+
+  type flags_t is array (natural range <>) of boolean;
+
+  type words_t is array (natural range <>) of word_value_t;
+
+  constant PHASE_LAGS : angles_t(phase_t) := (x"00000000", x"55555555", x"AAAAAAAB");
+
+  type command_t is record
+    follow     : boolean; -- whether to take the angle, or let it run free
+    angle      : angle_t;
+    step       : signed(31 downto 0);
+    m          : word_t;
+    theta_u    : word_t;
+    load_angle : word_t;
+    mode       : word_t;
+    levels     : levels_t; -- the user's own references
+  end record command_t;
+
+  constant NO_COMMAND : command_t :=
+  (
+    false, x"00000000", x"00000000", x"0000", x"0000", x"0000", x"0000", (others => x"0000")
+  );
+
+  -- A command's tick 0 passes through eight registers. cue(k) is true while it enters the k-th:
+  -- 0 addresses its first edge, 5 moves the legs, 6 is the guard and 7 the pins.
+
+  subtype cue_t is flags_t(0 to 7);
+
+  function to_logic (
+    flag : boolean
+  ) return std_logic;
+
+  function one_if (
+    flag : boolean
+  ) return natural;
+
+  -- value >= limit. With a constant limit this takes a third of the logic of a subtraction.
+
+  function at_least (
+    value : unsigned;
+    limit : natural
+  ) return boolean;
+
+  -- abs(value) > limit, for a constant limit
+
+  function beyond (
+    value : signed;
+    limit : natural
+  ) return boolean;
+
+  function split (
+    angle : angle_t
+  ) return split_t;
+
+  function joined (
+    angle : split_t
+  ) return angle_t;
+
+  function "+" (
+    a : split_t;
+    b : split_t
+  ) return split_t;
+
+  -- The coarse part of a - b, or of one less
+
+  function minus (
+    a      : split_t;
+    b      : split_t;
+    borrow : boolean
+  ) return natural;
+
+  -- Keeps the lowest bit that is set.
+
+  function lowest (
+    bits : std_logic_vector
+  ) return std_logic_vector;
+
+  -- Hands each cell's two legs to the cell that lies `turn` places on.
+
+  function rotated (
+    bits : std_logic_vector;
+    turn : natural
+  ) return std_logic_vector;
+
+end package pw_types;
+
+package body pw_types is
+
+  function to_logic (
+    flag : boolean
+  ) return std_logic is
+  begin
+
+    if (flag) then
+      return '1';
+    end if;
+
+    return '0';
+
+  end function to_logic;
+
+  function one_if (
+    flag : boolean
+  ) return natural is
+  begin
+
+    if (flag) then
+      return 1;
+    end if;
+
+    return 0;
+
+  end function one_if;
+
+  function at_least (
+    value : unsigned;
+    limit : natural
+  ) return boolean is
+
+    variable rest  : natural;
+    variable holds : boolean;
+
+  begin
+
+    rest  := limit;
+    holds := true;
+
+    for i in value'low to value'high loop
+
+      if (rest mod 2 = 1) then
+        holds := value(i) = '1' and holds;
+      else
+        holds := value(i) = '1' or holds;
+      end if;
+
+      rest := rest / 2;
+
+    end loop;
+
+    return holds and rest = 0;
+
+  end function at_least;
+
+  function beyond (
+    value : signed;
+    limit : natural
+  ) return boolean is
+
+    constant LOW_BITS : unsigned(value'length - 2 downto 0) := unsigned(value(value'high - 1 downto value'low));
+
+  begin
+
+    if (value(value'high) = '1') then
+      return at_least(not LOW_BITS, limit);
+    end if;
+
+    return at_least(LOW_BITS, limit + 1);
+
+  end function beyond;
+
+  function split (
+    angle : angle_t
+  ) return split_t is
+  begin
+
+    return (to_integer(angle(31 downto 24)), to_integer(angle(23 downto 0)));
+
+  end function split;
+
+  function joined (
+    angle : split_t
+  ) return angle_t is
+  begin
+
+    return to_unsigned(angle.coarse, 8) & to_unsigned(angle.fine, 24);
+
+  end function joined;
+
+  function "+" (
+    a : split_t;
+    b : split_t
+  ) return split_t is
+
+    variable fine : natural range 0 to 2 * FINE_TURN - 1;
+
+  begin
+
+    fine := a.fine + b.fine;
+    return (((2 * a.coarse + 1) + (2 * b.coarse + fine / FINE_TURN)) / 2 mod 256, fine mod FINE_TURN);
+
+  end function "+";
+
+  function minus (
+    a      : split_t;
+    b      : split_t;
+    borrow : boolean
+  ) return natural is
+
+    variable fine : natural range 0 to 4 * FINE_TURN - 1;
+
+  begin
+
+    fine := (2 * FINE_TURN + 2 * a.fine) - (2 * b.fine + one_if(borrow));
+    return ((512 + 2 * a.coarse) - (2 * b.coarse + one_if(fine / (2 * FINE_TURN) = 0))) / 2 mod 256;
+
+  end function minus;
+
+  function lowest (
+    bits : std_logic_vector
+  ) return std_logic_vector is
+
+    variable kept : std_logic_vector(bits'range);
+    variable seen : std_logic;
+
+  begin
+
+    seen := '0';
+
+    for i in bits'low to bits'high loop
+
+      kept(i) := bits(i) and not seen;
+      seen    := bits(i) or seen;
+
+    end loop;
+
+    return kept;
+
+  end function lowest;
+
+  function rotated (
+    bits : std_logic_vector;
+    turn : natural
+  ) return std_logic_vector is
+
+    variable moved : std_logic_vector(bits'range);
+
+  begin
+
+    moved := bits;
+
+    for places in 1 to bits'length / 2 - 1 loop
+
+      if (turn = places) then
+        moved := bits(bits'high - 2 * places downto 0) & bits(bits'high downto bits'length - 2 * places);
+      end if;
+
+    end loop;
+
+    return moved;
+
+  end function rotated;
+
+end package body pw_types;

@@ -1,0 +1,103 @@
+-- Finds the two knots of a sheet around a value, and the weight of the upper one.
+--
+--   weight = (value - knot) * reciprocal / 2^16, with reciprocal = 2^31 / (next knot - knot)
+--
+-- The reciprocal's two halves pass one multiplier.
+
+library ieee;
+  use ieee.std_logic_1164.all;
+  use ieee.numeric_std.all;
+
+library work;
+  use work.pw_types.all;
+  use work.pw_config.all;
+
+entity pw_weight is
+  generic (
+    NODES       : nodes_t;
+    LOW_BITS    : positive;
+    INTERVALS   : intervals_t;
+    RECIPROCALS : words_t; -- two for each interval, the low half first
+    WIDTH_BITS  : positive -- of the widest interval
+  );
+  port (
+    clk     : in    std_logic;
+    rst     : in    std_logic;
+    go      : in    boolean;
+    sheet   : in    sheet_index_t;
+    value   : in    word_t;
+    located : out   boolean;
+    offset  : out   address_t; -- of the lower knot's angles, one clock after located
+    weight  : out   word_t     -- 2^15 is 1.0; five clocks after located
+  );
+end entity pw_weight;
+
+architecture rtl of pw_weight is
+
+  signal found    : boolean;
+  signal index    : link_t;
+  signal since    : flags_t(1 to 4);
+  signal interval : interval_t;
+  signal fetched  : word_value_t;
+  signal factor   : word_value_t;
+  signal along    : unsigned(WIDTH_BITS - 1 downto 0)  := (others => '0');
+  signal product  : unsigned(WIDTH_BITS + 15 downto 0) := (others => '0');
+  signal carried  : unsigned(WIDTH_BITS - 1 downto 0)  := (others => '0');
+
+begin
+
+  search : entity work.pw_search(rtl)
+    generic map (
+      NODES    => NODES,
+      LOW_BITS => LOW_BITS,
+      DEPTH    => KNOT_DEPTH
+    )
+    port map (
+      clk   => clk,
+      rst   => rst,
+      go    => go,
+      list  => sheet,
+      value => value,
+      done  => found,
+      found => index
+    );
+
+  divide : process (clk) is
+  begin
+
+    if rising_edge(clk) then
+      since  <= found & since(1 to 3);
+      factor <= fetched;
+
+      if (found) then
+        interval <= INTERVALS(index);
+      end if;
+
+      if (found or since(1)) then
+        fetched <= RECIPROCALS(2 * index + one_if(since(1)));
+      end if;
+
+      if (since(1)) then
+        along <= value(along'range) - resize(to_unsigned(interval.knot, 16), WIDTH_BITS);
+      end if;
+
+      if (since(2) or since(3)) then
+        product <= along * to_unsigned(factor, 16);
+        carried <= product(product'high downto 16);
+      end if;
+
+      if (since(4)) then
+        weight <= product(15 downto 0) + carried;
+      end if;
+
+      if (rst = '1') then
+        since <= (others => false);
+      end if;
+    end if;
+
+  end process divide;
+
+  located <= found;
+  offset  <= interval.offset;
+
+end architecture rtl;

@@ -1,0 +1,101 @@
+"""The ports of the top level and of its register wrapper. All that names one reads it here."""
+
+from dataclasses import asdict
+from typing import NamedTuple
+
+from pulsewright.model.fpga.pins import Inputs
+from pulsewright.tables.design import Design
+
+
+class Port(NamedTuple):
+    name: str
+    direction: str
+    width: int
+    meaning: str = ""
+    default: str = ""
+    signed: bool = False
+    record: str = ""  # its type, if it is no vector
+
+    @property
+    def type(self) -> str:
+        vector = f"std_logic_vector({self.width - 1} downto 0)"
+        return self.record or ("std_logic" if self.width == 1 else vector)
+
+    @property
+    def declared(self) -> str:
+        return f"{self.type} := {self.default}" if self.default else self.type
+
+    @property
+    def words(self) -> int:
+        """The numbers that a bench needs for it, since VHDL's integers lack a 32nd bit."""
+        return (self.width + 15) // 16
+
+
+_ZEROS = "(others => '0')"
+_PINS = (
+    Port("clk", "in", 1),
+    Port("rst", "in", 1, "active high; release it in step with clk"),
+    Port("enable", "in", 1, "low turns all gates off; may be asynchronous"),
+    Port("fault", "in", 1, "high turns all gates off, latched; may be asynchronous"),
+)
+_CONTROLS = (
+    Port("fault_clear", "in", 1, "releases the latch once fault is low"),
+    Port("strobe", "in", 1, "gives the command below"),
+)
+_FOLLOW = Port("follow", "in", 1, "high takes the angle; low lets it run on", "'1'")
+_COMMAND = (
+    Port("angle", "in", 32, "the rotor angle at tick 0; 2^32 is a turn", _ZEROS),
+    Port("step", "in", 32, "what it gains each clock; negative in reverse", signed=True),
+    Port("m", "in", 16, "32768 is 1.0"),
+    Port("theta_u", "in", 16, "2^16 is a turn", _ZEROS),
+    Port("load_angle", "in", 16, "2^16 is a turn; dc-link modes read it", _ZEROS),
+    Port("mode", "in", 16, "0 chooses by the ranges; k asks for the k-th mode", _ZEROS),
+)
+_REFERENCES = tuple(
+    Port(f"ref_{phase}", "in", 16, f"phase {phase}; signed, and 16384 is level 1", signed=True)
+    for phase in "abc"
+)
+_AXI = {
+    "in": {"awaddr": 6, "awvalid": 1, "wdata": 32, "wstrb": 4, "wvalid": 1, "bready": 1}
+    | {"araddr": 6, "arvalid": 1, "rready": 1},
+    "out": {"awready": 1, "wready": 1, "bresp": 2, "bvalid": 1}
+    | {"arready": 1, "rdata": 32, "rresp": 2, "rvalid": 1},
+}
+_WIRED_OUT = ("upper", "lower", "sync", "faulted")
+
+
+class Ports:
+    def __init__(self, design: Design) -> None:
+        external = design.spec.vhdl.references == "external"
+        self.command = (*_COMMAND, *(_REFERENCES if external else ()))
+        self.inputs = (*_PINS[1:], *_CONTROLS, _FOLLOW, *self.command)  # all but the clock
+        leg = "(phase * cells + cell) * 2 + side" if design.cells else "phase"
+        options = design.spec.vhdl
+        self.outputs = (
+            Port("upper", "out", design.legs, f"gates, {options.upper_gates}; bit {leg}"),
+            Port("lower", "out", design.legs, f"gates, {options.lower_gates}"),
+            Port("legs", "out", design.legs, "their levels before dead time, enabled or not"),
+            Port("sync", "out", 1, "one clock at tick 0 of each period or load, for an ADC"),
+            Port("ready", "out", 1, "a strobe now would wait for no earlier command"),
+            Port("faulted", "out", 1, "the latch"),
+            Port("active_mode", "out", 5, "counted from 1; 0 before the first command"),
+            Port("status", "out", 8, "of the command that plays"),
+        )
+        self.top = (_PINS[0], *self.inputs, *self.outputs)
+        command = Port("command", "in", 0, record="command_t")
+        self.core = [p._replace(meaning="") for p in (*_PINS, *_CONTROLS, command, *self.outputs)]
+        bus = [Port(f"s_axi_{n}", way, w) for way, own in _AXI.items() for n, w in own.items()]
+        self.axi = (*_PINS, *bus, *(port for port in self.outputs if port.name in _WIRED_OUT))
+        self.axi_signals = [port for port in self.top if port not in self.axi]
+        names = ("id", "control", "status", "strobe", *(port.name for port in self.command))
+        self.registers = {name.upper(): word for word, name in enumerate(names)}
+
+    def row(self, inputs: Inputs) -> list[int]:
+        """The clocks and then each input, as the benches read them."""
+        levels = {port.name: level for port, level in zip(_REFERENCES, inputs.levels, strict=True)}
+        values = vars(inputs) | asdict(inputs.command) | levels
+        return [inputs.clocks] + [
+            int(values[port.name]) >> 16 * word & 0xFFFF
+            for port in self.inputs
+            for word in reversed(range(port.words))
+        ]

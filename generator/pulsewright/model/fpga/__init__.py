@@ -1,0 +1,1 @@
+"""What the VHDL does beyond the shared rules: comparators, the guard, and its pins."""

@@ -1,0 +1,117 @@
+"""Builds the VHDL of an output folder in GHDL, and plays inputs on it."""
+
+import tempfile
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from pulsewright.emit.render import render
+from pulsewright.emit.vhdl import template_values
+from pulsewright.emit.vhdl_config import Config
+from pulsewright.emit.vhdl_ports import Ports
+from pulsewright.errors import InputError, ToolError
+from pulsewright.model.fpga.core import stand_in_levels
+from pulsewright.model.fpga.guard import Changes
+from pulsewright.model.fpga.periods import legs_of
+from pulsewright.model.fpga.pins import Inputs, without_repeats
+from pulsewright.model.fpga.settings import SHUTDOWN_CLOCKS
+from pulsewright.model.interface import Command, Output, Status
+from pulsewright.tables.design import Design
+from pulsewright.verifier.tools import find_tool, run_tool
+
+RESET = Inputs(SHUTDOWN_CLOCKS, rst=True)
+
+_SLOWEST_CLOCKS_PER_S = 500
+_MOST_CLOCKS = 10**9  # the harness counts them in an integer
+_WAVE_FLAGS = {".vcd": "--vcd", ".ghw": "--wave", ".fst": "--fst"}
+
+
+class Simulator:
+    """The VHDL files that lie in a folder, analysed. It is a `Player`."""
+
+    def __init__(self, folder: Path, design: Design) -> None:
+        self._ghdl = find_tool("GHDL", ("ghdl",), "Install GHDL 2.0 or later: apt install ghdl")
+        self._name = name = design.spec.name
+        self._sources = folder.resolve() / "vhdl"
+        if not (files := sorted(self._sources.glob("*.vhd"), key=lambda file: file.name)):
+            raise ToolError(f"{folder / 'vhdl'} holds no VHDL; run `pulsewright generate`")
+        self.config, self.ports = Config(design), Ports(design)
+        self._scratch = tempfile.TemporaryDirectory(prefix="pulsewright-")
+        self._work = Path(self._scratch.name)
+        harness = self._work / f"{name}_harness.vhd"
+        harness.write_text(render("vhdl/harness.j2", **template_values(self.config)), "utf-8")
+        run_tool([*self._ghdl, "-a", *files, harness], "analyse the VHDL", self._work)
+
+    def simulate(self, rows: Sequence[Inputs], waveform: Path | None = None) -> dict[str, Changes]:
+        """The changes of each output port. `waveform` is a file for all signals."""
+        clocks = sum(row.clocks for row in rows)
+        if clocks > _MOST_CLOCKS:
+            raise InputError(f"{clocks} clocks are too many to simulate; {_MOST_CLOCKS} would work")
+        (self._work / "inputs.txt").write_text(input_text(self.ports, rows), "ascii")
+        self._run(f"{self._name}_harness", clocks, [wave_flag(waveform)] if waveform else [])
+        return parse_outputs(self.ports, (self._work / "outputs.txt").read_text().splitlines())
+
+    def run_bench(self, bench: str) -> str:
+        """One of the folder's own. Returns what it printed, and raises `ToolError` if it fails."""
+        file = self._sources / "bench" / f"{bench}.vhd"
+        run_tool([*self._ghdl, "-a", file], f"analyse {file.name}", self._work)
+        return self._run(bench, 20 * self.config.settings.design.period, [])
+
+    def __call__(self, runs: Sequence[Sequence[Command]]) -> list[list[Output]]:
+        settings, latency = self.config.settings, self.config.latency
+        period, rows, starts, clock = settings.design.period, [], [], 0
+        for run in runs:
+            rows.append(RESET)
+            for command in run:
+                given = Inputs(1, command, stand_in_levels(settings, command), strobe=True)
+                rows += [given, Inputs(period - 1)]
+            rows.append(Inputs(latency))
+            starts.append(clock + RESET.clocks + latency)
+            clock = starts[-1] + len(run) * period
+        ports = self.simulate(rows)
+        return [
+            [self._output(ports, start + k * period, period) for k in range(len(run))]
+            for run, start in zip(runs, starts, strict=True)
+        ]
+
+    def _output(self, ports: dict[str, Changes], start: int, period: int) -> Output:
+        legs = ports["legs"]
+        inside = legs[bisect_left(legs, (start + 1, 0)) : bisect_left(legs, (start + period, 0))]
+        changes = [(0, value_at(legs, start)), *((clock - start, own) for clock, own in inside)]
+        return Output(
+            tuple(legs_of(changes, self.config.settings.design.legs)),
+            value_at(ports["active_mode"], start + period - 1),
+            Status(value_at(ports["status"], start + period - 1)),
+        )
+
+    def _run(self, unit: str, clocks: int, flags: list[str]) -> str:
+        command = [*self._ghdl, "--elab-run", unit, "--ieee-asserts=disable", *flags]
+        timeout_s = 600 + clocks / _SLOWEST_CLOCKS_PER_S
+        return run_tool(command, "simulate the VHDL", self._work, timeout_s)
+
+
+def wave_flag(waveform: Path) -> str:
+    if waveform.suffix.lower() not in _WAVE_FLAGS:
+        raise InputError(f"--wave: {waveform} must end in one of {', '.join(_WAVE_FLAGS)}")
+    if waveform.is_dir() or not waveform.resolve().parent.is_dir():
+        raise InputError(f"--wave: {waveform} must be a file in a folder that exists")
+    return f"{_WAVE_FLAGS[waveform.suffix.lower()]}={waveform.resolve()}"
+
+
+def input_text(ports: Ports, rows: Iterable[Inputs]) -> str:
+    return "".join(" ".join(map(str, ports.row(row))) + "\n" for row in rows)
+
+
+def parse_outputs(ports: Ports, lines: Iterable[str]) -> dict[str, Changes]:
+    """Each line is a clock and all outputs as bits."""
+    changes = [(int(clock), bits) for clock, bits in map(str.split, lines)]
+    found, at = {}, 0
+    for port in ports.outputs:
+        own = ((clock, int(bits[at : at + port.width], 2)) for clock, bits in changes)
+        found[port.name] = without_repeats(own)
+        at += port.width
+    return found
+
+
+def value_at(changes: Changes, clock: int) -> int:
+    return changes[bisect_right(changes, clock, key=lambda change: change[0]) - 1][1]
