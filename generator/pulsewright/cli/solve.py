@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import pulsewright
+from pulsewright.errors import InputError
 
 if TYPE_CHECKING:
     from pulsewright.solver.solution import Solution
@@ -24,8 +25,18 @@ def solve(
         bool, typer.Option("--all", help="Every solution found, not only the best.")
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(help="PNG, SVG or PDF: the best pattern's waveform, spectrum and flux."),
+    ] = None,
 ) -> None:
     """Print the exact pattern at each operating point."""
+    from pulsewright.report.picture import kind_of, save_picture
+
+    if plot is not None:
+        kind_of(plot)  # before a search that may take long
+        if len(m) > 1:
+            raise InputError(f"--plot: draws one pattern; give one --m, not {len(m)}")
     parsed = pulsewright.load_spec(spec)
     solutions = [
         solution
@@ -39,6 +50,8 @@ def solve(
             all_solutions=all_solutions,
         )
     ]
+    if plot is not None:
+        save_picture(plot, parsed, mode, solutions[0])
     if as_json:
         print("[\n" + ",\n".join(json.dumps(s.as_dict()) for s in solutions) + "\n]")
     else:

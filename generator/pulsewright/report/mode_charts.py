@@ -1,0 +1,130 @@
+"""All charts of one mode."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsewright.report import table_charts
+from pulsewright.report.distortion import (
+    Carrier,
+    Distortion,
+    carrier_distortion,
+    pattern_distortion,
+)
+from pulsewright.report.reading import middle_y, waveform_at
+from pulsewright.report.svg import BOTTOM, LEFT, RIGHT, TOP, Chart, Point, Scale, number
+from pulsewright.report.switching import Switching
+from pulsewright.report.views import Curve, Views, views
+from pulsewright.tables.design import Design
+from pulsewright.units import M_ONE, M_SIX_STEP
+
+
+class Pictured(NamedTuple):
+    charts: list[Chart]
+    distortion: Distortion | None  # six-step has one pattern, and nothing to compare with
+    remark: str  # on how the charts were made
+
+
+def pictured(design: Design, index: int) -> Pictured:
+    if index in design.carriers:
+        return _carrier(design, index)
+    table, box = design.patterns[index], design.boxes[index]
+    m, y = (box.m_low + box.m_high) // 2, middle_y(table)
+    sheet = table.sheet_at(m, y)
+    switching = Switching.of([waveform_at(sheet, m, y, design.cells)])
+    if design.spec.mode[index].method == "six-step":
+        point = _point_charts(design, switching, 1, f"m = {M_SIX_STEP:.4f}")
+        return Pictured(point, None, "It plays this pattern for every m in its range.")
+    distortion = pattern_distortion(design, index)
+    curves = _distortion_chart(design, index, distortion)
+    table_charts.mark_branches(curves, table, box)
+    charts = [table_charts.angle_chart(table, box), curves]
+    where = f"m = {number(m / M_ONE)}"
+    if table.axis:
+        charts += [table_charts.branch_map(table, box), table_charts.angle_map(table, box)]
+        where += f", {table_charts.slice_words(table)}"
+    charts += _point_charts(design, switching, len(sheet.shape.edges) // 2, where)
+    return Pictured(charts, distortion, "")
+
+
+def _carrier(design: Design, index: int) -> Pictured:
+    carrier, mode = Carrier(design, index), design.spec.mode[index]
+    distortion = carrier_distortion(carrier)
+    m = (mode.m[0] + min(mode.m[1], M_SIX_STEP)) / 2
+    point = _point_charts(design, carrier.switching([m]), carrier.pulses, f"m = {number(m)}")
+    remark = (
+        f"The carrier runs free: {number(carrier.true_ratio)} periods in a turn at "
+        f"{mode.f1_hz[1]:g} Hz. The charts lock it to {carrier.ratio}, with ideal edges. Below "
+        "overmodulation, WTHD0 falls in proportion as that number rises."
+    )
+    return Pictured([_distortion_chart(design, index, distortion), *point], distortion, remark)
+
+
+def _distortion_chart(design: Design, index: int, distortion: Distortion) -> Chart:
+    ms, own, other = distortion.ms, distortion.own, distortion.svpwm
+    values = [0.0, *own.tolist(), *([] if other is None else other.tolist())]
+    unit = "ripple (A rms)" if distortion.in_amperes else "WTHD0 (%)"
+    factor = 1 if distortion.in_amperes else 100
+    y = Scale.around(unit, [value * factor for value in values])
+    title = "Distortion" if other is None else "Distortion against SVPWM"
+    chart = Chart(title, table_charts.m_scale(design.boxes[index]), y)
+    chart.lines("own", [_points((ms, own * factor))], "" if other is None else "this mode")
+    words = []
+    if distortion.in_amperes:
+        where = table_charts.slice_words(design.patterns[index])
+        words.append(f"In a phase, at {where} and {design.spec.mode[index].operating_hz:g} Hz.")
+    if other is not None:
+        reach, edges = np.isfinite(other), distortion.svpwm_edges
+        chart.lines("other", [_points((ms[reach], other[reach] * factor))], "SVPWM")
+        if edges:
+            count = " to ".join(map(str, sorted({min(edges), max(edges)})))
+            words.append(
+                f"SVPWM has {distortion.ratio} carrier periods in a turn, and makes {count} edges "
+                "in a phase."
+            )
+        if not reach.all():
+            words.append(f"SVPWM cannot reach m = {number(ms[~reach][0])} with that carrier.")
+    chart.caption = " ".join(words)
+    return chart
+
+
+def _point_charts(design: Design, switching: Switching, pulses: int, where: str) -> list[Chart]:
+    unit_v = design.spec.inverter.unit_v
+    seen = views(switching, unit_v, pulses)
+    top = 1.08 * max(unit_v, seen.fundamental)
+    wave = Chart("Waveform", Scale.over("x (°)", 0, 360, 90), Scale.over("voltage (V)", -top, top))
+    wave.caption = f"At {where}."
+    wave.lines("own thin" if pulses > 15 else "own", [_points(seen.steps)], "phase a")
+    wave.lines("other", [_points(seen.sine)], "fundamental")
+    flux, wthd0 = _flux_chart(seen), number(100 * switching.wthd0()[0])
+    flux.caption = f"WTHD0, the RMS distance from the circle, is {wthd0} % of {unit_v:g} V."
+    return [wave, _spectrum_chart(seen), flux]
+
+
+def _spectrum_chart(seen: Views) -> Chart:
+    y = Scale.around("amplitude (V)", [0.0, max(seen.switched.max(), seen.at_machine.max(), 0.01)])
+    chart = Chart("Spectrum", Scale.over("harmonic order", 0, seen.orders[-1] + 1), y)
+    chart.caption = f"The fundamental, not drawn, is {number(seen.fundamental)} V."
+    bar = "bar thin" if len(seen.orders) > 100 else "bar"
+    for style, sizes, key in (
+        ("common", seen.switched, "common mode"),
+        ("own", seen.at_machine, "at the machine"),
+    ):
+        stems = [[(k, 0.0), (k, v)] for k, v in _points((seen.orders, sizes)) if v > y.high / 401]
+        chart.lines(f"{style} {bar}", stems, key)
+    return chart
+
+
+def _flux_chart(seen: Views) -> Chart:
+    top = 1.08 * max(float(np.abs(seen.trajectory).max()), seen.fundamental, 0.01)
+    wide = top * (RIGHT - LEFT) / (BOTTOM - TOP)  # so that a circle is round
+    x, y = Scale.over("ω·ψα (V)", -wide, wide), Scale.over("ω·ψβ (V)", -top, top)
+    chart = Chart("Flux trajectory", x, y)
+    chart.lines("other thin", [_points(seen.circle)], "fundamental")
+    chart.lines("own", [_points(seen.trajectory)], "stator flux")
+    return chart
+
+
+def _points(curve: Curve) -> Iterable[Point]:
+    return zip(curve[0].tolist(), curve[1].tolist(), strict=True)

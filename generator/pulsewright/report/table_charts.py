@@ -1,0 +1,139 @@
+"""Charts of a table: its angles along m, and its maps over the second axis."""
+
+import math
+from collections import defaultdict
+from itertools import groupby, pairwise
+
+from pulsewright.pattern import Symmetry
+from pulsewright.report.reading import (
+    AXIS_NAMES,
+    angles_deg,
+    branch_changes,
+    degrees_of,
+    middle_y,
+    runs_at,
+)
+from pulsewright.report.svg import Chart, Key, Point, Scale, Span, number, round_step
+from pulsewright.tables.design import Box
+from pulsewright.tables.table import Axis, Table, interpolate
+from pulsewright.units import M_ONE, TURN
+
+COLOURS = 10  # classes c0 … of the style sheet
+_SHADES = 8  # classes s0 …
+_COLUMNS, _ROWS = 40, 24
+
+
+def m_scale(box: Box) -> Scale:
+    return Scale.over("m", box.m_low / M_ONE, box.m_high / M_ONE)
+
+
+def slice_words(table: Table) -> str:
+    """Where the charts along m cut a table with two axes."""
+    if table.axis is None:
+        return ""
+    return f"{AXIS_NAMES[table.axis]} = {number(degrees_of(middle_y(table)), 4)}°"
+
+
+def mark_branches(chart: Chart, table: Table, box: Box) -> None:
+    filled = [(low / M_ONE, high / M_ONE) for low, high in table.remarks.filled]
+    chart.boxes("filled", [(ms, (chart.y.low, chart.y.high)) for ms in filled], "not exact")
+    changes = branch_changes(runs_at(table, box.m_low, middle_y(table)))
+    chart.verticals("change", changes, "branch change")
+
+
+def angle_chart(table: Table, box: Box) -> Chart:
+    y = middle_y(table)
+    angles: list[list[Point]] = []
+    phis: list[list[Point]] = []
+    for run in runs_at(table, box.m_low, y):
+        ms = run.knots()
+        columns = zip(*(angles_deg(run.sheet, m, y) for m in ms), strict=True)
+        lines = [[(m / M_ONE, a) for m, a in zip(ms, column, strict=True)] for column in columns]
+        has_phi = run.sheet.shape.symmetry is Symmetry.HALF
+        phis += lines[:has_phi]
+        angles += lines[has_phi:]
+    values = [0.0, 90.0, *(angle for line in angles + phis for _, angle in line)]
+    chart = Chart("Switching angles", m_scale(box), Scale.around("angle (°)", values, True))
+    chart.caption = f"At {slice_words(table)}." if table.axis else ""
+    chart.lines("own", angles, "angles from φ" if phis else "angles")
+    chart.lines("other", phis, "φ")
+    mark_branches(chart, table, box)
+    return chart
+
+
+def branch_map(table: Table, box: Box) -> Chart:
+    chart = _map("Branches", table, box)
+    zones: dict[int, list[list[Point]]] = defaultdict(list)
+    for strip in table.strips:
+        low, high = degrees_of(strip.y_low), degrees_of(strip.y_high)
+        borders = [(box.m_low, box.m_low), *(zone[:2] for zone in strip.zones)]
+        for zone, (left, right) in zip(strip.zones, pairwise(borders), strict=True):
+            corners = [(left[0], low), (right[0], low), (right[1], high), (left[1], high)]
+            zones[table.sheets[zone.sheet].branch].append([(m / M_ONE, y) for m, y in corners])
+    for colour, branch in enumerate(sorted(zones)):
+        chart.lines(f"area c{colour % COLOURS}", zones[branch])
+    _outline(chart, table, box)
+    chart.caption = (
+        "Angles jump at a line, and are never blended across it."
+        if len(zones) > 1
+        else "One branch serves the whole range."
+    )
+    if table.axis is Axis.FOLDED_THETA_U:
+        chart.caption += " Other θᵤ mirror about 90° and repeat every 180°."
+    return chart
+
+
+def angle_map(table: Table, box: Box) -> Chart:
+    """Of φ, or else of the first angle."""
+    has_phi = table.sheets[0].shape.symmetry is Symmetry.HALF
+    chart = _map("φ (°)" if has_phi else "First angle (°)", table, box)
+    ms = [box.m_low + (box.m_high - box.m_low) * k / _COLUMNS for k in range(_COLUMNS + 1)]
+    ys = [table.y_low + (table.y_high - table.y_low) * k / _ROWS for k in range(_ROWS + 1)]
+    values = [
+        [_first_angle(table, int(sum(m) / 2), math.floor(sum(y) / 2)) for m in pairwise(ms)]
+        for y in pairwise(ys)
+    ]
+    least, most = min(map(min, values)), max(map(max, values))
+    step = round_step(max(most - least, 0.01), _SHADES - 1)
+    first = math.floor(least / step)
+    shades: dict[int, list[tuple[Span, Span]]] = defaultdict(list)
+    for row, (low, high) in zip(values, pairwise(map(degrees_of, ys)), strict=True):
+        column = 0
+        for shade, cells in groupby(math.floor(value / step) for value in row):
+            start, column = column, column + len(list(cells))
+            shades[shade].append(((ms[start] / M_ONE, ms[column] / M_ONE), (low, high)))
+    for shade in sorted(shades):
+        style = f"area s{min(shade - first, _SHADES - 1)}"
+        chart.boxes(style, shades[shade])
+        chart.keys.append(Key(style, f"{number(shade * step)}…{number((shade + 1) * step)}"))
+    _outline(chart, table, box)
+    return chart
+
+
+def _first_angle(table: Table, m: int, y: int) -> float:
+    return interpolate(table.sheet_at(m, y).corners(m, y), 0) * 360 / TURN
+
+
+def _map(title: str, table: Table, box: Box) -> Chart:
+    assert table.axis
+    low, high = degrees_of(table.y_low), degrees_of(table.y_high)
+    step = next((s for s in (15, 30, 90) if 3 * s <= high - low + 0.1 <= 6.1 * s), 0)
+    y = Scale.over(f"{AXIS_NAMES[table.axis]} (°)", round(low, 2), round(high, 2), step)
+    return Chart(title, m_scale(box), y)
+
+
+def _outline(chart: Chart, table: Table, box: Box) -> None:
+    """Every border between two branches: within the strips, and then between them."""
+    borders: list[list[tuple[int, int]]] = [
+        [(zone.m_at_low, strip.y_low), (zone.m_at_high, strip.y_high)]
+        for strip in table.strips
+        for zone, after in pairwise(strip.zones)
+        if table.sheets[zone.sheet].branch != table.sheets[after.sheet].branch
+    ]
+    for below, above in pairwise(table.strips):
+        y = above.y_low
+        for start, end in pairwise(sorted({box.m_low, *below.borders_at(y), *above.borders_at(y)})):
+            sheets = [strip.zones[strip.zone_at(end, y)].sheet for strip in (below, above)]
+            if table.sheets[sheets[0]].branch != table.sheets[sheets[1]].branch:
+                borders.append([(start, y), (end, y)])
+    chart.lines("border", [[(m / M_ONE, degrees_of(y)) for m, y in line] for line in borders])
