@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import pulsewright
 from pulsewright.spec import parse_spec
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
@@ -44,3 +45,24 @@ def spec_text(*modes, name="drive", inverter=TWO_LEVEL, timer=TIMER, **others):
 
 def make_spec(*modes, **sections):
     return parse_spec(spec_text(*modes, **sections))
+
+
+def best(keys, m, theta_u_deg=None, load_angle_deg=None, **sections):
+    """The best pattern of one mode."""
+    angles = {"theta_u_deg": theta_u_deg, "load_angle_deg": load_angle_deg}
+    return pulsewright.solve(make_spec(keys, **sections), keys["name"], m, **angles)[0]
+
+
+def traced(folder, scratch, f1_hz, m, theta_u_deg=0, load_angle_deg=0, turns=2, **options):
+    """The edges of a steady command, for `TIMER`."""
+    periods = int(turns * 20_000 / abs(f1_hz)) + 1
+    row = [periods, f1_hz, m, theta_u_deg, load_angle_deg, options.get("mode", 0)]
+    path = scratch / "commands.csv"
+    path.write_text("periods,f1_hz,m,theta_u_deg,load_angle_deg,mode\n" + ",".join(map(str, row)))
+    return pulsewright.trace(folder, path, using=options.get("using", "c"))
+
+
+def snapshot(folder):
+    """The contents of all files below a folder."""
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}

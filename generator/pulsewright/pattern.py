@@ -1,7 +1,7 @@
 """A pulse pattern as its independent angles, and how symmetry unfolds them into a period."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -66,14 +66,14 @@ class Shape:
         level = self.level if self.symmetry is Symmetry.NONE else level
         return tuple(level := level + edge.step for edge in self.edges)
 
-    def positions(self, angles: Sequence[float], half_turn: float = math.pi) -> list[float]:
+    def positions(self, angles: Iterable[float], half_turn: float = math.pi) -> list[float]:
         """Where `edges` lie, in the unit of `angles`."""
         padded = (*angles, 0)
         return [
             edge.half_turns * half_turn + edge.sign * padded[edge.column] for edge in self.edges
         ]
 
-    def waveform(self, angles: Sequence[float], top_level: int) -> Waveform:
+    def waveform(self, angles: Iterable[float], top_level: int) -> Waveform:
         """`angles` in rad; `top_level` is the integer level that counts as 1."""
         return Waveform.from_edges(self.positions(angles), np.array(self.levels) / top_level)
 

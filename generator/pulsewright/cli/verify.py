@@ -16,9 +16,10 @@ def verify(
     wave: Annotated[
         Path | None, typer.Option(help="Write the VHDL's signals to this file, for GTKWave.")
     ] = None,
+    junit: Annotated[Path | None, typer.Option(help="Write the results as JUnit XML.")] = None,
 ) -> None:
     """Build the generated files, and check them against the reference and the optimum."""
-    result = pulsewright.verify(folder, seed=seed, cpus=cpu or (), waveform=wave)
+    result = pulsewright.verify(folder, seed=seed, cpus=cpu or (), waveform=wave, junit=junit)
     for check in result.checks:
         print(f"{'ok  ' if check.passed else 'FAIL'} {check.name}: {check.detail}")
     raise typer.Exit(0 if result.passed else 1)

@@ -33,8 +33,7 @@ class Domain:
 
     @classmethod
     def of(cls, spec: Spec, mode: Mode) -> "Domain":
-        # Rounding moves an angle by less than one unit, so two more keep the gap whole.
-        problem = Problem.of(spec, mode).padded(2 * KNOT_RAD)
+        problem = Problem.of(spec, mode).on_grid(KNOT_RAD)
         axis = Axis(problem.objective.axis) if problem.objective.axis else None
         return cls(
             problem,

@@ -14,6 +14,7 @@ from pulsewright.pattern import Pattern, fundamental_slopes
 from pulsewright.tables.design import m_range
 from pulsewright.tables.soundness import fits_16_bits
 from pulsewright.tables.table import WEIGHT_ONE, Angles, Sheet, interpolate
+from pulsewright.waveform import Floats
 
 _Y_SHARES = (0.6, 0.3)  # of the tolerances, for the knots along y; those along m take the rest
 _MOST_KNOTS = 200
@@ -169,13 +170,19 @@ def round_angles(domain: Domain, pattern: Pattern) -> Angles:
     exact = np.array(pattern.angles) / KNOT_RAD
     slopes = fundamental_slopes(pattern, domain.problem.family.top_level) * KNOT_RAD
     rounded = np.rint(exact)
+
+    def keeps_gap(angles: Floats) -> bool:
+        at, walls = pattern.shape.positions(angles * KNOT_RAD), domain.problem.family.walls(pattern.shape)
+        return all(at[j] - at[i] > least - 1e-9 for i, j, least in walls)
+
     while abs(error := slopes @ (rounded - exact)) > domain.max_m_error / 10:
         other_way = np.sign(exact - rounded)
         after = abs(error + slopes * other_way)
-        column = int(np.argmin(after))
-        if after[column] > 0.99 * abs(error):
+        flips = (rounded + other_way * (np.arange(len(exact)) == k) for k in np.argsort(after) if after[k] < 0.99 * abs(error))
+        better = next((angles for angles in flips if keeps_gap(angles)), None)
+        if better is None:
             break
-        rounded[column] += other_way[column]
+        rounded = better
     return tuple(int(angle) for angle in rounded)
 
 

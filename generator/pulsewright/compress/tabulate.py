@@ -13,6 +13,7 @@ from pulsewright.compress.survey import Survey
 from pulsewright.compress.user_table import user_band
 from pulsewright.compress.zoning import Band, HoleError, Zoner
 from pulsewright.errors import NoSolutionError
+from pulsewright.progress import reached
 from pulsewright.solver.given import given_branches
 from pulsewright.solver.problem import Problem, six_step
 from pulsewright.spec import Mode, Spec
@@ -49,7 +50,9 @@ def tabulate(spec: Spec, mode: Mode) -> _Result:
 
 
 def _optimised(domain: Domain) -> _Result:
+    reached(0.0)
     survey = Survey(domain)
+    reached(0.3)
     try:
         if gaps := survey.gaps():
             raise HoleError(gaps[0])

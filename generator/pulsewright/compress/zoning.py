@@ -13,6 +13,7 @@ from pulsewright.compress.branch import Branch
 from pulsewright.compress.domain import Point
 from pulsewright.compress.survey import Survey
 from pulsewright.errors import NoSolutionError
+from pulsewright.progress import reached
 from pulsewright.units import M_ONE
 
 _LOOK_AHEAD = 32  # a strip takes its order from just inside: mirror twins tie on θ_u = 90°
@@ -66,6 +67,7 @@ class Zoner:
                     f"{y * 360 / 65536:.2f}°; narrow its ranges, or raise tables.max_loss_percent"
                 )
             bands.append(band)
+            reached(0.3 + 0.5 * (band.y_high - domain.y_low) / (domain.y_high - domain.y_low))
             self._recent = band.branches
             y, height = band.y_high, max(band.y_high - y, _FIRST_HEIGHT // 4)
         return bands

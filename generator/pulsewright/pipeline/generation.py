@@ -1,18 +1,23 @@
-"""`generate`: from a spec file to an output folder."""
+"""`generate`: from spec files to output folders."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from pulsewright.emit.outputs import emit
-from pulsewright.errors import InputError
-from pulsewright.pipeline.folder import Changes, plan, update
+from pulsewright.errors import InputError, PulsewrightError
+from pulsewright.pipeline import unfinished
+from pulsewright.pipeline.coverage import uncovered
+from pulsewright.pipeline.folder import plan, update
 from pulsewright.pipeline.inputs import table_inputs
+from pulsewright.pipeline.outputs import emit, table_bytes
+from pulsewright.pipeline.workers import Task, solve_all
 from pulsewright.spec import Mode, Spec, load_spec
 from pulsewright.tables.design import Design, ModeTable
 from pulsewright.tables.file import SUFFIX, load_design
 from pulsewright.tables.notes import table_notes
+
+_Path = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -28,13 +33,14 @@ class TableSummary:
 
 @dataclass(frozen=True)
 class Generated:
-    """Paths are relative to the output folder. With `check`, they are what would change."""
+    """File names are relative to `folder`. With `check`, they are what would change."""
 
-    files: tuple[str, ...]
+    folder: Path
     written: tuple[str, ...]
-    removed: tuple[str, ...]
-    tables: tuple[TableSummary, ...]
-    warnings: tuple[str, ...]
+    removed: tuple[str, ...] = ()
+    tables: tuple[TableSummary, ...] = ()
+    c_table_bytes: int | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def up_to_date(self) -> bool:
@@ -42,54 +48,118 @@ class Generated:
         return not (self.written or self.removed)
 
 
-def generate(
-    spec: str | os.PathLike[str],
-    output: str | os.PathLike[str],
-    *,
-    check: bool = False,
-    progress: Callable[[str], None] | None = None,
-) -> Generated:
+def generate(spec: _Path, output: _Path, *, check: bool = False) -> Generated:
     """Writes the modulator that a spec file describes. If it raises, the folder is unchanged.
 
     With `check` it solves nothing and writes nothing, and only tells what is stale.
     """
-    parsed, folder = load_spec(spec), Path(output)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: is a file; the output needs a folder")
-    stored = {
-        entry.inputs: entry
-        for path in sorted(folder.glob("*" + SUFFIX))
-        for entry in load_design(path).tables
-        if entry
+    return generate_many([(spec, output)], check=check)[0]
+
+
+def generate_many(
+    specs: Iterable[tuple[_Path, _Path]],
+    *,
+    check: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> list[Generated]:
+    """As `generate`, for pairs of a spec file and its output folder. Equal modes are solved once.
+
+    Modes are shared among `jobs` processes, or the workers of the Dask cluster at `scheduler`.
+    With neither, they are solved in turn, each on all cores. `progress` hears fractions of the
+    work. If a spec has no solution, the others are still written before the error is raised.
+    """
+    if jobs is not None and (jobs < 1 or scheduler is not None):
+        raise InputError("--jobs: must be 1 or more, and cannot go with --scheduler")
+    orders = [_Order(Path(spec), Path(folder)) for spec, folder in specs]
+    if len({str(order.folder.resolve()).lower() for order in orders}) < len(orders):
+        raise InputError("two specs would share an output folder; give their files different names")
+    tasks = {
+        task.key: task for order in orders for task in order.tasks if task.key not in order.stored
     }
-    keys = [table_inputs(parsed, mode) if mode.is_pattern else "" for mode in parsed.mode]
-    if check and not set(keys) <= {*stored, ""}:
-        return Generated((), (parsed.name + SUFFIX,), (), (), ())
-    tables = _complete(parsed, keys, stored, progress or (lambda _: None))
-    design = Design(parsed, Path(spec).name, tables)
-    files = emit(design)
-    changes = plan(folder, files) if check else update(folder, files)
-    summaries = tuple(
-        _summary(parsed, mode, entry, entry.inputs in stored)
-        for mode, entry in zip(parsed.mode, tables, strict=True)
-        if entry
-    )
-    written = tuple(changes.write)
-    return Generated(tuple(sorted(files)), written, changes.remove, summaries, _warnings(changes))
+    if check:
+        return [order.check() for order in orders]
+    solved: dict[str, ModeTable | PulsewrightError] = {}
+    for task in tasks.values():
+        if entry := unfinished.recall(*task):
+            solved[task.key] = entry
+    recalled, left = set(solved), [task for key, task in tasks.items() if key not in solved]
+    for key, outcome in solve_all(left, jobs, scheduler, progress or (lambda _: None)):
+        solved[key] = outcome
+        if isinstance(outcome, ModeTable):
+            unfinished.remember(outcome)
+
+    results, faults = [], list[tuple[Path, PulsewrightError]]()
+    for order in orders:
+        try:
+            results.append(order.write(solved, recalled))
+        except PulsewrightError as error:
+            faults.append((order.path, error))
+    if faults:
+        raise type(faults[0][1])("\n".join(f"{path}: {error}" for path, error in faults))
+    for key in tasks:
+        unfinished.forget(key)
+    return results
 
 
-def _complete(
-    spec: Spec, keys: list[str], stored: dict[str, ModeTable], progress: Callable[[str], None]
-) -> tuple[ModeTable | None, ...]:
-    known = dict(stored)
-    for mode, key in zip(spec.mode, keys, strict=True):
-        if key and key not in known:
-            # The optimiser takes longer to import than all else takes to run.
-            from pulsewright.compress.tabulate import tabulate
+class _Order:
+    """One spec, and the folder that it goes into."""
 
-            progress(f"solving {mode.name}")
-            known[key] = ModeTable(key, *tabulate(spec, mode))
-    return tuple(known.get(key) for key in keys)
+    def __init__(self, path: Path, folder: Path) -> None:
+        self.path, self.folder, self._spec = path, folder, load_spec(path)
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder}: is a file; the output needs a folder")
+        self.tasks = [
+            Task(table_inputs(self._spec, mode), self._spec, mode)
+            for mode in self._spec.mode
+            if mode.is_pattern
+        ]
+        self.stored = {
+            entry.inputs: entry
+            for file in sorted(folder.glob("*" + SUFFIX))
+            for entry in load_design(file).tables
+            if entry
+        }
+
+    def check(self) -> Generated:
+        if any(task.key not in self.stored for task in self.tasks):
+            return Generated(self.folder, (self._spec.name + SUFFIX,))
+        changes = plan(self.folder, emit(self._design({})))
+        return Generated(self.folder, tuple(changes.write), changes.remove)
+
+    def write(
+        self, solved: Mapping[str, ModeTable | PulsewrightError], recalled: set[str]
+    ) -> Generated:
+        design = self._design(solved)
+        changes = update(self.folder, emit(design))
+        summaries = [
+            _summary(self._spec, mode, entry, entry.inputs in {*self.stored, *recalled})
+            for mode, entry in zip(self._spec.mode, design.tables, strict=True)
+            if entry
+        ]
+        kept = [
+            f"{name} is no longer generated, but was edited, so it stays" for name in changes.keep
+        ]
+        return Generated(
+            self.folder,
+            tuple(changes.write),
+            changes.remove,
+            tuple(summaries),
+            table_bytes(design),
+            (*uncovered(self._spec), *kept),
+        )
+
+    def _design(self, solved: Mapping[str, ModeTable | PulsewrightError]) -> Design:
+        tables = {}
+        for task in self.tasks:
+            entry = self.stored.get(task.key) or solved[task.key]
+            if isinstance(entry, PulsewrightError):
+                raise entry
+            tables[task.mode.name] = entry
+        return Design(
+            self._spec, self.path.name, tuple(tables.get(m.name) for m in self._spec.mode)
+        )
 
 
 def _summary(spec: Spec, mode: Mode, entry: ModeTable, reused: bool) -> TableSummary:
@@ -99,10 +169,4 @@ def _summary(spec: Spec, mode: Mode, entry: ModeTable, reused: bool) -> TableSum
     notes = table_notes(spec, mode, entry.table)
     return TableSummary(
         mode.name, reused, branches, knots, accuracy.m_error, accuracy.loss_percent, notes
-    )
-
-
-def _warnings(changes: Changes) -> tuple[str, ...]:
-    return tuple(
-        f"{name} is no longer generated, but was edited, so it stays" for name in changes.keep
     )

@@ -22,7 +22,7 @@ def table_inputs(spec: Spec, mode: Mode) -> str:
         ],
         "reach": spec.hysteresis.m,
     }
-    files = dump_files(spec.files)
+    files = dump_files(spec.files) if mode.method in ("opp", "table") else {}
     if spec.machine and mode.method == "opp":
         if spec.flux_map:
             point = [spec.inverter.unit_v, spec.machine.r_s_ohm, mode.operating_hz]

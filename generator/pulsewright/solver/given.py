@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from pulsewright.solver.family import Family
 from pulsewright.solver.moves import respelt
 from pulsewright.spec import Mode, Spec
 from pulsewright.spec.angle_file import AngleRow
+from pulsewright.waveform import Floats
 
 _SMALL_STEP = math.radians(0.5)  # never a jump
 _STEEPER = 3.5  # times the slope next to it is a jump; a square root's end reaches 2.4
@@ -29,9 +29,9 @@ class GivenBranch:
     m_high: float  # where the next branch takes over
 
     def at(self, m: float) -> Pattern:
-        """Interpolated, then moved as little as gives the fundamental exactly."""
-        shape, first, last = self.rows[0].pattern.shape, self.rows[0].m, self.rows[-1].m
-        angles = np.array(self._curve(min(max(m, first), last)))
+        """Interpolated linearly, then moved as little as gives the fundamental exactly."""
+        shape, (ms, *columns) = self.rows[0].pattern.shape, self._columns
+        angles = np.array([np.interp(m, ms, column) for column in columns])
         for _ in range(8):
             pattern = Pattern(shape, tuple(angles.tolist()))
             error = complex(shape.waveform(pattern.angles, self.top_level).harmonics(1)[0]) + 1j * m
@@ -43,13 +43,9 @@ class GivenBranch:
         return Pattern(shape, tuple(angles.tolist()))
 
     @cached_property
-    def _curve(self) -> Any:
-        from scipy.interpolate import PchipInterpolator  # slow to import
-
-        angles = [row.pattern.angles for row in self.rows]
-        if len(angles) == 1:
-            return lambda m: angles[0]
-        return PchipInterpolator([row.m for row in self.rows], angles)
+    def _columns(self) -> Floats:
+        """m, then each angle."""
+        return np.array([(row.m, *row.pattern.angles) for row in self.rows]).T.copy()
 
 
 def given_branches(spec: Spec, mode: Mode, family: Family) -> list[GivenBranch]:
@@ -113,7 +109,7 @@ def _jumps(rows: Sequence[AngleRow], top_level: int) -> list[bool]:
             jumps.append(a.branch != b.branch or steps[k] == math.inf)
             continue
         shape, beside = a.pattern.shape, [*slopes[max(k - 1, 0) : k], *slopes[k + 1 : k + 2]]
-        blend = shape.waveform(np.add(a.pattern.angles, b.pattern.angles) / 2, top_level)  # type: ignore[arg-type]
+        blend = shape.waveform(np.add(a.pattern.angles, b.pattern.angles) / 2, top_level)
         ends = (shape.waveform(row.pattern.angles, top_level).wthd0() for row in (a, b))
         jumps.append(
             slopes[k] > _STEEPER * min(beside, default=math.inf)

@@ -39,6 +39,7 @@ class Goal(NamedTuple):
     inductances: Inductances = ROUND_ROTOR
     theta_u: float = 0.0  # rad
     isolated: bool = False
+    mapped: bool = False  # the inductances differ from point to point
 
     @property
     def settings(self) -> tuple[float, float, float, float]:

@@ -23,12 +23,12 @@ _OVERSAMPLING = 8  # the series end near harmonic 6000 or 1500, and leave out un
 
 
 @lru_cache(maxsize=2048)
-def pair_kernel(inductances: Inductances, whole_turn: bool) -> Floats:
+def pair_kernel(inductances: Inductances, whole_turn: bool, coarse: bool) -> Floats:
     """[piece, (K, Re S, Im S), power]: polynomials in the distance from the piece's start.
 
     With `whole_turn` it holds even harmonics too, for patterns with no symmetry.
     """
-    pieces = _COARSE_PIECES if inductances.dq or inductances.qd else _PIECES
+    pieces = _COARSE_PIECES if coarse else _PIECES
     samples, stride = pieces * _OVERSAMPLING, 3 if whole_turn else 6
     n = np.arange(stride, samples // 2 - 1, stride)
     y = inductances.admittance(n.astype(float)) * inductances.mean * (2 / np.pi)

@@ -2,22 +2,24 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from pulsewright.errors import InputError
 from pulsewright.pattern import Pattern, Shape, Symmetry
 from pulsewright.solver import newton
 from pulsewright.solver.family import Family
-from pulsewright.solver.goal import Goal
+from pulsewright.solver.goal import Goal, fundamental
 from pulsewright.solver.kernel import pair_kernel
 from pulsewright.waveform import Floats
 
 _CHUNK = 32  # jobs; fewer are not worth a thread's wake-up
+_thread_count: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
 class Optimum(NamedTuple):
@@ -49,12 +51,25 @@ def score(family: Family, goals: Sequence[Goal], jobs: Sequence[Job]) -> Floats:
     return np.maximum(_run(family, goals, jobs, move=False)[1], 0.0)
 
 
-def worker_count() -> int:
-    """PULSEWRIGHT_JOBS, or else the cores that this process may use."""
-    if asked := os.environ.get("PULSEWRIGHT_JOBS"):
-        if not asked.isdecimal() or int(asked) < 1:
-            raise InputError(f"PULSEWRIGHT_JOBS must be a whole number from 1, not {asked!r}")
-        return int(asked)
+def warm_up() -> None:
+    """Compiles the optimiser, or loads it from the cache."""
+    family = Family(Symmetry.QUARTER, 0, 0, 0.0)
+    score(family, [Goal((fundamental(1.0),))], [(0, Pattern(Shape(family.symmetry, 1, ()), ()))])
+
+
+@contextmanager
+def using_threads(count: int | None) -> Iterator[None]:
+    """None stands for all the cores that this process may use."""
+    token = _thread_count.set(count)
+    try:
+        yield
+    finally:
+        _thread_count.reset(token)
+
+
+def _worker_count() -> int:
+    if count := _thread_count.get():
+        return count
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -83,7 +98,7 @@ def _run(
     whole_turn = family.symmetry is Symmetry.NONE
     shared = (
         _stacked([edges for edges, _ in packed]),
-        _stacked([pair_kernel(rotor, whole_turn) for rotor in rotors]),
+        _stacked([pair_kernel(rotor, whole_turn, goals[0].mapped) for rotor in rotors]),
         np.array([goal.settings for goal in goals]),
         np.array([goal.terms for goal in goals], dtype=float),
         _stacked([walls for _, walls in packed]),
@@ -92,7 +107,7 @@ def _run(
     def run(part: slice) -> None:
         newton.descend_all(x[part], table[part], *shared, move, results[part])
 
-    workers = worker_count()
+    workers = _worker_count()
     if workers == 1 or not move or len(jobs) < 2 * _CHUNK:
         run(slice(None))
     else:

@@ -33,11 +33,16 @@ class Problem:
         objective = METHODS[mode.method](spec, mode) if mode.is_optimised else Objective()
         return cls(family, objective, spec.tables.max_m_error / 2)
 
-    def padded(self, margin: float) -> "Problem":
-        """With this much more room between edges, in rad."""
-        family = self.family
-        wider = replace(family, gap=family.gap + margin, window=family.window + margin)
-        return replace(self, family=wider)
+    def on_grid(self, unit: float) -> "Problem":
+        """For angles that will be rounded to multiples of a unit, in rad.
+
+        The gap goes down to a multiple, which rounding then keeps, and the modulator's own guard
+        makes up the part of a unit. Rounded up, it would move optima that hang on the gap by
+        more than the tolerance.
+        """
+        gap = max(math.floor(self.family.gap / unit), 2) * unit
+        family = replace(self.family, gap=gap, window=self.family.window + 2 * unit)
+        return replace(self, family=family)
 
     def without_timer(self) -> "Problem":
         return replace(self, family=replace(self.family, edge_limit=0))
@@ -61,7 +66,8 @@ class Problem:
             m = nearest
         elif not exact and not self.family.cells and abs(M_SIX_STEP - m) <= self.m_slack:
             m = M_SIX_STEP
-        return Goal(self.terms(m, angle), objective.ripple_weight, rotor, angle, objective.isolated)
+        terms, mapped = self.terms(m, angle), objective.axis == "theta_u"
+        return Goal(terms, objective.ripple_weight, rotor, angle, objective.isolated, mapped)
 
     def terms(self, m: float, angle: float) -> tuple[Term, ...]:
         return (fundamental(m), *self.objective.conditions(m, angle))

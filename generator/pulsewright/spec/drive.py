@@ -1,10 +1,11 @@
 """The whole spec, and the rules that span its sections."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PrivateAttr, Strict, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, Strict, model_validator
 
 from pulsewright.errors import InputError
 from pulsewright.fluxmap import FluxMap
@@ -12,9 +13,10 @@ from pulsewright.spec.analysis import AnalysisSections
 from pulsewright.spec.c_target import COptions
 from pulsewright.spec.dc_link import DcLink
 from pulsewright.spec.fields import Integer, Name, NonNegative, Number, Positive, Section
-from pulsewright.spec.files import Files
+from pulsewright.spec.files import Files, named_files
 from pulsewright.spec.machine import Machine
 from pulsewright.spec.mode import Mode
+from pulsewright.spec.reserved import RESERVED
 from pulsewright.spec.timer import Timer
 from pulsewright.spec.vhdl_target import VhdlOptions
 from pulsewright.units import TURN, hertz_to_step, nanoseconds_to_ticks
@@ -28,12 +30,23 @@ MIN_TICKS_PER_TURN = 64
 Target = Literal["c", "vhdl"]
 
 
+def _in_nanoseconds(value: float) -> float:
+    if 0 < value < 0.1:
+        raise ValueError(
+            f"{value:g} ns looks like a slip of units; {value:g} s is {value * 1e9:g} ns"
+        )
+    return value
+
+
+Nanoseconds = Annotated[NonNegative, Field(le=1e9), AfterValidator(_in_nanoseconds)]
+
+
 class Inverter(Section):
     topology: Literal["two-level", "chb"]
-    u_dc_v: Positive
+    u_dc_v: Annotated[Positive, Field(le=1e6)]
     cells: Annotated[Integer, Field(ge=1, le=MAX_CELLS)] | None = None
-    min_pulse_ns: NonNegative = 0.0
-    dead_time_ns: NonNegative = 0.0
+    min_pulse_ns: Nanoseconds = 0.0
+    dead_time_ns: Nanoseconds = 0.0
     rotate_cells: Annotated[bool, Strict()] = False
 
     @model_validator(mode="after")
@@ -173,6 +186,11 @@ class Spec(AnalysisSections):
         names = [mode.name.lower() for mode in self.mode]
         for name in sorted({name for name in names if names.count(name) > 1}):
             yield f"mode.name: {name!r} is used twice; give each mode its own, in any letter case"
+        if self.name.lower() in RESERVED:
+            yield f"name: {self.name!r} means something in C or VHDL; {self.name}_pwm would work"
+        for file in named_files(self):
+            if not re.fullmatch(r"[\w .,+@()/\\:~-]+(?<![ )\\])", file):  # it goes into build files
+                yield f"file name {file!r} may hold letters, digits, spaces and .,+-_@()/\\:~"
         if self.dc_link and self.inverter.cells:
             yield "dc_link: belongs to two-level; each cell of a chb has a source of its own"
         if self.min_pulse_ticks + self.dead_ticks > MAX_GAP_TICKS:

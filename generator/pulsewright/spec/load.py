@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 import tomllib
 import typing
 from collections.abc import Iterator
@@ -18,6 +19,17 @@ from pulsewright.textfile import read_text
 
 _Location = tuple[int | str, ...]
 
+MAX_SPEC_CHARACTERS = 1 << 20
+_CHOICES = {"targets", "topology", "method", "symmetry", "choose", "reference", "carriers", "port"}
+_TOML_HINTS = (
+    (r"=\s*-?\d+,\d", "write numbers with a decimal point and no thousands separator"),
+    (r"[“”„‘’]", "use straight quotes"),  # noqa: RUF001
+    (r'".*\\', "write paths with forward slashes"),
+    (r"=\s*(True|False|TRUE|FALSE)", "write true and false in lower case"),
+    (r"=\s*[A-Za-z]", "text needs quotes"),
+    (r"=\s*[-+.\d]+\s*[A-Za-zµ°%]+\s*$", "leave the unit out: it is part of the key"),
+)
+
 
 def load_spec(path: str | os.PathLike[str]) -> Spec:
     """Raises `InputError`, with all faults at once, if the file is no valid spec."""
@@ -26,10 +38,13 @@ def load_spec(path: str | os.PathLike[str]) -> Spec:
 
 def parse_spec(text: str, source: str = "spec", folder: Path = Path()) -> Spec:
     """`source` names the text in messages. Files that it names are looked for from `folder`."""
+    if len(text) > MAX_SPEC_CHARACTERS:
+        raise InputError(f"{source}: is longer than the limit of {MAX_SPEC_CHARACTERS} characters")
     try:
-        data = tomllib.loads(text)
+        data = tomllib.loads(text.replace("\xa0", " "))
+        data = _tidied(data)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{source}: is not valid TOML: {error}") from None
+        raise InputError(f"{source}: is not valid TOML: {error}{_hint(text, str(error))}") from None
     try:
         spec = Spec.model_validate(data)
     except ValidationError as error:
@@ -37,6 +52,31 @@ def parse_spec(text: str, source: str = "spec", folder: Path = Path()) -> Spec:
         joint = " " if len(faults) == 1 else "\n  "
         raise InputError(f"{source}:{joint}" + "\n  ".join(faults)) from None
     return spec.with_files(read_files(spec, folder))
+
+
+def _tidied(value: Any, key: str = "") -> Any:
+    """Letter case and stray spaces mean nothing in keys, nor in choices from a list."""
+    if isinstance(value, dict):
+        tidy = {k.strip().lower(): _tidied(v, k.strip().lower()) for k, v in value.items()}
+        if len(tidy) < len(value):
+            raise ValueError(
+                f"a key stands twice in different letter case among {', '.join(value)}"
+            )
+        return tidy
+    if isinstance(value, list):
+        return [_tidied(entry, key) for entry in value]
+    if isinstance(value, str):
+        return value.strip().lower() if key in _CHOICES else value.strip()
+    return value
+
+
+def _hint(text: str, error: str) -> str:
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+    for pattern, advice in _TOML_HINTS:
+        if re.search(pattern, line.split("#")[0]):
+            return f"; {advice}: {line!r:.80}"
+    return f": {line!r:.80}" if line else ""
 
 
 def _faults(errors: list[ErrorDetails], data: dict[str, Any]) -> Iterator[str]:

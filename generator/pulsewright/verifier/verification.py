@@ -9,6 +9,7 @@ from pulsewright.errors import InputError
 from pulsewright.tables.file import folder_of, load_design
 from pulsewright.verifier.c import check_c
 from pulsewright.verifier.checks import Check
+from pulsewright.verifier.junit import write_junit
 from pulsewright.verifier.options import Options
 from pulsewright.verifier.vhdl import check_vhdl
 
@@ -30,10 +31,12 @@ def verify(
     seed: int = 0,
     cpus: Sequence[str] = (),
     waveform: str | os.PathLike[str] | None = None,
+    junit: str | os.PathLike[str] | None = None,
 ) -> Verification:
     """Builds the files that lie in an output folder, and checks each target of its spec.
 
-    `cpus` also runs the C in an emulator of each; `waveform` is a file for the VHDL's signals.
+    `cpus` also runs the C in an emulator of each; `waveform` is a file for the VHDL's signals,
+    and `junit` one for the results.
     Raises `ToolError` if a compiler or simulator is missing, or the files do not build or run.
     """
     design, checks = load_design(folder), list[Check]()
@@ -41,6 +44,13 @@ def verify(
         if asked and target not in design.spec.chosen_targets:
             raise InputError(f'{flag}: needs "{target}" among the targets of the spec')
     options = Options(seed, tuple(cpus), Path(waveform) if waveform else None)
-    for target in design.spec.chosen_targets:
-        checks += _TARGETS[target](folder_of(Path(folder)), design, options)
+    try:
+        for target in design.spec.chosen_targets:
+            checks += _TARGETS[target](folder_of(Path(folder)), design, options)
+    except BaseException as error:
+        checks.append(Check("all checks ran", False, str(error) or type(error).__name__))
+        raise
+    finally:
+        if junit:
+            write_junit(Path(junit), design.spec.name, checks)
     return Verification(tuple(checks))

@@ -1,0 +1,43 @@
+"""Keeps solved modes until their folder is written, so that an interrupted run loses none.
+
+They lie in the user's cache, since the output folder must stay as it was. A cache that cannot be
+read or written only costs time.
+"""
+
+import json
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import platformdirs
+
+from pulsewright.spec import Mode, Spec
+from pulsewright.tables.design import ModeTable
+from pulsewright.tables.file import dump_table, parse_table
+from pulsewright.tables.soundness import check_table
+from pulsewright.version import __version__
+
+
+def recall(key: str, spec: Spec, mode: Mode) -> ModeTable | None:
+    try:
+        entry = parse_table(json.loads(_path(key).read_bytes()))
+        check_table(entry.table, spec, mode)
+    except (OSError, ValueError, KeyError, TypeError, IndexError):
+        return None
+    return entry
+
+
+def remember(entry: ModeTable) -> None:
+    with suppress(OSError):
+        _path(entry.inputs).parent.mkdir(parents=True, exist_ok=True)
+        _path(entry.inputs).write_text(json.dumps(dump_table(entry)), encoding="utf-8")
+
+
+def forget(key: str) -> None:
+    with suppress(OSError):
+        _path(key).unlink()
+
+
+def _path(key: str) -> Path:
+    cache = os.environ.get("PULSEWRIGHT_CACHE") or platformdirs.user_cache_dir("pulsewright")
+    return Path(cache) / "unfinished" / f"{__version__}-{key}.json"

@@ -1,0 +1,21 @@
+"""Lets long work say how far it is, without knowing who listens."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_listener: ContextVar[Callable[[float], None] | None] = ContextVar("progress", default=None)
+
+
+def reached(fraction: float) -> None:
+    if listener := _listener.get():
+        listener(fraction)
+
+
+@contextmanager
+def listening(listener: Callable[[float], None]) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)

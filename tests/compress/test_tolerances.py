@@ -1,0 +1,85 @@
+"""Both tolerances hold at points that the compressor never saw, by a fresh search at each."""
+
+import numpy as np
+import pytest
+
+import pulsewright
+import spectra
+from drives import HEPP_MACHINE, TWO_LEVEL, best, chb, make_spec, mode, spec_text, traced
+from pulsewright.compress.covering import Coverer
+from pulsewright.compress.domain import Domain
+from pulsewright.compress.survey import Survey
+from pulsewright.emit.c_tables import Layout
+from pulsewright.tables.file import load_design
+from pulsewright.tables.table import edge_angle
+
+GAP = {**TWO_LEVEL, "min_pulse_ns": 2000, "dead_time_ns": 500}
+FIFTEEN = mode("opp", pulses=15, m=(0.1, 1.25))
+SALIENT = mode("opp", pulses=7, symmetry="hws", m=(0.6, 1.25))
+
+
+def tabled(table, m, y=0, top_level=1):
+    sheet = table.sheet_at(m, y)
+    edges = np.array([edge_angle(sheet.corners(m, y), edge) for edge in sheet.shape.edges])
+    order = np.argsort(edges)
+    return edges[order] * 360 / 2**32, np.array(sheet.shape.levels)[order] / top_level
+
+
+@pytest.mark.parametrize(
+    ("keys", "sections"),
+    [
+        (FIFTEEN, {}),
+        (mode("opp", pulses=9, symmetry="hws-restricted", m=(0.02, 1.2733)), {"inverter": GAP}),
+        (mode("opp", pulses=5, m=(0.3, 1.25)), {"tables": {"max_m_error": 1e-4, "max_loss_percent": 0.05}}),
+        # One sequence of levels is the best only close to m = 0.782.
+        (mode("opp", angles=5, m=(0.7, 0.9)), {"inverter": chb(3, min_pulse_ns=1250), "targets": ["c"]}),
+    ],
+)
+def test_over_m(generated, keys, sections):
+    table = load_design(generated(spec_text(keys, **sections))).patterns[0]
+    spec = make_spec(keys, **sections)
+    low, high = (round(m * 32768) for m in keys["m"])
+    borders = [zone.m_at_low + beyond for zone in table.strips[0].zones[:6] for beyond in (0, 1)]
+    for m in [low, 25619, *np.random.default_rng(5).integers(low, high, 16).tolist(), *borders]:
+        if m < min(high, 41715):
+            edges, levels = tabled(table, m, top_level=spec.inverter.cells or 1)
+            optimum = pulsewright.solve(spec, "main", m / 32768)[0].wthd0
+            assert spectra.fundamental_error(edges, levels, m / 32768) <= spec.tables.max_m_error
+            assert spectra.wthd0(edges, levels) <= optimum * (1 + spec.tables.max_loss_percent / 100)
+            assert spectra.narrowest_deg(edges) >= np.degrees(spec.gap_rad(spec.mode[0])) - 360 / 2**17
+
+
+def test_over_m_and_the_whole_circle_of_theta_u_in_both_directions(generated, tmp_path):
+    folder, rng = generated(spec_text(SALIENT, machine=HEPP_MACHINE)), np.random.default_rng(11)
+    for k in range(60):
+        m, theta_u, f1_hz = rng.uniform(0.6, 1.25), rng.uniform(0, 360), 300 * (-1) ** k
+        flips = traced(folder, tmp_path, f1_hz, m, theta_u, using="python")
+        edges, levels = spectra.played(flips, 1, f1_hz, theta_u)
+        optimum = best(SALIENT, m, theta_u, machine=HEPP_MACHINE)
+        least = spectra.hepp_sigma(optimum.edges_deg, optimum.levels, theta_u)
+        assert spectra.fundamental_error(edges, levels, m) <= 5e-4
+        assert spectra.hepp_sigma(edges, levels, theta_u) <= least * 1.005
+
+
+def test_the_tables_are_as_small_as_the_manual_says(generated):
+    # The search may land a little differently on another machine, so each pin has some room.
+    assert Layout(load_design(generated(spec_text(FIFTEEN)))).size <= 600
+    assert Layout(load_design(generated(spec_text(SALIENT, machine=HEPP_MACHINE)))).size <= 3400
+
+
+@pytest.mark.parametrize("keys", [{"m": (0.8, 0.8)}, {"m": (0.8, 0.9), "theta_u_deg": (125, 125)}, {"m": (0.8, 0.9), "theta_u_deg": (-20, 15)}])
+def test_ranges_may_be_one_value_or_wrap(generated, keys):
+    text = spec_text(mode("opp", pulses=3, symmetry="hws", **keys), machine=HEPP_MACHINE)
+    assert pulsewright.verify(generated(text)).passed
+
+
+def test_wide_branches_cover_two_axes_where_they_exist():
+    keys = mode("dc-link", pulses=3, harmonics=[2], dc_harmonics=[6], load_angle_deg=(0, 22), m=(0.5, 0.7))
+    spec = make_spec(keys)
+    domain = Domain.of(spec, spec.mode[0])
+    bands = Coverer(Survey(domain)).bands()
+    assert [bands[0].y_low, bands[-1].y_high] == [domain.y_low, domain.y_high]
+    for band in bands:
+        assert band.borders[-1] == (domain.m_high, domain.m_high)
+        for branch, (m, _) in zip(band.branches, band.borders, strict=True):
+            assert all(branch.at([(m, band.y_low), (m, band.y_high)]))
