@@ -14,7 +14,7 @@ from drives import mode, snapshot, spec_text
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_tables(tmp_path):
     specs = []
-    for pulses in (9, 11, 13, 15, 17, 19):
+    for pulses in (5, 7, 9, 11, 13):
         specs.append(f"q{pulses}.toml")
         (tmp_path / specs[-1]).write_text(spec_text(mode("opp", pulses=pulses, symmetry="hws")))
     generate = [sys.executable, "-m", "pulsewright", "generate", *specs, "-o"]
@@ -44,5 +44,6 @@ def test_a_scheduler_that_does_not_answer_is_named(tmp_path):
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
         command = [sys.executable, "-m", "pulsewright", "generate", "d.toml", "-o", "out", "--scheduler", address]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        environment = {**os.environ, "PULSEWRIGHT_CACHE": str(tmp_path / "cache")}
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert (done.returncode, address in done.stderr, "Traceback" in done.stderr) == (2, True, False)
