@@ -21,13 +21,19 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_tables(tmp_path):
     options = {"cwd": tmp_path, "env": {**os.environ, "PULSEWRIGHT_CACHE": str(tmp_path / "cache")}}
     subprocess.run([*generate, "here"], check=True, **options)
 
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    settings = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
         distributed.Client(cluster) as client,
     ):
         processes = client.run(os.getpid)
-        run = subprocess.Popen([*generate, "there", "--scheduler", cluster.scheduler_address], **options)
+        run = subprocess.Popen(
+            [*generate, "there", "--scheduler", cluster.scheduler_address], **options
+        )
         while not list((tmp_path / "cache").rglob("*.json")):  # until the first mode is solved
             assert run.poll() is None
             time.sleep(0.02)
@@ -43,7 +49,19 @@ def test_a_scheduler_that_does_not_answer_is_named(tmp_path):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
-        command = [sys.executable, "-m", "pulsewright", "generate", "d.toml", "-o", "out", "--scheduler", address]
+        command = [
+            sys.executable,
+            "-m",
+            "pulsewright",
+            "generate",
+            "d.toml",
+            "-o",
+            "out",
+            "--scheduler",
+            address,
+        ]
         environment = {**os.environ, "PULSEWRIGHT_CACHE": str(tmp_path / "cache")}
-        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
     assert (done.returncode, address in done.stderr, "Traceback" in done.stderr) == (2, True, False)

@@ -30,9 +30,15 @@ def tabled(table, m, y=0, top_level=1):
     [
         (FIFTEEN, {}),
         (mode("opp", pulses=9, symmetry="hws-restricted", m=(0.02, 1.2733)), {"inverter": GAP}),
-        (mode("opp", pulses=5, m=(0.3, 1.25)), {"tables": {"max_m_error": 1e-4, "max_loss_percent": 0.05}}),
+        (
+            mode("opp", pulses=5, m=(0.3, 1.25)),
+            {"tables": {"max_m_error": 1e-4, "max_loss_percent": 0.05}},
+        ),
         # One sequence of levels is the best only close to m = 0.782.
-        (mode("opp", angles=5, m=(0.7, 0.9)), {"inverter": chb(3, min_pulse_ns=1250), "targets": ["c"]}),
+        (
+            mode("opp", angles=5, m=(0.7, 0.9)),
+            {"inverter": chb(3, min_pulse_ns=1250), "targets": ["c"]},
+        ),
     ],
 )
 def test_over_m(generated, keys, sections):
@@ -45,8 +51,12 @@ def test_over_m(generated, keys, sections):
             edges, levels = tabled(table, m, top_level=spec.inverter.cells or 1)
             optimum = pulsewright.solve(spec, "main", m / 32768)[0].wthd0
             assert spectra.fundamental_error(edges, levels, m / 32768) <= spec.tables.max_m_error
-            assert spectra.wthd0(edges, levels) <= optimum * (1 + spec.tables.max_loss_percent / 100)
-            assert spectra.narrowest_deg(edges) >= np.degrees(spec.gap_rad(spec.mode[0])) - 360 / 2**17
+            assert spectra.wthd0(edges, levels) <= optimum * (
+                1 + spec.tables.max_loss_percent / 100
+            )
+            assert (
+                spectra.narrowest_deg(edges) >= np.degrees(spec.gap_rad(spec.mode[0])) - 360 / 2**17
+            )
 
 
 def test_over_m_and_the_whole_circle_of_theta_u_in_both_directions(generated, tmp_path):
@@ -67,14 +77,23 @@ def test_the_tables_are_as_small_as_the_manual_says(generated):
     assert Layout(load_design(generated(spec_text(SALIENT, machine=HEPP_MACHINE)))).size <= 3400
 
 
-@pytest.mark.parametrize("keys", [{"m": (0.8, 0.8)}, {"m": (0.8, 0.9), "theta_u_deg": (125, 125)}, {"m": (0.8, 0.9), "theta_u_deg": (-20, 15)}])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"m": (0.8, 0.8)},
+        {"m": (0.8, 0.9), "theta_u_deg": (125, 125)},
+        {"m": (0.8, 0.9), "theta_u_deg": (-20, 15)},
+    ],
+)
 def test_ranges_may_be_one_value_or_wrap(generated, keys):
     text = spec_text(mode("opp", pulses=3, symmetry="hws", **keys), machine=HEPP_MACHINE)
     assert pulsewright.verify(generated(text)).passed
 
 
 def test_wide_branches_cover_two_axes_where_they_exist():
-    keys = mode("dc-link", pulses=3, harmonics=[2], dc_harmonics=[6], load_angle_deg=(0, 22), m=(0.5, 0.7))
+    keys = mode(
+        "dc-link", pulses=3, harmonics=[2], dc_harmonics=[6], load_angle_deg=(0, 22), m=(0.5, 0.7)
+    )
     spec = make_spec(keys)
     domain = Domain.of(spec, spec.mode[0])
     bands = Coverer(Survey(domain)).bands()

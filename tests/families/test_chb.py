@@ -13,7 +13,11 @@ OPP = mode("opp", angles=4, m=(0.95, 1.05))
 
 
 def folder_for(generated, keys, cells, timer=TIMER, **inverter):
-    return generated(spec_text(keys, inverter=chb(cells, min_pulse_ns=2000, **inverter), timer=timer, targets=["c"]))
+    return generated(
+        spec_text(
+            keys, inverter=chb(cells, min_pulse_ns=2000, **inverter), timer=timer, targets=["c"]
+        )
+    )
 
 
 def cell_energies(flips, cells, f1_hz, turns):
@@ -41,7 +45,9 @@ def test_the_legs_share_the_switching_evenly(generated, tmp_path):
 def test_rotation_gives_each_source_the_same_energy(generated, tmp_path, f1_hz):
     keys, spread = mode("she", m=(0.85, 0.95)), {}
     for rotate in (False, True):
-        flips = traced(folder_for(generated, keys, 3, rotate_cells=rotate), tmp_path, f1_hz, 0.9, turns=4)
+        flips = traced(
+            folder_for(generated, keys, 3, rotate_cells=rotate), tmp_path, f1_hz, 0.9, turns=4
+        )
         energies = cell_energies(flips, 3, f1_hz, 3)
         spread[rotate] = np.ptp(energies) / energies.mean()
         assert sum(leg < 6 and 1e6 <= tick < 4e6 for tick, leg, _ in flips) == 36

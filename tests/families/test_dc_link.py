@@ -10,7 +10,14 @@ import spectra
 from drives import EXAMPLES, make_spec, mode, spec_text, traced
 from pulsewright.dc_link import Network
 
-PAPER = mode("dc-link", pulses=5, harmonics=[2, 4], dc_harmonics=[6, 12], load_angle_deg=[20, 40], m=(0.45, 0.6))
+PAPER = mode(
+    "dc-link",
+    pulses=5,
+    harmonics=[2, 4],
+    dc_harmonics=[6, 12],
+    load_angle_deg=[20, 40],
+    m=(0.45, 0.6),
+)
 NETWORK = {"r_battery_ohm": 0.018, "l_wire_h": 8e-6, "c_f": 50e-6}
 
 
@@ -40,7 +47,9 @@ def test_spare_pulses_lower_the_distortion():
 
 @pytest.mark.parametrize("f1_hz", [250, -250])
 @pytest.mark.parametrize(("m", "load_angle"), [(0.5, 30), (0.571, 23.4)])
-def test_the_compiled_c_cancels_harmonics_of_the_sampled_link_current(generated, tmp_path, f1_hz, m, load_angle):
+def test_the_compiled_c_cancels_harmonics_of_the_sampled_link_current(
+    generated, tmp_path, f1_hz, m, load_angle
+):
     flips = traced(generated(spec_text(PAPER)), tmp_path, f1_hz, m, 70, load_angle)
     step = round(f1_hz / 1e8 * 2**32)
     ticks = 2**32 / abs(step) * (1 + np.arange(60_000) / 60_000)
@@ -64,7 +73,9 @@ def test_the_transfer_function_is_the_papers(c_f, db_ohm):
     assert 20 * math.log10(gain) == pytest.approx(db_ohm, abs=0.6)
 
 
-@pytest.mark.parametrize(("f1_hz", "expected"), [((1300, 1360), (6,)), ((640, 680), (12,)), ((2600, 2700), (3,))])
+@pytest.mark.parametrize(
+    ("f1_hz", "expected"), [((1300, 1360), (6,)), ((640, 680), (12,)), ((2600, 2700), (3,))]
+)
 def test_the_harmonic_at_the_resonance_is_chosen_first(f1_hz, expected):
     keys = mode("dc-link", pulses=2, load_angle_deg=[0, 30], f1_hz=f1_hz)
     spec = make_spec(keys, dc_link=NETWORK)
@@ -79,8 +90,15 @@ def stepped_ripple(solution, peak_a, inductance_h):
     levels = np.array([np.roll(level, p * samples // 3) for p in range(3)])
     lags = 2 * np.pi / 3 * np.arange(3)[:, None]
     harmonic_v = 21 * (levels - levels.mean(axis=0) - solution.m * np.sin(x - lags))
-    ripple = np.cumsum(harmonic_v - harmonic_v.mean(axis=1, keepdims=True), axis=1) * period / samples / inductance_h
-    currents = peak_a * np.sin(x - math.radians(30) - lags) + ripple - ripple.mean(axis=1, keepdims=True)
+    ripple = (
+        np.cumsum(harmonic_v - harmonic_v.mean(axis=1, keepdims=True), axis=1)
+        * period
+        / samples
+        / inductance_h
+    )
+    currents = (
+        peak_a * np.sin(x - math.radians(30) - lags) + ripple - ripple.mean(axis=1, keepdims=True)
+    )
     drawn = ((levels + 1) / 2 * currents).sum(axis=0)
     supply, u, dt, history = drawn.mean(), 0.0, period / samples, []
     for current in drawn.tolist() * 8:
@@ -93,8 +111,12 @@ def stepped_ripple(solution, peak_a, inductance_h):
 def test_the_starter_generators_ripple_falls_and_agrees_with_time_stepping():
     ripple = {}
     for name in ("plain", "cancelling"):
-        found = pulsewright.solve(EXAMPLES / "starter_generator.toml", name, 0.5, load_angle_deg=30)[0]
+        found = pulsewright.solve(
+            EXAMPLES / "starter_generator.toml", name, 0.5, load_angle_deg=30
+        )[0]
         ripple[name] = found.dc_link["ripple_pp_v"]
         assert ripple[name] == pytest.approx(stepped_ripple(found, 60, math.inf), rel=0.02)
-        assert found.dc_link["true_ripple_pp_v"] == pytest.approx(stepped_ripple(found, 60, 25e-6), rel=0.03)
+        assert found.dc_link["true_ripple_pp_v"] == pytest.approx(
+            stepped_ripple(found, 60, 25e-6), rel=0.03
+        )
     assert ripple["cancelling"] < ripple["plain"] / 2

@@ -26,7 +26,14 @@ def saturating(i_d, i_q):
 
 def write_csv(path, psi_d, psi_q, header="i_d,i_q,psi_d,psi_q", skip=0):
     rows = np.column_stack([a.ravel() for a in (D, Q, psi_d, psi_q)])
-    np.savetxt(path, np.random.default_rng(0).permutation(rows)[skip:], "%.12g", ",", header=header, comments="")
+    np.savetxt(
+        path,
+        np.random.default_rng(0).permutation(rows)[skip:],
+        "%.12g",
+        ",",
+        header=header,
+        comments="",
+    )
     return path
 
 
@@ -35,7 +42,9 @@ def layouts(folder):
     yield write_csv(folder / "list.csv", psi_d, psi_q, "Id [A],Iq [A],Psi_d [Wb],Psi_q [Wb]")
     np.savez(folder / "complex.npz", i_s_dq=D + 1j * Q, psi_s_dq=psi_d + 1j * psi_q)
     yield folder / "complex.npz"
-    scipy.io.savemat(folder / "axes.mat", {"i_d_vec": I_D, "i_q_vec": I_Q, "Psi_d": psi_d.T, "Psi_q": psi_q.T})
+    scipy.io.savemat(
+        folder / "axes.mat", {"i_d_vec": I_D, "i_q_vec": I_Q, "Psi_d": psi_d.T, "Psi_q": psi_q.T}
+    )
     yield folder / "axes.mat"
     half = np.s_[:, 15:]  # SyR-e stores one quadrant, with the magnet on −q
     syre = {"Id": Q[half], "Iq": -D[half], "Fd": psi_q[half], "Fq": -psi_d[half]}
@@ -61,7 +70,9 @@ def test_a_square_map_is_read_either_way_round(tmp_path):
     psi_d, psi_q = saturating(*np.meshgrid(axis, axis, indexing="ij"))
     for turn in (np.array, np.transpose):
         np.savez(tmp_path / "m.npz", i_d=axis, i_q=axis, psi_d=turn(psi_d), psi_q=turn(psi_q))
-        assert read_flux_map(tmp_path / "m.npz").flux(-100 + 50j) == pytest.approx(complex(*saturating(-100, 50)))
+        assert read_flux_map(tmp_path / "m.npz").flux(-100 + 50j) == pytest.approx(
+            complex(*saturating(-100, 50))
+        )
 
 
 def test_a_linear_map_gives_the_optimum_of_constant_inductances(tmp_path):
@@ -69,7 +80,9 @@ def test_a_linear_map_gives_the_optimum_of_constant_inductances(tmp_path):
     keys = mode("opp", pulses=7, symmetry="hws", f1_hz=(0, 7000 / 60 * 4))
     mapped = best(keys, 1.05, 125, machine={"flux_map": str(path)})
     assert mapped.ripple_rms_a == pytest.approx(4.6926, abs=2e-4)
-    assert mapped.angles_deg == pytest.approx(best(keys, 1.05, 125, machine=HEPP_MACHINE).angles_deg, abs=0.01)
+    assert mapped.angles_deg == pytest.approx(
+        best(keys, 1.05, 125, machine=HEPP_MACHINE).angles_deg, abs=0.01
+    )
     psi = cmath.rect(1.05 * 320, math.radians(125 - 90)) / (2 * math.pi * 7000 / 60 * 4)
     assert mapped.operating_point["i_q_a"] == pytest.approx(psi.imag / 748e-6, rel=1e-4)
 
@@ -77,16 +90,24 @@ def test_a_linear_map_gives_the_optimum_of_constant_inductances(tmp_path):
 def test_cells_with_nan_are_outside_and_the_point_is_named(tmp_path):
     psi_d, psi_q = saturating(D, Q)
     keys = mode("opp", pulses=3, f1_hz=(0, 600))
-    whole = best(keys, 1.0, 130, machine={"flux_map": str(write_csv(tmp_path / "a.csv", psi_d, psi_q))})
+    whole = best(
+        keys, 1.0, 130, machine={"flux_map": str(write_csv(tmp_path / "a.csv", psi_d, psi_q))}
+    )
     point = whole.operating_point
     psi_d[np.hypot(D - point["i_d_a"], Q - point["i_q_a"]) < 20] = np.nan
-    with pytest.raises(pulsewright.InputError, match=r"m = 1\.0000 and θ_u = 130\.0° .* outside .* theta_u_deg = \["):
+    with pytest.raises(
+        pulsewright.InputError,
+        match=r"m = 1\.0000 and θ_u = 130\.0° .* outside .* theta_u_deg = \[",
+    ):
         best(keys, 1.0, 130, machine={"flux_map": str(write_csv(tmp_path / "b.csv", psi_d, psi_q))})
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"skip": 1}, r"ragged: the node i_d = .* is missing"), ({"header": "i_d,i_q,psi_d,torque"}, "has no psi_q")],
+    [
+        ({"skip": 1}, r"ragged: the node i_d = .* is missing"),
+        ({"header": "i_d,i_q,psi_d,torque"}, "has no psi_q"),
+    ],
 )
 def test_a_bad_map_is_refused_with_the_cause(tmp_path, options, message):
     with pytest.raises(pulsewright.InputError, match=message):
@@ -103,7 +124,9 @@ def goes_to_verified_c(tmp_path, source, u_dc_v, **keys):
     shutil.copy(source, tmp_path / f"map{source.suffix}")
     machine = {"flux_map": f"map{source.suffix}", "r_s_ohm": 0.017932}
     keys = mode("opp", pulses=3, symmetry="hws", m=(1.1, 1.22), **keys)
-    (tmp_path / "d.toml").write_text(spec_text(keys, machine=machine, inverter={**TWO_LEVEL, "u_dc_v": u_dc_v}))
+    (tmp_path / "d.toml").write_text(
+        spec_text(keys, machine=machine, inverter={**TWO_LEVEL, "u_dc_v": u_dc_v})
+    )
     pulsewright.generate(tmp_path / "d.toml", tmp_path / "out")
     (tmp_path / f"map{source.suffix}").unlink()  # the output stands alone
     return pulsewright.verify(tmp_path / "out").passed
@@ -125,7 +148,9 @@ def test_the_public_maps_hold_their_published_values():
     traction = read_flux_map(SHARED / "LUT_BRUSA_jax_grad.mat")
     assert traction.flux(0j).real == pytest.approx(0.07177, abs=1e-5)
     assert traction.inductances(0j)[2:4] == pytest.approx((0.510e-3, 1.949e-3), abs=1e-6)
-    assert read_flux_map(SHARED / "baldor_400rpm_map.npz").flux(-4 + 8j) == pytest.approx(0.382227 + 0.852114j, abs=1e-6)
+    assert read_flux_map(SHARED / "baldor_400rpm_map.npz").flux(-4 + 8j) == pytest.approx(
+        0.382227 + 0.852114j, abs=1e-6
+    )
     with_gaps = read_flux_map(SHARED / "LUT_SEW_jax_grad.mat")
     assert with_gaps.flux(-15.5 + 15.5j) is None
     assert with_gaps.flux(-3 + 3j) is not None

@@ -52,10 +52,18 @@ def test_a_jump_between_branches_of_one_shape_is_found_without_labels(generated,
 def test_an_exported_table_reads_back_to_the_same_edges(generated, tmp_path, keys, inverter):
     source = generated(spec_text(keys, inverter=inverter, targets=["c"]))
     pulsewright.export(source, "main", tmp_path / "angles.csv")
-    copy, legs = build(tmp_path, None, keys["m"], keys["symmetry"], inverter=inverter), 2 * inverter.get("cells", 0) or 1
+    copy, legs = (
+        build(tmp_path, None, keys["m"], keys["symmetry"], inverter=inverter),
+        2 * inverter.get("cells", 0) or 1,
+    )
     for m in (0.93, 1.07, 1.21):
-        one, other = (spectra.played(traced(f, tmp_path, 100, m, 33, using="python"), legs, 100, 33) for f in (source, copy))
-        assert spectra.amplitudes(*other, range(1, 30)) == pytest.approx(spectra.amplitudes(*one, range(1, 30)), abs=0.01)
+        one, other = (
+            spectra.played(traced(f, tmp_path, 100, m, 33, using="python"), legs, 100, 33)
+            for f in (source, copy)
+        )
+        assert spectra.amplitudes(*other, range(1, 30)) == pytest.approx(
+            spectra.amplitudes(*one, range(1, 30)), abs=0.01
+        )
         assert spectra.fundamental_error(*other, m) < 5e-4
 
 
@@ -65,7 +73,9 @@ def test_a_table_over_two_axes_exports_as_mat(generated, cli, tmp_path):
     assert cli("export", folder, "--mode", "main", "-o", "t.mat").returncode == 0
     data = scipy.io.loadmat(tmp_path / "t.mat", squeeze_me=True)
     assert (data["theta_u_deg"].min(), data["theta_u_deg"].max()) == (90, 180)
-    for m, level, phi, angles in zip(data["m"], data["level"], data["phi_deg"], data["angles_deg"], strict=True):
+    for m, level, phi, angles in zip(
+        data["m"], data["level"], data["phi_deg"], data["angles_deg"], strict=True
+    ):
         half = phi + np.append(0, angles)
         assert spectra.fundamental_error([*half, *half + 180], [-level, level] * 3, m) < 5e-4
 

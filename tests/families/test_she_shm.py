@@ -13,9 +13,13 @@ from drives import best, chb, make_spec, mode, spec_text, traced
 from pulsewright.tables.file import load_design
 
 
-@pytest.mark.parametrize(("pulses", "count", "wthd0"), [(7, 2, 0.046354), (15, 4, 0.022627), (23, 8, 0.015050)])
+@pytest.mark.parametrize(
+    ("pulses", "count", "wthd0"), [(7, 2, 0.046354), (15, 4, 0.022627), (23, 8, 0.015050)]
+)
 def test_all_she_solutions_are_found(pulses, count, wthd0):
-    found = pulsewright.solve(make_spec(mode("she", pulses=pulses)), "main", 0.8, all_solutions=True)
+    found = pulsewright.solve(
+        make_spec(mode("she", pulses=pulses)), "main", 0.8, all_solutions=True
+    )
     orders = [5, 7, 11, 13, 17, 19, 23, 25, 29, 31][: pulses // 2 - 1]
     assert len(found) == count
     assert found[0].wthd0 == pytest.approx(wthd0, abs=1e-6)
@@ -26,7 +30,9 @@ def test_all_she_solutions_are_found(pulses, count, wthd0):
 
 
 def test_she_searches_both_starting_levels():
-    found = pulsewright.solve(make_spec(mode("she", pulses=5, harmonics=[7])), "main", 0.8, all_solutions=True)
+    found = pulsewright.solve(
+        make_spec(mode("she", pulses=5, harmonics=[7])), "main", 0.8, all_solutions=True
+    )
     assert {solution.levels[0] for solution in found} == {1, -1}
 
 
@@ -66,7 +72,9 @@ def test_weights_decide_what_is_left():
     beta = np.linspace(0.2, np.pi / 2, 200_001)
     alpha = np.arccos(np.minimum(0.9 * np.pi / 2 - np.cos(beta), 1))
     left = [(np.cos(k * alpha) + np.cos(k * beta)) / k for k in (5, 7, 11)]
-    cost = np.where((alpha > 0) & (alpha < beta), left[0] ** 2 + (6 * left[1]) ** 2 + left[2] ** 2, 9)
+    cost = np.where(
+        (alpha > 0) & (alpha < beta), left[0] ** 2 + (6 * left[1]) ** 2 + left[2] ** 2, 9
+    )
     found = best(mode("shm", harmonics=[5, 7, 11], weights=[1, 6, 1]), 0.9, inverter=chb(2))
     assert found.angles_deg[1] == pytest.approx(math.degrees(beta[cost.argmin()]), abs=0.01)
 

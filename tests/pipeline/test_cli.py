@@ -13,7 +13,9 @@ import pulsewright
 import spectra
 from drives import HEPP_MACHINE, mode, spec_text
 
-SMALL = spec_text(mode("opp", pulses=3, m=(0.5, 1.15)), mode("six-step", "square", m=(1.15, 1.2733)))
+SMALL = spec_text(
+    mode("opp", pulses=3, m=(0.5, 1.15)), mode("six-step", "square", m=(1.15, 1.2733))
+)
 
 
 def test_init_writes_a_spec_with_its_data_and_never_overwrites(cli, tmp_path):
@@ -39,7 +41,12 @@ def test_solve_prints_json_for_each_m(cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("mode_name", "m", "message"),
-    [("other", 1.0, "its modes are main"), ("main", 1.3, "--m: 1.3 is outside"), ("main", float("nan"), "--m: nan"), ("main", 1.0, "give --theta-u")],
+    [
+        ("other", 1.0, "its modes are main"),
+        ("main", 1.3, "--m: 1.3 is outside"),
+        ("main", float("nan"), "--m: nan"),
+        ("main", 1.0, "give --theta-u"),
+    ],
 )
 def test_solve_refuses_a_bad_point(tmp_path, mode_name, m, message):
     (tmp_path / "d.toml").write_text(spec_text(mode("opp", pulses=3), machine=HEPP_MACHINE))
@@ -63,8 +70,14 @@ def test_verify_writes_junit_for_a_pass_and_for_a_missing_compiler(generated, cl
     assert cli("verify", generated(SMALL), "--junit", "r/pass.xml").returncode == 0
     suite = ElementTree.parse(tmp_path / "r/pass.xml").find("testsuite")
     assert (suite.get("failures"), int(suite.get("tests"))) == ("0", len(suite.findall("testcase")))
-    done = cli("verify", generated(SMALL), "--junit", "fail.xml", env={**os.environ, "PATH": "", "CC": ""})
-    assert (done.returncode, "apt install gcc" in done.stderr, "Traceback" in done.stderr) == (1, True, False)
+    done = cli(
+        "verify", generated(SMALL), "--junit", "fail.xml", env={**os.environ, "PATH": "", "CC": ""}
+    )
+    assert (done.returncode, "apt install gcc" in done.stderr, "Traceback" in done.stderr) == (
+        1,
+        True,
+        False,
+    )
     assert "apt install gcc" in ElementTree.parse(tmp_path / "fail.xml").find(".//failure").text
 
 
@@ -89,7 +102,10 @@ def test_verify_fails_where_code_and_reference_agree_on_a_wrong_table(generated,
 
 @pytest.mark.parametrize(
     ("arguments", "heavy"),
-    [(["--help"], {"numpy", "pydantic", "jinja2"}), (["generate", "drive.toml", "-o", "out"], {"numba", "scipy", "matplotlib", "cffi"})],
+    [
+        (["--help"], {"numpy", "pydantic", "jinja2"}),
+        (["generate", "drive.toml", "-o", "out"], {"numba", "scipy", "matplotlib", "cffi"}),
+    ],
 )
 def test_quick_commands_import_nothing_heavy(generated, tmp_path, arguments, heavy):
     shutil.copytree(generated(SMALL), tmp_path / "out")
@@ -108,5 +124,7 @@ def test_a_terminal_gets_a_progress_bar_and_a_log_does_not(tmp_path, cli):
     ours, theirs = os.openpty()
     command = [sys.executable, "-m", "pulsewright", "generate", "d.toml", "-o", "terminal"]
     environment = {**os.environ, "TERM": "xterm"}
-    subprocess.run(command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=theirs, env=environment, check=True)
+    subprocess.run(
+        command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=theirs, env=environment, check=True
+    )
     assert b"solving" in os.read(ours, 1 << 16)

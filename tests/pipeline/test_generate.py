@@ -42,7 +42,10 @@ def test_unchanged_files_are_not_rewritten(out):
 @pytest.mark.parametrize(
     ("text", "reused"),
     [
-        (spec_text(FIVE, {**THREE, "name": "n"}, name="other", inverter={**GAP, "u_dc_v": 400}), [True, True]),
+        (
+            spec_text(FIVE, {**THREE, "name": "n"}, name="other", inverter={**GAP, "u_dc_v": 400}),
+            [True, True],
+        ),
         (spec_text(THREE, FIVE, inverter=GAP, timer={**TIMER, "period_ticks": 4000}), [True, True]),
         (spec_text(FIVE, {**THREE, "m": (1.0, 1.21)}, inverter=GAP), [True, False]),
         (spec_text({**FIVE, "f1_hz": (0, 500)}, THREE, inverter=GAP), [False, True]),
@@ -210,7 +213,9 @@ def test_a_damaged_tables_file_gives_a_message_or_a_table_that_plays(generated, 
     while isinstance(node := parent[key], dict | list) and node and data.draw(st.integers(0, 9)):
         keys = list(node) if isinstance(node, dict) else range(len(node))
         parent, key = node, data.draw(st.sampled_from(keys))
-    parent[key] = data.draw(st.sampled_from([None, -1, 0, 1, 30000, 10**30, 0.5, "x", [], {}, [1, 1], True]))
+    parent[key] = data.draw(
+        st.sampled_from([None, -1, 0, 1, 30000, 10**30, 0.5, "x", [], {}, [1, 1], True])
+    )
     (tmp_path / "t.tables.json").write_text(json.dumps(document))
     try:
         modulator = pulsewright.Modulator(tmp_path / "t.tables.json")

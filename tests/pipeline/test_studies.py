@@ -9,9 +9,14 @@ from pulsewright.pipeline.generation import generate_many
 
 def test_processes_give_the_same_output_as_one_thread(cli, tmp_path):
     for pulses in (5, 9):
-        (tmp_path / f"q{pulses}.toml").write_text(spec_text(mode("opp", pulses=pulses, symmetry="hws")))
+        (tmp_path / f"q{pulses}.toml").write_text(
+            spec_text(mode("opp", pulses=pulses, symmetry="hws"))
+        )
     for jobs in (1, 2):
-        assert cli("generate", "q5.toml", "q9.toml", "-o", f"jobs{jobs}", "--jobs", jobs).returncode == 0
+        assert (
+            cli("generate", "q5.toml", "q9.toml", "-o", f"jobs{jobs}", "--jobs", jobs).returncode
+            == 0
+        )
     assert {"q5/c/drive.c", "q9/c/drive.c"} <= set(snapshot(tmp_path / "jobs1"))
     assert snapshot(tmp_path / "jobs1") == snapshot(tmp_path / "jobs2")
 

@@ -37,7 +37,10 @@ def integrated_ripple(waveform, rotor, theta_u, samples=1 << 15):
     u_d, u_q = np.fft.rfft(u.real) / len(x), np.fft.rfft(u.imag) / len(x)
     total = 0.0
     for n in range(3, 900, 3):
-        z = [[1j * n * rotor.dd, 1j * n * rotor.dq - rotor.q], [1j * n * rotor.qd + rotor.d, 1j * n * rotor.qq]]
+        z = [
+            [1j * n * rotor.dd, 1j * n * rotor.dq - rotor.q],
+            [1j * n * rotor.qd + rotor.d, 1j * n * rotor.qq],
+        ]
         total += 2 * np.sum(abs(np.linalg.solve(z, [u_d[n], u_q[n]])) ** 2)
     return total * rotor.mean**2
 

@@ -16,11 +16,39 @@ RPM_7000 = 7000 / 60 * 4
 
 # Hepp et al., Table 4: for each m, (θ_u, σ_diff in % by their eq. (12)).
 TABLE_4 = {
-    1.15: [(99.19, 6.55), (117.46, 13.87), (125.95, 15.28), (141.96, 14.24), (158.06, 8.12), (179.10, 0.01)],
-    1.18: [(99.08, 5.15), (117.15, 11.14), (125.49, 12.51), (141.11, 12.74), (156.57, 8.13), (175.48, 0.29)],
-    1.20: [(99.01, 0.02), (116.95, 2.79), (125.21, 4.41), (140.58, 5.12), (155.66, 1.96), (173.50, 0.05)],
-    1.24: [(98.89, 0.12), (116.60, 1.08), (124.69, 1.71), (139.61, 2.61), (153.99, 2.27), (170.18, 0.54)],
-}  # fmt: skip
+    1.15: [
+        (99.19, 6.55),
+        (117.46, 13.87),
+        (125.95, 15.28),
+        (141.96, 14.24),
+        (158.06, 8.12),
+        (179.10, 0.01),
+    ],
+    1.18: [
+        (99.08, 5.15),
+        (117.15, 11.14),
+        (125.49, 12.51),
+        (141.11, 12.74),
+        (156.57, 8.13),
+        (175.48, 0.29),
+    ],
+    1.20: [
+        (99.01, 0.02),
+        (116.95, 2.79),
+        (125.21, 4.41),
+        (140.58, 5.12),
+        (155.66, 1.96),
+        (173.50, 0.05),
+    ],
+    1.24: [
+        (98.89, 0.12),
+        (116.60, 1.08),
+        (124.69, 1.71),
+        (139.61, 2.61),
+        (153.99, 2.27),
+        (170.18, 0.54),
+    ],
+}
 
 
 def salient(pulses, symmetry, m, theta_u_deg, machine=HEPP_MACHINE):
@@ -38,9 +66,13 @@ def amperes(solution, rotor=spectra.HEPP_ROTOR):
     [
         (7, 0.042654, [68.498, 75.975, 86.464]),
         (15, 0.020146, [9.958, 13.288, 63.832, 67.701, 77.067, 81.448, 87.854]),
-        (23, 0.013617, [6.380, 8.848, 16.403, 18.018, 62.487, 65.014, 71.299, 74.343, 80.651, 83.794, 88.445]),
+        (
+            23,
+            0.013617,
+            [6.380, 8.848, 16.403, 18.018, 62.487, 65.014, 71.299, 74.343, 80.651, 83.794, 88.445],
+        ),
     ],
-)  # fmt: skip
+)
 def test_quarter_wave_optima_are_the_known_ones(pulses, wthd0, angles):
     found = best(mode("opp", pulses=pulses), 0.8)
     assert found.angles_deg == pytest.approx(angles, abs=0.002)
@@ -87,7 +119,10 @@ def test_half_wave_gains_match_hepps_table_4(m):
 
 
 def test_differential_inductances_enter_the_optimum():
-    machine, rotor = {**HEPP_MACHINE, "l_dd_h": 300e-6, "l_qq_h": 380e-6}, (387e-6, 748e-6, 300e-6, 380e-6)
+    machine, rotor = (
+        {**HEPP_MACHINE, "l_dd_h": 300e-6, "l_qq_h": 380e-6},
+        (387e-6, 748e-6, 300e-6, 380e-6),
+    )
     found = salient(3, "hws", 1.1, 130, machine)
     assert found.ripple_rms_a == pytest.approx(amperes(found, rotor), rel=1e-5)
     # Three half-wave pulses have one free angle once m and the phase are set: try them all.
@@ -95,9 +130,15 @@ def test_differential_inductances_enter_the_optimum():
     for width in np.radians(np.arange(0.5, 60, 0.05)):
         notch = 4 * np.sin(width / 2)  # |1 − j·e^{−jc}·notch/2| is the fundamental over 4/π
         sine = (1 + notch**2 / 4 - (1.1 * np.pi / 4) ** 2) / notch
-        for centre in (np.arcsin(sine), np.pi - np.arcsin(sine)) if width / 2 < np.arcsin(min(sine, 1)) < np.pi / 2 else ():
+        for centre in (
+            (np.arcsin(sine), np.pi - np.arcsin(sine))
+            if width / 2 < np.arcsin(min(sine, 1)) < np.pi / 2
+            else ()
+        ):
             half = np.degrees([0, centre - width / 2, centre + width / 2])
-            sigmas.append(spectra.hepp_sigma([*half, *half + 180], [1, -1, 1, -1, 1, -1], 130, rotor))
+            sigmas.append(
+                spectra.hepp_sigma([*half, *half + 180], [1, -1, 1, -1, 1, -1], 130, rotor)
+            )
     own = spectra.hepp_sigma(found.edges_deg, found.levels, 130, rotor)
     assert min(sigmas) * 0.99 < own <= min(sigmas) * (1 + 1e-9)
 
@@ -146,7 +187,11 @@ def test_fewer_pulses_are_used_where_they_do_better():
 def test_the_timer_is_a_constraint_and_its_price_is_told():
     keys = mode("opp", pulses=7, f1_hz=(0, 600))
     free, bound = best(keys, 1.23), best(keys, 1.23, timer={**TIMER, "max_edges": 2})
-    assert spectra.narrowest_deg(free.edges_deg, 2) < 10.8 <= spectra.narrowest_deg(bound.edges_deg, 2) + 1e-6
+    assert (
+        spectra.narrowest_deg(free.edges_deg, 2)
+        < 10.8
+        <= spectra.narrowest_deg(bound.edges_deg, 2) + 1e-6
+    )
     assert bound.timer_loss_percent == pytest.approx(100 * (bound.wthd0 / free.wthd0 - 1), abs=0.01)
 
 

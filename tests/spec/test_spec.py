@@ -47,7 +47,10 @@ DC = mode("dc-link", pulses=3, load_angle_deg=[0, 30])
         (OPP, {"machine": {"flux_map": "$(shell x).csv"}}, "may hold letters"),
         (OPP, {"timer": {**TIMER, "clock_hz": 100}}, "timer.clock_hz"),
         (OPP, {"tables": {"max_m_error": 1e-7}}, "tables.max_m_error: must be greater"),
-        *((OPP, {"name": name}, "name: ") for name in ("a-b", "x__y", "_x", "2x", "Signal", "stdint", "é", "x" * 25)),
+        *(
+            (OPP, {"name": name}, "name: ")
+            for name in ("a-b", "x__y", "_x", "2x", "Signal", "stdint", "é", "x" * 25)
+        ),
     ],
 )
 def test_a_fault_is_named(keys, sections, message):
@@ -57,7 +60,11 @@ def test_a_fault_is_named(keys, sections, message):
 
 def test_all_faults_come_at_once():
     with pytest.raises(InputError) as caught:
-        make_spec({**OPP, "pulses": 4}, mode("she", "other", m=(0, 2)), timer={"clock": 1e8, "period_ticks": 1})
+        make_spec(
+            {**OPP, "pulses": 4},
+            mode("she", "other", m=(0, 2)),
+            timer={"clock": 1e8, "period_ticks": 1},
+        )
     assert len(str(caught.value).splitlines()) == 1 + 4
 
 
@@ -83,7 +90,11 @@ def test_a_spec_reads_the_same_however_it_was_saved(tmp_path, encoding):
 
 @pytest.mark.parametrize(
     ("line", "advice"),
-    [("u_dc_v = 640,5", "decimal point"), ("u_dc_v = 640 V", "leave the unit out"), ("name = drive", "needs quotes")],
+    [
+        ("u_dc_v = 640,5", "decimal point"),
+        ("u_dc_v = 640 V", "leave the unit out"),
+        ("name = drive", "needs quotes"),
+    ],
 )
 def test_what_toml_forbids_gets_advice(line, advice):
     with pytest.raises(InputError, match=f"line 1.*{advice}"):
@@ -95,7 +106,22 @@ def test_what_toml_forbids_gets_advice(line, advice):
 def test_any_damage_to_a_spec_gives_a_spec_or_a_message(data):
     name = data.draw(st.sampled_from(["she", "starter_generator", "chb7_opp", "traction", "chb5"]))
     lines = (EXAMPLES / f"{name}.toml").read_text(encoding="utf-8").splitlines()
-    values = """0 -1 1e308 1e-308 nan inf true "" [] [1] [[1,2]] {a=1} [0,1e308] [0,1e-308]""".split()
+    values = [
+        "0",
+        "-1",
+        "1e308",
+        "1e-308",
+        "nan",
+        "inf",
+        "true",
+        '""',
+        "[]",
+        "[1]",
+        "[[1,2]]",
+        "{a=1}",
+        "[0,1e308]",
+        "[0,1e-308]",
+    ]
     values += ["1979-05-27", "9" * 400]
     for _ in range(data.draw(st.integers(1, 2))):
         k = data.draw(st.sampled_from([k for k, line in enumerate(lines) if line[:1] not in "#"]))

@@ -172,13 +172,20 @@ def round_angles(domain: Domain, pattern: Pattern) -> Angles:
     rounded = np.rint(exact)
 
     def keeps_gap(angles: Floats) -> bool:
-        at, walls = pattern.shape.positions(angles * KNOT_RAD), domain.problem.family.walls(pattern.shape)
+        at, walls = (
+            pattern.shape.positions(angles * KNOT_RAD),
+            domain.problem.family.walls(pattern.shape),
+        )
         return all(at[j] - at[i] > least - 1e-9 for i, j, least in walls)
 
     while abs(error := slopes @ (rounded - exact)) > domain.max_m_error / 10:
         other_way = np.sign(exact - rounded)
         after = abs(error + slopes * other_way)
-        flips = (rounded + other_way * (np.arange(len(exact)) == k) for k in np.argsort(after) if after[k] < 0.99 * abs(error))
+        flips = (
+            rounded + other_way * (np.arange(len(exact)) == k)
+            for k in np.argsort(after)
+            if after[k] < 0.99 * abs(error)
+        )
         better = next((angles for angles in flips if keeps_gap(angles)), None)
         if better is None:
             break
