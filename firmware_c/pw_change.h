@@ -16,16 +16,17 @@
 #if PW_HAS_PATTERN
 #include "pw_phase.h"
 #endif
+#if PW_HAS_SHORT_CUT
+#include "pw_steady.h"
+#endif
 
-/* What the command has done to the angle, a bit for each. */
-#define PW_JUMPED 1U
+#include "pw_modes.h"
+
 #if PW_HAS_CORRECTION
-#define PW_TURNED 2U
-
 /* Writes what the phases have yet to cancel, plus the steady flux of what has played so far.
  * Returns the m of a sinusoid whose flux is still to be added.
  */
-PW_INLINE int32_t pw_flux_before(const pw_state_t *state, uint32_t speed, int32_t flux[3])
+PW_INLINE int32_t pw_flux_before(const pw_state_t *state, int32_t flux[3])
 {
     const int32_t m = pw_steady_flux(state, state->angle, flux);
     PW_ROLLED
@@ -34,37 +35,34 @@ PW_INLINE int32_t pw_flux_before(const pw_state_t *state, uint32_t speed, int32_
         flux[phase] += state->phase[phase].excess;
 #endif
 #if PW_HAS_CARRIER
-        const int32_t most = (PW_MOST_FLUX * 32) / (int32_t)speed;
-        flux[phase] += (pw_within(state->phase[phase].owed, most) * (int32_t)speed) / 32;
-#else
-        (void)speed;
+        const int32_t most = (PW_MOST_FLUX * 32) / (int32_t)state->speed;
+        flux[phase] += (pw_within(state->phase[phase].owed, most) * (int32_t)state->speed) / 32;
 #endif
     }
     return m - (int32_t)pw_least(state->asked, PW_M_TOP);
 }
 
-PW_INLINE void pw_cancel(pw_state_t *state, uint32_t phase, int32_t offset, uint32_t speed)
+PW_INLINE void pw_cancel(pw_state_t *state, uint32_t phase, int32_t offset)
 {
 #if PW_HAS_BOTH_KINDS
     if (pw_mode(state->mode)->kind == PW_KIND_CARRIER) {
-        state->phase[phase].owed = pw_within((offset * 32) / (int32_t)speed, PW_MOST_OWED);
+        state->phase[phase].owed = pw_within((offset * 32) / (int32_t)state->speed, PW_MOST_OWED);
     } else {
         state->phase[phase].excess = offset;
         state->phase[phase].unrest |= PW_SETTLING;
     }
 #else
 #if PW_HAS_CARRIER
-    state->phase[phase].owed = pw_within((offset * 32) / (int32_t)speed, PW_MOST_OWED);
+    state->phase[phase].owed = pw_within((offset * 32) / (int32_t)state->speed, PW_MOST_OWED);
 #else
     state->phase[phase].excess = offset;
     state->phase[phase].unrest |= PW_SETTLING;
-    (void)speed;
 #endif
 #endif
 }
 
 /* Takes the new steady flux from the old, and leaves the phases what they do not share of it. */
-PW_INLINE void pw_hand_over(pw_state_t *state, uint32_t speed, int32_t m_before, int32_t offset[3])
+PW_INLINE void pw_hand_over(pw_state_t *state, int32_t m_before, int32_t offset[3])
 {
     int32_t after[3];
     const int32_t m_after = pw_steady_flux(state, state->angle, after);
@@ -75,7 +73,7 @@ PW_INLINE void pw_hand_over(pw_state_t *state, uint32_t speed, int32_t m_before,
     PW_ROLLED
     for (uint32_t phase = 0U; phase < 3U; phase++) {
         const int32_t sinusoid =
-            pw_sinusoid_flux((state->reverse != 0U) ? -m : m, state->angle - pw_lag(phase));
+            pw_sinusoid_flux((state->sense != 1U) ? -m : m, state->angle - pw_lag(phase));
         offset[phase] += sinusoid - after[phase];
         lowest = (offset[phase] < lowest) ? offset[phase] : lowest;
         highest = (offset[phase] > highest) ? offset[phase] : highest;
@@ -83,59 +81,46 @@ PW_INLINE void pw_hand_over(pw_state_t *state, uint32_t speed, int32_t m_before,
     PW_ROLLED
     for (uint32_t phase = 0U; phase < 3U; phase++) {
         const int32_t own = offset[phase] - ((lowest + highest) / 2);
-        pw_cancel(state, phase, pw_within(own, PW_MOST_FLUX), speed);
+        pw_cancel(state, phase, pw_within(own, PW_MOST_FLUX));
     }
 }
 #endif
 
 #if PW_HAS_PATTERN
-/* The sheet for a command, and the way round that it plays. */
-typedef struct {
-    uint32_t sheet;
-#if PW_HAS_TWO_AXES
-    uint16_t mirror;
-#endif
-    bool changed; /* it starts another pattern */
-    bool held;    /* it would, but the running one stays for now */
-} pw_found_t;
-
-PW_INLINE pw_found_t pw_find(pw_state_t *state, const pw_point_t *point, uint32_t mode, bool jumped)
+/* Whether a point starts another pattern. If it would, but the running branch is held, this moves
+ * the point back onto that: its y costs distortion there, but leaves the fundamental right.
+ */
+PW_INLINE bool pw_changes_pattern(pw_state_t *state, pw_point_t *point, const pw_choice_t *choice,
+                                  bool jumped)
 {
-    pw_found_t found;
-    found.sheet = pw_sheet_at(state, pw_mode(mode), point);
-    found.changed = pw_sheets[found.sheet].branch != pw_sheets[state->sheet].branch;
+    bool changes = pw_sheets[point->sheet].branch != pw_sheets[state->sheet].branch;
+    uint16_t held = 0U;
 #if PW_HAS_TWO_AXES
-    found.mirror = ((point->key & PW_MIRRORED) != 0U) ? pw_sheets[found.sheet].mirrors : 0U;
-    found.changed = found.changed || (found.mirror != state->mirror);
+    point->mirror &= pw_sheets[point->sheet].mirrors;
+    changes = changes || (point->mirror != state->mirror);
 #endif
     if (state->held == 0U) {
         state->home_m = state->m;
     }
-    found.held = found.changed && (mode == state->mode) && !jumped && pw_holds_branch(state, point->m);
-    found.changed = (found.changed && !found.held) || (mode != state->mode);
-    return found;
-}
-
-PW_INLINE void pw_enter(pw_state_t *state, const pw_point_t *point, const pw_found_t *found)
-{
-    if (found->held) {
-        /* y stays where it was, which costs distortion but leaves the fundamental right. */
-        state->held++;
-        state->key = 0U;
-    } else {
-        state->held = 0U;
-        state->key = (uint16_t)point->key;
-        state->sheet = (uint16_t)found->sheet;
+    if (choice->mode != state->mode) {
+        changes = true;
+    } else if (changes && !jumped && pw_holds_branch(state, choice->m)) {
+        changes = false;
+        held = (uint16_t)(state->held + 1U);
+        point->sheet = state->sheet;
 #if PW_HAS_TWO_AXES
-        state->y = (uint16_t)point->y;
-        state->mirror = found->mirror;
+        point->y = state->y;
+        point->mirror = state->mirror;
 #endif
+        pw_forget(&state->region);
+    } else {
+        /* The point stands. */
     }
-    pw_enter_cell(state, point->m);
-    pw_weigh(state, point->m);
+    state->held = held;
+    return changes;
 }
 
-PW_INLINE void pw_seek_all(pw_state_t *state, bool first)
+PW_APART void pw_seek_all(pw_state_t *state, bool first)
 {
     PW_ROLLED
     for (uint32_t index = 0U; index < 3U; index++) {
@@ -143,7 +128,7 @@ PW_INLINE void pw_seek_all(pw_state_t *state, bool first)
         pw_seek(state, phase, pw_on_axis(state, state->angle - pw_lag(index)));
 #if PW_HAS_EDGE_AT_ZERO
         if (first) {
-            phase->legs = (uint16_t)pw_legs_in(state, phase->cursor);
+            phase->legs = (uint16_t)pw_legs_in(&state->pattern, phase->cursor);
         }
 #else
         (void)first;
@@ -152,66 +137,141 @@ PW_INLINE void pw_seek_all(pw_state_t *state, bool first)
 }
 #endif
 
-/* Moves the state, whose angle and step are the command's already, to the chosen mode and m. */
-PW_APART void pw_change(pw_state_t *state, const pw_command_t *command, uint32_t chosen,
-                        uint32_t events)
+/* How far an angle lies behind the furthest that has been reached; negative if it is ahead. */
+PW_INLINE uint32_t pw_slip(const pw_state_t *state, uint32_t angle)
 {
-    /* One word for both keeps the call in registers. */
-    const uint32_t mode = chosen >> 16U;
-    const uint32_t m = chosen & PW_LOW_16;
-#if PW_HAS_PATTERN
-    const bool jumped = (events & PW_JUMPED) != 0U;
+    const uint32_t expected = state->angle + (state->step * PW_PERIOD_TICKS);
+    return state->behind + ((expected - angle) * state->sense);
+}
+
+PW_INLINE bool pw_jumps(const pw_state_t *state, uint32_t slip)
+{
+    return (PW_RESYNC_JUMP - slip) > ((2U * PW_RESYNC_JUMP) - state->behind);
+}
+
+/* Takes the period's angle and speed. `slip` is within PW_RESYNC_JUMP either way. */
+PW_INLINE void pw_follow(pw_state_t *state, uint32_t angle, uint32_t speed, uint32_t slip)
+{
+    const uint32_t behind = slip - (speed * PW_PERIOD_TICKS);
+    state->angle = angle;
+    state->step = speed * state->sense;
+    state->speed = speed;
+    state->behind = (behind < PW_HALF_TURN) ? behind : 0U;
+}
+
+/* Starts a region that holds every command of this direction and request for a mode. */
+PW_INLINE void pw_open(pw_region_t *region, const pw_command_t *command)
+{
+    region->mode = command->mode;
+    region->speed_low = 0U;
+    region->speed_high = PW_MAX_STEP;
+    region->m.low = 0U;
+    region->m.high = 0xFFFFU;
+#if PW_HAS_THETA_RANGES
+    region->theta_u = command->theta_u;
+    region->theta_reach = 0x7FFFU;
+#endif
+#if PW_HAS_TWO_AXES
+    region->y.low = 0U;
+    region->y.high = 0xFFFFU;
+    region->y_by_theta_u = 0U;
+    region->y_base = 0U;
+#endif
+#if PW_HAS_LOAD_ANGLE
+    region->y_by_load_angle = 0U;
+#endif
+}
+
+/* Moves the state to a command that has left the region, or jumped. Returns status flags. */
+PW_APART uint32_t pw_change(pw_state_t *state, const pw_command_t *command, uint32_t angle)
+{
+    const uint32_t speed = pw_least(pw_magnitude(command->step), PW_MAX_STEP);
+    const uint32_t slip = pw_slip(state, angle);
     const bool first = state->mode == 0U;
-    const pw_point_t point = pw_point(state, command, mode, m);
-#if PW_HAS_CARRIER
-    const bool is_pattern = pw_mode(mode)->kind != PW_KIND_CARRIER;
-    pw_found_t found = {0};
-    found.changed = true;
+    const bool jumped = !first && pw_jumps(state, slip);
+    bool smooth = !(first || jumped);
+
+    if ((speed != 0U) && (((uint32_t)command->step ^ state->sense) >= PW_HALF_TURN)) {
+        state->sense = 0U - state->sense;
+        smooth = false;
+    }
+    pw_follow(state, angle, speed, smooth ? slip : 0U);
+    pw_open(&state->region, command);
+
+    pw_choice_t choice = pw_choose_mode(state, command, speed);
+    if (speed != pw_magnitude(command->step)) {
+        choice.status |= PW_STATUS_STEP_CLAMPED;
+    }
+    if (choice.status != 0U) {
+        pw_forget(&state->region);
+    }
+#if PW_HAS_BOTH_KINDS
+    const bool is_pattern = pw_mode(choice.mode)->kind != PW_KIND_CARRIER;
+    pw_point_t point = {0};
+    bool changes = choice.mode != state->mode;
     if (is_pattern) {
-        found = pw_find(state, &point, mode, jumped);
+        point = pw_point(state, pw_mode(choice.mode), command, choice.m);
+        changes = pw_changes_pattern(state, &point, &choice, jumped);
     }
 #else
-    const pw_found_t found = pw_find(state, &point, mode, jumped);
+#if PW_HAS_PATTERN
+    pw_point_t point = pw_point(state, pw_mode(choice.mode), command, choice.m);
+    const bool changes = pw_changes_pattern(state, &point, &choice, jumped);
+#else
+#if PW_HAS_CORRECTION
+    const bool changes = choice.mode != state->mode;
+#endif
 #endif
 #endif
 #if PW_HAS_CORRECTION
-    const uint32_t speed = pw_magnitude(pw_signed(state->step));
-    bool corrects = (events == 0U) && (speed != 0U) && (state->mode != 0U);
+    const bool corrects = changes && smooth && (speed != 0U);
     int32_t offset[3];
     int32_t m_before = 0;
-#if PW_HAS_PATTERN
-    corrects = corrects && found.changed;
-#endif
     if (corrects) {
-        m_before = pw_flux_before(state, speed, offset);
+        m_before = pw_flux_before(state, offset);
     }
     state->asked = command->m;
 #endif
-    state->mode = (uint16_t)mode;
-    state->m = (uint16_t)m;
+    state->mode = (uint16_t)choice.mode;
+    state->m = (uint16_t)choice.m;
 #if PW_HAS_BOTH_KINDS
     if (!is_pattern) {
-        state->key = 0U;
 #if PW_HAS_SETTLING
         state->phase[0].excess = 0;
         state->phase[1].excess = 0;
         state->phase[2].excess = 0;
+#else
+        (void)changes;
 #endif
     } else
 #endif
 #if PW_HAS_PATTERN
     {
-        pw_enter(state, &point, &found);
-        if (found.changed || jumped) {
+        state->sheet = (uint16_t)point.sheet;
+#if PW_HAS_TWO_AXES
+        state->y = (uint16_t)point.y;
+        state->mirror = point.mirror;
+#endif
+        pw_enter_cell(state, choice.m);
+        pw_weigh(state, choice.m);
+        if (changes || jumped) {
             pw_seek_all(state, first);
+            choice.status |= jumped ? PW_STATUS_RESYNC : 0U;
+#if PW_HAS_SHORT_CUT
+        } else {
+            pw_aim(&state->pattern, &state->phase[0]);
+            pw_aim(&state->pattern, &state->phase[1]);
+            pw_aim(&state->pattern, &state->phase[2]);
+#endif
         }
     }
 #endif
 #if PW_HAS_CORRECTION
     if (corrects) {
-        pw_hand_over(state, speed, m_before, offset);
+        pw_hand_over(state, m_before, offset);
     }
 #endif
+    return choice.status;
 }
 
 #endif

@@ -76,19 +76,23 @@ PW_INLINE void pw_pattern_flux(const pw_state_t *state, uint32_t angle, int32_t 
     int32_t sums[PW_MOST_UNIQUE]; /* up to each edge */
     uint32_t before = first;
     int32_t sum = 0;
-    int32_t level = pw_level(pw_legs_in(state, 0U));
+    int32_t level = pw_level(pw_legs_in(&state->pattern, 0U));
     uint32_t edge = 0U;
 
     PW_ROLLED
     do {
         sums[edge] = sum;
         edge++;
+#if PW_HAS_TWO_AXES
+        const uint32_t after = pw_edge(pattern, edge); /* inlined, it would run out of registers */
+#else
         const uint32_t after = pw_edge_angle(pattern, edge);
+#endif
         const uint32_t width = (after - before) >> 6U;
         sum += level * (int32_t)width;
         before = after;
 #if PW_HAS_CELLS
-        level = pw_level(pw_legs_in(state, edge));
+        level = pw_level(pw_legs_in(&state->pattern, edge));
 #else
         level = -level;
 #endif
@@ -108,8 +112,8 @@ PW_INLINE void pw_pattern_flux(const pw_state_t *state, uint32_t angle, int32_t 
             value = sums[cursor] - (((sum / 4096) * (((int32_t)start + past) / 2048)) / 8);
         }
 #endif
-        value += pw_level(pw_legs_in(state, cursor)) * past;
-        flux[phase] = pw_backward(state) ? -value : value;
+        value += pw_level(pw_legs_in(&state->pattern, cursor)) * past;
+        flux[phase] = (state->pattern.direction != 1U) ? -value : value;
     }
 }
 #endif
@@ -127,15 +131,13 @@ PW_INLINE void pw_clipped_flux(const pw_state_t *state, const pw_carrier_t *carr
         const uint32_t own = angle - pw_lag(phase);
         const uint32_t place = pw_place(pw_least(pw_from_zero(own), PW_QUARTER_TURN - 1U));
         const uint32_t part = place & PW_LOW_16;
-        uint32_t word = pw_wave_at(&knots[place >> 16U], part);
-        uint32_t before = pw_least(pw_scaled(word, gain) - PW_LEVEL_ZERO, PW_LEVEL_ONE);
+        uint32_t before = PW_LEVEL_ONE - pw_depth(pw_wave_at(knots, place), gain);
         uint32_t width = (PW_LOW_16 + 1U) - part;
         uint32_t twice = 0U;
 
         PW_ROLLED
         for (uint32_t knot = (place >> 16U) + 1U; knot <= 24U; knot++) {
-            word = knots[knot];
-            const uint32_t after = pw_least(pw_scaled(word, gain) - PW_LEVEL_ZERO, PW_LEVEL_ONE);
+            const uint32_t after = PW_LEVEL_ONE - pw_depth(knots[knot], gain);
             twice += ((before + after) * width) >> 16U;
             before = after;
             width = PW_LOW_16 + 1U;

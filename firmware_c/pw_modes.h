@@ -14,12 +14,17 @@ PW_INLINE const pw_mode_t *pw_mode(uint32_t mode)
 #endif
 }
 
+PW_INLINE const pw_box_t *pw_box(const pw_state_t *state, uint32_t mode)
+{
+    return &pw_mode(mode)->box[(mode == state->mode) ? 1U : 0U];
+}
+
 #if PW_HAS_THETA_RANGES
 /* How far theta_u lies past the start of the box's range. */
 PW_INLINE uint32_t pw_beyond(const pw_state_t *state, const pw_box_t *box, uint32_t theta_u)
 {
 #if PW_HAS_THETA_U
-    const uint32_t turned = theta_u + ((state->reverse != 0U) ? box->theta_reverse : 0U);
+    const uint32_t turned = theta_u + ((state->sense != 1U) ? box->theta_reverse : 0U);
     return (turned - box->theta_low) & PW_LOW_16;
 #else
     (void)state;
@@ -28,6 +33,56 @@ PW_INLINE uint32_t pw_beyond(const pw_state_t *state, const pw_box_t *box, uint3
 }
 #endif
 
+#if PW_HAS_CHANGES
+PW_INLINE void pw_narrow(pw_range_t *range, uint32_t low, uint32_t high)
+{
+    range->low = (uint16_t)pw_most(range->low, low);
+    range->high = (uint16_t)pw_least(range->high, high);
+}
+
+/* No command lies in the region after this. */
+PW_INLINE void pw_forget(pw_region_t *region)
+{
+    region->m.low = 1U;
+    region->m.high = 0U;
+}
+
+/* Whether a box holds the command. Narrows the region to the commands for which that is sure to
+ * be the same, except in m if it does: the caller knows a narrower range.
+ */
+PW_INLINE bool pw_inside(pw_state_t *state, const pw_box_t *box, const pw_command_t *command,
+                         uint32_t speed)
+{
+    pw_region_t *region = &state->region;
+    bool inside = false;
+
+    if (speed > box->speed_high) {
+        region->speed_low = pw_most(region->speed_low, box->speed_high + 1U);
+    } else if (speed < box->speed_low) {
+        region->speed_high = pw_least(region->speed_high, box->speed_low - 1U);
+    } else if (command->m > box->m_high) {
+        region->m.low = (uint16_t)pw_most(region->m.low, (uint32_t)box->m_high + 1U);
+    } else if (command->m < box->m_low) {
+        region->m.high = (uint16_t)pw_least(region->m.high, (uint32_t)box->m_low - 1U);
+    } else {
+        region->speed_low = pw_most(region->speed_low, box->speed_low);
+        region->speed_high = pw_least(region->speed_high, box->speed_high);
+#if PW_HAS_THETA_RANGES
+        const uint32_t beyond = pw_beyond(state, box, command->theta_u);
+        const uint32_t span = box->theta_span;
+        inside = beyond <= span;
+        if (span != PW_LOW_16) {
+            const uint32_t reach = inside ? pw_least(beyond, span - beyond)
+                                          : pw_least((beyond - span) - 1U, PW_LOW_16 - beyond);
+            region->theta_reach = (uint16_t)pw_least(region->theta_reach, reach);
+        }
+#else
+        inside = true;
+#endif
+    }
+    return inside;
+}
+#else
 PW_INLINE bool pw_inside(const pw_state_t *state, const pw_box_t *box, const pw_command_t *command,
                          uint32_t speed)
 {
@@ -40,11 +95,7 @@ PW_INLINE bool pw_inside(const pw_state_t *state, const pw_box_t *box, const pw_
 #endif
     return inside;
 }
-
-PW_INLINE const pw_box_t *pw_box(const pw_state_t *state, uint32_t mode)
-{
-    return &pw_mode(mode)->box[(mode == state->mode) ? 1U : 0U];
-}
+#endif
 
 #if PW_HAS_MODES
 PW_INLINE uint32_t pw_outside(uint32_t value, uint32_t low, uint32_t high)
@@ -78,62 +129,45 @@ PW_APART uint32_t pw_nearest_mode(const pw_state_t *state, const pw_command_t *c
 }
 #endif
 
-PW_INLINE void pw_limit_speed(pw_choice_t *choice)
+/* The mode, and m within its range. `speed` is clamped already. */
+#if PW_HAS_CHANGES
+PW_INLINE pw_choice_t pw_choose_mode(pw_state_t *state, const pw_command_t *command, uint32_t speed)
+#else
+PW_INLINE pw_choice_t pw_choose_mode(const pw_state_t *state, const pw_command_t *command,
+                                     uint32_t speed)
+#endif
 {
-    if (choice->speed > PW_MAX_STEP) {
-        choice->speed = PW_MAX_STEP;
-        choice->status |= PW_STATUS_STEP_CLAMPED;
-    }
-}
-
-PW_INLINE void pw_limit_m(pw_choice_t *choice)
-{
-    const pw_box_t *box = &pw_mode(choice->mode)->box[0];
-    if ((choice->m > box->m_high) || (choice->m < box->m_low)) {
-        choice->m = (choice->m < box->m_low) ? box->m_low : box->m_high;
-        choice->status |= PW_STATUS_M_CLAMPED;
-    }
-}
-
-/* Sets the mode, and brings the speed and m into their ranges. No range reaches PW_MAX_STEP. */
-PW_INLINE void pw_choose_mode(const pw_state_t *state, const pw_command_t *command,
-                              pw_choice_t *choice)
-{
+    pw_choice_t choice;
+    choice.mode = 1U;
+    choice.status = (command->mode > PW_MODES) ? PW_STATUS_BAD_MODE : 0U;
 #if PW_HAS_MODES
-    uint32_t mode = 1U;
     uint32_t last = PW_MODES;
-    if (command->mode != 0U) {
-        if (command->mode > PW_MODES) {
-            choice->status |= PW_STATUS_BAD_MODE;
-        } else {
-            mode = command->mode;
-            last = mode;
-        }
+    if ((command->mode != 0U) && (command->mode <= PW_MODES)) {
+        choice.mode = command->mode;
+        last = command->mode;
     }
     PW_ROLLED
-    while ((mode <= last) && !pw_inside(state, pw_box(state, mode), command, choice->speed)) {
-        mode++;
+    while ((choice.mode <= last) && !pw_inside(state, pw_box(state, choice.mode), command, speed)) {
+        choice.mode++;
     }
-    if (mode > last) {
-        pw_limit_speed(choice);
-        choice->status |= PW_STATUS_OUT_OF_RANGE;
-        mode = (command->mode == last) ? last : pw_nearest_mode(state, command, choice->speed);
+    if (choice.mode > last) {
+        choice.status |= PW_STATUS_OUT_OF_RANGE;
+        choice.mode = (command->mode == last) ? last : pw_nearest_mode(state, command, speed);
     }
-    choice->mode = mode;
-    pw_limit_m(choice);
 #else
-    choice->mode = 1U;
-    if ((command->mode > PW_MODES) || !pw_inside(state, &pw_modes[0].box[0], command, choice->speed)) {
-        if (command->mode > PW_MODES) {
-            choice->status |= PW_STATUS_BAD_MODE;
-        }
-        if (!pw_inside(state, pw_box(state, 1U), command, choice->speed)) {
-            choice->status |= PW_STATUS_OUT_OF_RANGE;
-        }
-        pw_limit_speed(choice);
-        pw_limit_m(choice);
+    if (!pw_inside(state, pw_box(state, 1U), command, speed)) {
+        choice.status |= PW_STATUS_OUT_OF_RANGE;
     }
 #endif
+    const pw_box_t *box = &pw_mode(choice.mode)->box[0];
+    choice.m = pw_most(pw_least(command->m, box->m_high), box->m_low);
+    if (choice.m != command->m) {
+        choice.status |= PW_STATUS_M_CLAMPED;
+    }
+#if PW_HAS_CHANGES
+    pw_narrow(&state->region.m, box->m_low, box->m_high);
+#endif
+    return choice;
 }
 
 #endif

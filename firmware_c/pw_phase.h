@@ -19,20 +19,23 @@
 #include "pw_table.h"
 
 /* Bits of a phase's `unrest`. */
-#define PW_ASTRAY 1U /* a leg may be wrong for the cursor */
+#if PW_HAS_SHORT_CUT
+#define PW_WAITING 1U
+#endif
+#define PW_ASTRAY 2U /* a leg may be wrong for the cursor */
 #if PW_HAS_SETTLING
-#define PW_SETTLING 2U
+#define PW_SETTLING 4U
 #endif
 
 /* The levels that a phase's legs should have in an interval, a bit for each. */
 PW_INLINE uint32_t pw_wanted(const pw_state_t *state, const pw_phase_t *phase, uint32_t cursor)
 {
 #if PW_HAS_ROTATION
-    const uint32_t turned = pw_legs_in(state, cursor) << (2U * phase->turn);
+    const uint32_t turned = pw_legs_in(&state->pattern, cursor) << (2U * phase->turn);
     return (turned | (turned >> PW_PHASE_LEGS)) & ((UINT32_C(1) << PW_PHASE_LEGS) - 1U);
 #else
     (void)phase;
-    return pw_legs_in(state, cursor);
+    return pw_legs_in(&state->pattern, cursor);
 #endif
 }
 
@@ -140,10 +143,10 @@ PW_INLINE uint32_t pw_put_edge(pw_leg_t *leg, uint32_t tick)
 }
 
 /* Plans one period from `angle`, on the pattern's axis, and returns status flags. */
-PW_APART uint32_t pw_play(const pw_state_t *state, pw_phase_t *phase, uint32_t angle,
-                          pw_leg_t legs[])
+PW_APART uint32_t pw_play(const pw_state_t *state, pw_phase_t *phase, pw_leg_t legs[],
+                          uint32_t angle)
 {
-    const uint32_t speed = pw_magnitude(pw_signed(state->step));
+    const uint32_t speed = state->speed;
     uint32_t levels = phase->legs;
     uint32_t tick = phase->wait;
     uint32_t status = 0U;
@@ -161,7 +164,7 @@ PW_APART uint32_t pw_play(const pw_state_t *state, pw_phase_t *phase, uint32_t a
         const uint32_t cursor = phase->cursor;
         uint32_t ahead;
         uint32_t to_edge;
-        if (pw_backward(state)) {
+        if (state->pattern.direction != 1U) {
             ahead = ((cursor == 0U) ? state->pattern.count : cursor) - 1U;
             to_edge = angle - pw_edge(&state->pattern, cursor);
         } else {
@@ -233,6 +236,11 @@ PW_APART uint32_t pw_play(const pw_state_t *state, pw_phase_t *phase, uint32_t a
 #endif
     phase->legs = (uint16_t)levels;
     phase->wait = (uint16_t)(busy ? (tick - PW_PERIOD_TICKS) : 0U);
+#if PW_HAS_SHORT_CUT
+    if (phase->wait != 0U) {
+        phase->unrest |= PW_WAITING;
+    }
+#endif
     return status;
 }
 

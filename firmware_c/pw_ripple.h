@@ -36,7 +36,7 @@ PW_INLINE int32_t pw_played(const pw_leg_t legs[], uint32_t start)
 #endif
 }
 
-PW_INLINE pw_flux_t pw_ripple(const pw_state_t *state, const pw_output_t *output, uint32_t tick)
+PW_INLINE pw_flux_t pw_work_back(const pw_state_t *state, const pw_output_t *output, uint32_t tick)
 {
     const uint32_t now = state->angle + (state->step * tick);
     const uint32_t end = state->angle + (state->step * PW_PERIOD_TICKS);
@@ -107,6 +107,15 @@ PW_INLINE bool pw_has_ripple(const pw_state_t *state)
     return state->step != 0U;
 #endif
 #endif
+}
+
+PW_APART pw_flux_t pw_ripple(const pw_state_t *state, const pw_output_t *output, uint32_t tick)
+{
+    pw_flux_t flux = {0, 0};
+    if (pw_has_ripple(state)) {
+        flux = pw_work_back(state, output, tick);
+    }
+    return flux;
 }
 
 #endif

@@ -1,68 +1,107 @@
-/* A short cut for the usual period of a two-level phase. Private to pw.c.
+/* Short cuts for the usual period of a two-level phase. Private to pw.c.
  *
  * While the leg is right for its cursor and no edge is far overdue, the rules of pw_play come down
- * to this: each edge falls when it is due, or when the gap has passed. At anything else this gives
- * up, with the phase unchanged, and pw_play plans the period.
+ * to this: each edge falls when it is due, or when the gap has passed. At anything else the short
+ * cut gives up, and pw_play plans the period.
+ *
+ * Angles here grow with time, whichever way the pattern runs. `end` is where a phase's angle is
+ * just past the last tick that may take an edge.
  */
 #ifndef PW_STEADY_H
 #define PW_STEADY_H
 
 #include "pw_phase.h"
 
-/* How a period runs along the pattern's own axis. */
-typedef struct {
-    uint32_t speed;
-    uint32_t reach;     /* what the angle gains until the last tick, plus PW_RESYNC_JUMP */
-    uint32_t direction; /* 1 or -1 */
-    uint32_t ahead;     /* from a cursor to its next edge: 1 or 0 */
-} pw_travel_t;
-
-/* How far the next edge is, counted from PW_RESYNC_JUMP before the angle at tick 0. */
-PW_INLINE uint32_t pw_to_go(const pw_pattern_t *pattern, const pw_travel_t *travel, uint32_t cursor,
-                            uint32_t start)
+/* Notes where the edge after an interval lies, for any weights. */
+PW_INLINE void pw_aim_from(const pw_pattern_t *pattern, pw_phase_t *phase, uint32_t cursor)
 {
-    return (pw_edge_angle(pattern, cursor + travel->ahead) * travel->direction) - start;
+    const uint32_t direction = pattern->direction;
+    const uint32_t code = pattern->edges[(cursor + 1U) - (direction >> 31U)];
+    const uint32_t column = code & PW_EDGE_COLUMN;
+    const uint32_t sign = pw_sign_of(code) * direction;
+
+    phase->factor[0] = sign * pattern->row[0][column];
+    phase->factor[1] = sign * pattern->row[1][column];
+#if PW_HAS_TWO_AXES
+    phase->factor[2] = sign * pattern->row[2][column];
+    phase->factor[3] = sign * pattern->row[3][column];
+#endif
+    phase->base = pw_base_of(code) * direction;
 }
 
-/* `angle` is on the pattern's axis, times the direction. False if pw_play has to take over. */
-PW_INLINE bool pw_play_steadily(const pw_pattern_t *pattern, const pw_travel_t *travel,
-                                pw_phase_t *phase, uint32_t angle, pw_leg_t *leg)
+PW_APART void pw_aim(const pw_pattern_t *pattern, pw_phase_t *phase)
 {
-    const uint32_t start = angle - PW_RESYNC_JUMP;
-    uint32_t cursor = phase->cursor;
-    uint32_t to_go = pw_to_go(pattern, travel, cursor, start);
-    uint32_t tick = 0U;
-    uint32_t levels = phase->legs;
+    pw_aim_from(pattern, phase, phase->cursor);
+}
 
-    leg->level = (uint16_t)levels;
-    leg->count = 0U;
-    if (to_go <= travel->reach) {
-        tick = phase->wait;
-        do {
-            if (to_go > PW_RESYNC_JUMP) {
-                tick = pw_most(tick, (((to_go - PW_RESYNC_JUMP) - 1U) / travel->speed) + 1U);
-            }
-            if ((tick > PW_LAST_TICK) || (leg->count == (uint16_t)PW_MAX_EDGES)) {
-                to_go = UINT32_MAX;
-            } else {
-                tick = pw_put_edge(leg, tick) + PW_GAP_TICKS;
-                levels ^= 1U;
-                cursor += travel->direction;
-                if (cursor >= pattern->count) {
-                    cursor -= travel->direction * pattern->count;
-                }
-                to_go = pw_to_go(pattern, travel, cursor, start);
-            }
-        } while (to_go <= travel->reach);
-        tick = pw_most(tick, PW_PERIOD_TICKS) - PW_PERIOD_TICKS;
+/* How far past an angle the next edge lies. */
+PW_INLINE uint32_t pw_to_go(const uint32_t weight[], const pw_phase_t *phase, uint32_t angle)
+{
+    uint32_t to_go = (phase->base - angle) + (phase->factor[0] * weight[0]);
+    to_go += phase->factor[1] * weight[1];
+#if PW_HAS_TWO_AXES
+    to_go += phase->factor[2] * weight[2];
+    to_go += phase->factor[3] * weight[3];
+#endif
+    return to_go;
+}
+
+PW_APART uint32_t pw_give_up(pw_state_t *state, pw_phase_t *phase, pw_leg_t *leg, uint32_t end)
+{
+    const uint32_t start = end - ((state->speed * PW_LAST_TICK) + 1U);
+    const uint32_t status = pw_play(state, phase, leg, start * state->pattern.direction);
+    pw_aim(&state->pattern, phase);
+    return status;
+}
+
+/* The leg has its level already. Returns status flags. */
+PW_BUSY uint32_t pw_play_edges(pw_state_t *state, pw_phase_t *phase, pw_leg_t *leg, uint32_t end)
+{
+    /* From an edge that is due, to the last tick. One that lies ahead wraps to a large number. */
+    uint32_t early = PW_LATE;
+    uint32_t cursor = phase->cursor;
+    uint32_t tick = phase->wait;
+    uint32_t status = 0U;
+
+    if ((phase->unrest <= PW_WAITING) && (state->speed != 0U)) {
+        early = ~pw_to_go(state->pattern.weight, phase, end);
     }
-    const bool done = to_go <= (0U - PW_DUE);
-    if (done) {
+    while (early < PW_LATE) {
+        tick = pw_most(tick, PW_LAST_TICK - pw_least(early / state->speed, PW_LAST_TICK));
+        if ((tick > PW_LAST_TICK) || (leg->count == (uint16_t)PW_MAX_EDGES)) {
+            early = PW_LATE;
+        } else {
+            tick = pw_put_edge(leg, tick) + PW_GAP_TICKS;
+            cursor += state->pattern.direction;
+            if (cursor >= state->pattern.count) {
+                cursor -= state->pattern.direction * state->pattern.count;
+            }
+            pw_aim_from(&state->pattern, phase, cursor);
+            early = ~pw_to_go(state->pattern.weight, phase, end);
+        }
+    }
+    if (~early < state->horizon) {
+        const uint32_t wait = pw_most(tick, PW_PERIOD_TICKS) - PW_PERIOD_TICKS;
+        phase->legs = (uint16_t)pw_legs_in(&state->pattern, cursor);
         phase->cursor = (uint16_t)cursor;
-        phase->legs = (uint16_t)levels;
-        phase->wait = (uint16_t)tick;
+        phase->wait = (uint16_t)wait;
+        phase->unrest = (wait != 0U) ? PW_WAITING : 0U;
+    } else {
+        status = pw_give_up(state, phase, leg, end);
     }
-    return done;
+    return status;
+}
+
+PW_INLINE uint32_t pw_play_steadily(pw_state_t *state, pw_phase_t *phase, pw_leg_t *leg,
+                                    uint32_t end)
+{
+    uint32_t status = 0U;
+    leg->level = phase->legs;
+    leg->count = 0U;
+    if ((phase->unrest != 0U) || (pw_to_go(state->pattern.weight, phase, end) >= state->horizon)) {
+        status = pw_play_edges(state, phase, leg, end);
+    }
+    return status;
 }
 
 #endif

@@ -8,9 +8,6 @@
 #if PW_HAS_CHANGES
 #include "pw_change.h"
 #endif
-#if PW_HAS_SHORT_CUT
-#include "pw_steady.h"
-#endif
 
 /* Field by field, since a compiler would turn a whole struct into a call of memset. What is left
  * out is written before it is read.
@@ -21,17 +18,24 @@ PW_INLINE void pw_reset(pw_state_t *state)
     state->step = 0U;
     state->mode = 0U;
     state->m = 0U;
+#if PW_HAS_PLAIN_CARRIER
+    state->plain = 0U;
+#endif
 #if PW_HAS_CHANGES
     state->behind = 0U;
-    state->reverse = 0U;
+    state->sense = 1U;
+    pw_forget(&state->region);
 #endif
 #if PW_HAS_PATTERN
-    state->key = 0U;
     state->sheet = 0U;
+    state->region.m.knot = 0U;
+    state->region.m.slope = 0U;
     state->held = 0U;
 #endif
 #if PW_HAS_TWO_AXES
     state->mirror = 0U;
+    state->region.y.knot = 0U;
+    state->region.y.slope = 0U;
 #endif
     for (uint32_t index = 0U; index < 3U; index++) {
         pw_phase_t *phase = &state->phase[index];
@@ -49,133 +53,158 @@ PW_INLINE void pw_reset(pw_state_t *state)
     }
 }
 
-#if PW_HAS_CHANGES
-/* Keeps track of the angle and the direction, and returns what has happened to them. */
-PW_INLINE uint32_t pw_follow(pw_state_t *state, uint32_t angle, int32_t step)
-{
-    const uint32_t travel = state->step * PW_PERIOD_TICKS;
-    const uint32_t error = angle - (state->angle + travel);
-    const uint32_t gained = (state->reverse != 0U) ? (0U - error) : error;
-    /* Both are biased by the largest step that is no jump. */
-    const uint32_t ahead = (gained - state->behind) + PW_RESYNC_JUMP;
-    uint32_t behind = 0U;
-    uint32_t events = 0U;
-
-    if (ahead > ((2U * PW_RESYNC_JUMP) - state->behind)) {
-        events = (state->mode != 0U) ? PW_JUMPED : 0U;
-    } else if ((ahead < PW_RESYNC_JUMP) && (state->mode != 0U)) {
-        behind = PW_RESYNC_JUMP - ahead;
-    } else {
-        /* It is the furthest that the angle has been. */
-    }
-    if ((((uint32_t)step >> 31U) != state->reverse) && (step != 0)) {
-        state->reverse ^= 1U;
-        behind = 0U;
-#if PW_HAS_CORRECTION
-        events |= PW_TURNED;
-#endif
-    }
-    if (behind != 0U) {
-        behind -= pw_least(behind, pw_least(pw_magnitude(step), PW_MAX_STEP) * PW_PERIOD_TICKS);
-    }
-    state->behind = behind;
-    return events;
-}
-#endif
-
 #if PW_HAS_PATTERN
-/* Plans the period that the state's pattern, angle and step describe, and returns status flags. */
-PW_INLINE uint32_t pw_play_pattern(pw_state_t *state, uint32_t speed, pw_leg_t legs[])
+/* Plans the period that the state's pattern, angle and speed describe, and returns status flags. */
+PW_INLINE uint32_t pw_play_pattern(pw_state_t *state, pw_leg_t legs[])
 {
     uint32_t status = 0U;
 #if PW_HAS_SHORT_CUT
-    pw_travel_t travel;
-    travel.speed = speed;
-    travel.reach = (speed * PW_LAST_TICK) + PW_RESYNC_JUMP;
-    travel.ahead = pw_backward(state) ? 0U : 1U;
-    travel.direction = (2U * travel.ahead) - 1U;
-#else
-    (void)speed;
+    const uint32_t reach = (state->speed * PW_LAST_TICK) + 1U;
+    const uint32_t lag = pw_lag(1U) * state->sense;
+    uint32_t end = (state->angle * state->sense) + reach;
+#if PW_HAS_TWO_AXES
+    end += (uint32_t)state->mirror << 31U;
 #endif
+    state->horizon = (0U - PW_DUE) - reach;
+    status |= pw_play_steadily(state, &state->phase[0], &legs[0], end);
+    status |= pw_play_steadily(state, &state->phase[1], &legs[1], end - lag);
+    status |= pw_play_steadily(state, &state->phase[2], &legs[2], end + lag);
+#else
     PW_ROLLED
     for (uint32_t index = 0U; index < 3U; index++) {
-        pw_phase_t *phase = &state->phase[index];
         const uint32_t own = state->angle - pw_lag(index);
-        const uint32_t angle = pw_on_axis(state, own);
 #if PW_HAS_ROTATION
-        pw_rotate(phase, (state->reverse != 0U) ? ~own : own);
+        pw_rotate(&state->phase[index], (state->sense != 1U) ? ~own : own);
 #endif
-#if PW_HAS_SHORT_CUT
-        bool done = false;
-        if (phase->unrest == 0U) {
-            done = pw_play_steadily(&state->pattern, &travel, phase, angle * travel.direction, &legs[index]);
-        }
-        if (!done)
-#endif
-        {
-            status |= pw_play(state, phase, angle, &legs[index * PW_PHASE_LEGS]);
-        }
+        status |= pw_play(state, &state->phase[index], &legs[index * PW_PHASE_LEGS],
+                          pw_on_axis(state, own));
     }
+#endif
     return status;
 }
 #endif
 
-PW_INLINE void pw_plan(pw_state_t *state, const pw_command_t *command, pw_output_t *output)
+#if PW_HAS_CHANGES
+PW_INLINE bool pw_in_range(const pw_range_t *range, uint32_t value)
 {
-    /* Phase a's fundamental is m cos(angle + theta_u), and a pattern's is m sin x. */
-    const uint32_t angle = command->angle + ((uint32_t)command->theta_u << 16U) + PW_QUARTER_TURN;
-#if PW_HAS_CHANGES
-    const uint32_t events = pw_follow(state, angle, command->step);
-#endif
-    pw_choice_t choice;
+    return (value >= range->low) && (value <= range->high);
+}
 
-    choice.speed = pw_magnitude(command->step);
-    choice.m = command->m;
-    choice.status = 0U;
-    pw_choose_mode(state, command, &choice);
-    state->angle = angle;
-    state->step = (command->step < 0) ? (0U - choice.speed) : choice.speed;
-    output->mode = (uint16_t)choice.mode;
-
-#if PW_HAS_BOTH_KINDS
-    if (pw_mode(choice.mode)->kind == PW_KIND_CARRIER)
+/* Moves the state to a command, and returns status flags. */
+PW_INLINE uint32_t pw_take(pw_state_t *state, const pw_command_t *command, uint32_t angle)
+{
+    const pw_region_t *region = &state->region;
+    const uint32_t speed = (uint32_t)command->step * state->sense;
+    const uint32_t slip = pw_slip(state, angle);
+    const uint16_t m = command->m;
+    uint32_t status = 0U;
+    bool usual = pw_in_range(&region->m, m) && (command->mode == region->mode) &&
+                 (speed >= region->speed_low) && (speed <= region->speed_high);
+#if PW_HAS_THETA_RANGES
+    usual = usual && (((((uint32_t)command->theta_u - region->theta_u) + region->theta_reach) & PW_LOW_16) <=
+                      (2U * (uint32_t)region->theta_reach));
 #endif
-#if PW_HAS_CARRIER
-    {
-#if PW_HAS_CHANGES
-        if (choice.mode != state->mode) {
-            pw_change(state, command, (choice.mode << 16U) | choice.m, events);
-        }
-#else
-        state->mode = (uint16_t)choice.mode;
+#if PW_HAS_TWO_AXES
+    usual = usual && pw_in_range(&region->y, pw_y(region, command));
 #endif
-        state->m = (uint16_t)choice.m;
-        pw_play_carrier(state, output->leg);
-    }
+    if (usual && !pw_jumps(state, slip)) {
+#if PW_HAS_TWO_AXES
+        state->y = (uint16_t)pw_y(region, command);
 #endif
-#if PW_HAS_BOTH_KINDS
-    else
+        pw_follow(state, angle, speed, slip);
+        state->m = m;
+#if PW_HAS_CORRECTION
+        state->asked = m;
 #endif
 #if PW_HAS_PATTERN
-    {
-        const pw_point_t point = pw_point(state, command, choice.mode, choice.m);
-        if ((events == 0U) && pw_in_cell(state, &point)) {
-            state->m = (uint16_t)choice.m;
-#if PW_HAS_TWO_AXES
-            state->y = (uint16_t)point.y;
+        pw_weigh(state, m);
 #endif
-            pw_weigh(state, choice.m);
-        } else {
-            pw_change(state, command, (choice.mode << 16U) | choice.m, events);
-            choice.status |= (events & PW_JUMPED) * PW_STATUS_RESYNC;
-        }
-        choice.status |= pw_play_pattern(state, choice.speed, output->leg);
+    } else {
+        status = pw_change(state, command, angle);
     }
-#endif
-#if PW_HAS_CORRECTION
-    state->asked = command->m;
-#endif
-    output->status = (uint16_t)choice.status;
+    return status;
 }
+#else
+PW_INLINE bool pw_is_usual(const pw_state_t *state, const pw_command_t *command)
+{
+    return (command->mode <= PW_MODES) &&
+           pw_inside(state, &pw_modes[0].box[0], command, pw_magnitude(command->step));
+}
+
+PW_APART uint32_t pw_clamp(pw_state_t *state, const pw_command_t *command)
+{
+    const uint32_t speed = pw_least(pw_magnitude(command->step), PW_MAX_STEP);
+    const pw_choice_t choice = pw_choose_mode(state, command, speed);
+    state->step = (command->step < 0) ? (0U - speed) : speed;
+    state->m = (uint16_t)choice.m;
+    return choice.status | ((speed != pw_magnitude(command->step)) ? PW_STATUS_STEP_CLAMPED : 0U);
+}
+
+/* Moves the state to a command, and returns status flags. */
+PW_INLINE uint32_t pw_take(pw_state_t *state, const pw_command_t *command, uint32_t angle)
+{
+    uint32_t status = 0U;
+    state->angle = angle;
+    if (pw_is_usual(state, command)) {
+        state->step = (uint32_t)command->step;
+        state->m = command->m;
+    } else {
+        status = pw_clamp(state, command);
+    }
+    state->mode = 1U;
+    return status;
+}
+#endif
+
+/* Phase a's fundamental is m cos(angle + theta_u), and a pattern's is m sin x. */
+PW_INLINE uint32_t pw_angle(const pw_command_t *command)
+{
+    return command->angle + ((uint32_t)command->theta_u << 16U) + PW_QUARTER_TURN;
+}
+
+#if PW_HAS_PLAIN_CARRIER
+PW_BUSY void pw_plan_fully(pw_state_t *state, const pw_command_t *command, pw_output_t *output)
+{
+    output->status = (uint16_t)pw_take(state, command, pw_angle(command));
+    output->mode = 1U;
+    pw_play_carrier(state, output->leg);
+    const bool plain = (state->m <= PW_M_PLAIN) && pw_is_plain(&state->phase[0]) &&
+                       pw_is_plain(&state->phase[1]) && pw_is_plain(&state->phase[2]);
+    state->plain = plain ? (uint16_t)(PW_M_PLAIN + 1U) : 0U;
+}
+
+PW_INLINE void pw_plan(pw_state_t *state, const pw_command_t *command, pw_output_t *output)
+{
+    if ((command->m < state->plain) && pw_is_usual(state, command)) {
+        state->angle = pw_angle(command);
+        state->step = (uint32_t)command->step;
+        state->m = command->m;
+        pw_play_plainly(state, output->leg);
+        output->mode = 1U;
+        output->status = 0U;
+    } else {
+        pw_plan_fully(state, command, output);
+    }
+}
+#else
+PW_INLINE void pw_plan(pw_state_t *state, const pw_command_t *command, pw_output_t *output)
+{
+    output->status = (uint16_t)pw_take(state, command, pw_angle(command));
+    output->mode = state->mode;
+#if PW_HAS_BOTH_KINDS
+    if (pw_mode(state->mode)->kind == PW_KIND_CARRIER) {
+        pw_play_carrier(state, output->leg);
+    } else {
+        output->status |= (uint16_t)pw_play_pattern(state, output->leg);
+    }
+#else
+#if PW_HAS_CARRIER
+    pw_play_carrier(state, output->leg);
+#else
+    output->status |= (uint16_t)pw_play_pattern(state, output->leg);
+#endif
+#endif
+}
+#endif
 
 #endif

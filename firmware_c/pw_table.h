@@ -1,7 +1,7 @@
 /* Finds the pattern for a command in the tables, and interpolates its edges. Private to pw.c.
  *
- * The state remembers a cell: a range of commands that lie between the same knots of the same
- * sheet. Only a command that leaves it costs a search.
+ * A search also narrows the state's region to the commands that lie between the same knots of the
+ * same sheet. Only a command that leaves it costs another search.
  */
 #ifndef PW_TABLE_H
 #define PW_TABLE_H
@@ -14,112 +14,115 @@
 #define PW_EDGE_BASE   UINT32_C(0xE000)
 #define PW_EDGE_COLUMN UINT32_C(0x00FF)
 
-#if PW_HAS_TWO_AXES
-#define PW_MIRRORED UINT32_C(0x0100)
-#endif
-
-/* Where a command lies in its mode's table. */
+/* Where a command lies in its mode's table, and the sheet that plays there. */
 typedef struct {
-    uint32_t key; /* the mode, and whether the pattern found there is to be mirrored */
-    uint32_t m;
+    uint32_t sheet;
 #if PW_HAS_TWO_AXES
     uint32_t y;
+    uint16_t mirror; /* 1 if the pattern plays at half a turn minus the angle */
 #endif
 } pw_point_t;
 
-PW_INLINE pw_point_t pw_point(const pw_state_t *state, const pw_command_t *command, uint32_t chosen,
-                              uint32_t m)
-{
-    pw_point_t point;
-    point.key = chosen;
-    point.m = m;
 #if PW_HAS_TWO_AXES
-    const pw_mode_t *mode = pw_mode(chosen);
-    uint32_t y = mode->y_origin;
+/* The second coordinate of a command that lies in the region, or near it. */
+PW_INLINE uint32_t pw_y(const pw_region_t *region, const pw_command_t *command)
+{
+    uint32_t y = region->y_base + ((uint32_t)region->y_by_theta_u * command->theta_u);
+#if PW_HAS_LOAD_ANGLE
+    y += (uint32_t)region->y_by_load_angle * command->load_angle;
+#endif
+    return y & PW_LOW_16;
+}
+
+/* Sets y, clamped into the table, and whether the pattern found there is to be mirrored. */
+PW_INLINE void pw_coordinate(pw_state_t *state, const pw_mode_t *mode, const pw_command_t *command,
+                             pw_point_t *point)
+{
+    pw_region_t *region = &state->region;
+    uint32_t base = 0U - (uint32_t)mode->y_origin;
+
+    point->mirror = 0U;
 #if PW_HAS_FOLDED_THETA_U
     if (mode->axis == PW_AXIS_FOLDED_THETA_U) {
-        y = (uint32_t)command->theta_u & 0x7FFFU;
-        if (y < 0x4000U) {
-            y = 0x8000U - y;
-            point.key |= PW_MIRRORED;
+        /* Into 90 ... 180 degrees. Each end belongs to one way round only. */
+        const uint32_t half = (uint32_t)command->theta_u & 0x8000U;
+        if (((uint32_t)command->theta_u & 0x4000U) == 0U) {
+            point->mirror = 1U;
+            region->y.low = (uint16_t)(pw_most(0x4001U, mode->y_origin) + base);
+            region->y_by_theta_u = 0xFFFFU;
+            base += half + 0x8000U;
+        } else {
+            region->y.high = (uint16_t)(0x7FFFU + base);
+            region->y_by_theta_u = 1U;
+            base += half;
         }
     }
 #endif
 #if PW_HAS_THETA_U
     if (mode->axis == PW_AXIS_THETA_U) {
-        y = (uint32_t)command->theta_u + ((uint32_t)state->reverse << 15U);
+        region->y_by_theta_u = 1U;
+        base += state->sense & 0x8000U;
     }
 #endif
 #if PW_HAS_LOAD_ANGLE
     if (mode->axis == PW_AXIS_LOAD_ANGLE) {
-        y = command->load_angle;
-        point.key |= state->reverse * PW_MIRRORED;
+        region->y_by_load_angle = 1U;
+        point->mirror = (uint16_t)(state->sense >> 31U);
     }
 #endif
-    y = (y - mode->y_origin) & PW_LOW_16;
-    if (y > mode->y_span) {
-        y = ((y - mode->y_span) <= ((PW_LOW_16 + 1U) - y)) ? mode->y_span : 0U;
+    region->y_base = (uint16_t)base;
+    point->y = pw_y(region, command);
+    if (point->y > mode->y_span) {
+        const bool above = (point->y - mode->y_span) <= ((PW_LOW_16 + 1U) - point->y);
+        point->y = above ? mode->y_span : 0U;
     }
-    point.y = y;
-#else
-    (void)command;
+}
 #endif
-    (void)state;
-    return point;
-}
 
-PW_INLINE bool pw_in_range(const pw_range_t *range, uint32_t value)
+PW_INLINE pw_point_t pw_point(pw_state_t *state, const pw_mode_t *mode, const pw_command_t *command,
+                              uint32_t m)
 {
-    return (value >= range->low) && (value <= range->high);
-}
-
-PW_INLINE bool pw_in_cell(const pw_state_t *state, const pw_point_t *point)
-{
-    bool inside = (point->key == state->key) && pw_in_range(&state->along_m, point->m);
+    pw_point_t point;
+    uint32_t low = 0U;
 #if PW_HAS_TWO_AXES
-    inside = inside && pw_in_range(&state->along_y, point->y);
-#endif
-    return inside;
-}
-
-/* The sheet that plays at a point. Sets the cell's ranges to where it is sure to play as well. */
-PW_INLINE uint32_t pw_sheet_at(pw_state_t *state, const pw_mode_t *mode, const pw_point_t *point)
-{
-    uint32_t index = mode->first;
-#if PW_HAS_TWO_AXES
+    uint32_t first = mode->first;
     uint32_t last = mode->last_strip;
-    while (index < last) {
-        const uint32_t middle = (index + last) >> 1U;
-        if (point->y >= pw_strips[middle].y_high) {
-            index = middle + 1U;
+    pw_coordinate(state, mode, command, &point);
+    while (first < last) {
+        const uint32_t middle = (first + last) >> 1U;
+        if (point.y >= pw_strips[middle].y_high) {
+            first = middle + 1U;
         } else {
             last = middle;
         }
     }
-    const uint32_t below = point->y - pw_strips[index].y_low;
-    const uint32_t above = pw_strips[index].y_high - point->y;
-    state->along_y.low = pw_strips[index].y_low;
-    state->along_y.high = (uint16_t)(point->y + (pw_most(above, 1U) - 1U));
+    const pw_strip_t *strip = &pw_strips[first];
+    const uint32_t below = point.y - strip->y_low;
+    const uint32_t above = strip->y_high - point.y;
+    pw_narrow(&state->region.y, strip->y_low, point.y + (pw_most(above, 1U) - 1U));
+#else
+    const pw_strip_t *strip = &pw_strips[mode->first];
+    (void)command;
 #endif
     /* The last border of a strip is the top of the mode's range, so the search ends there. */
-    index = pw_strips[index].first_zone;
-    uint32_t low = 0U;
+    uint32_t zone = strip->first_zone;
 #if PW_HAS_TWO_AXES
-    while ((point->m * (below + above)) >
-           ((pw_zones[index].m_at_low * above) + (pw_zones[index].m_at_high * below))) {
-        low = pw_most(pw_zones[index].m_at_low, pw_zones[index].m_at_high) + 1U;
-        index++;
+    while ((m * (below + above)) >
+           ((pw_zones[zone].m_at_low * above) + (pw_zones[zone].m_at_high * below))) {
+        low = pw_most(pw_zones[zone].m_at_low, pw_zones[zone].m_at_high) + 1U;
+        zone++;
     }
-    state->along_m.high = (uint16_t)pw_least(pw_zones[index].m_at_low, pw_zones[index].m_at_high);
+    const uint32_t high = pw_least(pw_zones[zone].m_at_low, pw_zones[zone].m_at_high);
+    pw_narrow(&state->region.m, pw_least(low, PW_LOW_16), high);
 #else
-    while (point->m > pw_zones[index].m_at_low) {
-        low = (uint32_t)pw_zones[index].m_at_low + 1U;
-        index++;
+    while (m > pw_zones[zone].m_at_low) {
+        low = (uint32_t)pw_zones[zone].m_at_low + 1U;
+        zone++;
     }
-    state->along_m.high = pw_zones[index].m_at_low;
+    pw_narrow(&state->region.m, low, pw_zones[zone].m_at_low);
 #endif
-    state->along_m.low = (uint16_t)pw_least(low, PW_LOW_16);
-    return pw_zones[index].sheet;
+    point.sheet = pw_zones[zone].sheet;
+    return point;
 }
 
 /* Whether the running branch stays, against a command that may be only noise. */
@@ -133,8 +136,8 @@ PW_INLINE bool pw_holds_branch(const pw_state_t *state, uint32_t m)
 }
 
 /* The interval of the knots that holds a value. Narrows the range to it. */
-PW_INLINE uint32_t pw_locate(const uint16_t knots[], uint32_t count, uint32_t value,
-                             pw_range_t *range)
+PW_APART uint32_t pw_locate(const uint16_t knots[], uint32_t count, uint32_t value,
+                            pw_range_t *range)
 {
     uint32_t low = 0U;
     uint32_t high = count - 1U;
@@ -150,8 +153,7 @@ PW_INLINE uint32_t pw_locate(const uint16_t knots[], uint32_t count, uint32_t va
     const uint32_t end = knots[high];
     range->knot = start;
     range->slope = PW_HALF_TURN / (end - start);
-    range->low = (uint16_t)pw_most(range->low, start);
-    range->high = (uint16_t)pw_least(range->high, pw_most(end - 1U, value));
+    pw_narrow(range, start, pw_most(end - 1U, value));
     return low;
 }
 
@@ -160,14 +162,14 @@ PW_INLINE void pw_enter_cell(pw_state_t *state, uint32_t m)
 {
     const pw_sheet_t *sheet = &pw_sheets[state->sheet];
     pw_pattern_t *pattern = &state->pattern;
-    uint32_t knot = pw_locate(&pw_knots[sheet->knots], sheet->m_count, m, &state->along_m);
+    uint32_t knot = pw_locate(&pw_knots[sheet->knots], sheet->m_count, m, &state->region.m);
 #if PW_HAS_TWO_AXES
     uint32_t above = 0U;
-    state->along_y.slope = 0U;
+    state->region.y.slope = 0U;
     if (sheet->y_count > 1U) {
         const uint16_t *y_knots = &pw_knots[(uint32_t)sheet->knots + sheet->m_count];
         above = sheet->m_count;
-        knot += pw_locate(y_knots, sheet->y_count, state->y, &state->along_y) * above;
+        knot += pw_locate(y_knots, sheet->y_count, state->y, &state->region.y) * above;
     }
     pattern->row[2] = &pw_angles[sheet->angles + ((knot + above) * sheet->columns)];
     pattern->row[3] = &pattern->row[2][sheet->columns];
@@ -176,14 +178,20 @@ PW_INLINE void pw_enter_cell(pw_state_t *state, uint32_t m)
     pattern->row[1] = &pattern->row[0][sheet->columns];
     pattern->edges = &pw_edges[sheet->edges];
     pattern->count = sheet->count;
+    pattern->levels = sheet->levels;
+#if PW_HAS_TWO_AXES
+    pattern->direction = (state->mirror != 0U) ? (0U - state->sense) : state->sense;
+#else
+    pattern->direction = state->sense;
+#endif
 }
 
 PW_INLINE void pw_weigh(pw_state_t *state, uint32_t m)
 {
     uint32_t *weight = state->pattern.weight;
-    const uint32_t along = ((m - state->along_m.knot) * state->along_m.slope) >> 16U;
+    const uint32_t along = ((m - state->region.m.knot) * state->region.m.slope) >> 16U;
 #if PW_HAS_TWO_AXES
-    const uint32_t up = ((state->y - state->along_y.knot) * state->along_y.slope) >> 16U;
+    const uint32_t up = ((state->y - state->region.y.knot) * state->region.y.slope) >> 16U;
     const uint32_t both = (along * up) >> 15U;
     weight[0] = (PW_WEIGHT_ONE + both) - (along + up);
     weight[1] = along - both;
@@ -193,6 +201,16 @@ PW_INLINE void pw_weigh(pw_state_t *state, uint32_t m)
     weight[0] = PW_WEIGHT_ONE - along;
     weight[1] = along;
 #endif
+}
+
+PW_INLINE uint32_t pw_base_of(uint32_t code)
+{
+    return (code & PW_EDGE_BASE) << 16U;
+}
+
+PW_INLINE uint32_t pw_sign_of(uint32_t code)
+{
+    return ((code >> 8U) & 3U) - 1U;
 }
 
 /* Where an edge lies, in the format of the command's angle. The count names edge 0 again. */
@@ -206,11 +224,11 @@ PW_INLINE uint32_t pw_edge_angle(const pw_pattern_t *pattern, uint32_t edge)
     moving += (pattern->weight[2] * pattern->row[2][column]) +
               (pattern->weight[3] * pattern->row[3][column]);
 #endif
-    return ((code & PW_EDGE_BASE) << 16U) + ((((code >> 8U) & 3U) - 1U) * moving);
+    return pw_base_of(code) + (pw_sign_of(code) * moving);
 }
 
 /* The same, for code that seldom runs. */
-PW_APART uint32_t pw_edge(const pw_pattern_t *pattern, uint32_t edge)
+PW_BUSY uint32_t pw_edge(const pw_pattern_t *pattern, uint32_t edge)
 {
     return pw_edge_angle(pattern, edge);
 }
@@ -232,16 +250,6 @@ PW_APART uint32_t pw_interval_at(const pw_pattern_t *pattern, uint32_t angle)
     return low;
 }
 
-/* Whether the pattern runs against its own axis. */
-PW_INLINE bool pw_backward(const pw_state_t *state)
-{
-#if PW_HAS_TWO_AXES
-    return state->reverse != state->mirror;
-#else
-    return state->reverse != 0U;
-#endif
-}
-
 /* A phase's angle on the pattern's own axis. */
 PW_INLINE uint32_t pw_on_axis(const pw_state_t *state, uint32_t angle)
 {
@@ -254,12 +262,12 @@ PW_INLINE uint32_t pw_on_axis(const pw_state_t *state, uint32_t angle)
 }
 
 /* The levels of a phase's legs in an interval, a bit for each, before any rotation. */
-PW_INLINE uint32_t pw_legs_in(const pw_state_t *state, uint32_t cursor)
+PW_INLINE uint32_t pw_legs_in(const pw_pattern_t *pattern, uint32_t cursor)
 {
 #if PW_HAS_CELLS
-    return pw_states[pw_sheets[state->sheet].states + cursor];
+    return pw_states[pattern->levels + cursor];
 #else
-    return (pw_sheets[state->sheet].level ^ cursor) & 1U;
+    return (pattern->levels ^ cursor) & 1U;
 #endif
 }
 

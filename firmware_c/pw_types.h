@@ -19,13 +19,22 @@
 #define PW_CODE_ATTRIBUTE
 #endif
 
-/* What runs in every period is inlined. The rest stays apart, which saves registers and flash. */
+/* What runs in every period is inlined, what runs at every edge is built for speed, and the rest
+ * for size.
+ */
 #ifdef __GNUC__
 #define PW_INLINE static inline __attribute__((always_inline))
-#define PW_APART static PW_CODE_ATTRIBUTE __attribute__((noinline))
+#define PW_BUSY static PW_CODE_ATTRIBUTE __attribute__((noinline))
 #else
 #define PW_INLINE static inline
-#define PW_APART static PW_CODE_ATTRIBUTE
+#define PW_BUSY static PW_CODE_ATTRIBUTE
+#endif
+#if defined(__clang__)
+#define PW_APART PW_BUSY __attribute__((minsize))
+#elif defined(__GNUC__)
+#define PW_APART PW_BUSY __attribute__((cold))
+#else
+#define PW_APART PW_BUSY
 #endif
 
 #if PW_HAS_LOOPS
@@ -37,7 +46,7 @@
 #endif
 
 #define PW_QUARTER_TURN UINT32_C(0x40000000)
-#define PW_HALF_TURN    UINT32_C(0x80000000)
+#define PW_HALF_TURN    ((uint32_t)0x80000000UL)
 #define PW_LOW_16       UINT32_C(0xFFFF)
 
 /* Ranges with their ends included, in the formats of the command. */
@@ -114,9 +123,9 @@ typedef struct {
     uint16_t unique;  /* half of them, or all in a pattern with no symmetry */
 #endif
 #if PW_HAS_CELLS
-    uint16_t states;  /* in pw_states: the legs of a phase from each edge on */
+    uint16_t levels;  /* in pw_states: the legs of a phase from each edge on */
 #else
-    uint16_t level;   /* from the first edge on */
+    uint16_t levels;  /* the leg's, from the first edge on */
 #endif
 #if PW_HAS_TWO_AXES
     uint16_t y_count;
@@ -127,7 +136,6 @@ typedef struct {
 
 /* What the command comes to in this period. */
 typedef struct {
-    uint32_t speed;
     uint32_t m;
     uint32_t mode; /* counted from 1 */
     uint32_t status;

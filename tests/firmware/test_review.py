@@ -89,8 +89,8 @@ def helpers(generated, tmp_path_factory):
         int voltage(drive_command_t *c, float d, float q, float dc) {
             return drive_set_voltage(c, d, q, dc);
         }
-        int rotor(drive_command_t *c, float at, float speed) { return drive_set_rotor(c, at, speed); }
-        int microvolt_seconds(int flux) { return (int)(1e6F * drive_volt_seconds(flux, 640) + 0.5F); }
+        int rotor(drive_command_t *c, float at, float w) { return drive_set_rotor(c, at, w); }
+        int microvolt_seconds(int x) { return (int)(1e6F * drive_volt_seconds(x, 640) + 0.5F); }
     """
     return library(generated(SPECS["svpwm"]), source, tmp_path_factory.mktemp("float"))
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pulsewright.emit.c_features import features
+from pulsewright.emit.c_features import features, m_plain
 from pulsewright.emit.c_tables import AXIS_CODES, KIND_CODES, Layout
 from pulsewright.emit.render import (
     digest,
@@ -120,6 +120,7 @@ def _constants(design: Design, has: dict[str, bool]) -> list[Constant]:
         (True, wide("MAX_STEP", design.max_step, "faster steps are clamped")),
         (has["MODES"], small("SPEED_SHIFT", design.speed_shift, "brings the top speed near 2^28")),
         (six_step_m, wide("M_TOP", M_TOP, "4/pi")),
+        (has["PLAIN_CARRIER"], wide("M_PLAIN", m_plain(design) or 0, "no pulse is too short")),
         (has["CARRIER"], wide("MARGIN", design.carrier_margin, "ticks at each end of a carrier")),
         (pattern and has["GUARD_BAND"], wide("FIRST_TICK", window.first, "after the guard band")),
         (pattern, wide("LAST_TICK", design.period - 1 - window.tail, "that may take an edge")),

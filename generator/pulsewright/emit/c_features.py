@@ -1,10 +1,13 @@
 """Which parts of the C runtime a design needs. The others are not emitted."""
 
+from bisect import bisect_left
+
+from pulsewright.model.carrier import clipped, gain, low_ticks
 from pulsewright.pattern import Symmetry
 from pulsewright.tables.carrier import RAILS, wave_of
-from pulsewright.tables.design import LATE, RESYNC_JUMP, Design
+from pulsewright.tables.design import Design
 from pulsewright.tables.table import Axis
-from pulsewright.units import TURN, TURN_16
+from pulsewright.units import TURN_16
 
 
 def features(design: Design) -> dict[str, bool]:
@@ -30,9 +33,10 @@ def features(design: Design) -> dict[str, bool]:
         **{axis.name: axis in axes for axis in Axis},
         "OVERMODULATION": any(overmodulates(design, mode) for mode in design.carriers),
         "DISCONTINUOUS": any(reference in RAILS for reference in design.carriers.values()),
+        "PLAIN_CARRIER": m_plain(design) is not None,
         "CORRECTION": correction,
         "SETTLING": correction and pattern,
-        "CHANGES": correction or pattern,
+        "CHANGES": modes or pattern,
         "RIPPLE": ripple,
         "FLUX": flux,
         "ASYMMETRY": flux and Symmetry.NONE in symmetries,
@@ -40,7 +44,7 @@ def features(design: Design) -> dict[str, bool]:
         "LOOPS": flux or pattern or modes,
         "EDGE_AT_ZERO": window.at_zero,
         "GUARD_BAND": window.first > 1 or not window.at_zero,
-        "SHORT_CUT": pattern and _has_short_cut(design),
+        "SHORT_CUT": pattern and not design.cells,
     }
 
 
@@ -48,11 +52,16 @@ def overmodulates(design: Design, mode: int) -> bool:
     return design.boxes[mode].m_high > wave_of(design.carriers[mode]).m_linear
 
 
-def _has_short_cut(design: Design) -> bool:
-    """Whether no edge that `pw_steady.h` plays can be so overdue that another rule applies."""
-    return (
-        not design.cells
-        and design.gap <= design.period
-        and design.max_step * design.period <= TURN // 4
-        and design.max_step * design.gap + RESYNC_JUMP < LATE
-    )
+def m_plain(design: Design) -> int | None:
+    """If a continuous carrier is the only mode: the largest m at which no pulse is too short."""
+    if len(design.tables) > 1 or design.patterns or design.carriers[0] in RAILS:
+        return None
+    wave, period = wave_of(design.carriers[0]), design.period
+
+    def too_short(m: int) -> bool:
+        peaks = (max(wave.knots), min(wave.knots))
+        least, most = (low_ticks(clipped(peak, gain(wave, m)), period) for peak in peaks)
+        return least < 2 * design.carrier_margin or most > period - design.gap
+
+    count = bisect_left(range(wave.m_linear + 1), True, key=too_short)
+    return count - 1 if count else None

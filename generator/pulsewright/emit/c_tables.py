@@ -112,7 +112,8 @@ class Layout:
         """Returns what `_add_table` does."""
         name, reference = self._design.spec.mode[index].name, self._design.carriers[index]
         wave = wave_of(reference)
-        words = [0x8000 + knot for knot in (wave.knots * 2)[: WAVE_KNOTS * 5 // 3 + 1]]
+        span = WAVE_KNOTS if self._has["PATTERN"] else WAVE_KNOTS * 5 // 3
+        words = [0x8000 + knot for knot in (wave.knots * 2)[: span + 1]]
         record = [self._waves.add_words(f"{wave.name}, every 3.75 degrees from 0", [words])]
         if self._has["OVERMODULATION"]:
             gains = wave.gains * overmodulates(self._design, index)

@@ -106,14 +106,12 @@ class CrossBuild:
         self._address = {symbol.name: symbol["st_value"] for symbol in symbols}
         at = self._address["harness_state_bytes"] - self._base
         self.state = int(np.frombuffer(self._image[at : at + 4], self._word)[0])
-        own = [
-            (symbol["st_value"] & ~1, symbol["st_size"])
+        self._code = [
+            range(symbol["st_value"] & ~1, (symbol["st_value"] & ~1) + symbol["st_size"])
             for symbol in symbols
             if symbol["st_info"]["type"] == "STT_FUNC"
-            and symbol.name.startswith(self._design.spec.name + "_")
-            and symbol.name != "harness_run"
+            and symbol.name not in ("harness_run", "harness_spoil")
         ]
-        self._code = (min(at for at, _ in own), max(at + size for at, size in own) - 1)
 
     def run(self, rows: Words) -> Emulated:
         machine, width = _MACHINES[self._isa], c_harness.output_width(self._design)
@@ -167,7 +165,8 @@ class CrossBuild:
             if running[-1] > _MOST_INSTRUCTIONS:
                 raise ToolError(f"could not run the C on {self._cpu}: a call does not return")
 
-        cpu.hook_add(unicorn.UC_HOOK_BLOCK, on_block, begin=self._code[0], end=self._code[1])
+        for code in self._code:
+            cpu.hook_add(unicorn.UC_HOOK_BLOCK, on_block, begin=code.start, end=code.stop - 1)
         return counts, stack
 
 
