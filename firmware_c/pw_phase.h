@@ -230,7 +230,10 @@ PW_APART uint32_t pw_play(const pw_state_t *state, pw_phase_t *phase, pw_leg_t l
     const uint32_t right = pw_wanted(state, phase, phase->cursor);
 #if PW_HAS_SETTLING
     pw_book_level(phase, right, levels, speed * (PW_PERIOD_TICKS - booked));
-    phase->unrest = (uint16_t)((phase->unrest & PW_SETTLING) | ((levels != right) ? PW_ASTRAY : 0U));
+    phase->unrest &= PW_SETTLING;
+    if (levels != right) {
+        phase->unrest |= PW_ASTRAY;
+    }
 #else
     phase->unrest = (levels != right) ? PW_ASTRAY : 0U;
 #endif

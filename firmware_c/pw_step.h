@@ -101,8 +101,10 @@ PW_INLINE uint32_t pw_take(pw_state_t *state, const pw_command_t *command, uint3
     bool usual = pw_in_range(&region->m, m) && (command->mode == region->mode) &&
                  (speed >= region->speed_low) && (speed <= region->speed_high);
 #if PW_HAS_THETA_RANGES
-    usual = usual && (((((uint32_t)command->theta_u - region->theta_u) + region->theta_reach) & PW_LOW_16) <=
-                      (2U * (uint32_t)region->theta_reach));
+    if (usual) {
+        const uint32_t moved = ((uint32_t)command->theta_u - region->theta_u) & PW_LOW_16;
+        usual = pw_least(moved, (PW_LOW_16 + 1U) - moved) <= region->theta_reach;
+    }
 #endif
 #if PW_HAS_TWO_AXES
     usual = usual && pw_in_range(&region->y, pw_y(region, command));

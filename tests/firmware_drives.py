@@ -48,6 +48,17 @@ SPECS = {
     "ladder": two_level(opp(3), opp(7), opp(11), SIX_STEP, SVPWM),
     "plain": two_level(opp(5), SVPWM, c={"flux_correction": False, "harmonic_flux": False}),
     "salient": two_level(opp(3, m=(1.0, 1.25), symmetry="hws"), machine=HEPP_MACHINE),
+    "dc_link": two_level(
+        mode(
+            "dc-link",
+            m=(0.5, 0.55),
+            pulses=5,
+            harmonics=(2, 4),
+            dc_harmonics=(6, 12),
+            load_angle_deg=(25, 35),
+        ),
+        SVPWM,
+    ),
     "slow_gates": spec_text(
         opp(3), inverter=INVERTER, timer=TIMER | {"period_ticks": 200, "max_edges": 1}
     ),
@@ -154,10 +165,7 @@ def wild_rows(design, count, seed=0):
         choices = [values, rng.integers(0, 2**bits, count), extremes]
         return np.choose(np.where(held(0, 4) == 0, rng.integers(0, 3, count), 0), choices)
 
-    step = (
-        held(-design.top_step, design.top_step)
-        * rng.choice([0, 1, 1, 1, 1, 7], count)[held(0, 9999)]
-    )
+    step = held(-design.top_step, design.top_step) * np.array([0, 1, 1, 1, 1, 7])[held(0, 6)]
     angle = (np.cumsum(step) - step) * design.period + rng.integers(0, 2**24, count) * held(0, 9)
     columns = [
         np.arange(count) % 50_000 == 0,

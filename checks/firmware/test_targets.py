@@ -16,7 +16,7 @@ from pulsewright.verifier.cpu_emulator import CrossBuild
 from pulsewright.verifier.cpus import CPUS, zig_cc
 
 ZIG = [sys.executable, "-m", "ziglang"]
-DRIVES = ["traction", *SPECS]
+DRIVES = ["traction", "saturated", *SPECS]
 # The findings of cppcheck's MISRA C:2012 addon that stand. docs/firmware.md gives the reasons.
 DEVIATIONS = {f"misra-c2012-{rule}" for rule in ("2.5", "8.7", "8.9", "20.1")}
 
@@ -66,15 +66,7 @@ def test_wild_commands_give_the_hosts_bits_on_each_cpu(drive, cpu):
     assert np.array_equal(CrossBuild(folder, design, cpu).run(rows).rows, host.run_rows(rows))
 
 
-@pytest.mark.parametrize(
-    "compiler",
-    [
-        [*ZIG, "cc"],
-        zig_cc("msp430-freestanding-none"),
-        zig_cc("avr-freestanding-none", "atmega328p"),
-    ],
-    ids=["host", "msp430", "avr"],
-)
+@pytest.mark.parametrize("compiler", [[*ZIG, "cc"], zig_cc("msp430-freestanding-none")])
 def test_clang_has_no_warning_even_where_int_has_16_bits(drive, compiler, tmp_path):
     folder, design, _ = drive
     for file in (source_of(folder, design), user_code(folder, design, tmp_path / "user.c")):

@@ -42,7 +42,7 @@ static inline bool pw_set_voltage(pw_command_t *command, float u_d, float u_q, f
         float root = 1.0F + (0.42F * s);
         root = 0.5F * (root + ((1.0F + s) / root));
         root = 0.5F * (root + ((1.0F + s) / root));
-        /* atan r, by Abramowitz and Stegun, "Handbook of Mathematical Functions", in 2^-16 turns. */
+        /* atan r in 2^-16 turns, by an odd polynomial that is within 0.00002 rad. */
         const float series = 0.1801410F + (s * (-0.0851330F + (s * 0.0208351F)));
         float angle = 10430.378F * r * (0.9998660F + (s * (-0.3302995F + (s * series))));
         angle = (q > d) ? (16384.0F - angle) : angle;
@@ -63,7 +63,8 @@ static inline bool pw_set_voltage(pw_command_t *command, float u_d, float u_q, f
 static inline bool pw_set_rotor(pw_command_t *command, float angle_rad, float speed_rad_s)
 {
     const float turns = angle_rad * 0.15915494F;
-    const bool usable = (pw_float_size(turns) <= 1048576.0F) && (pw_float_size(speed_rad_s) <= FLT_MAX);
+    const bool usable =
+        (pw_float_size(turns) <= 1048576.0F) && (pw_float_size(speed_rad_s) <= FLT_MAX);
 
     command->step = 0;
     if (usable) {

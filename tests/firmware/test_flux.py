@@ -36,6 +36,8 @@ def worst_offset(drive, before, after, tries=4):
         *(("ladder", *pair, 1.262) for pair in permutations((THREE, SIX_STEP, SVPWM), 2)),
         *((port, *pair, 1.1) for port in ("gtm-atom", "epwm") for pair in ((1, 2), (2, 1))),
         ("carriers", 1, 3, 1.2),
+        ("dc_link", 1, 2, 0.52),
+        ("dc_link", 2, 1, 0.52),
     ],
 )
 def test_a_change_of_mode_leaves_no_flux_offset_after_a_turn(generated, name, old, new, m):
@@ -90,6 +92,7 @@ def test_noise_on_m_at_a_boundary_causes_no_chatter(generated):
         ("ladder", (THREE, ELEVEN), 0.9),
         ("salient", (1, 1), 1.15),
         ("chb", (1, 1), 0.9),
+        ("dc_link", (1, 1), 0.52),
     ],
 )
 def test_the_harmonic_flux_is_the_integral_of_the_edges_less_the_fundamental(

@@ -26,6 +26,8 @@ def all_runs(design: Design, seed: int) -> list[Run]:
         runs += [range_run(design, mode, rng), *wandering_runs(design, mode, rng)]
     if design.corrects_flux:
         runs += change_runs(design, rng)
+    if "c" in design.spec.chosen_targets:
+        runs += [creeping_run(design, mode, rng) for mode in range(len(design.tables))]
     return [*runs, wild_run(design, rng, 2000)]
 
 
@@ -151,6 +153,44 @@ def wandering_runs(design: Design, mode: int, rng: random.Random) -> Iterator[Ru
             commands.append(Command(noise, step, m, theta_u, 3 * theta_u % TURN_16))
         name = f"{design.spec.mode[mode].name}, wandering with {jitter * 360 / TURN:.2g}° of jitter"
         yield Run(name, running_on(design, commands, rng.getrandbits(32)))
+
+
+def creeping_run(design: Design, mode: int, rng: random.Random) -> Run:
+    """Crosses the ends of ranges, one field and one bit at a time, and never asks for a mode.
+
+    The C skips its searches while the command stays near the last one, and this tests how near.
+    """
+    boxes, box = [*design.boxes, *design.wide_boxes], design.boxes[mode]
+    ends = {
+        "m": [end for b in boxes for end in (b.m_low, b.m_high)],
+        "step": [
+            way * end for b in boxes for end in (b.speed_low, b.speed_high) for way in (1, -1)
+        ],
+        "theta_u": [
+            *range(0, TURN_16, TURN_16 // 4),
+            *(end for b in boxes for end in (b.theta_low, b.theta_low + b.theta_span)),
+        ],
+    }
+    if table := design.patterns.get(mode):
+        ends["m"] += [knot for sheet in table.sheets for knot in sheet.m_knots]
+        rows = [end for strip in table.strips for end in (strip.y_low, strip.y_high)]
+        ends["load_angle"] = rows
+        ends["theta_u"] += rows
+    commands, angle = [], 0
+    for _ in range(60):
+        field, way = rng.choice(list(ends)), rng.choice((-1, 1))
+        start = Command(
+            step=rng.choice((-1, 1)) * rng.randint(box.speed_low, box.speed_high),
+            m=rng.randint(box.m_low, box.m_high),
+            theta_u=(box.theta_low + rng.randint(0, box.theta_span)) % TURN_16,
+            load_angle=rng.choice(ends.get("load_angle", [0])) % TURN_16,
+        )
+        end = rng.choice(ends[field])
+        for value in (end - 40 * way, *range(end - way, end + 2 * way, way), end + 40 * way):
+            command = replace(start, **{field: value if field == "step" else value % TURN_16})
+            commands.append(replace(command, angle=(angle - (command.theta_u << 16)) % TURN))
+            angle += command.step * design.period
+    return Run(f"{design.spec.mode[mode].name}, creeping over ends", commands)
 
 
 def wild_run(design: Design, rng: random.Random, length: int) -> Run:
