@@ -66,8 +66,8 @@ class Carrier:
 
     def switching(self, ms: list[float]) -> Switching:
         spec = self.design.spec
-        load = spec.vhdl.model_dump().get("load", "valley")
-        return carrier_mode(spec.mode[self.index], self.design.cells, self.ratio, ms, load)
+        mode, cells = spec.mode[self.index], self.design.cells
+        return carrier_mode(mode, cells, self.ratio, ms, spec.vhdl.load)
 
     @property
     def _carriers(self) -> int:
@@ -77,7 +77,9 @@ class Carrier:
 
 def carrier_distortion(carrier: Carrier) -> Distortion:
     design, mode = carrier.design, carrier.design.spec.mode[carrier.index]
-    ms = np.linspace(mode.m[0], min(mode.m[1], M_SIX_STEP), _POINTS)
+    low, high = (min(end, M_SIX_STEP) for end in mode.m)
+    # Denser towards the top, where overmodulation bends the curve.
+    ms = high - (high - low) * np.linspace(1, 0, _POINTS) ** 2
     own = carrier.switching(ms.tolist()).wthd0()
     if mode.chosen_reference == "sfo" and (not design.cells or mode.chosen_carriers == "pd"):
         return Distortion(ms, own, False)

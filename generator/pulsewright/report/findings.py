@@ -51,7 +51,7 @@ def _timer(design: Design, margin: Margin) -> Iterator[tuple[bool, str]]:
     if margin.pulse_ticks < design.gap:
         asked = f"at its top speed it asks for edges {margin.pulse_ticks} ticks apart"
         yield True, f"{asked}; the modulator delays the second to {design.gap}"
-    if (limit := design.spec.timer.edge_limit) and margin.edges > limit:
+    if margin.exceeds(limit := design.spec.timer.edge_limit):
         asked = f"at its top speed it asks for {margin.edges} edges in a period"
         yield True, f"{asked}; the timer makes {limit}, and the rest come late"
 

@@ -10,13 +10,16 @@ from pulsewright.units import KNOT_TURN
 
 class Margin(NamedTuple):
     pulse_ticks: int  # the least between two edges of a phase that the mode asks for
-    edges: int  # the most of one leg in a period
+    edges: int | None  # the most of one leg in a period; not stated for a CHB's carriers
+
+    def exceeds(self, edge_limit: int | None) -> bool:
+        return bool(edge_limit and self.edges and self.edges > edge_limit)
 
 
 def margin(design: Design, index: int) -> Margin:
     """A carrier mode has no narrowest pulse of its own: the modulator holds it to the gap."""
     if index not in design.patterns:
-        return Margin(design.gap, 2)
+        return Margin(design.gap, None if design.cells else 2)
     spec, sheets = design.spec, design.patterns[index].sheets
     turn_ticks = spec.timer.clock_hz / spec.mode[index].f1_hz[1]
     window = design.boxes[index].speed_high * (design.period - 1)

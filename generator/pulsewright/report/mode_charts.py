@@ -39,7 +39,7 @@ def pictured(design: Design, index: int) -> Pictured:
     distortion = pattern_distortion(design, index)
     curves = _distortion_chart(design, index, distortion)
     table_charts.mark_branches(curves, table, box)
-    charts = [table_charts.angle_chart(table, box), curves]
+    charts = [*table_charts.angle_charts(table, box), curves]
     where = f"m = {number(m / M_ONE)}"
     if table.axis:
         charts += [table_charts.branch_map(table, box), table_charts.angle_map(table, box)]
@@ -51,13 +51,15 @@ def pictured(design: Design, index: int) -> Pictured:
 def _carrier(design: Design, index: int) -> Pictured:
     carrier, mode = Carrier(design, index), design.spec.mode[index]
     distortion = carrier_distortion(carrier)
-    m = (mode.m[0] + min(mode.m[1], M_SIX_STEP)) / 2
+    m = min(sum(mode.m) / 2, M_SIX_STEP)
     point = _point_charts(design, carrier.switching([m]), carrier.pulses, f"m = {number(m)}")
     remark = (
         f"The carrier runs free: {number(carrier.true_ratio)} periods in a turn at "
         f"{mode.f1_hz[1]:g} Hz. The charts lock it to {carrier.ratio}, with ideal edges. Below "
         "overmodulation, WTHD0 falls in proportion as that number rises."
     )
+    if design.spec.vhdl.references == "external":
+        remark += " Your own references take the place of the one drawn."
     return Pictured([_distortion_chart(design, index, distortion), *point], distortion, remark)
 
 
@@ -98,7 +100,7 @@ def _point_charts(design: Design, switching: Switching, pulses: int, where: str)
     wave.lines("own thin" if pulses > 15 else "own", [_points(seen.steps)], "phase a")
     wave.lines("other", [_points(seen.sine)], "fundamental")
     flux, wthd0 = _flux_chart(seen), number(100 * switching.wthd0()[0])
-    flux.caption = f"WTHD0, the RMS distance from the circle, is {wthd0} % of {unit_v:g} V."
+    flux.caption = f"WTHD0 is {wthd0} %: the RMS of their difference, over {unit_v:g} V."
     return [wave, _spectrum_chart(seen), flux]
 
 

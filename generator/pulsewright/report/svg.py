@@ -12,8 +12,8 @@ from typing import NamedTuple
 Point = tuple[float, float]
 Span = tuple[float, float]
 
-WIDTH, HEIGHT = 720, 480
-LEFT, RIGHT, TOP, BOTTOM = 96, 696, 16, 400
+WIDTH, HEIGHT = 720, 490
+LEFT, RIGHT, TOP, BOTTOM = 112, 680, 16, 400
 _NUDGE = math.pi * 1e-5  # keeps a value that symmetry puts on a half from rounding either way
 
 
@@ -51,7 +51,7 @@ class Scale:
     def over(cls, title: str, low: float, high: float, step: float = 0.0) -> "Scale":
         """Exactly that range, unless it is empty."""
         low, high = _opened(low, high)
-        step = step or round_step(high - low)
+        step = step or round_step(high - low, 5.5)
         first, last = math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6)
         ticks = tuple((k * step, number(k * step, 7)) for k in range(first, last + 1))
         return cls(title, low, high, ticks)
@@ -73,7 +73,7 @@ class Scale:
         return math.floor(start + share * (end - start) + 0.5 + _NUDGE)
 
 
-def round_step(span: float, most: int = 6) -> float:
+def round_step(span: float, most: float = 6) -> float:
     """1, 2 or 5 times a power of ten, of which the span holds `most` or fewer."""
     decade = 10.0 ** math.floor(math.log10(span / most) + 1e-9)
     return next(k * decade for k in (1, 2, 5, 10) if span <= most * k * decade * (1 + 1e-6))
@@ -97,9 +97,9 @@ class Chart:
         self.verticals("grid", [at for at, _ in self.x.ticks])
         self.lines("grid", [[(self.x.low, at), (self.x.high, at)] for at, _ in self.y.ticks])
         for at, text in self.x.ticks:
-            self.labels.append(Label(self._pixel((at, 0))[0], BOTTOM + 30, text, "tick"))
+            self.labels.append(Label(self._pixel((at, 0))[0], BOTTOM + 38, text, ""))
         for at, text in self.y.ticks:
-            self.labels.append(Label(LEFT - 8, self._pixel((0, at))[1] + 8, text, "tick end"))
+            self.labels.append(Label(LEFT - 8, self._pixel((0, at))[1] + 8, text, "end"))
 
     def lines(self, style: str, runs: Iterable[Iterable[Point]], key: str = "") -> None:
         """Each run is a polyline; with a style that fills, a polygon."""

@@ -20,7 +20,7 @@ from pulsewright.units import M_ONE, TURN
 
 COLOURS = 10  # classes c0 … of the style sheet
 _SHADES = 8  # classes s0 …
-_COLUMNS, _ROWS = 40, 24
+_COLUMNS, _ROWS = 48, 32
 
 
 def m_scale(box: Box) -> Scale:
@@ -41,7 +41,8 @@ def mark_branches(chart: Chart, table: Table, box: Box) -> None:
     chart.verticals("change", changes, "branch change")
 
 
-def angle_chart(table: Table, box: Box) -> Chart:
+def angle_charts(table: Table, box: Box) -> list[Chart]:
+    """φ, where there is one, is too small to read on the angles' scale, so it has its own."""
     y = middle_y(table)
     angles: list[list[Point]] = []
     phis: list[list[Point]] = []
@@ -52,17 +53,23 @@ def angle_chart(table: Table, box: Box) -> Chart:
         has_phi = run.sheet.shape.symmetry is Symmetry.HALF
         phis += lines[:has_phi]
         angles += lines[has_phi:]
-    values = [0.0, 90.0, *(angle for line in angles + phis for _, angle in line)]
-    chart = Chart("Switching angles", m_scale(box), Scale.around("angle (°)", values, True))
-    chart.caption = f"At {slice_words(table)}." if table.axis else ""
-    chart.lines("own", angles, "angles from φ" if phis else "angles")
-    chart.lines("other", phis, "φ")
-    mark_branches(chart, table, box)
-    return chart
+    charts = []
+    for title, unit, lines, least in (
+        ("Switching angles", "angle from φ (°)" if phis else "angle (°)", angles, (0.0, 90.0)),
+        ("Shift φ", "φ (°)", phis, (-1.0, 1.0)),
+    ):
+        if lines:
+            values = [*least, *(angle for line in lines for _, angle in line)]
+            chart = Chart(title, m_scale(box), Scale.around(unit, values, degrees=True))
+            chart.caption = f"At {slice_words(table)}." if table.axis else ""
+            mark_branches(chart, table, box)
+            chart.lines("own", lines)
+            charts.append(chart)
+    return charts
 
 
 def branch_map(table: Table, box: Box) -> Chart:
-    chart = _map("Branches", table, box)
+    chart = _map("Map of branches", table, box)
     zones: dict[int, list[list[Point]]] = defaultdict(list)
     for strip in table.strips:
         low, high = degrees_of(strip.y_low), degrees_of(strip.y_high)
@@ -86,7 +93,7 @@ def branch_map(table: Table, box: Box) -> Chart:
 def angle_map(table: Table, box: Box) -> Chart:
     """Of φ, or else of the first angle."""
     has_phi = table.sheets[0].shape.symmetry is Symmetry.HALF
-    chart = _map("φ (°)" if has_phi else "First angle (°)", table, box)
+    chart = _map("Map of φ (°)" if has_phi else "Map of the first angle (°)", table, box)
     ms = [box.m_low + (box.m_high - box.m_low) * k / _COLUMNS for k in range(_COLUMNS + 1)]
     ys = [table.y_low + (table.y_high - table.y_low) * k / _ROWS for k in range(_ROWS + 1)]
     values = [
@@ -105,7 +112,9 @@ def angle_map(table: Table, box: Box) -> Chart:
     for shade in sorted(shades):
         style = f"area s{min(shade - first, _SHADES - 1)}"
         chart.boxes(style, shades[shade])
-        chart.keys.append(Key(style, f"{number(shade * step)}…{number((shade + 1) * step)}"))
+        chart.keys.append(
+            Key(style, f"{number(shade * step, 6)} to {number((shade + 1) * step, 6)}")
+        )
     _outline(chart, table, box)
     return chart
 

@@ -1,0 +1,124 @@
+import math
+
+import numpy as np
+import pytest
+
+import pulsewright
+from drives import HEPP_MACHINE, chb, make_spec, mode
+from pulsewright.machine import Inductances
+from pulsewright.report.carriers import baseline, carrier_mode
+from pulsewright.report.distortion import Carrier, carrier_distortion, pattern_distortion
+from pulsewright.report.switching import Switching
+from pulsewright.tables.design import Design
+from pulsewright.tables.file import load_design
+from pulsewright.waveform import Waveform
+from reports import KINDS
+
+MS = np.array([0.2, 0.5, 0.8, 1.0, 1.15])
+# The last coefficient of the harmonic distortion factor, for a large ratio of frequencies.
+SINE, SVPWM = 9 / 8, 27 / 16 - 81 * math.sqrt(3) / (64 * math.pi)
+
+
+def closed_form(m, ratio, quartic):
+    factor = 1.5 * m**2 - 4 * math.sqrt(3) / math.pi * m**3 + quartic * m**4
+    return math.pi / ratio * np.sqrt(factor / 18)
+
+
+def by_sampling(cells, ratio, m, offset):
+    """WTHD0 from comparators on a fine grid, bisection for the gain, and an FFT."""
+    x = (np.arange(1 << 14) + 0.5) / (1 << 14) * 2 * np.pi
+    periods = x * ratio / (2 * np.pi) - offset
+    held = ((np.floor(2 * periods) + 0.5) / 2 + offset) * 2 * np.pi / ratio
+    sines = np.array([np.sin(held - phase * 2 * np.pi / 3) for phase in range(3)])
+    reference = sines - (sines.max(axis=0) + sines.min(axis=0)) / 2
+    bands, triangle = 2 * cells or 1, abs(2 * (periods % 1) - 1)
+    low, high = 0.0, 2.5
+    for _ in range(12):
+        gain = (low + high) / 2
+        a, b, c = sum(gain * reference > (k + triangle) * 2 / bands - 1 for k in range(bands))
+        vector = ((2 * a - b - c) / 3 + 1j * (b - c) / math.sqrt(3)) * 2 / bands
+        sizes = abs(np.fft.fft(vector)) / len(x)
+        low, high = (gain, high) if sizes[1] < m else (low, gain)
+    weighted = sizes[2:] / np.fft.fftfreq(len(x), 1 / len(x))[2:]
+    return math.sqrt(np.sum(weighted**2)) if abs(sizes[1] - m) < 0.002 else math.inf
+
+
+@pytest.mark.parametrize(("ratio", "within"), [(15, 0.03), (21, 0.015), (31, 0.01), (60, 0.003)])
+def test_the_baseline_meets_the_closed_form_of_svpwm(ratio, within):
+    distortion, edges = baseline(0, ratio, MS, Switching.wthd0)
+    assert distortion == pytest.approx(closed_form(MS, ratio, SVPWM), rel=within)
+    assert set(edges) == {2 * ratio}
+
+
+@pytest.mark.parametrize(
+    ("cells", "ratio", "m"),
+    [(0, 3, 1.15), (0, 5, 0.5), (0, 7, 1.1), (0, 15, 1.22), (2, 4, 0.9), (3, 10, 1.2)],
+)
+def test_the_baseline_meets_sampled_comparators_where_no_closed_form_holds(cells, ratio, m):
+    figures = [by_sampling(cells, ratio, m, offset) for offset in (0, 0.25, 0.5, 0.75)]
+    distortion, _ = baseline(cells, ratio, np.array([m]), Switching.wthd0)
+    assert distortion[0] == pytest.approx(min(figures), rel=0.005)
+
+
+def test_the_baseline_is_left_out_where_svpwm_cannot_reach_m():
+    distortion, _ = baseline(0, 7, np.array([1.0, 1.273]), Switching.wthd0)
+    assert np.isfinite(distortion).tolist() == [True, False]
+    assert baseline(0, 7, np.array([1.273]), Switching.wthd0)[1] == []
+
+
+@pytest.mark.parametrize("load", ["valley", "peak", "both"])
+@pytest.mark.parametrize(("reference", "quartic"), [("sine", SINE), ("sfo", SVPWM)])
+def test_a_carrier_mode_meets_its_closed_form(reference, quartic, load):
+    (chosen,) = make_spec(mode("carrier", reference=reference)).mode
+    distortion = carrier_mode(chosen, 0, 60, MS[:4].tolist(), load).wthd0()
+    assert distortion == pytest.approx(closed_form(MS[:4], 60, quartic), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("carriers", "reference", "thd"),
+    [("ps", "sine", 28.71), ("ps", "sfo", 35.05), ("pd", "sine", 17.37), ("apod", "sine", 28.71)],
+)
+def test_five_level_carriers_have_the_line_thd_of_natural_sampling(carriers, reference, thd):
+    keys = mode("carrier", reference=reference, carriers=carriers)
+    switching = carrier_mode(make_spec(keys, inverter=chb(2)).mode[0], 2, 80, [0.9], "both")
+    x = np.linspace(0, 2 * np.pi, 200_000, endpoint=False)
+    a, b = (
+        levels[np.searchsorted(at, x) - 1]
+        for at, levels in (switching.staircase(0, p) for p in (0, 1))
+    )
+    assert 100 * math.sqrt(np.mean((a - b) ** 2) / (1.5 * 0.9**2) - 1) == pytest.approx(
+        thd, abs=0.2
+    )
+
+
+def test_dpwm_at_the_same_switching_frequency_wins_only_at_high_m():
+    spec = make_spec(mode("carrier", m=(0.2, 1.15), reference="dpwm3"))
+    changes = carrier_distortion(Carrier(Design(spec, "", (None,)), 0)).changes
+    assert changes[0][0] < -25
+    assert changes[0][1] > 1.1
+    assert changes[-1][0] > 25
+    assert changes[-1][1] < 0.3
+
+
+def test_distortion_along_m_passes_through_the_public_tables_value(generated):
+    distortion = pattern_distortion(load_design(generated(KINDS["both_targets"])), 0)
+    assert np.interp(0.8, distortion.ms, distortion.own) == pytest.approx(0.042654, rel=0.005)
+    assert distortion.ratio == 7
+    assert distortion.changes[-1][0] < 0
+
+
+def test_ripple_in_a_salient_machine_has_the_value_for_the_drive_of_hepp_et_al():
+    angle = math.acos((1 - 1.15 * math.pi / 4) / 2)
+    half = [0, angle, math.pi - angle]
+    wave = Waveform(np.array([*half, *(math.pi + x for x in half)]), np.array([1.0, -1] * 3))
+    d, q = HEPP_MACHINE["l_d_h"], HEPP_MACHINE["l_q_h"]
+    ripple = Switching.of([wave]).ripple([Inductances(d, q, d, q)], math.radians(125.95))
+    assert ripple[0] * 320 / (2 * math.pi * 7000 / 15) == pytest.approx(9.51, abs=0.01)
+
+
+def test_ripple_through_a_flux_map_is_near_the_solution_for_each_harmonic(generated):
+    design = load_design(generated(KINDS["flux_map"]))
+    distortion = pattern_distortion(design, 0)
+    (exact,) = pulsewright.solve(design.spec, "main", 1.05, theta_u_deg=135)
+    read = np.interp(1.05, distortion.ms, distortion.own)
+    assert read == pytest.approx(exact.ripple_rms_a, rel=0.03)
