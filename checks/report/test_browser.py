@@ -19,14 +19,14 @@ MANY_MODES = spec_text(
     *(
         mode(
             "carrier",
-            f"a_rather_long_name_of_mode_{k}",
+            f"the_longest_mode_name_{k}",
             (0, 1.27),
             (k, k + 1),
             theta_u_deg=(-10, 350),
         )
         for k in range(16)
     ),
-    name="a_rather_long_name_of_a_drive",
+    name="the_longest_name_allowed",
     inverter=GUARDED | {"u_dc_v": 12_000},
 )
 SPECS = KINDS | {"many_modes": MANY_MODES}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pulsewright
-from drives import HEPP_MACHINE, chb, make_spec, mode
+from drives import HEPP_MACHINE, TWO_LEVEL, chb, make_spec, mode, spec_text
 from pulsewright.machine import Inductances
 from pulsewright.report.carriers import baseline, carrier_mode
 from pulsewright.report.distortion import Carrier, carrier_distortion, pattern_distortion
@@ -89,6 +89,23 @@ def test_five_level_carriers_have_the_line_thd_of_natural_sampling(carriers, ref
     assert 100 * math.sqrt(np.mean((a - b) ** 2) / (1.5 * 0.9**2) - 1) == pytest.approx(
         thd, abs=0.2
     )
+
+
+@pytest.mark.parametrize(
+    ("cells", "keys"),
+    [(0, {"reference": "dpwm1"}), *((2, {"carriers": c}) for c in ("ps", "pd", "pod", "apod"))],
+)
+def test_a_carrier_mode_is_drawn_as_the_modulator_plays_it(generated, tmp_path, cells, keys):
+    text = spec_text(mode("carrier", m=(0, 1), **keys), inverter=chb(cells) if cells else TWO_LEVEL)
+    commands = tmp_path / "commands.csv"
+    commands.write_text(f"periods,f1_hz,m,theta_u_deg\n25,{20_000 / 12},0.8,-90\n")
+    x, played = np.arange(60_000), np.zeros((3 * (2 * cells or 1), 60_000))
+    for tick, leg, level in pulsewright.trace(generated(text), commands):
+        played[leg, max(tick - 60_000, 0) :] = level
+    phase_a = (played[0:4:2] - played[1:4:2]).mean(axis=0) if cells else 2 * played[0] - 1
+    drawn = carrier_mode(load_design(generated(text)).spec.mode[0], cells, 12, [0.8], "valley")
+    at, levels = drawn.staircase(0)
+    assert np.mean(levels[np.searchsorted(at, (x + 0.5) * np.pi / 30_000) - 1] != phase_a) < 0.002
 
 
 def test_dpwm_at_the_same_switching_frequency_wins_only_at_high_m():

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pulsewright.model.carrier import references
+from pulsewright.model.carrier import low_ticks, pulse, references
 from pulsewright.report.switching import LAGS, Switching
 from pulsewright.spec import Mode
 from pulsewright.tables.carrier import LEVEL_ONE
@@ -17,6 +17,7 @@ from pulsewright.waveform import PERIOD, Floats
 _LINEAR = 2 / 3**0.5
 _GAINS = np.concatenate([np.linspace(0, _LINEAR, 12), _LINEAR + np.geomspace(0.01, 40, 28)])
 _OFFSETS = (0.0, 0.25, 0.5, 0.75)  # of a carrier period
+_TICKS = 1 << 24  # in a period: so many that a gap of one is nothing
 _OFFSET_MATTERS = 21  # above this ratio the carrier's phase moves the distortion very little
 
 
@@ -33,6 +34,8 @@ def carrier_mode(mode: Mode, cells: int, ratio: int, ms: Sequence[float], load: 
         ]
         return np.repeat(np.array(levels).transpose(0, 2, 1) / LEVEL_ONE, 2 // each, axis=2)
 
+    if not cells and load == "valley":
+        return _pulsed(sampled(0.0)[:, :, ::2])
     peak = load == "peak"
     if not cells:
         return _compared(sampled(0.0), 0.0, [peak])
@@ -79,9 +82,26 @@ def baseline(
         figures.append(np.where(ms <= reached[-1], distortion(cases[-1]), np.inf))
     best = np.round(figures, 9).argmin(axis=0)
     least: Floats = np.min(figures, axis=0)
-    reach = np.flatnonzero(np.isfinite(least))
+    reach = np.flatnonzero(np.isfinite(least) & (ms > 0))
     probes = reach[np.linspace(0, len(reach) - 1, min(len(reach), 5)).astype(int)].tolist()
     return least, [round(cases[best[k]].edge_count(k) * (cells or 0.5)) for k in probes]
+
+
+def _pulsed(levels: Floats) -> Switching:
+    """By the C target's rule: centred pulses, but one after a rest on the upper rail joins it."""
+    cases, phases, ratio = levels.shape
+    at, steps = [], []
+    for row in np.round(levels * LEVEL_ONE).astype(int).reshape(-1, ratio).tolist():
+        lows = [low_ticks(level, _TICKS) for level in row]
+        high = lows[-1] == 0
+        for period, low in enumerate(lows):
+            rise, fall, _ = pulse(high, low, _TICKS, 1, 1, 0)
+            high = fall is None and (high or rise is not None)
+            at += [period + (rise or 0) / _TICKS, period + (fall or 0) / _TICKS]
+            steps += [2.0 * (rise is not None), -2.0 * (fall is not None)]
+    shape = (cases, phases, 2 * ratio)
+    turned = np.reshape(at, shape) * PERIOD / ratio
+    return Switching(turned, np.reshape(steps, shape), levels.mean(axis=2))
 
 
 def _compared(levels: Floats, offset: float, inverted: Sequence[bool]) -> Switching:

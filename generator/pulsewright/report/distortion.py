@@ -16,8 +16,8 @@ from pulsewright.tables.table import Axis
 from pulsewright.units import M_ONE, M_SIX_STEP
 from pulsewright.waveform import Floats
 
-_POINTS = 25
-_MOST_PULSES = 60  # more than this cannot be told apart in a chart
+_POINTS, _CARRIER_POINTS = 25, 16
+_MOST_PULSES = 48  # more than this cannot be told apart in a chart
 _LEAST_RATIO = 6
 _LEAST_M = 0.02  # below it both distortions vanish, and their ratio says nothing
 
@@ -79,7 +79,7 @@ def carrier_distortion(carrier: Carrier) -> Distortion:
     design, mode = carrier.design, carrier.design.spec.mode[carrier.index]
     low, high = (min(end, M_SIX_STEP) for end in mode.m)
     # Denser towards the top, where overmodulation bends the curve.
-    ms = high - (high - low) * np.linspace(1, 0, _POINTS) ** 2
+    ms = high - (high - low) * np.linspace(1, 0, _CARRIER_POINTS) ** 1.7
     own = carrier.switching(ms.tolist()).wthd0()
     if mode.chosen_reference == "sfo" and (not design.cells or mode.chosen_carriers == "pd"):
         return Distortion(ms, own, False)

@@ -53,11 +53,13 @@ def _carrier(design: Design, index: int) -> Pictured:
     distortion = carrier_distortion(carrier)
     m = min(sum(mode.m) / 2, M_SIX_STEP)
     point = _point_charts(design, carrier.switching([m]), carrier.pulses, f"m = {number(m)}")
+    top, share = f"{mode.f1_hz[1]:g} Hz", carrier.ratio / carrier.true_ratio
     remark = (
-        f"The carrier runs free: {number(carrier.true_ratio)} periods in a turn at "
-        f"{mode.f1_hz[1]:g} Hz. The charts lock it to {carrier.ratio}, with ideal edges. Below "
-        "overmodulation, WTHD0 falls in proportion as that number rises."
+        f"The carrier runs free, with {number(carrier.true_ratio)} periods in a turn at {top}. "
+        f"The charts lock it to {carrier.ratio}, with ideal edges."
     )
+    if share < 0.95:
+        remark += f" Below overmodulation, WTHD0 at {top} is about {number(share, 2)} times theirs."
     if design.spec.vhdl.references == "external":
         remark += " Your own references take the place of the one drawn."
     return Pictured([_distortion_chart(design, index, distortion), *point], distortion, remark)
