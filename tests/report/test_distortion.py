@@ -43,7 +43,7 @@ def by_sampling(cells, ratio, m, offset):
     return math.sqrt(np.sum(weighted**2)) if abs(sizes[1] - m) < 0.002 else math.inf
 
 
-@pytest.mark.parametrize(("ratio", "within"), [(15, 0.03), (21, 0.015), (31, 0.01), (60, 0.003)])
+@pytest.mark.parametrize(("ratio", "within"), [(7, 0.025), (15, 0.005), (60, 0.0005)])
 def test_the_baseline_meets_the_closed_form_of_svpwm(ratio, within):
     distortion, edges = baseline(0, ratio, MS, Switching.wthd0)
     assert distortion == pytest.approx(closed_form(MS, ratio, SVPWM), rel=within)

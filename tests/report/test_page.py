@@ -41,9 +41,9 @@ def respecified(design, *modes, **sections):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_kind_of_spec_gets_a_whole_page_that_stands_alone(design, kind):
+def test_every_kind_of_spec_gets_a_whole_page_that_stands_alone(generated, design, kind):
     made = design(kind)
-    text = emit_report(made)["report.html"]
+    text = (generated(KINDS[kind]) / "report.html").read_text(encoding="utf-8")
     page = parsed(text)
     assert stamp(made)[0] in next(page.all("footer")).text
     assert len(text.encode()) < 300_000
@@ -83,9 +83,7 @@ def test_the_bytes_follow_from_the_tables_file_with_no_optimiser_loaded(generate
     elsewhere = {"PYTHONHASHSEED": "7", "OPENBLAS_CORETYPE": "Nehalem", "LC_ALL": "C"}
     command = [sys.executable, "-c", script, *copies]
     run = subprocess.run(command, env=os.environ | elsewhere, capture_output=True, check=True)
-    assert run.stdout.decode() == "".join(
-        emit_report(load_design(f))["report.html"] for f in folders
-    )
+    assert run.stdout == b"".join((folder / "report.html").read_bytes() for folder in folders)
 
 
 def test_text_from_a_spec_stays_text(design):
@@ -146,6 +144,18 @@ def test_the_map_draws_its_border_where_the_modulator_changes_branch(design):
         m, y = border.mean(axis=1) * (32768, 65536 / 360)
         sides = {table.sheet_at(round(m + d), round(y)).branch for d in (-60, 60)}
         assert len(sides) == 2 or np.ptp(border[1]) == 0
+
+
+def test_svpwm_deep_in_overmodulation_neither_flatters_a_mode_nor_flattens_its_chart(generated):
+    page = page_of(load_design(generated("chb5")))
+    chart = page.chart("Distortion")
+    (own,), (svpwm,) = chart.curves("own"), chart.curves("other")
+    assert "above the chart" in chart.text
+    assert svpwm[1].max() < 3 * own[1].max()
+    ms = np.linspace(0.35, 1.15, 200)
+    read = 100 * (np.interp(ms, *own) / np.interp(ms, *svpwm) - 1)
+    stated = re.findall(r"-\d+", page.cell("Distortion").text.replace("−", "-"))
+    assert list(map(int, stated)) == pytest.approx([read.min(), read.max()], abs=2)
 
 
 def test_six_step_has_the_textbook_spectrum_and_a_hexagon(design):

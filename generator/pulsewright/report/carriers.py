@@ -14,8 +14,8 @@ from pulsewright.tables.carrier import LEVEL_ONE
 from pulsewright.units import TURN, m_to_int
 from pulsewright.waveform import PERIOD, Floats
 
-_LINEAR = 2 / 3**0.5
-_GAINS = np.concatenate([np.linspace(0, _LINEAR, 12), _LINEAR + np.geomspace(0.01, 40, 28)])
+M_LINEAR = 2 / 3**0.5  # SVPWM overmodulates above it
+_GAINS = np.concatenate([np.linspace(0, M_LINEAR, 12), M_LINEAR + np.geomspace(0.01, 40, 28)])
 _OFFSETS = (0.0, 0.25, 0.5, 0.75)  # of a carrier period
 _TICKS = 1 << 24  # in a period: so many that a gap of one is nothing
 _OFFSET_MATTERS = 21  # above this ratio the carrier's phase moves the distortion very little

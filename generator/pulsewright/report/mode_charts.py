@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsewright.report import table_charts
+from pulsewright.report.carriers import M_LINEAR
 from pulsewright.report.distortion import (
     Carrier,
     Distortion,
@@ -67,7 +68,12 @@ def _carrier(design: Design, index: int) -> Pictured:
 
 def _distortion_chart(design: Design, index: int, distortion: Distortion) -> Chart:
     ms, own, other = distortion.ms, distortion.own, distortion.svpwm
-    values = [0.0, *own.tolist(), *([] if other is None else other.tolist())]
+    values, shown = [0.0, *own.tolist()], np.zeros(len(ms), dtype=bool)
+    if other is not None:
+        # SVPWM's rise in overmodulation would flatten all else.
+        linear = other[np.isfinite(other) & (ms <= M_LINEAR)].tolist()
+        shown = np.isfinite(other) & (other <= (2 * max(values + linear) if linear else np.inf))
+        values += other[shown].tolist()
     unit = "ripple (A rms)" if distortion.in_amperes else "WTHD0 (%)"
     factor = 1 if distortion.in_amperes else 100
     y = Scale.around(unit, [value * factor for value in values])
@@ -80,13 +86,15 @@ def _distortion_chart(design: Design, index: int, distortion: Distortion) -> Cha
         words.append(f"In a phase, at {where} and {design.spec.mode[index].operating_hz:g} Hz.")
     if other is not None:
         reach, edges = np.isfinite(other), distortion.svpwm_edges
-        chart.lines("other", [_points((ms[reach], other[reach] * factor))], "SVPWM")
+        chart.lines("other", [_points((ms[shown], other[shown] * factor))], "SVPWM")
         if edges:
             count = " to ".join(map(str, sorted({min(edges), max(edges)})))
             words.append(
                 f"SVPWM has {distortion.ratio} carrier periods in a turn, and makes {count} edges "
                 "in a phase."
             )
+        if (reach & ~shown).any():
+            words.append(f"From m = {number(ms[reach & ~shown][0])} it lies above the chart.")
         if not reach.all():
             words.append(f"SVPWM cannot reach m = {number(ms[~reach][0])} with that carrier.")
     chart.caption = " ".join(words)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from pulsewright.report.carriers import M_LINEAR
 from pulsewright.report.distortion import Distortion
 from pulsewright.report.margins import Margin
 from pulsewright.report.svg import number
@@ -115,5 +116,7 @@ def _span(ends: tuple[float, float]) -> str:
 def _against_svpwm(distortion: Distortion | None) -> str:
     if not (distortion and (changes := distortion.changes)):
         return _NOTHING
+    # Deep in overmodulation a slow carrier is so poor that the ratio would flatter any mode.
+    changes = [change for change in changes if change[1] <= M_LINEAR] or changes
     ends = dict.fromkeys(round(percent) for percent, _ in (changes[0], changes[-1]))
     return " to ".join(f"{end:+d}" if end else "0" for end in ends).replace("-", "−") + " %"
