@@ -89,6 +89,17 @@ class FluxMap:
         return None if np.isnan(sum(values)) else values
 
 
+@dataclass(frozen=True, eq=False)
+class PositionMap:
+    """The flux linkage over the rotor's position too. Its mean is the spec's `FluxMap`."""
+
+    i_d: Floats
+    i_q: Floats
+    period: float  # electrical rad; the positions divide it evenly, from 0
+    psi: Complexes  # [position, i_d, i_q]
+    cogging: Floats  # [position], in N·m
+
+
 def slopes(axis: Floats, values: Floats) -> Floats:
     """Along the first index: central differences, one-sided where a neighbour is missing."""
     chords = np.diff(values, axis=0) / np.diff(axis)[:, None]

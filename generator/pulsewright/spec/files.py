@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
-from pulsewright.fluxmap import FluxMap
+from pulsewright.fluxmap import FluxMap, PositionMap
 from pulsewright.pattern import Symmetry
 from pulsewright.spec.angle_file import AngleRow, dump_angle_rows, parse_angle_rows, read_angle_rows
-from pulsewright.spec.fluxmap_file import dump_flux_map, parse_flux_map, read_flux_map
+from pulsewright.spec.fluxmap_file import dump_flux_map, parse_flux_map, read_flux_maps
 
 if TYPE_CHECKING:
     from pulsewright.spec.drive import Spec
@@ -18,6 +18,7 @@ class Files:
     folder: Path | None = None  # of the spec; None if it came from a tables file
     flux_map: FluxMap | None = None
     angles: dict[str, tuple[AngleRow, ...]] = field(default_factory=dict)  # by the mode's name
+    position_map: PositionMap | None = None  # for the analysis; a tables file holds only its mean
 
 
 def locate(folder: Path, name: str) -> Path:
@@ -32,15 +33,16 @@ def named_files(spec: "Spec") -> list[str]:
 
 
 def read_files(spec: "Spec", folder: Path) -> Files:
-    machine, cells, flux_map = spec.machine, spec.inverter.cells or 0, None
+    machine, cells, flux_map, positions = spec.machine, spec.inverter.cells or 0, None, None
     if machine and machine.flux_map is not None:
-        flux_map = read_flux_map(locate(folder, machine.flux_map), machine.flux_map_axes)
+        path = locate(folder, machine.flux_map)
+        flux_map, positions = read_flux_maps(path, machine.flux_map_axes)
     angles = {
         mode.name: read_angle_rows(locate(folder, mode.file), Symmetry(mode.symmetry), cells)
         for mode in spec.mode
         if mode.file is not None
     }
-    return Files(folder, flux_map, angles)
+    return Files(folder, flux_map, angles, positions)
 
 
 def dump_files(files: Files) -> dict[str, Any]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from pulsewright.arrayfile import read_arrays
 from pulsewright.errors import InputError
-from pulsewright.fluxmap import FluxMap, slopes
+from pulsewright.fluxmap import FluxMap, PositionMap, slopes
+from pulsewright.spec.positions import position_map, split_positions
 from pulsewright.tabular import column_key, read_table_where
 from pulsewright.waveform import Floats
 
@@ -25,8 +26,16 @@ _NAMES = {
     "l_qd": ("lqd",),
     "i_dq": ("isdq", "idq"),
     "psi_dq": ("psisdq", "psidq"),
+    "theta": ("theta", "thetae", "thetael", "th", "gamma", "position", "θ"),
+    "cogging": ("cogging", "tcog"),
 }
-_UNITS = {"i": ("", "a"), "psi": ("", "wb", "vs"), "l": ("", "h")}
+_UNITS = {
+    "i": ("", "a"),
+    "psi": ("", "wb", "vs"),
+    "l": ("", "h"),
+    "theta": ("", "deg"),
+    "cogging": ("", "nm"),
+}
 _QUANTITY = {
     spelling + unit: quantity
     for quantity, spellings in _NAMES.items()
@@ -42,17 +51,41 @@ _Arrays = dict[str, Floats]
 
 def read_flux_map(path: Path, axes: str | None = None) -> FluxMap:
     """`axes` is "pm" or "reluctance". Left out, the magnet's flux tells which."""
+    return read_flux_maps(path, axes)[0]
+
+
+def read_flux_maps(path: Path, axes: str | None = None) -> tuple[FluxMap, PositionMap | None]:
+    """The mean over the rotor's position, and the whole map if the file has positions."""
     arrays = _from_arrays(path) if path.suffix.lower() in (".mat", ".npz") else _from_text(path)
     if missing := [name for name in _NEEDED if name not in arrays]:
         raise InputError(
             f"{path}: has no {missing[0]}; a flux map needs i_d and i_q in A, and psi_d and psi_q "
             "in Wb (or SyR-e's Id, Iq, Fd, Fq, or complex i_s_dq and psi_s_dq)"
         )
+    positions = split_positions(path, arrays)
+    if positions:
+        first, *_ = slices = positions.slices
+        means = {name: np.mean([own[name] for own in slices], axis=0) for name in first}
+        arrays = {**means, "i_d": first["i_d"], "i_q": first["i_q"]}
     points = _as_points(path, arrays)
-    if (axes or _axes_of(points)) == "reluctance":
-        i_d, i_q, psi_d, psi_q = (points[name] for name in _NEEDED)
-        points = {"i_d": -i_q, "i_q": i_d, "psi_d": -psi_q, "psi_q": psi_d}
-    i_d, i_q, tables = _on_grid(path, points)
+    turned = (axes or _axes_of(points)) == "reluctance"
+    flux_map = _flux_map(path, *_on_grid(path, _magnet_on_d(points) if turned else points))
+    if not positions:
+        return flux_map, None
+    slices = [_as_points(path, own) for own in positions.slices]
+    grids = [_on_grid(path, _magnet_on_d(own) if turned else own) for own in slices]
+    start = positions.first_deg - 90 * turned
+    tables = [grid[2] for grid in grids]
+    return flux_map, position_map(*grids[0][:2], tables, start, positions.period_deg)
+
+
+def _magnet_on_d(points: _Arrays) -> _Arrays:
+    i_d, i_q, psi_d, psi_q = (points[name] for name in _NEEDED)
+    cogging = {"cogging": points["cogging"]} if "cogging" in points else {}
+    return {"i_d": -i_q, "i_q": i_d, "psi_d": -psi_q, "psi_q": psi_d, **cogging}
+
+
+def _flux_map(path: Path, i_d: Floats, i_q: Floats, tables: _Arrays) -> FluxMap:
     if i_q[0] >= 0 or i_q[-1] <= 0:
         i_q, tables = _mirrored(i_q, tables)
     psi_d, psi_q = tables["psi_d"], tables["psi_q"]

@@ -1,0 +1,137 @@
+"""From a spec to the plant's parameters, and what the spec leaves unknown."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pulsewright.errors import InputError
+from pulsewright.plant.compiled import Record, record
+from pulsewright.plant.fields import mean_field, whole_field
+from pulsewright.plant.magnetics import Field, steady
+from pulsewright.plant.records import PEAKS, PLANT, SUMS
+from pulsewright.spec import Spec
+from pulsewright.waveform import Complexes, Floats
+
+NO_RECORDING = np.empty((0, PLANT["box"].shape[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class Drive:
+    spec: Spec
+
+    @cached_property
+    def lacks(self) -> dict[str, str]:
+        """For each kind of input that is missing, the keys that would give it."""
+        spec, machine = self.spec, self.spec.machine
+        has_flux = machine and (spec.flux_map or machine.psi_pm_wb is not None)
+        inputs = {
+            "inductance": (machine, "[machine]"),
+            "current": (has_flux, "machine.psi_pm_wb" if machine else "[machine]"),
+            "flux": (has_flux, "machine.psi_pm_wb" if machine else "[machine]"),
+            "poles": (machine and machine.pole_pairs, "machine.pole_pairs"),
+            "resistance": (machine and machine.r_s_ohm is not None, "machine.r_s_ohm"),
+            "rating": (spec.rating.current_rms_a, "rating.current_rms_a"),
+            "iron": (spec.iron_loss, "[iron_loss]"),
+            "devices": (spec.devices, "[devices]"),
+            "link": (spec.dc_link, "[dc_link], for two-level" if self.cells else "[dc_link]"),
+        }
+        return {
+            kind: "[machine]" if keys.startswith("machine") and not machine else keys
+            for kind, (given, keys) in inputs.items()
+            if not given
+        }
+
+    def require(self, what: str, *kinds: str) -> None:
+        if missing := dict.fromkeys(self.lacks[kind] for kind in kinds if kind in self.lacks):
+            raise InputError(f"{what} needs {' and '.join(missing)} in the spec")
+
+    @property
+    def cells(self) -> int:
+        return self.spec.inverter.cells or 0
+
+    @property
+    def legs(self) -> int:
+        return 6 * self.cells or 3
+
+    @property
+    def pole_pairs(self) -> int:
+        return (self.spec.machine and self.spec.machine.pole_pairs) or 1
+
+    @property
+    def r_s(self) -> float:
+        return (self.spec.machine and self.spec.machine.r_s_ohm) or 0.0
+
+    @property
+    def omega_per_rpm(self) -> float:
+        return self.pole_pairs * math.tau / 60
+
+    @cached_property
+    def field(self) -> Field:
+        return whole_field(self.spec, self.pole_pairs)
+
+    @cached_property
+    def mean(self) -> Field:
+        return mean_field(self.spec)
+
+    def steady(self, i_o: Complexes | complex, omega: float) -> tuple[Complexes, Complexes, Floats]:
+        """Flux, terminal current and torque, for magnetising currents of any shape."""
+        currents = np.array(i_o, dtype=complex)
+        psi, i, torque = steady(self._parameters, self.mean, currents.ravel(), 0.0, float(omega))
+        return (
+            psi.reshape(currents.shape),
+            i.reshape(currents.shape),
+            torque.reshape(currents.shape),
+        )
+
+    def plant(self, *, real: bool) -> Record:
+        """`real`: dead time, the devices' drops and the link's ripple reach the machine."""
+        plant = record(PLANT, **{name: self._parameters[name] for name in PLANT.names or ()})
+        if real:
+            plant.real = 1.0
+        if real and self.spec.dc_link:
+            link = self.spec.dc_link.network
+            plant.link_r, plant.link_l, plant.link_c = link.r_ohm, link.l_h, link.c_f
+            fastest = min(1 / (30 * link.resonance_hz), link.l_h / link.r_ohm / 2)
+            plant.longest_step = min(plant.longest_step, fastest)
+        return plant
+
+    @cached_property
+    def _parameters(self) -> Record:
+        spec, u_dc = self.spec, self.spec.inverter.u_dc_v
+        plant = record(PLANT, r_s=self.r_s, pole_pairs=self.pole_pairs, cells=self.cells)
+        plant.u_dc, plant.u_link, plant.trip = u_dc, u_dc, math.inf
+        plant.dead_time = spec.dead_ticks / spec.timer.clock_hz
+        if (devices := spec.devices) and self.spec.machine:
+            plant.r_on, plant.v_diode = devices.r_ds_on_ohm, devices.v_sd_v
+            plant.t_on, plant.t_off = devices.lossy_seconds
+            plant.reverse_in_diode = devices.model == "schettino"
+        if (iron := spec.iron_loss) and "flux" not in self.lacks:
+            psi_pm = steady(plant, self.mean, np.zeros(1, complex), 0.0, 0.0)[0][0].real
+            if not psi_pm > 1e-6:
+                raise InputError(
+                    "iron_loss: its coefficients refer to the magnet's flux, and the machine has "
+                    "none at zero current; remove the section, or extend the flux map to 0 A"
+                )
+            plant.iron = (iron.a_h, iron.a_e, iron.a_x, iron.b_h, iron.b_e, iron.b_x)
+            plant.psi_pm = psi_pm
+            plant.g_ripple = iron.ripple_share * iron.a_e / (1.5 * (math.tau * psi_pm) ** 2)
+        nodes = self.mean.nodes[0]
+        least = min(
+            np.nanmin(np.diff(nodes[..., 0].T) / np.diff(self.mean.i_d)),
+            np.nanmin(np.diff(nodes[..., 1]) / np.diff(self.mean.i_q)),
+        )
+        resistance = self.r_s + plant.r_on * self.legs / 3
+        plant.longest_step = 0.2 * least / resistance if resistance and least > 0 else math.inf
+        return plant
+
+
+def new_sums() -> Record:
+    return record(SUMS, **dict.fromkeys(PEAKS, -math.inf))
+
+
+def merged(a: Record, b: Record) -> Record:
+    """The sums of two stretches of time."""
+    names = SUMS.names or ()
+    return record(SUMS, **{n: max(a[n], b[n]) if n in PEAKS else a[n] + b[n] for n in names})
