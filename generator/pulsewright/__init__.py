@@ -10,12 +10,14 @@ from pulsewright.errors import InputError, NoSolutionError, PulsewrightError, To
 from pulsewright.version import __version__
 
 if TYPE_CHECKING:
+    from pulsewright.analysis.comparison import compare
     from pulsewright.measure.measurement import power
     from pulsewright.model.interface import Command, Output, Status
     from pulsewright.model.modulator import Modulator
     from pulsewright.pipeline.examples import init
     from pulsewright.pipeline.exporting import export
     from pulsewright.pipeline.generation import generate
+    from pulsewright.simulation.simulating import simulate
     from pulsewright.solver.point import solve
     from pulsewright.spec import load_spec
     from pulsewright.verifier.tracing import trace
@@ -27,11 +29,13 @@ _HOMES = {
     "Modulator": "model.modulator",
     "Output": "model.interface",
     "Status": "model.interface",
+    "compare": "analysis.comparison",
     "export": "pipeline.exporting",
     "generate": "pipeline.generation",
     "init": "pipeline.examples",
     "load_spec": "spec",
     "power": "measure.measurement",
+    "simulate": "simulation.simulating",
     "solve": "solver.point",
     "trace": "verifier.tracing",
     "verify": "verifier.verification",
@@ -47,11 +51,13 @@ __all__ = [
     "Status",
     "ToolError",
     "__version__",
+    "compare",
     "export",
     "generate",
     "init",
     "load_spec",
     "power",
+    "simulate",
     "solve",
     "trace",
     "verify",

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pulsewright.cli import export, generate, init, power, solve, trace, verify
+from pulsewright.cli import compare, export, generate, init, power, simulate, solve, trace, verify
 from pulsewright.errors import PulsewrightError
 from pulsewright.version import __version__
 
@@ -23,6 +23,8 @@ for _command in (
     verify.verify,
     trace.trace,
     export.export,
+    compare.compare,
+    simulate.simulate,
     power.power,
 ):
     app.command()(_command)

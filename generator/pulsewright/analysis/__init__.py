@@ -1,0 +1,1 @@
+"""`compare`: modes side by side in the periodic steady state."""

@@ -1,0 +1,1 @@
+"""`simulate`: the generated modulator inside a field-oriented drive."""
