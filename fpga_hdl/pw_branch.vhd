@@ -1,5 +1,5 @@
 -- Holds a solution branch against noise: another one takes over after PATIENCE commands in a row
--- have asked for it, or once m has moved more than BRANCH_REACH. Takes two clocks.
+-- have asked for it, or once m has moved more than BRANCH_REACH. Takes one clock.
 
 library ieee;
   use ieee.std_logic_1164.all;
@@ -23,7 +23,7 @@ entity pw_branch is
     done        : out   boolean;
     sheet       : out   sheet_index_t;
     y           : out   word_t;
-    mirror      : out   boolean;
+    mirror      : out   boolean; -- from a clock after done, as is changed
     changed     : out   boolean  -- it is not the last command's pattern moved a little
   );
 end entity pw_branch;
@@ -40,12 +40,15 @@ architecture rtl of pw_branch is
   signal last_m   : word_value_t; -- of the last command that asked for this branch
   signal moved    : integer range -65536 to 65535;
   signal refused  : natural range 0 to PATIENCE - 1;
+  signal last_y   : word_t := (others => '0');
+  signal holds    : boolean;
   signal differs  : boolean;
   signal reaches  : boolean;
 
 begin
 
   now_m <= to_integer(m);
+  holds <= differs and reaches and not jumped;
 
   hold : process (clk) is
 
@@ -56,7 +59,6 @@ begin
 
     if rising_edge(clk) then
       deciding <= go;
-      done     <= deciding;
       moved    <= now_m - last_m;
 
       if (go) then
@@ -71,7 +73,7 @@ begin
 
       if (deciding) then
         known <= true;
-        if (differs and reaches and not jumped) then
+        if (holds) then
           refused <= refused + 1;
           changed <= false;
         else
@@ -81,20 +83,23 @@ begin
           last     <= SHEETS(asked_sheet);
           mirrored <= flipped;
           last_m   <= now_m;
-          y        <= asked_y;
+          last_y   <= asked_y;
         end if;
       end if;
 
       if (rst = '1' or forget) then
         deciding <= false;
-        done     <= false;
         known    <= false;
       end if;
     end if;
 
   end process hold;
 
-  sheet  <= playing;
+  done   <= deciding;
+  sheet  <= asked_sheet when deciding and not holds else
+            playing;
+  y      <= asked_y when deciding and not holds else
+            last_y;
   mirror <= mirrored;
 
 end architecture rtl;

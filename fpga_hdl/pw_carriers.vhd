@@ -34,26 +34,26 @@ architecture rtl of pw_carriers is
   constant TOP_UP   : natural := PERIOD / 2 * 2 - 1;
   constant TOP_DOWN : natural := (PERIOD - 1) / 2 * 2;
 
-  type counts_t is array (0 to SAMPLES - 1) of unsigned(PERIOD_BITS - 1 downto 0);
+  type counts_t is array (0 to SAMPLES - 1) of natural range 0 to PERIOD - 1;
 
   type heights_t is array (phase_t) of band_t;
 
-  type settings_t is array (2 to 5) of carrier_t;
-
   signal started  : boolean;
-  signal count    : counts_t := (others => (others => '0')); -- stage 1
-  signal straight : counts_t := (others => (others => '0')); -- stage 2
-  signal mirrored : counts_t := (others => (others => '0'));
+  signal count    : counts_t;                          -- stage 1
+  signal straight : counts_t;                          -- stage 2
+  signal mirrored : counts_t;
   signal shadow   : duties_t;
   signal active   : duties_t;
   signal last     : mode_t;
   signal entering : boolean;
-  signal setting  : settings_t;
-  signal over     : flags_t(duties_t'range);                 -- stage 3
+  signal inverted : std_logic_vector(0 to PHASE_LEGS); -- stage 2
+  signal banded   : flags_t(2 to 4);                   -- by stage
+  signal plays    : flags_t(2 to 5);
+  signal over     : flags_t(duties_t'range);           -- stage 3
   signal under    : flags_t(duties_t'range);
   signal band     : heights_t;
   signal flipped  : flags_t(phase_t);
-  signal shifted  : phase_legs_t;                            -- stage 4
+  signal shifted  : phase_legs_t;                      -- stage 4
   signal height   : heights_t;
   signal turned   : turns_t;
   signal own      : phase_legs_t;
@@ -62,6 +62,7 @@ begin
 
   run : process (clk) is
 
+    variable way   : integer range -2 to 2;
     variable loads : boolean;
 
   begin
@@ -76,14 +77,20 @@ begin
 
       for k in counts_t'range loop
 
-        if (not started) then
-          count(k) <= to_unsigned(CARRIER_STARTS(k), PERIOD_BITS);
-        elsif (count(k) = TOP_UP) then
-          count(k) <= to_unsigned(TOP_DOWN, PERIOD_BITS);
-        elsif (count(k) = 0) then
-          count(k) <= to_unsigned(1, PERIOD_BITS);
+        if (count(k) mod 2 = 1) then
+          way := 2;
         else
-          count(k) <= count(k) + ((PERIOD_BITS - 1 downto 2 => not count(k)(0)) & "10");
+          way := -2;
+        end if;
+
+        if (not started) then
+          count(k) <= CARRIER_STARTS(k);
+        elsif (count(k) = TOP_UP) then
+          count(k) <= TOP_DOWN;
+        elsif (count(k) = 0) then
+          count(k) <= 1;
+        else
+          count(k) <= count(k) + way;
         end if;
 
         straight(k) <= count(k);
@@ -104,15 +111,19 @@ begin
 
   compare : process (clk) is
 
+    variable sides   : legs_t;
     variable stacked : legs_t;
 
   begin
 
     if rising_edge(clk) then
-      setting(3 to 5) <= setting(2 to 4);
+      banded(3 to 4) <= banded(2 to 3);
+      plays(3 to 5)  <= plays(2 to 4);
 
       if (cue(2)) then
-        setting(2) <= CARRIERS(mode);
+        inverted  <= CARRIERS(mode).inverted;
+        banded(2) <= CARRIERS(mode).stacked;
+        plays(2)  <= CARRIERS(mode).plays;
       end if;
 
       if (cue(4)) then
@@ -121,32 +132,33 @@ begin
 
       for i in duties_t'range loop
 
-        over(i)  <= to_integer(straight(i / PHASES)) >= active(i).low;
-        under(i) <= to_integer(mirrored(i / PHASES)) < active(i).low;
+        over(i)  <= straight(i / PHASES) >= active(i).low;
+        under(i) <= mirrored(i / PHASES) < active(i).low;
 
       end loop;
 
       for p in phase_t loop
 
         band(p)    <= active(p).band;
-        flipped(p) <= setting(2).inverted(active(p).band) = '1';
-        shifted(p) <= (others => '0');
+        flipped(p) <= inverted(active(p).band) = '1';
 
         for leg in legs_t'range loop
 
-          if (leg < 2 * SAMPLES and leg mod 2 = 0) then
-            shifted(p)(leg) <= to_logic(over(PHASES * (leg / 2) + p));
-          elsif (leg < 2 * SAMPLES) then
-            shifted(p)(leg) <= to_logic(under(PHASES * (leg / 2) + p));
+          if (leg mod 2 = 0) then
+            sides(leg) := to_logic(over(PHASES * (leg / 2 mod SAMPLES) + p));
+          else
+            sides(leg) := to_logic(under(PHASES * (leg / 2 mod SAMPLES) + p));
           end if;
 
         end loop;
 
-        if (HAS_BANDS and setting(3).stacked) then
+        shifted(p) <= sides;
+
+        if (HAS_BANDS and banded(3)) then
           height(p) <= band(p) + one_if((flipped(p) and not under(p)) or (not flipped(p) and over(p)));
         end if;
 
-        if (HAS_BANDS and setting(4).stacked) then
+        if (HAS_BANDS and banded(4)) then
 
           for cell in 0 to CELLS - 1 loop
 
@@ -166,7 +178,7 @@ begin
 
   end process compare;
 
-  levels <= own when setting(5).plays or not HAS_PATTERNS else
+  levels <= own when plays(5) or not HAS_PATTERNS else
             pattern;
 
 end architecture rtl;

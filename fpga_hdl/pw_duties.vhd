@@ -44,11 +44,11 @@ begin
 
     if rising_edge(clk) then
       since <= valid & since(1 to 2);
-      band  <= (band(2), band(2));
+      band  <= (0, band(2));
 
       if (valid) then
         height <= unsigned(level + LEVEL_ONE) * to_unsigned(PHASE_LEGS / 2, 4);
-        plain  <= unsigned(LEVEL_ONE - level);
+        plain  <= unsigned(to_signed(LEVEL_ONE, 16) - level); -- GHDL 2.0 exports integer - signed backwards
       end if;
 
       if (since(1) and HAS_BANDS and carrier.stacked) then

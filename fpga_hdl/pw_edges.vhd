@@ -18,7 +18,7 @@ entity pw_edges is
   port (
     clk      : in    std_logic;
     rst      : in    std_logic;
-    go       : in    boolean; -- the offsets follow one clock later, and the weights five
+    go       : in    boolean; -- the offsets follow two clocks later, and the weights six
     sheet    : in    sheet_index_t;
     mirror   : in    boolean; -- the pattern plays at half a turn minus the angle
     backward : in    boolean; -- on the pattern's own axis
@@ -30,7 +30,7 @@ entity pw_edges is
     busy     : out   boolean;
     writes   : out   flags_t(phase_t);
     interval : out   cursor_t;
-    edge     : out   split_t; -- the one that ends this interval, in the direction of travel
+    place    : out   split_t; -- not (the edge that ends this interval), and a half
     found    : out   cursors_t
   );
 end entity pw_edges;
@@ -51,7 +51,7 @@ architecture rtl of pw_edges is
 
   type edge_list_t is array (natural range <>) of edge_t;
 
-  signal since    : flags_t(1 to 5);
+  signal since    : flags_t(1 to 6);
   signal layout   : sheet_t;
   signal valid    : flags_t(0 to WHOLE + 3);
   signal tag      : tags_t(0 to WHOLE + 3);
@@ -85,8 +85,8 @@ begin
   begin
 
     if rising_edge(clk) then
-      since  <= go & since(1 to 4);
-      starts := (go and not HAS_TWO_AXES) or (since(3) and HAS_TWO_AXES);
+      since  <= go & since(1 to 5);
+      starts := (since(1) and not HAS_TWO_AXES) or (since(4) and HAS_TWO_AXES);
       more   := valid(0);
 
       if (starts) then
@@ -147,7 +147,7 @@ begin
         knot    <= fetched;
 
         if (HAS_TWO_AXES) then
-          if (since(5)) then
+          if (since(6)) then
             crossed <= along * up;
           end if;
           both := crossed(30 downto 15);
@@ -176,12 +176,13 @@ begin
 
   end process interpolate;
 
-  place : process (clk) is
+  locate : process (clk) is
 
     variable own     : angle_t;
     variable eighths : unsigned(2 downto 0);
     variable lag     : angle_t;
     variable wide    : unsigned(32 downto 0);
+    variable apart   : split_t;
     variable stands  : tag_t;
 
   begin
@@ -198,8 +199,8 @@ begin
           own := sum;
         end if;
 
-        negated <= kind(WHOLE).falls /= mirror;
-        if (kind(WHOLE).falls /= mirror) then
+        negated <= kind(WHOLE).falls = mirror;
+        if (kind(WHOLE).falls = mirror) then
           moving <= not own;
         else
           moving <= own;
@@ -210,12 +211,12 @@ begin
           eighths := 4 - eighths;
         end if;
         lag   := PHASE_LAGS(tag(WHOLE).phase);
-        fixed <= (lag(31 downto 29) + eighths) & lag(28 downto 0);
+        fixed <= not ((lag(31 downto 29) + eighths) & lag(28 downto 0));
       end if;
 
       if (valid(WHOLE + 1)) then
         wide   := (moving & '1') + (fixed & to_logic(negated));
-        placed <= split(wide(32 downto 1));
+        placed <= split(wide(32 downto 1), true);
         stands := tag(WHOLE + 1);
 
         for phase in phase_t loop
@@ -232,7 +233,8 @@ begin
       end if;
 
       if (valid(WHOLE + 2)) then
-        behind <= to_unsigned(minus(split(angle), placed, mirror) / 32, 3);
+        apart  := split(angle, not mirror) + placed;
+        behind <= to_unsigned(apart.coarse / 32, 3);
       end if;
 
       -- The way back to each edge is shorter than to the last, until the angle has been passed.
@@ -253,9 +255,9 @@ begin
       end if;
     end if;
 
-  end process place;
+  end process locate;
 
-  edge <= placed;
-  busy <= active;
+  place <= placed;
+  busy  <= active;
 
 end architecture rtl;

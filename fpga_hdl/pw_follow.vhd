@@ -28,29 +28,25 @@ end entity pw_follow;
 
 architecture rtl of pw_follow is
 
-  signal at_clock   : flags_t(1 to 4);
+  signal at_clock   : flags_t(1 to 5);
   signal first      : boolean;
   signal too_fast   : boolean;
   signal moves      : boolean;
   signal backward   : boolean;
   signal was_back   : boolean;
-  signal gain       : step_t                     := (others => '0');
+  signal gain       : step_t  := (others => '0');
   signal addend     : split_t;
   signal rotor      : split_t;
-  signal voltage    : angle_t                    := (others => '0'); -- as expected, then as commanded
-  signal earlier    : angle_t                    := (others => '0'); -- the same, a clock later
-  signal furthest   : angle_t                    := (others => '0');
-  signal past_mark  : angle_t                    := (others => '0'); -- voltage - furthest
-  signal gained     : angle_t                    := (others => '0'); -- commanded - expected
-  signal slipped    : boolean;                                       -- the expected angle was behind the furthest
+  signal voltage    : angle_t := (others => '0'); -- as expected, then as commanded
+  signal earlier    : angle_t := (others => '0'); -- the same, a clock later
+  signal furthest   : angle_t := (others => '0');
+  signal past_mark  : angle_t := (others => '0'); -- voltage - furthest
+  signal gained     : angle_t := (others => '0'); -- commanded - expected
+  signal slipped    : boolean;                    -- the expected angle was behind the furthest
   signal has_jumped : boolean;
   signal leads      : boolean;
 
 begin
-
-  -- The rotor angle stands for two clocks while the step is clamped, and then catches up.
-  addend <= split(unsigned(resize(gain & '0', 32))) when at_clock(2) or at_clock(3) else
-            split(unsigned(resize(gain, 32)));
 
   run : process (clk) is
 
@@ -61,7 +57,7 @@ begin
   begin
 
     if rising_edge(clk) then
-      at_clock <= go & at_clock(1 to 3);
+      at_clock <= go & at_clock(1 to 4);
 
       if (go) then
         if (held.follow) then
@@ -70,8 +66,15 @@ begin
         too_fast <= beyond(held.step, MAX_STEP);
         moves    <= held.step /= 0;
         was_back <= backward;
-      elsif (not at_clock(1)) then
+      elsif (not (at_clock(1) or at_clock(2))) then
         rotor <= rotor + addend;
+      end if;
+
+      -- The rotor angle stands for three clocks while the step is clamped, and then catches up.
+      if (at_clock(5)) then
+        addend <= split(unsigned(resize(gain, 32)));
+      elsif (at_clock(2)) then
+        addend <= split(unsigned(resize(gain & '0', 32)));
       end if;
 
       if (go or at_clock(1)) then
@@ -123,7 +126,7 @@ begin
         at_clock <= (others => false);
         first    <= true;
         backward <= false;
-        gain     <= (others => '0');
+        addend   <= (0, 0);
         rotor    <= (0, 0);
       end if;
     end if;

@@ -91,8 +91,12 @@ begin
         theta  <= (taken.theta_u(15) xor to_logic(reverse and NARROW.turns)) & taken.theta_u(14 downto 0);
         misses <=
         (
-          below or above or off_speed(step, NARROW),
-          not at_least(taken.m, WIDE.m_low) or at_least(taken.m, WIDE.m_high + 1) or off_speed(step, WIDE)
+          below or above or off_speed(step,
+                                       NARROW),
+          not at_least(taken.m,
+                        WIDE.m_low) or at_least(taken.m,
+                                                 WIDE.m_high + 1) or off_speed(step,
+                                                                                WIDE)
         );
       end if;
 

@@ -28,13 +28,13 @@ entity pw_phase is
     cue      : in    cue_t;
     writes   : in    boolean;  -- an edge of the next command
     interval : in    cursor_t;
-    edge     : in    split_t;
+    place    : in    split_t;
     found    : in    cursor_t; -- where the next command's angle lies
     seek     : in    boolean;  -- from cue 0 to cue 4, if the cursor is to go there
     bank     : in    natural range 0 to 1;
     shape    : in    shape_t;  -- stage 0
     backward : in    boolean;  -- stage 0, on the pattern's own axis
-    angle    : in    split_t;  -- stage 2
+    angle    : in    split_t;  -- stage 2; with a half when going forward
     reverse  : in    boolean;  -- stage 2
     turn     : in    turn_t;   -- stage 2
     afresh   : in    boolean;  -- with cue 3: the legs start as the pattern has them
@@ -50,7 +50,7 @@ architecture rtl of pw_phase is
 
   constant NONE : legs_t := (others => '0');
 
-  type memory_t is array (0 to 2 ** (CURSOR_BITS + 1) - 1) of split_t;
+  type memory_t is array (natural range 0 to 2 ** (CURSOR_BITS + 1) - 1) of split_t;
 
   type ahead_t is array (3 to 4) of cursor_t;
 
@@ -59,21 +59,21 @@ architecture rtl of pw_phase is
   signal target   : cursor_t;
   signal fetched  : split_t;
   signal coming   : split_t;
-  signal looked   : move_t                                    := MOVES(0);
-  signal move     : move_t                                    := MOVES(0);
+  signal looked   : move_t := MOVES(0);
+  signal move     : move_t := MOVES(0);
   signal overdue  : natural range 0 to 255; -- 2^8 is a turn
   signal ahead    : ahead_t;
   signal inverted : boolean;
-  signal state    : legs_t                                    := NONE;
-  signal flip     : legs_t                                    := NONE;
-  signal flipping : legs_t                                    := NONE;
+  signal state    : legs_t := NONE;
+  signal flip     : legs_t := NONE;
+  signal flipping : legs_t := NONE;
   signal is_late  : boolean;
   signal passes   : boolean;
   signal flips    : boolean;
   signal first    : boolean;
   signal waiting  : boolean;
   signal waited   : natural range 0 to GAP - 1;
-  signal own      : legs_t                                    := NONE;
+  signal own      : legs_t := NONE;
 
 begin
 
@@ -86,7 +86,7 @@ begin
 
     if rising_edge(clk) then
       if (writes) then
-        memory((1 - bank) * 2 ** CURSOR_BITS + interval) <= edge;
+        memory((1 - bank) * 2 ** CURSOR_BITS + interval) <= place;
       end if;
 
       fetched <= memory(bank * 2 ** CURSOR_BITS + cursor);
@@ -96,11 +96,12 @@ begin
 
   play : process (clk) is
 
-    variable coarse     : natural range 0 to 255;
-    variable wrong      : legs_t;
-    variable is_due     : boolean;
-    variable cancels    : boolean;
-    variable acts       : boolean;
+    variable sum     : split_t;
+    variable coarse  : natural range 0 to 255;
+    variable wrong   : legs_t;
+    variable is_due  : boolean;
+    variable cancels : boolean;
+    variable acts    : boolean;
 
   begin
 
@@ -110,12 +111,13 @@ begin
       coming <= fetched;
       move   <= looked;
 
-      -- In reverse, coming - angle = not (angle - coming - 1).
-      overdue    <= minus(angle, coming, reverse);
-      inverted   <= reverse;
-      ahead      <= move.ahead & ahead(3);
-      state      <= rotated(move.state, turn);
-      flip       <= rotated(move.flip, turn);
+      -- In reverse the angle lacks its half, and edge - angle = not (angle + not edge).
+      sum      := angle + coming;
+      overdue  <= sum.coarse;
+      inverted <= reverse;
+      ahead    <= move.ahead & ahead(3);
+      state    <= rotated(move.state, turn);
+      flip     <= rotated(move.flip, turn);
 
       if (inverted) then
         coarse := 255 - overdue;

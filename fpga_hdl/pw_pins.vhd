@@ -19,10 +19,10 @@ entity pw_pins is
     fault       : in    std_logic;
     fault_clear : in    std_logic;
     cue         : in    cue_t;
-    wanted      : in    phase_legs_t;                 -- stage 5
-    resynced    : in    boolean;                      -- stage 6
+    wanted      : in    phase_legs_t;    -- stage 5
+    resynced    : in    boolean;         -- stage 6
     mode        : in    mode_t;
-    flags       : in    flags_t(0 to 4);              -- the command's status bits
+    flags       : in    flags_t(0 to 4); -- the command's status bits
     upper       : out   std_logic_vector(PHASES * PHASE_LEGS - 1 downto 0);
     lower       : out   std_logic_vector(PHASES * PHASE_LEGS - 1 downto 0);
     legs        : out   std_logic_vector(PHASES * PHASE_LEGS - 1 downto 0);

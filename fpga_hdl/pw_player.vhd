@@ -24,7 +24,7 @@ entity pw_player is
     turns      : in    turns_t;
     writes     : in    flags_t(phase_t);
     interval   : in    cursor_t;
-    edge       : in    split_t;
+    place      : in    split_t;
     found      : in    cursors_t;
     toggle     : in    flags_t(phase_t); -- stage 4
     free       : out   flags_t(phase_t); -- stage 4
@@ -66,7 +66,7 @@ begin
       end if;
 
       if (cue(2)) then
-        position <= split(angle);
+        position <= split(angle, not reverse);
         gain     <= split(unsigned(resize(step, 32)));
         reversed <= reverse;
         turned   <= turns;
@@ -84,6 +84,7 @@ begin
       end if;
 
       if (rst = '1') then
+        bank     <= 0;
         window   <= false;
         resynced <= false;
         afresh   <= true;
@@ -102,7 +103,7 @@ begin
         cue      => cue,
         writes   => writes(p),
         interval => interval,
-        edge     => edge,
+        place    => place,
         found    => found(p),
         seek     => seeking,
         bank     => bank,

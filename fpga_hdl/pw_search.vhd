@@ -14,6 +14,7 @@ library work;
 entity pw_search is
   generic (
     NODES    : nodes_t;
+    LAST     : natural; -- of the lists
     LOW_BITS : natural range 1 to 16;
     DEPTH    : positive
   );
@@ -21,7 +22,7 @@ entity pw_search is
     clk   : in    std_logic;
     rst   : in    std_logic;
     go    : in    boolean;
-    list  : in    natural;
+    list  : in    natural range 0 to LAST;
     value : in    word_t; -- steady until done
     done  : out   boolean;
     found : out   link_t

@@ -4,7 +4,7 @@
 --
 --   (m - border) * height <= rise * (y - the strip's low end)
 --
--- One zone is tried each clock. Done 3 * STRIP_DEPTH + 11 clocks after go, plus one for each zone
+-- One zone is tried each clock. Done 3 * STRIP_DEPTH + 13 clocks after go, plus one for each zone
 -- that is passed over.
 
 library ieee;
@@ -44,24 +44,27 @@ architecture rtl of pw_strips is
   signal placed   : word_t              := (others => '0');
   signal found    : boolean;
   signal index    : link_t;
+  signal looked   : strip_t;
   signal strip    : strip_t;
-  signal begins   : boolean;
+  signal begins   : flags_t(1 to 2);
   signal below    : word_t              := (others => '0');
-  signal valid    : flags_t(0 to 4);
+  signal valid    : flags_t(0 to 5);
   signal next_one : natural range 0 to BORDERS'length - 1;
   signal fetched  : border_t;
+  signal border   : border_t;
   signal past     : signed(16 downto 0) := (others => '0');
   signal rise     : signed(16 downto 0) := (others => '0');
   signal across   : signed(33 downto 0) := (others => '0');
   signal allowed  : signed(33 downto 0) := (others => '0');
-  signal inside   : boolean;
-  signal sheets_q : sheet_indices_t(2 to 4);
+  signal fits     : boolean;
+  signal offered  : sheet_indices_t(3 to 5);
 
 begin
 
   search : entity work.pw_search(rtl)
     generic map (
       NODES    => STRIP_NODES,
+      LAST     => mode_t'high,
       LOW_BITS => STRIP_LOW_BITS,
       DEPTH    => STRIP_DEPTH
     )
@@ -130,15 +133,16 @@ begin
   begin
 
     if rising_edge(clk) then
-      begins <= found;
-      valid  <= (begins or valid(0)) & valid(0 to 3);
+      begins <= found & begins(1);
+      strip  <= looked;
+      valid  <= (begins(2) or valid(0)) & valid(0 to 4);
       done   <= false;
 
       if (found) then
-        strip <= STRIPS(index);
+        looked <= STRIPS(index);
       end if;
 
-      if (begins) then
+      if (begins(2)) then
         next_one <= strip.border;
         below    <= placed - strip.y_low;
       elsif (valid(0) and next_one /= BORDERS'length - 1) then
@@ -146,24 +150,25 @@ begin
       end if;
 
       if (valid(0)) then
-        fetched  <= BORDERS(next_one);
-        past     <= signed('0' & m) - fetched.m;
-        rise     <= to_signed(fetched.rise, 17);
-        across   <= past * to_signed(strip.height, 17);
-        allowed  <= rise * signed('0' & below);
-        inside   <= across <= allowed;
-        sheets_q <= fetched.sheet & sheets_q(2 to 3);
+        fetched <= BORDERS(next_one);
+        border  <= fetched;
+        past    <= signed('0' & m) - border.m;
+        rise    <= to_signed(border.rise, 17);
+        across  <= past * to_signed(strip.height, 17);
+        allowed <= rise * signed('0' & below);
+        fits    <= across <= allowed;
+        offered <= border.sheet & offered(3 to 4);
       end if;
 
       -- m never lies beyond a strip's last border, so the scan ends there at the latest.
-      if (valid(4) and inside) then
-        sheet <= sheets_q(4);
+      if (valid(5) and fits) then
+        sheet <= offered(5);
         done  <= true;
         valid <= (others => false);
       end if;
 
       if (rst = '1') then
-        begins <= false;
+        begins <= (others => false);
         valid  <= (others => false);
         done   <= false;
       end if;

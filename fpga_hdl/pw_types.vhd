@@ -21,9 +21,10 @@ package pw_types is
   type angles_t is array (natural range <>) of angle_t;
 
   -- An angle as two integers, for what is added or compared on every clock. Simulators run these
-  -- many times faster than vectors.
+  -- many times faster than vectors. The fine part has one more bit, below the angle's last, so
+  -- that two halves make the carry of a subtraction.
 
-  constant FINE_TURN : positive := 2 ** 24;
+  constant FINE_TURN : positive := 2 ** 25;
 
   type split_t is record
     coarse : natural range 0 to 255;
@@ -39,7 +40,7 @@ package pw_types is
   constant PHASE_LAGS : angles_t(phase_t) := (x"00000000", x"55555555", x"AAAAAAAB");
 
   type command_t is record
-    follow     : boolean; -- whether to take the angle, or let it run free
+    follow     : boolean;  -- whether to take the angle, or let it run free
     angle      : angle_t;
     step       : signed(31 downto 0);
     m          : word_t;
@@ -51,7 +52,14 @@ package pw_types is
 
   constant NO_COMMAND : command_t :=
   (
-    false, x"00000000", x"00000000", x"0000", x"0000", x"0000", x"0000", (others => x"0000")
+    false,
+    x"00000000",
+    x"00000000",
+    x"0000",
+    x"0000",
+    x"0000",
+    x"0000",
+    (others => x"0000")
   );
 
   -- A command's tick 0 passes through eight registers. cue(k) is true while it enters the k-th:
@@ -82,7 +90,8 @@ package pw_types is
   ) return boolean;
 
   function split (
-    angle : angle_t
+    angle : angle_t;
+    half  : boolean := false
   ) return split_t;
 
   function joined (
@@ -93,14 +102,6 @@ package pw_types is
     a : split_t;
     b : split_t
   ) return split_t;
-
-  -- The coarse part of a - b, or of one less
-
-  function minus (
-    a      : split_t;
-    b      : split_t;
-    borrow : boolean
-  ) return natural;
 
   -- Keeps the lowest bit that is set.
 
@@ -192,11 +193,12 @@ package body pw_types is
   end function beyond;
 
   function split (
-    angle : angle_t
+    angle : angle_t;
+    half  : boolean := false
   ) return split_t is
   begin
 
-    return (to_integer(angle(31 downto 24)), to_integer(angle(23 downto 0)));
+    return (to_integer(angle(31 downto 24)), to_integer(angle(23 downto 0) & to_logic(half)));
 
   end function split;
 
@@ -205,7 +207,7 @@ package body pw_types is
   ) return angle_t is
   begin
 
-    return to_unsigned(angle.coarse, 8) & to_unsigned(angle.fine, 24);
+    return to_unsigned(angle.coarse, 8) & to_unsigned(angle.fine / 2, 24);
 
   end function joined;
 
@@ -219,24 +221,9 @@ package body pw_types is
   begin
 
     fine := a.fine + b.fine;
-    return (((2 * a.coarse + 1) + (2 * b.coarse + fine / FINE_TURN)) / 2 mod 256, fine mod FINE_TURN);
+    return ((a.coarse + b.coarse + fine / FINE_TURN) mod 256, fine mod FINE_TURN);
 
   end function "+";
-
-  function minus (
-    a      : split_t;
-    b      : split_t;
-    borrow : boolean
-  ) return natural is
-
-    variable fine : natural range 0 to 4 * FINE_TURN - 1;
-
-  begin
-
-    fine := (2 * FINE_TURN + 2 * a.fine) - (2 * b.fine + one_if(borrow));
-    return ((512 + 2 * a.coarse) - (2 * b.coarse + one_if(fine / (2 * FINE_TURN) = 0))) / 2 mod 256;
-
-  end function minus;
 
   function lowest (
     bits : std_logic_vector
@@ -271,7 +258,7 @@ package body pw_types is
 
     moved := bits;
 
-    for places in 1 to bits'length / 2 - 1 loop
+    for places in natural range 1 to bits'length / 2 - 1 loop
 
       if (turn = places) then
         moved := bits(bits'high - 2 * places downto 0) & bits(bits'high downto bits'length - 2 * places);

@@ -27,8 +27,8 @@ entity pw_weight is
     sheet   : in    sheet_index_t;
     value   : in    word_t;
     located : out   boolean;
-    offset  : out   address_t; -- of the lower knot's angles, one clock after located
-    weight  : out   word_t     -- 2^15 is 1.0; five clocks after located
+    offset  : out   address_t; -- of the lower knot's angles, two clocks after located
+    weight  : out   word_t     -- 2^15 is 1.0; six clocks after located
   );
 end entity pw_weight;
 
@@ -36,7 +36,8 @@ architecture rtl of pw_weight is
 
   signal found    : boolean;
   signal index    : link_t;
-  signal since    : flags_t(1 to 4);
+  signal since    : flags_t(1 to 5);
+  signal looked   : interval_t;
   signal interval : interval_t;
   signal fetched  : word_value_t;
   signal factor   : word_value_t;
@@ -49,6 +50,7 @@ begin
   search : entity work.pw_search(rtl)
     generic map (
       NODES    => NODES,
+      LAST     => sheet_index_t'high,
       LOW_BITS => LOW_BITS,
       DEPTH    => KNOT_DEPTH
     )
@@ -66,27 +68,28 @@ begin
   begin
 
     if rising_edge(clk) then
-      since  <= found & since(1 to 3);
-      factor <= fetched;
+      since    <= found & since(1 to 4);
+      interval <= looked;
+      factor   <= fetched;
 
       if (found) then
-        interval <= INTERVALS(index);
+        looked <= INTERVALS(index);
       end if;
 
-      if (found or since(1)) then
-        fetched <= RECIPROCALS(2 * index + one_if(since(1)));
+      if (since(1) or since(2)) then
+        fetched <= RECIPROCALS(2 * index + one_if(since(2)));
       end if;
 
-      if (since(1)) then
+      if (since(2)) then
         along <= value(along'range) - resize(to_unsigned(interval.knot, 16), WIDTH_BITS);
       end if;
 
-      if (since(2) or since(3)) then
+      if (since(3) or since(4)) then
         product <= along * to_unsigned(factor, 16);
         carried <= product(product'high downto 16);
       end if;
 
-      if (since(4)) then
+      if (since(5)) then
         weight <= product(15 downto 0) + carried;
       end if;
 

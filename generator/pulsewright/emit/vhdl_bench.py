@@ -10,7 +10,7 @@ from pulsewright.model.fpga.settings import SHUTDOWN_CLOCKS, Settings
 from pulsewright.model.interface import Command, Status
 from pulsewright.units import TURN, TURN_16
 
-_MOST_CLOCKS = 60_000  # keeps `generate` and the bench quick
+_MOST_CLOCKS = 24_000  # keeps `generate` and the bench quick
 
 
 def bench_inputs(settings: Settings, latency: int) -> list[Inputs]:

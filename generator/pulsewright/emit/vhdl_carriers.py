@@ -27,7 +27,6 @@ def carrier_part(settings: Settings) -> Part:
     if settings.has_comparators:
         load = design.spec.vhdl.load
         part.constants += [
-            constant("PERIOD_BITS", design.period.bit_length()),
             constant("LOADS_AT_VALLEY", load != "peak"),
             constant("LOADS_AT_PEAK", load != "valley"),
         ]

@@ -51,7 +51,7 @@ class Config:
         for mode, both in enumerate(zip(design.boxes, design.wide_boxes, strict=True)):
             entries: list[Entry] = [(*box, design.follows_direction(mode)) for box in both]
             boxes.add(design.spec.mode[mode].name, entries)
-        return [boxes, *(rom for part in self._parts for rom in part.roms)]
+        return [boxes, *(rom.padded() for part in self._parts for rom in part.roms)]
 
     @property
     def constants(self) -> list[Constant]:

@@ -68,7 +68,7 @@ def pattern_part(design: Design) -> Part:
     (_add_strips if two_axes else _add_zones)(part, design, firsts)
     # pw_branch, and pw_edges from its start to its last comparison
     most_edges = max(len(each.sheet.shape.edges) for each in listed)
-    part.clocks += 2 + PHASES * most_edges * (1 + two_axes) + 10 + 4 * two_axes
+    part.clocks += 1 + PHASES * most_edges * (1 + two_axes) + 11 + 4 * two_axes
     return part
 
 
@@ -216,4 +216,4 @@ def _add_strips(part: Part, design: Design, firsts: dict[int, int]) -> None:
     part.roms += [axes, strips, borders]
     _add_search(part, "STRIP", lists, depth)
     part.sizes["borders"] = borders.length
-    part.clocks += 3 * depth + 10 + most_zones
+    part.clocks += 3 * depth + 12 + most_zones

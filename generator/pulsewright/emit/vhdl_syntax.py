@@ -1,7 +1,7 @@
 """Constants and tables, as the template of the configuration package lays them out."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
 Value: TypeAlias = bool | int | str  # a string is VHDL already
@@ -47,13 +47,16 @@ class Rom:
         self.blocks.append((comment, entries))
         return self.length - len(entries)
 
+    def padded(self) -> "Rom":
+        """An aggregate of one element needs another syntax, and GHDL cannot synthesise it."""
+        only = [entry for _, entries in self.blocks for entry in entries] * (self.length == 1)
+        return replace(self, blocks=[*self.blocks, ("once more", only[:1])])
+
     def lines(self) -> Iterator[str]:
         rows = [_fields(entry) for _, entries in self.blocks for entry in entries]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         texts = [", ".join(map(str.rjust, row, widths)) for row in rows]
         texts = [f"({text})" if len(widths) > 1 else text for text in texts]
-        # An aggregate of one element needs its index.
-        texts = [f"0 => {texts[0]}"] if len(texts) == 1 else texts
         across, done = min(max(_WIDTH // (len(texts[0]) + 2), 1), self.most_in_a_line), 0
         for comment, entries in self.blocks:
             if comment and entries:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pulsewright.errors import InputError
 from pulsewright.model.fpga.periods import Periods
 from pulsewright.model.fpga.settings import Settings
-from pulsewright.model.interface import Command, Output
+from pulsewright.model.interface import Command, Flux, Output
 from pulsewright.model.planner import Planner
 from pulsewright.tables.design import Design
 from pulsewright.tables.file import load_design
@@ -52,6 +52,15 @@ class Modulator:
             return self._fpga.step(command, references)
         limit = design.max_edges if "c" in design.spec.chosen_targets else sys.maxsize
         return self._planner.plan(command, design.period, limit)
+
+    def harmonic_flux(self, tick: int) -> Flux:
+        """As `NAME_harmonic_flux`: the stator flux less its fundamental, in the last period."""
+        if self._fpga:
+            raise InputError(
+                "harmonic_flux: belongs to the C target, which plays no carriers of a CHB and "
+                "knows neither vhdl.load nor vhdl.references"
+            )
+        return self._planner.harmonic_flux(tick)
 
     def _checked(self, references: Sequence[int]) -> list[int]:
         if self._design.spec.vhdl.references != "external":

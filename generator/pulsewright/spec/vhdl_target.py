@@ -39,6 +39,8 @@ class VhdlOptions(Section):
         """Each names its key and what would work. Asked only if the spec has this target."""
         if spec.name.lower() in _TAKEN.split():
             yield f'name: {spec.name!r} is taken in VHDL; name = "{spec.name}_pwm" would work'
+        if spec.timer.port and "c" not in spec.chosen_targets:
+            yield 'timer.port: belongs to the C target; remove it, or set targets = ["c"]'
         has_carriers = not all(mode.is_pattern for mode in spec.mode)
         for key in ("load", "references"):
             if getattr(self, key) == VhdlOptions.model_fields[key].default:

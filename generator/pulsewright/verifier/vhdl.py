@@ -17,7 +17,7 @@ from pulsewright.verifier.vhdl_runs import all_scripts
 from pulsewright.verifier.vhdl_simulator import Simulator, wave_flag
 
 _CLOCKS = 200_000
-_WAVE_SCRIPTS = 2  # those with faults and with changes of mode
+_WAVE_CLOCKS = 30_000  # of which the runs with faults and with changes of mode take two fifths
 
 
 def vhdl_player(folder: Path, design: Design) -> Player:
@@ -31,8 +31,6 @@ def check_vhdl(folder: Path, design: Design, options: Options) -> Iterator[Check
     config = simulator.config
     # One change of a carrier's command takes a whole period.
     scripts = all_scripts(config, options.seed, _CLOCKS * (2 if design.carriers else 1))
-    if options.waveform:
-        simulator.simulate(rows_of(scripts[:_WAVE_SCRIPTS]), options.waveform)
     entries = check_entries(folder, config)
     try:
         played = Played(config, scripts, simulator.simulate(rows_of(scripts)))
@@ -41,6 +39,9 @@ def check_vhdl(folder: Path, design: Design, options: Options) -> Iterator[Check
             raise
         yield entries  # a wrong entry can lead an address out of its table
         return
+    if options.waveform:
+        shown = played.first_failure() or all_scripts(config, options.seed, _WAVE_CLOCKS)[:2]
+        simulator.simulate(rows_of(shown), options.waveform)
     equality = played.check_equality()
     yield from (equality, played.check_gates(), entries)
     if equality.passed:

@@ -26,11 +26,18 @@ class Played:
         self._scripts, self._ports = scripts, ports
         self._rows = rows_of(scripts)
         self._starts = [0, *accumulate(script.clocks for script in scripts)]
+        self._first = min(self._differences(), default=None)
+
+    def first_failure(self) -> list[Script]:
+        """The run with the first difference, if there is one."""
+        return (
+            [self._scripts[bisect_right(self._starts, self._first[0]) - 1]] if self._first else []
+        )
 
     def check_equality(self) -> Check:
         name = "VHDL equals the reference"
-        if first := min(self._differences(), default=None):
-            clock, _, leg, what = first
+        if self._first:
+            clock, _, leg, what = self._first
             return Check(name, False, f"first difference: {self._where(clock, leg, what)}")
         detail = f"every output on {self._starts[-1]} clocks in {len(self._scripts)} runs"
         return Check(name, True, detail)
@@ -89,7 +96,7 @@ class Played:
         ticks = clock - first - self._config.latency
         period, tick = divmod(ticks, self._design.period) if ticks >= 0 else (0, ticks)
         on_leg = "" if leg is None else f" leg {leg},"
-        run = f"in the run '{script.name}' (clock {clock} of the simulation)"
+        run = f"in the run '{script.name}' (its clock {clock - self._starts[index]})"
         return f"period {period},{on_leg} tick {tick}: {what}, {run}"
 
     def _pulses(self, port: str, leg: int) -> Iterator[tuple[int, int]]:
