@@ -1,0 +1,97 @@
+"""Every output of the VHDL equals the reference on every clock."""
+
+import random
+from bisect import bisect_right
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import pulsewright
+from fpga_drives import SPECS, made_up_design, simulator_of, write_vhdl
+from pulsewright.emit.vhdl_search import least_depth, search_tree
+from pulsewright.model.interface import Command
+from pulsewright.tables.design import RESYNC_JUMP
+from pulsewright.tables.table import Axis
+from pulsewright.units import TURN
+from pulsewright.verifier.checks import check_equality
+from pulsewright.verifier.runs import Run, running_on, wild_run
+from pulsewright.verifier.vhdl_checks import Played, rows_of
+from pulsewright.verifier.vhdl_runs import all_scripts
+from pulsewright.verifier.vhdl_simulator import Simulator
+
+
+def assert_equal_and_safe(simulator, clocks):
+    scripts = all_scripts(simulator.config, 7, clocks)
+    played = Played(simulator.config, scripts, simulator.simulate(rows_of(scripts)))
+    for check in (played.check_equality(), played.check_gates()):
+        assert check.passed, check.detail
+
+
+@pytest.mark.parametrize("name", SPECS)
+def test_carriers_equal_the_reference_through_faults_and_changes_of_mode(generated, name):
+    assert_equal_and_safe(simulator_of(generated(SPECS[name])), 20_000)
+
+
+@pytest.mark.parametrize("axes", [(None,), (None, *Axis)], ids=["one_axis", "every_axis"])
+def test_any_table_equals_the_reference(tmp_path, axes):
+    design = made_up_design(axes)
+    assert_equal_and_safe(Simulator(write_vhdl(design, tmp_path), design), 25_000 * len(axes))
+
+
+@pytest.mark.parametrize("name", ["all_carriers", "own_references", "peak"])
+def test_the_public_modulator_gives_what_the_vhdl_plays(generated, name):
+    simulator = simulator_of(generated(SPECS[name]))
+    design = simulator.config.settings.design
+    run = wild_run(design, random.Random(2), 25)
+    check = check_equality("VHDL", design, [run], simulator([run.commands]))
+    assert check.passed, check.detail
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_the_angle_has_jumped_from_one_count_past_the_limit_on(tmp_path, way):
+    design = made_up_design((None,))
+    runs, step = [], way * 1000
+    for past in (0, 1):
+        slip = RESYNC_JUMP // 2 + step * way * design.period
+        for offsets in (
+            [RESYNC_JUMP + past],
+            [-RESYNC_JUMP - past],
+            [-RESYNC_JUMP // 2, -RESYNC_JUMP // 2 - slip - past],
+        ):
+            commands = [Command(way * offset % TURN, step, 20000) for offset in (0, *offsets)]
+            runs.append(Run(str(offsets), running_on(design, commands)))
+    played = Simulator(write_vhdl(design, tmp_path), design)([run.commands for run in runs])
+    resynced = [pulsewright.Status.RESYNC in outputs[-1].status for outputs in played]
+    assert resynced == [False] * 3 + [True] * 3
+    assert check_equality("VHDL", design, runs, played).passed
+
+
+def test_python_c_and_vhdl_trace_the_same_through_changes_of_mode(generated, tmp_path):
+    commands = tmp_path / "commands.csv"
+    commands.write_text(
+        "periods,f1_hz,m,theta_u_deg\n"
+        "30,4000,0.8,100\n40,4900,1.19,110\n60,4900,1.26,110\n20,-3000,0.02,-40\n10,0,1.1,10\n"
+    )
+    folder = generated(SPECS["both_targets"])
+    python, c, vhdl = (
+        pulsewright.trace(folder, commands, using=x) for x in ("python", "c", "vhdl")
+    )
+    assert len(python) > 400
+    assert python == c == vhdl
+
+
+@settings(max_examples=25)
+@given(st.lists(st.sets(st.integers(0, 65535), min_size=1, max_size=30), min_size=1, max_size=3))
+def test_a_search_tree_finds_what_bisection_finds(sets):
+    lists = [sorted(own) for own in sets]
+    depth, low_bits, nodes = search_tree(lists, least_depth(lists))
+    for key, starts in enumerate(lists):
+        for value in {
+            min(max(start + k, starts[0]), 65535) for start in starts for k in (-1, 0, 1)
+        }:
+            link = (key << 16 | value) >> low_bits
+            for _ in range(depth):
+                pivot, below, above = nodes[link]
+                link = above if value % (1 << low_bits) >= pivot else below
+            assert link == sum(map(len, lists[:key])) + bisect_right(starts, value) - 1
