@@ -20,62 +20,66 @@ P, DEAD = 100, 1
 TIMER = {"clock_hz": 2_000_000, "period_ticks": P}
 
 
-class GtmAtom:
+class Timer:
+    """Writes go to the shadow registers, which load at one tick of the period."""
+
+    loads_at, starts_freely = 0, False
+
+    def __init__(self, registers):
+        self.level, self.shadow, self.active = 0, registers, registers
+
+    def period(self, written=None, at=P // 2):
+        """The level at each tick. The interrupt writes the next values just after tick `at`."""
+        levels = []
+        for tick in range(P):
+            if tick == self.loads_at:
+                self.active = self.shadow
+            self.compare(tick, *self.active)
+            levels.append(self.level)
+            if written and tick == at:
+                self.shadow = written
+        return levels
+
+
+class GtmAtom(Timer):
     """SOMP with SL = 1, reset by a master. The comparators test >=, and fire once a period."""
 
-    fields, ticks, starts_freely = ("sr0", "sr1"), range(2, P), False
+    fields, ticks = ("sr0", "sr1"), range(2, P)
 
-    def __init__(self):
-        self.level = 0
-
-    def period(self, shadow):
-        cm0, cm1 = shadow
-        assert all(2 <= value < P or P + 2 <= value < 2**24 for value in shadow)
-        for cn0 in range(P):
-            if cn0 >= cm1 > cn0 - 1:
-                self.level = 0
-            if cn0 >= cm0 > cn0 - 1:  # CM0 wins a tie
-                self.level = 1
-            yield self.level
+    def compare(self, cn0, cm0, cm1):
+        assert all(2 <= value < P or P + 2 <= value < 2**24 for value in (cm0, cm1))
+        if cn0 >= cm1 > cn0 - 1:
+            self.level = 0
+        if cn0 >= cm0 > cn0 - 1:  # CM0 wins a tie
+            self.level = 1
 
 
-class Emios:
+class Emios(Timer):
     """OPWMB with EDPOL = 1, on a bus that counts 1 … P. The registers load as it is 1."""
 
-    fields, ticks, starts_freely = ("a", "b"), range(1, P), False
+    fields, ticks = ("a", "b"), range(1, P)
 
-    def __init__(self):
-        self.level = 0
-
-    def period(self, shadow):
-        a, b = shadow
-        assert all(2 <= value < 2**16 for value in shadow)
-        for counter in range(1, P + 1):
-            if counter == a:
-                self.level = 1
-            if counter == b:  # B wins a tie
-                self.level = 0
-            yield self.level
+    def compare(self, tick, a, b):
+        assert all(2 <= value < 2**16 for value in (a, b))
+        if tick + 1 == a:
+            self.level = 1
+        if tick + 1 == b:  # B wins a tie
+            self.level = 0
 
 
-class Epwm:
+class Epwm(Timer):
     """Counts up to TBPRD = P − 1 and loads there, so that tick already has the next values."""
 
-    fields, ticks, starts_freely = ("cmpa", "cmpb", "aqctla"), range(1 + DEAD, P - 1 - DEAD), True
+    fields, ticks = ("cmpa", "cmpb", "aqctla"), range(1 + DEAD, P - 1 - DEAD)
+    loads_at, starts_freely = P - 1, True
 
-    def __init__(self):
-        self.level = 0
-
-    def period(self, shadow):
-        cmpa, cmpb, aqctla = shadow
+    def compare(self, counter, cmpa, cmpb, aqctla):
         assert aqctla & ~0x333 == 0
-        assert all(0 < compare < P - 1 for compare in (cmpa, cmpb))  # or it fires on the load
-        for counter in range(P):
-            # In rising priority. A compare within the dead band of either end has no effect.
-            for match, shift in ((0, 0), (cmpa, 4), (cmpb, 8)):
-                if counter == match and (not shift or DEAD <= match <= P - 1 - DEAD):
-                    self.level = (self.level, 0, 1, 1 - self.level)[aqctla >> shift & 3]
-            yield self.level
+        assert 0 not in (cmpa, cmpb)
+        # In rising priority. A compare within the dead band of either end has no effect.
+        for match, shift in ((0, 0), (cmpa, 4), (cmpb, 8)):
+            if counter == match and (not shift or DEAD <= match <= P - 1 - DEAD):
+                self.level = (self.level, 0, 1, 1 - self.level)[aqctla >> shift & 3]
 
 
 TIMERS = {"gtm-atom": GtmAtom, "emios": Emios, "epwm": Epwm}
@@ -121,9 +125,11 @@ class Bench:
         return list(words)
 
     def assert_plays(self, legs):
-        timer = self.timer()
-        for leg in legs:
-            assert list(timer.period(self.registers(leg))) == levels(leg), leg
+        """Each period's values are written at some tick of the period before."""
+        legs = list(legs)
+        timer = self.timer(self.registers(legs[0]))
+        for k, (leg, after) in enumerate(zip(legs, [*legs[1:], legs[-1]], strict=True)):
+            assert timer.period(self.registers(after), k * 49 % (P - 1)) == levels(leg), leg
 
 
 @pytest.fixture(scope="module", params=TIMERS)
@@ -166,10 +172,10 @@ def test_an_edge_on_a_special_tick_waits_for_the_first_that_the_timer_allows(ben
 
 
 def test_a_missed_period_replays_the_old_edges_and_the_next_rest_mends_the_level(bench):
-    timer, rise = bench.timer(), bench.registers(Leg(0, (30,)))
-    assert list(timer.period(rise))[-1] == 1
-    assert list(timer.period(rise))[-1] == 1  # the fall that was due here came too late
-    assert list(timer.period(bench.registers(Leg(0, ()))))[2:] == [0] * (P - 2)
+    timer = bench.timer(bench.registers(Leg(0, (30,))))
+    timer.period()  # the values with the next fall are never written
+    assert timer.period(bench.registers(Leg(0, ())))[30:] == [1] * (P - 30)
+    assert timer.period()[2:] == [0] * (P - 2)
 
 
 @pytest.mark.parametrize("start", [0, 2**32 - 250])
