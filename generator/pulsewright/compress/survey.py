@@ -15,7 +15,7 @@ from pulsewright.solver.search import Search
 from pulsewright.units import M_ONE, M_SIX_STEP, TURN_16
 
 # Columns are even in arccos(m·π/4): branches crowd together towards six-step.
-_COLUMN_PITCH = 0.025  # rad
+COLUMN_PITCH = 0.025  # rad
 _ROW_PITCH = TURN_16 // 48
 _HUB_EVERY = (4, 4)  # columns, rows
 _RIVAL = 1.25  # an optimum within this factor of the best cost at a node may win next to it
@@ -139,7 +139,7 @@ class Survey:
 
 def _columns(domain: Domain) -> list[int]:
     m_low, m_high = domain.m_low, domain.m_high
-    pitch = _COLUMN_PITCH / domain.problem.family.top_level  # more levels, narrower branches
+    pitch = COLUMN_PITCH / domain.problem.family.top_level  # more levels, narrower branches
     low, high = (math.acos(min(m / M_ONE / M_SIX_STEP, 1.0)) for m in (m_low, m_high))
     count = max(math.ceil((low - high) / pitch), 4)
     inner = np.cos(np.linspace(low, high, count + 1))[1:-1] * M_SIX_STEP * M_ONE
