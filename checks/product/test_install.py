@@ -19,7 +19,7 @@ def run(*command, cwd, **environment):
 
 @pytest.fixture(scope="module")
 def home(tmp_path_factory):
-    """An environment with the locked dependencies alone, and a repository of the files as they are."""
+    """An environment with the locked dependencies alone, and a repository of this tree."""
     home = tmp_path_factory.mktemp("new user")
     run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=home)
     pip(home, "install", "--require-hashes", "-r", ROOT / "requirements.lock")
