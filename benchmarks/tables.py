@@ -117,8 +117,8 @@ def commands(scratch: Path) -> None:
         fresh, again = (run(*COMMAND, "generate", spec, "-o", out) for _ in range(2))
         verify = run(*COMMAND, "verify", out)
         print(
-            f"| {spec.stem} | {fresh.seconds:.1f} s | {again.seconds:.2f} s | {verify.seconds:.1f} s "
-            f"| {max(fresh.mebibytes, verify.mebibytes):.0f} MiB |",
+            f"| {spec.stem} | {fresh.seconds:.1f} s | {again.seconds:.2f} s | "
+            f"{verify.seconds:.1f} s | {max(fresh.mebibytes, verify.mebibytes):.0f} MiB |",
             flush=True,
         )
 

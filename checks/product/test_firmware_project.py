@@ -22,7 +22,9 @@ def project(request, tmp_path):
     """The project's folder, and a function that builds it and tells (generated, linked)."""
     home, log = shutil.copytree(EXAMPLES / "firmware", tmp_path / "project"), tmp_path / "log"
     zig = f"exec {sys.executable} -m ziglang"
-    cc = script(tmp_path / "cc", f"{zig} cc -target thumb-freestanding-eabi -mcpu=cortex_m4 -Wl,-e,reset")
+    cc = script(
+        tmp_path / "cc", f"{zig} cc -target thumb-freestanding-eabi -mcpu=cortex_m4 -Wl,-e,reset"
+    )
     tool = script(tmp_path / "pulsewright", f"echo >> {log}; exec {sys.executable} -m pulsewright")
     options = {"cwd": home, "check": True, "env": {**os.environ, "MAKEFLAGS": ""}}
     command, image = ["make", f"CC={cc}", f"PULSEWRIGHT={tool}"], home / "firmware.elf"
