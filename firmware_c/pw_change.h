@@ -259,9 +259,9 @@ PW_APART uint32_t pw_change(pw_state_t *state, const pw_command_t *command, uint
             choice.status |= jumped ? PW_STATUS_RESYNC : 0U;
 #if PW_HAS_SHORT_CUT
         } else {
-            pw_aim(&state->pattern, &state->phase[0]);
-            pw_aim(&state->pattern, &state->phase[1]);
-            pw_aim(&state->pattern, &state->phase[2]);
+            pw_aim(&state->pattern, &state->phase[0], state->phase[0].cursor);
+            pw_aim(&state->pattern, &state->phase[1], state->phase[1].cursor);
+            pw_aim(&state->pattern, &state->phase[2], state->phase[2].cursor);
 #endif
         }
     }

@@ -29,9 +29,9 @@ PW_INLINE void pw_aim_from(const pw_pattern_t *pattern, pw_phase_t *phase, uint3
     phase->base = pw_base_of(code) * direction;
 }
 
-PW_APART void pw_aim(const pw_pattern_t *pattern, pw_phase_t *phase)
+PW_APART void pw_aim(const pw_pattern_t *pattern, pw_phase_t *phase, uint32_t cursor)
 {
-    pw_aim_from(pattern, phase, phase->cursor);
+    pw_aim_from(pattern, phase, cursor);
 }
 
 /* How far past an angle the next edge lies. */
@@ -50,7 +50,7 @@ PW_APART uint32_t pw_give_up(pw_state_t *state, pw_phase_t *phase, pw_leg_t *leg
 {
     const uint32_t start = end - ((state->speed * PW_LAST_TICK) + 1U);
     const uint32_t status = pw_play(state, phase, leg, start * state->pattern.direction);
-    pw_aim(&state->pattern, phase);
+    pw_aim(&state->pattern, phase, phase->cursor);
     return status;
 }
 
@@ -76,7 +76,11 @@ PW_BUSY uint32_t pw_play_edges(pw_state_t *state, pw_phase_t *phase, pw_leg_t *l
             if (cursor >= state->pattern.count) {
                 cursor -= state->pattern.direction * state->pattern.count;
             }
+#if PW_HAS_TWO_AXES
+            pw_aim(&state->pattern, phase, cursor); /* too large to be there twice */
+#else
             pw_aim_from(&state->pattern, phase, cursor);
+#endif
             early = ~pw_to_go(state->pattern.weight, phase, end);
         }
     }

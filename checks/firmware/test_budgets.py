@@ -19,7 +19,7 @@ PINS = {
     "opp-15": {"mean": 275, "worst": 710, "change": 3600},
     "opp-23": {"mean": 340, "worst": 790, "change": 4050},
     "svpwm-3-7-11": {"mean": 255, "worst": 735, "change": 3260},
-    "traction": {"mean": 375, "worst": 1070, "change": 3700, "flash": 8192, "state": 256},
+    "traction": {"mean": 380, "worst": 1100, "change": 3700, "flash": 8192, "state": 256},
 }
 
 
