@@ -116,6 +116,12 @@ def test_flux_correction_cuts_the_surge_at_a_handover_to_a_fifth():
     assert on.max() <= off.max() / 5
 
 
+def test_dead_time_makes_no_chatter_on_a_slow_way_into_a_pattern():
+    scenario = dyno([[0, 4000], [0.5, 4500]], 180, 0.5)
+    spec = drive({**THREE, "m": (1.05, 1.18)}, SVPWM, inverter=REAL, scenarios=[scenario])
+    assert [each.after for each in pulsewright.simulate(spec)[0].handovers] == ["three"]
+
+
 def test_without_the_harmonic_flux_the_controller_fights_the_pattern():
     spread = {}
     for uses in (True, False):
@@ -226,6 +232,18 @@ def test_a_run_that_diverges_stops_with_the_time_and_the_cause(sections, scenari
     assert f"{run.end_s:.6f} s" in run.stopped
 
 
+@pytest.mark.parametrize(("bandwidth_hz", "notes"), [(500, 0), (1e6, 1)])
+def test_an_unstable_current_loop_is_named(bandwidth_hz, notes):
+    control = {"current_bandwidth_hz": bandwidth_hz}
+    spec = drive(SVPWM, control=control, scenarios=[dyno(3000, 30, 0.01)], **SHAFT)
+    assert sum("not under control" in note for note in pulsewright.simulate(spec)[0].notes) == notes
+
+
+def test_a_current_limit_too_small_to_weaken_the_field_ends_in_a_trip():
+    spec = drive(SVPWM, rating={"max_current_a": 0.01}, scenarios=[dyno(3000, 30, 0.01)])
+    assert "trip level" in pulsewright.simulate(spec)[0].stopped
+
+
 def test_with_no_machine_the_loop_is_open_and_only_voltages_are_reported():
     (run,) = pulsewright.simulate(drive(SIX, machine=None))
     found = run.windows[0].figures
@@ -243,6 +261,7 @@ def test_with_no_machine_the_loop_is_open_and_only_voltages_are_reported():
         ({"scenarios": [dyno(load_nm=1)]}, {}, "remove load_nm"),
         ({"scenarios": [dyno(windows_s=[[0, 9]])]}, {}, "windows_s"),
         ({"scenarios": [dyno(mode="other")]}, {}, "no mode 'other'"),
+        ({"dc_link": {**LINK, "c_f": 1e-12}, "scenarios": [dyno()]}, {}, "dc_link: its time"),
         ({"scenarios": [dyno(), dyno()]}, {}, "used twice"),
         ({"scenarios": [dyno()]}, {"modulator": "x"}, "--with"),
         ({"scenarios": [dyno()], "machine": None}, {}, r"needs \[machine\]"),

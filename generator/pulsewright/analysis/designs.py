@@ -4,10 +4,10 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 
-from pulsewright.errors import InputError
-from pulsewright.pipeline.inputs import table_inputs
+from pulsewright.errors import InputError, PulsewrightError
+from pulsewright.pipeline.workers import Task, solve_all
 from pulsewright.spec import Spec
-from pulsewright.tables.design import Design, ModeTable
+from pulsewright.tables.design import Design
 from pulsewright.tables.file import dump_design, load_design
 
 
@@ -23,11 +23,12 @@ def design_of(
                 "run `pulsewright generate` again"
             )
         return design
-    from pulsewright.compress.tabulate import tabulate  # slow to import
-
-    tables: list[ModeTable | None] = [None] * len(spec.mode)
-    for index, mode in enumerate(spec.mode):
-        if mode.is_pattern:
-            progress(f"solving {mode.name}; --generated DIR would take its table from there")
-            tables[index] = ModeTable(table_inputs(spec, mode), *tabulate(spec, mode))
-    return Design(spec, f"{spec.name}.toml", tuple(tables))
+    tasks = [Task(mode.name, spec, mode) for mode in spec.mode if mode.is_pattern]
+    if tasks:
+        progress("solving the tables; --generated DIR would take them from there")
+    tables = {}
+    for name, outcome in solve_all(tasks, None, None, lambda _: None):
+        if isinstance(outcome, PulsewrightError):
+            raise outcome
+        tables[name] = outcome
+    return Design(spec, f"{spec.name}.toml", tuple(tables.get(mode.name) for mode in spec.mode))

@@ -79,9 +79,11 @@ class Scorer:
             if key in score.figures and key not in OPERATING_POINT
             if abs(value) > 1e-4 * abs(score.figures[key])
         }
-        return replace(
-            score, baseline=base.mode, baseline_figures=base.figures, delta_percent=deltas
-        )
+        notes = score.notes
+        if not baseline and deltas.get("switching_hz", 0) < -50:
+            notes += ("no carrier this slow serves the point, so the baseline has the timer's",)
+        score = replace(score, baseline=base.mode, baseline_figures=base.figures)
+        return replace(score, delta_percent=deltas, notes=notes)
 
     def _svpwm(self, point: Point, own: Mode, score: Score) -> Score:
         """At the same switching frequency if a carrier can do that, or else at the timer's."""

@@ -19,6 +19,7 @@ from pulsewright.plant.magnetics import Field
 from pulsewright.plant.operating import Operating
 from pulsewright.waveform import PERIOD, Floats
 
+_OFF_THE_MAP = "its current ripple leaves the flux map"
 _ITERATIONS = 25
 _TOLERANCE = 1e-8  # of the flux at m = 1
 
@@ -78,7 +79,8 @@ class _Shot:
         plant.sample_step = plant.next_sample = self._seconds / max(len(recording), 1)
         advance(plant, sums, field, self._times, self._legs, self._seconds, recording)
         if plant.fault:
-            raise NotPlayableError("its current ripple leaves the flux map")
+            mapped = self._drive.spec.flux_map
+            raise NotPlayableError(_OFF_THE_MAP if mapped else "the integration diverged")
         self.sums, henries = sums, min(self.inductances)
         currents = (sums.i / sums.time - point.i, sums.i_ab / sums.time)
         fluxes = np.array([plant.psi - start, *(henries * current for current in currents)])
@@ -93,5 +95,5 @@ def _inductances(drive: Drive, i_o: complex) -> tuple[float, float]:
     small = 1e-4 * np.ptp(flux_map.i_d)
     psi = drive.steady(i_o + small * np.array([0, 1, 1j]), 0.0)[0]
     if not np.isfinite(psi).all():
-        raise NotPlayableError("its current ripple leaves the flux map")
+        raise NotPlayableError(_OFF_THE_MAP)
     return (psi[1] - psi[0]).real / small, (psi[2] - psi[0]).imag / small

@@ -15,6 +15,7 @@ from pulsewright.spec import Spec
 from pulsewright.waveform import Complexes, Floats
 
 NO_RECORDING = np.empty((0, PLANT["box"].shape[0]))
+_SHORTEST_STEP = 2e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +95,7 @@ class Drive:
             link = self.spec.dc_link.network
             plant.link_r, plant.link_l, plant.link_c = link.r_ohm, link.l_h, link.c_f
             fastest = min(1 / (30 * link.resonance_hz), link.l_h / link.r_ohm / 2)
-            plant.longest_step = min(plant.longest_step, fastest)
+            plant.longest_step = min(plant.longest_step, _workable(fastest, "dc_link"))
         return plant
 
     @cached_property
@@ -123,8 +124,18 @@ class Drive:
             np.nanmin(np.diff(nodes[..., 1]) / np.diff(self.mean.i_q)),
         )
         resistance = self.r_s + plant.r_on * self.legs / 3
-        plant.longest_step = 0.2 * least / resistance if resistance and least > 0 else math.inf
+        step = 0.2 * least / resistance if resistance and least > 0 else math.inf
+        plant.longest_step = _workable(step, "machine")
         return plant
+
+
+def _workable(step: float, section: str) -> float:
+    if step < _SHORTEST_STEP:
+        raise InputError(
+            f"{section}: its time constants ask for steps of {step:.2g} s, and the model takes "
+            f"none below {_SHORTEST_STEP:g} s; check the units of its values"
+        )
+    return step
 
 
 def new_sums() -> Record:

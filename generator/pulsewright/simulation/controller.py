@@ -16,6 +16,7 @@ from pulsewright.waveform import Complexes, Floats
 
 _DELAY = 1.5  # periods from a sample to the middle of the voltage that answers it
 _INTEGRAL_SHARE = 0.2  # of the current loop's bandwidth
+_M_ROUNDING = 1e-4  # the modulator rounds its borders outward
 _SLOWEST = math.tau * 5
 
 CONTROLLER = np.dtype(
@@ -141,14 +142,14 @@ def _dead_voltage(control: Record, table: References) -> complex:
 
 @inner
 def _would_chatter(control: Record, table: References, m_plain: float, omega: float) -> bool:
-    """Whether a border between modes lies between m with and without the dead time's voltage."""
+    """Whether only dead time or a carrier's fast loop takes m across a border between modes."""
     own, low, high = table.modes[control.mode], min(control.m, m_plain), max(control.m, m_plain)
-    if not (own.dead_share and own.omega_low <= abs(omega) <= own.omega_high):
+    if own.is_pattern or not own.omega_low <= abs(omega) <= own.omega_high:
         return False
     for index in range(len(table.modes)):
         other = table.modes[index]
         serves = other.omega_low <= abs(omega) <= other.omega_high
-        if serves and index != control.mode and low < other.m_low <= high:
+        if serves and index != control.mode and low < other.m_low <= high + _M_ROUNDING:
             return True
     return False
 
@@ -199,7 +200,7 @@ def regulate(
     # With no voltage in reserve only the angle is free, and noise in m would end six-step.
     if weakening == most and abs(steady) > 0.995 * most * unit_v:
         control.m = most
-    if not control.asked and _would_chatter(control, table, abs(control.u - dead) / unit_v, omega):
+    if not control.asked and _would_chatter(control, table, abs(steady - dead) / unit_v, omega):
         control.asked = control.mode + 1
 
 

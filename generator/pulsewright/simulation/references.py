@@ -38,7 +38,7 @@ def references(drive: Drive, span: float, torque: float) -> References:
     if not math.isfinite(idle):
         raise InputError("machine.flux_map: the controller needs a map that reaches zero torque")
     most = free[np.isfinite(free)].max()
-    limits = np.linspace(min(max(idle * 1.001, most / 100), most / 1.01), most * 1.01, _LIMITS)
+    limits = np.linspace(max(idle * 1.001, most / 100), most * 1.01, _LIMITS)
     psi, reach = np.zeros((_LIMITS, _TORQUES), complex), np.zeros((_LIMITS, 2))
     for row, limit in enumerate(limits):
         fluxes, found = _on_the_limit(curves, size, best, limit)

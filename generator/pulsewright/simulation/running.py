@@ -21,7 +21,8 @@ from pulsewright.waveform import Floats
 
 _BATCH = 2048  # periods
 _SAMPLES_PER_PERIOD, _MOST_SAMPLES = 100, 500_000  # of a capture
-_TRIP = 2.5  # times the most current that the controller asks for
+_ASTRAY = 0.25  # of the most current that the controller asks for
+_TRIP = 2.5  # the same
 
 
 class Runner:
@@ -30,6 +31,7 @@ class Runner:
         self._log = Log([mode.name for mode in script.drive.spec.mode], script.periods, waveforms)
         self._plant, self._total = script.drive.plant(real=not script.open_loop), new_sums()
         self._plant.omega = script.demands(0, 1)[0, 0]
+        self._span = math.inf
         self._control = self._controller()
         self._fields = (self._drive.field, self._drive.mean)
         self._recording = NO_RECORDING
@@ -69,7 +71,7 @@ class Runner:
             self._table, control.open_lag = no_references(drive), script.open_lag
             return control
         asked = max(abs(value) for _, value in script.scenario.torque_nm or [(0, math.inf)])
-        span = current_span(drive, asked)
+        self._span = span = current_span(drive, asked)
         self._table = references(drive, span, 1.25 * asked or math.inf)
         control.torque_rate = self._table.torques[-1] / options.torque_ramp_s
         plant.trip = spec.rating.trip_current_a or _TRIP * span
@@ -116,7 +118,7 @@ class Runner:
 
     def _result(self, modulator: str, windows: tuple[Window, ...]) -> Run:
         script, plant, log, trace = self._script, self._plant, self._log, self._log.trace()
-        terms, error, peak, notes = dict[str, float](), None, None, self._notes()
+        terms, error, peak, notes = dict[str, float](), None, None, self._notes(trace)
         if script.open_loop:
             trace = {key: trace[key] for key in ("t_s", "m", "theta_u_deg", "mode", "status")}
         elif self._total.time:
@@ -150,8 +152,13 @@ class Runner:
             RAN_AWAY: f"{plant.omega / math.tau:.0f} Hz is faster than the modulator follows",
         }.get(plant.fault, "the integration diverged")
 
-    def _notes(self) -> tuple[str, ...]:
+    def _notes(self, trace: dict[str, Floats]) -> tuple[str, ...]:
         spec, notes = self._drive.spec, []
+        if (astray := np.flatnonzero(trace["i_error_a"] > _ASTRAY * self._span)).size:
+            notes.append(
+                f"the current is not under control: from {trace['t_s'][astray[0]]:.4g} s it strays "
+                f"up to {trace['i_error_a'].max():.4g} A from its reference"
+            )
         if not spec.scenario:
             notes.append("the spec has no [[scenario]], so this is the middle of the mode's ranges")
         if self._script.open_loop:
