@@ -1,0 +1,7 @@
+# The examples in closed loop, and the papers' findings that the manual says they reproduce.
+.PHONY: check-analysis
+
+checks:: check-analysis
+
+check-analysis: tools
+	$(BIN)/pytest -q checks/analysis
