@@ -31,7 +31,7 @@ class Port(NamedTuple):
         return (self.width + 15) // 16
 
 
-_ZEROS = "(others => '0')"
+_ZEROS = 'x"0000"'
 _PINS = (
     Port("clk", "in", 1),
     Port("rst", "in", 1, "active high; release it in step with clk"),
@@ -44,7 +44,7 @@ _CONTROLS = (
 )
 _FOLLOW = Port("follow", "in", 1, "high takes the angle; low lets it run on", "'1'")
 _COMMAND = (
-    Port("angle", "in", 32, "the rotor angle at tick 0; 2^32 is a turn", _ZEROS),
+    Port("angle", "in", 32, "the rotor angle at tick 0; 2^32 is a turn", 'x"00000000"'),
     Port("step", "in", 32, "what it gains each clock; negative in reverse", signed=True),
     Port("m", "in", 16, "32768 is 1.0"),
     Port("theta_u", "in", 16, "2^16 is a turn", _ZEROS),

@@ -1,0 +1,14 @@
+.PHONY: fpga-tools fpga-checks synth
+
+FPGA_ENV := PATH="$(PATH):$(CURDIR)/.tools/bin"
+
+fpga-tools: tools
+	@sh scripts/setup-iverilog.sh
+
+synth: fpga-tools  ## Size and Fmax of the FPGA examples on an ECP5, against their targets
+	$(FPGA_ENV) $(BIN)/python benchmarks/fpga_resources.py --check
+
+fpga-checks: fpga-tools
+	$(FPGA_ENV) $(BIN)/pytest -q -o pythonpath="tests benchmarks" checks/fpga
+
+checks:: fpga-checks synth
