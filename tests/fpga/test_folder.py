@@ -166,7 +166,6 @@ def test_the_users_own_references_set_the_duty(generated):
         (fpga(SVPWM, period=59, inverter=TWO_LEVEL | GAPS), "period_ticks = 60 would work"),
         (fpga(carrier("ps", "sine"), inverter=chb(8, **GAPS)), "period_ticks = 240 would work"),
         (fpga(SVPWM, inverter=TWO_LEVEL | {"dead_time_ns": 1e6}), "655340 ns would work"),
-        (fpga(SVPWM, name="signal"), 'name = "signal_pwm" would work'),
         (fpga(SIX_STEP, vhdl={"load": "both"}), "vhdl.load: belongs to carrier modes"),
         (fpga(SVPWM, targets=("c", "vhdl"), vhdl={"load": "peak"}), "vhdl.load: the C target"),
         (fpga(SVPWM).replace("[timer]", '[timer]\nport = "emios"'), "timer.port"),

@@ -14,19 +14,6 @@ if TYPE_CHECKING:
 
 Polarity = Literal["active-high", "active-low"]
 
-# The reserved words of VHDL-2008, and the names that a top level or its bench has to see.
-_TAKEN = """
-    abs access after alias all and architecture array assert assume assume_guarantee attribute begin
-    block body buffer bus case component configuration constant context cover default disconnect
-    downto else elsif end entity exit fairness file for force function generate generic group
-    guarded if impure in inertial inherit inout is label library linkage literal loop map mod nand
-    new next nor not null of on open or others out package parameter port postponed procedure
-    process property protected pure range record register reject release rem report restrict
-    restrict_guarantee return rol ror select sequence severity shared signal sla sll sra srl strong
-    subtype then to transport type unaffected units until use variable vmode vprop vunit wait when
-    while with xnor xor ieee std work signed unsigned std_logic std_logic_vector
-"""
-
 
 class VhdlOptions(Section):
     upper_gates: Polarity = "active-high"
@@ -37,8 +24,6 @@ class VhdlOptions(Section):
 
     def faults(self, spec: "Spec") -> Iterator[str]:
         """Each names its key and what would work. Asked only if the spec has this target."""
-        if spec.name.lower() in _TAKEN.split():
-            yield f'name: {spec.name!r} is taken in VHDL; name = "{spec.name}_pwm" would work'
         if spec.timer.port and "c" not in spec.chosen_targets:
             yield 'timer.port: belongs to the C target; remove it, or set targets = ["c"]'
         has_carriers = not all(mode.is_pattern for mode in spec.mode)
