@@ -116,7 +116,7 @@ def targets(rows: dict[str, Row]) -> list[tuple[str, bool]]:
         found += [
             (f"{case}: {luts} LUT4; 1200 or fewer", luts <= 1200),
             (f"{case}: {multipliers} multipliers; 2 or fewer", multipliers <= 2),
-            (f"{case}: {max(speeds):.0f} MHz with the best seed; 125 or more", max(speeds) >= 125),
+            (f"{case}: {max(speeds):.1f} MHz with the best seed; 125 or more", max(speeds) >= 125),
         ]
     for kind in ("staircase", "carriers"):
         if all(f"{kind}, {n} cells" in rows for n in CELLS):
@@ -147,7 +147,7 @@ def main() -> int:
         for case, row in zip(cases, measured, strict=True):
             rows[case] = row
             *counts, speeds = vars(row.resources).values()
-            cells = [case, *counts, ", ".join(f"{speed:.0f}" for speed in speeds), row.latency]
+            cells = [case, *counts, ", ".join(f"{speed:.1f}" for speed in speeds), row.latency]
             print(f"| {' | '.join(map(str, cells))} |", flush=True)
     results = targets(rows)
     for said, met in results:
