@@ -11,7 +11,6 @@ from pydantic import ValidationError
 from pulsewright.errors import InputError
 from pulsewright.pattern import Shape, Symmetry
 from pulsewright.spec import Spec
-from pulsewright.spec.analysis import AnalysisSections
 from pulsewright.spec.files import dump_files, parse_files
 from pulsewright.tables.design import Accuracy, Design, ModeTable
 from pulsewright.tables.soundness import check_table
@@ -21,7 +20,6 @@ from pulsewright.textfile import read_text
 FORMAT = 1
 SUFFIX = ".tables.json"
 
-_NO_INPUTS = set(AnalysisSections.model_fields)  # a new scenario must not make firmware stale
 _UNITS = {
     "m": "32768 is 1.0",
     "y": "the table's axis; 65536 is a turn",
@@ -35,7 +33,7 @@ def dump_design(design: Design) -> str:
         "format": FORMAT,
         "units": _UNITS,
         "spec_file": design.spec_file,
-        "spec": design.spec.model_dump(mode="json", exclude_unset=True, exclude=_NO_INPUTS),
+        "spec": design.spec.model_dump(mode="json", exclude_unset=True),
         "modes": [
             {"name": mode.name, **(dump_table(entry) if entry else {})}
             for mode, entry in zip(design.spec.mode, design.tables, strict=True)
