@@ -12,37 +12,42 @@ from pulsewright.version import __version__
 if TYPE_CHECKING:
     from pulsewright.analysis.comparison import compare
     from pulsewright.measure.measurement import power
-    from pulsewright.model.interface import Command, Output, Status
+    from pulsewright.model.interface import Command, Flux, Output, Status
     from pulsewright.model.modulator import Modulator
     from pulsewright.pipeline.examples import init
     from pulsewright.pipeline.exporting import export
-    from pulsewright.pipeline.generation import generate
+    from pulsewright.pipeline.generation import generate, generate_many
     from pulsewright.simulation.simulating import simulate
     from pulsewright.solver.point import solve
     from pulsewright.spec import load_spec
+    from pulsewright.spec.schema import spec_schema
     from pulsewright.verifier.tracing import trace
     from pulsewright.verifier.verification import verify
 
 # Imported on first use, so that a command loads only what it needs.
 _HOMES = {
     "Command": "model.interface",
+    "Flux": "model.interface",
     "Modulator": "model.modulator",
     "Output": "model.interface",
     "Status": "model.interface",
     "compare": "analysis.comparison",
     "export": "pipeline.exporting",
     "generate": "pipeline.generation",
+    "generate_many": "pipeline.generation",
     "init": "pipeline.examples",
     "load_spec": "spec",
     "power": "measure.measurement",
     "simulate": "simulation.simulating",
     "solve": "solver.point",
+    "spec_schema": "spec.schema",
     "trace": "verifier.tracing",
     "verify": "verifier.verification",
 }
 
 __all__ = [
     "Command",
+    "Flux",
     "InputError",
     "Modulator",
     "NoSolutionError",
@@ -54,11 +59,13 @@ __all__ = [
     "compare",
     "export",
     "generate",
+    "generate_many",
     "init",
     "load_spec",
     "power",
     "simulate",
     "solve",
+    "spec_schema",
     "trace",
     "verify",
 ]

@@ -40,6 +40,7 @@ def write_csv(path, psi_d, psi_q, header="i_d,i_q,psi_d,psi_q", skip=0):
 def layouts(folder):
     psi_d, psi_q = saturating(D, Q)
     yield write_csv(folder / "list.csv", psi_d, psi_q, "Id [A],Iq [A],Psi_d [Wb],Psi_q [Wb]")
+    yield write_csv(folder / "units.csv", psi_d, psi_q, "i_d,i_q,psi_d,psi_q\nA,[A],Wb,-")
     np.savez(folder / "complex.npz", i_s_dq=D + 1j * Q, psi_s_dq=psi_d + 1j * psi_q)
     yield folder / "complex.npz"
     scipy.io.savemat(
@@ -107,6 +108,7 @@ def test_cells_with_nan_are_outside_and_the_point_is_named(tmp_path):
     [
         ({"skip": 1}, r"ragged: the node i_d = .* is missing"),
         ({"header": "i_d,i_q,psi_d,torque"}, "has no psi_q"),
+        ({"header": "i_d,i_q,psi_d,psi_q\nA,A,mWb,mWb"}, "psi_d = 'mWb': must be a number, in A"),
     ],
 )
 def test_a_bad_map_is_refused_with_the_cause(tmp_path, options, message):

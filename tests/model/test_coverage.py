@@ -1,8 +1,8 @@
 import pytest
 
 from drives import EXAMPLES, make_spec, mode
-from pulsewright.pipeline.coverage import uncovered
 from pulsewright.spec import load_spec
+from pulsewright.spec.coverage import uncovered
 
 
 def holes(*modes):

@@ -4,7 +4,7 @@ import pytest
 
 import pulsewright
 from drives import mode, snapshot, spec_text
-from pulsewright.pipeline.generation import generate_many
+from pulsewright import generate_many
 
 
 def test_processes_give_the_same_output_as_one_thread(cli, tmp_path):

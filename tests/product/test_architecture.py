@@ -9,7 +9,9 @@ PACKAGE = ROOT / "generator" / "pulsewright"
 
 
 def test_a_stage_imports_only_earlier_stages():
-    table = (ROOT / "docs/architecture.md").read_text(encoding="utf-8").split("| Package | Job |")[1]
+    table = (
+        (ROOT / "docs/architecture.md").read_text(encoding="utf-8").split("| Package | Job |")[1]
+    )
     rows = [line.split("|")[1] for line in table.split("\n\n")[0].splitlines()[2:]]
     order = [name for row in rows for name in re.findall(r"`(\w+)`", row)]
     assert set(order) == {path.parent.name for path in PACKAGE.glob("*/__init__.py")}

@@ -1,7 +1,10 @@
 """A bad spec gets one message that names the key and what would work."""
 
 import contextlib
+import json
+import tomllib
 
+import jsonschema
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -129,3 +132,11 @@ def test_any_damage_to_a_spec_gives_a_spec_or_a_message(data):
         lines[k] = data.draw(other | other | st.text(max_size=8))
     with contextlib.suppress(InputError):
         assert parse_spec("\n".join(lines)).mode
+
+
+def test_the_schema_accepts_the_examples_and_refuses_a_wrong_key(cli):
+    validator = jsonschema.Draft202012Validator(json.loads(cli("schema").stdout))
+    for path in EXAMPLES.glob("*.toml"):
+        validator.validate(tomllib.loads(path.read_text(encoding="utf-8")))
+    for wrong in ({"pulse": 3}, {"method": "ops"}, {"m": [1]}, {"angles": 0}):
+        assert not validator.is_valid(tomllib.loads(spec_text(OPP | wrong)))

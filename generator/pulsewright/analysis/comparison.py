@@ -9,18 +9,16 @@ from typing import Any
 from pydantic import ValidationError
 
 from pulsewright.analysis.designs import design_of
-from pulsewright.analysis.files import write_file
 from pulsewright.analysis.points import check_point, default_points, point_label
 from pulsewright.analysis.scoring import Score, Scorer
 from pulsewright.analysis.strategy import StrategyMap, strategy_map
 from pulsewright.analysis.text import figure_keys
 from pulsewright.errors import InputError
+from pulsewright.outfile import picture_kind, write_figure, write_file
 from pulsewright.plant.drive import Drive
 from pulsewright.spec import Spec, load_spec
 from pulsewright.spec.studies import Point
 from pulsewright.tabular import csv_text
-
-_PICTURES = (".png", ".svg", ".pdf")
 
 
 @dataclass(frozen=True)
@@ -59,8 +57,8 @@ def compare(
     base = None if baseline is None else spec.mode_named(baseline)
     if strategy and (points or base):
         raise InputError("--map takes its points from [strategy], and has no baseline")
-    if plot is not None and Path(plot).suffix.lower() not in _PICTURES:
-        raise InputError(f"--plot: {plot} must end in {', '.join(_PICTURES)}")
+    if plot is not None:
+        picture_kind(plot)
     asked = tuple(map(_point, points)) or spec.point or default_points(spec)
     for point in () if strategy else asked:
         check_point(drive, point)
@@ -79,10 +77,9 @@ def compare(
         write_file(Path(csv), _table(result).encode())
     if plot is not None:
         from pulsewright.analysis.plots import map_figure, scores_figure  # slow to import
-        from pulsewright.measure.plots import render
 
         figure = map_figure(result.strategy) if result.strategy else scores_figure(scores)
-        write_file(Path(plot), render(figure, Path(plot).suffix.lower()[1:]))
+        write_figure(Path(plot), figure)
     return result
 
 

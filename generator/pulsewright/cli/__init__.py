@@ -5,7 +5,18 @@ from typing import Annotated
 
 import typer
 
-from pulsewright.cli import compare, export, generate, init, power, simulate, solve, trace, verify
+from pulsewright.cli import (
+    compare,
+    export,
+    generate,
+    init,
+    power,
+    schema,
+    simulate,
+    solve,
+    trace,
+    verify,
+)
 from pulsewright.errors import PulsewrightError
 from pulsewright.version import __version__
 
@@ -23,6 +34,7 @@ for _command in (
     verify.verify,
     trace.trace,
     export.export,
+    schema.schema,
     compare.compare,
     simulate.simulate,
     power.power,

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import pulsewright
+
 if TYPE_CHECKING:
     from pulsewright.pipeline.generation import Generated
 
@@ -30,11 +32,9 @@ def generate(
     ] = None,
 ) -> None:
     """Solve the modes of a spec, and write its tables, C, VHDL and report."""
-    from pulsewright.pipeline.generation import generate_many
-
     folders = [(spec, output / spec.stem if len(specs) > 1 else output) for spec in specs]
     with _progress_bar() as progress:
-        results = generate_many(
+        results = pulsewright.generate_many(
             folders, check=check, jobs=jobs, scheduler=scheduler, progress=progress
         )
     for result in results:

@@ -6,6 +6,7 @@ import typer
 
 import pulsewright
 from pulsewright.errors import InputError
+from pulsewright.outfile import picture_kind
 
 if TYPE_CHECKING:
     from pulsewright.solver.solution import Solution
@@ -31,10 +32,8 @@ def solve(
     ] = None,
 ) -> None:
     """Print the exact pattern at each operating point."""
-    from pulsewright.report.picture import kind_of, save_picture
-
     if plot is not None:
-        kind_of(plot)  # before a search that may take long
+        picture_kind(plot)
         if len(m) > 1:
             raise InputError(f"--plot: draws one pattern; give one --m, not {len(m)}")
     parsed = pulsewright.load_spec(spec)
@@ -51,6 +50,8 @@ def solve(
         )
     ]
     if plot is not None:
+        from pulsewright.report.picture import save_picture
+
         save_picture(plot, parsed, mode, solutions[0])
     if as_json:
         print("[\n" + ",\n".join(json.dumps(s.as_dict()) for s in solutions) + "\n]")

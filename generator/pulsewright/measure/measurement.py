@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,9 +21,12 @@ from pulsewright.measure.losses import (
 )
 from pulsewright.measure.result import Measurement
 from pulsewright.measure.split import Split, harmonic_spectrum, split_power
+from pulsewright.outfile import picture_kind, write_figure, write_file
 from pulsewright.tabular import csv_text
 
-_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _STEADY = 0.01  # the largest spread of f_1, as a fraction of it
 _BALANCED = 0.25  # the largest share of the currents in another sequence
 _QUIET = 0.02  # the largest standard error of the harmonic power, as a fraction of it
@@ -62,8 +66,8 @@ def power(
         time, voltages, line_voltages, currents, sample_rate_hz, voltage_scale, current_scale
     )
     source, shaft = Path(capture), Shaft(p_mech_w, torque_nm, speed_rpm)
-    if plot is not None and Path(plot).suffix.lower() not in _PLOT_SUFFIXES:
-        raise InputError(f"--plot: {plot} must end in {' or '.join(_PLOT_SUFFIXES)}")
+    if plot is not None:
+        picture_kind(plot)
     if source.exists() and not source.is_file():
         raise InputError(f"{source}: is not a file; give a capture, or a CSV list of captures")
     if (listed := is_listing(source)) and shaft != Shaft():
@@ -83,10 +87,10 @@ def power(
             spectrum = harmonic_spectrum(samples, rotation)
         del samples  # before the next is read
     if plot is not None:
-        _write(Path(plot), _picture(results, spectrum, Path(plot).suffix.lower()[1:]))
+        write_figure(Path(plot), _figure(results, spectrum))
     if csv is not None:
         rows = [result.as_dict() | {"notes": ". ".join(result.notes)} for result in results]
-        _write(Path(csv), csv_text([list(rows[0]), *(list(r.values()) for r in rows)]).encode())
+        write_file(Path(csv), csv_text([list(rows[0]), *(list(r.values()) for r in rows)]).encode())
     return results
 
 
@@ -132,14 +136,12 @@ def _doubts(rotation: Rotation, split: Split, losses: Losses | None) -> list[str
     return doubts
 
 
-def _picture(
-    results: list[Measurement], spectrum: tuple[np.ndarray, np.ndarray] | None, kind: str
-) -> bytes:
+def _figure(results: list[Measurement], spectrum: tuple[np.ndarray, np.ndarray] | None) -> "Figure":
     from pulsewright.measure import plots  # matplotlib is slow to import
 
     if spectrum is None:
-        return plots.render(plots.loss_map_figure(results), kind)
-    return plots.render(plots.cumulative_figure(results[0], *spectrum), kind)
+        return plots.loss_map_figure(results)
+    return plots.cumulative_figure(results[0], *spectrum)
 
 
 def _check_range(low: float, high: float = LARGEST, **values: float | None) -> None:
@@ -147,11 +149,3 @@ def _check_range(low: float, high: float = LARGEST, **values: float | None) -> N
         if value is not None and not low <= value <= high:
             flag = "--" + name.replace("_", "-")
             raise InputError(f"{flag} must lie between {low:g} and {high:g}, not {value:g}")
-
-
-def _write(path: Path, data: bytes) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(data)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None

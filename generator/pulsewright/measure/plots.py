@@ -1,10 +1,8 @@
 """The cumulative power over frequency, and the loss maps (Di Tommaso et al., Figs. 7 to 11)."""
 
-import io
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
@@ -63,12 +61,3 @@ def loss_map_figure(results: Sequence[Measurement]) -> Figure:
         axes.set(title=f"{part.capitalize()} loss", xlabel="Speed (rpm)", ylabel="Torque (N·m)")
         figure.colorbar(dots, label="W")
     return figure
-
-
-def render(figure: Figure, kind: str) -> bytes:
-    """The same bytes on every run."""
-    output = io.BytesIO()
-    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-    with rc_context({"svg.hashsalt": "pulsewright"}):
-        figure.savefig(output, format=kind, dpi=130, metadata=undated)
-    return output.getvalue()

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from pulsewright.errors import InputError
+from pulsewright.outfile import write_file
 from pulsewright.resources import resource_folder
 
 
@@ -28,8 +29,5 @@ def init(example: str = "traction", output: str | os.PathLike[str] | None = None
         if copy.exists() and (copy == path or copy.read_bytes() != original.read_bytes()):
             raise InputError(f"{copy}: exists already; name another place with -o")
     for copy, original in copies.items():
-        try:
-            copy.write_bytes(original.read_bytes())
-        except OSError as error:
-            raise InputError(f"{copy}: cannot be written: {error.strerror}") from None
+        write_file(copy, original.read_bytes())
     return path

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pulsewright.errors import InputError
+from pulsewright.outfile import write_file
 from pulsewright.pattern import Symmetry
 from pulsewright.tables.file import load_design
 from pulsewright.tables.table import Axis, Sheet, Table, interpolate
@@ -38,11 +39,7 @@ def export(folder: str | os.PathLike[str], mode: str, output: str | os.PathLike[
         raise InputError(f"{path}: must end in .csv or .mat")
     index = design.spec.mode.index(chosen)
     table = design.patterns[index]
-    data = writer(_columns(table, list(_rows(table, design.boxes[index].m_low))))
-    try:
-        path.write_bytes(data)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    write_file(path, writer(_columns(table, list(_rows(table, design.boxes[index].m_low)))))
 
 
 def _rows(table: Table, m_low: int) -> Iterator[_Row]:

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from pulsewright.errors import InputError, PulsewrightError
 from pulsewright.pipeline import unfinished
-from pulsewright.pipeline.coverage import uncovered
 from pulsewright.pipeline.folder import plan, update
 from pulsewright.pipeline.inputs import table_inputs
 from pulsewright.pipeline.outputs import emit, table_bytes
 from pulsewright.pipeline.workers import Task, solve_all
 from pulsewright.spec import Mode, Spec, load_spec
+from pulsewright.spec.coverage import uncovered
 from pulsewright.tables.design import Design, ModeTable
 from pulsewright.tables.file import SUFFIX, load_design
 from pulsewright.tables.notes import table_notes

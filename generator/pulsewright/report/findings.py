@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pulsewright.pipeline.coverage import uncovered
 from pulsewright.report.distortion import Distortion
 from pulsewright.report.margins import Margin
 from pulsewright.report.svg import number
+from pulsewright.spec.coverage import uncovered
 from pulsewright.tables.design import Design
 from pulsewright.tables.notes import table_notes
 

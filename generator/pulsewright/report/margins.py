@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import NamedTuple
 
-from pulsewright.tables.design import Design, _most_edges
+from pulsewright.tables.design import Design, most_edges
 from pulsewright.tables.table import Sheet
 from pulsewright.units import KNOT_TURN
 
@@ -25,7 +25,7 @@ def margin(design: Design, index: int) -> Margin:
     window = design.boxes[index].speed_high * (design.period - 1)
     return Margin(
         int(min(map(_narrowest, sheets)) * turn_ticks / KNOT_TURN),
-        max(_most_edges(sheet, design.cells, window) for sheet in sheets),
+        max(most_edges(sheet, design.cells, window) for sheet in sheets),
     )
 
 

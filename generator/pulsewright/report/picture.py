@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pulsewright.errors import InputError
+from pulsewright.outfile import write_figure
 from pulsewright.report.switching import Switching
 from pulsewright.report.views import views
 from pulsewright.spec import Spec
@@ -16,25 +16,11 @@ if TYPE_CHECKING:
 
     from pulsewright.solver.solution import Solution
 
-_KINDS = ("png", "svg", "pdf")
 _OWN, _OTHER, _COMMON = "#1764ab", "#d9620f", "#b4bcc6"
 
 
-def kind_of(path: Path) -> str:
-    if (kind := path.suffix.lower()[1:]) not in _KINDS:
-        raise InputError(f"--plot: {path} must end in .png, .svg or .pdf")
-    return kind
-
-
 def save_picture(path: Path, spec: Spec, mode: str, solution: "Solution") -> None:
-    from pulsewright.measure.plots import render  # matplotlib is slow to import
-
-    data = render(pattern_figure(spec, mode, solution), kind_of(path))
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(data)
-    except OSError as error:
-        raise InputError(f"--plot: {path} cannot be written: {error.strerror}") from None
+    write_figure(path, pattern_figure(spec, mode, solution))
 
 
 def pattern_figure(spec: Spec, mode: str, solution: "Solution") -> "Figure":

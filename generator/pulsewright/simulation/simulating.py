@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from pulsewright.analysis.designs import design_of
-from pulsewright.analysis.files import write_file, writing
 from pulsewright.analysis.text import figure_keys
 from pulsewright.errors import InputError
+from pulsewright.outfile import write_figure, write_file, writing
 from pulsewright.plant.drive import Drive
 from pulsewright.simulation.modulators import c_port, python_port
 from pulsewright.simulation.results import Run
@@ -64,8 +64,7 @@ def simulate(
 
 
 def _write(run: Run, spec: Spec, folder: Path, stem: str) -> None:
-    from pulsewright.measure.plots import render  # matplotlib is slow to import
-    from pulsewright.simulation.plots import capture_figure, run_figure
+    from pulsewright.simulation.plots import capture_figure, run_figure  # slow to import
 
     keys = figure_keys(window.figures for window in run.windows)
     rows = [[run.scenario, *each[:2], *map(each.figures.get, keys)] for each in run.windows]
@@ -73,10 +72,10 @@ def _write(run: Run, spec: Spec, folder: Path, stem: str) -> None:
     write_file(folder / f"{stem}.figures.csv", table.encode())
     _write_columns(folder / f"{stem}.trace.csv", run.trace)
     modes = [mode.name for mode in spec.mode]
-    write_file(folder / f"{stem}.png", render(run_figure(run, modes), "png"))
+    write_figure(folder / f"{stem}.png", run_figure(run, modes))
     if run.capture:
         _write_columns(folder / f"{stem}.capture.csv", run.capture)
-        write_file(folder / f"{stem}.capture.png", render(capture_figure(run), "png"))
+        write_figure(folder / f"{stem}.capture.png", capture_figure(run))
 
 
 def _write_columns(path: Path, columns: Mapping[str, Floats]) -> None:

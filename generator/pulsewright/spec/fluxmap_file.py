@@ -9,7 +9,7 @@ from pulsewright.arrayfile import read_arrays
 from pulsewright.errors import InputError
 from pulsewright.fluxmap import FluxMap, PositionMap, slopes
 from pulsewright.spec.positions import position_map, split_positions
-from pulsewright.tabular import column_key, read_table_where
+from pulsewright.tabular import column_key, is_number, read_table_where
 from pulsewright.waveform import Floats
 
 MAX_NODES = 512 * 512
@@ -132,14 +132,19 @@ def _from_text(path: Path) -> _Arrays:
     table = read_table_where(path, lambda keys: sum(_quantity(key) is not None for key in keys))
     if table is None:
         return {}
-    arrays = {}
+    arrays, rows = {}, table.rows
+    if rows and not any(map(is_number, rows[0].cells)):  # a row of units
+        for column in filter(_quantity, table.columns):
+            if _quantity(f"{column} {table.text(rows[0], column)}") != _quantity(column):
+                raise table.fault(rows[0], column, "must be a number, in A, Wb or H")
+        rows = rows[1:]
     for column in table.columns:
         if quantity := _quantity(column):
             gaps = _MISSING if quantity[0] != "i" else ()
             arrays[quantity] = np.array(
                 [
                     np.nan if table.text(row, column).lower() in gaps else table.number(row, column)
-                    for row in table.rows
+                    for row in rows
                 ]
             )
     return arrays

@@ -30,9 +30,13 @@ def _in_order(pairs: tuple[tuple[float, Any], ...]) -> tuple[tuple[float, Any], 
     return pairs
 
 
-_OverTime = (BeforeValidator(_as_pairs), AfterValidator(_in_order))
-Profile = Annotated[tuple[tuple[_Seconds, Bounded], ...], *_OverTime]
-Schedule = Annotated[tuple[tuple[_Seconds, str], ...], *_OverTime]
+def _over_time(value: Any) -> tuple[Any, ...]:
+    written = value | list[tuple[_Seconds, value]]
+    return BeforeValidator(_as_pairs, json_schema_input_type=written), AfterValidator(_in_order)
+
+
+Profile = Annotated[tuple[tuple[_Seconds, Bounded], ...], *_over_time(Bounded)]
+Schedule = Annotated[tuple[tuple[_Seconds, str], ...], *_over_time(str)]
 
 
 class Point(Section):

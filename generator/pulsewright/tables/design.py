@@ -161,7 +161,7 @@ class Design:
     def max_edges(self) -> int:
         """The most edges that the patterns ask of one leg in a period, with room for jitter."""
         counts = [
-            _most_edges(sheet, self.cells, self.wide_boxes[mode].speed_high * self.period + NEAR)
+            most_edges(sheet, self.cells, self.wide_boxes[mode].speed_high * self.period + NEAR)
             for mode, table in self.patterns.items()
             for sheet in table.sheets
         ]
@@ -189,7 +189,7 @@ class Design:
         )
 
 
-def _most_edges(sheet: Sheet, cells: int, window: int) -> int:
+def most_edges(sheet: Sheet, cells: int, window: int) -> int:
     """Distances between edges are linear in the knots, so the knots hold the extremes."""
     edges, states = sheet.shape.edges, leg_states(sheet.shape, cells)
     knots = np.array([(*angles, 0) for row in sheet.angles for angles in row]) * WEIGHT_ONE

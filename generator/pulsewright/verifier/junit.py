@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
-from pulsewright.errors import InputError
+from pulsewright.outfile import write_file
 from pulsewright.verifier.checks import Check
 
 
@@ -22,8 +22,4 @@ def write_junit(path: Path, suite_name: str, checks: Sequence[Check]) -> None:
         else:
             ElementTree.SubElement(case, "failure", message=detail.split("\n")[0]).text = detail
     ElementTree.indent(suites)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        ElementTree.ElementTree(suites).write(path, encoding="utf-8", xml_declaration=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    write_file(path, ElementTree.tostring(suites, encoding="utf-8", xml_declaration=True))
