@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 
 import pytest
 from elftools.elf.elffile import ELFFile
@@ -69,6 +70,11 @@ def test_it_regenerates_on_a_change_and_does_nothing_otherwise(project):
     )
     assert build() == (True, True)
     assert build() == (False, False)
+    if (home / "modulator/.generated").exists():  # Make
+        (home / "modulator/c/motor.c").unlink()
+        assert build() == (True, True)
+        os.utime(spec, (time.time() + 3600,) * 2)  # as with a file server's clock
+        assert build() == (True, False)
     spec.write_text(spec.read_text() + "colour = 1\n")
     for _ in range(2):
         with pytest.raises(subprocess.CalledProcessError):

@@ -5,10 +5,8 @@ import pytest
 
 import pulsewright
 import spectra
-from drives import HEPP_MACHINE, TWO_LEVEL, best, chb, make_spec, mode, spec_text, traced
-from pulsewright.compress.covering import Coverer
-from pulsewright.compress.domain import Domain
-from pulsewright.compress.survey import Survey
+from drives import HEPP_MACHINE, TIMER, TWO_LEVEL, best, chb, make_spec, mode, spec_text, traced
+from pulsewright.compress.zoning import Zoner
 from pulsewright.emit.c_tables import Layout
 from pulsewright.tables.file import load_design
 from pulsewright.tables.table import edge_angle
@@ -90,15 +88,41 @@ def test_ranges_may_be_one_value_or_wrap(generated, keys):
     assert pulsewright.verify(generated(text)).passed
 
 
-def test_wide_branches_cover_two_axes_where_they_exist():
+@pytest.mark.parametrize(
+    ("keys", "sections"),
+    [
+        (mode("opp", pulses=5, m=(0, 0.2)), {"inverter": GAP}),
+        (mode("opp", pulses=3, symmetry="hws", m=(0, 0.2)), {"machine": HEPP_MACHINE}),
+        (mode("she", pulses=7, m=(0, 0.3)), {"tables": {"max_harmonic_error": 3e-4}}),
+        (mode("shm", pulses=7, m=(0, 0.3), harmonics=[5, 7], limits_percent=[5, 5]), {}),
+        (mode("opp", pulses=3, m=(1.2, 1.2733)), {"tables": {"max_m_error": 1e-4}}),
+    ],
+)
+def test_a_range_may_reach_zero_or_six_step(generated, keys, sections):
+    table = load_design(generated(spec_text(keys, **sections))).patterns[0]
+    tolerance = min([5e-4, *sections.get("tables", {}).values()])
+    low, high = (round(m * 32768) for m in keys["m"])
+    for m in (*range(low, low + 700, 7), *range(high - 40, high)):
+        edges, levels = tabled(table, m, table.y_high if table.axis else 0)
+        assert spectra.fundamental_error(edges, levels, m / 32768) <= tolerance
+        if keys["method"] == "she":
+            assert spectra.amplitudes(edges, levels, [5, 7]).max() <= tolerance
+
+
+def test_verify_plays_a_slow_mode_at_its_own_speed(generated):
+    keys = mode("opp", pulses=7, m=(1.15, 1.25), f1_hz=(0, 50))
+    timer, inverter = {**TIMER, "period_ticks": 200}, {**TWO_LEVEL, "min_pulse_ns": 100_000}
+    assert pulsewright.verify(generated(spec_text(keys, timer=timer, inverter=inverter))).passed
+
+
+def test_wide_branches_stand_in_where_the_optimum_cannot_be_followed(tmp_path, monkeypatch):
+    def give_up(self):
+        raise pulsewright.NoSolutionError
+
+    monkeypatch.setattr(Zoner, "bands", give_up)
     keys = mode(
-        "dc-link", pulses=3, harmonics=[2], dc_harmonics=[6], load_angle_deg=(0, 22), m=(0.5, 0.7)
+        "dc-link", pulses=3, harmonics=[2], dc_harmonics=[6], load_angle_deg=(10, 22), m=(0.5, 0.6)
     )
-    spec = make_spec(keys)
-    domain = Domain.of(spec, spec.mode[0])
-    bands = Coverer(Survey(domain)).bands()
-    assert [bands[0].y_low, bands[-1].y_high] == [domain.y_low, domain.y_high]
-    for band in bands:
-        assert band.borders[-1] == (domain.m_high, domain.m_high)
-        for branch, (m, _) in zip(band.branches, band.borders, strict=True):
-            assert all(branch.at([(m, band.y_low), (m, band.y_high)]))
+    (tmp_path / "d.toml").write_text(spec_text(keys))
+    pulsewright.generate(tmp_path / "d.toml", tmp_path / "out")
+    assert pulsewright.verify(tmp_path / "out").passed

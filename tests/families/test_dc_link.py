@@ -63,6 +63,19 @@ def test_the_compiled_c_cancels_harmonics_of_the_sampled_link_current(
     assert (abs(np.fft.rfft(2 * switching[0]))[[2, 4]] / 30_000).max() < 0.002
 
 
+@pytest.mark.parametrize(("pulses", "m", "load_angle"), [(2, 0.5, 20), (3, 0.59, 7)])
+def test_few_pulses_leave_no_interval_too_long_to_play(generated, tmp_path, pulses, m, load_angle):
+    # Unconstrained, the best solutions here have over 225° between two edges.
+    ranges = {"m": (m, m + 0.01), "load_angle_deg": (load_angle, load_angle + 1)}
+    folder = generated(spec_text(mode("dc-link", pulses=pulses, dc_harmonics=[6], **ranges)))
+    for f1_hz in (300, -300):
+        edges, levels = spectra.played(
+            traced(folder, tmp_path, f1_hz, m, 0, load_angle), 1, f1_hz, 0
+        )
+        assert len(edges) == 2 * pulses
+        assert spectra.fundamental_error(edges, levels, m) < 5e-4
+
+
 def test_the_table_verifies(generated):
     assert pulsewright.verify(generated(spec_text(PAPER))).passed
 

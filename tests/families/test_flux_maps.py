@@ -11,13 +11,17 @@ import scipy.io
 
 import pulsewright
 from drives import HEPP_MACHINE, TWO_LEVEL, best, mode, spec_text
-from pulsewright.spec.fluxmap_file import read_flux_map
+from pulsewright.spec.fluxmap_file import read_flux_maps
 
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "flux_maps"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public flux maps are not here")
 
 I_D, I_Q = np.linspace(-400, 0, 21), np.linspace(-300, 300, 31)
 D, Q = np.meshgrid(I_D, I_Q, indexing="ij")
+
+
+def read_flux_map(path):
+    return read_flux_maps(path)[0]
 
 
 def saturating(i_d, i_q):

@@ -62,7 +62,7 @@ def test_an_exported_table_reads_back_to_the_same_edges(generated, tmp_path, key
             for f in (source, copy)
         )
         assert spectra.amplitudes(*other, range(1, 30)) == pytest.approx(
-            spectra.amplitudes(*one, range(1, 30)), abs=0.01
+            spectra.amplitudes(*one, range(1, 30)), abs=0.002
         )
         assert spectra.fundamental_error(*other, m) < 5e-4
 
@@ -97,7 +97,31 @@ def test_a_bad_row_is_refused_with_its_line(tmp_path, table, message):
         build(tmp_path, table, (0.5, 0.8))
 
 
-def test_a_row_that_breaks_the_minimum_pulse_is_refused(tmp_path):
+@pytest.mark.parametrize("top", [1.27, 1.269])
+def test_angles_that_break_the_minimum_pulse_are_refused_even_between_rows(tmp_path, top):
     table = f"m,a1\n1.2,{notch(1.2, 1)}\n1.27,{notch(1.27, 1)}\n"
-    with pytest.raises(pulsewright.InputError, match=r"line 3: the edges at 89\.93° and 90\.07°"):
-        build(tmp_path, table, (1.2, 1.27), inverter={**TWO_LEVEL, "min_pulse_ns": 2000})
+    with pytest.raises(
+        pulsewright.InputError, match=r"line 3: the edges at 89\.9\d° and 90\.\d\d°"
+    ):
+        build(tmp_path, table, (1.2, top), inverter={**TWO_LEVEL, "min_pulse_ns": 2000})
+
+
+@pytest.mark.parametrize(
+    ("table", "ends", "inverter"),
+    [
+        ("m,a1,a2\n0.3183,60,90\n0.5513,30,90\n", (0.3183, 0.5513), chb(2)),
+        (
+            f"m,a1\n1.25,{notch(1.25, -1)}\n1.27,{notch(1.27, -1)}\n1.2732,0\n",
+            (1.25, 1.2733),
+            TWO_LEVEL,
+        ),
+    ],
+)
+def test_an_angle_may_lie_on_the_end_of_its_range(tmp_path, table, ends, inverter):
+    folder, legs = (
+        build(tmp_path, table, ends, inverter=inverter),
+        2 * inverter.get("cells", 0) or 1,
+    )
+    for m in (ends[0], sum(ends) / 2, ends[1]):
+        flips = traced(folder, tmp_path, 100, m, 33, using="python")
+        assert spectra.fundamental_error(*spectra.played(flips, legs, 100, 33), m) < 5e-4

@@ -63,5 +63,5 @@ def test_a_plot_that_cannot_be_drawn_is_refused_before_any_work(cli, tmp_path, f
 
 def test_a_file_that_cannot_be_written_is_named(six_step, tmp_path):
     (tmp_path / "taken.svg").mkdir()
-    with pytest.raises(InputError, match=r"taken\.svg cannot be written"):
+    with pytest.raises(InputError, match=r"taken\.svg: cannot be written"):
         save_picture(tmp_path / "taken.svg", SIX_STEP, "main", six_step)

@@ -1,6 +1,6 @@
 """Gives each zone a sheet, and puts the table together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from pulsewright.compress.branch import Branch
 from pulsewright.compress.domain import Domain
@@ -34,11 +34,11 @@ def assemble(
         branch = bands[run[0][0]].branches[run[0][1]]
         zones = tuple(_trapezoid(domain, bands[i], k) for i, k in run)
         if (branch, zones) not in fitted:
-            reach = domain.reach
-            choices = dict.fromkeys([(reach, reach), (reach, 0), (0, reach), (0, 0)])
-            fitters = (Fitter(domain, survey, branch, zones, budget, m) for m in choices)
-            fitted[branch, zones] = next(
-                filter(None, (f.fit(labels[branch]) for f in fitters)), None
+            fitted[branch, zones] = _widest_sheet(
+                lambda margins: Fitter(domain, survey, branch, zones, budget, margins).fit(
+                    labels[branch]
+                ),
+                domain.reach,
             )
         if sheet := fitted[branch, zones]:
             yield sheet, run
@@ -48,7 +48,8 @@ def assemble(
             yield from fit(run[: len(run) // 2])
             yield from fit(run[len(run) // 2 :])
 
-    most_bands = len(bands) + _MOST_SPLITS
+    # Zones that follow the end of a solution are better given up, for wide branches, than split.
+    most_bands = len(bands) + (2 if survey and domain.problem.objective.isolated else _MOST_SPLITS)
     while True:
         try:
             sheets = [entry for b in labels for run in _runs(bands, b) for entry in fit(run)]
@@ -65,6 +66,14 @@ def assemble(
         for i, band in enumerate(bands)
     )
     return Table(domain.axis, tuple(sheet for sheet, _ in sheets), strips), dict(enumerate(labels))
+
+
+def _widest_sheet(fit: Callable[[tuple[int, int]], Sheet | None], reach: int) -> Sheet | None:
+    """With a margin on each side on which the branch carries on."""
+    if sheet := fit((reach, reach)):
+        return sheet
+    bare = fit((0, 0))
+    return bare and (fit((reach, 0)) or fit((0, reach)) or bare)
 
 
 def _runs(bands: Sequence[Band], branch: Branch) -> list[list[_Place]]:

@@ -42,9 +42,9 @@ class Domain:
             *m_range(mode),
             *_y_range(axis, mode),
             m_to_int(spec.hysteresis.m),
-            spec.tables.max_m_error,
+            spec.tables.m_error(mode),
             spec.tables.max_loss_percent / 100,
-            0.8 * (spec.tables.harmonic_error(mode) - spec.tables.max_m_error),
+            0.8 * (spec.tables.harmonic_error(mode) - spec.tables.m_error(mode)),
         )
 
     def goal(self, point: Point, exact: bool = False) -> Goal:

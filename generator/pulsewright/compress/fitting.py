@@ -13,7 +13,7 @@ from pulsewright.compress.survey import Survey
 from pulsewright.pattern import Pattern, fundamental_slopes
 from pulsewright.tables.design import m_range
 from pulsewright.tables.soundness import fits_16_bits
-from pulsewright.tables.table import WEIGHT_ONE, Angles, Sheet, interpolate
+from pulsewright.tables.table import WEIGHT_ONE, Angles, Sheet, border_at, interpolate
 from pulsewright.waveform import Floats
 
 _Y_SHARES = (0.6, 0.3)  # of the tolerances, for the knots along y; those along m take the rest
@@ -30,8 +30,7 @@ class Trapezoid:
     last: tuple[int, int]
 
     def span_at(self, y: int) -> tuple[int, int]:
-        height, up = max(self.y_high - self.y_low, 1), y - self.y_low
-        first, last = (low + (high - low) * up // height for low, high in (self.first, self.last))
+        first, last = (border_at(e, self.y_low, self.y_high, y) for e in (self.first, self.last))
         return min(first, last), last
 
 

@@ -9,18 +9,19 @@ from pulsewright.compress.audit import audit
 from pulsewright.compress.covering import Coverer
 from pulsewright.compress.domain import KNOT_RAD, Domain
 from pulsewright.compress.fitting import Budget
+from pulsewright.compress.joining import Part, joined, spelt_as
 from pulsewright.compress.survey import Survey
 from pulsewright.compress.user_table import user_band
 from pulsewright.compress.zoning import Band, HoleError, Zoner
 from pulsewright.errors import NoSolutionError
 from pulsewright.progress import reached
 from pulsewright.solver.given import given_branches
-from pulsewright.solver.problem import Problem, six_step
+from pulsewright.solver.problem import M_AT_REST, Problem, six_step
 from pulsewright.spec import Mode, Spec
 from pulsewright.tables.design import Accuracy
 from pulsewright.tables.soundness import check_table
 from pulsewright.tables.table import Remarks, Sheet, Strip, Table, Zone
-from pulsewright.units import M_ONE, M_SIX_STEP, TURN_16
+from pulsewright.units import M_ONE, M_SIX_STEP, TURN_16, m_to_int
 
 # Shares of the tolerances. The rest is left for what lies between probes, and for the rounding of
 # the command and of the timer's ticks.
@@ -29,10 +30,8 @@ _LOSS_SHARE = 0.85
 _ZONING_SHARE = 0.55
 _TIGHTENINGS = (1.0, 1.0, 1.0, 0.85, 0.85, 0.7, 0.7, 0.5)  # of the budget, at each attempt
 
-_Result = tuple[Table, Accuracy]
 
-
-def tabulate(spec: Spec, mode: Mode) -> _Result:
+def tabulate(spec: Spec, mode: Mode) -> Part:
     """Raises `NoSolutionError` if patterns are missing, or the tolerances cannot be met."""
     domain = Domain.of(spec, mode)
     if mode.method == "six-step":
@@ -40,6 +39,8 @@ def tabulate(spec: Spec, mode: Mode) -> _Result:
     elif mode.method == "table":
         band = user_band(domain, given_branches(spec, mode, Problem.of(spec, mode).family))
         table, accuracy = _within_tolerance(domain, lambda loss: [band], None)
+    elif mode.method == "opp" and mode.m[0] < M_AT_REST and (domain.axis or mode.symmetry != "qws"):
+        table, accuracy = _from_rest(domain)
     else:
         table, accuracy = _optimised(domain)
     try:
@@ -49,7 +50,7 @@ def tabulate(spec: Spec, mode: Mode) -> _Result:
     return table, accuracy
 
 
-def _optimised(domain: Domain) -> _Result:
+def _optimised(domain: Domain) -> Part:
     reached(0.0)
     survey = Survey(domain)
     reached(0.3)
@@ -75,7 +76,7 @@ def _optimised(domain: Domain) -> _Result:
     return table, accuracy
 
 
-def _chosen(survey: Survey) -> _Result:
+def _chosen(survey: Survey) -> Part:
     domain = survey.domain
     if domain.mode.choose == "distortion":
         try:
@@ -91,7 +92,7 @@ def _chosen(survey: Survey) -> _Result:
 
 def _within_tolerance(
     domain: Domain, plan: Callable[[float], list[Band]], survey: Survey | None
-) -> _Result:
+) -> Part:
     """With no survey, each branch is measured against itself and not against the best."""
     for attempt, share in enumerate(_TIGHTENINGS):
         loss = share * domain.max_loss
@@ -112,7 +113,7 @@ def _within_tolerance(
     )
 
 
-def _filled(domain: Domain, hole: tuple[int, int]) -> _Result:
+def _filled(domain: Domain, hole: tuple[int, int]) -> Part:
     """Joins the tables below and above a hole with one of the least residual."""
     low, high = hole
     stand_in = replace(domain, problem=domain.problem.least_residual(), m_low=low, m_high=high)
@@ -124,24 +125,22 @@ def _filled(domain: Domain, hole: tuple[int, int]) -> _Result:
         parts.insert(0, _optimised(replace(domain, m_high=low - 1)))
     if high < domain.m_high:
         parts.append(_optimised(replace(domain, m_low=high + 1)))
-    sheets, zones = list[Sheet](), list[Zone]()
-    for table, _ in parts:
-        zones += [zone._replace(sheet=zone.sheet + len(sheets)) for zone in table.strips[0].zones]
-        sheets += [replace(sheet, branch=sheet.branch + len(sheets)) for sheet in table.sheets]
-    remarks = Remarks(
-        tuple(stretch for table, _ in parts for stretch in table.remarks.filled),
-        max(table.remarks.timer_loss_percent for table, _ in parts),
-        max(table.remarks.choice_loss_percent for table, _ in parts),
-    )
-    accuracy = Accuracy(
-        sum(a.points for _, a in parts),
-        max(a.m_error for _, a in parts),
-        max(a.loss_percent for _, a in parts),
-    )
-    return Table(None, tuple(sheets), (Strip(0, 1, tuple(zones)),), remarks), accuracy
+    return joined(parts)
 
 
-def _six_step(domain: Domain) -> _Result:
+def _from_rest(domain: Domain) -> Part:
+    top = min(m_to_int(M_AT_REST), domain.m_high)
+    low = replace(
+        domain, problem=domain.problem.at_rest(), axis=None, y_low=0, y_high=0, m_high=top
+    )
+    table, accuracy = _optimised(low)
+    parts = [(spelt_as(table, domain.problem.family.symmetry), accuracy)]
+    if top < domain.m_high:
+        parts.append(_optimised(replace(domain, m_low=top + 1)))
+    return joined(parts)
+
+
+def _six_step(domain: Domain) -> Part:
     family = domain.problem.family
     shape, angles = six_step(family.cells, family.gap)
     error = M_SIX_STEP - float(abs(shape.waveform(angles, family.top_level).harmonics(1)[0]))

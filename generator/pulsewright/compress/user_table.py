@@ -9,9 +9,9 @@ from pulsewright.compress.branch import Branch
 from pulsewright.compress.domain import Domain, Point
 from pulsewright.compress.zoning import Band
 from pulsewright.pattern import Pattern
-from pulsewright.solver.given import GivenBranch
+from pulsewright.solver.given import GivenBranch, too_close
 from pulsewright.solver.local import Optimum
-from pulsewright.units import M_ONE
+from pulsewright.units import M_ONE, M_SIX_STEP
 from pulsewright.waveform import Floats
 
 _ORDERS = np.arange(1, 50, 2)  # what the angles were made for is unknown, so all of these are kept
@@ -25,10 +25,12 @@ class UserBranch(Branch):
 
     def at(self, points: Sequence[Point]) -> list[Optimum | None]:
         fresh = [point for point in dict.fromkeys(points) if point not in self._solved]
-        patterns = [self._given.at(m / M_ONE) for m, _ in fresh]
+        patterns = [self._given.at(min(m / M_ONE, M_SIX_STEP)) for m, _ in fresh]
         rated = self._domain.rate(fresh, patterns).tolist()
         for point, pattern, (cost, miss) in zip(fresh, patterns, rated, strict=True):
-            self._solved[point] = Optimum(cost, pattern) if miss < 1e-6 else None
+            family = self._domain.problem.family
+            plays = miss < self._domain.max_m_error / 2 and not too_close(family, pattern)
+            self._solved[point] = Optimum(cost, pattern) if plays else None
         return [self._solved[point] for point in points]
 
     def nearest(self, points: Sequence[Point], patterns: Sequence[Pattern]) -> list[Optimum | None]:

@@ -14,6 +14,7 @@ from pulsewright.compress.domain import Point
 from pulsewright.compress.survey import Survey
 from pulsewright.errors import NoSolutionError
 from pulsewright.progress import reached
+from pulsewright.tables.table import border_at
 from pulsewright.units import M_ONE
 
 _LOOK_AHEAD = 32  # a strip takes its order from just inside: mirror twins tie on θ_u = 90°
@@ -40,8 +41,7 @@ class Band:
     borders: tuple[tuple[int, int], ...]
 
     def borders_at(self, y: int) -> list[int]:
-        height = max(self.y_high - self.y_low, 1)
-        return [low + (high - low) * (y - self.y_low) // height for low, high in self.borders]
+        return [border_at(ends, self.y_low, self.y_high, y) for ends in self.borders]
 
 
 class Zoner:

@@ -54,7 +54,7 @@ def update(folder: Path, files: Mapping[str, str]) -> Changes:
     """Brings the folder up to date, and returns what that took."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with _lock(folder):
+        with locked(folder):
             changes = plan(folder, files)
             _refuse_foreign(folder, changes)
             if changes.write or changes.remove:
@@ -118,7 +118,7 @@ def _hash(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def _lock(folder: Path) -> filelock.BaseFileLock:
+def locked(folder: Path) -> filelock.BaseFileLock:
     """Kept outside the folder, which holds nothing but the output."""
     user = getattr(os, "getuid", lambda: "")()
     key = _hash(os.fsencode(folder.resolve()))[:16]

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from pulsewright.errors import InputError, PulsewrightError
 from pulsewright.pipeline import unfinished
-from pulsewright.pipeline.folder import plan, update
+from pulsewright.pipeline.folder import locked, plan, update
 from pulsewright.pipeline.inputs import table_inputs
 from pulsewright.pipeline.outputs import emit, table_bytes
 from pulsewright.pipeline.workers import Task, solve_all
+from pulsewright.solver.precheck import precheck
 from pulsewright.spec import Mode, Spec, load_spec
 from pulsewright.spec.coverage import uncovered
 from pulsewright.tables.design import Design, ModeTable
@@ -115,12 +116,12 @@ class _Order:
             for mode in self._spec.mode
             if mode.is_pattern
         ]
-        self.stored = {
-            entry.inputs: entry
-            for file in sorted(folder.glob("*" + SUFFIX))
-            for entry in load_design(file).tables
-            if entry
-        }
+        with locked(folder):
+            designs = [load_design(file) for file in sorted(folder.glob("*" + SUFFIX))]
+        self.stored = {entry.inputs: entry for d in designs for entry in d.tables if entry}
+        for task in self.tasks:
+            if task.key not in self.stored:
+                precheck(task.spec, task.mode)
 
     def check(self) -> Generated:
         if any(task.key not in self.stored for task in self.tasks):

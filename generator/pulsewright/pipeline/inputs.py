@@ -11,8 +11,9 @@ _NO_INPUTS = {"name", "f1_hz", "operating_f1_hz", "file"}
 
 def table_inputs(spec: Spec, mode: Mode) -> str:
     """Names and targets never count; speed, voltage and period only where they move angles."""
+    ignored = _NO_INPUTS | (set() if mode.method == "opp" and spec.machine else {"theta_u_deg"})
     inputs: dict[str, object] = {
-        "mode": mode.model_dump(mode="json", exclude=_NO_INPUTS, exclude_defaults=True),
+        "mode": mode.model_dump(mode="json", exclude=ignored, exclude_defaults=True),
         "cells": spec.inverter.cells,
         "gap": f"{spec.gap_rad(mode):.9g}",
         "tolerances": [

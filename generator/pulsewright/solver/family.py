@@ -9,6 +9,10 @@ from pulsewright.pattern import Shape, Symmetry
 from pulsewright.tables.legs import leg_states
 from pulsewright.units import M_SIX_STEP
 
+# The targets take an edge that lies over 225° ahead for one that is overdue. Jitter and the flux
+# correction may each put an edge 11.25° further off. Half-wave patterns never pass 180°.
+LONGEST_INTERVAL = math.radians(200)
+
 shape_of = cache(Shape)  # one object for each shape, so that its edges are unfolded once
 
 
@@ -63,6 +67,8 @@ class Family:
                     laps, later = divmod(k + self.edge_limit, len(own))
                     pair = (i % count, own[later] + laps * everywhere - (i - i % count))
                     spans[pair] = max(self.window, spans.get(pair, 0.0))
+        if self.symmetry is Symmetry.NONE:
+            spans |= {(i + 1, i): -LONGEST_INTERVAL for i in range(count)}
         return [
             (i % count, j % count, distance - (j // count - i // count) * self.period)
             for (i, j), distance in spans.items()

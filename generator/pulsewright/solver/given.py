@@ -14,11 +14,13 @@ from pulsewright.solver.family import Family
 from pulsewright.solver.moves import respelt
 from pulsewright.spec import Mode, Spec
 from pulsewright.spec.angle_file import AngleRow
+from pulsewright.units import M_SIX_STEP
 from pulsewright.waveform import Floats
 
 _SMALL_STEP = math.radians(0.5)  # never a jump
 _STEEPER = 3.5  # times the slope next to it is a jump; a square root's end reaches 2.4
 _BARRIER = 1.1  # a blend this much worse than both of its rows lies between two branches
+_LONGEST_STEP = 1e-3  # rad
 _ROUNDING = 1e-4  # rad, or of m
 
 
@@ -39,7 +41,10 @@ class GivenBranch:
                 break
             slopes = fundamental_slopes(pattern, self.top_level)
             rows = np.array([slopes.real, slopes.imag])
-            angles -= np.linalg.lstsq(rows, [error.real, error.imag], rcond=1e-6)[0]
+            step = np.linalg.lstsq(rows, [error.real, error.imag], rcond=1e-6)[0]
+            if abs(step).max() > _LONGEST_STEP and abs(error) < _ROUNDING:
+                break  # at six-step the fundamental no longer moves with the angles
+            angles -= step
         return Pattern(shape, tuple(angles.tolist()))
 
     @cached_property
@@ -56,9 +61,6 @@ def given_branches(spec: Spec, mode: Mode, family: Family) -> list[GivenBranch]:
             f"mode {mode.name!r}: m: {mode.file} covers m = [{rows[0].m:g}, {rows[-1].m:g}]; "
             "the mode must lie within that"
         )
-    for row in rows:
-        if mode.m[0] <= row.m <= mode.m[1]:
-            _check_spacing(mode, family, row)
     rows = _spelt_alike(rows)
     runs = [[rows[0]]]
     for row, jump in zip(rows[1:], _jumps(rows, family.top_level), strict=True):
@@ -67,26 +69,39 @@ def given_branches(spec: Spec, mode: Mode, family: Family) -> list[GivenBranch]:
         if not runs[-1] or row.m > runs[-1][-1].m:
             runs[-1].append(row)
     borders = [(run[-1].m + following[0].m) / 2 for run, following in pairwise(runs)]
-    return [
+    branches = [
         GivenBranch(tuple(run), family.top_level, border)
         for run, border in zip(runs, [*borders, math.inf], strict=True)
     ]
+    between = ((a.m + b.m) / 2 for a, b in pairwise(rows))
+    for m in sorted({*mode.m, *(row.m for row in rows), *between}):
+        if mode.m[0] <= m <= mode.m[1]:
+            _check_spacing(mode, family, branch_at(branches, m), min(m, M_SIX_STEP))
+    return branches
 
 
 def branch_at(branches: Sequence[GivenBranch], m: float) -> GivenBranch:
     return next(branch for branch in branches if m <= branch.m_high)
 
 
-def _check_spacing(mode: Mode, family: Family, row: AngleRow) -> None:
-    at = row.pattern.shape.positions(row.pattern.angles)
-    for i, j, least in family.walls(row.pattern.shape):
-        if (short := least - (at[j] - at[i])) > _ROUNDING:
-            raise InputError(
-                f"{mode.file}, line {row.line}: the edges at {math.degrees(at[i]):.2f}° and "
-                f"{math.degrees(at[j]):.2f}° lie {math.degrees(short):.3f}° too close for "
-                f"min_pulse_ns + dead_time_ns or the timer at {mode.f1_hz[1]:g} Hz; move them, or "
-                "lower the top of f1_hz"
-            )
+def too_close(family: Family, pattern: Pattern) -> tuple[float, float] | None:
+    """Two edges that break the gap or the timer's limit, if there are any."""
+    at = pattern.shape.positions(pattern.angles)
+    walls = family.walls(pattern.shape)
+    return next(
+        ((at[i], at[j]) for i, j, least in walls if at[j] - at[i] < least - _ROUNDING), None
+    )
+
+
+def _check_spacing(mode: Mode, family: Family, branch: GivenBranch, m: float) -> None:
+    if edges := too_close(family, branch.at(m)):
+        line = min(branch.rows, key=lambda row: abs(row.m - m)).line
+        raise InputError(
+            f"{mode.file}, line {line}: the edges at {math.degrees(edges[0]):.2f}° and "
+            f"{math.degrees(edges[1]):.2f}° for m = {m:.4f} lie too close for min_pulse_ns + "
+            f"dead_time_ns or the timer at {mode.f1_hz[1]:g} Hz; move them, narrow m, or lower the "
+            "top of f1_hz"
+        )
 
 
 def _spelt_alike(rows: Sequence[AngleRow]) -> list[AngleRow]:

@@ -1,7 +1,7 @@
 """Starting points made from a solution: a pulse more, a pulse less, or less symmetry."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import pairwise
 
@@ -62,13 +62,20 @@ def removals(family: Family, pattern: Pattern) -> Iterator[Pattern]:
             yield Pattern(cut, cut_angles)
 
 
-def relaxed(pattern: Pattern, symmetry: Symmetry) -> Iterator[Pattern]:
-    """The same waveform spelt with less symmetry, as it is and pushed off to either side."""
-    shape, angles = pattern
+def unfolded(
+    shape: Shape, angles: Iterable[float], symmetry: Symmetry, half_turn: float = math.pi
+) -> Pattern:
+    """A quarter-wave pattern spelt with less symmetry, in the unit of its angles."""
     first = int(bool(shape.level) and symmetry is not Symmetry.HALF)  # the edge at 0 stays fixed
-    edges, at = shape.base_edges[first:], shape.positions(angles)[first : len(shape.base_edges)]
+    edges, at = shape.base_edges[first:], shape.positions(angles, half_turn)[first:]
     level = -shape.level if symmetry is Symmetry.HALF else shape.level
     wider = shape_of(symmetry, level, tuple(edge.step for edge in edges))
+    return Pattern(wider, tuple(at[: len(edges)]))
+
+
+def relaxed(pattern: Pattern, symmetry: Symmetry) -> Iterator[Pattern]:
+    """The same waveform with less symmetry, as it is and pushed off to either side."""
+    wider, at = unfolded(*pattern, symmetry)
     for nudge in (0.0, _NUDGE, -_NUDGE):
         yield Pattern(wider, tuple(a + nudge * math.sin(1 + 2.4 * i) for i, a in enumerate(at)))
 

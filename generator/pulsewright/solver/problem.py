@@ -11,12 +11,15 @@ from pulsewright.solver.methods import METHODS, shm
 from pulsewright.spec import Mode, Spec
 from pulsewright.units import M_SIX_STEP
 
+M_AT_REST = 0.02
+
 
 @dataclass(frozen=True)
 class Problem:
     family: Family
     objective: Objective
     m_slack: float  # how far the fundamental may miss an m that the gap puts out of reach
+    least_m: float = 0.0  # a lower m is solved as this one
 
     @classmethod
     def of(cls, spec: Spec, mode: Mode) -> "Problem":
@@ -31,21 +34,33 @@ class Problem:
             window=2 * math.pi * mode.f1_hz[1] * timer.edge_window_ticks / timer.clock_hz,
         )
         objective = METHODS[mode.method](spec, mode) if mode.is_optimised else Objective()
-        return cls(family, objective, spec.tables.max_m_error / 2)
+        slack = 0.7 * spec.tables.m_error(mode)
+        # With no fundamental and no harmonics, a pattern's pulses have no width.
+        cancels = any(not term.weight for term in objective.conditions(0.0, 0.0))
+        return cls(family, objective, slack, slack if cancels else 0.0)
 
     def on_grid(self, unit: float) -> "Problem":
         """For angles that will be rounded to multiples of a unit, in rad.
 
-        The gap goes down to a multiple, which rounding then keeps, and the modulator's own guard
-        makes up the part of a unit. Rounded up, it would move optima that hang on the gap by
-        more than the tolerance.
+        The gap goes down to an even multiple, which rounding keeps even around 90°, and the
+        modulator's own guard makes up the difference. Rounded up, it would move optima that hang
+        on the gap by more than the tolerance.
         """
-        gap = max(math.floor(self.family.gap / unit), 2) * unit
+        gap = max(math.floor(self.family.gap / unit / 2), 1) * 2 * unit
         family = replace(self.family, gap=gap, window=self.family.window + 2 * unit)
         return replace(self, family=family)
 
     def without_timer(self) -> "Problem":
         return replace(self, family=replace(self.family, edge_limit=0))
+
+    def at_rest(self) -> "Problem":
+        """What stands in for OPP up to `M_AT_REST`: the quarter-wave pattern for a round rotor.
+
+        So near m = 0 a shift of the whole pattern costs next to nothing, and the optima lie on no
+        branch that a table could follow.
+        """
+        family = replace(self.family, symmetry=Symmetry.QUARTER)
+        return replace(self, family=family, objective=Objective())
 
     def least_residual(self) -> "Problem":
         """What stands in for a set of equations that has no solution."""
@@ -55,17 +70,17 @@ class Problem:
     @cached_property
     def _m_limits(self) -> tuple[float, float]:
         low, high = self.family.m_limits()
-        return low + 1e-7 if low else 0.0, high - 1e-7
+        return max(low + 1e-7 if low else 0.0, self.least_m), high - 1e-7
 
     def goal(self, m: float, angle: float = 0.0, exact: bool = False) -> Goal:
         """`angle` is the second coordinate. Unless `exact`, an m just out of reach moves in."""
-        low, high = self._m_limits
-        nearest, objective = min(max(m, low), high), self.objective
-        rotor = objective.rotor(m, angle)
-        if not exact and abs(nearest - m) <= self.m_slack:
-            m = nearest
-        elif not exact and not self.family.cells and abs(M_SIX_STEP - m) <= self.m_slack:
-            m = M_SIX_STEP
+        (low, high), objective, slack = self._m_limits, self.objective, self.m_slack
+        rotor, m = objective.rotor(m, angle), min(m, M_SIX_STEP)
+        if not exact:
+            if m < low <= m + slack or m - slack <= high < m:
+                m = min(max(m, low), high)
+            elif M_SIX_STEP - m <= slack and m > high and not self.family.cells:
+                m = M_SIX_STEP
         terms, mapped = self.terms(m, angle), objective.axis == "theta_u"
         return Goal(terms, objective.ripple_weight, rotor, angle, objective.isolated, mapped)
 
@@ -82,7 +97,7 @@ class Problem:
             f"at m = {low:.4f}" if high - low < 1e-4 else f"for m from {low:.4f} to {high:.4f}"
             for low, high in stretches
         )
-        family, (least, most) = self.family, self._m_limits
+        family, (least, most) = self.family, self.family.m_limits()
         message, ways = f"mode {mode.name!r}: m: no pattern exists {where}{at}", ["narrow m"]
         if stretches[0][0] < least or stretches[-1][1] > most:
             least, most = math.ceil(least * 1e4) / 1e4, math.floor(most * 1e4) / 1e4

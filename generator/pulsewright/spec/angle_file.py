@@ -14,6 +14,7 @@ M_MISMATCH = 0.005  # between a row's m and the fundamental of its angles
 MAX_COLUMNS = 63
 MAX_ROWS = 100_000
 
+_HAIR = 0.006  # degrees
 _M_COLUMNS = ("m", "ma", "m_a", "mi", "modulation_index")
 _ANGLE_COLUMN = re.compile(r"(a|α|alpha|angle|θ|theta|beta|β|e|edge)_?(\d*)(_deg|_degrees)?")
 
@@ -67,13 +68,16 @@ def _row(
     table: TextTable, row: Row, m_column: str, columns: list[str], symmetry: Symmetry, cells: int
 ) -> AngleRow:
     used = list(columns)
-    while len(used) > 1 and table.text(row, used[-1]).lower() in ("", "nan"):
+    while len(used) > 1 and (
+        table.text(row, used[-1]).lower() in ("", "nan")
+        or (symmetry is Symmetry.QUARTER and table.number(row, used[-1]) == 90)
+    ):
         used.pop()  # a row with fewer pulses
     m, degrees = table.number(row, m_column), [table.number(row, column) for column in used]
     low = degrees[0] if symmetry is Symmetry.HALF else 0.0
     high = low + (90 if symmetry is Symmetry.QUARTER else 180)
     for column, before, angle in zip(used, [-math.inf, *degrees], degrees, strict=False):
-        if not (before < angle < high and (angle > low or symmetry is Symmetry.HALF)):
+        if not max(before, low) <= angle <= high:
             advice = (
                 f'angles must ascend between {low:g}° and {high:g}°, with symmetry = "{symmetry}"'
             )
@@ -82,6 +86,9 @@ def _row(
         if degrees[0] <= 0 or degrees[-1] >= 180:
             raise table.fault(row, used[0], "angles counted from φ must lie between 0° and 180°")
         degrees.insert(0, 0.0)
+    for k in range(len(degrees)):  # a pulse of no width gets the least that a table can hold
+        floor = degrees[k - 1] if k else -math.inf if symmetry is Symmetry.HALF else 0.0
+        degrees[k] = min(max(degrees[k], floor + _HAIR), high - _HAIR * (len(degrees) - k))
     top = cells or 1
     shapes = _shapes(table, row, len(degrees), symmetry, cells)
     angles = [math.radians(angle) for angle in degrees]
@@ -115,7 +122,7 @@ def _shapes(table: TextTable, row: Row, count: int, symmetry: Symmetry, cells: i
             Shape(symmetry, s, tuple(-2 * s * (-1) ** i for i in range(count))) for s in (1, -1)
         ]
     rising = count if symmetry is Symmetry.QUARTER else count // 2
-    letters = table.text(row, "steps").upper()
+    letters = table.text(row, "steps").upper()[:count]
     if not letters and cells == 1:
         letters = ("UD" * count)[:count]
     elif not letters and rising <= cells:

@@ -73,10 +73,15 @@ class Tolerances(Section):
     max_harmonic_error: Annotated[Number, Field(ge=0.0001, le=0.05)] | None = None
 
     def harmonic_error(self, mode: Mode) -> float:
-        """What may be left of a cancelled harmonic, or exceed a limit. Never below the m error."""
+        """What may be left of a cancelled harmonic, or exceed a limit."""
         # A dc-link pattern moves so much with the load angle that its table would grow fourfold.
         default = self.max_m_error * (4 if mode.method == "dc-link" else 1)
-        return max(self.max_harmonic_error or default, self.max_m_error)
+        cancels = mode.method in ("she", "dc-link") or mode.limits_percent
+        return (cancels and self.max_harmonic_error) or default
+
+    def m_error(self, mode: Mode) -> float:
+        """The compressor holds the fundamental at least as tightly as any harmonic."""
+        return min(self.max_m_error, self.harmonic_error(mode))
 
 
 class Hysteresis(Section):

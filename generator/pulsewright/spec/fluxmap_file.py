@@ -49,13 +49,11 @@ _MISSING = ("", "nan", "na", "n/a", "#n/a", "#nv")
 _Arrays = dict[str, Floats]
 
 
-def read_flux_map(path: Path, axes: str | None = None) -> FluxMap:
-    """`axes` is "pm" or "reluctance". Left out, the magnet's flux tells which."""
-    return read_flux_maps(path, axes)[0]
-
-
 def read_flux_maps(path: Path, axes: str | None = None) -> tuple[FluxMap, PositionMap | None]:
-    """The mean over the rotor's position, and the whole map if the file has positions."""
+    """The mean over the rotor's position, and the whole map if the file has positions.
+
+    `axes` is "pm" or "reluctance". Left out, the magnet's flux tells which.
+    """
     arrays = _from_arrays(path) if path.suffix.lower() in (".mat", ".npz") else _from_text(path)
     if missing := [name for name in _NEEDED if name not in arrays]:
         raise InputError(

@@ -55,7 +55,10 @@ def parse_spec(text: str, source: str = "spec", folder: Path = Path()) -> Spec:
 
 
 def _tidied(value: Any, key: str = "") -> Any:
-    """Letter case and stray spaces mean nothing in keys, nor in choices from a list."""
+    """Letter case and stray spaces mean nothing in keys, nor in choices from a list.
+
+    5e3 is as good a whole number as 5000.
+    """
     if isinstance(value, dict):
         tidy = {k.strip().lower(): _tidied(v, k.strip().lower()) for k, v in value.items()}
         if len(tidy) < len(value):
@@ -67,7 +70,8 @@ def _tidied(value: Any, key: str = "") -> Any:
         return [_tidied(entry, key) for entry in value]
     if isinstance(value, str):
         return value.strip().lower() if key in _CHOICES else value.strip()
-    return value
+    whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return int(value) if whole else value
 
 
 def _hint(text: str, error: str) -> str:

@@ -1,25 +1,30 @@
 """What the targets rely on in a table. A table that breaks any of it is never played."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
 from pulsewright.pattern import Shape, Symmetry
+from pulsewright.solver.family import LONGEST_INTERVAL
 from pulsewright.spec import Mode, Spec
 from pulsewright.tables.design import m_range
 from pulsewright.tables.table import Sheet, Table
 from pulsewright.units import KNOT_TURN, TURN_16
 
 EIGHTH = KNOT_TURN // 8
+_ROUNDING = 4  # units by which a knot may miss the gap; the modulator makes them up
+_LONGEST = LONGEST_INTERVAL / math.tau * KNOT_TURN + _ROUNDING
 
 
 def check_table(table: Table, spec: Spec, mode: Mode) -> None:
     """Raises ValueError with the cause."""
     shapes: dict[int, Shape] = {}
+    least = max(spec.gap_rad(mode) / math.tau * KNOT_TURN - _ROUNDING, 1)
     for index, sheet in enumerate(table.sheets):
         where = f"mode {mode.name!r}, sheet {index}"
         _require(shapes.setdefault(sheet.branch, sheet.shape) == sheet.shape, where, "its branch")
         _require(0 <= sheet.branch < len(table.sheets), where, "its branch")
-        _check_sheet(sheet, table, spec.inverter.cells or 0, where)
+        _check_sheet(sheet, table, spec.inverter.cells or 0, least, where)
     where = f"mode {mode.name!r}"
     _require(0 < table.y_high - table.y_low < TURN_16, where, "the span of its strips")
     _require(all(a.y_high == b.y_low for a, b in pairwise(table.strips)), where, "its strips")
@@ -60,7 +65,7 @@ def fits_16_bits(sheet: Sheet) -> bool:
     )
 
 
-def _check_sheet(sheet: Sheet, table: Table, cells: int, where: str) -> None:
+def _check_sheet(sheet: Sheet, table: Table, cells: int, least: float, where: str) -> None:
     shape = sheet.shape
     allowed = set(range(-cells, cells + 1)) if cells else {-1, 1}
     _require(
@@ -85,11 +90,13 @@ def _check_sheet(sheet: Sheet, table: Table, cells: int, where: str) -> None:
         for angles in row:
             _require(len(angles) == len(shape.steps), where, "the length of a row")
             at = shape.positions(angles, KNOT_TURN // 2)
-            _require(_ascends([*at, at[0] + KNOT_TURN]), where, f"the order of {list(angles)}")
+            intervals = [b - a for a, b in pairwise([*at, at[0] + KNOT_TURN])]
+            _require(least <= min(intervals), where, f"the order or the gap in {list(angles)}")
+            _require(max(intervals) <= _LONGEST, where, f"the longest interval of {list(angles)}")
     _require(fits_16_bits(sheet), where, "the spread of its angles")
 
 
-def _ascends(values: Sequence[float]) -> bool:
+def _ascends(values: Sequence[int]) -> bool:
     return len(values) > 1 and all(a < b for a, b in pairwise(values))
 
 

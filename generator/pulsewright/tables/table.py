@@ -79,8 +79,7 @@ class Strip:
 
     def borders_at(self, y: int) -> list[int]:
         """The last m of each zone."""
-        below, above = y - self.y_low, self.y_high - y
-        return [(z.m_at_low * above + z.m_at_high * below) // (below + above) for z in self.zones]
+        return [border_at(zone[:2], self.y_low, self.y_high, y) for zone in self.zones]
 
     def zone_at(self, m: int, y: int) -> int:
         return min(bisect_left(self.borders_at(y), m), len(self.zones) - 1)
@@ -131,6 +130,11 @@ class Table:
     def sheet_at(self, m: int, y: int) -> Sheet:
         strip = self.strip_at(y)
         return self.sheets[strip.zones[strip.zone_at(m, y)].sheet]
+
+
+def border_at(ends: tuple[int, int], y_low: int, y_high: int, y: int) -> int:
+    """The m of a straight border, rounded down. `ends` are its m at y_low and at y_high."""
+    return ends[0] + (ends[1] - ends[0]) * (y - y_low) // max(y_high - y_low, 1)
 
 
 def fold(theta_u: int) -> tuple[int, bool]:

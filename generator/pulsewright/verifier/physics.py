@@ -14,17 +14,18 @@ from pulsewright.machine import ripple
 from pulsewright.model.interface import Command, Output
 from pulsewright.solver.given import branch_at, given_branches
 from pulsewright.solver.goal import Goal, Term, fundamental
-from pulsewright.solver.problem import Problem
+from pulsewright.solver.problem import M_AT_REST, Problem
 from pulsewright.solver.search import optima_at
 from pulsewright.tables.design import PHASES, Design
 from pulsewright.tables.table import Axis
-from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16
+from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16, m_to_int
 from pulsewright.verifier.checks import Check, Player, flips
 from pulsewright.verifier.runs import running_on
 from pulsewright.waveform import PERIOD, Waveform
 
 _LOW = np.arange(1, 26)  # the harmonics that tell solutions apart
-_MOST_PERIODS = 2000  # in a turn; a slower mode is played faster than its range
+_MOST_PERIODS = 200_000  # in a turn; only a mode that is slower still is played above its range
+_PERIODS_FOR_A_MODE = 20_000  # fewer points are played where they would take more
 
 
 def check_physics(
@@ -34,6 +35,9 @@ def check_physics(
     rng = random.Random(seed)
     for mode in design.patterns:
         commands = [_command(design, mode, rng, (-1) ** k) for k in range(points)]
+        commands = commands[
+            : max(_PERIODS_FOR_A_MODE * abs(commands[0].step) * design.period // TURN, 1)
+        ]
         turns = [[c] * (TURN // (abs(c.step) * design.period) + 2) for c in commands]
         played = play([running_on(design, turn) for turn in turns])
         yield _check_mode(target, design, mode, commands, played)
@@ -126,6 +130,8 @@ def _expected(design: Design, index: int, command: Command) -> tuple[Goal, float
         return Goal((fundamental(M_SIX_STEP),)), 0.0, []
     if any(low <= command.m <= high for low, high in table.remarks.filled):
         problem = problem.least_residual()
+    if mode.method == "opp" and mode.m[0] < M_AT_REST and command.m <= m_to_int(M_AT_REST):
+        problem = problem.at_rest()
     angle = (command.theta_u + reverse * TURN_16 // 2) * PERIOD / TURN_16
     if table.axis is Axis.LOAD_ANGLE:  # in reverse, a current that lags in time leads on the axis
         angle = (-1 if reverse else 1) * command.load_angle * PERIOD / TURN_16
