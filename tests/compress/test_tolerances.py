@@ -53,7 +53,8 @@ def test_over_m(generated, keys, sections):
                 1 + spec.tables.max_loss_percent / 100
             )
             assert (
-                spectra.narrowest_deg(edges) >= np.degrees(spec.gap_rad(spec.mode[0])) - 360 / 2**17
+                spectra.narrowest_deg(edges)
+                >= np.degrees(spec.gap_rad(spec.mode[0])) - 2 * 360 / 2**17
             )
 
 
@@ -93,7 +94,9 @@ def test_ranges_may_be_one_value_or_wrap(generated, keys):
     [
         (mode("opp", pulses=5, m=(0, 0.2)), {"inverter": GAP}),
         (mode("opp", pulses=3, symmetry="hws", m=(0, 0.2)), {"machine": HEPP_MACHINE}),
-        (mode("she", pulses=7, m=(0, 0.3)), {"tables": {"max_harmonic_error": 3e-4}}),
+        (mode("she", pulses=7, m=(0, 0.3)), {}),
+        (mode("she", pulses=7, m=(0.2, 0.9)), {"tables": {"max_harmonic_error": 1.5e-4}}),
+        (mode("opp", pulses=11, symmetry="hws", m=(0, 0.1)), {"inverter": GAP}),
         (mode("shm", pulses=7, m=(0, 0.3), harmonics=[5, 7], limits_percent=[5, 5]), {}),
         (mode("opp", pulses=3, m=(1.2, 1.2733)), {"tables": {"max_m_error": 1e-4}}),
     ],

@@ -68,6 +68,12 @@ def test_staircases_of_one_to_eight_cells_climb_once(cells):
     assert spectra.fundamental_error(found.edges_deg, found.levels, 1.0) < 1e-8
 
 
+def test_shm_eliminates_what_it_can(generated):
+    keys = mode("shm", harmonics=[5, 7, 11], m=(0.8, 1.1))
+    assert max(best(keys, 1.0, inverter=chb(4)).harmonics.values()) < 1e-8
+    assert pulsewright.verify(generated(spec_text(keys, inverter=chb(4), targets=["c"]))).passed
+
+
 def test_weights_decide_what_is_left():
     beta = np.linspace(0.2, np.pi / 2, 200_001)
     alpha = np.arccos(np.minimum(0.9 * np.pi / 2 - np.cos(beta), 1))

@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drives import TWO_LEVEL, chb, make_spec, mode
+from pulsewright.legs import leg_states
 from pulsewright.model.interface import Leg, Status
 from pulsewright.model.phase import Phase
 from pulsewright.model.reader import Played
 from pulsewright.pattern import Shape, Symmetry
 from pulsewright.tables.design import Design
-from pulsewright.tables.legs import leg_states
 
 TURN, TICKS = 2**32, 60
 SHAPES = {0: Shape(Symmetry.QUARTER, 1, (-2, 2)), 2: Shape(Symmetry.QUARTER, 0, (1, 1, -1))}

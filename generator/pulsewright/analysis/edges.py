@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pulsewright.analysis.points import NotPlayableError, UnreachableError
 from pulsewright.errors import InputError, NoSolutionError
+from pulsewright.legs import leg_states
 from pulsewright.model.carrier import references
 from pulsewright.model.interface import Command, Leg
 from pulsewright.model.modulator import Modulator
@@ -20,7 +21,6 @@ from pulsewright.solver.point import solve
 from pulsewright.spec import Mode, Spec
 from pulsewright.tables.carrier import LEVEL_ONE, M_TOP
 from pulsewright.tables.design import Design
-from pulsewright.tables.legs import leg_states
 from pulsewright.units import M_ONE, TURN
 from pulsewright.waveform import PERIOD, Floats, Waveform
 

@@ -5,16 +5,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-import numpy as np
-
 from pulsewright.compress.branch import Branch
 from pulsewright.compress.domain import KNOT_RAD, Domain, Point
+from pulsewright.compress.rounding import round_knots
 from pulsewright.compress.survey import Survey
-from pulsewright.pattern import Pattern, fundamental_slopes
+from pulsewright.pattern import Pattern
 from pulsewright.tables.design import m_range
 from pulsewright.tables.soundness import fits_16_bits
 from pulsewright.tables.table import WEIGHT_ONE, Angles, Sheet, border_at, interpolate
-from pulsewright.waveform import Floats
 
 _Y_SHARES = (0.6, 0.3)  # of the tolerances, for the knots along y; those along m take the rest
 _MOST_KNOTS = 200
@@ -57,8 +55,16 @@ class Fitter:
         self._branch, self._zones, self._budget, self._margins = branch, zones, budget, margins
         self._knots: dict[Point, Angles | None] = {}
         least, most = m_range(domain.mode)
-        self._m_high = min(max(max(zone.last) for zone in zones) + margins[1], most)
-        self._m_low = max(min(min(*zone.first, *zone.last) for zone in zones) - margins[0], least)
+        first = min(min(*zone.first, *zone.last) for zone in zones)
+        self._m_low = self._furthest(first, max(first - margins[0], least))
+        last = max(max(zone.last) for zone in zones)
+        self._m_high = self._furthest(last, min(last + margins[1], most))
+
+    def _furthest(self, m: int, wanted: int) -> int:
+        """The end of a margin. One that the branch does not last for is halved a few times."""
+        rows = (self._zones[0].y_low, self._zones[-1].y_high)
+        ends = (m + int((wanted - m) / 2**k) for k in range(5))
+        return next((end for end in ends if all(self._branch.at([(end, y) for y in rows]))), m)
 
     def fit(self, label: int) -> Sheet | None:
         """None if the branch does not span the zones' bounding box, or is not smooth there."""
@@ -75,8 +81,9 @@ class Fitter:
 
     def _sheet(self, ms: Sequence[int], ys: Sequence[int], label: int = 0) -> Sheet | None:
         fresh = [(m, y) for y in ys for m in ms if (m, y) not in self._knots]
-        for point, optimum in zip(fresh, self._branch.at(fresh), strict=True):
-            self._knots[point] = optimum and round_angles(self._domain, optimum.pattern)
+        solved = {p: o for p, o in zip(fresh, self._branch.at(fresh), strict=True) if o}
+        rounded = round_knots(self._domain, list(solved), list(solved.values()))
+        self._knots |= dict.fromkeys(fresh) | dict(zip(solved, rounded, strict=True))
         if len(ms) == 1:  # the targets interpolate between two knots
             ms = (ms[0], ms[0])
         rows = [[self._knots[m, y] for m in ms] for y in ys]
@@ -162,34 +169,6 @@ def pattern_at(sheet: Sheet, point: Point) -> Pattern:
     corners, unit = sheet.corners(*point), KNOT_RAD / WEIGHT_ONE
     columns = range(len(sheet.shape.steps))
     return Pattern(sheet.shape, tuple(interpolate(corners, c) * unit for c in columns))
-
-
-def round_angles(domain: Domain, pattern: Pattern) -> Angles:
-    """Rounds each angle down or up, whichever leaves the fundamental nearer to what it was."""
-    exact = np.array(pattern.angles) / KNOT_RAD
-    slopes = fundamental_slopes(pattern, domain.problem.family.top_level) * KNOT_RAD
-    rounded = np.rint(exact)
-
-    def keeps_gap(angles: Floats) -> bool:
-        at, walls = (
-            pattern.shape.positions(angles * KNOT_RAD),
-            domain.problem.family.walls(pattern.shape),
-        )
-        return all(at[j] - at[i] > least - 1e-9 for i, j, least in walls)
-
-    while abs(error := slopes @ (rounded - exact)) > domain.max_m_error / 10:
-        other_way = np.sign(exact - rounded)
-        after = abs(error + slopes * other_way)
-        flips = (
-            rounded + other_way * (np.arange(len(exact)) == k)
-            for k in np.argsort(after)
-            if after[k] < 0.99 * abs(error)
-        )
-        better = next((angles for angles in flips if keeps_gap(angles)), None)
-        if better is None:
-            break
-        rounded = better
-    return tuple(int(angle) for angle in rounded)
 
 
 def _place(low: int, high: int, error: Callable[[int, int], float]) -> list[int] | None:

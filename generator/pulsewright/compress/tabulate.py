@@ -60,7 +60,7 @@ def _optimised(domain: Domain) -> Part:
         table, accuracy = _chosen(survey)
     except HoleError as hole:
         y, holes = hole.point[1], survey.holes(hole.point)
-        if domain.mode.fill and domain.problem.objective.isolated:
+        if domain.problem.objective.stand_in:
             return _filled(domain, holes[0])
         at = f" with the second axis at {y * 360 / TURN_16:.1f}°" if domain.axis else ""
         stretches = [(low / M_ONE, high / M_ONE) for low, high in holes]

@@ -11,7 +11,7 @@ from pulsewright.compress.zoning import Band
 from pulsewright.pattern import Pattern
 from pulsewright.solver.given import GivenBranch, too_close
 from pulsewright.solver.local import Optimum
-from pulsewright.units import M_ONE, M_SIX_STEP
+from pulsewright.units import M_ONE
 from pulsewright.waveform import Floats
 
 _ORDERS = np.arange(1, 50, 2)  # what the angles were made for is unknown, so all of these are kept
@@ -25,7 +25,7 @@ class UserBranch(Branch):
 
     def at(self, points: Sequence[Point]) -> list[Optimum | None]:
         fresh = [point for point in dict.fromkeys(points) if point not in self._solved]
-        patterns = [self._given.at(min(m / M_ONE, M_SIX_STEP)) for m, _ in fresh]
+        patterns = [self._given.at(m / M_ONE) for m, _ in fresh]
         rated = self._domain.rate(fresh, patterns).tolist()
         for point, pattern, (cost, miss) in zip(fresh, patterns, rated, strict=True):
             family = self._domain.problem.family

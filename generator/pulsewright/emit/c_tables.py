@@ -7,10 +7,10 @@ from typing import NamedTuple
 from pulsewright.emit.c_features import features, overmodulates
 from pulsewright.emit.packing import packed_edges, packed_rows
 from pulsewright.errors import InputError
+from pulsewright.legs import leg_states
 from pulsewright.pattern import Symmetry
 from pulsewright.tables.carrier import RAILS, WAVE_KNOTS, wave_of
 from pulsewright.tables.design import Box, Design
-from pulsewright.tables.legs import leg_states
 from pulsewright.tables.table import Axis, Sheet, Table
 from pulsewright.units import M_ONE, TURN_16
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from pulsewright.emit.packing import PackedEdge, packed_edges, packed_rows
 from pulsewright.emit.vhdl_search import least_depth, search_tree
 from pulsewright.emit.vhdl_syntax import Entry, Part, Rom, bit_string, constant
+from pulsewright.legs import leg_states
 from pulsewright.pattern import Shape, Symmetry
 from pulsewright.tables.design import DUE, LATE, NEAR, PATIENCE, PHASES, Design
-from pulsewright.tables.legs import leg_states
 from pulsewright.tables.table import Axis, Sheet, Table
 from pulsewright.units import M_ONE, TURN, TURN_16
 

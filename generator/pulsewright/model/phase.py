@@ -19,12 +19,12 @@ that it has beyond the pattern's, and the next edge counts as moved by what woul
 edge that is held back is only booked as it went out, so the edges after it make up the rest.
 """
 
+from pulsewright.legs import rotated
 from pulsewright.model.carrier import low_ticks, pulse
 from pulsewright.model.flux import FLUX_SHIFT, MOST_FLUX, phase_level, quotient, within
 from pulsewright.model.interface import Leg, Status
 from pulsewright.model.reader import Played
 from pulsewright.tables.design import DUE, LATE, MOST_SHIFT, NEAR, SETTLED, Design
-from pulsewright.tables.legs import rotated
 from pulsewright.units import TURN, signed
 
 

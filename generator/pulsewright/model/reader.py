@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from pulsewright.legs import leg_states
 from pulsewright.pattern import Symmetry
 from pulsewright.tables.design import PATIENCE, Design
-from pulsewright.tables.legs import leg_states
 from pulsewright.tables.table import Sheet, edge_angle
 from pulsewright.units import TURN
 

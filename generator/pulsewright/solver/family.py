@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import accumulate
 
+from pulsewright.legs import leg_states
 from pulsewright.pattern import Shape, Symmetry
-from pulsewright.tables.legs import leg_states
 from pulsewright.units import M_SIX_STEP
 
 # The targets take an edge that lies over 225° ahead for one that is overdue. Jitter and the flux

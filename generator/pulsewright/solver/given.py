@@ -20,7 +20,8 @@ from pulsewright.waveform import Floats
 _SMALL_STEP = math.radians(0.5)  # never a jump
 _STEEPER = 3.5  # times the slope next to it is a jump; a square root's end reaches 2.4
 _BARRIER = 1.1  # a blend this much worse than both of its rows lies between two branches
-_LONGEST_STEP = 1e-3  # rad
+_LONGEST_STEP = 0.02  # rad
+_M_TOP = M_SIX_STEP - 1e-5  # at 4/π itself a pulse has no width, and m no slope
 _ROUNDING = 1e-4  # rad, or of m
 
 
@@ -33,8 +34,9 @@ class GivenBranch:
     def at(self, m: float) -> Pattern:
         """Interpolated linearly, then moved as little as gives the fundamental exactly."""
         shape, (ms, *columns) = self.rows[0].pattern.shape, self._columns
+        m = min(m, _M_TOP)
         angles = np.array([np.interp(m, ms, column) for column in columns])
-        for _ in range(8):
+        for _ in range(20):
             pattern = Pattern(shape, tuple(angles.tolist()))
             error = complex(shape.waveform(pattern.angles, self.top_level).harmonics(1)[0]) + 1j * m
             if abs(error) < 1e-9:
@@ -42,9 +44,7 @@ class GivenBranch:
             slopes = fundamental_slopes(pattern, self.top_level)
             rows = np.array([slopes.real, slopes.imag])
             step = np.linalg.lstsq(rows, [error.real, error.imag], rcond=1e-6)[0]
-            if abs(step).max() > _LONGEST_STEP and abs(error) < _ROUNDING:
-                break  # at six-step the fundamental no longer moves with the angles
-            angles -= step
+            angles -= step * _LONGEST_STEP / max(abs(step).max(), _LONGEST_STEP)
         return Pattern(shape, tuple(angles.tolist()))
 
     @cached_property
@@ -76,7 +76,7 @@ def given_branches(spec: Spec, mode: Mode, family: Family) -> list[GivenBranch]:
     between = ((a.m + b.m) / 2 for a, b in pairwise(rows))
     for m in sorted({*mode.m, *(row.m for row in rows), *between}):
         if mode.m[0] <= m <= mode.m[1]:
-            _check_spacing(mode, family, branch_at(branches, m), min(m, M_SIX_STEP))
+            _check_spacing(mode, family, branch_at(branches, m), m)
     return branches
 
 

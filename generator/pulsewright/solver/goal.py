@@ -69,5 +69,6 @@ class Objective:
     axis: Literal["theta_u_folded", "theta_u", "load_angle"] | None = None
     ripple_weight: float = 1.0
     isolated: bool = False  # the conditions are equations, whose solutions begin and end anywhere
+    stand_in: "Objective | None" = None  # what to optimise where they have none
     effort: float = 1.0
     cost_floor: float = 5e-5**2  # what rounding alone may add to a cost near zero

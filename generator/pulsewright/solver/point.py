@@ -41,8 +41,8 @@ def solve(
 
     angle = _second_coordinate(problem, chosen, *angles)
     optima = optima_at(problem, m, angle, exhaustive=all_solutions)
-    exact = bool(optima)
-    if not optima and chosen.fill:
+    exact = bool(optima) or chosen.method != "she"
+    if not optima and problem.objective.stand_in:
         problem = problem.least_residual()
         optima = optima_at(problem, m, angle)[:1]
     if not optima:

@@ -7,7 +7,7 @@ from functools import cached_property
 from pulsewright.pattern import Pattern, Symmetry
 from pulsewright.solver.family import Family, shape_of
 from pulsewright.solver.goal import Goal, Objective, Term, fundamental
-from pulsewright.solver.methods import METHODS, shm
+from pulsewright.solver.methods import METHODS
 from pulsewright.spec import Mode, Spec
 from pulsewright.units import M_SIX_STEP
 
@@ -64,8 +64,7 @@ class Problem:
 
     def least_residual(self) -> "Problem":
         """What stands in for a set of equations that has no solution."""
-        orders = [term.order for term in self.objective.conditions(0.0, 0.0)]
-        return replace(self, objective=shm.least_squares(orders, [1.0] * len(orders)))
+        return replace(self, objective=self.objective.stand_in or self.objective, least_m=0.0)
 
     @cached_property
     def _m_limits(self) -> tuple[float, float]:

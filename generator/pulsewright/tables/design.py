@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pulsewright.legs import leg_states
 from pulsewright.spec import Mode, Spec
 from pulsewright.spec.carrier import Reference
 from pulsewright.spec.timer import Window
-from pulsewright.tables.legs import leg_states
 from pulsewright.tables.table import WEIGHT_ONE, Axis, Sheet, Table
 from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16, degrees_to_int, m_to_int
 

@@ -95,7 +95,9 @@ def _check_mode(
             # An edge is off by up to half a tick, and by more only where the gap holds it back.
             steps = abs(waveform.levels - np.roll(waveform.levels, 1))
             held = design.gap - spec.min_pulse_ticks - spec.dead_ticks
-            rounding = steps.sum() / math.pi * abs(command.step) * PERIOD / TURN * (0.5 + held / 8)
+            # Six-step's edges on a CHB coincide, so each waits for all that come before it.
+            late = held * (design.cells if mode.method == "six-step" else 1 / 8)
+            rounding = steps.sum() / math.pi * abs(command.step) * PERIOD / TURN * (0.5 + late)
             for term in (term for term in goal.terms if not term.weight):
                 error = abs(_residual(waveform, term)) - term.radius
                 allowed = spec.tables.harmonic_error(mode)

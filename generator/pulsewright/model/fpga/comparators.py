@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from pulsewright.legs import rotated
 from pulsewright.model.carrier import low_ticks
 from pulsewright.model.fpga.guard import Changes
 from pulsewright.model.fpga.settings import Settings
 from pulsewright.tables.carrier import LEVEL_ONE
-from pulsewright.tables.legs import rotated
 
 
 class Duty(NamedTuple):
