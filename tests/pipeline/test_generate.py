@@ -187,7 +187,7 @@ def test_after_an_interrupt_solved_modes_are_not_solved_again(tmp_path, monkeypa
         regenerate(tmp_path / "out")
     regenerate(tmp_path / "out")
     assert solved == ["five", "three", "three"]
-    assert snapshot(tmp_path / "cache") == {}
+    assert snapshot(tmp_path / "cache/unfinished") == {}
 
 
 def test_the_name_of_a_spec_file_cannot_end_a_comment(tmp_path):

@@ -1,5 +1,7 @@
 """The command line. Each command is a few lines over a public function."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -61,6 +63,8 @@ def _root(
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # imports make many objects and little garbage
+    atexit.register(gc.freeze)  # nor need they be collected on the way out
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Windows code page has no θ
             stream.reconfigure(errors="backslashreplace")

@@ -3,12 +3,15 @@
 import hashlib
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import jinja2
+from jinja2.bccache import Bucket
 
-from pulsewright.resources import resource_folder
+from pulsewright.resources import cache_folder, resource_folder
 from pulsewright.spec import Mode
 from pulsewright.tables.design import Design
 from pulsewright.tables.file import dump_design
@@ -80,9 +83,23 @@ def without_unused(text: str, features: Mapping[str, bool]) -> str:
 def _environment() -> jinja2.Environment:
     return jinja2.Environment(
         loader=jinja2.FileSystemLoader(resource_folder("templates")),
+        bytecode_cache=_TemplateCache(str(cache_folder(f"templates-{__version__}"))),
         undefined=jinja2.StrictUndefined,
         autoescape=jinja2.select_autoescape(["html.j2"], default_for_string=False),
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
+
+
+class _TemplateCache(jinja2.FileSystemBytecodeCache):
+    """Compiling the templates would take a sixth of a run that has nothing to do."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            Path(self.directory).mkdir(parents=True, exist_ok=True)
+            super().dump_bytecode(bucket)

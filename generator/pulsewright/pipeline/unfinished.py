@@ -5,12 +5,10 @@ read or written only costs time.
 """
 
 import json
-import os
 from contextlib import suppress
 from pathlib import Path
 
-import platformdirs
-
+from pulsewright.resources import cache_folder
 from pulsewright.spec import Mode, Spec
 from pulsewright.tables.design import ModeTable
 from pulsewright.tables.file import dump_table, parse_table
@@ -39,5 +37,4 @@ def forget(key: str) -> None:
 
 
 def _path(key: str) -> Path:
-    cache = os.environ.get("PULSEWRIGHT_CACHE") or platformdirs.user_cache_dir("pulsewright")
-    return Path(cache) / "unfinished" / f"{__version__}-{key}.json"
+    return cache_folder("unfinished") / f"{__version__}-{key}.json"
