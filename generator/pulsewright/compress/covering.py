@@ -80,11 +80,10 @@ class Coverer:
                 for a, b in zip(branch.cost(points), best, strict=True)
             ]
             worst = [max(ratios[k : k + len(rows)]) for k in range(0, len(points), len(rows))]
-            for exists, run in groupby(range(len(columns)), key=lambda k, w=worst: w[k] < math.inf):  # type: ignore[misc]
+            for exists, run in groupby(enumerate(worst), key=lambda entry: entry[1] < math.inf):
+                indices, own = zip(*run, strict=True)
                 if exists:
-                    first, *_, last = [*(own := list(run)), own[-1]]
-                    excess = sum(worst[k] for k in own) / len(own)
-                    stretches.append(
-                        _Stretch(branch, first, last, columns[last] - columns[first], excess)
-                    )
+                    first, last = indices[0], indices[-1]
+                    width = columns[last] - columns[first]
+                    stretches.append(_Stretch(branch, first, last, width, sum(own) / len(own)))
         return stretches

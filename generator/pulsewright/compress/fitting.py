@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 from pulsewright.compress.branch import Branch
@@ -73,8 +74,8 @@ class Fitter:
         if not all(self._branch.at(corners)):
             return None
         for share in _Y_SHARES if y_low < y_high else (1.0,):
-            ys = _place(y_low, y_high, lambda a, b, s=share: self._error_along_y(a, b) / s)  # type: ignore[misc]
-            ms = ys and _place(self._m_low, self._m_high, lambda a, b, s=ys: self._error(a, b, s))  # type: ignore[misc]
+            ys = _place(y_low, y_high, partial(self._error_along_y, share=share))
+            ms = ys and _place(self._m_low, self._m_high, partial(self._error, ys=ys))
             if ys and ms and (sheet := self._sheet(ms, ys, label)) and fits_16_bits(sheet):
                 return sheet
         return None
@@ -108,7 +109,8 @@ class Fitter:
             ]
         )
 
-    def _error_along_y(self, y_low: int, y_high: int) -> float:
+    def _error_along_y(self, y_low: int, y_high: int, share: float) -> float:
+        """As `_error`, for interpolation along y alone, against a share of the budget."""
         probes = []
         for y in (y_low + (y_high - y_low) * k // 4 for k in (1, 2, 3)):
             probes += self._probes(self._m_low, self._m_high, y, 4)
@@ -116,7 +118,8 @@ class Fitter:
         sheets = [self._sheet((m,), (y_low, y_high)) for (m, _), _ in probes]
         if not all(sheets):
             return math.inf
-        return self._worst([(s, *probe) for s, probe in zip(sheets, probes, strict=True) if s])
+        placed = [(sheet, *probe) for sheet, probe in zip(sheets, probes, strict=True) if sheet]
+        return self._worst(placed) / share
 
     def _probe_rows(self, low: int, high: int) -> set[int]:
         tips = {y for zone in self._zones for y in (zone.y_low, zone.y_high) if low < y < high}

@@ -1,6 +1,7 @@
 """Solves modes here, in other processes, or on a Dask cluster, with the same tables."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from pulsewright.errors import InputError, PulsewrightError, ToolError
@@ -31,8 +32,12 @@ def solve_all(
     if not tasks:
         return
     if scheduler is None and (jobs is None or min(jobs, len(tasks)) == 1):
+
+        def tell(done: int, part: float) -> None:
+            progress((done + part) / len(tasks))
+
         for done, task in enumerate(tasks):
-            with listening(lambda part, done=done: progress((done + part) / len(tasks))):  # type: ignore[misc]
+            with listening(partial(tell, done)):
                 outcome = _solve(task, jobs, __version__)
             yield outcome
         return

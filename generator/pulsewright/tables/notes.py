@@ -11,7 +11,7 @@ def table_notes(spec: Spec, mode: Mode, table: Table) -> tuple[str, ...]:
         f"no exact solution for m from {low / M_ONE:.4f} to {high / M_ONE:.4f}; filled with the "
         "least residual"
         for low, high in remarks.filled
-        if mode.method == "she"
+        if mode.method != "shm"  # there the least residual is what was asked for
     ]
     if mode.method == "dc-link":
         cancelled = spec.dc_harmonics_of(mode)
