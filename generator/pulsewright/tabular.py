@@ -13,10 +13,11 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice, repeat, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
+import fastnumbers
 import numpy as np
 
 from pulsewright.errors import InputError
@@ -133,7 +134,7 @@ def read_numbers(
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """Each row's line number, and the columns, from `first_line` to the end of the file.
 
-    Memory holds the result and one batch of text. NumPy parses the batches that it can; the
+    Memory holds the result and one batch of text. Plain batches are parsed at once; the
     others go through `TextTable.number`, which reads more forms and names the faults.
     """
     stores = [array("d") for _ in columns]
@@ -231,6 +232,13 @@ def _parse_quickly(
     delimiter = None if head.delimiter == " " else head.delimiter
     wanted = [head.columns.index(column) for column in columns]
     width = max(len(lines[0].split(delimiter)), max(wanted) + 1)
+    if delimiter and width <= len(head.columns) and (cells := _all_cells(lines, delimiter, width)):
+        try:  # twice as fast as NumPy on numbers with all their digits
+            values = [fastnumbers.try_array(cells[n::width]) for n in wanted]
+        except ValueError:
+            values = []
+        if values and all(np.isfinite(column).all() for column in values):
+            return values
     layout = np.dtype([(str(n), "f8" if n in wanted else "U1") for n in range(width)])
     try:
         rows = np.loadtxt(lines, layout, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
@@ -240,6 +248,13 @@ def _parse_quickly(
     beyond = any((rows[str(n)] != "").any() for n in range(len(head.columns), width))
     whole = len(rows) == len(lines) and all(np.isfinite(column).all() for column in values)
     return values if whole and not beyond else None
+
+
+def _all_cells(lines: list[str], delimiter: str, width: int) -> list[str]:
+    """Empty unless the lines are ASCII with no quotes, and `width` cells each."""
+    text = delimiter.join(lines)
+    even = set(map(str.count, lines, repeat(delimiter))) == {width - 1}
+    return text.split(delimiter) if even and text.isascii() and '"' not in text else []
 
 
 def _rows(path: Path, lines: list[str], delimiter: str, skipped: int) -> Iterator[Row]:
