@@ -54,6 +54,7 @@ begin
 
     variable asked : sheet_t;
     variable flips : boolean;
+    variable spans : boolean; -- the running sheet holds m
 
   begin
 
@@ -62,13 +63,27 @@ begin
       moved    <= now_m - last_m;
 
       if (go) then
+        spans := now_m >= last.m_first and now_m <= last.m_last;
+
+        -- Comparing with a few constants takes less than comparing with two registers.
+        if (SHEETS'length <= 4) then
+
+          for s in SHEETS'range loop
+
+            if (s = SHEETS'low or playing = s) then
+              spans := at_least(m, SHEETS(s).m_first) and not at_least(m, SHEETS(s).m_last + 1);
+            end if;
+
+          end loop;
+
+        end if;
+
         asked   := SHEETS(asked_sheet);
         flips   := asked_flip and asked.lopsided;
         flipped <= flips;
         differs <= not known or asked.branch /= last.branch or flips /= mirrored;
         reaches <= HOLDS_BRANCHES and known and asked.mode = last.mode and refused /= PATIENCE - 1 and
-                   not beyond(to_signed(moved, 17), BRANCH_REACH) and
-                   now_m >= last.m_first and now_m <= last.m_last;
+                   not beyond(to_signed(moved, 17), BRANCH_REACH) and spans;
       end if;
 
       if (deciding) then

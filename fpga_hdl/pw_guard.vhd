@@ -33,7 +33,7 @@ architecture rtl of pw_guard is
 
   type masks_t is array (0 to WAYS - 1) of legs_t;
 
-  type ages_t is array (0 to WAYS - 1) of natural range 0 to GAP - 1;
+  type ages_t is array (0 to WAYS - 1) of unsigned(COUNT_BITS - 1 downto 0);
 
   signal running : boolean;
   signal shown   : legs_t  := NONE;
@@ -66,13 +66,13 @@ begin
         if (not running) then
           result       := wanted;
           moved(way)   <= not NONE;
-          age(way)     <= 0;
+          age(way)     <= (others => '0');
           resting(way) <= true;
           dead(way)    <= true;
         elsif (resting(way)) then
-          age(way)     <= age(way) + 1;
-          resting(way) <= age(way) /= GAP - 2;
-          dead(way)    <= dead(way) and age(way) + 1 /= DEAD_TICKS;
+          age(way)     <= counted(age(way), COUNT_TAPS);
+          resting(way) <= age(way) /= GAP_COUNT;
+          dead(way)    <= dead(way) and age(way) /= DEAD_COUNT;
         else
           flips := wanted xor shown;
           if (WAYS = 2 and flips /= NONE) then
@@ -91,7 +91,7 @@ begin
           end if;
           result       := result xor flips;
           moved(way)   <= flips;
-          age(way)     <= 0;
+          age(way)     <= (others => '0');
           resting(way) <= flips /= NONE;
           dead(way)    <= true;
         end if;

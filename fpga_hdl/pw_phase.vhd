@@ -72,7 +72,7 @@ architecture rtl of pw_phase is
   signal flips    : boolean;
   signal first    : boolean;
   signal waiting  : boolean;
-  signal waited   : natural range 0 to GAP - 1;
+  signal waited   : unsigned(COUNT_BITS - 1 downto 0);
   signal own      : legs_t := NONE;
 
 begin
@@ -159,10 +159,10 @@ begin
       end if;
 
       if (waiting) then
-        waited  <= waited + 1;
-        waiting <= waited /= GAP - 2;
+        waited  <= counted(waited, COUNT_TAPS);
+        waiting <= waited /= GAP_COUNT;
       else
-        waited  <= 0;
+        waited  <= (others => '0');
         waiting <= toggle or (playing and (passes or flips));
         first   <= false;
       end if;

@@ -67,6 +67,13 @@ package pw_types is
 
   subtype cue_t is flags_t(0 to 7);
 
+  -- The next count of a shift register with linear feedback, which starts from 0.
+
+  function counted (
+    count : unsigned;
+    taps  : natural
+  ) return unsigned;
+
   function to_logic (
     flag : boolean
   ) return std_logic;
@@ -145,6 +152,29 @@ package body pw_types is
     return 0;
 
   end function one_if;
+
+  function counted (
+    count : unsigned;
+    taps  : natural
+  ) return unsigned is
+
+    variable fed : std_logic;
+
+  begin
+
+    fed := '1';
+
+    for i in count'range loop
+
+      if (taps / 2 ** i mod 2 = 1) then
+        fed := fed xor count(i);
+      end if;
+
+    end loop;
+
+    return count(count'high - 1 downto 0) & fed;
+
+  end function counted;
 
   function at_least (
     value : unsigned;

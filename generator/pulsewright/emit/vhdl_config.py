@@ -3,6 +3,7 @@
 from functools import cached_property
 
 from pulsewright.emit.vhdl_carriers import carrier_part
+from pulsewright.emit.vhdl_counts import count_constants
 from pulsewright.emit.vhdl_patterns import pattern_part
 from pulsewright.emit.vhdl_syntax import Constant, Entry, Part, Rom, constant
 from pulsewright.errors import InputError
@@ -66,6 +67,7 @@ class Config:
             constant("LATENCY", self.latency, "from taking a command to its tick 0 on the pins"),
             constant("DEAD_TICKS", spec.dead_ticks),
             constant("GAP", design.gap, "the least between two edges"),
+            *count_constants(design.gap, spec.dead_ticks),
             constant("UPPER_ON", f"'{gate_on(spec.vhdl.upper_gates)}'"),
             constant("LOWER_ON", f"'{gate_on(spec.vhdl.lower_gates)}'"),
             constant("MAX_STEP", design.max_step, "faster steps are clamped"),
