@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -26,6 +26,14 @@ def writing(path: Path) -> Iterator[Path]:
 def write_file(path: Path, data: bytes) -> None:
     with writing(path):
         path.write_bytes(data)
+
+
+def refuse_to_overwrite(
+    outputs: Iterable[str | os.PathLike[str] | None], inputs: Sequence[Path]
+) -> None:
+    for output in (Path(name) for name in outputs if name is not None):
+        if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+            raise InputError(f"{output}: is an input, and would be overwritten")
 
 
 def picture_kind(path: str | os.PathLike[str]) -> str:

@@ -8,6 +8,7 @@ TURN_16 = 1 << 16  # θ_u and the load angle
 KNOT_TURN = 1 << 17  # angles in tables: 16 bits span half a turn
 M_ONE = 1 << 15  # m = 1.0
 M_SIX_STEP = 4 / math.pi
+M_LINEAR = 2 / math.sqrt(3)  # SVPWM overmodulates above it
 
 
 def m_to_int(m: float) -> int:
@@ -17,6 +18,11 @@ def m_to_int(m: float) -> int:
 def degrees_to_int(degrees: float) -> int:
     """In the format of θ_u, not wrapped."""
     return round(degrees / 360 * TURN_16)
+
+
+def degrees_of(value: float) -> float:
+    """From the format of θ_u."""
+    return value * 360 / TURN_16
 
 
 def hertz_to_step(f1_hz: float, clock_hz: float) -> int:

@@ -148,3 +148,8 @@ def test_a_damaged_capture_gives_finite_numbers_or_a_message(tmp_path_factory, a
     path = write(tmp_path_factory.getbasetemp(), [text[:at] + junk + text[at + cut :]])
     with contextlib.suppress(InputError):
         assert np.isfinite(power(path)[0].p_in_w)
+
+
+def test_the_uv_of_a_line_voltage_is_not_microvolts(tmp_path):
+    columns = {"t": T, "U_uv": UA - UB, "U_vw": UB - UC, "U_wu": UC - UA}
+    assert_read(write(tmp_path, lines(columns | {"ia": IA, "ib": IB, "ic": IC})))

@@ -128,3 +128,9 @@ def test_a_terminal_gets_a_progress_bar_and_a_log_does_not(tmp_path, cli):
         command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=theirs, env=environment, check=True
     )
     assert b"solving" in os.read(ours, 1 << 16)
+
+
+def test_compare_does_not_overwrite_a_file_that_the_spec_names(tmp_path):
+    spec = pulsewright.init("own_angles", tmp_path)
+    with pytest.raises(pulsewright.InputError, match="is an input"):
+        pulsewright.compare(spec, csv=tmp_path / "own_angles.table.csv")

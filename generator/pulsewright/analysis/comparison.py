@@ -14,9 +14,10 @@ from pulsewright.analysis.scoring import Score, Scorer
 from pulsewright.analysis.strategy import StrategyMap, strategy_map
 from pulsewright.analysis.text import figure_keys
 from pulsewright.errors import InputError
-from pulsewright.outfile import picture_kind, write_figure, write_file
+from pulsewright.outfile import picture_kind, refuse_to_overwrite, write_figure, write_file
 from pulsewright.plant.drive import Drive
 from pulsewright.spec import Spec, load_spec
+from pulsewright.spec.files import locate, named_files
 from pulsewright.spec.studies import Point
 from pulsewright.tabular import csv_text
 
@@ -59,6 +60,7 @@ def compare(
         raise InputError("--map takes its points from [strategy], and has no baseline")
     if plot is not None:
         picture_kind(plot)
+    refuse_to_overwrite((csv,), [locate(spec.files.folder or Path(), f) for f in named_files(spec)])
     asked = tuple(map(_point, points)) or spec.point or default_points(spec)
     for point in () if strategy else asked:
         check_point(drive, point)

@@ -49,7 +49,8 @@ def point_label(point: Point) -> str:
         return point.name or f"{speed}, {point.torque_nm:g} N·m"
     if point.m is None:
         return point.name or f"{speed}, i_d = {point.i_d_a:g} A, i_q = {point.i_q_a:g} A"
-    return point.name or f"{speed}, m = {point.m:g}"
+    angle = "" if point.theta_u_deg is None else f", θ_u = {point.theta_u_deg:g}°"
+    return point.name or f"{speed}, m = {point.m:g}{angle}"
 
 
 def check_point(drive: Drive, point: Point) -> None:

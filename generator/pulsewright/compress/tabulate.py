@@ -21,7 +21,7 @@ from pulsewright.spec import Mode, Spec
 from pulsewright.tables.design import Accuracy
 from pulsewright.tables.soundness import check_table
 from pulsewright.tables.table import Remarks, Sheet, Strip, Table, Zone
-from pulsewright.units import M_ONE, M_SIX_STEP, TURN_16, m_to_int
+from pulsewright.units import M_ONE, M_SIX_STEP, degrees_of, m_to_int
 
 # Shares of the tolerances. The rest is left for what lies between probes, and for the rounding of
 # the command and of the timer's ticks.
@@ -62,7 +62,7 @@ def _optimised(domain: Domain) -> Part:
         y, holes = hole.point[1], survey.holes(hole.point)
         if domain.problem.objective.stand_in:
             return _filled(domain, holes[0])
-        at = f" with the second axis at {y * 360 / TURN_16:.1f}°" if domain.axis else ""
+        at = f" with the second axis at {degrees_of(y):.1f}°" if domain.axis else ""
         stretches = [(low / M_ONE, high / M_ONE) for low, high in holes]
         raise NoSolutionError(domain.problem.out_of_reach(domain.mode, stretches, at)) from None
     if domain.problem.family.edge_limit:

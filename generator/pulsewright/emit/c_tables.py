@@ -12,7 +12,7 @@ from pulsewright.pattern import Symmetry
 from pulsewright.tables.carrier import RAILS, WAVE_KNOTS, wave_of
 from pulsewright.tables.design import Box, Design
 from pulsewright.tables.table import Axis, Sheet, Table
-from pulsewright.units import M_ONE, TURN_16
+from pulsewright.units import M_ONE, TURN_16, degrees_of
 
 AXIS_CODES = {None: 0, Axis.FOLDED_THETA_U: 1, Axis.THETA_U: 2, Axis.LOAD_ANGLE: 3}
 KIND_CODES = {"CARRIER": 1, "SIX_STEP": 2}  # any other pattern mode has 0
@@ -179,4 +179,4 @@ def _y_span(table: Table, low: int, high: int) -> str:
     if table.axis is None:
         return ""
     name = "load angle" if table.axis is Axis.LOAD_ANGLE else "theta_u"
-    return f", {name} {low * 360 / TURN_16:.1f} to {high * 360 / TURN_16:.1f} degrees"
+    return f", {name} {degrees_of(low):.1f} to {degrees_of(high):.1f} degrees"

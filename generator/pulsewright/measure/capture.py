@@ -117,7 +117,7 @@ def _read_arrays(path: Path, wiring: Wiring) -> tuple[dict[str, np.ndarray], _Wh
 
 
 def _sample_rate(path: Path, t: np.ndarray, where: _Where) -> float:
-    """Rounded time stamps pass, so long as none is off by half a step."""
+    """Rounded stamps pass if each step is within half of the usual, and none drifts a step."""
     steps = np.diff(t)
     usual = float(np.median(steps))
     if (wrong := (steps <= max(usual / 2, 1 / LARGEST)) | (steps >= usual * 1.5)).any():

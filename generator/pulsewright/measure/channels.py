@@ -124,6 +124,8 @@ def unit_in_name(name: str) -> str:
     name = name.casefold()
     if match := _BRACKETED.fullmatch(name):
         return match[2] if re.fullmatch(_UNIT, match[2]) or _is_time(match[1]) else ""
+    if re.fullmatch(_SPELLINGS["uab"], re.sub(r"[\W_]", "", name)):  # the uv of u_uv is two phases
+        return ""
     match = _APPENDED.fullmatch(name)
     return match[2] if match and len(match[2]) > 1 else ""  # the a of u_a is a phase
 

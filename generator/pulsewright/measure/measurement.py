@@ -1,5 +1,6 @@
 """`power`: the split of measured power, for one capture or a list of them."""
 
+import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,7 +22,7 @@ from pulsewright.measure.losses import (
 )
 from pulsewright.measure.result import Measurement
 from pulsewright.measure.split import Split, harmonic_spectrum, split_power
-from pulsewright.outfile import picture_kind, write_figure, write_file
+from pulsewright.outfile import picture_kind, refuse_to_overwrite, write_figure, write_file
 from pulsewright.tabular import csv_text
 
 if TYPE_CHECKING:
@@ -73,10 +74,7 @@ def power(
     if (listed := is_listing(source)) and shaft != Shaft():
         raise InputError(f"{source}: a list gives each speed and torque itself; drop the flags")
     points = read_listing(source) if listed else [(source, shaft)]
-    inputs = [source, *(path for path, _ in points)]
-    for output in (Path(name) for name in (plot, csv) if name is not None):
-        if output.exists() and any(output.samefile(path) for path in inputs):
-            raise InputError(f"{output}: is an input, and would be overwritten")
+    refuse_to_overwrite((plot, csv), [source, *(path for path, _ in points)])
 
     results, spectrum = [], None
     for path, point in points:
@@ -110,7 +108,7 @@ def _measure(
         periods=abs(rotation.mean) * len(capture.u[0]),
         sample_rate_hz=capture.sample_rate_hz,
         p_in_w=p_in,
-        u_p_in_w=standard_uncertainty(p_in, accuracy),
+        u_p_in_w=math.hypot(standard_uncertainty(p_in, accuracy), split.scatter_w),
         p_fundamental_w=split.p_fundamental_w,
         u_p_fundamental_w=standard_uncertainty(split.p_fundamental_w, accuracy),
         p_harmonic_w=split.p_harmonic_w,

@@ -42,6 +42,8 @@ class Modulator:
     def step(self, command: Command, references: Sequence[int] | None = None) -> Output:
         """As `NAME_step`, or as one strobe of the VHDL: plans one period.
 
+        With both targets it follows the C, which defers an edge that has no room.
+
         `references` are the three ref ports of a spec with `vhdl.references = "external"`, where
         16384 is level 1. Without them, those ports carry the sine or SFO wave of the command.
         """

@@ -15,7 +15,7 @@ from pulsewright.outfile import write_file
 from pulsewright.pattern import Symmetry
 from pulsewright.tables.file import load_design
 from pulsewright.tables.table import Axis, Sheet, Table, interpolate
-from pulsewright.units import M_ONE, TURN, TURN_16
+from pulsewright.units import M_ONE, TURN, degrees_of
 
 
 class _Row(NamedTuple):
@@ -51,7 +51,7 @@ def _rows(table: Table, m_low: int) -> Iterator[_Row]:
             for m in sorted(m for m in {first, last, *sheet.m_knots} if first <= m <= last):
                 corners, columns = sheet.corners(m, y), range(len(sheet.shape.steps))
                 angles = [interpolate(corners, column) * 360 / TURN for column in columns]
-                yield _Row(m / M_ONE, y * 360 / TURN_16, sheet, angles)
+                yield _Row(m / M_ONE, degrees_of(y), sheet, angles)
             first = max(first, last + 1)
 
 

@@ -31,7 +31,7 @@ def inner(function: _Function) -> _Function:
 
 
 def entry(function: _Function) -> _Function:
-    """Cached under a name that changes with any compiled file that it may call into."""
+    """Cached under a name that changes with any file of its own package, or of this one."""
     folders = {Path(__file__).parent, Path(function.__code__.co_filename).parent}
     function.__qualname__ += "_" + "".join(map(_digest, sorted(folders)))
     return compiled(function)

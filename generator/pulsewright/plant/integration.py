@@ -56,7 +56,6 @@ def _draw(plant: Record, sums: Record, i: complex, u_link: float, dt: float) -> 
 @inner
 def _book_torque(sums: Record, torque: float, back: complex, dt: float) -> None:
     sums.torque += dt * torque
-    sums.torque_squared += dt * torque * torque
     sums.torque_high = max(sums.torque_high, torque)
     sums.torque_low = max(sums.torque_low, -torque)
     third = back * back * back

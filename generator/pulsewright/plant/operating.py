@@ -8,7 +8,7 @@ import numpy as np
 
 from pulsewright.plant.drive import Drive
 from pulsewright.spec import Mode
-from pulsewright.units import M_SIX_STEP
+from pulsewright.units import M_LINEAR, M_SIX_STEP
 from pulsewright.waveform import Complexes, Floats
 
 _BISECTIONS = 28
@@ -43,7 +43,7 @@ def m_limits(mode: Mode) -> tuple[float, float]:
 
 def m_undistorted(mode: Mode) -> float:
     """Where field weakening begins: for a carrier, at the end of its linear range."""
-    linear = 1.0 if mode.chosen_reference == "sine" else 2 / math.sqrt(3)
+    linear = 1.0 if mode.chosen_reference == "sine" else M_LINEAR
     return m_limits(mode)[1] if mode.is_pattern else min(mode.m[1], linear)
 
 

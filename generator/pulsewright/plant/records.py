@@ -73,7 +73,7 @@ SUMS = np.dtype(
         ("torque_waves", "c16", len(TORQUE_ORDERS)),  # of T·e^(−jhγ)
         ("waves", "c16", len(TORQUE_ORDERS)),  # of e^(−jhγ)
         *((name, "f8") for name in ("time", "omega", "edges", "torque", "u_link", "i_dc")),
-        *((name + "_squared", "f8") for name in ("u", "i", "psi", "torque", "i_dc", "u_cm")),
+        *((name + "_squared", "f8") for name in ("u", "i", "psi", "i_dc", "u_cm")),
         *((name, "f8") for name in ("source", "link", "inverter", "mosfet", "diode", "switching")),
         *((name, "f8") for name in ("copper", "iron", "air_gap", "friction", "load", "throughput")),
         ("cell", "f8", 3 * MAX_CELLS),

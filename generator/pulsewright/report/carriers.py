@@ -11,10 +11,9 @@ from pulsewright.model.carrier import low_ticks, pulse, references
 from pulsewright.report.switching import LAGS, Switching
 from pulsewright.spec import Mode
 from pulsewright.tables.carrier import LEVEL_ONE
-from pulsewright.units import TURN, m_to_int
+from pulsewright.units import M_LINEAR, TURN, m_to_int
 from pulsewright.waveform import PERIOD, Floats
 
-M_LINEAR = 2 / 3**0.5  # SVPWM overmodulates above it
 _GAINS = np.concatenate([np.linspace(0, M_LINEAR, 12), M_LINEAR + np.geomspace(0.01, 40, 28)])
 _OFFSETS = (0.0, 0.25, 0.5, 0.75)  # of a carrier period
 _TICKS = 1 << 24  # in a period: so many that a gap of one is nothing

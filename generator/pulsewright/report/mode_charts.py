@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsewright.report import table_charts
-from pulsewright.report.carriers import M_LINEAR
 from pulsewright.report.distortion import (
     Carrier,
     Distortion,
@@ -18,7 +17,7 @@ from pulsewright.report.svg import BOTTOM, LEFT, RIGHT, TOP, Chart, Point, Scale
 from pulsewright.report.switching import Switching
 from pulsewright.report.views import Curve, Views, views
 from pulsewright.tables.design import Design
-from pulsewright.units import M_ONE, M_SIX_STEP
+from pulsewright.units import M_LINEAR, M_ONE, M_SIX_STEP
 
 
 class Pictured(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pulsewright.pattern import Symmetry
 from pulsewright.tables.table import Axis, Sheet, Table, interpolate
-from pulsewright.units import M_ONE, TURN, TURN_16
+from pulsewright.units import M_ONE, TURN
 from pulsewright.waveform import Waveform
 
 AXIS_NAMES = {Axis.FOLDED_THETA_U: "θᵤ", Axis.THETA_U: "θᵤ", Axis.LOAD_ANGLE: "load angle"}
@@ -23,10 +23,6 @@ class Run(NamedTuple):
         """Angles are straight between these."""
         inside = (m for m in self.sheet.m_knots if self.first < m < self.last)
         return [self.first, *inside, self.last]
-
-
-def degrees_of(y: float) -> float:
-    return y * 360 / TURN_16
 
 
 def middle_y(table: Table) -> int:

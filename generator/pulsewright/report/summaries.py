@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pulsewright.report.carriers import M_LINEAR
 from pulsewright.report.distortion import Distortion
 from pulsewright.report.margins import Margin
 from pulsewright.report.svg import number
 from pulsewright.spec import Mode
 from pulsewright.tables.design import Design
 from pulsewright.tabular import printable
+from pulsewright.units import M_LINEAR
 
 _METHODS = {
     "svpwm": "SVPWM",

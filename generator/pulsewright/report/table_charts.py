@@ -9,14 +9,13 @@ from pulsewright.report.reading import (
     AXIS_NAMES,
     angles_deg,
     branch_changes,
-    degrees_of,
     middle_y,
     runs_at,
 )
 from pulsewright.report.svg import Chart, Key, Point, Scale, Span, number, round_step
 from pulsewright.tables.design import Box
 from pulsewright.tables.table import Axis, Table, interpolate
-from pulsewright.units import M_ONE, TURN
+from pulsewright.units import M_ONE, TURN, degrees_of
 
 COLOURS = 10  # classes c0 … of the style sheet
 _SHADES = 8  # classes s0 …

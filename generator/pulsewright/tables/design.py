@@ -148,7 +148,7 @@ class Design:
 
     @cached_property
     def max_step(self) -> int:
-        """Faster steps are clamped: past 8 times the top speed, or 60° in a period."""
+        """Faster steps are clamped: 60° in a period, kept within 1.25 to 8 times the top speed."""
         fastest = max(TURN // 6 // self.period, self.top_step * 5 // 4)
         return min(8 * self.top_step, fastest)
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 from pulsewright.model.interface import Command
 from pulsewright.tables.carrier import GAIN_STEP
 from pulsewright.tables.design import RESYNC_JUMP, Design
-from pulsewright.tables.table import Axis, Sheet, Table, edge_angle
+from pulsewright.tables.table import Axis, Sheet, Table, border_at, edge_angle
 from pulsewright.units import TURN, TURN_16
 from pulsewright.verifier.checks import Run
 
@@ -79,8 +79,7 @@ def border_runs(design: Design, mode: int, rng: random.Random) -> Iterator[Run]:
     for strip in table.strips:
         for zone in strip.zones:
             for y in dict.fromkeys((strip.y_low, rng.randrange(strip.y_low, strip.y_high))):
-                rise = (zone.m_at_high - zone.m_at_low) * (y - strip.y_low)
-                m = zone.m_at_low + rise // (strip.y_high - strip.y_low)
+                m = border_at(zone[:2], strip.y_low, strip.y_high, y)
                 step = rng.choice((-1, 1)) * box.speed_high
                 points = [(m, y)] * 2 + [(m + 1, y)] * 18 + [(m, y - (table.axis is not None))] * 3
                 commands = (command_at(design, mode, (min(a, 0xFFFF), b), step) for a, b in points)
@@ -217,9 +216,9 @@ def _candidates(table: Table) -> Iterator[Point]:
     for sheet in table.sheets:
         yield from ((m, y) for m in sheet.m_knots for y in sheet.y_knots)
     for strip in table.strips:
-        low, height = strip.y_low, strip.y_high - strip.y_low
+        low = strip.y_low
         cuts = sorted({low, strip.y_high - 1} | {y for y in rows if low < y < strip.y_high})
         for y in {*cuts, *((a + b) // 2 for a, b in pairwise(cuts))}:
             for zone in strip.zones:
-                m = zone.m_at_low + (zone.m_at_high - zone.m_at_low) * (y - low) // height
+                m = border_at(zone[:2], strip.y_low, strip.y_high, y)
                 yield from ((m, y), (m + 1, y))

@@ -1,6 +1,5 @@
 """Holds the waveforms of the VHDL against what each mode is meant to give."""
 
-import math
 import random
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -17,11 +16,11 @@ _CARRIERS_IN_A_TURN = 48
 
 
 class _Budgeted:
-    """Plays on the simulator while its clocks last, and then on the reference, which it equals."""
+    """Plays on the simulator while its clocks last, and then on the reference."""
 
     def __init__(self, design: Design, simulator: Player) -> None:
         self._design, self._simulator, self._left = design, simulator, _MOST_CLOCKS
-        self.note = ""
+        self._simulated = self._asked = 0
 
     def __call__(self, runs: Sequence[Sequence[Command]]) -> list[list[Output]]:
         played, simulated = [], 0
@@ -30,17 +29,24 @@ class _Budgeted:
             if fits := clocks <= self._left and not simulated:
                 self._left, simulated = self._left - clocks, simulated + 1
             played += (self._simulator if fits else reference_player(self._design))([run])
-        self.note = f"; {simulated} in the simulator, {len(runs) - simulated} in the reference"
+        self._simulated, self._asked = simulated, len(runs)
         return played
+
+    def told(self, check: Check) -> Check:
+        """Says what ran where. A check that ran no VHDL is not named after it."""
+        name = check.name if self._simulated else check.name.replace("VHDL", "The reference", 1)
+        rest = self._asked - self._simulated
+        where = f"; {self._simulated} in the simulator, {rest} in the reference"
+        return replace(check, name=name, detail=check.detail + where)
 
 
 def check_waveforms(design: Design, simulator: Player, seed: int) -> Iterator[Check]:
     play, rng = _Budgeted(design, simulator), random.Random(seed)
     for check in check_physics("VHDL", design, play, seed, 4):
-        yield replace(check, detail=check.detail + play.note)
+        yield play.told(check)
     for mode in design.carriers:
         check = _check_carrier(design, mode, play, rng)
-        yield replace(check, detail=check.detail + play.note)
+        yield play.told(check)
 
 
 def _check_carrier(design: Design, mode: int, play: Player, rng: random.Random) -> Check:
@@ -60,8 +66,10 @@ def _check_carrier(design: Design, mode: int, play: Player, rng: random.Random) 
         m = command.m / M_ONE
         phasors = [played_waveform(design, command, outputs, p).harmonics(1) for p in range(PHASES)]
         error = abs(sum(phasor.item() for phasor in phasors) / PHASES + 1j * m)
-        # Sampling moves a pulse by half a period at most, and the gap lengthens it.
-        allowed = 0.001 + m * math.pi / periods / 2 + 2 * design.gap / design.period
+        # Sampling costs about 1.5/N² of m, and more once the reference is clipped. Near a rail
+        # the gap holds pulses back.
+        sampling = 3 / periods**2 if m <= 1 else 0.5 / periods
+        allowed = 0.002 + m * sampling + 2 * design.gap / design.period
         if not error <= allowed:
             return Check(name, False, f"it is off by {error:.5f} for {command}")
         worst = max(worst, error)
