@@ -56,7 +56,7 @@ class Problem:
     def at_rest(self) -> "Problem":
         """What stands in for OPP up to `M_AT_REST`: the quarter-wave pattern for a round rotor.
 
-        So near m = 0 a shift of the whole pattern costs next to nothing, and the optima lie on no
+        Near m = 0 a shift of the whole pattern costs next to nothing, and the optima lie on no
         branch that a table could follow.
         """
         family = replace(self.family, symmetry=Symmetry.QUARTER)

@@ -17,7 +17,7 @@ from pulsewright.units import TURN
 from pulsewright.verifier import c_harness
 from pulsewright.verifier.c_harness import Results, Words
 from pulsewright.verifier.carrier_physics import check_carriers
-from pulsewright.verifier.checks import Check, Player, Run, check_equality, check_rules
+from pulsewright.verifier.checks import Check, Run, check_equality, check_rules
 from pulsewright.verifier.cpus import chosen_cpus
 from pulsewright.verifier.options import Options
 from pulsewright.verifier.physics import check_physics
@@ -54,10 +54,6 @@ class CompiledC:
         arguments = [str(self._work / "modulator.so"), "in", "out", str(len(rows)), str(width)]
         run_tool([*child, *arguments], "run the C", self._work, 30 + len(rows) / 1e4)
         return np.fromfile(self._work / "out", np.uint32).reshape(-1, width)
-
-
-def c_player(folder: Path, design: Design) -> Player:
-    return CompiledC(folder, design)
 
 
 def check_c(folder: Path, design: Design, options: Options) -> Iterator[Check]:

@@ -9,7 +9,7 @@ from pulsewright.model.interface import Command
 from pulsewright.tables.design import Design
 from pulsewright.tables.file import folder_of, load_design
 from pulsewright.tabular import read_table
-from pulsewright.verifier.checks import Flip, flips, reference_player
+from pulsewright.verifier.checks import Flip, Player, flips, reference_player
 from pulsewright.verifier.runs import running_on
 
 MAX_PERIODS = 2_000_000
@@ -33,14 +33,15 @@ def trace(
             "the spec's `targets` says what is generated"
         )
     run = running_on(design, _read_commands(Path(commands), design))
+    play: Player
     if using == "c":
-        from pulsewright.verifier.c import c_player
+        from pulsewright.verifier.c import CompiledC
 
-        play = c_player(folder_of(Path(folder)), design)
+        play = CompiledC(folder_of(Path(folder)), design)
     elif using == "vhdl":
-        from pulsewright.verifier.vhdl import vhdl_player
+        from pulsewright.verifier.vhdl_simulator import Simulator
 
-        play = vhdl_player(folder_of(Path(folder)), design)
+        play = Simulator(folder_of(Path(folder)), design)
     else:
         play = reference_player(design)
     return list(flips(play([run])[0], design.period))

@@ -9,7 +9,7 @@ from pulsewright.emit.vhdl import template_values
 from pulsewright.emit.vhdl_config import Config
 from pulsewright.errors import ToolError
 from pulsewright.tables.design import Design
-from pulsewright.verifier.checks import Check, Player
+from pulsewright.verifier.checks import Check
 from pulsewright.verifier.options import Options
 from pulsewright.verifier.vhdl_checks import Played, rows_of
 from pulsewright.verifier.vhdl_physics import check_waveforms
@@ -18,10 +18,6 @@ from pulsewright.verifier.vhdl_simulator import Simulator, wave_flag
 
 _CLOCKS = 200_000
 _WAVE_CLOCKS = 30_000  # of which the runs with faults and with changes of mode take two fifths
-
-
-def vhdl_player(folder: Path, design: Design) -> Player:
-    return Simulator(folder, design)
 
 
 def check_vhdl(folder: Path, design: Design, options: Options) -> Iterator[Check]:
