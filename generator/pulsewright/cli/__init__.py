@@ -2,10 +2,12 @@
 
 import atexit
 import gc
+import select
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from pulsewright.cli import (
     compare,
@@ -22,7 +24,35 @@ from pulsewright.cli import (
 from pulsewright.errors import PulsewrightError
 from pulsewright.version import __version__
 
+
+class _Commands(TyperGroup):
+    """Lets two kinds of fault through that Typer would hide.
+
+    Typer takes any `EOFError` for Ctrl-D at a prompt, and prints only "Aborted!"; no command here
+    prompts. It takes any broken pipe for a reader that has had enough, and prints nothing.
+    """
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (EOFError, BrokenPipeError) as error:
+            if isinstance(error, BrokenPipeError) and _output_is_closed():
+                raise
+            raise RuntimeError(f"a file or pipe ended unexpectedly: {error}") from error
+
+
+def _output_is_closed() -> bool:
+    """Whether the reader of our own output has gone, as `head` does."""
+    if sys.platform == "win32":  # it has no way to ask
+        return True
+    streams = select.poll()
+    for stream in (sys.stdout, sys.stderr):
+        streams.register(stream, select.POLLERR | select.POLLHUP)
+    return bool(streams.poll(0))
+
+
 app = typer.Typer(
+    cls=_Commands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

@@ -3,7 +3,6 @@
 import hashlib
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import jinja2
 from jinja2.bccache import Bucket
 
+from pulsewright.cachefile import read_cached, write_cached
 from pulsewright.resources import cache_folder, resource_folder
 from pulsewright.spec import Mode
 from pulsewright.tables.design import Design
@@ -83,7 +83,7 @@ def without_unused(text: str, features: Mapping[str, bool]) -> str:
 def _environment() -> jinja2.Environment:
     return jinja2.Environment(
         loader=jinja2.FileSystemLoader(resource_folder("templates")),
-        bytecode_cache=_TemplateCache(str(cache_folder(f"templates-{__version__}"))),
+        bytecode_cache=_TemplateCache(cache_folder(f"templates-{__version__}")),
         undefined=jinja2.StrictUndefined,
         autoescape=jinja2.select_autoescape(["html.j2"], default_for_string=False),
         trim_blocks=True,
@@ -92,14 +92,15 @@ def _environment() -> jinja2.Environment:
     )
 
 
-class _TemplateCache(jinja2.FileSystemBytecodeCache):
+class _TemplateCache(jinja2.BytecodeCache):
     """Compiling the templates would take a sixth of a run that has nothing to do."""
 
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
     def load_bytecode(self, bucket: Bucket) -> None:
-        with suppress(OSError):
-            super().load_bytecode(bucket)
+        if stored := read_cached(self._folder / bucket.key):
+            bucket.bytecode_from_string(stored)
 
     def dump_bytecode(self, bucket: Bucket) -> None:
-        with suppress(OSError):
-            Path(self.directory).mkdir(parents=True, exist_ok=True)
-            super().dump_bytecode(bucket)
+        write_cached(self._folder / bucket.key, bucket.bytecode_to_string())

@@ -1,13 +1,14 @@
 """Keeps solved modes until their folder is written, so that an interrupted run loses none.
 
-They lie in the user's cache, since the output folder must stay as it was. A cache that cannot be
-read or written only costs time.
+They lie in the user's cache, since the output folder must stay as it was. A cache that is damaged,
+or cannot be written, only costs time.
 """
 
 import json
 from contextlib import suppress
 from pathlib import Path
 
+from pulsewright.cachefile import read_cached, write_cached
 from pulsewright.resources import cache_folder
 from pulsewright.spec import Mode, Spec
 from pulsewright.tables.design import ModeTable
@@ -17,18 +18,18 @@ from pulsewright.version import __version__
 
 
 def recall(key: str, spec: Spec, mode: Mode) -> ModeTable | None:
+    if (stored := read_cached(_path(key))) is None:
+        return None
     try:
-        entry = parse_table(json.loads(_path(key).read_bytes()))
+        entry = parse_table(json.loads(stored))
         check_table(entry.table, spec, mode)
-    except (OSError, ValueError, KeyError, TypeError, IndexError):
+    except (ValueError, KeyError, TypeError, IndexError):
         return None
     return entry
 
 
 def remember(entry: ModeTable) -> None:
-    with suppress(OSError):
-        _path(entry.inputs).parent.mkdir(parents=True, exist_ok=True)
-        _path(entry.inputs).write_text(json.dumps(dump_table(entry)), encoding="utf-8")
+    write_cached(_path(entry.inputs), json.dumps(dump_table(entry)).encode())
 
 
 def forget(key: str) -> None:
@@ -37,4 +38,4 @@ def forget(key: str) -> None:
 
 
 def _path(key: str) -> Path:
-    return cache_folder("unfinished") / f"{__version__}-{key}.json"
+    return cache_folder("unfinished") / f"{__version__}-{key}.table"

@@ -1,11 +1,16 @@
 """How the inner loops are compiled."""
 
 import logging
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
+
+from pulsewright.cachefile import read_cached, write_cached
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -16,11 +21,55 @@ def compiled(function: _Function) -> _Function:
     Numba drops a cached function only when that function's own file changes, so compiled
     functions that call each other stay in one file.
     """
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return cast(_Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    # Numba raises this if neither the package's folder nor the user's cache can be written.
+    with suppress(RuntimeError):
+        dispatcher._cache = _CheckedCache(function)  # in place of the one that cache=True sets
+    return cast(_Function, dispatcher)
+
+
+class _CheckedCache(caching.FunctionCache):  # type: ignore[misc]
+    """Numba's cache, except that a damaged file is compiled again and replaced.
+
+    Numba itself unpickles and runs whatever it finds, and has no public way to check it first.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        source_stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, source_stamp)
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(OSError):  # the folder has become read-only, or the disk is full
+            super().save_overload(signature, result)
+
+
+class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
+    """A function's index (.nbi) and its machine code (.nbc), each behind a checksum."""
+
+    def load(self, key: Any) -> Any:
+        # Once an index is lost its files' names are given out again, so each holds its own key.
+        stored_key, code = super().load(key) or (None, None)
+        return code if stored_key == key else None
+
+    def save(self, key: Any, code: Any) -> None:
+        super().save(key, (key, code))
+
+    def _load_index(self) -> Any:
+        return self._load_data(self._index_name) or {}
+
+    def _save_index(self, overloads: Any) -> None:
+        self._save_data(self._index_name, overloads)
+
+    def _load_data(self, name: str) -> Any:
+        stored = read_cached(Path(self._data_path(name)), self._stamp())
+        return None if stored is None else pickle.loads(stored)
+
+    def _save_data(self, name: str, data: Any) -> None:
+        write_cached(Path(self._data_path(name)), self._dump(data), self._stamp())
+
+    def _stamp(self) -> str:
+        return f"{numba.__version__} {self._source_stamp!r}"
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
