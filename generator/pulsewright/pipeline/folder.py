@@ -5,21 +5,18 @@ New files are complete on disk before the first of them replaces an old one.
 """
 
 import hashlib
-import os
 import re
 import shutil
 import signal
-import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import filelock
-
 from pulsewright.emit.render import STAMP_MARK
 from pulsewright.errors import InputError
+from pulsewright.pipeline.lock import locked
 from pulsewright.tables.file import SUFFIX
 
 MANIFEST = "pulsewright.sha256"
@@ -55,6 +52,7 @@ def update(folder: Path, files: Mapping[str, str]) -> Changes:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with locked(folder):
+            shutil.rmtree(folder / _STAGING, ignore_errors=True)  # what a killed run left
             changes = plan(folder, files)
             _refuse_foreign(folder, changes)
             if changes.write or changes.remove:
@@ -68,7 +66,6 @@ def update(folder: Path, files: Mapping[str, str]) -> Changes:
 
 def _apply(folder: Path, changes: Changes) -> None:
     staging = folder / _STAGING
-    shutil.rmtree(staging, ignore_errors=True)  # what a killed run left
     try:
         staging.mkdir()
         for index, (name, data) in enumerate(changes.write.items()):
@@ -116,13 +113,6 @@ def _read(path: Path) -> bytes | None:
 
 def _hash(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
-
-
-def locked(folder: Path) -> filelock.BaseFileLock:
-    """Kept outside the folder, which holds nothing but the output."""
-    user = getattr(os, "getuid", lambda: "")()
-    key = _hash(os.fsencode(folder.resolve()))[:16]
-    return filelock.FileLock(Path(tempfile.gettempdir()) / f"pulsewright-{user}-{key}.lock")
 
 
 @contextmanager

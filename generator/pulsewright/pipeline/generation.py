@@ -7,8 +7,9 @@ from pathlib import Path
 
 from pulsewright.errors import InputError, PulsewrightError
 from pulsewright.pipeline import unfinished
-from pulsewright.pipeline.folder import locked, plan, update
+from pulsewright.pipeline.folder import plan, update
 from pulsewright.pipeline.inputs import table_inputs
+from pulsewright.pipeline.lock import locked
 from pulsewright.pipeline.outputs import emit, table_bytes
 from pulsewright.pipeline.workers import Task, solve_all
 from pulsewright.solver.precheck import precheck
@@ -73,7 +74,7 @@ def generate_many(
     """
     if jobs is not None and (jobs < 1 or scheduler is not None):
         raise InputError("--jobs: must be 1 or more, and cannot go with --scheduler")
-    orders = [_Order(Path(spec), Path(folder)) for spec, folder in specs]
+    orders = [_Order(Path(spec), Path(folder), check) for spec, folder in specs]
     if len({str(order.folder.resolve()).lower() for order in orders}) < len(orders):
         raise InputError("two specs would share an output folder; give their files different names")
     tasks = {
@@ -107,7 +108,7 @@ def generate_many(
 class _Order:
     """One spec, and the folder that it goes into."""
 
-    def __init__(self, path: Path, folder: Path) -> None:
+    def __init__(self, path: Path, folder: Path, read_only: bool) -> None:
         self.path, self.folder, self._spec = path, folder, load_spec(path)
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: is a file; the output needs a folder")
@@ -116,7 +117,7 @@ class _Order:
             for mode in self._spec.mode
             if mode.is_pattern
         ]
-        with locked(folder):
+        with locked(folder, read_only=read_only):
             designs = [load_design(file) for file in sorted(folder.glob("*" + SUFFIX))]
         self.stored = {entry.inputs: entry for d in designs for entry in d.tables if entry}
         for task in self.tasks:
@@ -126,7 +127,9 @@ class _Order:
     def check(self) -> Generated:
         if any(task.key not in self.stored for task in self.tasks):
             return Generated(self.folder, (self._spec.name + SUFFIX,))
-        changes = plan(self.folder, emit(self._design({})))
+        files = emit(self._design({}))
+        with locked(self.folder, read_only=True):
+            changes = plan(self.folder, files)
         return Generated(self.folder, tuple(changes.write), changes.remove)
 
     def write(
