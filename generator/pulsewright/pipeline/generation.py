@@ -11,10 +11,10 @@ from pulsewright.pipeline.folder import plan, update
 from pulsewright.pipeline.inputs import table_inputs
 from pulsewright.pipeline.lock import locked
 from pulsewright.pipeline.outputs import emit, table_bytes
+from pulsewright.pipeline.warnings import design_warnings
 from pulsewright.pipeline.workers import Task, solve_all
 from pulsewright.solver.precheck import precheck
 from pulsewright.spec import Mode, Spec, load_spec
-from pulsewright.spec.coverage import uncovered
 from pulsewright.tables.design import Design, ModeTable
 from pulsewright.tables.file import SUFFIX, load_design
 from pulsewright.tables.notes import table_notes
@@ -151,7 +151,7 @@ class _Order:
             changes.remove,
             tuple(summaries),
             table_bytes(design),
-            (*uncovered(self._spec), *kept),
+            (*design_warnings(design), *kept),
         )
 
     def _design(self, solved: Mapping[str, ModeTable | PulsewrightError]) -> Design:
