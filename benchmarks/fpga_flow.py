@@ -44,7 +44,13 @@ def export_verilog(folder: Path, top: str, work: Path) -> str:
     command = [*tool("ghdl"), "--synth", "--no-formal", "--out=verilog", *sources, "-e", top]
     text = run_tool(command, "export Verilog", work)
     # GHDL 2.0 writes a wide constant as a string of characters.
-    return re.sub(r'"([01XZ]+)"', lambda found: f"{len(found[1])}'b{found[1]}", text)
+    text = re.sub(r'"([01XZ]+)"', lambda found: f"{len(found[1])}'b{found[1]}", text)
+    # It also leaves the initial value of a register with an asynchronous reset on the signal that
+    # names the register, and not on the register itself.
+    for register in re.findall(r"or posedge \w+\)\s+if \(\w+\)\s+(\w+) <=", text):
+        named = rf"= {register}; // \(isignal\)\s+initial\s+\w+ <= ([^;]+);"
+        text = re.sub(named, rf"\g<0>\n  initial\n    {register} <= \1;", text)
+    return text
 
 
 class Export:

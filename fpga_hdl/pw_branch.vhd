@@ -30,8 +30,8 @@ end entity pw_branch;
 
 architecture rtl of pw_branch is
 
-  signal deciding : boolean;
-  signal known    : boolean;
+  signal deciding : boolean := false;
+  signal known    : boolean := false;
   signal playing  : sheet_index_t;
   signal last     : sheet_t;
   signal mirrored : boolean;
@@ -40,7 +40,7 @@ architecture rtl of pw_branch is
   signal last_m   : word_value_t; -- of the last command that asked for this branch
   signal moved    : integer range -65536 to 65535;
   signal refused  : natural range 0 to PATIENCE - 1;
-  signal last_y   : word_t := (others => '0');
+  signal last_y   : word_t  := (others => '0');
   signal holds    : boolean;
   signal differs  : boolean;
   signal reaches  : boolean;

@@ -38,7 +38,7 @@ architecture rtl of pw_carriers is
 
   type heights_t is array (phase_t) of band_t;
 
-  signal started  : boolean;
+  signal started  : boolean := false;
   signal count    : counts_t;                          -- stage 1
   signal straight : counts_t;                          -- stage 2
   signal mirrored : counts_t;

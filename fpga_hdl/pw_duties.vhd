@@ -26,7 +26,7 @@ architecture rtl of pw_duties is
 
   type bands_t is array (2 to 3) of band_t;
 
-  signal since   : flags_t(1 to 3);
+  signal since   : flags_t(1 to 3)       := (others => false);
   signal height  : unsigned(19 downto 0) := (others => '0'); -- above the lowest level; 2^14 is a band
   signal plain   : word_t                := (others => '0');
   signal depth   : word_t                := (others => '0'); -- below the upper level; 2^15 is all the way

@@ -51,29 +51,29 @@ architecture rtl of pw_edges is
 
   type edge_list_t is array (natural range <>) of edge_t;
 
-  signal since    : flags_t(1 to 6);
+  signal since    : flags_t(1 to 6)         := (others => false);
   signal layout   : sheet_t;
-  signal valid    : flags_t(0 to WHOLE + 3);
+  signal valid    : flags_t(0 to WHOLE + 3) := (others => false);
   signal tag      : tags_t(0 to WHOLE + 3);
   signal kind     : edge_list_t(1 to WHOLE);
   signal row      : address_t;
   signal address  : address_t;
   signal fetched  : knot_t;
   signal knot     : knot_t;
-  signal crossed  : unsigned(31 downto 0) := (others => '0');
-  signal of_knot  : word_t                := (others => '0');
-  signal of_slope : word_t                := (others => '0');
-  signal level    : angle_t               := (others => '0');
-  signal ramp     : signed(33 downto 0)   := (others => '0');
-  signal sum      : angle_t               := (others => '0');
-  signal total    : angle_t               := (others => '0');
-  signal moving   : angle_t               := (others => '0');
-  signal fixed    : angle_t               := (others => '0');
+  signal crossed  : unsigned(31 downto 0)   := (others => '0');
+  signal of_knot  : word_t                  := (others => '0');
+  signal of_slope : word_t                  := (others => '0');
+  signal level    : angle_t                 := (others => '0');
+  signal ramp     : signed(33 downto 0)     := (others => '0');
+  signal sum      : angle_t                 := (others => '0');
+  signal total    : angle_t                 := (others => '0');
+  signal moving   : angle_t                 := (others => '0');
+  signal fixed    : angle_t                 := (others => '0');
   signal negated  : boolean;
   signal placed   : split_t;
-  signal behind   : unsigned(2 downto 0)  := (others => '0'); -- eighths of a turn since the edge
-  signal previous : unsigned(2 downto 0)  := (others => '0');
-  signal active   : boolean;
+  signal behind   : unsigned(2 downto 0)    := (others => '0'); -- eighths of a turn since the edge
+  signal previous : unsigned(2 downto 0)    := (others => '0');
+  signal active   : boolean                 := false;
 
 begin
 

@@ -28,21 +28,21 @@ end entity pw_follow;
 
 architecture rtl of pw_follow is
 
-  signal at_clock   : flags_t(1 to 5);
-  signal first      : boolean;
+  signal at_clock   : flags_t(1 to 5) := (others => false);
+  signal tracking   : boolean         := false;           -- an earlier command has set the angle
   signal too_fast   : boolean;
   signal moves      : boolean;
-  signal backward   : boolean;
+  signal backward   : boolean         := false;
   signal was_back   : boolean;
-  signal gain       : step_t  := (others => '0');
-  signal addend     : split_t;
-  signal rotor      : split_t;
-  signal voltage    : angle_t := (others => '0'); -- as expected, then as commanded
-  signal earlier    : angle_t := (others => '0'); -- the same, a clock later
-  signal furthest   : angle_t := (others => '0');
-  signal past_mark  : angle_t := (others => '0'); -- voltage - furthest
-  signal gained     : angle_t := (others => '0'); -- commanded - expected
-  signal slipped    : boolean;                    -- the expected angle was behind the furthest
+  signal gain       : step_t          := (others => '0');
+  signal addend     : split_t         := (0, 0);
+  signal rotor      : split_t         := (0, 0);
+  signal voltage    : angle_t         := (others => '0'); -- as expected, then as commanded
+  signal earlier    : angle_t         := (others => '0'); -- the same, a clock later
+  signal furthest   : angle_t         := (others => '0');
+  signal past_mark  : angle_t         := (others => '0'); -- voltage - furthest
+  signal gained     : angle_t         := (others => '0'); -- commanded - expected
+  signal slipped    : boolean;                            -- the expected angle was behind the furthest
   signal has_jumped : boolean;
   signal leads      : boolean;
 
@@ -110,12 +110,12 @@ begin
       end if;
 
       if (at_clock(3)) then
-        has_jumped <= not first and (beyond(signed(gained), RESYNC_JUMP) or
-                                     (slipped and beyond(signed(past_mark), RESYNC_JUMP)));
-        leads      <= first or was_back /= backward or
+        has_jumped <= tracking and (beyond(signed(gained), RESYNC_JUMP) or
+                                    (slipped and beyond(signed(past_mark), RESYNC_JUMP)));
+        leads      <= not tracking or was_back /= backward or
                       (slipped and (past_mark(31) = '1') = was_back) or
                       (not slipped and (gained(31) = '1') = was_back);
-        first      <= false;
+        tracking   <= true;
       end if;
 
       if ((at_clock(2) and not trails) or (at_clock(4) and (leads or has_jumped))) then
@@ -124,7 +124,7 @@ begin
 
       if (rst = '1') then
         at_clock <= (others => false);
-        first    <= true;
+        tracking <= false;
         backward <= false;
         addend   <= (0, 0);
         rotor    <= (0, 0);

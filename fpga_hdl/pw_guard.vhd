@@ -1,10 +1,17 @@
 -- The last block before the pins of one phase: minimum pulse, dead time and shutdown. It trusts
 -- nothing that comes before it.
 --
--- The legs follow `wanted`, but no leg flips twice within GAP ticks. With comparators on a CHB,
--- one flip up and one down may fall within GAP ticks, the lowest leg first, so the phase never
--- moves by two levels. The start of `run` counts as a flip of every leg. A gate turns on
--- DEAD_TICKS after its leg has flipped.
+-- The legs follow `wanted`, but no leg flips twice within GAP clocks, which is the dead time plus
+-- the minimum pulse. One binary counter, `age`, times both. With DEAD_TICKS = 2 and GAP = 5:
+--
+--   age        5 5 0 1 2 3 4 0 1 2 3
+--   shown      0 0 1 1 1 1 1 0 0 0 0    the leg may flip again once age has reached GAP - 1
+--   lower      1 1 1 0 0 0 0 0 0 0 1
+--   upper      0 0 0 0 0 1 1 1 0 0 0    both gates are held off while age is below DEAD_TICKS
+--
+-- With comparators on a CHB there are two such counters, one for steps of the phase up and one for
+-- steps down. One step each way may then fall within GAP clocks, the lowest leg first, so the phase
+-- never moves by two levels. The start of `run` counts as a flip of every leg.
 
 library ieee;
   use ieee.std_logic_1164.all;
@@ -17,32 +24,54 @@ library work;
 entity pw_guard is
   port (
     clk    : in    std_logic;
-    rst    : in    std_logic; -- turns the gates off without a clock
-    run    : in    boolean;   -- stage 5
-    wanted : in    legs_t;    -- stage 5
-    levels : out   legs_t;    -- stage 6
-    upper  : out   legs_t;    -- stage 7
-    lower  : out   legs_t     -- stage 7
+    rst    : in    std_logic;                          -- turns the gates off without a clock
+    run    : in    boolean;                            -- stage 5
+    wanted : in    legs_t;                             -- stage 5
+    levels : out   legs_t;                             -- stage 6
+    upper  : out   legs_t := (others => not UPPER_ON); -- stage 7
+    lower  : out   legs_t := (others => not LOWER_ON)  -- stage 7
   );
 end entity pw_guard;
 
 architecture rtl of pw_guard is
 
   constant NONE : legs_t   := (others => '0');
-  constant WAYS : positive := 1 + one_if(HAS_COMPARATORS and PHASE_LEGS > 1);
+  constant WAYS : positive := 1 + one_if(HAS_COMPARATORS and PHASE_LEGS > 1); -- 0 is up, 1 is down
 
   type masks_t is array (0 to WAYS - 1) of legs_t;
 
-  type ages_t is array (0 to WAYS - 1) of unsigned(COUNT_BITS - 1 downto 0);
+  type ages_t is array (0 to WAYS - 1) of natural range 0 to GAP;
 
-  signal running : boolean;
-  signal shown   : legs_t  := NONE;
-  signal moved   : masks_t := (others => NONE); -- by the last flip up, and down
-  signal age     : ages_t;
-  signal resting : flags_t(0 to WAYS - 1);      -- GAP has not passed since
-  signal dead    : flags_t(0 to WAYS - 1);      -- nor has DEAD_TICKS
-  signal high    : legs_t  := (others => not UPPER_ON);
-  signal low     : legs_t  := (others => not LOWER_ON);
+  signal running : boolean := false;
+  signal shown   : legs_t  := NONE;             -- each leg's level
+  signal moved   : masks_t := (others => NONE); -- the legs that flipped last
+  signal age     : ages_t  := (others => 0);    -- clocks since they did; it stops at GAP
+
+  -- '1' is on whatever the pins' polarity, so registers that power up as zeros hold the gates off.
+  signal upper_gate : legs_t := NONE;
+  signal lower_gate : legs_t := NONE;
+
+  -- The legs that step their phase the given way if they go to `level`. A cell's voltage is its
+  -- side 0 minus its side 1.
+
+  function stepping (
+    way   : natural;
+    level : legs_t
+  ) return legs_t is
+
+    variable legs : legs_t;
+
+  begin
+
+    for leg in legs_t'range loop
+
+      legs(leg) := to_logic((level(leg) = '1') = (leg mod 2 = way));
+
+    end loop;
+
+    return legs;
+
+  end function stepping;
 
 begin
 
@@ -50,50 +79,46 @@ begin
     report "GAP is the dead time plus the minimum pulse"
     severity failure;
 
-  follow : process (clk) is
+  minimum_pulse : process (clk) is
 
-    variable flips  : legs_t;
-    variable result : legs_t;
+    variable resting : legs_t; -- the legs that flipped less than GAP clocks ago
+    variable flips   : legs_t;
+    variable result  : legs_t;
 
   begin
 
     if rising_edge(clk) then
       running <= run and rst = '0';
+      resting := NONE;
       result  := shown;
 
       for way in 0 to WAYS - 1 loop
 
+        if (age(way) < GAP - 1) then
+          resting := resting or moved(way);
+        end if;
+
+      end loop;
+
+      for way in 0 to WAYS - 1 loop
+
+        flips := (wanted xor shown) and not resting;
+
+        if (WAYS = 2 and flips /= NONE) then
+          flips := flips and stepping(way, wanted);
+          flips := lowest(flips);
+        end if;
+
         if (not running) then
-          result       := wanted;
-          moved(way)   <= not NONE;
-          age(way)     <= (others => '0');
-          resting(way) <= true;
-          dead(way)    <= true;
-        elsif (resting(way)) then
-          age(way)     <= counted(age(way), COUNT_TAPS);
-          resting(way) <= age(way) /= GAP_COUNT;
-          dead(way)    <= dead(way) and age(way) /= DEAD_COUNT;
-        else
-          flips := wanted xor shown;
-          if (WAYS = 2 and flips /= NONE) then
-
-            for leg in legs_t'range loop
-
-              -- A cell's voltage is side 0 minus side 1.
-              if ((wanted(leg) = '1') = (leg mod 2 /= way) or
-                  (resting(WAYS - 1 - way) and moved(WAYS - 1 - way)(leg) = '1')) then
-                flips(leg) := '0';
-              end if;
-
-            end loop;
-
-            flips := lowest(flips);
-          end if;
-          result       := result xor flips;
-          moved(way)   <= flips;
-          age(way)     <= (others => '0');
-          resting(way) <= flips /= NONE;
-          dead(way)    <= true;
+          result     := wanted;
+          moved(way) <= not NONE;
+          age(way)   <= 0;
+        elsif (age(way) >= GAP - 1 and flips /= NONE) then
+          result     := result xor flips;
+          moved(way) <= flips;
+          age(way)   <= 0;
+        elsif (age(way) /= GAP) then
+          age(way) <= age(way) + 1;
         end if;
 
       end loop;
@@ -101,36 +126,38 @@ begin
       shown <= result;
     end if;
 
-  end process follow;
+  end process minimum_pulse;
 
-  drive : process (clk, rst) is
+  dead_time : process (clk, rst) is
 
-    variable blank : legs_t;
+    variable blank : legs_t; -- the legs whose gates must both be off
 
   begin
 
     if (rst = '1') then
-      high <= (others => not UPPER_ON);
-      low  <= (others => not LOWER_ON);
+      upper_gate <= NONE;
+      lower_gate <= NONE;
     elsif rising_edge(clk) then
       blank := (others => to_logic(not running));
 
       for way in 0 to WAYS - 1 loop
 
-        if (DEAD_TICKS > 0 and dead(way)) then
+        if (age(way) < DEAD_TICKS) then
           blank := blank or moved(way);
         end if;
 
       end loop;
 
-      high <= (shown and not blank) xnor (legs_t'range => UPPER_ON);
-      low  <= (shown nor blank) xnor (legs_t'range => LOWER_ON);
+      upper_gate <= shown and not blank;
+      lower_gate <= not shown and not blank;
     end if;
 
-  end process drive;
+  end process dead_time;
 
   levels <= shown;
-  upper  <= high;
-  lower  <= low;
+  upper  <= upper_gate when UPPER_ON = '1' else
+            not upper_gate;
+  lower  <= lower_gate when LOWER_ON = '1' else
+            not lower_gate;
 
 end architecture rtl;

@@ -24,25 +24,25 @@ entity pw_intake is
     taken   : out   command_t; -- from clock 1 until the next command's
     cue     : out   cue_t;
     ready   : out   std_logic;
-    sync    : out   std_logic
+    sync    : out   std_logic := '0'
   );
 end entity pw_intake;
 
 architecture rtl of pw_intake is
 
-  signal newest  : command_t := NO_COMMAND;
-  signal current : command_t := NO_COMMAND;
-  signal pending : boolean;
-  signal idle    : boolean;
-  signal started : boolean;
-  signal launch  : boolean;
-  signal age     : natural range 0 to LATENCY;    -- clocks since the launch
-  signal tick    : natural range 0 to PERIOD - 1; -- of the period, on the side of the commands
-  signal wraps   : boolean;                       -- the next clock begins a period
-  signal halves  : boolean;                       -- or its second half
-  signal served  : boolean;                       -- a command was taken since this period began
-  signal cues    : cue_t;
-  signal sample  : boolean;
+  signal newest  : command_t                     := NO_COMMAND;
+  signal current : command_t                     := NO_COMMAND;
+  signal pending : boolean                       := false;
+  signal busy    : boolean                       := false; -- a command is on its way to the pins
+  signal started : boolean                       := false;
+  signal launch  : boolean                       := false;
+  signal age     : natural range 0 to LATENCY    := 0;     -- clocks since the launch
+  signal tick    : natural range 0 to PERIOD - 1 := 0;     -- of the period, on the side of the commands
+  signal wraps   : boolean                       := false; -- the next clock begins a period
+  signal halves  : boolean                       := false; -- or its second half
+  signal served  : boolean                       := false; -- a command was taken since this period began
+  signal cues    : cue_t                         := (others => false);
+  signal sample  : boolean                       := false;
 
 begin
 
@@ -56,7 +56,7 @@ begin
       if (HAS_CARRIERS and started) then
         now_taken := wraps or halves;
       else
-        now_taken := (idle and (strobe = '1' or pending)) or (wraps and not served);
+        now_taken := (not busy and (strobe = '1' or pending)) or (wraps and not served);
       end if;
 
       if (launch) then
@@ -72,12 +72,12 @@ begin
       pending <= (pending or strobe = '1') and not now_taken;
       started <= started or now_taken;
       served  <= (served or (now_taken and started)) and not wraps;
-      idle    <= (idle or cues(6)) and not now_taken;
+      busy    <= (busy and not cues(6)) or now_taken;
 
-      if (idle) then
-        age <= 0;
-      else
+      if (busy) then
         age <= age + 1;
+      else
+        age <= 0;
       end if;
 
       cues <= (age = LATENCY - 9) & cues(0 to 6);
@@ -98,7 +98,7 @@ begin
         pending <= false;
         started <= false;
         served  <= false;
-        idle    <= true;
+        busy    <= false;
         age     <= 0;
         cues    <= (others => false);
         tick    <= 0;
@@ -116,6 +116,6 @@ begin
   taken <= current;
   cue   <= cues;
   ready <= to_logic(not pending) when HAS_CARRIERS else
-           to_logic(idle);
+           to_logic(not busy);
 
 end architecture rtl;

@@ -15,17 +15,17 @@ entity pw_levels is
     rst    : in    std_logic;
     go     : in    boolean;
     levels : in    levels_t;
-    valid  : out   boolean;
+    valid  : out   boolean := false;
     level  : out   level_t
   );
 end entity pw_levels;
 
 architecture rtl of pw_levels is
 
-  signal sending : flags_t(0 to 1);
+  signal sending : flags_t(0 to 1) := (others => false);
   signal left    : natural range 0 to PHASES * SAMPLES - 1;
   signal phase   : phase_t;
-  signal raw     : level_t := (others => '0');
+  signal raw     : level_t         := (others => '0');
 
 begin
 

@@ -20,9 +20,9 @@ entity pw_modes is
     taken    : in    command_t;
     step     : in    step_t;
     reverse  : in    boolean;
-    done     : out   boolean;
+    done     : out   boolean := false;
     mode     : out   mode_t;
-    m        : out   word_t := (others => '0'); -- within the range of the mode
+    m        : out   word_t  := (others => '0'); -- within the range of the mode
     outside  : out   boolean;
     clamped  : out   boolean;
     bad_mode : out   boolean
@@ -37,12 +37,12 @@ architecture rtl of pw_modes is
 
   type modes_t is array (natural range <>) of mode_t;
 
-  signal delay       : flags_t(0 to 1);
-  signal valid       : flags_t(0 to 5); -- for each stage of the pipeline
+  signal delay       : flags_t(0 to 1)       := (others => false);
+  signal valid       : flags_t(0 to 5)       := (others => false); -- for each stage of the pipeline
   signal index       : modes_t(0 to 5);
-  signal ending      : flags_t(0 to 2);
+  signal ending      : flags_t(0 to 2)       := (others => false);
   signal asked       : natural range 0 to MODES;
-  signal running     : boolean;
+  signal running     : boolean               := false;
   signal chosen      : mode_t;
   signal best        : mode_t;
   signal speed       : natural range 0 to MAX_STEP;

@@ -32,11 +32,11 @@ architecture rtl of pw_one_mode is
   constant NARROW : box_t := BOXES(0);
   constant WIDE   : box_t := BOXES(1);
 
-  signal at_clock : flags_t(1 to 3);
-  signal running  : boolean;
+  signal at_clock : flags_t(1 to 3) := (others => false);
+  signal running  : boolean         := false;
   signal below    : boolean;
   signal above    : boolean;
-  signal theta    : word_t := (others => '0');
+  signal theta    : word_t          := (others => '0');
   signal misses   : flags_t(0 to 1); -- the narrow ranges, and the wide ones
 
   function off_speed (

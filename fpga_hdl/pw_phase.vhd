@@ -26,23 +26,23 @@ entity pw_phase is
     clk      : in    std_logic;
     rst      : in    std_logic;
     cue      : in    cue_t;
-    writes   : in    boolean;  -- an edge of the next command
+    writes   : in    boolean;         -- an edge of the next command
     interval : in    cursor_t;
     place    : in    split_t;
-    found    : in    cursor_t; -- where the next command's angle lies
-    seek     : in    boolean;  -- from cue 0 to cue 4, if the cursor is to go there
+    found    : in    cursor_t;        -- where the next command's angle lies
+    seek     : in    boolean;         -- from cue 0 to cue 4, if the cursor is to go there
     bank     : in    natural range 0 to 1;
-    shape    : in    shape_t;  -- stage 0
-    backward : in    boolean;  -- stage 0, on the pattern's own axis
-    angle    : in    split_t;  -- stage 2; with a half when going forward
-    reverse  : in    boolean;  -- stage 2
-    turn     : in    turn_t;   -- stage 2
-    afresh   : in    boolean;  -- with cue 3: the legs start as the pattern has them
-    playing  : in    boolean;  -- stage 4
-    toggle   : in    boolean;  -- stage 4: a carrier mode flips the one leg
-    free     : out   boolean;  -- stage 4
-    levels   : out   legs_t;   -- stage 5
-    resynced : out   boolean   -- stage 5
+    shape    : in    shape_t;         -- stage 0
+    backward : in    boolean;         -- stage 0, on the pattern's own axis
+    angle    : in    split_t;         -- stage 2; with a half when going forward
+    reverse  : in    boolean;         -- stage 2
+    turn     : in    turn_t;          -- stage 2
+    afresh   : in    boolean;         -- with cue 3: the legs start as the pattern has them
+    playing  : in    boolean;         -- stage 4
+    toggle   : in    boolean;         -- stage 4: a carrier mode flips the one leg
+    free     : out   boolean;         -- stage 4
+    levels   : out   legs_t;          -- stage 5
+    resynced : out   boolean := false -- stage 5
   );
 end entity pw_phase;
 
@@ -59,21 +59,21 @@ architecture rtl of pw_phase is
   signal target   : cursor_t;
   signal fetched  : split_t;
   signal coming   : split_t;
-  signal looked   : move_t := MOVES(0);
-  signal move     : move_t := MOVES(0);
+  signal looked   : move_t  := MOVES(0);
+  signal move     : move_t  := MOVES(0);
   signal overdue  : natural range 0 to 255; -- 2^8 is a turn
   signal ahead    : ahead_t;
   signal inverted : boolean;
-  signal state    : legs_t := NONE;
-  signal flip     : legs_t := NONE;
-  signal flipping : legs_t := NONE;
+  signal state    : legs_t  := NONE;
+  signal flip     : legs_t  := NONE;
+  signal flipping : legs_t  := NONE;
   signal is_late  : boolean;
   signal passes   : boolean;
   signal flips    : boolean;
   signal first    : boolean;
-  signal waiting  : boolean;
-  signal waited   : unsigned(COUNT_BITS - 1 downto 0);
-  signal own      : legs_t := NONE;
+  signal waiting  : boolean := false;
+  signal waited   : natural range 0 to GAP - 1;
+  signal own      : legs_t  := NONE;
 
 begin
 
@@ -159,10 +159,10 @@ begin
       end if;
 
       if (waiting) then
-        waited  <= counted(waited, COUNT_TAPS);
-        waiting <= waited /= GAP_COUNT;
+        waited  <= waited + 1;
+        waiting <= waited /= GAP - 2;
       else
-        waited  <= (others => '0');
+        waited  <= 0;
         waiting <= toggle or (playing and (passes or flips));
         first   <= false;
       end if;

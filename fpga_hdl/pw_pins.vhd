@@ -1,7 +1,8 @@
 -- Enable and the fault latch, a guard for each phase, and the registers of the other outputs.
 --
 -- enable and fault may be asynchronous. The gates are off four clocks after the one that first
--- samples either. fault_clear acts only while the synchronised fault is low.
+-- samples either. fault_clear acts only while the synchronised fault is low. This block watches
+-- strobe itself, so no fault in an earlier block can turn a gate on before the first command.
 
 library ieee;
   use ieee.std_logic_1164.all;
@@ -18,6 +19,7 @@ entity pw_pins is
     enable      : in    std_logic;
     fault       : in    std_logic;
     fault_clear : in    std_logic;
+    strobe      : in    std_logic;
     cue         : in    cue_t;
     wanted      : in    phase_legs_t;    -- stage 5
     resynced    : in    boolean;         -- stage 6
@@ -25,10 +27,10 @@ entity pw_pins is
     flags       : in    flags_t(0 to 4); -- the command's status bits
     upper       : out   std_logic_vector(PHASES * PHASE_LEGS - 1 downto 0);
     lower       : out   std_logic_vector(PHASES * PHASE_LEGS - 1 downto 0);
-    legs        : out   std_logic_vector(PHASES * PHASE_LEGS - 1 downto 0);
+    legs        : out   std_logic_vector(PHASES * PHASE_LEGS - 1 downto 0) := (others => '0');
     faulted     : out   std_logic;
-    active_mode : out   std_logic_vector(4 downto 0);
-    status      : out   std_logic_vector(7 downto 0)
+    active_mode : out   std_logic_vector(4 downto 0)                       := (others => '0');
+    status      : out   std_logic_vector(7 downto 0)                       := (others => '0')
   );
 end entity pw_pins;
 
@@ -36,9 +38,10 @@ architecture rtl of pw_pins is
 
   signal enable_sync : std_logic_vector(0 to 1) := "00";
   signal fault_sync  : std_logic_vector(0 to 1) := "00";
-  signal enabled     : boolean;
-  signal latched     : boolean;
-  signal started     : flags_t(5 to 6);
+  signal enabled     : boolean                  := false;
+  signal latched     : boolean                  := false;
+  signal commanded   : boolean                  := false;             -- a strobe came since power-up or reset
+  signal started     : flags_t(5 to 6)          := (others => false); -- the first command has reached this stage
   signal run         : boolean;
   signal shown       : phase_legs_t;
   signal planned     : phase_legs_t;
@@ -59,7 +62,8 @@ begin
       fault_sync  <= fault & fault_sync(0);
       enabled     <= enable_sync(1) = '1';
       latched     <= fault_sync(1) = '1' or (latched and fault_clear = '0' and rst = '0');
-      started     <= (started(5) or cue(5)) & started(5);
+      commanded   <= commanded or strobe = '1';
+      started     <= (commanded and (started(5) or cue(5))) & started(5);
       planned     <= wanted;
 
       for p in phase_t loop
@@ -90,6 +94,7 @@ begin
       end if;
 
       if (rst = '1') then
+        commanded   <= false;
         started     <= (others => false);
         active_mode <= (others => '0');
         status      <= (others => '0');

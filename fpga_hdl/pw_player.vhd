@@ -29,28 +29,30 @@ entity pw_player is
     toggle     : in    flags_t(phase_t); -- stage 4
     free       : out   flags_t(phase_t); -- stage 4
     levels     : out   phase_legs_t;     -- stage 5
-    resynced   : out   boolean           -- stage 6
+    resynced   : out   boolean := false  -- stage 6
   );
 end entity pw_player;
 
 architecture rtl of pw_player is
 
-  signal bank     : natural range 0 to 1;
+  signal bank     : natural range 0 to 1 := 0;
   signal shape    : shape_t;
   signal back     : boolean;
   signal seeking  : boolean;
-  signal window   : boolean;
+  signal window   : boolean              := false;
   signal position : split_t;
   signal gain     : split_t;
   signal reversed : boolean;
   signal turned   : turns_t;
+  signal placed   : boolean              := false; -- the phases hold the levels of their legs
   signal afresh   : boolean;
-  signal playing  : boolean;
+  signal playing  : boolean              := false;
   signal lost     : flags_t(phase_t);
 
 begin
 
   seeking <= seek and is_pattern and (cue(0) or window);
+  afresh  <= not placed;
 
   switch : process (clk) is
   begin
@@ -77,9 +79,9 @@ begin
       -- After comparators the guard walks the legs over to the pattern; after a carrier mode that
       -- shares the leg, the phase carries on.
       if (cue(2)) then
-        afresh <= afresh and is_pattern;
+        placed <= placed or not is_pattern;
       elsif (cue(4)) then
-        afresh  <= HAS_COMPARATORS and not is_pattern;
+        placed  <= is_pattern or not HAS_COMPARATORS;
         playing <= is_pattern;
       end if;
 
@@ -87,7 +89,7 @@ begin
         bank     <= 0;
         window   <= false;
         resynced <= false;
-        afresh   <= true;
+        placed   <= false;
         playing  <= false;
       end if;
     end if;

@@ -34,8 +34,8 @@ architecture rtl of pw_pulses is
   signal tick     : natural range 0 to PERIOD; -- stage 3
   signal rest     : natural range 0 to PERIOD;
   signal past     : boolean;                   -- the margin
-  signal plays    : boolean;                   -- stage 4
-  signal counting : boolean;                   -- stage 5
+  signal plays    : boolean := false;          -- stage 4
+  signal counting : boolean := false;          -- stage 5
 
 begin
 
@@ -74,7 +74,7 @@ begin
     signal debt     : debt_t;
     signal twice    : debt_t;  -- the tick of the rise is half of this
     signal stays    : boolean;
-    signal armed    : boolean;
+    signal armed    : boolean := false;
     signal rise_due : boolean;
     signal on_time  : boolean;
     signal fall_due : boolean;

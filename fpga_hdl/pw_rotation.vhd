@@ -24,10 +24,10 @@ architecture rtl of pw_rotation is
 
   type eighths_t is array (phase_t) of natural range 0 to 7;
 
-  signal deciding : boolean;
+  signal deciding : boolean          := false;
   signal eighth   : eighths_t;
-  signal armed    : flags_t(phase_t);
-  signal turn     : turns_t;
+  signal armed    : flags_t(phase_t) := (others => false);
+  signal turn     : turns_t          := (others => 0);
 
 begin
 

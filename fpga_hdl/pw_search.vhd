@@ -31,7 +31,7 @@ end entity pw_search;
 
 architecture rtl of pw_search is
 
-  signal at_clock : flags_t(1 to 3 * DEPTH);
+  signal at_clock : flags_t(1 to 3 * DEPTH) := (others => false);
   signal fetched  : node_t;
   signal node     : node_t;
   signal link     : link_t;

@@ -24,7 +24,7 @@ entity pw_strips is
     m       : in    word_t;
     taken   : in    command_t;
     reverse : in    boolean;
-    done    : out   boolean;
+    done    : out   boolean := false;
     sheet   : out   sheet_index_t;
     y       : out   word_t; -- counted from the table's low end
     mirror  : out   boolean
@@ -35,7 +35,7 @@ architecture rtl of pw_strips is
 
   type sheet_indices_t is array (natural range <>) of sheet_index_t;
 
-  signal since    : flags_t(1 to 4);
+  signal since    : flags_t(1 to 4)     := (others => false);
   signal axis     : axis_t;
   signal raw      : word_t              := (others => '0');
   signal counted  : word_t              := (others => '0');
@@ -46,9 +46,9 @@ architecture rtl of pw_strips is
   signal index    : link_t;
   signal looked   : strip_t;
   signal strip    : strip_t;
-  signal begins   : flags_t(1 to 2);
+  signal begins   : flags_t(1 to 2)     := (others => false);
   signal below    : word_t              := (others => '0');
-  signal valid    : flags_t(0 to 5);
+  signal valid    : flags_t(0 to 5)     := (others => false);
   signal next_one : natural range 0 to BORDERS'length - 1;
   signal fetched  : border_t;
   signal border   : border_t;

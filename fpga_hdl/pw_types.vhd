@@ -1,4 +1,8 @@
 -- Number formats and small functions that all blocks share.
+--
+-- In every block, a register that rst clears is cleared to all zeros, and is declared with that
+-- initial value. So the modulator powers up as if it had just been reset, both on an FPGA that
+-- loads initial values and on one that clears every register. No other initial value matters.
 
 library ieee;
   use ieee.std_logic_1164.all;
@@ -66,13 +70,6 @@ package pw_types is
   -- 0 addresses its first edge, 5 moves the legs, 6 is the guard and 7 the pins.
 
   subtype cue_t is flags_t(0 to 7);
-
-  -- The next count of a shift register with linear feedback, which starts from 0.
-
-  function counted (
-    count : unsigned;
-    taps  : natural
-  ) return unsigned;
 
   function to_logic (
     flag : boolean
@@ -152,29 +149,6 @@ package body pw_types is
     return 0;
 
   end function one_if;
-
-  function counted (
-    count : unsigned;
-    taps  : natural
-  ) return unsigned is
-
-    variable fed : std_logic;
-
-  begin
-
-    fed := '1';
-
-    for i in count'range loop
-
-      if (taps / 2 ** i mod 2 = 1) then
-        fed := fed xor count(i);
-      end if;
-
-    end loop;
-
-    return count(count'high - 1 downto 0) & fed;
-
-  end function counted;
 
   function at_least (
     value : unsigned;

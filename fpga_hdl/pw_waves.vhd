@@ -23,7 +23,7 @@ entity pw_waves is
     m       : in    word_t;
     angle   : in    angle_t;
     step    : in    step_t;
-    valid   : out   boolean;
+    valid   : out   boolean := false;
     level   : out   level_t
   );
 end entity pw_waves;
@@ -33,13 +33,13 @@ architecture rtl of pw_waves is
   constant FRAME : positive := 18;
   constant ONE   : level_t  := to_signed(LEVEL_ONE, 16);
 
-  signal sampling : boolean;
-  signal working  : boolean;
+  signal sampling : boolean                      := false;
+  signal working  : boolean                      := false;
   signal sample   : natural range 0 to SAMPLES;
   signal beat     : natural range 0 to FRAME - 1;
   signal ticks    : unsigned(FRAME - 2 downto 0) := (others => '0');
   signal ahead    : angle_t                      := (others => '0');
-  signal at_clock : flags_t(0 to 18);
+  signal at_clock : flags_t(0 to 18)             := (others => false);
   signal coarse   : word_t                       := (others => '0');
   signal tripled  : unsigned(17 downto 0)        := (others => '0'); -- a knot of 96, and 11 bits more
   signal third    : natural range 0 to 2;

@@ -36,7 +36,7 @@ architecture rtl of pw_weight is
 
   signal found    : boolean;
   signal index    : link_t;
-  signal since    : flags_t(1 to 5);
+  signal since    : flags_t(1 to 5)                    := (others => false);
   signal looked   : interval_t;
   signal interval : interval_t;
   signal fetched  : word_value_t;

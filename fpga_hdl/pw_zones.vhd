@@ -15,7 +15,7 @@ entity pw_zones is
     go    : in    boolean;
     mode  : in    mode_t;
     m     : in    word_t;
-    done  : out   boolean;
+    done  : out   boolean := false;
     sheet : out   sheet_index_t
   );
 end entity pw_zones;

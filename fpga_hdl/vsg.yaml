@@ -4,9 +4,9 @@ rule:
   constant_004: {case: upper}
   generic_007: {case: upper}
   generic_map_002: {case: upper}
-  # An FPGA loads initial values, and they keep the gates off until the first reset.
+  # Initial values make the state at power-up that of a reset.
   signal_007: {disable: true}
-  # Optional inputs have defaults.
+  # Optional inputs have defaults, and outputs that are registers have initial values.
   port_012: {disable: true}
   # Entities are instantiated directly, so that no declaration is written twice.
   instantiation_034: {method: entity}

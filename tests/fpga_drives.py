@@ -1,6 +1,8 @@
 """The drives that the tests of the VHDL share, and ways to play them."""
 
 import random
+import re
+import shutil
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from pulsewright.tables.file import load_design
 from pulsewright.tables.soundness import check_table
 from pulsewright.tables.table import Axis, Sheet, Strip, Table, Zone
 from pulsewright.units import KNOT_TURN, TURN
+from pulsewright.verifier.vhdl_checks import Played, rows_of
+from pulsewright.verifier.vhdl_runs import all_scripts
 from pulsewright.verifier.vhdl_simulator import RESET, Simulator
 
 # A short period and a high speed put many edges into few clocks.
@@ -63,6 +67,21 @@ SPECS = {
 
 def simulator_of(folder):
     return Simulator(folder, load_design(folder))
+
+
+def played(simulator, clocks, seed=7):
+    scripts = all_scripts(simulator.config, seed, clocks)
+    return Played(simulator.config, scripts, simulator.simulate(rows_of(scripts)))
+
+
+def edited(source, tmp_path, file, pattern, replacement):
+    """A copy of an output folder, with one change in one of its VHDL files."""
+    folder = shutil.copytree(source, tmp_path / "edited")
+    path = next((folder / "vhdl").glob(f"*_{file}.vhd"))
+    text, count = re.subn(pattern, replacement, path.read_text(), count=1)
+    assert count
+    path.write_text(text)
+    return folder
 
 
 def made_up_design(axes):

@@ -1,80 +1,145 @@
 """yosys proves the rules of the gates on the top level, with every input left free."""
 
+import re
 import shutil
+from pathlib import Path
 
 import pytest
 from fpga_flow import Export, ExportError, export_verilog
 
-from drives import chb
-from fpga_drives import GAPS, SPECS, carrier, fpga
+from drives import TWO_LEVEL, chb
+from fpga_drives import GAPS, SPECS, SVPWM, carrier, edited, fpga
 from pulsewright.emit.vhdl_config import gate_on
+from pulsewright.model.fpga.settings import Settings
 
 PROVED, REFUTED = "Induction step proven: SUCCESS", "model found for base case: FAIL"
-SMALL = fpga(carrier("pd", "sine"), inverter=chb(2, **GAPS), vhdl={"references": "external"})
+RULES = ("INTERLOCK", "FIRST_COMMAND", "SHUTDOWN", "DEAD_TIME", "MINIMUM_PULSE")
+EXTERNAL = {"references": "external"}
+SMALL = fpga(carrier("pd", "sine"), inverter=chb(2, **GAPS), vhdl=EXTERNAL)
+# Counts that suit IGBTs: 300 clocks of dead time and 1,000 of minimum pulse.
+IGBT = fpga(
+    SVPWM,
+    period=5200,
+    inverter=TWO_LEVEL | {"dead_time_ns": 3000, "min_pulse_ns": 10_000},
+    vhdl=EXTERNAL | {"upper_gates": "active-low", "lower_gates": "active-low"},
+).replace("5000]", "500]")
+
+# How the modulator's registers power up: as declared, as zeros, or anyhow but with rst high.
+STARTS = {
+    "declared": ("", ""),
+    "zeros": ("setattr -unset init", "-set-init-zero"),
+    "reset": ("setattr -unset init", ""),
+}
 
 
-def prove(export, properties, steps):
-    """From a reset on. The blocks before the pins are cut out, so they may do anything too."""
-    ports, options = export.ports, export.design.spec.vhdl
+def monitors(export):
+    """Verilog that puts the rules on each leg, and reaches into each guard for the lemmas."""
+    design, spec = export.design, export.design.spec
+    ways = 2 if Settings(design).has_comparators and design.cells else 1
+    legs, bits = design.phase_legs, design.gap.bit_length()
+    high, low = ("" if gate_on(p) else "!" for p in (spec.vhdl.upper_gates, spec.vhdl.lower_gates))
+    started = "\\device.core.pins.commanded"
+    yield f"(* hierconn *) wire {started} ;"
+    for phase in range(3):
+        guard = f"\\device.core.pins.each_phase_n{phase + 1}_guard"
+        for name, width in {"running": 1, "age": ways * bits, "moved": ways * legs}.items():
+            yield f"(* hierconn *) wire [{width - 1}:0] {guard}.{name} ;"
+        for leg in range(legs):
+            pin = phase * legs + leg
+            wires = {"high": f"{high}upper[{pin}]", "low": f"{low}lower[{pin}]"}
+            wires |= {"started": started, "running": f"{guard}.running"}
+            for name, way in (("up", ways - 1), ("down", 0)):  # VHDL's element 0 comes first
+                wires[f"moved_{name}"] = f"{guard}.moved [{way * legs + leg}]"
+                wires[f"age_{name}"] = f"{guard}.age [{way * bits} +: {bits}]"
+            counts = f"{spec.dead_ticks}, {spec.min_pulse_ticks}, {design.gap}"
+            connected = "".join(f".{port}({wire} ), " for port, wire in wires.items())
+            yield f"gate_rules #({counts}) leg{pin}({connected}.*);"
+
+
+def prove(export, rules, steps, start="declared"):
+    """The blocks before the pins are cut out, so they may do anything too."""
+    ports, (forget, initial) = export.ports, STARTS[start]
     inputs = ", ".join(f"input [{p.width - 1}:0] {p.name}" for p in (ports.top[0], *ports.inputs))
-    last = export.design.legs - 1
+    shutil.copy(Path(__file__).with_name("gate_rules.sv"), export.work)
     (export.work / "rules.sv").write_text(f"""
         module rules({inputs});
           {" ".join(f"wire [{p.width - 1}:0] {p.name};" for p in ports.outputs)}
           {export.top} device(.*);
-          wire [{last}:0] high = {"" if gate_on(options.upper_gates) else "~"}upper;
-          wire [{last}:0] low = {"" if gate_on(options.lower_gates) else "~"}lower;
           reg begun = 0;
           always @(posedge clk) begun <= 1;
-          always @* assume(begun || rst);
-          {properties}
+          always @* assume(begun || rst || {int(start != "reset")});
+          {" ".join(monitors(export))}
         endmodule""")
     core = f"{export.top}_core/t:{export.top}"
+    defines = " ".join(f"-D{rule}" for rule in rules)
     done = export.yosys(
-        "read_verilog -sv -formal rules.sv; hierarchy -top rules; proc; "
-        f"cutpoint {core}_* {core}_pins %d; prep -flatten -top rules; async2sync; chformal -lower; "
-        f"sat -tempinduct -prove-asserts -set-assumes -maxsteps {steps}"
+        f"hierarchy -top {export.top}; proc -noopt; {forget}; "
+        f"cutpoint {core}_* {core}_pins %d; "
+        f"read_verilog -sv -formal {defines} gate_rules.sv rules.sv; "
+        "hierarchy -top rules; proc -noopt; flatten; async2sync; chformal -lower; "
+        "opt_expr -keepdc; opt_clean; wreduce -keepdc; opt_merge -keepdc; opt_clean; "
+        f"check -assert; sat -tempinduct -prove-asserts -set-assumes {initial} -maxsteps {steps}"
     )
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr
     return [verdict for verdict in (PROVED, REFUTED) if verdict in done.stdout]
 
 
-NEVER_TOGETHER = "always @* assert((high & low) == 0);"
-SHUTS_DOWN = """
-    reg [4:0] stopped = 0;
-    always @(posedge clk) stopped <= {stopped[3:0], fault || !enable};
-    always @* if (rst || stopped[4]) assert((high | low) == 0);"""
-
-
-def with_bug(folder, tmp_path, file, good, bad):
-    folder = shutil.copytree(folder, tmp_path / "seeded")
-    path = next((folder / "vhdl").glob(f"*_{file}.vhd"))
-    assert good in path.read_text()
-    path.write_text(path.read_text().replace(good, bad))
-    return folder
-
-
 @pytest.mark.parametrize(
     "spec",
-    ["chb5", SPECS["all_carriers"], SPECS["both_targets"]],
-    ids=["chb5", "mixed", "two-level"],
+    ["chb5", "chb5_carrier", IGBT],
+    ids=["staircase", "comparators", "two-level"],
 )
-def test_a_legs_gates_are_never_on_together_and_any_stop_turns_them_off(folder_of, tmp_path, spec):
-    export = Export(folder_of(spec), tmp_path, clocks=10_000)
-    assert prove(export, NEVER_TOGETHER + SHUTS_DOWN, 8) == [PROVED]
+def test_every_rule_holds_from_each_state_at_power_up(folder_of, tmp_path, spec):
+    export = Export(folder_of(spec), tmp_path, clocks=2_000)
+    for start in STARTS:
+        assert prove(export, (*RULES, "LEMMAS"), 10, start) == [PROVED], start
 
 
 @pytest.mark.parametrize(
-    ("file", "good", "bad", "rule"),
+    ("rule", "file", "good", "bad"),
     [
-        ("guard", "(shown nor blank)", "(wanted nor blank)", NEVER_TOGETHER),
-        ("pins", "enabled and not latched", "enabled", SHUTS_DOWN),
+        ("INTERLOCK", "guard", "not shown and not blank", "not wanted and not blank"),
+        ("FIRST_COMMAND", "pins", r"(signal commanded .*:= )false", r"\1true"),
+        ("SHUTDOWN", "pins", "enabled and not latched", "enabled"),
+        ("DEAD_TIME", "guard", "< DEAD_TICKS", "< DEAD_TICKS - 1"),
+        ("MINIMUM_PULSE", "guard", r"(?s)GAP - 1\)(.*)GAP - 1 and", r"GAP - 2)\1GAP - 2 and"),
     ],
-    ids=["lower gate a clock early", "fault ignored"],
+    ids=[
+        "lower gate a clock early",
+        "commanded from power-up",
+        "fault ignored",
+        "dead time a clock short",
+        "pulse a clock short",
+    ],
 )
-def test_the_proof_fails_on_a_seeded_bug(folder_of, tmp_path, file, good, bad, rule):
-    folder = with_bug(folder_of(SMALL), tmp_path, file, good, bad)
-    assert prove(Export(folder, tmp_path / "work", clocks=5_000), rule, 24) == [REFUTED]
+def test_each_rule_is_refuted_on_a_seeded_bug(folder_of, tmp_path, rule, file, good, bad):
+    """Without the lemmas, so it is the rule itself that finds a sequence of inputs to break it."""
+    folder = edited(folder_of(SMALL), tmp_path, file, good, bad)
+    assert prove(Export(folder, tmp_path / "work", clocks=1_000), [rule], 30) == [REFUTED]
+
+
+@pytest.mark.parametrize("key", ["DEAD_TICKS", "GAP"])
+def test_the_proof_fails_if_a_long_count_is_one_clock_short(folder_of, tmp_path, key):
+    def shorter(found):
+        return f"{found[1]}{int(found[2]) - 1}"
+
+    folder = edited(folder_of(IGBT), tmp_path, "config", rf"(constant {key} .*:= )(\d+)", shorter)
+    export = Export(folder, tmp_path / "work", clocks=1_000)
+    assert PROVED not in prove(export, (*RULES, "LEMMAS"), 10)
+
+
+@pytest.mark.parametrize("name", ["all_carriers", "both_targets"])
+def test_registers_that_power_up_as_zeros_play_the_same_as_declared_ones(folder_of, tmp_path, name):
+    """`Export` raises unless the edited Verilog equals the VHDL on every clock from power-up."""
+    changed = []
+
+    def zeroed(text):
+        text, count = re.subn(r"(initial\s+\w+ <= \d+'b)[01]*1[01]*;", r"\g<1>0;", text)
+        changed.append(count)
+        return text
+
+    Export(folder_of(SPECS[name]), tmp_path, 2_000, zeroed)
+    assert changed[0] > 0
 
 
 def test_an_export_that_differs_from_the_vhdl_is_refused(folder_of, tmp_path):

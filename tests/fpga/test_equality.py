@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pulsewright
-from fpga_drives import SPECS, made_up_design, simulator_of, write_vhdl
+from fpga_drives import SPECS, made_up_design, played, simulator_of, write_vhdl
 from pulsewright.emit.vhdl_search import least_depth, search_tree
 from pulsewright.model.interface import Command
 from pulsewright.tables.design import RESYNC_JUMP
@@ -16,15 +16,12 @@ from pulsewright.tables.table import Axis
 from pulsewright.units import TURN
 from pulsewright.verifier.checks import check_equality
 from pulsewright.verifier.runs import Run, running_on, wild_run
-from pulsewright.verifier.vhdl_checks import Played, rows_of
-from pulsewright.verifier.vhdl_runs import all_scripts
 from pulsewright.verifier.vhdl_simulator import Simulator
 
 
 def assert_equal_and_safe(simulator, clocks):
-    scripts = all_scripts(simulator.config, 7, clocks)
-    played = Played(simulator.config, scripts, simulator.simulate(rows_of(scripts)))
-    for check in (played.check_equality(), played.check_gates()):
+    outputs = played(simulator, clocks)
+    for check in (outputs.check_equality(), outputs.check_gates()):
         assert check.passed, check.detail
 
 
@@ -61,10 +58,10 @@ def test_the_angle_has_jumped_from_one_count_past_the_limit_on(tmp_path, way):
         ):
             commands = [Command(way * offset % TURN, step, 20000) for offset in (0, *offsets)]
             runs.append(Run(str(offsets), running_on(design, commands)))
-    played = Simulator(write_vhdl(design, tmp_path), design)([run.commands for run in runs])
-    resynced = [pulsewright.Status.RESYNC in outputs[-1].status for outputs in played]
+    traces = Simulator(write_vhdl(design, tmp_path), design)([run.commands for run in runs])
+    resynced = [pulsewright.Status.RESYNC in outputs[-1].status for outputs in traces]
     assert resynced == [False] * 3 + [True] * 3
-    assert check_equality("VHDL", design, runs, played).passed
+    assert check_equality("VHDL", design, runs, traces).passed
 
 
 def test_python_c_and_vhdl_trace_the_same_through_changes_of_mode(generated, tmp_path):

@@ -9,21 +9,12 @@ import pytest
 
 import pulsewright
 from drives import TWO_LEVEL, chb, make_spec, mode
-from fpga_drives import GAPS, SIX_STEP, SPECS, SVPWM, carrier, fpga, simulator_of
+from fpga_drives import GAPS, SIX_STEP, SPECS, SVPWM, carrier, edited, fpga, simulator_of
 from pulsewright import Command, InputError, Modulator
 from pulsewright.emit.vhdl_ports import Ports
 from pulsewright.spec import parse_spec
 from pulsewright.tables.file import load_design
 from pulsewright.verifier.vhdl import check_entries
-
-
-def edited(source, tmp_path, file, pattern, replacement):
-    folder = shutil.copytree(source, tmp_path / "edited")
-    path = next((folder / "vhdl").glob(f"*_{file}.vhd"))
-    text, count = re.subn(pattern, replacement, path.read_text(), count=1)
-    assert count
-    path.write_text(text)
-    return folder
 
 
 def ghdl(cwd, *arguments):
@@ -64,8 +55,7 @@ def test_a_change_in_any_table_is_noticed(generated, tmp_path):
 
 
 def test_a_dead_time_cut_short_fails_the_bench_and_both_checks(generated, tmp_path):
-    early = "counted(age(way), COUNT_TAPS) /= DEAD"
-    folder = edited(generated("chb5"), tmp_path, "guard", r"age\(way\) /= DEAD", early)
+    folder = edited(generated("chb5"), tmp_path, "guard", "< DEAD_TICKS", "< DEAD_TICKS - 1")
     equality, gates, *_ = pulsewright.verify(folder).checks
     assert (equality.passed, gates.passed) == (False, False)
     assert "a dead time of 49 ticks" in gates.detail

@@ -8,6 +8,7 @@ from pulsewright.emit.vhdl_bench import bench_changes, bench_inputs
 from pulsewright.emit.vhdl_config import Config, gate_on
 from pulsewright.emit.vhdl_patterns import has_two_axes
 from pulsewright.emit.vhdl_ports import Ports
+from pulsewright.spec.vhdl_target import dead_time_caveat
 from pulsewright.tables.design import Design
 
 
@@ -72,6 +73,7 @@ def template_values(config: Config) -> dict[str, Any]:
         "identity": digest(design)[:8].upper(),
         "summary": f"the modulator of {inverter}, on a clock of {spec.timer.clock_hz / 1e6:g} MHz",
         "modes": [f"{mode.name}: {mode_summary(mode)}" for mode in spec.mode],
+        "dead_time_caveat": dead_time_caveat(spec),
         "has": has,
         "latency": config.latency,
         "constants": config.constants,

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pulsewright.emit.vhdl_ports import Ports
 from pulsewright.model.fpga.core import stand_in_levels
 from pulsewright.model.fpga.pins import Inputs, expected_outputs
-from pulsewright.model.fpga.settings import SHUTDOWN_CLOCKS, Settings
+from pulsewright.model.fpga.settings import Settings
 from pulsewright.model.interface import Command, Status
 from pulsewright.units import TURN, TURN_16
 
@@ -16,7 +16,7 @@ _MOST_CLOCKS = 24_000  # keeps `generate` and the bench quick
 def bench_inputs(settings: Settings, latency: int) -> list[Inputs]:
     design = settings.design
     dwell = latency + 3 * design.gap
-    rows = [Inputs(SHUTDOWN_CLOCKS, rst=True), Inputs(3)]
+    rows = [Inputs(3 * latency + design.gap)]  # enabled from power-up, with no reset
     share = max(_MOST_CLOCKS // 2 // len(design.boxes), dwell)
     for mode, box in enumerate(design.boxes):
         for way in (1, -1):
@@ -29,9 +29,11 @@ def bench_inputs(settings: Settings, latency: int) -> list[Inputs]:
             )
             given = Inputs(1, command, stand_in_levels(settings, command), strobe=True)
             # Carriers would take a command only at their next load.
-            rows += [Inputs(1, rst=True)] * (bool(design.carriers) and share < design.period)
+            if design.carriers and share < design.period and len(rows) > 1:
+                rows.append(Inputs(1, rst=True))
             rows += [replace(given, follow=way > 0), Inputs(share)]
     stops = [Inputs(1, fault=True), Inputs(1, fault_clear=True), Inputs(20, enable=False)]
+    stops.append(Inputs(1, rst=True))
     return rows + [row for stop in stops for row in (stop, Inputs(dwell))]
 
 

@@ -3,7 +3,6 @@
 from functools import cached_property
 
 from pulsewright.emit.vhdl_carriers import carrier_part
-from pulsewright.emit.vhdl_counts import count_constants
 from pulsewright.emit.vhdl_patterns import pattern_part
 from pulsewright.emit.vhdl_syntax import Constant, Entry, Part, Rom, constant
 from pulsewright.errors import InputError
@@ -65,9 +64,8 @@ class Config:
             constant("FIRST_SPAN", settings.spans[0], "from a period's start to the next load"),
             constant("LOADS_TWICE", len(settings.spans) == 2),
             constant("LATENCY", self.latency, "from taking a command to its tick 0 on the pins"),
-            constant("DEAD_TICKS", spec.dead_ticks),
+            constant("DEAD_TICKS", spec.dead_ticks, "from one gate off to the other gate on"),
             constant("GAP", design.gap, "the least between two edges"),
-            *count_constants(design.gap, spec.dead_ticks),
             constant("UPPER_ON", f"'{gate_on(spec.vhdl.upper_gates)}'"),
             constant("LOWER_ON", f"'{gate_on(spec.vhdl.lower_gates)}'"),
             constant("MAX_STEP", design.max_step, "faster steps are clamped"),

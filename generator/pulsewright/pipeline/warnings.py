@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from pulsewright.model.fundamental_cost import Cause, fundamental_costs
 from pulsewright.spec.coverage import uncovered
+from pulsewright.spec.vhdl_target import dead_time_warnings
 from pulsewright.tables.design import Design
 
 _REMEDIES = {
@@ -17,6 +18,7 @@ _REMEDIES = {
 def design_warnings(design: Design) -> Iterator[str]:
     """Each is a sentence for the user, less its full stop."""
     yield from uncovered(design.spec)
+    yield from dead_time_warnings(design.spec)
     yield from _fundamental_warnings(design)
 
 

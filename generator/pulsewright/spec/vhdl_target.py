@@ -41,6 +41,27 @@ class VhdlOptions(Section):
             yield from _carrier_faults(spec)
 
 
+def dead_time_caveat(spec: "Spec") -> str:
+    """Why the VHDL's gates may not drive a bridge as they are; empty if they have a dead time."""
+    if spec.dead_ticks:
+        return ""
+    if "dead_time_ns" in spec.inverter.model_fields_set:
+        return "inverter.dead_time_ns is 0, so the gate driver must insert the dead time"
+    return (
+        "no dead time was specified, so the gates are not safe to drive a bridge unless the gate "
+        "driver inserts it"
+    )
+
+
+def dead_time_warnings(spec: "Spec") -> Iterator[str]:
+    """Warns of a VHDL spec that leaves out the dead time. An explicit 0 is taken as deliberate."""
+    if "vhdl" in spec.chosen_targets and "dead_time_ns" not in spec.inverter.model_fields_set:
+        yield (
+            f"the VHDL turns one gate of a leg on as the other turns off: {dead_time_caveat(spec)}"
+            ". Set inverter.dead_time_ns; write 0 if the driver does insert it"
+        )
+
+
 def _carrier_faults(spec: "Spec") -> Iterator[str]:
     period, clock = spec.timer.period_ticks, spec.timer.clock_hz
     if period > MAX_CARRIER_TICKS:

@@ -14,7 +14,7 @@ from pulsewright.verifier.options import Options
 from pulsewright.verifier.vhdl_checks import Played, rows_of
 from pulsewright.verifier.vhdl_physics import check_waveforms
 from pulsewright.verifier.vhdl_runs import all_scripts
-from pulsewright.verifier.vhdl_simulator import Simulator, wave_flag
+from pulsewright.verifier.vhdl_simulator import Simulator, UndefinedOutputError, wave_flag
 
 _CLOCKS = 200_000
 _WAVE_CLOCKS = 30_000  # of which the runs with faults and with changes of mode take two fifths
@@ -30,13 +30,16 @@ def check_vhdl(folder: Path, design: Design, options: Options) -> Iterator[Check
     entries = check_entries(folder, config)
     try:
         played = Played(config, scripts, simulator.simulate(rows_of(scripts)))
+    except UndefinedOutputError as error:
+        yield from (Check("VHDL drives every output from power-up", False, str(error)), entries)
+        return
     except ToolError:
         if entries.passed:
             raise
         yield entries  # a wrong entry can lead an address out of its table
         return
     if options.waveform:
-        shown = played.first_failure() or all_scripts(config, options.seed, _WAVE_CLOCKS)[:2]
+        shown = played.first_failure() or all_scripts(config, options.seed, _WAVE_CLOCKS)[:3]
         simulator.simulate(rows_of(shown), options.waveform)
     equality = played.check_equality()
     yield from (equality, played.check_gates(), entries)

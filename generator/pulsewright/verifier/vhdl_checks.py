@@ -9,11 +9,13 @@ from pulsewright.model.fpga.guard import Changes
 from pulsewright.model.fpga.pins import Inputs, expected_outputs, without_repeats
 from pulsewright.model.fpga.settings import SHUTDOWN_CLOCKS
 from pulsewright.model.interface import Status
+from pulsewright.spec.vhdl_target import dead_time_caveat
 from pulsewright.verifier.checks import Check
 from pulsewright.verifier.vhdl_runs import Script
 from pulsewright.verifier.vhdl_simulator import value_at
 
 _BY_LEG = {"legs": "its level", "upper": "its upper gate", "lower": "its lower gate"}
+_NO_COMMAND = "before the first command since power-up or a reset"
 
 
 class Played:
@@ -44,9 +46,11 @@ class Played:
 
     def check_gates(self) -> Check:
         """Looks at the pins alone, so it would catch a fault that the reference shares."""
-        name, spec = "VHDL keeps its gates safe", self._design.spec
+        spec = self._design.spec
+        caveat = dead_time_caveat(spec)
+        name = "VHDL interlocks its gates" if caveat else "VHDL keeps its gates safe"
         stops = list(self._stops())
-        stopped = {start for start, _ in stops}
+        stopped = {start for start, _, _ in stops}
         pulses = 0
         for leg in range(self._design.legs):
             own = sorted([*self._pulses("upper", leg), *self._pulses("lower", leg)])
@@ -58,14 +62,16 @@ class Played:
             for on, off in own:
                 if off - on < spec.min_pulse_ticks and off not in {*stopped, self._starts[-1]}:
                     return Check(name, False, self._where(on, leg, f"a pulse of {off - on} ticks"))
-                if any(on < end and start < off for start, end in stops):
-                    what = "a gate is on through a reset, a fault or a low enable"
-                    return Check(name, False, self._where(on, leg, what))
+                for start, end, cause in stops:
+                    if on < end and start < off:
+                        where = self._where(max(on, start), leg, f"a gate is on {cause}")
+                        return Check(name, False, where)
         detail = (
             f"{pulses} pulses of {spec.min_pulse_ticks} ticks or more, {spec.dead_ticks} or more "
-            f"apart in a leg, and none in {len(stops)} shutdowns"
+            f"apart in a leg; none from power-up to the first command, or in {len(stops) - 1} "
+            "shutdowns"
         )
-        return Check(name, True, detail)
+        return Check(name, True, f"{caveat}; {detail}" if caveat else detail)
 
     def _differences(self) -> Iterator[tuple[int, int, int | None, str]]:
         expected = expected_outputs(self._config.settings, self._config.latency, self._rows)
@@ -91,7 +97,7 @@ class Played:
         """Periods and ticks count from tick 0 of the run's first command."""
         index = bisect_right(self._starts, clock) - 1
         script = self._scripts[index]
-        before = next(i for i, row in enumerate(script.rows) if row.strobe)
+        before = next((i for i, row in enumerate(script.rows) if row.strobe), 0)
         first = self._starts[index] + sum(row.clocks for row in script.rows[:before])
         ticks = clock - first - self._config.latency
         period, tick = divmod(ticks, self._design.period) if ticks >= 0 else (0, ticks)
@@ -107,14 +113,21 @@ class Played:
             if level == on:
                 yield start, end
 
-    def _stops(self) -> Iterator[tuple[int, int]]:
-        """The clocks on which all gates must be off."""
+    def _stops(self) -> Iterator[tuple[int, int, str]]:
+        """The clocks on which all gates must be off, and why."""
+        waiting_since: int | None = 0
         clocks = accumulate((row.clocks for row in self._rows), initial=0)
         for row, (start, end) in zip(self._rows, pairwise(clocks), strict=True):
-            if row.rst:
-                yield start, end
+            if row.rst and waiting_since is None:
+                waiting_since = start
+            elif row.strobe and not row.rst and waiting_since is not None:
+                yield waiting_since, start + self._config.latency, _NO_COMMAND
+                waiting_since = None
             if row.fault or not row.enable:
-                yield start + SHUTDOWN_CLOCKS, end + SHUTDOWN_CLOCKS
+                cause = "through a fault or a low enable"
+                yield start + SHUTDOWN_CLOCKS, end + SHUTDOWN_CLOCKS, cause
+        if waiting_since is not None:
+            yield waiting_since, self._starts[-1], _NO_COMMAND
 
 
 def rows_of(scripts: Sequence[Script]) -> list[Inputs]:

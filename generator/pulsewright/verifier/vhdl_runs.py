@@ -18,11 +18,12 @@ from pulsewright.verifier.runs import border_runs, knot_runs, range_run, wild_ru
 from pulsewright.verifier.vhdl_simulator import RESET
 
 _WINDOW = 32  # ticks in which an edge that is aimed at falls
+_LONGEST_PAUSE = 12_000  # clocks with no strobe
 
 
 class Script(NamedTuple):
     name: str
-    rows: list[Inputs]  # from a reset on
+    rows: list[Inputs]  # from a reset on, or from power-up if they hold none at their start
 
     @property
     def clocks(self) -> int:
@@ -30,7 +31,10 @@ class Script(NamedTuple):
 
 
 def all_scripts(config: Config, seed: int, clocks: int) -> list[Script]:
-    """About `clocks` in all. Where a kind of run would take more than its share, it is sampled."""
+    """About `clocks` in all. Where a kind of run would take more than its share, it is sampled.
+
+    The first script starts from power-up, so they must be played in this order.
+    """
     return list(_Writer(config, seed).scripts(clocks))
 
 
@@ -44,6 +48,7 @@ class _Writer:
 
     def scripts(self, clocks: int) -> Iterator[Script]:
         design, rng, modes = self._design, self._rng, range(len(self._design.boxes))
+        yield self._from_power_up()
         yield self._wandering("faults, pauses and stray strobes", clocks // 5, rough=True)
         yield self._wandering("wandering through the modes", clocks // 5, rough=False)
         wild = self._paced(wild_run(design, rng, max(clocks // 10 // self._pace, 3)))
@@ -61,6 +66,19 @@ class _Writer:
         knots = [run for mode in design.patterns for run in knot_runs(design, mode)]
         rng.shuffle(knots)
         yield from self._some(map(self._creeping, knots), clocks // 5)
+
+    def _from_power_up(self) -> Script:
+        """Enabled and never reset: a wait in which no gate may turn on, and then two commands.
+
+        The first command gives no angle and no direction, so it plays from their initial values.
+        """
+        design, rng = self._design, self._rng
+        wait = min(design.period, _LONGEST_PAUSE) + 2 * self._latency + design.gap
+        command = self._inside(rng.randrange(len(design.boxes)))
+        first = replace(self._given(replace(command, step=0)), follow=False)
+        dwell = self._idle(self._pace + 2 * design.gap)
+        rows = [self._idle(wait), first, dwell, self._given(command), dwell]
+        return Script("from power-up, with no reset", [*rows, self._idle(self._latency)])
 
     def _some(self, scripts: Iterable[Script], clocks: int) -> Iterator[Script]:
         for script in scripts:
@@ -191,5 +209,5 @@ class _Writer:
         if rng.random() < 0.02:
             rows.append(replace(self._idle(rng.randint(1, 3)), rst=True, strobe=True))
         if rng.random() < 0.02:
-            rows.append(self._idle(min(2 * design.period, 12_000)))
+            rows.append(self._idle(min(2 * design.period, _LONGEST_PAUSE)))
         return rows

@@ -1,5 +1,6 @@
 """Builds the VHDL of an output folder in GHDL, and plays inputs on it."""
 
+import re
 import tempfile
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
@@ -26,6 +27,10 @@ _MOST_CLOCKS = 10**9  # the harness counts them in an integer
 _WAVE_FLAGS = {".vcd": "--vcd", ".ghw": "--wave", ".fst": "--fst"}
 
 
+class UndefinedOutputError(ToolError):
+    """An output was neither 0 nor 1, or a gate was not off before the first clock."""
+
+
 class Simulator:
     """The VHDL files that lie in a folder, analysed. It is a `Player`."""
 
@@ -43,12 +48,17 @@ class Simulator:
         run_tool([*self._ghdl, "-a", *files, harness], "analyse the VHDL", self._work)
 
     def simulate(self, rows: Sequence[Inputs], waveform: Path | None = None) -> dict[str, Changes]:
-        """The changes of each output port. `waveform` is a file for all signals."""
+        """The changes of each output port, from power-up. `waveform` is a file for all signals."""
         clocks = sum(row.clocks for row in rows)
         if clocks > _MOST_CLOCKS:
             raise InputError(f"{clocks} clocks are too many to simulate; {_MOST_CLOCKS} would work")
         (self._work / "inputs.txt").write_text(input_text(self.ports, rows), "ascii")
-        self._run(f"{self._name}_harness", clocks, [wave_flag(waveform)] if waveform else [])
+        try:
+            self._run(f"{self._name}_harness", clocks, [wave_flag(waveform)] if waveform else [])
+        except ToolError as error:
+            if said := re.search(r"harness: ([^\n]*)", str(error)):
+                raise UndefinedOutputError(said[1]) from None
+            raise
         return parse_outputs(self.ports, (self._work / "outputs.txt").read_text().splitlines())
 
     def run_bench(self, bench: str) -> str:

@@ -45,7 +45,7 @@ class _Taken(NamedTuple):
 
 
 def expected_outputs(settings: Settings, latency: int, rows: Sequence[Inputs]) -> Expected:
-    """The first row must be a reset of `SHUTDOWN_CLOCKS` or more, to fill the synchronisers."""
+    """What the outputs must be when `rows` are played from power-up. They need hold no reset."""
     return _Pins(settings, latency, rows).run()
 
 
@@ -65,10 +65,10 @@ class _Pins:
             latched[clock] = at[clock - 2].fault or kept
         self._values["faulted"] = {start: value for value, start, _ in _stretches(latched, 0)}
         for in_reset, start, end in _stretches((row.rst for row in at), 0):
-            if in_reset:
+            if in_reset or start == 0:  # the state at power-up is that of a reset
                 for port, value in {"sync": 0, "ready": 1, "active_mode": 0, "status": 0}.items():
                     self._values[port][start] = value
-            else:
+            if not in_reset:
                 self._play(list(self._intake(start, end)), end)
         options, every = self._design.spec.vhdl, (1 << self._design.legs) - 1
         for port, polarity in (("upper", options.upper_gates), ("lower", options.lower_gates)):
