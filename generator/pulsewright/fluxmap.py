@@ -39,11 +39,13 @@ class FluxMap:
         centres, fluxes = self._cell_centres
         current = complex(centres[np.argmin(abs(r_s * centres + 1j * omega * fluxes - voltage))])
         values = self._at(current)
+        # At m = 0 the voltage and the flux both vanish, so the tolerance needs a floor.
+        floor = 1e-12 * omega * float(abs(fluxes).max())
         for _ in range(_ITERATIONS):
             assert values is not None
             psi_d, psi_q, _, _, dd, qq, dq, qd = values
             error = voltage - r_s * current - 1j * omega * complex(psi_d, psi_q)
-            if abs(error) <= 1e-7 * (abs(voltage) + omega * abs(complex(psi_d, psi_q))):
+            if abs(error) <= 1e-7 * (abs(voltage) + omega * abs(complex(psi_d, psi_q))) + floor:
                 return current
             a, b, c, d = r_s - omega * qd, -omega * qq, omega * dd, r_s + omega * dq
             step = complex(d * error.real - b * error.imag, a * error.imag - c * error.real)

@@ -3,18 +3,15 @@
 import cmath
 import math
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.io
 
 import pulsewright
+import synthetic_maps
 from drives import HEPP_MACHINE, TWO_LEVEL, best, mode, spec_text
 from pulsewright.spec.fluxmap_file import read_flux_maps
-
-SHARED = Path(__file__).resolve().parents[3] / "shared" / "flux_maps"
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public flux maps are not here")
 
 I_D, I_Q = np.linspace(-400, 0, 21), np.linspace(-300, 300, 31)
 D, Q = np.meshgrid(I_D, I_Q, indexing="ij")
@@ -143,20 +140,44 @@ def test_a_map_goes_from_spec_to_verified_c(tmp_path):
     assert goes_to_verified_c(tmp_path, source, 400, theta_u_deg=(120, 150), f1_hz=(300, 450))
 
 
-@needs_shared
-def test_the_public_traction_map_goes_from_spec_to_verified_c(tmp_path):
-    source = SHARED / "LUT_BRUSA_jax_grad.mat"
+def test_a_map_with_inductance_tables_goes_from_spec_to_verified_c(tmp_path):
+    source = synthetic_maps.lookup_tables(tmp_path / "source.mat")
     assert goes_to_verified_c(tmp_path, source, 400, theta_u_deg=(142, 168), f1_hz=(300, 400))
 
 
-@needs_shared
-def test_the_public_maps_hold_their_published_values():
-    traction = read_flux_map(SHARED / "LUT_BRUSA_jax_grad.mat")
-    assert traction.flux(0j).real == pytest.approx(0.07177, abs=1e-5)
-    assert traction.inductances(0j)[2:4] == pytest.approx((0.510e-3, 1.949e-3), abs=1e-6)
-    assert read_flux_map(SHARED / "baldor_400rpm_map.npz").flux(-4 + 8j) == pytest.approx(
-        0.382227 + 0.852114j, abs=1e-6
-    )
-    with_gaps = read_flux_map(SHARED / "LUT_SEW_jax_grad.mat")
-    assert with_gaps.flux(-15.5 + 15.5j) is None
-    assert with_gaps.flux(-3 + 3j) is not None
+@pytest.mark.parametrize(
+    ("write", "name"),
+    [
+        (synthetic_maps.lookup_tables, "tables.mat"),
+        (synthetic_maps.lookup_tables_with_gaps, "gaps.mat"),
+        (synthetic_maps.complex_meshes, "meshes.npz"),
+    ],
+)
+@pytest.mark.parametrize("current", [0j, -40 + 80j, -125 - 33j])
+def test_the_layouts_of_published_maps_give_the_machine_that_made_them(
+    tmp_path, write, name, current
+):
+    flux_map = read_flux_map(write(tmp_path / name))
+    i_d, i_q = current.real, current.imag
+    assert flux_map.flux(current) == pytest.approx(synthetic_maps.flux(i_d, i_q), abs=5e-5)
+    expected = synthetic_maps.inductances(i_d, i_q)
+    found = flux_map.inductances(current)[2:]
+    assert found == pytest.approx([expected[k] for k in ("L_dd", "L_qq", "L_dq", "L_qd")], abs=3e-6)
+
+
+def test_a_files_own_inductance_tables_are_taken_before_differences_of_its_flux(tmp_path):
+    flux_map = read_flux_map(synthetic_maps.lookup_tables(tmp_path / "tables.mat"))
+    # At a node the table holds this to single precision. Differences would be 0.1 % off.
+    expected = synthetic_maps.inductances(-40, 0)["L_qq"]
+    assert flux_map.inductances(-40 + 0j).qq == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_map_that_ends_at_a_current_limit_holds_nothing_beyond_it(tmp_path):
+    flux_map = read_flux_map(synthetic_maps.lookup_tables_with_gaps(tmp_path / "gaps.mat"))
+    assert flux_map.flux(-155 + 155j) is None
+    assert flux_map.flux(-30 + 30j) is not None
+
+
+def test_the_short_circuit_current_at_zero_voltage_lies_inside_the_map(tmp_path):
+    path = write_csv(tmp_path / "m.csv", 0.1 + 1e-3 / 3 * D, 0.2 * np.tanh(Q / 250))
+    assert read_flux_map(path).current_for(0j, 2000, 0.0) == pytest.approx(-300)
