@@ -76,3 +76,11 @@ def _level(state):
 def three_pulse_deg(m, first_level):
     """The one angle of a quarter-wave pattern with m = first_level·4/π·(1 − 2·cos α)."""
     return float(np.degrees(np.arccos((1 - first_level * m * np.pi / 4) / 2)))
+
+
+def moved_at_equal_fundamental(knot, steps, change):
+    """Moves the first of two quarter-wave angles, in a table's unit, and the second to match."""
+    first, second = np.array(knot) * 2 * np.pi / 2**17
+    moved = first + change * 2 * np.pi / 2**17
+    matched = np.arccos(np.cos(second) + steps[0] / steps[1] * (np.cos(first) - np.cos(moved)))
+    return [knot[0] + change, round(matched * 2**17 / 2 / np.pi)]

@@ -81,25 +81,6 @@ def test_verify_writes_junit_for_a_pass_and_for_a_missing_compiler(generated, cl
     assert "apt install gcc" in ElementTree.parse(tmp_path / "fail.xml").find(".//failure").text
 
 
-@pytest.mark.parametrize("fault", ["fundamental", "distortion"])
-def test_verify_fails_where_code_and_reference_agree_on_a_wrong_table(generated, tmp_path, fault):
-    out = shutil.copytree(generated(SMALL), tmp_path / "out")
-    document = json.loads((out / "drive.tables.json").read_text())
-    for sheet in document["modes"][0]["sheets"]:
-        if fault == "fundamental":
-            sheet["angles"] = [[[angle - 40 for angle in knot] for knot in sheet["angles"][0]]]
-        else:  # the other type of three-pulse pattern: right in m, and much worse
-            ms = range(sheet["m_knots"][0], sheet["m_knots"][-1] + 200, 200)
-            angles = [[round(spectra.three_pulse_deg(m / 32768, -1) / 360 * 2**17)] for m in ms]
-            sheet.update(level=-1, steps=[2], m_knots=list(ms), angles=[angles])
-    (out / "drive.tables.json").write_text(json.dumps(document))
-    (tmp_path / "drive.toml").write_text(SMALL)
-    pulsewright.generate(tmp_path / "drive.toml", out)
-    (failed,) = (check for check in pulsewright.verify(out).checks if not check.passed)
-    assert failed.name == "C plays the optimum of main"
-    assert fault in failed.detail
-
-
 @pytest.mark.parametrize(
     ("arguments", "heavy"),
     [

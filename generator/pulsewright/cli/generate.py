@@ -38,6 +38,8 @@ def generate(
             folders, check=check, jobs=jobs, scheduler=scheduler, progress=progress
         )
     for result in results:
+        for warning in result.warnings:
+            print(f"warning: {warning}", file=sys.stderr)
         (_print_check if check else _print_result)(result)
     raise typer.Exit(int(check and not all(result.up_to_date for result in results)))
 
@@ -64,8 +66,6 @@ def _print_check(result: "Generated") -> None:
 
 
 def _print_result(result: "Generated") -> None:
-    for warning in result.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
     for table in result.tables:
         print(
             f"{table.mode}: {'reused' if table.reused else 'solved'}, {table.knots} knots on "

@@ -64,6 +64,11 @@ def update(folder: Path, files: Mapping[str, str]) -> Changes:
         ) from None
 
 
+def is_as_written(file: Path) -> bool:
+    """Whether a file at the top of an output folder is as `generate` left it."""
+    return _recorded(file.parent).get(file.name) == _hash(_read(file) or b"")
+
+
 def _apply(folder: Path, changes: Changes) -> None:
     staging = folder / _STAGING
     try:

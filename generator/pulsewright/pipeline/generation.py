@@ -7,7 +7,8 @@ from pathlib import Path
 
 from pulsewright.errors import InputError, PulsewrightError
 from pulsewright.pipeline import unfinished
-from pulsewright.pipeline.folder import plan, update
+from pulsewright.pipeline.accuracy import Origin, confirmed
+from pulsewright.pipeline.folder import is_as_written, plan, update
 from pulsewright.pipeline.inputs import table_inputs
 from pulsewright.pipeline.lock import locked
 from pulsewright.pipeline.outputs import emit, table_bytes
@@ -118,7 +119,9 @@ class _Order:
             if mode.is_pattern
         ]
         with locked(folder, read_only=read_only):
-            designs = [load_design(file) for file in sorted(folder.glob("*" + SUFFIX))]
+            files = sorted(folder.glob("*" + SUFFIX))
+            designs = [load_design(file) for file in files]
+            self._origin = Origin.AS_WRITTEN if all(map(is_as_written, files)) else Origin.UNKNOWN
         self.stored = {entry.inputs: entry for d in designs for entry in d.tables if entry}
         for task in self.tasks:
             if task.key not in self.stored:
@@ -127,15 +130,17 @@ class _Order:
     def check(self) -> Generated:
         if any(task.key not in self.stored for task in self.tasks):
             return Generated(self.folder, (self._spec.name + SUFFIX,))
-        files = emit(self._design({}))
+        # An edited tables file is stale whatever its distortion, so that need not be measured.
+        design, faults = self._design({}, Origin.AS_WRITTEN)
+        files = emit(design)
         with locked(self.folder, read_only=True):
             changes = plan(self.folder, files)
-        return Generated(self.folder, tuple(changes.write), changes.remove)
+        return Generated(self.folder, tuple(changes.write), changes.remove, warnings=faults)
 
     def write(
         self, solved: Mapping[str, ModeTable | PulsewrightError], recalled: set[str]
     ) -> Generated:
-        design = self._design(solved)
+        design, faults = self._design(solved, self._origin)
         changes = update(self.folder, emit(design))
         summaries = [
             _summary(self._spec, mode, entry, entry.inputs in {*self.stored, *recalled})
@@ -151,19 +156,23 @@ class _Order:
             changes.remove,
             tuple(summaries),
             table_bytes(design),
-            (*design_warnings(design), *kept),
+            (*faults, *design_warnings(design), *kept),
         )
 
-    def _design(self, solved: Mapping[str, ModeTable | PulsewrightError]) -> Design:
-        tables = {}
-        for task in self.tasks:
-            entry = self.stored.get(task.key) or solved[task.key]
+    def _design(
+        self, solved: Mapping[str, ModeTable | PulsewrightError], origin: Origin
+    ) -> tuple[Design, tuple[str, ...]]:
+        """Also returns a warning for each tolerance that a table misses."""
+        tables, faults = {}, []
+        for key, spec, mode in self.tasks:
+            entry = self.stored.get(key) or solved[key]
             if isinstance(entry, PulsewrightError):
                 raise entry
-            tables[task.mode.name] = entry
-        return Design(
-            self._spec, self.path.name, tuple(tables.get(m.name) for m in self._spec.mode)
-        )
+            own_origin = origin if key in self.stored else Origin.AS_WRITTEN
+            tables[mode.name], missed = confirmed(spec, mode, entry, own_origin)
+            faults += missed
+        in_order = tuple(tables.get(mode.name) for mode in self._spec.mode)
+        return Design(self._spec, self.path.name, in_order), tuple(faults)
 
 
 def _summary(spec: Spec, mode: Mode, entry: ModeTable, reused: bool) -> TableSummary:

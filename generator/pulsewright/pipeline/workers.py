@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from pulsewright.errors import InputError, PulsewrightError, ToolError
+from pulsewright.pipeline.accuracy import Origin, confirmed
 from pulsewright.progress import listening
 from pulsewright.spec import Mode, Spec
 from pulsewright.tables.design import ModeTable
@@ -58,7 +59,8 @@ def _solve(task: Task, threads: int | None, version: str) -> Outcome:
         )
     try:
         with using_threads(threads):
-            return task.key, ModeTable(task.key, *tabulate(task.spec, task.mode))
+            entry = ModeTable(task.key, *tabulate(task.spec, task.mode))
+            return task.key, confirmed(task.spec, task.mode, entry, Origin.SOLVED).entry
     except PulsewrightError as error:
         return task.key, error
 

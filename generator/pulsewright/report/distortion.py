@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pulsewright.report.carriers import baseline, carrier_mode
-from pulsewright.report.reading import middle_y, runs_at, waveform_at
 from pulsewright.report.switching import Switching
 from pulsewright.solver.methods.opp import objective
 from pulsewright.tables.carrier import RAILS
 from pulsewright.tables.design import Design
+from pulsewright.tables.reading import middle_y, runs_at, waveform_at
 from pulsewright.tables.table import Axis
 from pulsewright.units import M_ONE, M_SIX_STEP, degrees_of
 from pulsewright.waveform import Floats

@@ -12,11 +12,11 @@ from pulsewright.report.distortion import (
     carrier_distortion,
     pattern_distortion,
 )
-from pulsewright.report.reading import middle_y, waveform_at
 from pulsewright.report.svg import BOTTOM, LEFT, RIGHT, TOP, Chart, Point, Scale, number
 from pulsewright.report.switching import Switching
 from pulsewright.report.views import Curve, Views, views
 from pulsewright.tables.design import Design
+from pulsewright.tables.reading import middle_y, waveform_at
 from pulsewright.units import M_LINEAR, M_ONE, M_SIX_STEP
 
 

@@ -5,15 +5,15 @@ from collections import defaultdict
 from itertools import groupby, pairwise
 
 from pulsewright.pattern import Symmetry
-from pulsewright.report.reading import (
+from pulsewright.report.svg import Chart, Key, Point, Scale, Span, number, round_step
+from pulsewright.tables.design import Box
+from pulsewright.tables.reading import (
     AXIS_NAMES,
     angles_deg,
     branch_changes,
     middle_y,
     runs_at,
 )
-from pulsewright.report.svg import Chart, Key, Point, Scale, Span, number, round_step
-from pulsewright.tables.design import Box
 from pulsewright.tables.table import Axis, Table, interpolate
 from pulsewright.units import M_ONE, TURN, degrees_of
 

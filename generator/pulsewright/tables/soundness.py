@@ -12,14 +12,14 @@ from pulsewright.tables.table import Sheet, Table
 from pulsewright.units import KNOT_TURN, TURN_16
 
 EIGHTH = KNOT_TURN // 8
-_ROUNDING = 4  # units by which a knot may miss the gap; the modulator makes them up
-_LONGEST = LONGEST_INTERVAL / math.tau * KNOT_TURN + _ROUNDING
+KNOT_ROUNDING = 4  # units by which a knot may miss the gap; the modulator makes them up
+_LONGEST = LONGEST_INTERVAL / math.tau * KNOT_TURN + KNOT_ROUNDING
 
 
 def check_table(table: Table, spec: Spec, mode: Mode) -> None:
     """Raises ValueError with the cause."""
     shapes: dict[int, Shape] = {}
-    least = max(spec.gap_rad(mode) / math.tau * KNOT_TURN - _ROUNDING, 1)
+    least = max(spec.gap_rad(mode) / math.tau * KNOT_TURN - KNOT_ROUNDING, 1)
     for index, sheet in enumerate(table.sheets):
         where = f"mode {mode.name!r}, sheet {index}"
         _require(shapes.setdefault(sheet.branch, sheet.shape) == sheet.shape, where, "its branch")

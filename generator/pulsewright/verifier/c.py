@@ -1,28 +1,27 @@
 """Runs and checks the generated C."""
 
 import re
-import sys
-import tempfile
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
-
-import numpy as np
 
 from pulsewright.emit.c import emit_c
 from pulsewright.model.interface import Command, Output
 from pulsewright.model.planner import Planner
 from pulsewright.tables.design import Design
-from pulsewright.units import TURN
 from pulsewright.verifier import c_harness
+from pulsewright.verifier.c_companions import Companions, check_header
+from pulsewright.verifier.c_float import check_float_helper
 from pulsewright.verifier.c_harness import Results, Words
+from pulsewright.verifier.c_port import check_port, check_watch
 from pulsewright.verifier.carrier_physics import check_carriers
 from pulsewright.verifier.checks import Check, Run, check_equality, check_rules
 from pulsewright.verifier.cpus import chosen_cpus
+from pulsewright.verifier.flux_physics import check_changes, check_harmonic_flux
+from pulsewright.verifier.mode_rules import check_modes
 from pulsewright.verifier.options import Options
 from pulsewright.verifier.physics import check_physics
 from pulsewright.verifier.runs import all_runs
-from pulsewright.verifier.tools import find_tool, run_tool
 
 _PHYSICS_POINTS = 6
 _FLUX_EVERY = 5  # periods; the reference is slow at it
@@ -32,13 +31,8 @@ class CompiledC:
     """The C files that lie in a folder, built into a library. It is a `Player`."""
 
     def __init__(self, folder: Path, design: Design) -> None:
-        compiler = find_tool("CC", ("cc", "gcc", "clang"), "Install a C compiler: apt install gcc")
         self._design = design
-        self._scratch = tempfile.TemporaryDirectory(prefix="pulsewright-")
-        self._work = Path(self._scratch.name)
-        files = c_harness.sources(folder, design, self._work)
-        flags = ["-std=c99", "-O2", "-shared", "-fPIC"]
-        run_tool([*compiler, *flags, *files, "-o", "modulator.so"], "compile the C", self._work)
+        self._library = c_harness.Library(partial(c_harness.sources, folder, design))
 
     def __call__(self, runs: Sequence[Sequence[Command]]) -> list[list[Output]]:
         return self.results(runs, with_flux=False).outputs
@@ -48,12 +42,7 @@ class CompiledC:
         return c_harness.results(self._design, runs, rows)
 
     def run_rows(self, rows: Words) -> Words:
-        width = c_harness.output_width(self._design)
-        rows.tofile(self._work / "in")
-        child = [sys.executable, "-P", str(Path(__file__).with_name("c_child.py"))]
-        arguments = [str(self._work / "modulator.so"), "in", "out", str(len(rows)), str(width)]
-        run_tool([*child, *arguments], "run the C", self._work, 30 + len(rows) / 1e4)
-        return np.fromfile(self._work / "out", np.uint32).reshape(-1, width)
+        return self._library.run(rows, c_harness.output_width(self._design))
 
 
 def check_c(folder: Path, design: Design, options: Options) -> Iterator[Check]:
@@ -62,11 +51,22 @@ def check_c(folder: Path, design: Design, options: Options) -> Iterator[Check]:
     results = play.results([run.commands for run in runs])
     yield check_equality("C", design, runs, results.outputs)
     yield check_rules("C", design, runs, results.outputs)
+    yield check_modes("C", design, runs, results.outputs)
     if design.spec.c.harmonic_flux:
         yield _check_flux(design, runs, results)
     yield _check_entries(folder, design)
-    yield from check_physics("C", _allowing_guards(design), play, options.seed, _PHYSICS_POINTS)
+    yield from check_physics("C", design, play, options.seed, _PHYSICS_POINTS)
     yield from check_carriers("C", design, play, options.seed, _PHYSICS_POINTS)
+    if design.spec.c.harmonic_flux:
+        yield check_harmonic_flux(design, play.results, options.seed)
+    if design.corrects_flux:
+        yield from check_changes(design, play.results, options.seed)
+    companions = Companions(folder, design)
+    yield check_header(companions)
+    yield check_float_helper(companions, options.seed)
+    if port := design.spec.timer.port:
+        yield check_port(companions, port, results.outputs)
+        yield check_watch(companions, options.seed)
     for cpu in cpus:
         yield _check_cpu(folder, design, cpu, runs, results)
 
@@ -108,23 +108,6 @@ def _check_flux(design: Design, runs: Sequence[Run], results: Results) -> Check:
                 where = f"period {period}, tick {tick}, in the run '{run.name}'"
                 return Check(name, False, f"{where}: {tuple(got)}, and not {tuple(want)}")
     return Check(name, True, f"{compared} samples")
-
-
-def _allowing_guards(design: Design) -> Design:
-    """Widens the tolerances by what two edges do that wait for the end of a port's guard band."""
-    window, tables = design.window, design.spec.tables
-    delay = (window.tail + window.first - window.at_zero) * design.top_step / TURN
-    if not delay:
-        return design
-    # An edge that moves by a share of a turn changes the fundamental by 4 times that share. Near
-    # six-step, where it is steepest, the distortion changes by about 20 % for 0.01 of m.
-    wider = tables.model_copy(
-        update={
-            "max_m_error": tables.max_m_error + 8 * delay,
-            "max_loss_percent": tables.max_loss_percent + 2000 * 8 * delay,
-        }
-    )
-    return replace(design, spec=design.spec.model_copy(update={"tables": wider}))
 
 
 def _check_entries(folder: Path, design: Design) -> Check:

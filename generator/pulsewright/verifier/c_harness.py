@@ -1,6 +1,8 @@
-"""The rows of words that go into and come out of `templates/c/harness.j2`."""
+"""Builds and runs a C harness, and lays out the rows of words of `templates/c/harness.j2`."""
 
-from collections.abc import Sequence
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +14,7 @@ from pulsewright.emit.render import render
 from pulsewright.errors import ToolError
 from pulsewright.model.interface import Command, Flux, Leg, Output, Status
 from pulsewright.tables.design import Design
+from pulsewright.verifier.tools import find_tool, run_tool
 
 Words = NDArray[np.uint32]
 NO_FLUX = 0xFFFFFFFF  # in place of a tick: the harmonic flux is not asked for
@@ -24,14 +27,39 @@ class Results(NamedTuple):
     fluxes: list[list[Flux]]
 
 
+class Library:
+    """A harness, built for this machine. It runs in a process of its own, since it may crash."""
+
+    def __init__(self, arguments: Callable[[Path], list[str]]) -> None:
+        """`arguments` writes the harness into a scratch folder, and names what to compile."""
+        compiler = find_tool("CC", ("cc", "gcc", "clang"), "Install a C compiler: apt install gcc")
+        self._scratch = tempfile.TemporaryDirectory(prefix="pulsewright-")
+        self._work = Path(self._scratch.name)
+        command = [*compiler, "-std=c99", "-O2", "-shared", "-fPIC", *arguments(self._work)]
+        run_tool([*command, "-o", "harness.so"], "compile the C", self._work)
+
+    def run(self, rows: Words, width: int) -> Words:
+        """Returns a row of `width` words for each row that it is given."""
+        rows.tofile(self._work / "in")
+        child = [sys.executable, "-P", str(Path(__file__).with_name("c_child.py"))]
+        arguments = [str(self._work / "harness.so"), "in", "out", str(len(rows)), str(width)]
+        run_tool([*child, *arguments], "run the C", self._work, 30 + len(rows) / 1e4)
+        return np.fromfile(self._work / "out", np.uint32).reshape(-1, width)
+
+
 def sources(folder: Path, design: Design, work: Path) -> list[str]:
     """A compiler's arguments for the harness, which it writes, and the C files in a folder."""
     home, name = folder.resolve() / "c", design.spec.name
     if not (home / f"{name}.c").is_file():
         raise ToolError(f"{folder / 'c' / name}.c is missing; run `pulsewright generate`")
     harness = render("c/harness.j2", n=name, N=name.upper(), design=design)
+    return [*harness_arguments(folder, harness, work), *map(str, sorted(home.glob("*.c")))]
+
+
+def harness_arguments(folder: Path, harness: str, work: Path) -> list[str]:
+    """Writes a harness that includes headers of a folder, and returns a compiler's arguments."""
     (work / "harness.c").write_text(harness, encoding="utf-8")
-    return ["-iquote", str(home), "harness.c", *map(str, sorted(home.glob("*.c")))]
+    return ["-iquote", str(folder.resolve() / "c"), "harness.c"]
 
 
 def flux_tick(design: Design, period: int) -> int:

@@ -1,12 +1,17 @@
 """Checks that hold for any target: equality with the reference, and the rules of the output."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 from pulsewright.model.interface import Command, Leg, Output
 from pulsewright.model.modulator import Modulator
+from pulsewright.spec import Spec
 from pulsewright.tables.design import Design
+from pulsewright.units import M_ONE, TURN, degrees_of
 
 # Plays each list of commands from reset, one command a period.
 Player = Callable[[Sequence[Sequence[Command]]], list[list[Output]]]
@@ -28,6 +33,24 @@ class Flip(NamedTuple):
     tick: int
     leg: int
     level: int
+
+
+def ticks_for(spec: Spec, nanoseconds: float) -> int:
+    """The fewest ticks that last so long.
+
+    The generator has a conversion of its own, which a check must not take on trust.
+    """
+    tick_ns = 10**9 / Fraction(str(spec.timer.clock_hz))
+    return math.ceil(Fraction(str(nanoseconds)) / tick_ns)
+
+
+def in_units(design: Design, command: Command) -> str:
+    """A command's operating point, for a message."""
+    f1_hz = command.step / TURN * design.spec.timer.clock_hz
+    words = f"m = {command.m / M_ONE:.4f}, {f1_hz:.6g} Hz, θ_u = {degrees_of(command.theta_u):.2f}°"
+    if any(mode.load_angle_deg for mode in design.spec.mode):
+        words += f", load angle {degrees_of(command.load_angle):.2f}°"
+    return words
 
 
 def reference_player(design: Design) -> Player:
@@ -72,17 +95,29 @@ def check_rules(
 ) -> Check:
     """Looks at the edges alone, so it would catch a fault that the reference shares."""
     name, edges = f"{target} keeps its edges apart", 0
+    spec, inverter = design.spec, design.spec.inverter
+    gap = max(ticks_for(spec, inverter.min_pulse_ns) + ticks_for(spec, inverter.dead_time_ns), 1)
     for run, outputs in zip(runs, played, strict=True):
+        for period, output in enumerate(outputs):
+            for leg, own in enumerate(output.legs):
+                if not _is_well_formed(own, design.period):
+                    what = f"starts at {own.level} with edges {list(own.ticks)}"
+                    where = f"period {period}, leg {leg}"
+                    return Check(name, False, f"{where} {what}, in the run '{run.name}'")
         last: dict[int, int] = {}
         for tick, leg, _ in flips(outputs, design.period):
             phase = leg // design.phase_legs
-            if phase in last and tick - last[phase] < design.gap:
+            if phase in last and tick - last[phase] < gap:
                 where = f"period {tick // design.period}, leg {leg}, tick {tick % design.period}"
-                detail = f"{tick - last[phase]} ticks after the last edge of its phase"
+                detail = f"{tick - last[phase]} ticks after its phase's last edge (needed {gap})"
                 return Check(name, False, f"{where}: {detail}, in the run '{run.name}'")
             if tick:
                 last[phase], edges = tick, edges + 1
-    return Check(name, True, f"{edges} edges, none within {design.gap} ticks of another")
+    return Check(name, True, f"{edges} edges, none within {gap} ticks of another")
+
+
+def _is_well_formed(leg: Leg, period: int) -> bool:
+    return leg.level in (0, 1) and all(a < b for a, b in pairwise((0, *leg.ticks, period)))
 
 
 def _difference(want: Output, got: Output) -> str:

@@ -1,46 +1,249 @@
-"""Holds the played edges against the floating-point optimum, which is searched for afresh.
+"""Holds the edges that a pattern mode plays against its table, and that against the optimum.
 
-Target and reference could agree and both be wrong. This check shares neither their arithmetic
-nor the optimiser's cost function: it takes the spectrum of the edges that came out.
+Target and reference could agree and both be wrong. This check shares no arithmetic with them: it
+reads the table in floating point, works out where each edge must fall, and judges the resulting
+waveform against a fresh search at the commanded operating point.
 """
 
 import math
 import random
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from pulsewright.machine import ripple
-from pulsewright.model.interface import Command, Output
-from pulsewright.solver.given import branch_at, given_branches
-from pulsewright.solver.goal import Goal, Term, fundamental
-from pulsewright.solver.problem import M_AT_REST, Problem
-from pulsewright.solver.search import optima_at
+from pulsewright.model.interface import Command, Output, Status
+from pulsewright.pattern import Pattern, Shape, Symmetry
+from pulsewright.tables import excess_distortion
 from pulsewright.tables.design import PHASES, Design
-from pulsewright.tables.table import Axis
-from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16, m_to_int
-from pulsewright.verifier.checks import Check, Player, flips
+from pulsewright.tables.inspection import (
+    Inspection,
+    Measured,
+    condition_errors,
+    edge_angles,
+    edge_steps,
+    spectrum,
+)
+from pulsewright.tables.reading import cell_at, pattern_at
+from pulsewright.tables.table import Axis, Table
+from pulsewright.units import M_ONE, TURN, TURN_16
+from pulsewright.verifier.checks import Check, Player, flips, in_units
+from pulsewright.verifier.edge_timing import Edges, TimingError, match_edges, phase_edges
+from pulsewright.verifier.rotation import check_rotation
 from pulsewright.verifier.runs import running_on
 from pulsewright.waveform import PERIOD, Waveform
 
-_LOW = np.arange(1, 26)  # the harmonics that tell solutions apart
-_MOST_PERIODS = 200_000  # in a turn; only a mode that is slower still is played above its range
+_MAX_RATIO = 20_000  # periods in a turn; only a mode that is slower still is played above its range
 _PERIODS_FOR_A_MODE = 20_000  # fewer points are played where they would take more
+_PLAYED_FOR_EACH_SEARCH = 4
+_JITTER = TURN // 1200  # 0.3°
+_WEIGHT_ROUNDING = 4 / 2**15  # of the distance between two knots' angles
+
+
+class _Trial(NamedTuple):
+    """A run that ends with more than an electrical period of one steady command."""
+
+    command: Command  # its angle is γ at the run's tick 0, had it been steady from there
+    commands: list[Command]
+    start: int  # the tick from which the modulator must have found its place
+    jitter: int  # the most noise on the angle
+
+
+class _Ideal(NamedTuple):
+    """What a command asks of the table."""
+
+    sheet: int
+    pattern: Pattern  # on the phase's own axis, so mirrored where the table is read that way
+    rounding: float  # rad by which the integer interpolation may miss an angle
 
 
 def check_physics(
     target: str, design: Design, play: Player, seed: int, points: int
 ) -> Iterator[Check]:
-    """One check for each mode: a turn at each of some seeded points, in alternate directions."""
+    """One check for each pattern mode. The first `points` seeded commands get a fresh search."""
     rng = random.Random(seed)
     for mode in design.patterns:
-        commands = [_command(design, mode, rng, (-1) ** k) for k in range(points)]
-        commands = commands[
-            : max(_PERIODS_FOR_A_MODE * abs(commands[0].step) * design.period // TURN, 1)
-        ]
-        turns = [[c] * (TURN // (abs(c.step) * design.period) + 2) for c in commands]
-        played = play([running_on(design, turn) for turn in turns])
-        yield _check_mode(target, design, mode, commands, played)
+        trials = [_trial(design, mode, rng, 0)]
+        affordable = _PERIODS_FOR_A_MODE // len(trials[0].commands)
+        count = min(points * _PLAYED_FOR_EACH_SEARCH, affordable)
+        trials += [_trial(design, mode, rng, k) for k in range(1, count)]
+        played = play([trial.commands for trial in trials])
+        name = f"{target} plays the optimum of {design.spec.mode[mode].name}"
+        yield Check(name, *_judge(design, mode, trials, played, points))
+    if design.spec.inverter.rotate_cells and design.patterns and design.cells > 1:
+        yield check_rotation(target, design, play)
+
+
+def _trial(design: Design, mode: int, rng: random.Random, number: int) -> _Trial:
+    """Trials take turns in direction, and in what disturbs them: a reversal, a jump or jitter."""
+    box, table, period = design.boxes[mode], design.patterns[mode], design.period
+    speed = min(max(box.speed_high, TURN // (_MAX_RATIO * period)), design.max_step)
+    reverse, disturbance = number % 2 == 1, number // 2 % 4
+    theta_u = box.theta_low + rng.randint(0, box.theta_span)
+    command = Command(
+        angle=rng.getrandbits(32),
+        step=-speed if reverse else speed,
+        m=rng.randint(box.m_low, box.m_high),
+        theta_u=(theta_u + TURN_16 // 2 * (reverse and table.axis is Axis.THETA_U)) % TURN_16,
+        load_angle=rng.randint(table.y_low, table.y_high) % TURN_16,
+        mode=mode + 1,
+    )
+    steady = replace(command, angle=0)
+    lead_in, jitter = [], 0
+    # A table that depends on the direction would hold its old branch for a while after a reversal.
+    if disturbance == 1 and table.axis in (None, Axis.FOLDED_THETA_U):
+        lead_in = [replace(steady, angle=2 * command.step * period % TURN, step=-command.step)]
+    elif disturbance in (1, 2):
+        lead_in = [replace(steady, angle=rng.randrange(TURN // 16, TURN * 15 // 16))]
+    elif disturbance == 3:
+        jitter = _JITTER
+    # Each leg may start at the wrong level, and takes one edge spacing to be put right.
+    start = (len(lead_in) + 1) * period + 2 * (design.phase_legs + 1) * max(design.gap, 1)
+    start += 2 * jitter // speed
+    periods = (start + (TURN + 2 * jitter) // speed + design.gap * design.phase_legs) // period + 3
+    noisy = [
+        replace(steady, angle=rng.randint(-jitter, jitter) % TURN) if jitter else steady
+        for _ in range(periods - len(lead_in))
+    ]
+    placed = running_on(design, [replace(c, step=command.step) for c in lead_in] + noisy)
+    commands = [
+        replace(own, angle=(own.angle + command.angle) % TURN, step=asked.step)
+        for own, asked in zip(placed, lead_in + noisy, strict=True)
+    ]
+    return _Trial(command, commands, start, jitter)
+
+
+def _judge(
+    design: Design, mode: int, trials: list[_Trial], played: list[list[Output]], searches: int
+) -> tuple[bool, str]:
+    inspection = Inspection(design.spec, design.spec.mode[mode], design.patterns[mode])
+    if not excess_distortion.follows_the_best_branch(inspection):
+        searches = 0
+    worst: dict[str, Measured] = {}
+    timer_error = 0.0
+    for number, (trial, outputs) in enumerate(zip(trials, played, strict=True)):
+        where = f"for {in_units(design, trial.command)}"
+        ideal = _ideal(inspection.table, trial.command)
+        try:
+            error = _check_edges(design, trial, ideal, outputs)
+        except TimingError as fault:
+            return False, f"{fault}, {where}"
+        timer_error = max(timer_error, 0.0 if trial.jitter else error)
+        for what, measured in _measure(inspection, trial.command, ideal, number < searches, where):
+            if not measured.passed:
+                return False, measured.fault
+            worst[what] = max(worst.get(what, measured), measured)
+    summaries = ", ".join(measured.summary for measured in worst.values())
+    searched = f", {min(searches, len(trials))} of them searched afresh" if searches else ""
+    return True, (
+        f"every edge on the tick that the table and the timer demand, which moves the fundamental "
+        f"by up to {timer_error:.5f}; before that, {summaries}, at {len(trials)} points{searched}"
+    )
+
+
+def _ideal(table: Table, command: Command) -> _Ideal:
+    reverse, half = command.step < 0, TURN_16 // 2
+    y, mirrored = 0, False
+    if table.axis is Axis.FOLDED_THETA_U:
+        mirrored = command.theta_u % half < half // 2
+        y = half - command.theta_u % half if mirrored else command.theta_u % half
+    elif table.axis is Axis.THETA_U:
+        y = command.theta_u + half * reverse
+    elif table.axis is Axis.LOAD_ANGLE:
+        y, mirrored = command.load_angle, reverse
+    y = table.y_low + (y - table.y_low) % TURN_16
+    strip = table.strip_at(y)
+    index = strip.zones[strip.zone_at(command.m, y)].sheet
+    pattern = pattern_at(table.sheets[index], command.m, y)
+    corners = cell_at(table.sheets[index], command.m, y)[0]
+    spread = np.ptp(corners, axis=(0, 1)).max(initial=0.0)
+    rounding = _WEIGHT_ROUNDING * spread + 2 * math.tau / TURN
+    return _Ideal(index, _mirror_image(pattern) if mirrored else pattern, rounding)
+
+
+def _mirror_image(pattern: Pattern) -> Pattern:
+    """About x = 90°, which keeps the fundamental."""
+    steps = tuple(-edge.step for edge in reversed(pattern.shape.edges))
+    angles = (math.pi - edge_angles(pattern))[::-1]
+    return Pattern(Shape(Symmetry.NONE, pattern.shape.levels[-1], steps), tuple(angles.tolist()))
+
+
+def _check_edges(design: Design, trial: _Trial, ideal: _Ideal, outputs: Sequence[Output]) -> float:
+    """Returns how far the timer has moved a phase's fundamental. Raises `TimingError`."""
+    command, top = trial.command, design.cells or 1
+    flags = (Status.RESYNC | Status.DEFERRED) if not trial.jitter else Status.RESYNC
+    for period in range(trial.start // design.period + 1, len(outputs)):
+        if raised := outputs[period].status & flags:
+            raise TimingError(f"period {period} of a steady run has the status {raised.name}")
+    per_tick = command.step * math.tau / TURN
+    early = (ideal.rounding + trial.jitter * math.tau / TURN) / abs(per_tick)
+    # Jitter can put one edge too many into a period, and the last then waits for the next.
+    late = early + (design.period if trial.jitter and design.spec.timer.edge_limit else 0)
+    at, levels = edge_angles(ideal.pattern), np.array(ideal.pattern.shape.levels) / top
+    if command.step < 0:
+        at, levels = at[::-1], np.roll(levels, 1)[::-1]
+    turn_ticks, worst = math.tau / abs(per_tick), 0.0
+    laps = np.arange(-3, len(outputs) * design.period // turn_ticks + 4)
+    for phase, played in enumerate(phase_edges(design, outputs)):
+        # Phase a's fundamental is m·cos(γ + θ_u), and a pattern's is m·sin x.
+        x = (command.angle / TURN + command.theta_u / TURN_16 + 1 / 4 - phase / PHASES) % 1
+        ticks = np.add.outer(laps * turn_ticks, (at - x * math.tau) / per_tick).ravel()
+        due = Edges(ticks, np.tile(levels, len(laps)))
+        zero = (-x if command.step > 0 else x) % 1 * turn_ticks
+        for own in _slices(design, played, due, trial.start, len(at), (zero, turn_ticks)):
+            try:
+                wanted = match_edges(design, played, own, due, (early, late))
+            except TimingError as fault:
+                raise TimingError(f"phase {'abc'[phase]}: {fault}") from None
+            steps = played.levels[own] - np.roll(played.levels, 1)[own]
+            moved, meant = (spectrum(t * per_tick, steps, [1]) for t in (played.ticks[own], wanted))
+            worst = max(worst, abs(moved - meant).item())
+    return worst
+
+
+def _slices(
+    design: Design, played: Edges, due: Edges, start: int, count: int, zeros: tuple[float, float]
+) -> list[slice]:
+    """The played edges that are to be checked: `count` of them from the tick `start` on.
+
+    Rotating cells hand over in the control period after the fundamental's rising zero, which comes
+    at the first of `zeros` and then at intervals of the second. If the cells are busy then, the
+    handover adds edges of its own, and that stretch is left out.
+    """
+    first = int(np.searchsorted(played.ticks, start))
+    whole, (zero, turn) = [slice(first, first + count)], zeros
+    if not design.spec.inverter.rotate_cells:
+        return whole
+    margin = _JITTER / TURN * turn + design.phase_legs * design.gap
+    lasts = design.period + 4 * margin
+    before, after = np.searchsorted(due.ticks, [zero - 2 * margin, zero + design.period + margin])
+    if before == after and due.levels[before - 1] == 0:
+        return whole
+    ends = zero + lasts + turn * np.arange(-1, start // turn + 3)
+    spans = [(max(end, start), min(end - lasts - margin + turn, start + turn)) for end in ends]
+    indices = np.searchsorted(played.ticks, spans).tolist()
+    return [slice(low, high) for low, high in indices if low < high]
+
+
+def _measure(
+    inspection: Inspection, command: Command, ideal: _Ideal, search: bool, where: str
+) -> Iterator[tuple[str, Measured]]:
+    """Judges a pattern at the commanded operating point, not at the one that the table stores."""
+    reverse, problem = command.step < 0, inspection.problem_of(ideal.sheet)
+    angle = (command.theta_u / TURN_16 + reverse / 2) * math.tau
+    if inspection.table.axis is Axis.LOAD_ANGLE:
+        # In reverse, a current that lags in time leads on the angle's axis.
+        angle = (-1 if reverse else 1) * command.load_angle * math.tau / TURN_16
+    at, steps = edge_angles(ideal.pattern), edge_steps(ideal.pattern, problem.family.top_level)
+    errors = condition_errors(at, steps, inspection.conditions_at(ideal.sheet, command.m, angle))
+    yield "fundamental", inspection.harmonic_measured(*errors[0], where)
+    if errors[1:]:
+        yield "harmonics", inspection.harmonic_measured(*max(errors[1:]), where)
+    if search:
+        m = command.m / M_ONE
+        excess = excess_distortion.against_fresh_search(problem, ideal.pattern, m, angle)
+        yield "distortion", excess_distortion.excess_measured(inspection, excess, where)
 
 
 def played_waveform(
@@ -62,96 +265,3 @@ def played_waveform(
     if command.step > 0:
         return Waveform.from_edges(at, after)
     return Waveform.from_edges(at[::-1], np.roll(after, 1)[::-1])
-
-
-def _command(design: Design, mode: int, rng: random.Random, direction: int) -> Command:
-    box, table = design.boxes[mode], design.patterns[mode]
-    speed = max(box.speed_high, TURN // (_MOST_PERIODS * design.period))
-    theta_u = box.theta_low + rng.randint(0, box.theta_span)
-    if direction < 0 and design.follows_direction(mode):
-        theta_u += TURN_16 // 2
-    return Command(
-        step=direction * min(speed, design.max_step),
-        m=rng.randint(box.m_low, box.m_high),
-        theta_u=theta_u % TURN_16,
-        load_angle=rng.randint(table.y_low, table.y_high) % TURN_16,
-        mode=mode + 1,
-    )
-
-
-def _check_mode(
-    target: str, design: Design, index: int, commands: list[Command], played: list[list[Output]]
-) -> Check:
-    spec, mode = design.spec, design.spec.mode[index]
-    name = f"{target} plays the optimum of {mode.name}"
-    worst_error = worst_loss = 0.0
-    for command, outputs in zip(commands, played, strict=True):
-        where = f"for {command}"
-        goal, floor, optima = _expected(design, index, command)
-        if not optima and mode.method != "six-step":
-            return Check(name, False, f"no optimum was found {where}")
-        for phase in range(PHASES):
-            waveform = played_waveform(design, command, outputs, phase)
-            # An edge is off by up to half a tick, and by more only where the gap holds it back.
-            steps = abs(waveform.levels - np.roll(waveform.levels, 1))
-            held = design.gap - spec.min_pulse_ticks - spec.dead_ticks
-            # Six-step's edges on a CHB coincide, so each waits for all that come before it.
-            late = held * (design.cells if mode.method == "six-step" else 1 / 8)
-            rounding = steps.sum() / math.pi * abs(command.step) * PERIOD / TURN * (0.5 + late)
-            for term in (term for term in goal.terms if not term.weight):
-                error = abs(_residual(waveform, term)) - term.radius
-                allowed = spec.tables.harmonic_error(mode)
-                if term is goal.terms[0]:
-                    allowed = spec.tables.max_m_error
-                if not error <= allowed + rounding * (2 if term.partner else 1):
-                    what = f"harmonic {term.order}" if term.order > 1 else "the fundamental"
-                    return Check(name, False, f"{what} is off by {error:.5f} {where}")
-                worst_error = max(worst_error, error)
-            if optima:
-                meant = min(
-                    optima, key=lambda w: abs(w.harmonics(_LOW) - waveform.harmonics(_LOW)).sum()
-                )
-                best = math.sqrt(_cost(meant, goal) + floor)
-                loss = 100 * (math.sqrt(_cost(waveform, goal)) / best - 1)
-                if not loss <= spec.tables.max_loss_percent + 100 * rounding / 4 / best:
-                    return Check(
-                        name, False, f"distortion is {loss:.2f} % above the optimum {where}"
-                    )
-                worst_loss = max(worst_loss, loss)
-    detail = f"fundamental and conditions within {worst_error:.5f}"
-    if mode.method != "six-step":
-        detail += f", distortion within {worst_loss:.2f} %"
-    return Check(name, True, f"{detail} at {len(commands)} points")
-
-
-def _expected(design: Design, index: int, command: Command) -> tuple[Goal, float, list[Waveform]]:
-    """What a command asks for, the floor of its cost, and the waveforms that the table may mean."""
-    spec, mode, table = design.spec, design.spec.mode[index], design.patterns[index]
-    problem, m, reverse = Problem.of(spec, mode), command.m / M_ONE, command.step < 0
-    if mode.method == "six-step":
-        return Goal((fundamental(M_SIX_STEP),)), 0.0, []
-    if any(low <= command.m <= high for low, high in table.remarks.filled):
-        problem = problem.least_residual()
-    if mode.method == "opp" and mode.m[0] < M_AT_REST and command.m <= m_to_int(M_AT_REST):
-        problem = problem.at_rest()
-    angle = (command.theta_u + reverse * TURN_16 // 2) * PERIOD / TURN_16
-    if table.axis is Axis.LOAD_ANGLE:  # in reverse, a current that lags in time leads on the axis
-        angle = (-1 if reverse else 1) * command.load_angle * PERIOD / TURN_16
-    if mode.method == "table":
-        patterns = [branch_at(given_branches(spec, mode, problem.family), m).at(m)]
-    elif table.remarks.choice_loss_percent:
-        patterns = [o.pattern for o in optima_at(problem, m, angle, exhaustive=True)]
-    else:
-        patterns = [o.pattern for o in optima_at(problem, m, angle)[:1]]
-    waveforms = [shape.waveform(angles, problem.family.top_level) for shape, angles in patterns]
-    return problem.goal(m, angle, exact=True), problem.objective.cost_floor, waveforms
-
-
-def _residual(waveform: Waveform, term: Term) -> complex:
-    own, other = waveform.harmonics([term.order, term.order + 2]).tolist()
-    return complex(own + term.partner * other - 1j * term.target)
-
-
-def _cost(waveform: Waveform, goal: Goal) -> float:
-    cost = goal.ripple_weight * ripple(waveform, goal.inductances, goal.theta_u) ** 2
-    return cost + sum(term.weight * abs(_residual(waveform, term)) ** 2 for term in goal.terms)

@@ -1,0 +1,180 @@
+"""Measures a table's fundamental, conditions and spacing from its stored integers.
+
+It takes a Fourier sum over the edges, which needs no search and shares nothing with the optimiser
+but the statement of what the mode asks for.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsewright.legs import leg_states
+from pulsewright.pattern import Pattern
+from pulsewright.solver.given import GivenBranch, branch_at, given_branches
+from pulsewright.solver.goal import Term, fundamental
+from pulsewright.solver.problem import M_AT_REST, Problem
+from pulsewright.spec import Mode, Spec
+from pulsewright.tables.design import m_range
+from pulsewright.tables.probes import Probe, describe, probes_of
+from pulsewright.tables.reading import pattern_at
+from pulsewright.tables.soundness import KNOT_ROUNDING
+from pulsewright.tables.table import Table
+from pulsewright.units import KNOT_TURN, M_ONE, M_SIX_STEP, TURN_16, m_to_int
+from pulsewright.waveform import Complexes, Floats
+
+# What the user's own angles were made for is unknown, so their table keeps all of these.
+USER_ORDERS = np.arange(1, 50, 2)
+
+
+class Measured(NamedTuple):
+    """The worst value of one quantity in a table, and the most that it may be."""
+
+    value: float
+    allowed: float
+    summary: str  # says both, for a table that passes
+    fault: str  # says both and where, for one that does not
+
+    @property
+    def passed(self) -> bool:
+        return self.value <= self.allowed
+
+
+class Inspection:
+    """One mode's table, read at all of its probes."""
+
+    def __init__(self, spec: Spec, mode: Mode, table: Table) -> None:
+        self.spec, self.mode, self.table = spec, mode, table
+        self._problem = Problem.of(spec, mode)
+        self.probes = probes_of(table, m_range(mode)[0], m_to_int(spec.hysteresis.m))
+        self.patterns = [pattern_at(table.sheets[p.sheet], p.m, p.y) for p in self.probes]
+        # A sheet's margins may reach where another problem holds, so its zone decides which.
+        self._homes = {probe.sheet: probe.m for probe in self.probes if probe.in_zone}
+
+    def is_at_rest(self, sheet: int) -> bool:
+        """Whether a sheet holds what stands in for OPP near m = 0."""
+        starts_low = self.mode.method == "opp" and self.mode.m[0] < M_AT_REST
+        return starts_low and self._home(sheet) <= m_to_int(M_AT_REST)
+
+    def problem_of(self, sheet: int) -> Problem:
+        """The problem that a sheet's patterns are meant to solve."""
+        if any(low <= self._home(sheet) <= high for low, high in self.table.remarks.filled):
+            return self._problem.least_residual()
+        return self._problem.at_rest() if self.is_at_rest(sheet) else self._problem
+
+    def given_at(self, sheet: int, m: int) -> Pattern:
+        """The user's own pattern that a point of a sheet stands for."""
+        return branch_at(self._given, self._home(sheet) / M_ONE).at(m / M_ONE)
+
+    def conditions_at(self, sheet: int, m: int, angle: float) -> list[Term]:
+        """The fundamental, then each harmonic that is cancelled or limited. `angle` is in rad."""
+        if self.mode.method == "six-step":
+            return [fundamental(M_SIX_STEP)]
+        terms = self.problem_of(sheet).terms(min(m / M_ONE, M_SIX_STEP), angle)
+        return [term for term in terms if not term.weight]
+
+    def harmonics(self) -> list[Measured]:
+        """The fundamental's error, and then that of the mode's other conditions if it has any."""
+        errors = [self._errors(*entry) for entry in zip(self.probes, self.patterns, strict=True)]
+        found = []
+        for part in (slice(1), slice(1, None)):
+            if misses := [(max(own[part]), k) for k, own in enumerate(errors) if own[part]]:
+                worst, index = max(misses)
+                where = f"at {describe(self.table, self.probes[index])}"
+                found.append(self.harmonic_measured(*worst, where))
+        return found
+
+    def harmonic_measured(self, error: float, order: int, where: str) -> Measured:
+        """Words the error of the fundamental or of another harmonic, against its tolerance."""
+        tables = self.spec.tables
+        allowed = tables.max_m_error if order == 1 else tables.harmonic_error(self.mode)
+        kind, name = (
+            ("fundamental", "the fundamental") if order == 1 else ("harmonics", f"harmonic {order}")
+        )
+        figures = f"{error:.5f} (allowed {allowed:g})"
+        return Measured(
+            error, allowed, f"{kind} within {figures}", f"{name} is off by {figures} {where}"
+        )
+
+    def spacing(self) -> Iterator[Measured]:
+        """How near edges come at the top speed, against the inverter's and the timer's limit."""
+        spec = self.spec
+        yield self._closest("edges", 1, spec.min_pulse_ticks + spec.dead_ticks, by_leg=False)
+        if limit := spec.timer.edge_limit:
+            what = f"first and last of {limit + 1} edges of a leg"
+            yield self._closest(what, limit, spec.timer.period_ticks, by_leg=True)
+
+    @cached_property
+    def _given(self) -> list[GivenBranch]:
+        return given_branches(self.spec, self.mode, self._problem.family)
+
+    def _home(self, sheet: int) -> int:
+        return self._homes.get(sheet, self.table.sheets[sheet].m_knots[0])
+
+    def _errors(self, probe: Probe, pattern: Pattern) -> list[tuple[float, int]]:
+        """By how much each condition is missed, with its harmonic's order."""
+        top = self._problem.family.top_level
+        terms = self.conditions_at(probe.sheet, probe.m, probe.y * math.tau / TURN_16)
+        errors = condition_errors(edge_angles(pattern), edge_steps(pattern, top), terms)
+        if self.mode.method == "table":
+            ours, theirs = (
+                spectrum(edge_angles(own), edge_steps(own, top), USER_ORDERS[1:])
+                for own in (pattern, self.given_at(probe.sheet, probe.m))
+            )
+            errors += zip(abs(ours - theirs).tolist(), USER_ORDERS[1:].tolist(), strict=True)
+        return errors
+
+    def _closest(self, what: str, edges_on: int, needed: int, by_leg: bool) -> Measured:
+        """Each edge must lie `needed` ticks before the one that comes `edges_on` later."""
+        turn_ticks = self.spec.timer.clock_hz / self.mode.f1_hz[1]
+        spans = [self._least_span(pattern, edges_on, by_leg) for pattern in self.patterns]
+        index = int(np.argmin(spans))
+        ticks = spans[index] / math.tau * turn_ticks
+        least = max(needed - KNOT_ROUNDING / KNOT_TURN * turn_ticks, 0.0)
+        figures = f"{ticks:.1f} ticks apart (needed {least:.1f})"
+        where = describe(self.table, self.probes[index])
+        return Measured(
+            least - ticks, 1e-6, f"{what} at least {figures}", f"{what} lie {figures} at {where}"
+        )
+
+    def _least_span(self, pattern: Pattern, edges_on: int, by_leg: bool) -> float:
+        at = edge_angles(pattern)
+        groups = [at]
+        if by_leg:
+            states = np.array(leg_states(pattern.shape, self.spec.inverter.cells or 0))
+            flipped = states ^ np.roll(states, 1)
+            groups = [at[flipped == leg] for leg in set(flipped.tolist())]
+        spans = []
+        for own in groups:
+            laps, later = np.divmod(np.arange(len(own)) + edges_on, len(own))
+            spans.append((own[later] + laps * math.tau - own).min())
+        return float(min(spans))
+
+
+def edge_angles(pattern: Pattern) -> Floats:
+    """All edges of one electrical period, ascending, in rad."""
+    return np.array(pattern.shape.positions(pattern.angles))
+
+
+def edge_steps(pattern: Pattern, top_level: int) -> Floats:
+    """The change of level at each of those edges, where the top level counts as 1."""
+    return np.array([edge.step / top_level for edge in pattern.shape.edges])
+
+
+def spectrum(at: Floats, steps: Floats, orders: Sequence[int] | np.ndarray) -> Complexes:
+    """The peak phasors of a waveform with these steps at these angles. m·sin x gives −j·m."""
+    k = np.asarray(orders, dtype=float)
+    phasors: Complexes = np.exp(-1j * k[:, None] * at) @ steps / (1j * math.pi * k)
+    return phasors
+
+
+def condition_errors(at: Floats, steps: Floats, terms: Sequence[Term]) -> list[tuple[float, int]]:
+    """By how much a waveform misses each condition, with the order of the condition's harmonic."""
+    orders = [order for term in terms for order in (term.order, term.order + 2)]
+    pairs = spectrum(at, steps, orders).reshape(-1, 2).tolist()
+    return [
+        (max(abs(own + term.partner * other - 1j * term.target) - term.radius, 0.0), term.order)
+        for term, (own, other) in zip(terms, pairs, strict=True)
+    ]

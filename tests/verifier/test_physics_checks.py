@@ -1,0 +1,122 @@
+"""The checks against theory pass on any seed, and fail on faults that a reference could share."""
+
+import random
+import re
+from dataclasses import replace
+
+import pytest
+
+from drives import TIMER, TWO_LEVEL, mode, spec_text
+from firmware_drives import SPECS, compiled
+from pulsewright.model.interface import Leg, Status
+from pulsewright.verifier.carrier_physics import check_carriers
+from pulsewright.verifier.flux_physics import check_changes, check_harmonic_flux
+from pulsewright.verifier.mode_rules import check_modes
+from pulsewright.verifier.physics import check_physics
+from pulsewright.verifier.runs import range_run
+
+# A long dead time makes ePWM's guard band an eighth of the period.
+WIDE_GUARD = spec_text(
+    mode("she", pulses=7, m=(0.3, 1.1)),
+    inverter=TWO_LEVEL | {"min_pulse_ns": 2000, "dead_time_ns": 3000},
+    timer=TIMER | {"port": "epwm"},
+)
+SIX_PERIODS = spec_text(mode("svpwm", m=(0, 1.0), f1_hz=(0, 20_000 / 6)))
+
+
+def with_commands(player, change):
+    return lambda runs: player([[change(command) for command in run] for run in runs])
+
+
+def with_legs(player, change):
+    def play(runs):
+        return [
+            [output._replace(legs=tuple(map(change, output.legs))) for output in outputs]
+            for outputs in player(runs)
+        ]
+
+    return play
+
+
+def test_edges_in_a_guard_band_raise_no_false_alarm_on_any_seed(generated):
+    design, player = compiled(generated(WIDE_GUARD))
+    for seed in range(30):
+        (check,) = check_physics("C", design, player, seed, 2)
+        assert check.passed, check.detail
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda c: replace(c, m=c.m + 33), lambda c: replace(c, theta_u=(c.theta_u + 2) % 2**16)],
+    ids=["0.001 more m", "0.01 degrees more theta_u"],
+)
+def test_a_guard_band_leaves_no_slack_for_other_faults(generated, change):
+    design, player = compiled(generated(WIDE_GUARD))
+    (check,) = check_physics("C", design, with_commands(player, change), 0, 1)
+    assert not check.passed
+    assert re.match(r"phase .: it goes to level \S+ at tick \d+, where the table has", check.detail)
+
+
+def test_a_lost_pulse_is_found(generated):
+    design, player = compiled(generated(SPECS["ladder"]))
+    lossy = with_legs(player, lambda leg: Leg(leg.level, leg.ticks[len(leg.ticks) // 2 * 2 :]))
+    failed = [c.name for c in check_physics("C", design, lossy, 0, 1) if not c.passed]
+    assert "C plays the optimum of pulses_11" in failed
+
+
+def test_a_carrier_is_measured_at_its_top_speed(generated):
+    design, player = compiled(generated(SIX_PERIODS))
+    slow, fast = check_carriers("C", design, player, 0, 4)
+    assert (slow.passed, fast.passed) == (True, True)
+    assert "3333.33 Hz" in fast.name
+    # Regular sampling with six carrier periods loses 1.5/6² of the fundamental.
+    played = float(re.search(r"\(([\d.]+) for m = 1.0000\)", fast.detail)[1])
+    assert played == pytest.approx(1 - 1.5 / 36, abs=0.001)
+
+
+@pytest.mark.parametrize("name", ["svpwm", "carriers"])
+def test_a_carrier_with_two_thousandths_too_little_voltage_is_found(generated, name):
+    design, player = compiled(generated(SPECS[name]))
+    assert all(check.passed for check in check_carriers("C", design, player, 1, 4))
+    weak = with_commands(player, lambda command: replace(command, m=max(command.m - 66, 0)))
+    passed = [check.name for check in check_carriers("C", design, weak, 1, 4) if check.passed]
+    # A leg that rests on a rail may hold a residue all the while, which shows at the top speed.
+    assert set(passed) <= {"C plays the asked fundamental in rested at 400 Hz"}
+
+
+def test_a_rest_on_the_wrong_side_of_the_peak_is_found(generated):
+    design, _ = compiled(generated(SPECS["carriers"]))
+    _, other = compiled(generated(SPECS["carriers"].replace("dpwm2", "dpwm0")))
+    failed = [c.detail for c in check_carriers("C", design, other, 0, 4) if not c.passed]
+    assert len(failed) == 2
+    assert "where its pulse belongs" in failed[0]
+
+
+def test_a_change_that_leaves_its_flux_offset_is_found(generated):
+    design, player = compiled(generated(SPECS["gtm-atom"]))
+    _, plain = compiled(generated(SPECS["plain"]))
+    assert [check.passed for check in check_changes(design, player.results, 0)] == [True]
+    assert [check.passed for check in check_changes(design, plain.results, 0)] == [False]
+
+
+def test_a_harmonic_flux_that_is_a_tenth_too_small_is_found(generated):
+    design, player = compiled(generated(SPECS["salient"]))
+
+    def shrunk(runs):
+        results = player.results(runs)
+        fluxes = [[(0.9 * alpha, 0.9 * beta) for alpha, beta in run] for run in results.fluxes]
+        return results._replace(fluxes=fluxes)
+
+    assert check_harmonic_flux(design, player.results, 0).passed
+    assert not check_harmonic_flux(design, shrunk, 0).passed
+
+
+def test_a_mode_without_its_hysteresis_or_a_lost_flag_is_found(generated):
+    design, player = compiled(generated(SPECS["carriers"]))
+    _, eager = compiled(generated(SPECS["carriers"] + "[hysteresis]\nm = 0\n"))
+    runs = [range_run(design, 1, random.Random(0))]
+    right, wrong = (play([runs[0].commands]) for play in (player, eager))
+    unflagged = [[output._replace(status=Status(0)) for output in right[0]]]
+    assert check_modes("C", design, runs, right).passed
+    assert "mode 3 runs, and not mode 2" in check_modes("C", design, runs, wrong).detail
+    assert "the status lacks" in check_modes("C", design, runs, unflagged).detail

@@ -1,0 +1,58 @@
+"""`verify` exercises the files that only the user's firmware includes."""
+
+import shutil
+
+import pytest
+
+from firmware_drives import SPECS, compiled
+from pulsewright.verifier.c_companions import Companions, check_header
+from pulsewright.verifier.c_float import check_float_helper
+from pulsewright.verifier.c_port import check_port, check_watch
+
+
+def failures(folder, design):
+    companions = Companions(folder, design)
+    checks = [check_header(companions), check_float_helper(companions, 0)]
+    if port := design.spec.timer.port:
+        checks += [check_port(companions, port, []), check_watch(companions, 0)]
+    return [f"{check.name}: {check.detail}" for check in checks if not check.passed]
+
+
+@pytest.mark.parametrize("name", ["epwm", "emios", "gtm-atom", "chb", "plain"])
+def test_what_generate_wrote_passes(generated, name):
+    folder = generated(SPECS[name])
+    assert failures(folder, compiled(folder)[0]) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "old", "new", "words"),
+    [
+        (
+            "epwm",
+            "drive.h",
+            "DEAD_TICKS UINT32_C(50)",
+            "DEAD_TICKS UINT32_C(0)",
+            "is 0, and not 50",
+        ),
+        ("epwm", "drive.h", "MODE_SVPWM 2U", "MODE_SVPWM 1U", "DRIVE_MODE_SVPWM is 1"),
+        ("epwm", "drive.h", "100000000UL", "100000001UL", "DRIVE_CLOCK_HZ"),
+        ("epwm", "drive.h", "uint16_t theta_u; ", "int16_t theta_u; ", "command.theta_u is -1"),
+        ("epwm", "helpers/drive_float.h", "(65536.0F /", "(32768.0F /", "set_voltage"),
+        ("epwm", "helpers/drive_float.h", "0.0208351F", "0.021F", "gives theta_u"),
+        ("epwm", "helpers/drive_float.h", "u_dc > 0.0F", "u_dc >= 0.0F", "gives result = 1"),
+        ("epwm", "helpers/drive_float.h", "<< 2U", "<< 1U", "set_rotor"),
+        ("epwm", "helpers/drive_float.h", "(0.5F * (float)", "(1.0F * (float)", "volt_seconds"),
+        ("epwm", "ports/drive_epwm.h", "? 2U : 1U", "? 1U : 2U", "the timer starts at 1"),
+        ("epwm", "ports/drive_epwm.h", "(3U - own) <<", "3U <<", "toggle"),
+        ("epwm", "ports/drive_watch.h", "passed > 1U", "passed > 2U", "it returns 0"),
+        ("emios", "ports/drive_emios.h", "earliest = 2U", "earliest = 1U", "1 is no safe"),
+        ("emios", "ports/drive_emios.h", "->b = leg->tick[0] + 1U", "->b = leg->tick[0]", "a = "),
+        ("gtm-atom", "ports/drive_gtm_atom.h", "? never : earliest", "? never : never", "missed"),
+        ("gtm-atom", "ports/drive_gtm_atom.h", "index = 0U", "index = 1U", "for leg 0"),
+    ],
+)
+def test_an_edit_fails_and_is_named(generated, tmp_path, name, file, old, new, words):
+    path = shutil.copytree(generated(SPECS[name]), tmp_path / "out") / "c" / file
+    assert path.read_text().count(old) == 1
+    path.write_text(path.read_text().replace(old, new))
+    assert words in failures(tmp_path / "out", compiled(generated(SPECS[name]))[0])[0]
