@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from random_spec_draw import Section, gap_ticks
 from scipy.optimize import leastsq
+
+from random_spec_draw import Section, gap_ticks
 
 Floats = NDArray[np.float64]
 

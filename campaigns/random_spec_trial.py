@@ -5,11 +5,10 @@ import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import pulsewright
 from random_spec_draw import Drawn
 from random_spec_refusals import objection, read_refusal
 from random_spec_worker import RunawayError, Timed, Worker
-
-import pulsewright
 
 MAX_GENERATE_S = 60
 

@@ -6,15 +6,15 @@ import tomllib
 
 import numpy as np
 import pytest
+
+import pulsewright
 import random_spec_trial
 import random_specs
+from drives import TIMER, TWO_LEVEL, chb, mode
 from random_spec_draw import Drawn, draw
 from random_spec_refusals import Refusal, objection
 from random_spec_search import Conditions, find_pattern
 from random_spec_worker import RunawayError, Worker
-
-import pulsewright
-from drives import TIMER, TWO_LEVEL, chb, mode
 
 SAMPLE = range(1, 12)
 GAPS = {"min_pulse_ns": 40_000, "dead_time_ns": 0}

@@ -43,12 +43,12 @@ class Measured(NamedTuple):
 
 
 class Inspection:
-    """One mode's table, read at all of its probes."""
+    """One mode's table, read at the given points, or else at all of its probes."""
 
-    def __init__(self, spec: Spec, mode: Mode, table: Table) -> None:
+    def __init__(self, spec: Spec, mode: Mode, table: Table, probes: Sequence[Probe] = ()) -> None:
         self.spec, self.mode, self.table = spec, mode, table
         self._problem = Problem.of(spec, mode)
-        self.probes = probes_of(table, m_range(mode)[0], m_to_int(spec.hysteresis.m))
+        self.probes = probes or probes_of(table, m_range(mode)[0], m_to_int(spec.hysteresis.m))
         self.patterns = [pattern_at(table.sheets[p.sheet], p.m, p.y) for p in self.probes]
         # A sheet's margins may reach where another problem holds, so its zone decides which.
         self._homes = {probe.sheet: probe.m for probe in self.probes if probe.in_zone}

@@ -1,0 +1,103 @@
+"""Changes one token in an emitted C or VHDL file."""
+
+import random
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from firmware_drives import wild_rows
+from mutation.outcome import Outcome, Verdict, first_failure
+from mutation.tokens import edits
+from pulsewright.errors import ToolError
+from pulsewright.tables.design import Design
+from pulsewright.tables.file import load_design
+from pulsewright.verifier import c_harness
+from pulsewright.verifier.c import CompiledC
+from pulsewright.verifier.c_companions import Companions
+from pulsewright.verifier.c_float import check_float_helper
+from pulsewright.verifier.c_harness import Words
+from pulsewright.verifier.runs import all_runs
+from pulsewright.verifier.vhdl_simulator import Simulator
+
+_WILD_PERIODS = 1_000_000
+_OTHER_C_SEEDS = range(1, 21)
+_OTHER_VHDL_SEEDS = range(1, 3)
+
+
+def emitted_files(folder: Path) -> list[str]:
+    """What goes into a firmware or an FPGA. A bench is no part of the modulator."""
+    files = [*folder.glob("c/**/*.[ch]"), *folder.glob("vhdl/*.*")]
+    return sorted(file.relative_to(folder).as_posix() for file in files if file.suffix != ".txt")
+
+
+def mutate_file(original: Path, copy: Path, file: str, rng: random.Random) -> Outcome | None:
+    """Makes the first seeded change to `file` in `copy` that builds, if there is any."""
+    design, source = load_design(original), (original / file).read_text(encoding="utf-8")
+    for edit in edits(file, source, rng):
+        (copy / file).write_text(edit.applied_to(source), encoding="utf-8")
+        if not _builds(copy, design, file):
+            continue
+        change = f"{file}:{edit.described_in(source)}"
+        if failure := first_failure(copy):
+            return Outcome(change, Verdict.CAUGHT, failure)
+        if file.startswith("c/"):
+            return Outcome(change, *_closer_look_at_c(original, copy, design))
+        return Outcome(change, *_closer_look_at_vhdl(copy, file))
+    return None
+
+
+def _builds(folder: Path, design: Design, file: str) -> bool:
+    try:
+        if not file.startswith("c/"):
+            Simulator(folder, design)
+        elif file.count("/") > 1:
+            Companions(folder, design)
+        else:
+            CompiledC(folder, design)
+    except ToolError:
+        return False
+    return True
+
+
+def _closer_look_at_c(original: Path, copy: Path, design: Design) -> tuple[Verdict, str]:
+    rows, expected = _long_run(original)
+    try:
+        found = _defined_words(design, CompiledC(copy, design).run_rows(rows))
+    except ToolError as error:
+        return Verdict.MISSED, str(error)
+    if differing := np.count_nonzero((found != expected).any(axis=1)):
+        return Verdict.MISSED, f"{differing} of {len(rows)} periods differ from the original's"
+    companions = Companions(copy, design)
+    for seed in _OTHER_C_SEEDS[:5]:
+        if not (check := check_float_helper(companions, seed)).passed:
+            return Verdict.MISSED, check.detail
+    return Verdict.HARMLESS, f"the same outputs in {len(rows)} further periods"
+
+
+@cache
+def _long_run(original: Path) -> tuple[Words, Words]:
+    """Rows for the harness, and what the unchanged C makes of them."""
+    design = load_design(original)
+    runs = [run.commands for seed in _OTHER_C_SEEDS for run in all_runs(design, seed)]
+    rows = np.concatenate(
+        [c_harness.input_rows(design, runs, with_flux=True), wild_rows(design, _WILD_PERIODS)]
+    )
+    return rows, _defined_words(design, CompiledC(original, design).run_rows(rows))
+
+
+def _defined_words(design: Design, rows: Words) -> Words:
+    """Clears the ticks past each leg's count, which may hold anything."""
+    for count in range(3, rows.shape[1] - 2, 2 + design.max_edges):
+        unused = np.arange(design.max_edges) >= rows[:, count, None]
+        rows[:, count + 1 : count + 1 + design.max_edges][unused] = 0
+    return rows
+
+
+def _closer_look_at_vhdl(copy: Path, file: str) -> tuple[Verdict, str]:
+    if not file.endswith(".vhd"):
+        return Verdict.MISSED, "no simulation reads this file"
+    for seed in _OTHER_VHDL_SEEDS:
+        if failure := first_failure(copy, seed):
+            return Verdict.MISSED, f"seed {seed} fails: {failure}"
+    return Verdict.HARMLESS, f"the same outputs with {len(_OTHER_VHDL_SEEDS)} further seeds"
