@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsewright.model.carrier import low_ticks, pulse, references
+from pulsewright.model.fpga import regular_sampling
+from pulsewright.model.fpga.settings import Settings
 from pulsewright.spec.timer import Window
 from pulsewright.tables.carrier import LEVEL_ONE, wave_of
 from pulsewright.tables.design import PHASES, Design
@@ -47,7 +49,9 @@ def fundamental_costs(design: Design, mode: int) -> list[Cost]:
     """One entry for each cause, for the mode with that index."""
     if mode in design.patterns:
         return _pattern_costs(design, mode)
-    return _carrier_costs(design, mode) if not design.cells else []
+    if Settings(design).has_comparators:
+        return _comparator_costs(design, mode)
+    return _carrier_costs(design, mode)
 
 
 def whole_turns(ratio: float, max_periods: int = _MAX_PERIODS) -> tuple[int, int]:
@@ -140,6 +144,47 @@ def _leg_phasor(lows: list[int], turns: int, period: int, gap: int, margin: int)
     per_tick = -2j * np.pi * turns / (len(lows) * period)
     steps = np.exp(per_tick * np.array(rises)).sum() - np.exp(per_tick * np.array(falls)).sum()
     return complex(2 * steps / (1j * np.pi * turns))
+
+
+def _comparator_costs(design: Design, mode: int) -> list[Cost]:
+    """For the VHDL's comparators, on phase a. The minimum pulse costs as much at any speed."""
+    speed, reference = design.boxes[mode].speed_high, design.carriers[mode]
+    ratio = TURN / speed / design.period
+    periods, turns = whole_turns(min(ratio, _MIN_PERIODS))
+    angles = np.arange(regular_sampling.LEAD_IN + periods) * turns * TURN // periods % TURN
+    run = regular_sampling.SteadyRun(angles, round(turns * TURN / periods / design.period))
+    samples = regular_sampling.sample_angles(design, mode, run)
+    distinct, places = np.unique(samples.ravel(), return_inverse=True)
+    measured = slice(2 * regular_sampling.LEAD_IN, None)
+    kernel = 2j * np.exp(-2j * np.pi * samples[:, measured] / TURN)
+
+    def fundamental(changes: regular_sampling.LegChanges) -> complex:
+        ticks, weights = regular_sampling.fourier_weights(design, run, changes)
+        return complex(weights @ regular_sampling.levels_at(design, changes, ticks[:-1]))
+
+    ms, phasors = _comparator_points(design, mode), []
+    for m in ms:
+        own = [references(reference, angle, m, False)[0] for angle in distinct.tolist()]
+        levels = np.array(own)[places].reshape(samples.shape) / LEVEL_ONE
+        asked = regular_sampling.compared(design, mode, levels)
+        played = regular_sampling.with_minimum_pulse(design, asked)
+        sampled = np.mean(kernel * levels[:, measured])
+        phasors.append([sampled, fundamental(asked), fundamental(played)])
+    causes = (Cause.SAMPLING, Cause.MINIMUM_PULSE)
+    sampling, pulse_cost = worst_costs(causes, [m / M_ONE for m in ms], np.array(phasors).T)
+    return [sampling._replace(size=sampling.size * min(periods / turns / ratio, 1)), pulse_cost]
+
+
+def _comparator_points(design: Design, mode: int) -> list[int]:
+    """Values of m: a spread, and those at which the reference lingers just off a band's border."""
+    box, limit = design.boxes[mode], wave_of(design.carriers[mode]).m_linear
+    bands = design.cells if Settings(design).is_stacked(mode) else 1
+    narrow = limit * design.gap / design.period / bands  # the m that one minimum pulse is worth
+    borders = {limit * band / bands for band in (0, 1, bands)}
+    tick = max(1.5 / design.gap, 0.02)  # the share of it that still gives a pulse
+    near = [border + share * narrow for border in borders for share in (-tick, tick, 0.5)]
+    ms = np.concatenate([np.linspace(box.m_low, box.m_high, _CARRIER_POINTS), near])
+    return sorted(set(np.clip(ms, box.m_low, box.m_high).astype(int).tolist()))
 
 
 def _pattern_costs(design: Design, mode: int) -> list[Cost]:

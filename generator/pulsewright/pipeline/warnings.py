@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from pulsewright.model.fpga.settings import Settings
 from pulsewright.model.fundamental_cost import Cause, fundamental_costs
 from pulsewright.spec.coverage import uncovered
 from pulsewright.spec.vhdl_target import dead_time_warnings
@@ -27,8 +28,12 @@ def _fundamental_warnings(design: Design) -> Iterator[str]:
     for index, mode in enumerate(design.spec.mode):
         for cause, size, m in fundamental_costs(design, index):
             if size > allowed:
+                remedy = f"a lower top of f1_hz or {_REMEDIES[cause]}"
+                if cause is Cause.MINIMUM_PULSE and Settings(design).has_comparators:
+                    # Comparators carry nothing into the next period, so the speed does not matter.
+                    remedy = f"a longer timer.period_ticks or {_REMEDIES[cause]}"
                 yield (
                     f"mode {mode.name!r}: at {mode.f1_hz[1]:g} Hz, {cause} moves the fundamental "
                     f"by up to {size:.5f} (at m = {m:.4f}), which is more than max_m_error = "
-                    f"{allowed:g}; a lower top of f1_hz or {_REMEDIES[cause]} reduces that"
+                    f"{allowed:g}; {remedy} reduces that"
                 )

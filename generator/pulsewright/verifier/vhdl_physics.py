@@ -1,18 +1,18 @@
 """Holds the waveforms of the VHDL against what each mode is meant to give."""
 
-import random
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from pulsewright.model.fpga.settings import Settings
 from pulsewright.model.interface import Command, Output
-from pulsewright.tables.design import PHASES, Design
-from pulsewright.units import M_ONE, TURN
+from pulsewright.tables.design import Design
+from pulsewright.verifier.carrier_physics import check_carriers
 from pulsewright.verifier.checks import Check, Player, reference_player
-from pulsewright.verifier.physics import check_physics, played_waveform
-from pulsewright.verifier.runs import running_on
+from pulsewright.verifier.physics import check_physics
+from pulsewright.verifier.vhdl_comparators import check_comparators
 
 _MOST_CLOCKS = 600_000
-_CARRIERS_IN_A_TURN = 48
+_POINTS = 4  # for each mode
 
 
 class _Budgeted:
@@ -41,36 +41,21 @@ class _Budgeted:
 
 
 def check_waveforms(design: Design, simulator: Player, seed: int) -> Iterator[Check]:
-    play, rng = _Budgeted(design, simulator), random.Random(seed)
-    for check in check_physics("VHDL", design, play, seed, 4):
-        yield play.told(check)
-    for mode in design.carriers:
-        check = _check_carrier(design, mode, play, rng)
-        yield play.told(check)
+    """The physics of each mode: its pattern's optimum, or its carrier's fundamental."""
+    play, meant = _Budgeted(design, simulator), _with_the_ports_wave(design)
+    if Settings(design).has_comparators:
+        carriers = check_comparators(meant, play, seed, _POINTS)
+    else:
+        carriers = check_carriers("VHDL", meant, play, seed, _POINTS)
+    yield from map(play.told, check_physics("VHDL", design, play, seed, _POINTS))
+    yield from map(play.told, carriers)
 
 
-def _check_carrier(design: Design, mode: int, play: Player, rng: random.Random) -> Check:
-    """The fundamental's positive sequence, which no common offset of the references reaches."""
-    name = f"VHDL plays the fundamental of {design.spec.mode[mode].name}"
-    box, worst = design.boxes[mode], 0.0
-    speed = min(TURN // (_CARRIERS_IN_A_TURN * design.period), design.max_step)
-    periods = TURN // (speed * design.period)
-    commands = [
-        Command(
-            0, way * speed, rng.randint(box.m_low, box.m_high), rng.getrandbits(16), 0, mode + 1
-        )
-        for way in (1, -1)
-    ]
-    played = play([running_on(design, [command] * (periods + 2)) for command in commands])
-    for command, outputs in zip(commands, played, strict=True):
-        m = command.m / M_ONE
-        phasors = [played_waveform(design, command, outputs, p).harmonics(1) for p in range(PHASES)]
-        error = abs(sum(phasor.item() for phasor in phasors) / PHASES + 1j * m)
-        # Sampling costs about 1.5/N² of m, and more once the reference is clipped. Near a rail
-        # the gap holds pulses back.
-        sampling = 3 / periods**2 if m <= 1 else 0.5 / periods
-        allowed = 0.002 + m * sampling + 2 * design.gap / design.period
-        if not error <= allowed:
-            return Check(name, False, f"it is off by {error:.5f} for {command}")
-        worst = max(worst, error)
-    return Check(name, True, f"within {worst:.5f} at {len(commands)} points")
+def _with_the_ports_wave(design: Design) -> Design:
+    """With external references, the players put the first carrier mode's wave on the ports."""
+    if not Settings(design).own_references:
+        return design
+    first = design.spec.mode[min(design.carriers)]
+    wave = {"method": "carrier", "reference": first.chosen_reference}
+    modes = tuple(m if m.is_pattern else m.model_copy(update=wave) for m in design.spec.mode)
+    return replace(design, spec=design.spec.model_copy(update={"mode": modes}))
