@@ -65,13 +65,13 @@ class Export:
         self.ports, self.latency = simulator.ports, simulator.config.latency
         rows = rows_of(all_scripts(simulator.config, 1, clocks))
         self.clocks = sum(row.clocks for row in rows)
-        (work / "inputs.txt").write_text(input_text(self.ports, rows))
+        (work / "inputs.txt").write_text(input_text(map(self.ports.row, rows)))
         (work / "bench.v").write_text(self._bench())
         run_tool([*tool("iverilog"), "-o", "bench", "bench.v", "design.v"], "build Verilog", work)
         lines = run_tool([*tool("vvp"), "-n", "bench"], "run Verilog", work).splitlines()
         if undefined := [line for line in lines if re.search("[xz]", line)]:
             raise ExportError(f"{self.top}: the export has an undefined output: {undefined[0]}")
-        theirs, ours = parse_outputs(self.ports, lines), simulator.simulate(rows)
+        theirs, ours = parse_outputs(self.ports.outputs, lines), simulator.simulate(rows)
         for port in ours:
             if differing := set(ours[port]) ^ set(theirs[port]):
                 raise ExportError(f"{self.top}: {port} differs on clock {min(differing)[0]}")

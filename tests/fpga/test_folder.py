@@ -14,7 +14,7 @@ from pulsewright import Command, InputError, Modulator
 from pulsewright.emit.vhdl_ports import Ports
 from pulsewright.spec import parse_spec
 from pulsewright.tables.file import load_design
-from pulsewright.verifier.vhdl import check_entries
+from pulsewright.verifier.vhdl_files import check_entries
 
 
 def ghdl(cwd, *arguments):

@@ -8,6 +8,7 @@ from pulsewright.emit.vhdl_bench import bench_changes, bench_inputs
 from pulsewright.emit.vhdl_config import Config, gate_on
 from pulsewright.emit.vhdl_patterns import has_two_axes
 from pulsewright.emit.vhdl_ports import Ports
+from pulsewright.spec import Spec
 from pulsewright.spec.vhdl_target import dead_time_caveat
 from pulsewright.tables.design import Design
 
@@ -51,6 +52,16 @@ def emit_vhdl(design: Design) -> dict[str, str]:
     return {f"vhdl/{file}": text for file, text in files.items()}
 
 
+def identity(design: Design) -> int:
+    """What the wrapper's ID register holds: 32 bits of a hash of the spec and the tables."""
+    return int(digest(design)[:8], 16)
+
+
+def half_period_ps(spec: Spec) -> int:
+    """Of the benches' clock. It is capped so that a long run stays within a simulator's time."""
+    return min(max(round(0.5e12 / spec.timer.clock_hz), 1), 10**7)
+
+
 def template_values(config: Config) -> dict[str, Any]:
     settings, design = config.settings, config.settings.design
     spec, ports = design.spec, Ports(design)
@@ -70,7 +81,7 @@ def template_values(config: Config) -> dict[str, Any]:
         "top": f"{spec.name}_axi" if spec.vhdl.axi else spec.name,
         "design": design,
         "stamp": stamp(design),
-        "identity": digest(design)[:8].upper(),
+        "identity": f"{identity(design):08X}",
         "summary": f"the modulator of {inverter}, on a clock of {spec.timer.clock_hz / 1e6:g} MHz",
         "modes": [f"{mode.name}: {mode_summary(mode)}" for mode in spec.mode],
         "dead_time_caveat": dead_time_caveat(spec),
@@ -80,7 +91,7 @@ def template_values(config: Config) -> dict[str, Any]:
         "tables": config.roms,
         "last": config.last_indices,
         "period_ns": f"{1e9 / spec.timer.clock_hz:.3f}",
-        "half_period_ps": min(max(round(0.5e12 / spec.timer.clock_hz), 1), 10**7),
+        "half_period_ps": half_period_ps(spec),
         "upper_on": gate_on(spec.vhdl.upper_gates),
         "lower_on": gate_on(spec.vhdl.lower_gates),
         "ports": ports.top,

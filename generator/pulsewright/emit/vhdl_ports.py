@@ -1,5 +1,6 @@
 """The ports of the top level and of its register wrapper. All that names one reads it here."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import NamedTuple
 
@@ -61,6 +62,7 @@ _AXI = {
     "out": {"awready": 1, "wready": 1, "bresp": 2, "bvalid": 1}
     | {"arready": 1, "rdata": 32, "rresp": 2, "rvalid": 1},
 }
+_ANSWERS = ("s_axi_bresp", "s_axi_rresp", "s_axi_rdata")  # registers, which need an initial value
 _WIRED_OUT = ("upper", "lower", "sync", "faulted")
 
 
@@ -85,6 +87,7 @@ class Ports:
         command = Port("command", "in", 0, record="command_t")
         self.core = [p._replace(meaning="") for p in (*_PINS, *_CONTROLS, command, *self.outputs)]
         bus = [Port(f"s_axi_{n}", way, w) for way, own in _AXI.items() for n, w in own.items()]
+        bus = [p._replace(default="(others => '0')") if p.name in _ANSWERS else p for p in bus]
         self.axi = (*_PINS, *bus, *(port for port in self.outputs if port.name in _WIRED_OUT))
         self.axi_signals = [port for port in self.top if port not in self.axi]
         names = ("id", "control", "status", "strobe", *(port.name for port in self.command))
@@ -94,8 +97,13 @@ class Ports:
         """The clocks and then each input, as the benches read them."""
         levels = {port.name: level for port, level in zip(_REFERENCES, inputs.levels, strict=True)}
         values = vars(inputs) | asdict(inputs.command) | levels
-        return [inputs.clocks] + [
-            int(values[port.name]) >> 16 * word & 0xFFFF
-            for port in self.inputs
-            for word in reversed(range(port.words))
-        ]
+        return [inputs.clocks, *as_words(self.inputs, values)]
+
+
+def as_words(ports: Sequence[Port], values: Mapping[str, int]) -> list[int]:
+    """The ports' values as numbers of 16 bits, the upper first."""
+    return [
+        int(values[port.name]) >> 16 * word & 0xFFFF
+        for port in ports
+        for word in reversed(range(port.words))
+    ]

@@ -11,7 +11,7 @@ from pulsewright.model.fpga.core import stand_in_levels
 from pulsewright.model.fpga.pins import Inputs
 from pulsewright.model.interface import Command
 from pulsewright.model.planner import Planner
-from pulsewright.tables.design import RESYNC_JUMP
+from pulsewright.tables.design import RESYNC_JUMP, Design
 from pulsewright.units import TURN, TURN_16
 from pulsewright.verifier.checks import Run
 from pulsewright.verifier.runs import border_runs, knot_runs, range_run, wild_run
@@ -36,6 +36,18 @@ def all_scripts(config: Config, seed: int, clocks: int) -> list[Script]:
     The first script starts from power-up, so they must be played in this order.
     """
     return list(_Writer(config, seed).scripts(clocks))
+
+
+def command_inside(design: Design, mode: int, rng: random.Random) -> Command:
+    """A random command within the ranges of a mode."""
+    box = design.boxes[mode]
+    return Command(
+        angle=rng.getrandbits(32),
+        step=rng.choice((-1, 1)) * rng.randint(box.speed_low, box.speed_high),
+        m=rng.randint(box.m_low, box.m_high),
+        theta_u=(box.theta_low + rng.randint(0, box.theta_span)) % TURN_16,
+        load_angle=rng.getrandbits(16),
+    )
 
 
 class _Writer:
@@ -74,7 +86,7 @@ class _Writer:
         """
         design, rng = self._design, self._rng
         wait = min(design.period, _LONGEST_PAUSE) + 2 * self._latency + design.gap
-        command = self._inside(rng.randrange(len(design.boxes)))
+        command = command_inside(design, rng.randrange(len(design.boxes)), rng)
         first = replace(self._given(replace(command, step=0)), follow=False)
         dwell = self._idle(self._pace + 2 * design.gap)
         rows = [self._idle(wait), first, dwell, self._given(command), dwell]
@@ -124,7 +136,9 @@ class _Writer:
         """Some point of a mode: a period of its carrier, or the next edge of its pattern."""
         design, rng = self._design, self._rng
         speed = max(design.max_step >> rng.randrange(12), 1)
-        command = replace(self._inside(mode), step=rng.choice((speed, -speed)), mode=mode + 1)
+        command = replace(
+            command_inside(design, mode, rng), step=rng.choice((speed, -speed)), mode=mode + 1
+        )
         name = f"{design.spec.mode[mode].name} from {command}"
         if mode in design.carriers:
             return self._script(name, [command], design.period)
@@ -132,16 +146,6 @@ class _Writer:
         edge = min((tick for leg in legs for tick in leg.ticks), default=0)
         angle = command.angle + command.step * (edge - rng.randrange(_WINDOW))
         return self._script(name, [replace(command, angle=angle % TURN)], _WINDOW)
-
-    def _inside(self, mode: int) -> Command:
-        box, rng = self._design.boxes[mode], self._rng
-        return Command(
-            angle=rng.getrandbits(32),
-            step=rng.choice((-1, 1)) * rng.randint(box.speed_low, box.speed_high),
-            m=rng.randint(box.m_low, box.m_high),
-            theta_u=(box.theta_low + rng.randint(0, box.theta_span)) % TURN_16,
-            load_angle=rng.getrandbits(16),
-        )
 
     def _wandering(self, name: str, clocks: int, rough: bool) -> Script:
         """Drifts with noise on the angle, and at times moves to the next mode or reverses."""
@@ -152,7 +156,7 @@ class _Writer:
         while clocks > 0:
             if count % stay == 0:
                 mode = count // stay % len(design.boxes)
-                command = self._inside(mode)
+                command = command_inside(design, mode, rng)
                 fast = rng.choice((-1, 1)) * design.max_step
                 if rng.random() < 0.6:
                     command = replace(command, step=rng.choice((fast, fast, 0)), mode=mode + 1)
