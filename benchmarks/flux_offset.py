@@ -2,52 +2,38 @@
 
 Usage: python benchmarks/flux_offset.py
 
-It integrates the compiled C's edges. Each row is the worst, in per cent of the fundamental flux,
-of all ordered pairs of its modes, with 72 requests round the turn in alternate directions.
+It integrates the compiled C's edges. Each row is the worst offset, in per cent of the fundamental
+flux, over all ordered pairs of its modes, its range of m, every angle and both directions.
 """
 
 import sys
 import tempfile
-from itertools import permutations
 from pathlib import Path
 
 import pulsewright
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from drives import TIMER
-from firmware_drives import SIX_STEP, SVPWM, command, compiled, flux_offset, opp, two_level
-
-F1_HZ, REQUESTS = 390, 72
-LADDER = (SVPWM, opp(3), opp(7), opp(11))
-CASES = {
-    "SVPWM and 3, 7 and 11 pulses at m = 0.8": (LADDER, 0.8, {}),
-    "the same at m = 1.15": (LADDER, 1.15, {}),
-    "the same at m = 1.15 with port = epwm": (LADDER, 1.15, {"port": "epwm"}),
-    "SVPWM, 3 pulses and six-step at m = 1.26": ((SVPWM, opp(3, (1.1, 1.26)), SIX_STEP), 1.26, {}),
-}
+from firmware_drives import compiled
+from flux_offsets import CASES, worst_offset
 
 
-def worst(modes, m, timer, corrected, home):
-    spec = two_level(*modes, timer=TIMER | timer, c={"flux_correction": corrected})
-    (home / "drive.toml").write_text(spec, "utf-8")
-    pulsewright.generate(home / "drive.toml", home / "out")
-    compiled.cache_clear()
-    pairs = list(permutations(range(1, len(modes) + 1), 2))
-    requests = [
-        [command(F1_HZ * (-1) ** k, m, mode=mode) for mode in pair]
-        for pair in pairs
-        for k in range(REQUESTS)
-    ]
-    angles = [k * 2**32 // REQUESTS for k in range(REQUESTS)] * len(pairs)
-    return 100 * flux_offset(compiled(home / "out"), requests, angles).max()
+def measure(case, corrected):
+    with tempfile.TemporaryDirectory() as scratch:
+        home = Path(scratch)
+        (home / "drive.toml").write_text(case.spec(corrected), "utf-8")
+        pulsewright.generate(home / "drive.toml", home / "out")
+        return worst_offset(compiled(home / "out"), case)
 
 
 def main():
-    print(f"{'':44} corrected     plain")
+    print(f"{'':50} corrected     plain  the worst corrected change")
     for name, case in CASES.items():
-        with tempfile.TemporaryDirectory() as home:
-            figures = [worst(*case, corrected, Path(home)) for corrected in (True, False)]
-        print(f"{name:44}", *(f"{figure:9.2f}" for figure in figures), flush=True)
+        (corrected, where), (plain, _) = measure(case, True), measure(case, False)
+        print(
+            f"{name:50} {corrected:9.2f} {plain:9.1f}  mode {where.old} to {where.new} at "
+            f"m = {where.m:.5f} and {where.angle_deg:.3f}°, direction {where.direction:+}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -9,9 +9,7 @@ import numpy as np
 from drives import HEPP_MACHINE, TIMER, TWO_LEVEL, chb, mode, spec_text
 from pulsewright.model.interface import Command
 from pulsewright.tables.file import load_design
-from pulsewright.units import M_ONE, TURN
 from pulsewright.verifier.c import CompiledC
-from pulsewright.verifier.checks import flips
 from pulsewright.verifier.runs import running_on
 
 WARNINGS = ["-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-pedantic", "-Werror"]
@@ -116,33 +114,6 @@ def space_vector(design, outputs):
     else:
         a, b, c = 2.0 * legs[:, 0]
     return (2 * a - b - c) / 3 + 1j * (b - c) / np.sqrt(3)
-
-
-def flux_offset(drive, requests, angles):
-    """For each pair of commands, how far the flux's centre moves, over the fundamental flux.
-
-    It compares the turn before the request with the one that starts a turn after it.
-    """
-    (design, player), turn = drive, round(TURN / abs(requests[0][0].step))
-    periods, offsets = turn // design.period + 1, []
-    runs = [
-        running_on(design, [before] * (periods + 2) + [after] * 2 * periods, angle)
-        for (before, after), angle in zip(requests, angles, strict=True)
-    ]
-    request = (periods + 2) * design.period
-    for run, outputs in zip(runs, player(runs), strict=True):
-        centres = (_mean_flux(design, outputs, at, turn) for at in (request - turn, request + turn))
-        offsets.append(abs(np.diff(list(centres))[0]) / (run[-1].m / M_ONE * turn / (2 * np.pi)))
-    return np.array(offsets)
-
-
-def _mean_flux(design, outputs, start, length):
-    """Each edge adds a ramp to the flux, whose mean over a span has a closed form."""
-    tick, leg, level = np.array(list(flips(outputs, design.period))).T
-    step = np.where(tick == 0, level, 2 * level - 1)
-    step = step * (1 - 2 * (leg % 2)) / design.cells if design.cells else 2 * step
-    area = np.maximum(start + length - tick, 0) ** 2 - np.maximum(start - tick, 0) ** 2
-    return np.sum(step * area * np.exp(2j * np.pi / 3 * (leg // design.phase_legs))) / (3 * length)
 
 
 def library(folder, source, tmp_path):

@@ -1,71 +1,80 @@
 """Bumpless changes and the harmonic flux, against the integral of the compiled C's edges."""
 
 import random
-from dataclasses import replace
-from itertools import permutations
 
 import numpy as np
 import pytest
 
 import pulsewright
-from firmware_drives import built, command, flux_offset, play, space_vector
+from firmware_drives import built, command, compiled, play, space_vector
+from flux_offsets import CASES, Request, flux_offsets, grid, stated_percent
 from pulsewright.model.planner import Planner
+from pulsewright.units import M_ONE
 from pulsewright.verifier.c_harness import flux_tick
 from pulsewright.verifier.runs import running_on
 
 TURN = 2**32
-TARGET = 0.005
 THREE, SEVEN, ELEVEN, SIX_STEP, SVPWM = range(1, 6)
 
+# For each row of the manual's table, the worst change that benchmarks/flux_offset.py found.
+WORST_CHANGES = [
+    Request(2, 1, 0.52031, 277.7, 1),
+    Request(1, 4, 1.18766, 288.444, 1),
+    Request(3, 4, 0.53053, 60.2, -1),
+    Request(2, 1, 1.25679, 203.8, -1),
+    Request(2, 1, 1.24578, 88.2875, 1),
+    Request(2, 1, 4 / np.pi, 85.7656, 1),
+]
 
-def worst_offset(drive, before, after, tries=4):
-    """Of requests at seeded places in the turn, in alternate directions."""
-    rng = random.Random(before.mode * 7 + after.mode)
-    angles = [rng.getrandbits(32) for _ in range(tries)]
-    requests = [
-        [replace(c, step=c.step * (-1) ** k) for c in (before, after)] for k in range(tries)
-    ]
-    return flux_offset(drive, requests, angles).max()
+
+def worst_percent(drive, requests):
+    return 100 * flux_offsets(drive, requests).max()
+
+
+@pytest.mark.parametrize(("name", "worst"), list(zip(CASES, WORST_CHANGES, strict=True)))
+def test_a_change_of_mode_leaves_the_flux_offset_that_the_manual_states(generated, name, worst):
+    case, (stated, _) = CASES[name], stated_percent(name)
+    requests = [worst, *grid(case.pairs, np.linspace(*case.m, 8), 24)]
+    found = worst_percent(compiled(generated(case.spec())), requests)
+    assert found == pytest.approx(stated, rel=0.03, abs=0.005)
 
 
 @pytest.mark.parametrize(
-    ("name", "old", "new", "m"),
+    ("name", "pairs", "m", "percent"),
     [
-        *(("ladder", *pair, 0.8) for pair in permutations((THREE, SEVEN, ELEVEN, SVPWM), 2)),
-        *(("ladder", *pair, 1.19) for pair in permutations((THREE, SVPWM), 2)),
-        *(("ladder", *pair, 1.262) for pair in permutations((THREE, SIX_STEP, SVPWM), 2)),
-        *((port, *pair, 1.1) for port in ("gtm-atom", "epwm") for pair in ((1, 2), (2, 1))),
-        ("carriers", 1, 3, 1.2),
-        ("dc_link", 1, 2, 0.52),
-        ("dc_link", 2, 1, 0.52),
+        ("gtm-atom", [(1, 2), (2, 1)], (0.5, 1.2), 0.21),
+        ("carriers", [(1, 3), (3, 1), (2, 3), (3, 2)], (0.3, 1.2), 0.37),
+        ("dc_link", [(1, 2), (2, 1)], (0.5, 0.55), 0.14),
     ],
 )
-def test_a_change_of_mode_leaves_no_flux_offset_after_a_turn(generated, name, old, new, m):
-    before, after = command(390, m, mode=old), command(390, m, mode=new)
-    assert worst_offset(built(generated, name), before, after) < TARGET
+def test_other_ports_carriers_and_patterns_change_as_smoothly(generated, name, pairs, m, percent):
+    assert worst_percent(built(generated, name), grid(pairs, np.linspace(*m, 15), 36)) < percent
 
 
-def test_without_the_correction_the_offset_is_ten_times_the_target(generated):
-    before, after = command(390, 0.8, mode=1), command(390, 0.8, mode=2)
-    assert worst_offset(built(generated, "plain"), before, after) > 10 * TARGET
+def test_without_the_correction_a_change_leaves_over_five_percent(generated):
+    assert worst_percent(built(generated, "plain"), grid([(1, 2)], [0.8], 24)) > 5
 
 
 @pytest.mark.parametrize(
     ("name", "mode"), [("ladder", SEVEN), ("ladder", ELEVEN), ("chb_rotating", 1)]
 )
-def test_a_change_of_branch_leaves_no_flux_offset_after_a_turn(generated, name, mode):
+def test_a_change_of_branch_leaves_next_to_no_flux_offset(generated, name, mode):
     drive = built(generated, name)
     borders = [zone.m_at_low for zone in drive[0].patterns[mode - 1].strips[0].zones[:-1]]
     assert borders
-    for m in borders:
-        below, above = (replace(command(390, 0, mode=mode), m=m + d) for d in (0, 1))
-        assert worst_offset(drive, below, above, 2) < TARGET
-        assert worst_offset(drive, above, below, 2) < TARGET
+    rising = [r._replace(m_step=1) for r in grid([(mode, mode)], np.divide(borders, M_ONE), 72)]
+    falling = [r._replace(m=r.m + 1 / M_ONE, m_step=-1) for r in rising]
+    assert worst_percent(drive, rising + falling) < 0.02
 
 
-def test_mirroring_a_half_wave_pattern_leaves_no_flux_offset(generated):
-    before, after = (command(390, 1.2, theta_u) for theta_u in (89.98, 90.02))
-    assert worst_offset(built(generated, "salient"), before, after) < TARGET
+def test_mirroring_a_half_wave_pattern_leaves_next_to_no_flux_offset(generated):
+    requests = [
+        request._replace(theta_u_deg=90 - step / 2, theta_u_step_deg=step)
+        for request in grid([(1, 1)], np.linspace(1, 1.25, 6), 36)
+        for step in (0.04, -0.04)
+    ]
+    # The command's own step of 0.04° accounts for 0.07 %, and is left to the controller.
+    assert worst_percent(built(generated, "salient"), requests) < 0.115
 
 
 def test_noise_on_m_at_a_boundary_causes_no_chatter(generated):
@@ -80,35 +89,48 @@ def test_noise_on_m_at_a_boundary_causes_no_chatter(generated):
         assert changes <= 2  # the start, and one at most
 
 
-@pytest.mark.parametrize("way", [1, -1])
+def harmonic_flux_errors(drive, modes, points):
+    """For each (m, θ_u, direction), the worst error in per cent of the fundamental flux.
+
+    The first of the two modes plays for an electrical period, and the second for the rest.
+    """
+    design, player = drive
+    periods = 53 if modes[0] == modes[1] else 100
+    runs = [
+        [command(way * 400, m, theta_u, mode=modes[k >= 53]) for k in range(periods)]
+        for m, theta_u, way in points
+    ]
+    results = player.results([running_on(design, run) for run in runs])
+    ticks = np.arange(periods * design.period + 1)
+    at = [k * design.period + min(flux_tick(design, k), design.period) for k in range(periods)]
+    for (m, theta_u, _), run, outputs, fluxes in zip(points, runs, *results, strict=True):
+        omega = 2 * np.pi * run[0].step / TURN
+        flux = np.concatenate([[0], np.cumsum(space_vector(design, outputs))])
+        flux -= m * np.exp(1j * (omega * ticks + np.radians(theta_u))) / (1j * omega)
+        flux -= flux[2 * design.period : 52 * design.period].mean()
+        yield 100 * abs(np.array(fluxes) @ [1, 1j] - flux[at]).max() * abs(omega) / m
+
+
 @pytest.mark.parametrize(
-    ("name", "modes", "m"),
+    ("name", "modes", "m", "percent"),
     [
-        ("ladder", (THREE, THREE), 0.9),
-        ("ladder", (SIX_STEP, SIX_STEP), 4 / np.pi),
-        ("ladder", (SVPWM, SVPWM), 0.9),
-        ("ladder", (SVPWM, SVPWM), 1.24),
-        ("ladder", (SVPWM, THREE), 0.9),
-        ("ladder", (THREE, ELEVEN), 0.9),
-        ("salient", (1, 1), 1.15),
-        ("chb", (1, 1), 0.9),
-        ("dc_link", (1, 1), 0.52),
+        ("ladder", (THREE, THREE), (0.5, 1.2), 0.04),
+        ("ladder", (THREE, ELEVEN), (0.5, 1.2), 0.04),
+        ("ladder", (SIX_STEP, SIX_STEP), (4 / np.pi, 4 / np.pi), 0.04),
+        ("salient", (1, 1), (1.0, 1.25), 0.04),
+        ("chb", (1, 1), (0.35, 1.2), 0.04),
+        ("dc_link", (1, 1), (0.5, 0.55), 0.06),
+        ("ladder", (SVPWM, THREE), (0.5, 1.15), 0.12),
+        ("ladder", (SVPWM, SVPWM), (0.3, 1.15), 0.12),
+        ("ladder", (SVPWM, SVPWM), (1.15, 1.25), 0.4),
+        ("ladder", (SVPWM, SVPWM), (1.25, 4 / np.pi), 2.6),
     ],
 )
 def test_the_harmonic_flux_is_the_integral_of_the_edges_less_the_fundamental(
-    generated, name, modes, m, way
+    generated, name, modes, m, percent
 ):
-    design, player = built(generated, name)
-    first, second = (command(way * 400, m, 60, mode=mode) for mode in modes)
-    (outputs,), (fluxes,) = player.results([running_on(design, [first] * 53 + [second] * 47)])
-    omega, ticks = 2 * np.pi * first.step / TURN, np.arange(100 * design.period + 1)
-    flux = np.concatenate([[0], np.cumsum(space_vector(design, outputs))])
-    flux -= m * np.exp(1j * (omega * ticks + np.radians(60))) / (1j * omega)
-    flux -= flux[2 * design.period : 52 * design.period].mean()
-    at = [k * design.period + min(flux_tick(design, k), design.period) for k in range(100)]
-    error = abs(np.array(fluxes) @ [1, 1j] - flux[at])
-    assert error.max() < 0.002 * m / abs(omega)
-    assert error.max() < 0.1 * abs(flux[at]).max()
+    points = [(each, 60 + 0.7 * k, (-1) ** k) for k, each in enumerate(np.linspace(*m, 10))]
+    assert max(harmonic_flux_errors(built(generated, name), modes, points)) < percent
 
 
 def test_a_carrier_at_standstill_has_its_ripple_and_a_pattern_has_none(generated):

@@ -43,10 +43,11 @@ def by_sampling(cells, ratio, m, offset):
     return math.sqrt(np.sum(weighted**2)) if abs(sizes[1] - m) < 0.002 else math.inf
 
 
-@pytest.mark.parametrize(("ratio", "within"), [(7, 0.025), (15, 0.005), (60, 0.0005)])
+@pytest.mark.parametrize(("ratio", "within"), [(7, 0.0225), (15, 0.004), (60, 0.00032)])
 def test_the_baseline_meets_the_closed_form_of_svpwm(ratio, within):
-    distortion, edges = baseline(0, ratio, MS, Switching.wthd0)
-    assert distortion == pytest.approx(closed_form(MS, ratio, SVPWM), rel=within)
+    ms = np.linspace(0.2, 1.15, 39)
+    distortion, edges = baseline(0, ratio, ms, Switching.wthd0)
+    assert distortion == pytest.approx(closed_form(ms, ratio, SVPWM), rel=within)
     assert set(edges) == {2 * ratio}
 
 
@@ -134,8 +135,10 @@ def test_ripple_in_a_salient_machine_has_the_value_for_the_drive_of_hepp_et_al()
 
 
 def test_ripple_through_a_flux_map_is_near_the_solution_for_each_harmonic(generated):
-    design = load_design(generated(KINDS["flux_map"]))
+    design = load_design(generated("saturated"))
     distortion = pattern_distortion(design, 0)
-    (exact,) = pulsewright.solve(design.spec, "main", 1.05, theta_u_deg=135)
-    read = np.interp(1.05, distortion.ms, distortion.own)
-    assert read == pytest.approx(exact.ripple_rms_a, rel=0.03)
+    exact = [
+        pulsewright.solve(design.spec, "three_pulse", m, theta_u_deg=140)[0].ripple_rms_a
+        for m in distortion.ms
+    ]
+    assert 0.04 < abs(distortion.own / exact - 1).max() < 0.05
