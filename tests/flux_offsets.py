@@ -10,7 +10,7 @@ import numpy as np
 
 from drives import TIMER
 from firmware_drives import SIX_STEP, SVPWM, opp, two_level
-from manual import ROOT
+from manual import table_after
 from pulsewright.units import M_ONE, TURN
 from pulsewright.verifier.c_harness import NO_FLUX
 
@@ -63,8 +63,8 @@ CASES = {
 
 def stated_percent(name):
     """The offsets that the manual states for a case, with the correction and without it."""
-    _, row = (ROOT / "docs/firmware.md").read_text(encoding="utf-8").split(f"| {name} |")
-    return [float(cell) for cell in row.split("|")[:2]]
+    (row,) = (row for row in table_after("firmware.md", "## Bumpless changes") if row[0] == name)
+    return [float(cell) for cell in row[1:]]
 
 
 def grid(pairs, ms, angles):

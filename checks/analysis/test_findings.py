@@ -7,9 +7,17 @@ import pytest
 
 import pulsewright
 from drives import EXAMPLES
+from manual import as_printed, table_after
 from pulsewright.spec import parse_spec
 
 CARRIERS = ("sine_ps", "sfo_ps", "sfo_pd")
+KEYS = {
+    "current thd": "current_thd_percent",
+    "dc current ripple": "dc_current_ripple_rms_a",
+    "efficiency": "efficiency_percent",
+    "torque ripple": "torque_ripple_percent",
+    "voltage thd": "voltage_thd_percent",
+}
 
 
 def by_point(spec, **options):
@@ -22,6 +30,48 @@ def by_point(spec, **options):
 @pytest.fixture(scope="module")
 def kontodinas():
     return by_point(EXAMPLES / "kontodinas.toml")
+
+
+@pytest.fixture(scope="module")
+def schettino():
+    return by_point(EXAMPLES / "schettino.toml", baseline="sfo_ps")
+
+
+def stated_figures(marker):
+    """Yields each row of a table of docs/analysis.md: its point, its figure's key, its values."""
+    for named, figure, *cells in table_after("analysis.md", marker):
+        if named:
+            point = named
+        yield point, KEYS[figure.removesuffix(" (%)").lower()], [as_printed(c) for c in cells]
+
+
+def point_where(points, **wanted):
+    """The scores at the one point that has these figures."""
+    (point,) = (
+        point
+        for point in points
+        if {key: next(iter(point.values())).figures[key] for key in wanted}
+        == pytest.approx(wanted, rel=0.01)
+    )
+    return point
+
+
+def test_the_manual_states_the_figures_of_the_kontodinas_example(kontodinas):
+    motoring = [point for point in kontodinas if point["opp_3"].figures["torque_nm"] > 0]
+    modes = [f"{kind}_{d}" for d in (3, 7, 11) for kind in ("she", "opp")]
+    for name, key, stated in stated_figures("differences from SVM in %"):
+        point = point_where(motoring, f1_hz=float(name.removesuffix(" Hz")))
+        assert [point[mode].delta_percent[key] for mode in modes] == stated, (name, key)
+
+
+def test_the_manual_states_the_figures_of_the_schettino_example(schettino):
+    for name, key, stated in stated_figures("schettino.toml --baseline sfo_ps"):
+        speed, _, torque, _ = name.split()
+        point = point_where(schettino, speed_rpm=float(speed), torque_nm=float(torque))
+        assert [point[mode].figures[key] for mode in (*CARRIERS, "staircase")] == stated, (
+            name,
+            key,
+        )
 
 
 def test_opp_beats_she_and_she_beats_svm_by_less_at_more_pulses(kontodinas):
@@ -54,8 +104,8 @@ def test_the_gain_in_efficiency_is_largest_for_opp_with_three_angles(kontodinas)
         )
 
 
-def test_the_staircase_trades_ripple_for_voltage_thd_and_efficiency():
-    for point in by_point(EXAMPLES / "schettino.toml", baseline="sfo_ps"):
+def test_the_staircase_trades_ripple_for_voltage_thd_and_efficiency(schettino):
+    for point in schettino:
         own = point["staircase"].figures
         for other in (point[name].figures for name in CARRIERS):
             for key in ("voltage_thd_percent", "loss_iron_w", "loss_converter_w"):
@@ -96,7 +146,7 @@ def test_the_traction_example_accelerates_into_six_step_brakes_and_reverses():
     assert abs(trace["speed_rpm"] - trace["speed_ref_rpm"]).max() < 250
     assert trace["i_error_a"].max() < 10
     assert len(run.handovers) < 20
-    assert abs(run.energy_error_percent) < 0.5
+    assert abs(run.energy_error_percent) < 0.002
 
 
 def test_the_chb_example_runs_with_carriers_and_with_the_staircase():
@@ -105,7 +155,11 @@ def test_the_chb_example_runs_with_carriers_and_with_the_staircase():
     for name, run in runs.items():
         assert list(run.mode_s) == [name]
         assert found[name]["speed_rpm"] == pytest.approx(2000, rel=1e-3)
-        assert abs(run.energy_error_percent) < 0.5
+        assert abs(run.energy_error_percent) < 0.002
+    for figure, *cells, _ in table_after("simulation.md", "### The cascaded H-bridge"):
+        key = KEYS[figure.removesuffix(" (%)").lower()]
+        stated = [as_printed(cell) for cell in cells]
+        assert [found[name][key] for name in ("sine_ps", "sfo_ps", "staircase")] == stated, figure
     own = found.pop("staircase")
     for other in found.values():
         assert own["voltage_thd_percent"] < other["voltage_thd_percent"]

@@ -1,30 +1,38 @@
-"""Pins the figures of benchmarks/firmware.py. docs/firmware.md holds them beside their targets.
+"""The instructions and sizes that docs/firmware.md states are those of benchmarks/firmware.py.
 
-The counts repeat exactly for given tables. The pins of patterns lie about 3 % above them, since the
-optimiser may place a knot differently on another machine.
+The counts repeat exactly for given tables. Those of patterns may differ by 4 %, since the optimiser
+may place a knot differently on another machine.
 """
 
+import re
 import runpy
-from pathlib import Path
 
 import pytest
 
-BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "firmware.py"))
-PINS = {
-    "svpwm": {"mean": 95, "worst": 157},
-    "svpwm-overmodulated": {"mean": 182, "worst": 196},
-    "opp-3": {"mean": 162, "worst": 575, "change": 2550},
-    "opp-7": {"mean": 200, "worst": 615, "change": 2850},
-    "opp-11": {"mean": 240, "worst": 655, "change": 3250},
-    "opp-15": {"mean": 275, "worst": 710, "change": 3600},
-    "opp-23": {"mean": 340, "worst": 790, "change": 4050},
-    "svpwm-3-7-11": {"mean": 255, "worst": 735, "change": 3260},
-    "traction": {"mean": 380, "worst": 1100, "change": 3700, "flash": 8192, "state": 256},
-}
+import pulsewright
+from drives import EXAMPLES
+from manual import ROOT, table_after
+
+BENCHMARK = runpy.run_path(str(ROOT / "benchmarks" / "firmware.py"))
+COLUMNS = ("mean", "worst", "settling", "change", "flash", "state")
+ROWS = [row for row in table_after("firmware.md", "## Instructions") if "Target" not in row[0]]
 
 
-@pytest.mark.parametrize("case", PINS)
-def test_instructions_and_sizes_stay_within_their_pins(case):
+@pytest.mark.parametrize(("case", "row"), list(zip(BENCHMARK["CASES"], ROWS, strict=True)))
+def test_the_manual_states_the_instructions_and_sizes(case, row):
     figures = BENCHMARK["measure"](BENCHMARK["CASES"][case])._asdict()
-    for figure, pin in PINS[case].items():
-        assert pin / 2 < figures[figure] <= pin, figures
+    stated = {column: int(cell) for column, cell in zip(COLUMNS, row[1:], strict=True) if cell}
+    within = 0 if row[0].startswith("SVPWM, ") else 0.04
+    assert {column: figures[column] for column in stated} == pytest.approx(stated, rel=within)
+    assert figures["flash"] <= 8192
+    assert figures["stack"] <= 288
+    assert figures["flux"] <= 1570 * 1.04
+
+
+def test_the_manual_states_the_worst_count_that_verify_finds_for_the_traction_example(tmp_path):
+    pulsewright.generate(EXAMPLES / "traction.toml", tmp_path)
+    checks = pulsewright.verify(tmp_path, cpus=["cortex-m4"]).checks
+    (detail,) = (check.detail for check in checks if "cortex-m4" in check.name)
+    manual = (ROOT / "docs/firmware.md").read_text(encoding="utf-8")
+    stated = int(re.search(r"For the traction example that is (\d+)", manual)[1])
+    assert int(re.search(r"step \d+/\d+/(\d+)", detail)[1]) == pytest.approx(stated, rel=0.04)

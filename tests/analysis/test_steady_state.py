@@ -73,8 +73,8 @@ def test_currents_agree_with_a_direct_integration(f1_hz):
         current=[0.0, 0.0],
     )
     found = figures(spec, **point)
-    assert {key: found[key] for key in expected} == pytest.approx(expected, rel=0.001)
-    assert found["torque_ripple_pp_nm"] == pytest.approx(swing, rel=0.02)
+    assert {key: found[key] for key in expected} == pytest.approx(expected, rel=0.0006)
+    assert found["torque_ripple_pp_nm"] == pytest.approx(swing, rel=0.012)
 
 
 def test_a_saturated_machine_with_slots_agrees_with_a_direct_integration(tmp_path):
@@ -94,8 +94,8 @@ def test_a_saturated_machine_with_slots_agrees_with_a_direct_integration(tmp_pat
 
     expected, swing = integrated(spec, machine.flux, torque, point, turns=4, current=[-2.0, 4.0])
     found = figures(spec, **point)
-    assert {key: found[key] for key in expected} == pytest.approx(expected, rel=0.005)
-    assert found["torque_ripple_pp_nm"] == pytest.approx(swing, rel=0.03)
+    assert {key: found[key] for key in expected} == pytest.approx(expected, rel=0.0006)
+    assert found["torque_ripple_pp_nm"] == pytest.approx(swing, rel=0.007)
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,7 @@ def test_a_saturated_machine_with_slots_agrees_with_a_direct_integration(tmp_pat
 def test_ripple_is_that_of_hepps_eq_12_in_both_directions(symmetry, m, theta_u, amperes, way):
     spec = drive({**THREE, "symmetry": symmetry})
     found = figures(spec, f1_hz=way * HEPP_HZ, m=m, theta_u_deg=way * theta_u)
-    assert found["current_ripple_rms_a"] == pytest.approx(amperes, rel=0.003)
+    assert found["current_ripple_rms_a"] == pytest.approx(amperes, rel=0.001)
 
 
 @pytest.mark.parametrize(("torque", "theta_u"), [(30, 99.19), (120, 125.95), (180, 141.96)])
@@ -130,7 +130,7 @@ def test_power_balances_and_efficiency_is_output_over_input(keys, torque):
     spec = drive(keys, devices=DEVICES, iron_loss={**IRON, "ripple_share": 0.5})
     found = figures(spec, speed_rpm=5000, torque_nm=torque)
     p_dc, p_mech = found["p_dc_w"], found["torque_nm"] * 5000 * math.tau / 60
-    assert p_dc - p_mech == pytest.approx(found["loss_total_w"], rel=1e-3)
+    assert p_dc - p_mech == pytest.approx(found["loss_total_w"], rel=1e-6)
     assert found["efficiency_percent"] == pytest.approx(100 * (p_mech / p_dc) ** np.sign(torque))
 
 
@@ -152,7 +152,7 @@ def test_exact_carriers_are_those_that_the_fpga_plays(carriers):
         for played in (False, True)
     )
     for key in ("voltage_thd_percent", "wthd0", "common_mode_rms_v", "switching_hz"):
-        assert played.figures[key] == pytest.approx(exact.figures[key], rel=0.02)
+        assert played.figures[key] == pytest.approx(exact.figures[key], rel=0.003)
 
 
 def test_six_step_has_the_figures_of_the_textbook():
@@ -175,8 +175,8 @@ def test_physical_losses_meet_their_closed_forms():
     inverter = {"topology": "two-level", "u_dc_v": 640, "dead_time_ns": 500}
     found, peak, _, _ = sine_point(devices=DEVICES, inverter=inverter)
     mean, dead = 2 / math.pi * peak, 2 * 500e-9 * 20e3
-    assert found["loss_mosfet_w"] == pytest.approx(1.5 * 0.003 * peak**2 * (1 - dead), rel=0.005)
-    assert found["loss_diode_w"] == pytest.approx(3 * 1.5 * mean * dead, rel=0.005)
+    assert found["loss_mosfet_w"] == pytest.approx(1.5 * 0.003 * peak**2 * (1 - dead), rel=0.0002)
+    assert found["loss_diode_w"] == pytest.approx(3 * 1.5 * mean * dead, rel=0.0002)
     assert found["loss_switching_w"] == pytest.approx(3 * 20e3 * 640 * mean * 50e-9, rel=0.005)
 
 
@@ -184,17 +184,17 @@ def test_the_papers_losses_meet_their_closed_forms():
     devices = {**DEVICES, "model": "schettino", "t_d_on_ns": 20, "t_d_off_ns": 30}
     found, peak, m, cosine = sine_point(devices=devices)
     mosfet = 6 * 0.003 * peak**2 * (1 / 8 + m * cosine / (3 * math.pi))
-    assert found["loss_mosfet_w"] == pytest.approx(mosfet, rel=0.005)
+    assert found["loss_mosfet_w"] == pytest.approx(mosfet, rel=0.0002)
     diode = 6 * 1.5 * peak * (1 / math.tau - m * cosine / 8)
-    assert found["loss_diode_w"] == pytest.approx(diode, rel=0.005)
+    assert found["loss_diode_w"] == pytest.approx(diode, rel=0.0002)
     switching = 3 * 20e3 * 640 * 2 / math.pi * peak * 150e-9
-    assert found["loss_switching_w"] == pytest.approx(switching, rel=0.005)
+    assert found["loss_switching_w"] == pytest.approx(switching, rel=0.002)
 
 
 def test_the_link_current_ripple_meets_kolars_closed_form():
     found, peak, m, cosine = sine_point()
     share = 2 * m * (3**0.5 / (4 * math.pi) + cosine**2 * (3**0.5 / math.pi - 9 * m / 16))
-    assert found["dc_current_ripple_rms_a"] == pytest.approx(peak * (share / 2) ** 0.5, rel=0.005)
+    assert found["dc_current_ripple_rms_a"] == pytest.approx(peak * (share / 2) ** 0.5, rel=0.0002)
 
 
 def test_iron_loss_meets_eqs_6_to_9():
@@ -203,7 +203,7 @@ def test_iron_loss_meets_eqs_6_to_9():
     psi = u / (1j * math.tau * 200)
     a, b = 200 * abs(psi) / 0.153, 200 * (0.153 - psi.real) / 0.153
     expected = 1.2 * a + 0.004 * a**2 + 0.01 * a**1.5 + 0.6 * b + 0.003 * b**2 + 0.02 * b**1.5
-    assert found["loss_iron_w"] == pytest.approx(expected, rel=0.002)
+    assert found["loss_iron_w"] == pytest.approx(expected, rel=5e-5)
 
 
 def test_the_link_voltage_ripple_is_that_of_solve():
@@ -218,7 +218,7 @@ def test_the_link_voltage_ripple_is_that_of_solve():
         load_angle_deg=130 - math.degrees(cmath.phase(current)),
     )
     expected = solution.dc_link["true_ripple_pp_v"]
-    assert found["dc_voltage_ripple_pp_v"] == pytest.approx(expected, rel=0.005)
+    assert found["dc_voltage_ripple_pp_v"] == pytest.approx(expected, rel=0.0006)
 
 
 def test_a_staircase_loads_each_cell_by_the_cosine_of_its_angle():
@@ -227,4 +227,4 @@ def test_a_staircase_loads_each_cell_by_the_cosine_of_its_angle():
     found = figures(spec, f1_hz=150, m=0.9)
     cosines = np.cos(np.radians(pulsewright.solve(spec, "main", 0.9)[0].angles_deg))
     expected = found["p_mech_w"] / 3 * cosines / cosines.sum()
-    assert [found["p_cell_1_w"], found["p_cell_2_w"]] == pytest.approx(expected, rel=0.005)
+    assert [found["p_cell_1_w"], found["p_cell_2_w"]] == pytest.approx(expected, rel=1e-6)

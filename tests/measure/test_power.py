@@ -15,15 +15,15 @@ def measure(tmp_path):
 def assert_right(result, known, harmonic_error):
     assert abs(known.p_harmonic) < 0.01 * abs(known.p_fundamental)
     assert result.p_harmonic_w == pytest.approx(known.p_harmonic, rel=harmonic_error)
-    assert result.p_fundamental_w == pytest.approx(known.p_fundamental, rel=1e-3)
-    assert result.p_in_w == pytest.approx(known.p_fundamental + known.p_harmonic, rel=1e-3)
+    assert result.p_fundamental_w == pytest.approx(known.p_fundamental, rel=2e-4)
+    assert result.p_in_w == pytest.approx(known.p_fundamental + known.p_harmonic, rel=2e-4)
 
 
 @pytest.mark.parametrize("periods", [2, 2.01, 2.5, 3.3, 5.99, 7.9, 8.1, 12.5, 53.7])
 def test_the_window_need_not_hold_whole_periods(measure, periods):
     known = sines(periods)
     result = measure(known)
-    assert_right(result, known, 1e-3)
+    assert_right(result, known, 1e-5)
     assert result.f1_hz == pytest.approx(53.7, rel=1e-5)
     assert (result.sequence, result.notes) == ("abc", ())
 
@@ -32,14 +32,14 @@ def test_the_window_need_not_hold_whole_periods(measure, periods):
 def test_noise_and_offsets_are_not_taken_for_harmonic_power(measure, periods):
     known = spoil(sines(periods, rate=500e3))
     result = measure(known)
-    assert_right(result, known, 0.02)
+    assert_right(result, known, 0.005)
     assert result.p_offset_w == pytest.approx(9 * 3 + 4 * 2 + 6 * 2.5, rel=0.01)
 
 
 @pytest.mark.parametrize("m", [0.4, 0.9])
 def test_switched_pole_voltages_with_an_asynchronous_carrier(measure, m):
     known = spoil(pwm(30.3, m=m))
-    assert_right(measure(known), known, 0.02)
+    assert_right(measure(known), known, 0.005)
 
 
 def test_carrier_sidebands_as_large_as_the_fundamental_do_not_mislead(measure):
@@ -48,25 +48,25 @@ def test_carrier_sidebands_as_large_as_the_fundamental_do_not_mislead(measure):
 
 def test_f1_is_found_at_no_load_where_the_current_is_all_ripple(measure):
     known = pwm(10.4, amperes=0)
-    assert measure(known).p_harmonic_w == pytest.approx(known.p_harmonic, rel=0.02)
+    assert measure(known).p_harmonic_w == pytest.approx(known.p_harmonic, rel=0.007)
 
 
 def test_reverse_rotation_gives_the_same_powers_and_names_the_sequence(measure):
     known = spoil(sines(f1=-53.7, rate=200e3))
     result = measure(known)
-    assert_right(result, known, 0.02)
+    assert_right(result, known, 0.005)
     assert (result.f1_hz, result.sequence) == (pytest.approx(53.7, rel=1e-4), "acb")
     assert result.notes == ()
 
 
 def test_a_wandering_speed_is_followed(measure):
     known = sines(150.3, rate=10e3, wander=0.004)
-    assert_right(measure(known), known, 0.002)
+    assert_right(measure(known), known, 1e-4)
 
 
 def test_subharmonics_and_interharmonics_count_as_harmonic(measure):
     known = sines(40.2, harmonics=((0.5, 10, 5, 1), (1.37, 10, 5, 1)))
-    assert_right(measure(known), known, 0.002)
+    assert_right(measure(known), known, 1e-4)
 
 
 def test_unbalance_at_f1_counts_as_fundamental(measure):
@@ -81,7 +81,7 @@ def test_the_stated_noise_is_the_scatter_of_repeated_captures(measure, periods):
     clean = sines(periods, rate=20e3)
     results = [measure(spoil(clean, 0.02, seed), accuracy_percent=0) for seed in range(80)]
     scatter = np.std([result.p_harmonic_w for result in results])
-    assert np.mean([r.u_p_harmonic_w for r in results]) == pytest.approx(scatter, rel=0.2)
+    assert np.mean([r.u_p_harmonic_w for r in results]) == pytest.approx(scatter, rel=0.1)
 
 
 def test_losses_follow_from_torque_and_speed(measure):
@@ -113,7 +113,7 @@ def test_uncertainties_agree_with_a_monte_carlo_of_rectangular_errors(measure):
 def test_a_generator_has_negative_powers_and_positive_losses(measure):
     known = spoil(sines(lag=2.7, rate=200e3))
     result = measure(known, torque_nm=-270, speed_rpm=1500)
-    assert_right(result, known, 0.02)
+    assert_right(result, known, 0.005)
     p_in, p_mech = known.p_fundamental + known.p_harmonic, -270 * 1500 * math.pi / 30
     assert p_mech < p_in < 0
     assert result.losses.loss_total_w == pytest.approx(p_in - p_mech, rel=0.005)

@@ -53,12 +53,20 @@ def test_the_baseline_meets_the_closed_form_of_svpwm(ratio, within):
 
 @pytest.mark.parametrize(
     ("cells", "ratio", "m"),
-    [(0, 3, 1.15), (0, 5, 0.5), (0, 7, 1.1), (0, 15, 1.22), (2, 4, 0.9), (3, 10, 1.2)],
+    [
+        (0, 3, 1.15),
+        (0, 5, 0.5),
+        (0, 7, 1.1),
+        (0, 15, 1.22),
+        (2, 4, 0.9),
+        (3, 10, 1.2),
+        (3, 12, 0.38),
+    ],
 )
 def test_the_baseline_meets_sampled_comparators_where_no_closed_form_holds(cells, ratio, m):
     figures = [by_sampling(cells, ratio, m, offset) for offset in (0, 0.25, 0.5, 0.75)]
     distortion, _ = baseline(cells, ratio, np.array([m]), Switching.wthd0)
-    assert distortion[0] == pytest.approx(min(figures), rel=0.005)
+    assert distortion[0] == pytest.approx(min(figures), rel=0.003)
 
 
 def test_the_baseline_is_left_out_where_svpwm_cannot_reach_m():
@@ -72,7 +80,7 @@ def test_the_baseline_is_left_out_where_svpwm_cannot_reach_m():
 def test_a_carrier_mode_meets_its_closed_form(reference, quartic, load):
     (chosen,) = make_spec(mode("carrier", reference=reference)).mode
     distortion = carrier_mode(chosen, 0, 60, MS[:4].tolist(), load).wthd0()
-    assert distortion == pytest.approx(closed_form(MS[:4], 60, quartic), rel=0.01)
+    assert distortion == pytest.approx(closed_form(MS[:4], 60, quartic), rel=0.003)
 
 
 @pytest.mark.parametrize(
@@ -88,7 +96,7 @@ def test_five_level_carriers_have_the_line_thd_of_natural_sampling(carriers, ref
         for at, levels in (switching.staircase(0, p) for p in (0, 1))
     )
     assert 100 * math.sqrt(np.mean((a - b) ** 2) / (1.5 * 0.9**2) - 1) == pytest.approx(
-        thd, abs=0.2
+        thd, abs=0.05
     )
 
 
@@ -120,7 +128,7 @@ def test_dpwm_at_the_same_switching_frequency_wins_only_at_high_m():
 
 def test_distortion_along_m_passes_through_the_public_tables_value(generated):
     distortion = pattern_distortion(load_design(generated(KINDS["both_targets"])), 0)
-    assert np.interp(0.8, distortion.ms, distortion.own) == pytest.approx(0.042654, rel=0.005)
+    assert np.interp(0.8, distortion.ms, distortion.own) == pytest.approx(0.042654, rel=0.001)
     assert distortion.ratio == 7
     assert distortion.changes[-1][0] < 0
 

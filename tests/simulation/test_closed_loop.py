@@ -57,7 +57,7 @@ def test_energy_balances_with_every_loss_and_the_link(reversal):
     assert min(energy[name] for name in ("link", "mosfet", "diode", "switching", "iron")) > 1
     assert energy["kinetic"] == pytest.approx(0.05 * (6000 * math.tau / 60) ** 2 / 2, rel=0.005)
     # The source gives far less than flows to and fro, so this is the stricter measure.
-    assert energy.pop("source") == pytest.approx(sum(energy.values()), rel=1e-4)
+    assert energy.pop("source") == pytest.approx(sum(energy.values()), rel=1e-6)
 
 
 def test_power_reads_the_capture_and_finds_the_machines_input(reversal):
@@ -66,7 +66,7 @@ def test_power_reads_the_capture_and_finds_the_machines_input(reversal):
     found = run.windows[0].figures
     assert measured.f1_hz == pytest.approx(found["f1_hz"], rel=1e-3)
     expected = found["p_mech_w"] + found["loss_copper_w"] + found["loss_iron_w"]
-    assert measured.p_in_w == pytest.approx(expected, rel=0.005)
+    assert measured.p_in_w == pytest.approx(expected, rel=0.0005)
 
 
 def test_a_scenarios_name_leaves_neither_its_folder_nor_its_cell(reversal):
@@ -83,17 +83,17 @@ def test_the_ripple_under_control_is_that_of_hepps_eq_12(symmetry, amperes):
     keys = {**THREE, "symmetry": symmetry, "m": (1.1, 1.18)}
     spec = drive(keys, control={"m_max": 1.15}, scenarios=[dyno(7000, 120, 0.1)])
     found = pulsewright.simulate(spec)[0].windows[0].figures
-    assert found["torque_nm"] == pytest.approx(120, rel=0.005)
-    assert found["current_ripple_rms_a"] == pytest.approx(amperes, rel=0.02)
+    assert found["torque_nm"] == pytest.approx(120, rel=0.002)
+    assert found["current_ripple_rms_a"] == pytest.approx(amperes, rel=0.005)
 
 
 def surges(corrects):
     """The most that the current strays from a run that was in the new mode all along.
 
     The correction moves edges, so it is given a third of a turn in which to meet some. Handovers
-    fall at angles all over a sector.
+    fall in each control period of half a turn.
     """
-    periods, times = 50, [0.02 + k * 5e-5 for k in range(0, 9, 2)]
+    periods, times = 50, [0.02 + k * 5e-5 for k in range(25)]
     scenarios = [dyno(6000, 60, 0.03, mode="three")]
     scenarios += [
         {**scenarios[0], "name": f"at {t}", "mode": [[0, "svpwm"], [t, "three"]]} for t in times
@@ -110,10 +110,10 @@ def surges(corrects):
     return np.array(found)
 
 
-def test_flux_correction_cuts_the_surge_at_a_handover_to_a_fifth():
+def test_flux_correction_all_but_removes_the_surge_at_a_handover():
     off, on = surges(False), surges(True)
-    assert off.max() > 10
-    assert on.max() <= off.max() / 5
+    assert off.max() == pytest.approx(27.0, rel=0.02)
+    assert on.max() < 0.42
 
 
 def test_dead_time_makes_no_chatter_on_a_slow_way_into_a_pattern():
@@ -163,7 +163,7 @@ def test_dead_time_takes_its_square_wave_from_the_voltage():
     found, trace = run.windows[0].figures, run.trace
     asked = (trace["m"] * np.sin(np.radians(trace["theta_u_deg"])))[-400:].mean()
     made = found["m"] * math.sin(math.radians(found["theta_u_deg"]))
-    assert (asked - made) * 320 == pytest.approx(4 / math.pi * 640 * 500e-9 * 20e3, rel=0.03)
+    assert (asked - made) * 320 == pytest.approx(4 / math.pi * 640 * 500e-9 * 20e3, rel=0.005)
 
 
 def test_the_link_ripples_in_time_as_compare_finds_by_harmonics():
@@ -172,7 +172,7 @@ def test_the_link_ripples_in_time_as_compare_finds_by_harmonics():
     spec = drive(THREE, dc_link=link, points=[point], scenarios=[dyno(seconds=0.1)])
     found = pulsewright.simulate(spec)[0].windows[0].figures["dc_voltage_ripple_pp_v"]
     expected = pulsewright.compare(spec).scores[0].figures["dc_voltage_ripple_pp_v"]
-    assert found == pytest.approx(expected, rel=0.05)
+    assert found == pytest.approx(expected, rel=0.025)
 
 
 @pytest.mark.parametrize(
@@ -186,8 +186,8 @@ def test_a_chb_drives_the_slotted_machine_and_energy_balances(keys):
     )
     (run,) = pulsewright.simulate(spec)
     found = run.windows[0].figures
-    assert found["torque_nm"] == pytest.approx(1.5, rel=0.02)
-    assert abs(run.energy_error_percent) < 0.05
+    assert found["torque_nm"] == pytest.approx(1.5, rel=0.002)
+    assert abs(run.energy_error_percent) < 0.002
     assert 3 * (found["p_cell_1_w"] + found["p_cell_2_w"]) == pytest.approx(found["p_dc_w"])
 
 
