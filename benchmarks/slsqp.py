@@ -1,7 +1,8 @@
 """The baseline, which is the papers' method: SLSQP with exact gradients from 100 Halton starts.
 
-It shares no code with Pulsewright. Patterns are two-level with no minimum pulse, and the cost is a
-sum over harmonics up to 301.
+It shares no code with Pulsewright. Patterns are two-level, and the cost is a sum over harmonics
+up to 301. Other starts may be given, as rows of angles, and so may a minimum edge spacing, both in
+rad. Where no start converges, the result is None.
 """
 
 import numpy as np
@@ -12,8 +13,12 @@ STARTS = 100
 N = np.arange(6, 301, 6)
 ORDERS = np.concatenate([N - 1, N + 1]).astype(float)
 
+Period = tuple[np.ndarray, np.ndarray]  # the edges in degrees, and the level from each on
 
-def quarter_wave(pulses: int, m: float) -> tuple[np.ndarray, np.ndarray]:
+
+def quarter_wave(
+    pulses: int, m: float, starts: np.ndarray | None = None, spacing: float = 0.0
+) -> Period | None:
     """The edges and levels with the least WTHD0. Starts take turns between types A and B."""
     signs = 2.0 * (-1) ** np.arange(1, pulses // 2 + 1)
 
@@ -23,21 +28,27 @@ def quarter_wave(pulses: int, m: float) -> tuple[np.ndarray, np.ndarray]:
         return 100 * terms @ terms, -200 * (terms / ORDERS) @ np.sin(phases) * signs
 
     results = []
-    for k, start in enumerate(_halton(len(signs), np.pi / 2)):
+    for k, start in enumerate(halton(len(signs), np.pi / 2) if starts is None else starts):
         level = (-1) ** k
         fundamental = {
             "type": "eq",
             "fun": lambda x, s=level: s * (1 + np.cos(x) @ signs) - m * np.pi / 4,
             "jac": lambda x, s=level: -s * np.sin(x) * signs,
         }
-        results.append((*_descend(cost, start, fundamental, np.pi / 2), level))
-    _, x, level = min(results, key=lambda result: result[0])
-    return _period(np.concatenate([[0], x, np.pi - x[::-1]]), level)
+        results.append((*_descend(cost, start, fundamental, (np.pi - spacing) / 2, spacing), level))
+    least, x, level = min(results, key=lambda result: result[0])
+    return _period(np.concatenate([[0], x, np.pi - x[::-1]]), level) if least < np.inf else None
 
 
 def half_wave(
-    pulses: int, m: float, theta_u: float, l_d: float, l_q: float
-) -> tuple[np.ndarray, np.ndarray]:
+    pulses: int,
+    m: float,
+    theta_u: float = 0.0,
+    l_d: float = 1.0,
+    l_q: float = 1.0,
+    starts: np.ndarray | None = None,
+    spacing: float = 0.0,
+) -> Period | None:
     """The same for the ripple of Hepp et al., eqs. (10) to (12). φ is left to the caller."""
     signs, half = (-1.0) ** np.arange(1, pulses), len(N)
     own = (l_d**2 + l_q**2) / 2 / (l_d * l_q) / ORDERS**4
@@ -64,28 +75,34 @@ def half_wave(
         ).real
 
     constraint = {"type": "eq", "fun": lambda x: size(x)[0], "jac": lambda x: size(x)[1]}
-    results = [_descend(cost, start, constraint, np.pi) for start in _halton(pulses - 1, np.pi)]
-    return _period(np.append(0, min(results, key=lambda result: result[0])[1]), 1)
+    results = [
+        _descend(cost, start, constraint, np.pi - spacing, spacing)
+        for start in (halton(pulses - 1, np.pi) if starts is None else starts)
+    ]
+    least, x = min(results, key=lambda result: result[0])
+    return _period(np.append(0, x), 1) if least < np.inf else None
 
 
-def _halton(count: int, span: float) -> np.ndarray:
-    return np.sort(qmc.Halton(count, seed=1).random(STARTS), axis=1) * span
+def halton(angles: int, span: float, starts: int = STARTS) -> np.ndarray:
+    return np.sort(qmc.Halton(angles, seed=1).random(starts), axis=1) * span
 
 
-def _descend(cost, start: np.ndarray, fundamental: dict, span: float) -> tuple[float, np.ndarray]:
+def _descend(
+    cost, start: np.ndarray, fundamental: dict, last: float, spacing: float
+) -> tuple[float, np.ndarray]:
     rises = np.diff(np.eye(len(start)), axis=0)
-    ordered = {"type": "ineq", "fun": lambda x: rises @ x, "jac": lambda x: rises}
+    ordered = {"type": "ineq", "fun": lambda x: rises @ x - spacing, "jac": lambda x: rises}
     found = minimize(
         cost,
         start,
         jac=True,
         method="SLSQP",
-        bounds=[(0, span)] * len(start),
+        bounds=[(spacing, last)] * len(start),
         constraints=[fundamental, *[ordered] * (len(start) > 1)],
         options={"ftol": 1e-9, "maxiter": 200},
     )
     return (found.fun if found.success else np.inf), found.x
 
 
-def _period(half: np.ndarray, level: int) -> tuple[np.ndarray, np.ndarray]:
+def _period(half: np.ndarray, level: int) -> Period:
     return np.degrees(np.append(half, half + np.pi)), level * (-1.0) ** np.arange(2 * len(half))

@@ -7,10 +7,11 @@ import pytest
 
 import pulsewright
 import spectra
-from drives import HEPP_MACHINE, TIMER, TWO_LEVEL, best, chb, make_spec, mode
+from drives import HEPP_MACHINE, TIMER, TWO_LEVEL, best, chb, make_spec, mode, spec_text
 from pulsewright.solver.local import using_threads
 from pulsewright.solver.problem import Problem
 from pulsewright.solver.search import optima_at
+from pulsewright.tables.file import load_design
 
 RPM_7000 = 7000 / 60 * 4
 
@@ -226,3 +227,12 @@ def test_an_m_that_the_gap_puts_out_of_reach_names_the_reach():
     inverter = {**TWO_LEVEL, "min_pulse_ns": 100_000}  # 14.4°: m ≤ 4/π·(2·cos 14.4° − 1) = 1.1932
     with pytest.raises(pulsewright.NoSolutionError, match=r"1\.1932.*min_pulse_ns"):
         best(mode("opp", pulses=3), 1.25, inverter=inverter)
+
+
+def test_the_optimum_near_six_step_has_all_its_angles_clustered(generated):
+    # From an independent calculation; the best 21-pulse pattern has 0.19 % more distortion.
+    known = [1.30, 2.73, 3.92, 5.48, 6.58, 8.30, 9.31, 11.23, 12.15, 14.33, 15.16]
+    keys = mode("opp", pulses=23, m=(1.24, 1.25))
+    assert best(keys, 1.24).angles_deg == pytest.approx(known, abs=0.006)
+    sheet = load_design(generated(spec_text(keys))).patterns[0].sheets[0]
+    assert np.array(sheet.angles[0][0]) * 360 / 2**17 == pytest.approx(known, abs=0.02)

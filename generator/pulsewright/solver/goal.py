@@ -6,6 +6,10 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from pulsewright.machine import ROUND_ROTOR, Inductances
+from pulsewright.units import M_SIX_STEP
+
+_STIFF_HEADROOM = 0.2  # nearer to six-step than this, in m, the first penalty grows
+_LEAST_HEADROOM = 0.01  # and from here on it grows no further
 
 
 class Term(NamedTuple):
@@ -42,9 +46,17 @@ class Goal(NamedTuple):
     mapped: bool = False  # the inductances differ from point to point
 
     @property
+    def m(self) -> float:
+        return -self.terms[0].target
+
+    @property
     def settings(self) -> tuple[float, float, float, float]:
         """A `points` row of `newton.py`."""
-        stiffness = 30.0 if self.isolated else 1.0  # the cost must not hide poor solutions
+        # A descent starts with a soft penalty, under which the fundamental sags towards a lower
+        # cost. Near six-step the cost is steep and branches are short, so that it would sag off
+        # its branch. Equations start stiffly too, or the cost would hide their poor solutions.
+        headroom = max(M_SIX_STEP - self.m, _LEAST_HEADROOM)
+        stiffness = max(30.0 if self.isolated else 1.0, (_STIFF_HEADROOM / headroom) ** 2)
         return self.ripple_weight, self.theta_u + math.pi / 2, self.inductances.salient, stiffness
 
     def loosened(self, leeway: float) -> "Goal":
