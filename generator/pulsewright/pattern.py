@@ -1,6 +1,7 @@
 """A pulse pattern as its independent angles, and how symmetry unfolds them into a period."""
 
 import math
+import operator
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
@@ -85,9 +86,9 @@ class Pattern(NamedTuple):
 
 def apart(a: Pattern, b: Pattern) -> float:
     """The most that any angle differs, in rad."""
-    if a.shape != b.shape:
+    if a.shape is not b.shape and a.shape != b.shape:
         return math.inf
-    return max((abs(x - y) for x, y in zip(a.angles, b.angles, strict=True)), default=0.0)
+    return max(map(abs, map(operator.sub, a.angles, b.angles)), default=0.0)
 
 
 def fundamental_slopes(pattern: Pattern, top_level: int) -> Complexes:

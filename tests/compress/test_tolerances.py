@@ -112,6 +112,27 @@ def test_a_range_may_reach_zero_or_six_step(generated, keys, sections):
             assert spectra.amplitudes(edges, levels, [5, 7]).max() <= tolerance
 
 
+@pytest.mark.parametrize(
+    ("keys", "sections"),
+    [
+        # The least residual lies in a valley so flat that one long step reaches another.
+        (
+            mode("shm", harmonics=[5, 7, 11, 13, 17], m=(0.9, 0.96), f1_hz=(0, 65)),
+            {"inverter": chb(5, min_pulse_ns=2500), "targets": ["c"]},
+        ),
+        # Near m = 0 half-wave branches end between the points at which zones are planned.
+        (
+            mode("she", pulses=13, symmetry="hws", fill=True, m=(0, 0.05), f1_hz=(0, 50)),
+            {"inverter": {**TWO_LEVEL, "min_pulse_ns": 10_000}},
+        ),
+        # The optimum folds over itself near m = 0.58 and 6°.
+        (mode("dc-link", pulses=3, dc_harmonics=[6], m=(0.575, 0.59), load_angle_deg=(4, 8)), {}),
+    ],
+)
+def test_a_branch_may_end_inside_its_zone(generated, keys, sections):
+    assert pulsewright.verify(generated(spec_text(keys, **sections))).passed
+
+
 def test_verify_plays_a_slow_mode_at_its_own_speed(generated):
     keys = mode("opp", pulses=7, m=(1.15, 1.25), f1_hz=(0, 50))
     timer, inverter = {**TIMER, "period_ticks": 200}, {**TWO_LEVEL, "min_pulse_ns": 100_000}

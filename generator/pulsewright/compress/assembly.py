@@ -1,114 +1,228 @@
-"""Gives each zone a sheet, and puts the table together."""
+"""Gives each zone a sheet, and puts the table together.
 
-from collections.abc import Callable, Iterator, Sequence
+Zones are planned from the branches' values at a grid of points. Between those a branch may end, or
+jump, and then no sheet can hold its zone. Such a zone is halved until each part has a branch that
+is smooth all over it.
+"""
 
-from pulsewright.compress.branch import Branch
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsewright.compress.branch import Y_SCALE, Branch
 from pulsewright.compress.domain import Domain
 from pulsewright.compress.fitting import Budget, Fitter, Trapezoid
 from pulsewright.compress.survey import Survey
-from pulsewright.compress.zoning import Band
+from pulsewright.compress.zoning import Band, HoleError
 from pulsewright.errors import NoSolutionError
-from pulsewright.tables.table import Sheet, Strip, Table, Zone
+from pulsewright.pattern import apart
+from pulsewright.tables.table import Sheet, Strip, Table, Zone, border_at
 from pulsewright.units import M_ONE
 
-_MOST_SPLITS = 24
-_Place = tuple[int, int]  # a band, and a zone in it
+_MOST_SPLITS = 200
+_SPLITS_FOR_THE_OPTIMUM = 5  # halvings of a zone, before a smooth branch replaces a better one
+_SECTIONS = 8  # of the grid on which a branch is tested for smoothness
+_MOST_BEND = 0.04  # rad, as a second difference on that grid
 
 
-class _UnfitError(Exception):
-    """One zone that no single sheet can hold."""
+class Plan(NamedTuple):
+    """Which branch is to play where, and what may be done about a zone that does not fit."""
 
-    def __init__(self, place: _Place) -> None:
-        self.place = place
+    bands: Sequence[Band]
+    survey: Survey | None = None  # where other branches come from; None for the user's own angles
+    optimal: bool = False  # whether the distortion is measured against the best branch, or its own
 
 
-def assemble(
-    domain: Domain, survey: Survey | None, bands: list[Band], budget: Budget
-) -> tuple[Table, dict[int, Branch]]:
-    """The table, and the branch behind each of its labels."""
-    fitted: dict[tuple[Branch, tuple[Trapezoid, ...]], Sheet | None] = {}
-    labels = {b: i for i, b in enumerate(dict.fromkeys(b for x in bands for b in x.branches))}
+@dataclass(eq=False)
+class _Zone:
+    branch: Branch
+    border: tuple[int, int]  # its last m, at its strip's y_low and y_high
+    sheet: Sheet | None = None
+    splits: int = 0  # how often it has been halved and given a fresh branch
+    rough: bool = False  # its branch is known not to be smooth, so no fit is tried
 
-    def fit(run: Sequence[_Place]) -> Iterator[tuple[Sheet, Sequence[_Place]]]:
-        """One sheet for the run if it can be had, or else for each of its halves."""
-        branch = bands[run[0][0]].branches[run[0][1]]
-        zones = tuple(_trapezoid(domain, bands[i], k) for i, k in run)
-        if (branch, zones) not in fitted:
-            fitted[branch, zones] = _widest_sheet(
-                lambda margins: Fitter(domain, survey, branch, zones, budget, margins).fit(
-                    labels[branch]
-                ),
-                domain.reach,
+
+@dataclass(eq=False)
+class _Strip:
+    y_low: int
+    y_high: int
+    zones: list[_Zone]
+
+
+_Place = tuple[_Strip, _Zone]
+
+
+class Assembly:
+    """`judge` is what the fitter compares a planned zone's distortion with, beside its branch."""
+
+    def __init__(self, domain: Domain, plan: Plan, budget: Budget, judge: Survey | None) -> None:
+        self._domain, self._plan, self._budget, self._judge = domain, plan, budget, judge
+        # Over two axes the best solution of equations can end along any line, and splitting would
+        # follow that without end. The caller then settles for other solutions.
+        isolated = domain.problem.objective.isolated
+        self._gives_up_early = bool(plan.optimal and domain.axis and isolated)
+        self._strips = [
+            _Strip(band.y_low, band.y_high, list(map(_Zone, band.branches, band.borders)))
+            for band in plan.bands
+        ]
+
+    def table(self) -> tuple[Table, dict[int, Branch]]:
+        """The table, and the branch behind each of its labels."""
+        domain = self._domain
+        splits_left = 2 if self._gives_up_early else _MOST_SPLITS
+        while run := self._next_run():
+            for place in self._fit(run):
+                if not (splits_left and self._split(*place)):
+                    low, high = self._trapezoid(*place).m_bounds
+                    raise NoSolutionError(
+                        f"mode {domain.mode.name!r}: tables: integer angles cannot meet the "
+                        f"tolerances for m from {low / M_ONE:.4f} to {high / M_ONE:.4f}; "
+                        "raise max_m_error or max_loss_percent, or narrow m"
+                    )
+                splits_left -= 1
+        zones = [zone for strip in self._strips for zone in strip.zones]
+        branches = list(dict.fromkeys(zone.branch for zone in zones))
+        sheets = {
+            id(zone.sheet): replace(zone.sheet, branch=label)
+            for label, branch in enumerate(branches)
+            for zone in zones
+            if zone.branch is branch and zone.sheet
+        }
+        index = {key: k for k, key in enumerate(sheets)}
+        strips = tuple(
+            Strip(
+                strip.y_low,
+                max(strip.y_high, strip.y_low + 1),
+                tuple(Zone(*zone.border, index[id(zone.sheet)]) for zone in strip.zones),
             )
-        if sheet := fitted[branch, zones]:
-            yield sheet, run
-        elif len(run) == 1:
-            raise _UnfitError(run[0])
+            for strip in self._strips
+        )
+        return Table(domain.axis, tuple(sheets.values()), strips), dict(enumerate(branches))
+
+    def _next_run(self) -> list[_Place]:
+        """The first zone with no sheet, and those of its branch in the strips that follow on."""
+        run: list[_Place] = []
+        for strip in self._strips:
+            bare = [zone for zone in strip.zones if not zone.sheet]
+            if run or bare:
+                branch = (run[0][1] if run else bare[0]).branch
+                own = [(strip, zone) for zone in bare if zone.branch is branch]
+                if not own:
+                    break
+                run += own
+        return run
+
+    def _fit(self, run: Sequence[_Place]) -> list[_Place]:
+        """Gives a run one sheet, or else each of its halves. Returns the zones left with none."""
+        if sheet := self._widest_sheet(run):
+            for _, zone in run:
+                zone.sheet = sheet
+            return []
+        if len(run) == 1:
+            return list(run)
+        return self._fit(run[: len(run) // 2]) + self._fit(run[len(run) // 2 :])
+
+    def _widest_sheet(self, run: Sequence[_Place]) -> Sheet | None:
+        """With a margin on each side on which the branch carries on."""
+        zones, first = [self._trapezoid(*place) for place in run], run[0][1]
+        judge, budget, reach = self._judge, self._budget, self._domain.reach
+        if first.rough:
+            return None
+        if self._plan.optimal and first.splits:  # nothing has compared it with the optimum yet
+            judge, budget = self._plan.survey, replace(budget, zoning_loss=math.inf)
+
+        fitter = partial(Fitter, self._domain, judge, first.branch, zones, budget)
+        widest = fitter((reach, reach))
+        if (sheet := widest.fit()) or widest.stuck_in_zone:
+            return sheet
+        bare = fitter((0, 0)).fit()
+        return bare and (fitter((reach, 0)).fit() or fitter((0, reach)).fit() or bare)
+
+    def _trapezoid(self, strip: _Strip, zone: _Zone) -> Trapezoid:
+        first = (self._domain.m_low, self._domain.m_low)
+        if index := strip.zones.index(zone):
+            low, high = strip.zones[index - 1].border
+            first = (low + 1, high + 1)
+        return Trapezoid(strip.y_low, strip.y_high, first, zone.border)
+
+    def _split(self, strip: _Strip, zone: _Zone) -> bool:
+        """Halves a zone that no sheet can hold. False if that cannot help."""
+        if strip not in self._strips:  # it has been halved for another of its zones
+            return True
+        outline = self._trapezoid(strip, zone)
+        (low, high), height = outline.m_bounds, strip.y_high - strip.y_low
+        width = min(last - first for first, last in zip(outline.first, outline.last, strict=True))
+        slanted = height > 1 and width < high - low
+        if self._plan.optimal and slanted and not _spans(zone.branch, outline):
+            self._halve_strip(strip)  # which brings the bounding boxes closer to the zone
+            return True
+        survey = self._plan.survey
+        if survey is None or self._gives_up_early:
+            return False
+        index = strip.zones.index(zone)
+        if height > 1 and (height * Y_SCALE > width or high - low > 2 * width):
+            halves = [(half, half.zones[index]) for half in self._halve_strip(strip)]
+        elif width > 0:
+            bottom, top = ((a + b) // 2 for a, b in zip(outline.first, outline.last, strict=True))
+            strip.zones.insert(index, replace(zone, border=(bottom, top)))
+            halves = [(strip, half) for half in strip.zones[index : index + 2]]
         else:
-            yield from fit(run[: len(run) // 2])
-            yield from fit(run[len(run) // 2 :])
+            return False
+        for place in halves:
+            self._renew(survey, *place)
+        return True
 
-    # Zones that follow the end of a solution are better given up, for wide branches, than split.
-    most_bands = len(bands) + (2 if survey and domain.problem.objective.isolated else _MOST_SPLITS)
-    while True:
-        try:
-            sheets = [entry for b in labels for run in _runs(bands, b) for entry in fit(run)]
-            break
-        except _UnfitError as error:
-            bands = _split(domain, bands, error.place, len(bands) < most_bands)
-    index = {place: k for k, (_, places) in enumerate(sheets) for place in places}
-    strips = tuple(
-        Strip(
-            band.y_low,
-            max(band.y_high, band.y_low + 1),
-            tuple(Zone(*border, index[i, k]) for k, border in enumerate(band.borders)),
-        )
-        for i, band in enumerate(bands)
+    def _halve_strip(self, strip: _Strip) -> list[_Strip]:
+        y = (strip.y_low + strip.y_high) // 2
+        lower, upper = halves = [_Strip(strip.y_low, y, []), _Strip(y, strip.y_high, [])]
+        for zone in strip.zones:
+            middle = border_at(zone.border, strip.y_low, strip.y_high, y)
+            lower.zones.append(replace(zone, border=(zone.border[0], middle)))
+            upper.zones.append(replace(zone, border=(middle, zone.border[1])))
+        index = self._strips.index(strip)
+        self._strips[index : index + 1] = halves
+        return halves
+
+    def _renew(self, survey: Survey, strip: _Strip, zone: _Zone) -> None:
+        """Gives a zone the branch that is the best at its middle, or else a smooth one."""
+        outline, y = self._trapezoid(strip, zone), (strip.y_low + strip.y_high) // 2
+        middle = (sum(outline.span_at(y)) // 2, y)
+        best = survey.best([middle])[0]
+        if best is None:
+            raise HoleError(middle)
+        zone.branch, zone.splits = Branch(self._domain, middle, best), zone.splits + 1
+        zone.rough = False
+        if self._plan.optimal or _is_smooth(zone.branch, outline):
+            return
+        if zone.splits < _SPLITS_FOR_THE_OPTIMUM:
+            zone.rough = outline.first < outline.last
+            return
+        optima = sorted(survey.optima_near(middle), key=lambda optimum: optimum.cost)
+        others = [b for a, b in pairwise([best, *optima]) if apart(a.pattern, b.pattern) > 1e-3]
+        branches = (Branch(self._domain, middle, optimum) for optimum in others)
+        zone.branch = next((b for b in branches if _is_smooth(b, outline)), zone.branch)
+
+
+def _is_smooth(branch: Branch, zone: Trapezoid) -> bool:
+    """Whether a branch's angles bend little between the points of a grid over a zone."""
+    if not _spans(branch, zone):
+        return False
+    ms, ys = (
+        [low + (high - low) * k // _SECTIONS for k in range(_SECTIONS + 1)]
+        for low, high in (zone.m_bounds, (zone.y_low, zone.y_high))
     )
-    return Table(domain.axis, tuple(sheet for sheet, _ in sheets), strips), dict(enumerate(labels))
+    angles = [o.pattern.angles for o in branch.at(list(product(ms, ys))) if o]
+    if len(angles) < len(ms) * len(ys):
+        return False
+    grid = np.reshape(angles, (len(ms), len(ys), -1))
+    return all(np.all(abs(np.diff(grid, 2, axis)) < _MOST_BEND) for axis in (0, 1))
 
 
-def _widest_sheet(fit: Callable[[tuple[int, int]], Sheet | None], reach: int) -> Sheet | None:
-    """With a margin on each side on which the branch carries on."""
-    if sheet := fit((reach, reach)):
-        return sheet
-    bare = fit((0, 0))
-    return bare and (fit((reach, 0)) or fit((0, reach)) or bare)
-
-
-def _runs(bands: Sequence[Band], branch: Branch) -> list[list[_Place]]:
-    """A branch's zones, grouped where they lie in consecutive bands."""
-    runs: list[list[_Place]] = []
-    for i, band in enumerate(bands):
-        for k, owner in enumerate(band.branches):
-            if owner is branch:
-                if not runs or runs[-1][-1][0] < i - 1:
-                    runs.append([])
-                runs[-1].append((i, k))
-    return runs
-
-
-def _trapezoid(domain: Domain, band: Band, zone: int) -> Trapezoid:
-    first = (domain.m_low, domain.m_low)
-    if zone:
-        low, high = band.borders[zone - 1]
-        first = (low + 1, high + 1)
-    return Trapezoid(band.y_low, band.y_high, first, band.borders[zone])
-
-
-def _split(domain: Domain, bands: list[Band], place: _Place, allowed: bool) -> list[Band]:
-    """Halves a band, so that its zones' bounding boxes stay closer to the zones."""
-    band = bands[place[0]]
-    if band.y_high - band.y_low < 2 or not allowed:
-        zone = _trapezoid(domain, band, place[1])
-        raise NoSolutionError(
-            f"mode {domain.mode.name!r}: tables: integer angles cannot meet the tolerances for m "
-            f"from {min(zone.first) / M_ONE:.4f} to {max(zone.last) / M_ONE:.4f}; "
-            "raise max_m_error or max_loss_percent, or narrow m"
-        )
-    y = (band.y_low + band.y_high) // 2
-    middle = band.borders_at(y)
-    lower = tuple((low, m) for (low, _), m in zip(band.borders, middle, strict=True))
-    upper = tuple((m, high) for (_, high), m in zip(band.borders, middle, strict=True))
-    halves = [Band(band.y_low, y, band.branches, lower), Band(y, band.y_high, band.branches, upper)]
-    return [*bands[: place[0]], *halves, *bands[place[0] + 1 :]]
+def _spans(branch: Branch, zone: Trapezoid) -> bool:
+    """Whether a branch reaches the corners of a zone's bounding box."""
+    return all(branch.at(list(product(zone.m_bounds, (zone.y_low, zone.y_high)))))

@@ -13,7 +13,7 @@ from pulsewright.waveform import Complexes, Floats
 # An angle that moves further than this in one hop may have landed on another branch, so the hop is
 # halved. If it still does from one integer to the next, the branch ends there.
 _LEAP = 0.03  # rad
-_Y_SCALE = 0.25  # angles move about a quarter as much with a unit of y as with a unit of m
+Y_SCALE = 0.25  # angles move about a quarter as much with a unit of y as with a unit of m
 _STRIDE = 1500  # the longest hop, in units of m
 
 
@@ -34,9 +34,9 @@ class Branch:
                 hops[target] = (origin, _towards(origin, target, strides[target]))
             tries = [hop for hop in dict.fromkeys(hops.values()) if hop[1] not in self._solved]
             starts = [(to, self._optimum(origin).pattern) for origin, to in tries]
-            for (_, to), (_, start), end in zip(
-                tries, starts, self._domain.polish(starts), strict=True
-            ):
+            # In a flat valley one long step can reach another, and the branch would seem to end.
+            ends = self._domain.polish(starts, longest_step=_LEAP / 2)
+            for (to, start), end in zip(starts, ends, strict=True):
                 if end and to not in self._solved and apart(end.pattern, start) < _LEAP:
                     self._solved[to] = end
                     self._known.append(to)
@@ -83,11 +83,11 @@ class Branch:
 
 
 def _places(points: list[Point]) -> Complexes:
-    return np.array([complex(m, y * _Y_SCALE) for m, y in points], dtype=complex)
+    return np.array([complex(m, y * Y_SCALE) for m, y in points], dtype=complex)
 
 
 def _distance(a: Point, b: Point) -> float:
-    return math.hypot(a[0] - b[0], (a[1] - b[1]) * _Y_SCALE)
+    return math.hypot(a[0] - b[0], (a[1] - b[1]) * Y_SCALE)
 
 
 def _towards(origin: Point, target: Point, stride: float) -> Point:

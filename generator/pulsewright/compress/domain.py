@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from pulsewright.pattern import Pattern
 from pulsewright.solver.goal import Goal
-from pulsewright.solver.local import Optimum, descend, score
+from pulsewright.solver.local import LONGEST_STEP, Optimum, descend, score
 from pulsewright.solver.problem import Problem
 from pulsewright.spec import Mode, Spec
 from pulsewright.tables.design import m_range, theta_range
@@ -50,11 +50,14 @@ class Domain:
     def goal(self, point: Point, exact: bool = False) -> Goal:
         return self.problem.goal(point[0] / M_ONE, point[1] * PERIOD / TURN_16, exact)
 
-    def polish(self, starts: Sequence[tuple[Point, Pattern]]) -> list[Optimum | None]:
+    def polish(
+        self, starts: Sequence[tuple[Point, Pattern]], longest_step: float = LONGEST_STEP
+    ) -> list[Optimum | None]:
         """The local optimum nearest each pattern, at its point."""
         index = {point: i for i, point in enumerate(dict.fromkeys(point for point, _ in starts))}
         goals = [self.goal(point) for point in index]
-        return descend(self.problem.family, goals, [(index[p], start) for p, start in starts])
+        jobs = [(index[point], start) for point, start in starts]
+        return descend(self.problem.family, goals, jobs, longest_step)
 
     def rate(self, points: Sequence[Point], patterns: Sequence[Pattern]) -> Floats:
         """For each pattern: its cost, and how far it misses the fundamental or a condition."""

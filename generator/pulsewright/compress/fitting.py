@@ -15,7 +15,7 @@ from pulsewright.tables.design import m_range
 from pulsewright.tables.soundness import fits_16_bits
 from pulsewright.tables.table import WEIGHT_ONE, Angles, Sheet, border_at, interpolate
 
-_Y_SHARES = (0.6, 0.3)  # of the tolerances, for the knots along y; those along m take the rest
+_Y_SHARE = 0.6  # of the tolerances, for the knots along y; those along m take the rest
 _MOST_KNOTS = 200
 
 
@@ -31,6 +31,11 @@ class Trapezoid:
     def span_at(self, y: int) -> tuple[int, int]:
         first, last = (border_at(e, self.y_low, self.y_high, y) for e in (self.first, self.last))
         return min(first, last), last
+
+    @property
+    def m_bounds(self) -> tuple[int, int]:
+        """The least and the greatest m of its bounding box."""
+        return min(*self.first, *self.last), max(self.last)
 
 
 @dataclass(frozen=True)
@@ -56,9 +61,12 @@ class Fitter:
         self._branch, self._zones, self._budget, self._margins = branch, zones, budget, margins
         self._knots: dict[Point, Angles | None] = {}
         least, most = m_range(domain.mode)
-        first = min(min(*zone.first, *zone.last) for zone in zones)
+        self._m_bounds = first, last = (
+            min(zone.m_bounds[0] for zone in zones),
+            max(zone.m_bounds[1] for zone in zones),
+        )
+        self.stuck_in_zone = False  # whether `fit` failed where leaving out margins cannot help
         self._m_low = self._furthest(first, max(first - margins[0], least))
-        last = max(max(zone.last) for zone in zones)
         self._m_high = self._furthest(last, min(last + margins[1], most))
 
     def _furthest(self, m: int, wanted: int) -> int:
@@ -67,20 +75,42 @@ class Fitter:
         ends = (m + int((wanted - m) / 2**k) for k in range(5))
         return next((end for end in ends if all(self._branch.at([(end, y) for y in rows]))), m)
 
-    def fit(self, label: int) -> Sheet | None:
+    def fit(self) -> Sheet | None:
         """None if the branch does not span the zones' bounding box, or is not smooth there."""
         y_low, y_high = self._zones[0].y_low, self._zones[-1].y_high
         corners = [(m, y) for m in (self._m_low, self._m_high) for y in (y_low, y_high)]
         if not all(self._branch.at(corners)):
             return None
-        for share in _Y_SHARES if y_low < y_high else (1.0,):
-            ys = _place(y_low, y_high, partial(self._error_along_y, share=share))
-            ms = ys and _place(self._m_low, self._m_high, partial(self._error, ys=ys))
-            if ys and ms and (sheet := self._sheet(ms, ys, label)) and fits_16_bits(sheet):
-                return sheet
-        return None
+        ys = _place(y_low, y_high, self._error_along_y)
+        if ys[-1] < y_high:
+            return None
+        ms = first_try = self._place_along_m(self._m_low, ys)
+        while ms[-1] < self._m_high:
+            finer = self._finer_rows(ms[-1] + 1, ys)
+            if len(finer) == len(ys) or max(len(finer), len(ms)) >= _MOST_KNOTS:
+                self.stuck_in_zone = self._m_bounds[0] <= ms[-1] < self._m_bounds[1]
+                return None
+            ms, ys = ms[:-1] + self._place_along_m(ms[-1], finer), finer
+        if ms is not first_try:  # its knots crowd wherever it got stuck
+            again = self._place_along_m(self._m_low, ys)
+            ms = again if again[-1] == self._m_high else ms
+        sheet = self._sheet(ms, ys)
+        return sheet if sheet and fits_16_bits(sheet) else None
 
-    def _sheet(self, ms: Sequence[int], ys: Sequence[int], label: int = 0) -> Sheet | None:
+    def _place_along_m(self, m_low: int, ys: Sequence[int]) -> list[int]:
+        return _place(m_low, self._m_high, partial(self._error, ys=ys))
+
+    def _finer_rows(self, m: int, ys: list[int]) -> list[int]:
+        """Halves the intervals of y that are too long at this m.
+
+        The knots along y come from probes at a few values of m, and can miss a steep stretch.
+        """
+        errors = {pair: self._error(m - 1, m, pair) for pair in pairwise(ys)}
+        if math.inf in errors.values():  # the branch ends, which no knot can mend
+            return ys
+        return sorted({*ys, *(sum(pair) // 2 for pair in errors if errors[pair] > _Y_SHARE)})
+
+    def _sheet(self, ms: Sequence[int], ys: Sequence[int]) -> Sheet | None:
         fresh = [(m, y) for y in ys for m in ms if (m, y) not in self._knots]
         solved = {p: o for p, o in zip(fresh, self._branch.at(fresh), strict=True) if o}
         rounded = round_knots(self._domain, list(solved), list(solved.values()))
@@ -92,7 +122,7 @@ class Fitter:
             return None
         m_knots = (*ms[:-1], max(ms[-1], ms[0] + 1))
         angles = tuple(tuple(knot or () for knot in row) for row in rows)
-        return Sheet(label, self._branch.shape, m_knots, tuple(ys), angles)
+        return Sheet(0, self._branch.shape, m_knots, tuple(ys), angles)
 
     def _error(self, m_low: int, m_high: int, ys: Sequence[int]) -> float:
         """The worst error in a column of cells, as a share of the budget."""
@@ -109,7 +139,7 @@ class Fitter:
             ]
         )
 
-    def _error_along_y(self, y_low: int, y_high: int, share: float) -> float:
+    def _error_along_y(self, y_low: int, y_high: int) -> float:
         """As `_error`, for interpolation along y alone, against a share of the budget."""
         probes = []
         for y in (y_low + (y_high - y_low) * k // 4 for k in (1, 2, 3)):
@@ -119,7 +149,7 @@ class Fitter:
         if not all(sheets):
             return math.inf
         placed = [(sheet, *probe) for sheet, probe in zip(sheets, probes, strict=True) if sheet]
-        return self._worst(placed) / share
+        return self._worst(placed) / _Y_SHARE
 
     def _probe_rows(self, low: int, high: int) -> set[int]:
         tips = {y for zone in self._zones for y in (zone.y_low, zone.y_high) if low < y < high}
@@ -155,6 +185,8 @@ class Fitter:
             k: domain.problem.loss(costs[k], optimum.cost) if optimum else math.inf
             for k, optimum in zip(inside, own, strict=True)
         }
+        if (most := max(losses.values(), default=0.0)) < math.inf and most > budget.loss:
+            return most / budget.loss
         # Only where interpolation takes more than its part does the choice of branch matter.
         doubtful = [k for k in inside if losses[k] > budget.loss - budget.zoning_loss]
         bests = (self._survey.best if self._survey else self._branch.at)(
@@ -174,8 +206,11 @@ def pattern_at(sheet: Sheet, point: Point) -> Pattern:
     return Pattern(sheet.shape, tuple(interpolate(corners, c) * unit for c in columns))
 
 
-def _place(low: int, high: int, error: Callable[[int, int], float]) -> list[int] | None:
-    """Knots from low to high, each about as far on as keeps error(a, b) at 1 or less."""
+def _place(low: int, high: int, error: Callable[[int, int], float]) -> list[int]:
+    """Knots from low to high, each about as far on as keeps error(a, b) at 1 or less.
+
+    They stop short of `high` where no further knot can keep it so.
+    """
     knots, width = [low], high - low
     while knots[-1] < high:
         start, good, bad = knots[-1], 0, math.inf
@@ -194,7 +229,7 @@ def _place(low: int, high: int, error: Callable[[int, int], float]) -> list[int]
             width = max(round(min(max(guess, good + room / 20), good + 0.9 * room)), good + 1)
             width = int(min(width, bad - 1))
         if not good or len(knots) == _MOST_KNOTS:
-            return None
+            break
         knots.append(start + good)
         width = good
     return knots

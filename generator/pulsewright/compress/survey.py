@@ -67,6 +67,7 @@ class Survey:
             problem.family, known
         )
         self._optima = dict(zip(nodes, found, strict=True))
+        self._rivals_between: dict[tuple[Point, ...], list[Pattern]] = {}
         self._best = {node: next(iter(optima), None) for node, optima in self._optima.items()}
 
     def best(self, points: Sequence[Point]) -> list[Optimum | None]:
@@ -121,10 +122,14 @@ class Survey:
             self._best[point] = optimum
 
     def _rivals(self, point: Point) -> list[Pattern]:
-        rivals: list[Pattern] = []
+        """The starts for a point: those optima of the nodes around it that may win there."""
+        nodes = tuple(self._around(point))
+        if nodes in self._rivals_between:
+            return self._rivals_between[nodes]
+        rivals = self._rivals_between[nodes] = []
         isolated = self.domain.problem.objective.isolated  # then any branch may outlive the best
         floor = self.domain.problem.objective.cost_floor
-        for node in self._around(point):
+        for node in nodes:
             optima, known = self._optima[node], list(rivals)
             for rank, (cost, pattern) in enumerate(optima):
                 if (

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from pulsewright.compress.assembly import assemble
+from pulsewright.compress.assembly import Assembly, Plan
 from pulsewright.compress.audit import audit
 from pulsewright.compress.covering import Coverer
 from pulsewright.compress.domain import KNOT_RAD, Domain
@@ -38,7 +38,7 @@ def tabulate(spec: Spec, mode: Mode) -> Part:
         table, accuracy = _six_step(domain)
     elif mode.method == "table":
         band = user_band(domain, given_branches(spec, mode, Problem.of(spec, mode).family))
-        table, accuracy = _within_tolerance(domain, lambda loss: [band], None)
+        table, accuracy = _within_tolerance(domain, lambda loss: Plan([band]))
     elif mode.method == "opp" and mode.m[0] < M_AT_REST and (domain.axis or mode.symmetry != "qws"):
         table, accuracy = _from_rest(domain)
     else:
@@ -77,30 +77,35 @@ def _optimised(domain: Domain) -> Part:
 
 
 def _chosen(survey: Survey) -> Part:
-    domain = survey.domain
+    """Follows the optimum; where that is not wanted or not possible, other branches."""
+    domain, bands = survey.domain, list[Band]()
+
+    def along_the_optimum(loss: float) -> Plan:
+        bands[:] = Zoner(survey, loss).bands()
+        return Plan(bands, survey, optimal=True)
+
     if domain.mode.choose == "distortion":
         try:
-            return _within_tolerance(domain, lambda loss: Zoner(survey, loss).bands(), survey)
+            return _within_tolerance(domain, along_the_optimum)
         except NoSolutionError:
             if not (domain.axis and domain.problem.objective.isolated):
                 raise
-    bands = Coverer(survey).bands()
-    table, accuracy = _within_tolerance(domain, lambda loss: bands, None)
+    plan = Plan(bands or Coverer(survey).bands(), survey)
+    table, accuracy = _within_tolerance(domain, lambda loss: plan)
     loss = audit(domain, table, {}, survey, 0)[0].loss_percent
     return replace(table, remarks=Remarks(choice_loss_percent=loss)), accuracy
 
 
-def _within_tolerance(
-    domain: Domain, plan: Callable[[float], list[Band]], survey: Survey | None
-) -> Part:
-    """With no survey, each branch is measured against itself and not against the best."""
+def _within_tolerance(domain: Domain, plan_for: Callable[[float], Plan]) -> Part:
+    """`plan_for` takes the excess distortion that its choice of branches may cause."""
     for attempt, share in enumerate(_TIGHTENINGS):
         loss = share * domain.max_loss
-        zoning = _ZONING_SHARE * loss if survey else 0.0
+        plan = plan_for(_ZONING_SHARE * loss)
+        survey, zoning = (plan.survey, _ZONING_SHARE * loss) if plan.optimal else (None, 0.0)
         budget = Budget(_M_ERROR_SHARE * share * domain.max_m_error, _LOSS_SHARE * loss, zoning)
         # Over one axis, borders lie on the crossings and seldom cost anything. The audit will tell.
         judge = survey if domain.axis or attempt else None
-        table, branches = assemble(domain, judge, plan(zoning), budget)
+        table, branches = Assembly(domain, plan, budget, judge).table()
         accuracy, missed = audit(domain, table, branches, survey, attempt)
         if accuracy.m_error <= domain.max_m_error and not missed:
             return table, accuracy

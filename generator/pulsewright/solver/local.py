@@ -18,6 +18,7 @@ from pulsewright.solver.goal import Goal, fundamental
 from pulsewright.solver.kernel import pair_kernel
 from pulsewright.waveform import Floats
 
+LONGEST_STEP = 0.25  # rad
 _CHUNK = 32  # jobs; fewer are not worth a thread's wake-up
 _thread_count: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -30,12 +31,15 @@ class Optimum(NamedTuple):
 Job = tuple[int, Pattern]  # an index into the goals, and a pattern
 
 
-def descend(family: Family, goals: Sequence[Goal], jobs: Sequence[Job]) -> list[Optimum | None]:
+def descend(
+    family: Family, goals: Sequence[Goal], jobs: Sequence[Job], longest_step: float = LONGEST_STEP
+) -> list[Optimum | None]:
     """The local optimum from each start, or None where it breaks a constraint.
 
+    A short `longest_step`, in rad, takes more steps, but keeps to the valley that it starts in.
     No job depends on another, so the result is the same for any number of workers.
     """
-    x, results = _run(family, goals, jobs, move=True)
+    x, results = _run(family, goals, jobs, longest_step)
     return [
         Optimum(max(cost, 0.0), Pattern(start.shape, tuple(angles[: len(start.angles)])))
         if error < newton.FEASIBLE
@@ -48,7 +52,7 @@ def descend(family: Family, goals: Sequence[Goal], jobs: Sequence[Job]) -> list[
 
 def score(family: Family, goals: Sequence[Goal], jobs: Sequence[Job]) -> Floats:
     """For each pattern as it stands: its cost, and by how much it misses a constraint."""
-    return np.maximum(_run(family, goals, jobs, move=False)[1], 0.0)
+    return np.maximum(_run(family, goals, jobs, longest_step=0.0)[1], 0.0)
 
 
 def warm_up() -> None:
@@ -76,7 +80,7 @@ def _worker_count() -> int:
 
 
 def _run(
-    family: Family, goals: Sequence[Goal], jobs: Sequence[Job], move: bool
+    family: Family, goals: Sequence[Goal], jobs: Sequence[Job], longest_step: float
 ) -> tuple[Floats, Floats]:
     results = np.zeros((len(jobs), 2))
     if not jobs:
@@ -105,10 +109,10 @@ def _run(
     )
 
     def run(part: slice) -> None:
-        newton.descend_all(x[part], table[part], *shared, move, results[part])
+        newton.descend_all(x[part], table[part], *shared, longest_step, results[part])
 
     workers = _worker_count()
-    if workers == 1 or not move or len(jobs) < 2 * _CHUNK:
+    if workers == 1 or not longest_step or len(jobs) < 2 * _CHUNK:
         run(slice(None))
     else:
         size = max(_CHUNK, len(jobs) // (8 * workers))

@@ -251,6 +251,7 @@ def _descend(
     terms: Floats,
     walls: Floats,
     rounds: int,
+    longest_step: float,
 ) -> tuple[float, float]:
     """Moves x to a local optimum. Returns its cost and what is left of the constraints' error."""
     n, count = len(x), len(edges)
@@ -259,7 +260,7 @@ def _descend(
     work = np.zeros((2 * count + 2, max(count, 4)))
     g, trial_g, trial, step = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
     h, trial_h, factor = np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n))
-    reach = min(0.25, 2.0 / (count + 1))  # rad; longer steps leap into other valleys
+    reach = min(longest_step, 2.0 / (count + 1))  # rad; longer steps leap into other valleys
     rho, damping, before = point[STIFFNESS], 0.0, math.inf
     cost, unsettled = 0.0, 0.0
     for round_ in range(max(rounds, 1)):
@@ -317,13 +318,14 @@ def descend_all(
     points: Floats,
     terms: Floats,
     walls: Floats,
-    move: bool,
+    longest_step: float,
     results: Floats,
 ) -> None:
     """Runs each job (point, kernel, shape, and its counts of angles, edges, walls and terms).
 
     A job starts from its row of x, and leaves the optimum there. Its row of `results` gets the
-    cost and the constraints' error. Without `move` it only scores.
+    cost and the constraints' error. No step moves an angle further than `longest_step`, in rad;
+    with 0 it only scores.
     """
     for row in range(len(jobs)):
         point, shape = jobs[row, 0], jobs[row, 2]
@@ -334,5 +336,6 @@ def descend_all(
             points[point],
             terms[point, : jobs[row, 6]],
             walls[shape, : jobs[row, 5]],
-            _ROUNDS if move else 0,
+            _ROUNDS if longest_step else 0,
+            longest_step,
         )
