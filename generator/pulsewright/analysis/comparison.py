@@ -53,7 +53,11 @@ def compare(
     names a folder to take its tables from.
     """
     spec = spec if isinstance(spec, Spec) else load_spec(spec)
-    drive, progress = Drive(spec), progress or (lambda _: None)
+    progress, design = progress or (lambda _: None), None
+    if any(mode.stops_at_highest_m for mode in spec.mode):
+        design = design_of(spec, generated, progress)
+        spec = design.spec
+    drive = Drive(spec)
     chosen = [spec.mode_named(name) for name in dict.fromkeys(modes)] or list(spec.mode)
     base = None if baseline is None else spec.mode_named(baseline)
     if strategy and (points or base):
@@ -65,7 +69,7 @@ def compare(
     for point in () if strategy else asked:
         check_point(drive, point)
     plays = played or generated is not None
-    scorer = Scorer(drive, design_of(spec, generated, progress) if plays else None)
+    scorer = Scorer(drive, (design or design_of(spec, generated, progress)) if plays else None)
     if strategy:
         found, scores = strategy_map(drive, scorer, chosen, progress)
         result = Comparison(tuple(scores), found)

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import replace
 
 from pulsewright.errors import InputError, PulsewrightError
 from pulsewright.pipeline.workers import Task, solve_all
@@ -16,8 +15,9 @@ def design_of(
 ) -> Design:
     if generated is not None:
         stored = load_design(generated)
-        design = replace(stored, spec=spec)
-        if len(stored.tables) != len(spec.mode) or dump_design(design) != dump_design(stored):
+        alike = len(stored.tables) == len(spec.mode)
+        design = Design.of(spec, stored.spec_file, stored.tables) if alike else stored
+        if not alike or dump_design(design) != dump_design(stored):
             raise InputError(
                 f"{generated}: was generated from another spec, or from this one before a change; "
                 "run `pulsewright generate` again"
@@ -31,4 +31,4 @@ def design_of(
         if isinstance(outcome, PulsewrightError):
             raise outcome
         tables[name] = outcome
-    return Design(spec, f"{spec.name}.toml", tuple(tables.get(mode.name) for mode in spec.mode))
+    return Design.of(spec, f"{spec.name}.toml", tuple(tables.get(mode.name) for mode in spec.mode))

@@ -17,12 +17,13 @@ import numpy as np
 from pulsewright.compress.branch import Y_SCALE, Branch
 from pulsewright.compress.domain import Domain
 from pulsewright.compress.fitting import Budget, Fitter, Trapezoid
+from pulsewright.compress.gaps import GapError, Row
 from pulsewright.compress.survey import Survey
 from pulsewright.compress.zoning import Band, HoleError
-from pulsewright.errors import NoSolutionError
 from pulsewright.pattern import apart
+from pulsewright.solver.refusal import stretches_in_words
 from pulsewright.tables.table import Sheet, Strip, Table, Zone, border_at
-from pulsewright.units import M_ONE
+from pulsewright.units import M_ONE, degrees_of
 
 _MOST_SPLITS = 200
 _SPLITS_FOR_THE_OPTIMUM = 5  # halvings of a zone, before a smooth branch replaces a better one
@@ -78,12 +79,7 @@ class Assembly:
         while run := self._next_run():
             for place in self._fit(run):
                 if not (splits_left and self._split(*place)):
-                    low, high = self._trapezoid(*place).m_bounds
-                    raise NoSolutionError(
-                        f"mode {domain.mode.name!r}: tables: integer angles cannot meet the "
-                        f"tolerances for m from {low / M_ONE:.4f} to {high / M_ONE:.4f}; "
-                        "raise max_m_error or max_loss_percent, or narrow m"
-                    )
+                    raise self._unfit(*place)
                 splits_left -= 1
         zones = [zone for strip in self._strips for zone in strip.zones]
         branches = list(dict.fromkeys(zone.branch for zone in zones))
@@ -103,6 +99,14 @@ class Assembly:
             for strip in self._strips
         )
         return Table(domain.axis, tuple(sheets.values()), strips), dict(enumerate(branches))
+
+    def _unfit(self, strip: _Strip, zone: _Zone) -> GapError:
+        low, high = (m / M_ONE for m in self._trapezoid(strip, zone).m_bounds)
+        return GapError(
+            [Row(degrees_of(strip.y_low), [(low, high)])],
+            f"mode {self._domain.mode.name!r}: tables: integer angles cannot meet the tolerances "
+            + stretches_in_words([(low, high)]),
+        )
 
     def _next_run(self) -> list[_Place]:
         """The first zone with no sheet, and those of its branch in the strips that follow on."""

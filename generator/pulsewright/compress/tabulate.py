@@ -9,7 +9,9 @@ from pulsewright.compress.audit import audit
 from pulsewright.compress.covering import Coverer
 from pulsewright.compress.domain import KNOT_RAD, Domain
 from pulsewright.compress.fitting import Budget
+from pulsewright.compress.gaps import GapError, pattern_gaps
 from pulsewright.compress.joining import Part, joined, spelt_as
+from pulsewright.compress.reach import Reach
 from pulsewright.compress.survey import Survey
 from pulsewright.compress.user_table import user_band
 from pulsewright.compress.zoning import Band, HoleError, Zoner
@@ -21,7 +23,7 @@ from pulsewright.spec import Mode, Spec
 from pulsewright.tables.design import Accuracy
 from pulsewright.tables.soundness import check_table
 from pulsewright.tables.table import Remarks, Sheet, Strip, Table, Zone
-from pulsewright.units import M_ONE, M_SIX_STEP, degrees_of, m_to_int
+from pulsewright.units import M_SIX_STEP, m_to_int
 
 # Shares of the tolerances. The rest is left for what lies between probes, and for the rounding of
 # the command and of the timer's ticks.
@@ -32,7 +34,14 @@ _TIGHTENINGS = (1.0, 1.0, 1.0, 0.85, 0.85, 0.7, 0.7, 0.5)  # of the budget, at e
 
 
 def tabulate(spec: Spec, mode: Mode) -> Part:
-    """Raises `NoSolutionError` if patterns are missing, or the tolerances cannot be met."""
+    """Raises `NoSolutionError` if patterns are missing, or the tolerances cannot be met.
+
+    The table of a mode that stops at its highest m ends there; see `tables.design.resolved`.
+    """
+    return Reach(spec, mode, _over_its_ranges).table()
+
+
+def _over_its_ranges(spec: Spec, mode: Mode) -> Part:
     domain = Domain.of(spec, mode)
     if mode.method == "six-step":
         table, accuracy = _six_step(domain)
@@ -59,12 +68,9 @@ def _optimised(domain: Domain) -> Part:
             raise HoleError(gaps[0])
         table, accuracy = _chosen(survey)
     except HoleError as hole:
-        y, holes = hole.point[1], survey.holes(hole.point)
         if domain.problem.objective.stand_in:
-            return _filled(domain, holes[0])
-        at = f" with the second axis at {degrees_of(y):.1f}°" if domain.axis else ""
-        stretches = [(low / M_ONE, high / M_ONE) for low, high in holes]
-        raise NoSolutionError(domain.problem.out_of_reach(domain.mode, stretches, at)) from None
+            return _filled(domain, survey.holes(hole.point)[0])
+        raise GapError(pattern_gaps(survey, hole.point)) from None
     if domain.problem.family.edge_limit:
         free = Survey(replace(domain, problem=domain.problem.without_timer()))
         nodes = [(m, y) for m in survey.columns for y in survey.rows]

@@ -16,7 +16,7 @@ from pulsewright.pipeline.warnings import design_warnings
 from pulsewright.pipeline.workers import Task, solve_all
 from pulsewright.solver.precheck import precheck
 from pulsewright.spec import Mode, Spec, load_spec
-from pulsewright.tables.design import Design, ModeTable
+from pulsewright.tables.design import Design, ModeTable, resolved
 from pulsewright.tables.file import SUFFIX, load_design
 from pulsewright.tables.notes import table_notes
 
@@ -100,7 +100,9 @@ def generate_many(
         except PulsewrightError as error:
             faults.append((order.path, error))
     if faults:
-        raise type(faults[0][1])("\n".join(f"{path}: {error}" for path, error in faults))
+        first = faults[0][1]  # raised itself, so that it keeps its attributes
+        first.args = ("\n".join(f"{path}: {error}" for path, error in faults),)
+        raise first
     for key in tasks:
         unfinished.forget(key)
     return results
@@ -169,10 +171,12 @@ class _Order:
             if isinstance(entry, PulsewrightError):
                 raise entry
             own_origin = origin if key in self.stored else Origin.AS_WRITTEN
-            tables[mode.name], missed = confirmed(spec, mode, entry, own_origin)
+            tables[mode.name], missed = confirmed(
+                spec, resolved(mode, entry.table), entry, own_origin
+            )
             faults += missed
         in_order = tuple(tables.get(mode.name) for mode in self._spec.mode)
-        return Design(self._spec, self.path.name, in_order), tuple(faults)
+        return Design.of(self._spec, self.path.name, in_order), tuple(faults)
 
 
 def _summary(spec: Spec, mode: Mode, entry: ModeTable, reused: bool) -> TableSummary:

@@ -11,7 +11,7 @@ from pathlib import Path
 from pulsewright.cachefile import read_cached, write_cached
 from pulsewright.resources import cache_folder
 from pulsewright.spec import Mode, Spec
-from pulsewright.tables.design import ModeTable
+from pulsewright.tables.design import ModeTable, resolved
 from pulsewright.tables.file import dump_table, parse_table
 from pulsewright.tables.soundness import check_table
 from pulsewright.version import __version__
@@ -22,7 +22,7 @@ def recall(key: str, spec: Spec, mode: Mode) -> ModeTable | None:
         return None
     try:
         entry = parse_table(json.loads(stored))
-        check_table(entry.table, spec, mode)
+        check_table(entry.table, spec, resolved(mode, entry.table))
     except (ValueError, KeyError, TypeError, IndexError):
         return None
     return entry

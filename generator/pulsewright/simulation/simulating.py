@@ -47,6 +47,8 @@ def simulate(
     if output is not None and Path(output).is_file():
         raise InputError(f"{output}: is a file; the output needs a folder")
     chosen, design = scripts(Drive(spec), scenarios), design_of(spec, generated, progress)
+    if any(mode.stops_at_highest_m for mode in spec.mode):
+        chosen = scripts(Drive(design.spec), scenarios)
     folder = None if generated is None else folder_of(Path(generated))
     runs, stems = [], set[str]()
     with c_port(design, folder) if modulator == "c" else python_port(design) as port:

@@ -78,6 +78,7 @@ class Objective:
 
     conditions: Callable[[float, float], tuple[Term, ...]] = lambda m, angle: ()
     rotor: Callable[[float, float], Inductances] = lambda m, angle: ROUND_ROTOR
+    has_rotor: Callable[[float, float], bool] = lambda m, angle: True  # False outside a flux map
     axis: Literal["theta_u_folded", "theta_u", "load_angle"] | None = None
     ripple_weight: float = 1.0
     isolated: bool = False  # the conditions are equations, whose solutions begin and end anywhere

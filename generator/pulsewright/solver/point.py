@@ -4,9 +4,10 @@ import math
 import os
 from dataclasses import replace
 
-from pulsewright.errors import InputError, NoSolutionError
+from pulsewright.errors import InputError
 from pulsewright.solver.given import branch_at, given_branches
 from pulsewright.solver.problem import Problem, six_step
+from pulsewright.solver.refusal import no_pattern
 from pulsewright.solver.search import optima_at
 from pulsewright.solver.solution import Solution, describe
 from pulsewright.spec import Mode, Spec, load_spec
@@ -46,7 +47,8 @@ def solve(
         problem = problem.least_residual()
         optima = optima_at(problem, m, angle)[:1]
     if not optima:
-        raise NoSolutionError(problem.out_of_reach(chosen, [(m, m)]))
+        angle_deg = math.degrees(angle) if problem.objective.axis else None
+        raise no_pattern(problem, chosen, [(m, m)], angle_deg, ["choose another m"])
     free = optima_at(problem.without_timer(), m, angle) if family.edge_limit else []
     return [
         replace(

@@ -90,35 +90,6 @@ class Problem:
         """Distortion above the optimum, as a fraction, beyond what rounding alone must add."""
         return math.sqrt(max(cost - self.objective.cost_floor, 0.0) / max(best, 1e-30)) - 1
 
-    def out_of_reach(self, mode: Mode, stretches: list[tuple[float, float]], at: str = "") -> str:
-        """The message for stretches of m where no pattern exists."""
-        where = " and ".join(
-            f"at m = {low:.4f}" if high - low < 1e-4 else f"for m from {low:.4f} to {high:.4f}"
-            for low, high in stretches
-        )
-        family, (least, most) = self.family, self.family.m_limits()
-        message, ways = f"mode {mode.name!r}: m: no pattern exists {where}{at}", ["narrow m"]
-        if stretches[0][0] < least or stretches[-1][1] > most:
-            least, most = math.ceil(least * 1e4) / 1e4, math.floor(most * 1e4) / 1e4
-            message += f"; no pattern of this mode reaches beyond m = {least:g} … {most:g}"
-        elif mode.method == "she":
-            ways.append("set fill = true for the least residual there")
-        elif mode.limits_percent:
-            ways.append("raise limits_percent")
-        elif mode.method == "dc-link":
-            ways.append("narrow load_angle_deg, or add pulses")
-        if family.gap > 1e-3:
-            ways.append(
-                "lower the top of f1_hz, min_pulse_ns or dead_time_ns, which keep edges "
-                f"{math.degrees(family.gap):.3g}° apart"
-            )
-        if family.edge_limit:
-            ways.append(
-                f"shorten timer.period_ticks, since a leg gets {family.edge_limit} edges in "
-                f"{math.degrees(family.window):.3g}°"
-            )
-        return f"{message}. To go on, {'; or '.join(ways)}"
-
 
 def six_step(cells: int, gap: float) -> Pattern:
     """The square wave. A CHB climbs it one level at a time, `gap` apart."""

@@ -1,8 +1,17 @@
 """A [[mode]] section: one way of modulating, and where it applies."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, Strict, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    PlainSerializer,
+    Strict,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
 from pulsewright.spec.carrier import Carriers, Reference
 from pulsewright.spec.fields import Integer, Name, Positive, Range, Section
@@ -33,10 +42,33 @@ _NEEDS = (
 _COMMON = {"name", "method", "m", "f1_hz", "theta_u_deg"}
 
 
+class _Highest(float):
+    """The top of a range of m that is written "max". Until a table tells better, it is 4/π."""
+
+
+def _read_m(written: Any, as_range: ValidatorFunctionWrapHandler) -> Any:
+    if isinstance(written, list | tuple) and len(written) == 2 and isinstance(written[1], str):
+        if written[1].lower() != "max":
+            raise ValueError(f'must end at a number or at "max", not at {written[1]!r}')
+        return as_range((written[0], M_SIX_STEP))[0], _Highest(M_SIX_STEP)
+    return as_range(written)
+
+
+def _write_m(m: tuple[float, float]) -> tuple[float, float | Literal["max"]]:
+    return m[0], "max" if isinstance(m[1], _Highest) else m[1]
+
+
+_RangeOfM = Annotated[
+    Range,
+    WrapValidator(_read_m, json_schema_input_type=tuple[float, float | Literal["max"]]),
+    PlainSerializer(_write_m),
+]
+
+
 class Mode(Section):
     name: Name
     method: Literal["svpwm", "carrier", "six-step", "opp", "she", "shm", "dc-link", "table"]
-    m: Range
+    m: _RangeOfM
     f1_hz: Range
     theta_u_deg: Range | None = None
     pulses: Integer | None = None
@@ -62,6 +94,15 @@ class Mode(Section):
     @property
     def is_optimised(self) -> bool:
         return self.is_pattern and self.method not in ("six-step", "table")
+
+    @property
+    def stops_at_highest_m(self) -> bool:
+        """Whether its range of m ends at "max", which only solving it can turn into a number."""
+        return isinstance(self.m[1], _Highest)
+
+    def up_to(self, m: float) -> Self:
+        """The same mode with another top of its range of m."""
+        return self.model_copy(update={"m": (self.m[0], m)})
 
     @property
     def operating_hz(self) -> float:
@@ -145,6 +186,8 @@ class Mode(Section):
         for method, key, example in _NEEDS:
             if self.method == method and getattr(self, key) is None:
                 raise ValueError(f'method = "{method}" needs {key}, such as {key} = {example}')
+        if self.stops_at_highest_m and self.method != "opp":
+            raise ValueError('m: only method = "opp" can stop at "max"; write a number')
         if self.weights and self.limits_percent:
             raise ValueError("weights and limits_percent ask for different optima; keep one")
         for key in ("weights", "limits_percent"):

@@ -1,6 +1,7 @@
 """A spec with its tables, and the integer settings that the reference and every target share."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -58,6 +59,17 @@ def m_range(mode: Mode) -> tuple[int, int]:
     return math.floor(mode.m[0] * M_ONE), min(math.ceil(mode.m[1] * M_ONE), 0xFFFF)
 
 
+def resolved(mode: Mode, table: Table) -> Mode:
+    """A mode whose range of m ends at "max", with the number at which its table ends instead.
+
+    That number has four decimals, and `m_range` rounded it up by less than one of them.
+    """
+    if not mode.stops_at_highest_m:
+        return mode
+    top = table.strips[0].zones[-1].m_at_low * 10_000 // M_ONE / 10_000
+    return mode.up_to(max(top, mode.m[0]))
+
+
 def theta_range(mode: Mode, margin_deg: float = 0.0) -> tuple[int, int]:
     """The start and the span."""
     low, high = mode.theta_u_deg or (0.0, 360.0)
@@ -70,6 +82,13 @@ class Design:
     spec: Spec
     spec_file: str  # its name alone, for the stamp
     tables: tuple[ModeTable | None, ...]  # one for each mode; None for a carrier mode
+
+    @classmethod
+    def of(cls, spec: Spec, spec_file: str, tables: Sequence[ModeTable | None]) -> "Design":
+        """From a spec as it was written: each "max" becomes the m that the mode's table reaches."""
+        modes = zip(spec.mode, tables, strict=True)
+        reached = tuple(resolved(mode, entry.table) if entry else mode for mode, entry in modes)
+        return cls(spec.model_copy(update={"mode": reached}), spec_file, tuple(tables))
 
     @property
     def cells(self) -> int:

@@ -1,6 +1,7 @@
 """What a user should be told about a table, in words."""
 
 from pulsewright.spec import Mode, Spec
+from pulsewright.tables.design import resolved
 from pulsewright.tables.table import Table
 from pulsewright.units import M_ONE
 
@@ -13,6 +14,8 @@ def table_notes(spec: Spec, mode: Mode, table: Table) -> tuple[str, ...]:
         for low, high in remarks.filled
         if mode.method != "shm"  # there the least residual is what was asked for
     ]
+    if mode.stops_at_highest_m:
+        notes.append(f"the highest m that it reaches is {resolved(mode, table).m[1]:g}")
     if mode.method == "dc-link":
         cancelled = spec.dc_harmonics_of(mode)
         notes.append(f"cancels DC-link harmonics {list(cancelled)}")

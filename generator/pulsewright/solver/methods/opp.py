@@ -4,7 +4,7 @@ import cmath
 import math
 from functools import cache
 
-from pulsewright.errors import InputError
+from pulsewright.errors import OutsideMapError
 from pulsewright.fluxmap import FluxMap
 from pulsewright.machine import Inductances
 from pulsewright.solver.goal import Objective
@@ -19,19 +19,27 @@ def objective(spec: Spec, mode: Mode) -> Objective:
         return Objective(rotor=lambda *_: rotor, axis="theta_u_folded" if rotor.salient else None)
     flux_map, r_s = spec.flux_map, spec.machine.r_s_ohm or 0.0
 
+    omega = 2 * math.pi * mode.operating_hz
+
+    def current_at(m: float, theta_u: float) -> complex | None:
+        return flux_map.current_for(cmath.rect(m * spec.inverter.unit_v, theta_u), omega, r_s)
+
     @cache
     def saturated(m: float, theta_u: float) -> Inductances:
-        omega, volts = 2 * math.pi * mode.operating_hz, m * spec.inverter.unit_v
-        current = flux_map.current_for(cmath.rect(volts, theta_u), omega, r_s)
+        current = current_at(m, theta_u)
         if current is None:
-            raise InputError(
+            error = OutsideMapError(
                 f"mode {mode.name!r}: m = {m:.4f} and θ_u = {math.degrees(theta_u):.1f}° at "
                 f"{mode.operating_hz:g} Hz lie outside the flux map; "
-                + _what_would_work(flux_map, volts, omega, r_s)
+                + _what_would_work(flux_map, m * spec.inverter.unit_v, omega, r_s)
             )
+            error.mode, error.point = mode.name, (m, math.degrees(theta_u))
+            raise error
         return flux_map.inductances(current)
 
-    return Objective(rotor=saturated, axis="theta_u")
+    return Objective(
+        rotor=saturated, has_rotor=lambda *point: current_at(*point) is not None, axis="theta_u"
+    )
 
 
 def _what_would_work(flux_map: FluxMap, volts: float, omega: float, r_s: float) -> str:
