@@ -41,7 +41,7 @@ def test_the_stretch_and_the_range_meet_where_the_spacing_ends_the_reach(tmp_pat
     keys = mode("opp", pulses=3, symmetry="hws", m=(1.25, 1.2732), theta_u_deg=(100, 120))
     error = refusal(tmp_path, keys, machine=HEPP_MACHINE, **SLOW_SWITCHES)
     assert error.stretches == (pytest.approx((HIGHEST_M, 1.2732)),)
-    assert error.working_m == (1.25, pytest.approx(HIGHEST_M - 1e-4, abs=1e-4))
+    assert error.working_m == (1.25, math.floor(HIGHEST_M * 1e4) / 1e4)
     assert 'm = [1.25, "max"]' in str(error)
 
 

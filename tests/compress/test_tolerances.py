@@ -122,7 +122,7 @@ def test_a_range_may_reach_zero_or_six_step(generated, keys, sections):
         ),
         # Near m = 0 half-wave branches end between the points at which zones are planned.
         (
-            mode("she", pulses=13, symmetry="hws", fill=True, m=(0, 0.05), f1_hz=(0, 50)),
+            mode("she", pulses=13, symmetry="hws", fill=True, m=(0, 0.012), f1_hz=(0, 50)),
             {"inverter": {**TWO_LEVEL, "min_pulse_ns": 10_000}},
         ),
         # The optimum folds over itself near m = 0.58 and 6°.

@@ -41,17 +41,17 @@ class GapError(NoSolutionError):
 
 
 def pattern_gaps(survey: Survey, hole: Point) -> list[Row]:
-    """Where no pattern exists, on each row of the survey and on that of a point that has none."""
+    """Where no pattern exists, on each row of the survey and on that of a point that has none.
+
+    Each gap runs from the last integer m that has a pattern to the next one.
+    """
     missing = {y: m for m, y in (*survey.gaps(), hole)}
-    return [
-        Row(
-            degrees_of(y),
-            [(a / M_ONE, b / M_ONE) for a, b in survey.holes((missing[y], y))]
-            if y in missing
-            else [],
-        )
-        for y in sorted({*survey.rows, *missing})
-    ]
+
+    def row(y: int) -> Row:
+        holes = survey.holes((missing[y], y)) if y in missing else []
+        return Row(degrees_of(y), [((a - 1) / M_ONE, (b + 1) / M_ONE) for a, b in holes])
+
+    return [row(y) for y in sorted({*survey.rows, *missing})]
 
 
 def to_the_limits(problem: Problem, mode: Mode, gaps: Sequence[Span]) -> list[Span]:
@@ -62,9 +62,9 @@ def to_the_limits(problem: Problem, mode: Mode, gaps: Sequence[Span]) -> list[Sp
     (least, most), (first, last) = problem.family.m_limits(), mode.m
     wider = []
     for low, high in gaps:
-        if low < least:
+        if max(low, first) < least:
             low, high = first, max(high, least)
-        if high > most:
+        if min(high, last) > most:
             low, high = min(low, most), last
         wider.append((max(low, first), min(high, last)))
     return sorted(set(wider))
@@ -106,15 +106,13 @@ def _outside(ms: Sequence[float], holds: Callable[[float], bool]) -> Iterator[Sp
 
 
 def free_of(spans: Sequence[Span], gaps: Sequence[Span], margin: float) -> list[Span]:
-    """What is left of ranges of m, with each new end in four decimals and `margin` from a gap.
-
-    A table's range is rounded outwards to integers, so an end also keeps one of those away.
-    """
+    """What is left of ranges of m, with each new end in four decimals and `margin` from a gap."""
     for low, high in gaps:
-        below = math.floor((low - margin - 1 / M_ONE) * DIGITS) / DIGITS
-        above = math.ceil((high + margin + 1 / M_ONE) * DIGITS) / DIGITS
-        parts = [part for a, b in spans for part in ((a, min(b, below)), (max(a, above), b))]
-        spans = [(a, b) for a, b in parts if a < b or (a, b) in spans]
+        below = math.floor((low - margin) * DIGITS) / DIGITS
+        above = math.ceil((high + margin) * DIGITS) / DIGITS
+        apart = [(a, b) for a, b in spans if b < below or above < a]
+        cut = [part for a, b in spans if (a, b) not in apart for part in ((a, below), (above, b))]
+        spans = sorted(apart + [(a, b) for a, b in cut if a < b])
     return list(spans)
 
 
