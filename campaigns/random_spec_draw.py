@@ -170,6 +170,8 @@ def _mode(dice: _Dice, drawn: Drawn, name: str, method: str) -> Section:
         mode |= _dc_link_keys(dice)
     elif method != "svpwm":
         mode |= _pattern_keys(dice, method, cells)
+        if method == "opp" and 1.22 < mode["m"][1] <= 1.25:
+            mode["m"][1] = "max"
     return mode
 
 

@@ -1,61 +1,52 @@
 """Decides whether `generate` was right to refuse a spec."""
 
 import math
-import re
-from typing import NamedTuple
+from statistics import fmean
 
+from pulsewright import NoSolutionError
 from random_spec_draw import M_SIX_STEP, Section, gap_ticks
 from random_spec_search import Conditions, find_pattern
 
-_SHARES_OF_A_STRETCH = (0.5, 0.15, 0.85)
+_M_ROUNDING = 1e-4  # a refusal names m in four decimals
 
 
-class Refusal(NamedTuple):
-    """What a `NoSolutionError` claims."""
-
-    mode: str
-    stretches: tuple[tuple[float, float], ...]  # of m, in which no pattern exists
-    second_axis_deg: float  # where they were found, if the table has a second axis
-    working_range: tuple[float, float] | None  # of m, over which the mode would generate
-
-
-def read_refusal(error: Exception) -> Refusal:
-    text = str(error)
-    mode = re.search(r"mode '(\w+)'", text)
-    stretches = (
-        [
-            (float(a or b), float(a or c))
-            for a, b, c in re.findall(r"at m = ([\d.]+\d)|for m from ([\d.]+) to ([\d.]+\d)", text)
-        ]
-        if "no pattern exists" in text
-        else []
-    )
-    at = re.search(r"second axis at (-?[\d.]+)", text)
-    return Refusal(mode[1] if mode else "", tuple(stretches), float(at[1]) if at else 0.0, None)
-
-
-def objection(spec: Section, refusal: Refusal) -> str | None:
+def objection(spec: Section, refusal: NoSolutionError) -> str | None:
     """Why an independent calculation does not confirm the refusal, or None if it does."""
-    mode = next((mode for mode in spec["mode"] if mode["name"] == refusal.mode), None)
-    if mode and mode["method"] == "six-step":
+    mode = next(mode for mode in spec["mode"] if f"mode {mode['name']!r}" in str(refusal))
+    if mode["method"] == "six-step":
         return _six_step_objection(spec, mode)
-    if not (mode and refusal.stretches):
+    if not (refusal.stretches and refusal.point):
         return "it names no m at which a pattern is missing"
-    conditions = Conditions.of(spec, mode)
+    conditions, angle_deg = Conditions.of(spec, mode), refusal.point[1] or 0.0
+    bottom, top = (M_SIX_STEP if end == "max" else end for end in mode["m"])
     for low, high in refusal.stretches:
-        if low < mode["m"][0] - 1e-4 or high > mode["m"][1] + 1e-4:
+        if low < bottom - _M_ROUNDING or high > top + _M_ROUNDING:
             return f"m from {low:.4f} to {high:.4f} is not within the mode's range"
-        for m in dict.fromkeys(low + share * (high - low) for share in _SHARES_OF_A_STRETCH):
-            if (edges := find_pattern(conditions, m, refusal.second_axis_deg)) is not None:
-                return (
-                    f"at m = {m:.5f} there is a pattern, with edges at {edges.round(3).tolist()}°"
-                )
-    if refusal.working_range:
-        # A search that finds nothing even where patterns exist would confirm any refusal.
-        m = sum(refusal.working_range) / 2
-        if find_pattern(conditions, m, refusal.second_axis_deg, starts=4000) is None:
-            return f"the independent search finds no pattern at m = {m:.5f} either"
+        for m in _points_in(low, high):
+            if (edges := find_pattern(conditions, m, angle_deg)) is not None:
+                return f"at m = {m:.5f} there is a pattern with edges at {edges.round(3).tolist()}°"
+    # A search that finds nothing even where patterns exist would confirm any refusal.
+    if refusal.working_m:
+        angle_deg = fmean(refusal.working_angle_deg or [angle_deg])
+        points = _points_in(*refusal.working_m)
+        if all(find_pattern(conditions, m, angle_deg, starts=2000) is None for m in points):
+            return "the independent search finds no pattern in the range that works either"
     return None
+
+
+def follow_advice(spec: Section, refusal: NoSolutionError) -> None:
+    """Gives the refused mode the ranges that the refusal says will generate."""
+    (mode,) = (mode for mode in spec["mode"] if mode["name"] == refusal.mode)
+    mode["m"] = refusal.working_m
+    if refusal.working_angle_deg:
+        key = "load_angle_deg" if mode["method"] == "dc-link" else "theta_u_deg"
+        mode[key] = refusal.working_angle_deg
+
+
+def _points_in(low: float, high: float) -> list[float]:
+    """The middle of a range of m, and unless it is next to a point, one towards each end."""
+    shares = (0.5, 0.15, 0.85) if high - low > 5 * _M_ROUNDING else (0.5,)
+    return [low + share * (high - low) for share in shares]
 
 
 def _six_step_objection(spec: Section, mode: Section) -> str | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pulsewright
 from random_spec_draw import Drawn
-from random_spec_refusals import objection, read_refusal
+from random_spec_refusals import follow_advice, objection
 from random_spec_worker import RunawayError, Timed, Worker
 
 MAX_GENERATE_S = 60
@@ -48,7 +48,7 @@ def run_trial(
 
 def _generate(worker: Worker, trial: Trial, folder: Path) -> bool:
     """Whether a modulator was written. Where a refusal names a range of m, that range is tried."""
-    drawn, narrowed = copy.deepcopy(trial.drawn), set[str]()
+    drawn, narrowed = copy.deepcopy(trial.drawn), set[str | None]()
     while True:
         run = worker.call(_generate_in, drawn.write(folder), folder / "out")
         _record_generate_time(trial, run)
@@ -59,7 +59,7 @@ def _generate(worker: Worker, trial: Trial, folder: Path) -> bool:
                 wrongly = isinstance(run.error, pulsewright.InputError)
                 trial.faults.append(("wrong refusal" if wrongly else "crash", _describe(run.error)))
             return False
-        refusal = read_refusal(run.error)
+        refusal = run.error
         if refusal.mode in narrowed:
             trial.faults.append(("wrong advice", f"the range that it named fails: {run.error}"))
             return False
@@ -70,12 +70,10 @@ def _generate(worker: Worker, trial: Trial, folder: Path) -> bool:
             trial.faults.append(("wrong refusal", f"{run.error}\nNot confirmed: {why}"))
             return False
         trial.refusals += 1
-        if refusal.working_range is None:
+        if refusal.working_m is None:
             return False
         narrowed.add(refusal.mode)
-        for mode in drawn.spec["mode"]:
-            if mode["name"] == refusal.mode:
-                mode["m"] = list(refusal.working_range)
+        follow_advice(drawn.spec, refusal)
 
 
 def _record_generate_time(trial: Trial, run: Timed) -> None:

@@ -12,7 +12,7 @@ import random_spec_trial
 import random_specs
 from drives import TIMER, TWO_LEVEL, chb, mode
 from random_spec_draw import Drawn, draw
-from random_spec_refusals import Refusal, objection
+from random_spec_refusals import objection
 from random_spec_search import Conditions, find_pattern
 from random_spec_worker import RunawayError, Worker
 
@@ -86,11 +86,23 @@ def test_the_independent_search_cancels_the_dc_link_current_that_sampling_gives(
     assert current[[6, 12]].max() < 1e-4
 
 
+def refusal(*stretches, working_m=None):
+    error = pulsewright.NoSolutionError("mode 'main': m: no pattern exists")
+    error.stretches, error.point, error.working_m = stretches, (1.0, None), working_m
+    return error
+
+
 def test_an_undeserved_refusal_is_not_confirmed():
     spec = spec_of(mode("she", pulses=7, m=(0.2, 1.26)))
-    assert objection(spec, Refusal("main", ((1.22, 1.26),), 0, (0.2, 1.1))) is None
-    assert "there is a pattern" in objection(spec, Refusal("main", ((0.7, 0.9),), 0, None))
-    assert "names no m" in objection(spec, Refusal("main", (), 0, None))
+    assert objection(spec, refusal((1.22, 1.26), working_m=(0.2, 1.1))) is None
+    assert "there is a pattern" in objection(spec, refusal((0.7, 0.9)))
+    assert "names no m" in objection(spec, refusal())
+
+
+def test_a_refused_spec_is_tried_over_the_range_that_is_said_to_work(worker):
+    drawn = Drawn(spec_of(mode("opp", pulses=3, m=(1.0, 1.27))))
+    trial = random_spec_trial.run_trial(worker, 0, drawn, verifies=1)
+    assert (trial.faults, trial.refusals, trial.generated) == ([], 1, True)
 
 
 def test_a_trial_fails_on_refused_input_and_on_a_slow_generate(worker, monkeypatch):
