@@ -40,7 +40,7 @@ DRIVES = {
     "pd, rotating": drive(40, chb(3, rotate_cells=True, **PULSE), carriers="pd"),
     "apod to six-step": drive(7, chb(4, **PULSE), (0, 1.273), carriers="apod", reference="sine"),
     "pod, dpwm": drive(12, chb(2, **PULSE), load="peak", carriers="pod", reference="dpwm2"),
-    "two-level, slow": drive(900, TWO_LEVEL | PULSE, load="both"),
+    "two-level, slow": drive(250, TWO_LEVEL | PULSE, load="both"),
 }
 
 

@@ -65,34 +65,34 @@ def spectra(generated):
 @pytest.mark.parametrize("kind", LINE_THD_PERCENT)
 def test_the_line_voltage_has_the_thd_of_natural_sampling(spectra, kind):
     line = spectra[kind][1]
-    assert line[1] == pytest.approx(0.9 * 2 * math.sqrt(3), rel=0.003)
+    assert line[1] == pytest.approx(0.9 * 2 * math.sqrt(3), rel=0.0005)
     thd = 100 * np.linalg.norm(line[2:]) / line[1]
     print(f"THD of {kind}: {thd:.2f} %")
-    assert thd == pytest.approx(LINE_THD_PERCENT[kind], abs=1)
+    assert thd == pytest.approx(LINE_THD_PERCENT[kind], abs=0.06)
 
 
 @pytest.mark.parametrize("reference", ["sine", "sfo"])
 def test_phase_shifted_harmonics_lie_at_four_times_the_carrier(spectra, reference):
     line = spectra["ps", reference][1]
-    assert abs(2 + line[2:].argmax() - 4 * RATIO) <= 7
-    assert line[2 : 3 * RATIO + RATIO // 2].max() < 0.01 * line[1]
+    assert abs(2 + line[2:].argmax() - 4 * RATIO) <= 5
+    assert line[2 : 3 * RATIO + RATIO // 2].max() < 0.0015 * line[1]
 
 
 def test_only_phase_disposition_has_a_harmonic_at_the_carrier_itself(spectra):
     """It is common to the phases, while POD and APOD have sidebands alone."""
     phase, line = spectra["pd", "sine"]
     assert 2 + phase[2:].argmax() == RATIO
-    assert line[RATIO] < 0.02 * phase[RATIO]
+    assert line[RATIO] < 0.004 * phase[RATIO]
     for carriers in ("pod", "apod"):
-        assert spectra[carriers, "sine"][0][RATIO] < 0.02 * phase[RATIO]
+        assert spectra[carriers, "sine"][0][RATIO] < 0.0005 * phase[RATIO]
 
 
 def test_apod_has_the_thd_of_phase_shifted_carriers_and_pod_another(spectra):
     """By the double Fourier series both have the sidebands 2/π·J_n(cells·π·m), for odd n."""
     thd = {kind: 100 * np.linalg.norm(line[2:]) / line[1] for kind, (_, line) in spectra.items()}
-    assert thd["apod", "sine"] == pytest.approx(LINE_THD_PERCENT["ps", "sine"], abs=1)
+    assert thd["apod", "sine"] == pytest.approx(LINE_THD_PERCENT["ps", "sine"], abs=0.02)
     pod, apod = (spectra[c, "sine"][0][[RATIO - 1, RATIO + 1]].mean() for c in ("pod", "apod"))
-    assert apod == pytest.approx(2 / math.pi * abs(j1(2 * math.pi * 0.9)), rel=0.05)
+    assert apod == pytest.approx(2 / math.pi * abs(j1(2 * math.pi * 0.9)), rel=0.0005)
     assert pod != pytest.approx(apod, rel=0.2)
 
 
@@ -108,8 +108,8 @@ def test_the_staircase_beats_the_polynomials_of_schettino(generated, percent, op
         own = amplitudes(phase) / 2
         index = 100 * np.linalg.norm(own[[5, 7, 11]]) / own[1]
         print(f"index at {percent} %: {index:.2f} %")
-        assert own[1] == pytest.approx(m, abs=0.0007)
-        assert index == pytest.approx(optimum, abs=0.05)
+        assert own[1] == pytest.approx(m, abs=0.0005)
+        assert index == pytest.approx(optimum, abs=0.04)
         assert index < polynomial
 
 
@@ -118,7 +118,8 @@ def test_rotation_gives_each_cell_the_same_share_of_the_fundamental(generated, n
     command = Command(0, TURN // 8000, m_to_int(1.0), mode=number)
     for cells in cell_voltages(simulator_of(generated(DRIVE)), command, turns=2):
         shares = [amplitudes(cell)[2] for cell in cells]
-        assert shares == pytest.approx([1.0, 1.0], abs=0.02)
+        assert shares[0] == pytest.approx(shares[1], abs=0.0005)
+        assert shares == pytest.approx([1.0, 1.0], abs=0.002)
 
 
 def test_modes_change_with_hysteresis_and_with_no_runt_pulse_or_double_step(generated):

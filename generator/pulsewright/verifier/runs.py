@@ -73,11 +73,18 @@ def knot_runs(design: Design, mode: int) -> Iterator[Run]:
             yield Run(name, [replace(command, angle=(edge_angle(corners, edge) - start) % TURN)])
 
 
-def border_runs(design: Design, mode: int, rng: random.Random) -> Iterator[Run]:
+def border_runs(
+    design: Design, mode: int, rng: random.Random, *, between_branches: bool = False
+) -> Iterator[Run]:
     """Stands on each side of each border, and steps across it for longer than a branch is held."""
     table, box = design.patterns[mode], design.boxes[mode]
     for strip in table.strips:
-        for zone in strip.zones:
+        branches = [table.sheets[zone.sheet].branch for zone in strip.zones]
+        for zone, own, above in zip(
+            strip.zones, branches, branches[1:] + branches[-1:], strict=True
+        ):
+            if between_branches and own == above:
+                continue
             for y in dict.fromkeys((strip.y_low, rng.randrange(strip.y_low, strip.y_high))):
                 m = border_at(zone[:2], strip.y_low, strip.y_high, y)
                 step = rng.choice((-1, 1)) * box.speed_high

@@ -12,7 +12,7 @@ from pulsewright.verifier.vhdl_axi import check_axi
 from pulsewright.verifier.vhdl_checks import Played, rows_of
 from pulsewright.verifier.vhdl_files import benches, check_companions, check_entries
 from pulsewright.verifier.vhdl_physics import check_waveforms
-from pulsewright.verifier.vhdl_runs import all_scripts
+from pulsewright.verifier.vhdl_runs import all_scripts, power_up_scripts
 from pulsewright.verifier.vhdl_simulator import Simulator, UndefinedOutputError, wave_flag
 
 _CLOCKS = 200_000
@@ -44,10 +44,25 @@ def check_vhdl(folder: Path, design: Design, options: Options) -> Iterator[Check
     equality = played.check_equality()
     yield from (equality, played.check_gates(), entries, *check_companions(folder, config))
     if equality.passed:
+        yield check_power_up(simulator, options.seed)
         if design.spec.vhdl.axi:
             yield check_axi(simulator, options.seed)
         yield from check_benches(folder, simulator)
         yield from check_waveforms(design, simulator, options.seed)
+
+
+def check_power_up(simulator: Simulator, seed: int) -> Check:
+    """A simulation has one power-up, so the long one tries a single mode. This tries them all."""
+    name = "VHDL starts each mode from power-up as after a reset"
+    scripts = power_up_scripts(simulator.config, seed)
+    for script in scripts:
+        try:
+            played = Played(simulator.config, [script], simulator.simulate(script.rows))
+        except UndefinedOutputError as error:
+            return Check(name, False, f"{error}, in the run '{script.name}'")
+        if not (equality := played.check_equality()).passed:
+            return Check(name, False, equality.detail)
+    return Check(name, True, f"every output on every clock of {len(scripts)} runs with no reset")
 
 
 def check_benches(folder: Path, simulator: Simulator) -> Iterator[Check]:

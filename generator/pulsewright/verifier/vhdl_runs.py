@@ -38,6 +38,15 @@ def all_scripts(config: Config, seed: int, clocks: int) -> list[Script]:
     return list(_Writer(config, seed).scripts(clocks))
 
 
+def power_up_scripts(config: Config, seed: int) -> list[Script]:
+    """For each mode, a first command on the very first clock and one after a wait.
+
+    Each must be played in a simulation of its own.
+    """
+    writer, modes = _Writer(config, seed), range(len(config.settings.design.boxes))
+    return [writer.first_command(mode, wait) for mode in modes for wait in (0, config.latency)]
+
+
 def command_inside(design: Design, mode: int, rng: random.Random) -> Command:
     """A random command within the ranges of a mode."""
     box = design.boxes[mode]
@@ -70,14 +79,27 @@ class _Writer:
         borders = [
             self._paced(r) for mode in design.patterns for r in border_runs(design, mode, rng)
         ]
-        for runs in (ranges, borders):
+        branches = [
+            self._paced(run)
+            for mode in design.patterns
+            for run in border_runs(design, mode, rng, between_branches=True)
+        ]
+        for runs, share in ((ranges, 10), (borders, 20), (branches, 20)):
             rng.shuffle(runs)
             most = max(clocks // 10 // self._pace, 4)
             paced = (self._script(run.name, run.commands[:most], self._pace) for run in runs)
-            yield from self._some(paced, clocks // 10)
+            yield from self._some(paced, clocks // share)
+        if design.patterns:
+            yield from self._some((self._slipping() for _ in range(12)), clocks // 20)
         knots = [run for mode in design.patterns for run in knot_runs(design, mode)]
         rng.shuffle(knots)
         yield from self._some(map(self._creeping, knots), clocks // 5)
+
+    def first_command(self, mode: int, wait: int) -> Script:
+        command = replace(command_inside(self._design, mode, self._rng), mode=mode + 1)
+        rows = [self._given(command), self._idle(self._latency + 2 * self._design.gap)]
+        name = f"{self._design.spec.mode[mode].name} on clock {wait} after power-up"
+        return Script(name, [self._idle(wait)] * bool(wait) + rows)
 
     def _from_power_up(self) -> Script:
         """Enabled and never reset: a wait in which no gate may turn on, and then two commands.
@@ -91,6 +113,22 @@ class _Writer:
         dwell = self._idle(self._pace + 2 * design.gap)
         rows = [self._idle(wait), first, dwell, self._given(command), dwell]
         return Script("from power-up, with no reset", [*rows, self._idle(self._latency)])
+
+    def _slipping(self) -> Script:
+        """The angle slips back in two moves, with a small one forward between them.
+
+        Neither is a jump alone. Together they fall just short of one, or just reach it.
+        """
+        design, rng = self._design, self._rng
+        mode, way = rng.choice(list(design.patterns)), rng.choice((1, -1))
+        command = replace(command_inside(design, mode, rng), step=way, mode=mode + 1)
+        first = rng.randint(RESYNC_JUMP // 2, RESYNC_JUMP * 3 // 4)
+        total = RESYNC_JUMP + rng.choice((-1, 2)) * RESYNC_JUMP // 100
+        commands = [
+            replace(command, angle=(command.angle - way * slip) % TURN)
+            for slip in (0, first, first - RESYNC_JUMP // 10, total)
+        ]
+        return self._script("an angle that slips back", commands, self._pace)
 
     def _some(self, scripts: Iterable[Script], clocks: int) -> Iterator[Script]:
         for script in scripts:
