@@ -1,10 +1,12 @@
 """Changes one token in an emitted C or VHDL file."""
 
+import math
 import random
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firmware_drives import wild_rows
 from mutation.outcome import Outcome, Verdict, first_failure
@@ -12,6 +14,7 @@ from mutation.tokens import edits
 from pulsewright.errors import ToolError
 from pulsewright.tables.design import Design
 from pulsewright.tables.file import load_design
+from pulsewright.units import TURN
 from pulsewright.verifier import c_harness
 from pulsewright.verifier.c import CompiledC
 from pulsewright.verifier.c_companions import Companions
@@ -21,6 +24,8 @@ from pulsewright.verifier.runs import all_runs
 from pulsewright.verifier.vhdl_simulator import Simulator
 
 _WILD_PERIODS = 1_000_000
+_FLUX_TOLERANCE = 0.002  # as the manual states it
+_SELDOM = 1e-4
 _OTHER_C_SEEDS = range(1, 21)
 _OTHER_VHDL_SEEDS = range(1, 3)
 
@@ -66,13 +71,29 @@ def _closer_look_at_c(original: Path, copy: Path, design: Design) -> tuple[Verdi
         found = _defined_words(design, CompiledC(copy, design).run_rows(rows))
     except ToolError as error:
         return Verdict.MISSED, str(error)
-    if differing := np.count_nonzero((found != expected).any(axis=1)):
-        return Verdict.MISSED, f"{differing} of {len(rows)} periods differ from the original's"
+    if (found != expected).any():
+        return _judge(design, rows, (found - expected).astype(np.int32))
     companions = Companions(copy, design)
     for seed in _OTHER_C_SEEDS[:5]:
         if not (check := check_float_helper(companions, seed)).passed:
             return Verdict.MISSED, check.detail
     return Verdict.HARMLESS, f"the same outputs in {len(rows)} further periods"
+
+
+def _judge(design: Design, rows: Words, change: NDArray[np.int32]) -> tuple[Verdict, str]:
+    """A change is harmless if all that it does is to tip a rounding now and then."""
+    count, columns = np.count_nonzero(change.any(axis=1)), np.arange(change.shape[1] - 2)
+    is_tick = (columns >= 2) & ((columns - 2) % (2 + design.max_edges) >= 2)
+    if change[:, :-2][:, ~is_tick].any():
+        return Verdict.MISSED, f"{count} of {len(rows)} periods differ from the original's"
+    ticks = int(abs(change[:, :-2]).max())
+    speeds = np.clip(abs(rows[:, 2].astype(np.int32) * 1.0), 1, design.max_step)
+    share = float((np.hypot(*change[:, -2:].T) * speeds * math.tau / TURN).max())
+    harmless = ticks <= 1 and share <= _FLUX_TOLERANCE and count <= _SELDOM * len(rows)
+    return Verdict.HARMLESS if harmless else Verdict.MISSED, (
+        f"in {count} of {len(rows)} periods, an edge moves by up to {ticks} ticks and the harmonic "
+        f"flux by up to {100 * share:.3g} % of that of m = 1"
+    )
 
 
 @cache
@@ -83,6 +104,8 @@ def _long_run(original: Path) -> tuple[Words, Words]:
     rows = np.concatenate(
         [c_harness.input_rows(design, runs, with_flux=True), wild_rows(design, _WILD_PERIODS)]
     )
+    starts = np.flatnonzero(rows[:, 0])
+    rows[starts[::2], 0] = c_harness.START_FROM_ZEROS
     return rows, _defined_words(design, CompiledC(original, design).run_rows(rows))
 
 

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from pulsewright.emit.c import emit_c
+from pulsewright.errors import ToolError
 from pulsewright.model.interface import Command, Output
 from pulsewright.model.planner import Planner
 from pulsewright.tables.design import Design
@@ -55,6 +56,7 @@ def check_c(folder: Path, design: Design, options: Options) -> Iterator[Check]:
     if design.spec.c.harmonic_flux:
         yield _check_flux(design, runs, results)
     yield _check_entries(folder, design)
+    yield _check_defined(folder, design, runs, results)
     yield from check_physics("C", design, play, options.seed, _PHYSICS_POINTS)
     yield from check_carriers("C", design, play, options.seed, _PHYSICS_POINTS)
     if design.spec.c.harmonic_flux:
@@ -95,6 +97,26 @@ def _check_cpu(folder: Path, design: Design, cpu: str, runs: Sequence[Run], host
     return Check(name, True, f"{detail}; instructions (least/mean/most) in these runs: {calls}")
 
 
+def _check_defined(folder: Path, design: Design, runs: Sequence[Run], plain: Results) -> Check:
+    """An overflow or a stray index may do no harm here, and much under the target's compiler.
+
+    The state starts as zeros this time, so that a field which is read before it is written shows.
+    """
+    name, commands = "C has no undefined behaviour", [run.commands for run in runs]
+    library = c_harness.Library(partial(c_harness.sources, folder, design), c_harness.SANITIZED)
+    rows = c_harness.input_rows(design, commands, with_flux=True)
+    rows[:, 0] *= c_harness.START_FROM_ZEROS
+    try:
+        words = library.run(rows, c_harness.output_width(design))
+    except ToolError as error:
+        return Check(name, False, f"built with -fsanitize=undefined, {error}")
+    if c_harness.results(design, commands, words) != plain:
+        return Check(
+            name, False, "its outputs depend on the optimiser, or on the state before init"
+        )
+    return Check(name, True, f"{len(rows)} periods with -fsanitize=undefined")
+
+
 def _check_flux(design: Design, runs: Sequence[Run], results: Results) -> Check:
     name, compared = "C has the reference's harmonic flux", 0
     for run, fluxes in zip(runs, results.fluxes, strict=True):
@@ -125,6 +147,8 @@ def _check_entries(folder: Path, design: Design) -> Check:
 
 
 def _arrays(source: str) -> dict[str, list[str]]:
+    """The words of each array and each constant."""
     code = re.sub(r"/\*.*?\*/|//[^\n]*", "", source, flags=re.DOTALL)
     arrays = re.findall(r"(\w+)\s*\[\]\s*\w*\s*=\s*\{(.*?)\}\s*;", code, flags=re.DOTALL)
-    return {name: re.findall(r"\w+", body) for name, body in arrays}
+    constants = re.findall(r"#define\s+(\w+)[ \t]+([^\n]+)", code)
+    return {name: re.findall(r"\w+", body) for name, body in arrays + constants}

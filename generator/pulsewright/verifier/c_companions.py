@@ -14,7 +14,7 @@ import numpy as np
 from pulsewright.emit.render import render
 from pulsewright.model.interface import Command, Status
 from pulsewright.tables.design import FPGA_MIN_GAP, Design
-from pulsewright.verifier.c_harness import Library, Words, harness_arguments
+from pulsewright.verifier.c_harness import SANITIZED, Library, Words, harness_arguments
 from pulsewright.verifier.checks import Check, ticks_for
 from pulsewright.verifier.timer_models import TIMER_MODELS
 
@@ -52,7 +52,7 @@ class Companions:
             width=self._width,
             Call=Call,
         )
-        self._library = Library(partial(harness_arguments, folder, source))
+        self._library = Library(partial(harness_arguments, folder, source), SANITIZED)
 
     def call(self, rows: Sequence[Sequence[int]]) -> Words:
         """Each row is a `Call` and its arguments. Returns a row of results for each."""

@@ -17,6 +17,13 @@ from pulsewright.tables.design import Design
 from pulsewright.verifier.tools import find_tool, run_tool
 
 Words = NDArray[np.uint32]
+START_FROM_ZEROS = 2  # as a row's first word; 1 starts from a state full of other bits
+# A trap needs no run-time library, which not every installation of a compiler has.
+SANITIZED = (
+    "-O0",
+    "-fsanitize=undefined,float-cast-overflow",
+    "-fsanitize-undefined-trap-on-error",
+)
 NO_FLUX = 0xFFFFFFFF  # in place of a tick: the harmonic flux is not asked for
 
 
@@ -30,12 +37,14 @@ class Results(NamedTuple):
 class Library:
     """A harness, built for this machine. It runs in a process of its own, since it may crash."""
 
-    def __init__(self, arguments: Callable[[Path], list[str]]) -> None:
+    def __init__(
+        self, arguments: Callable[[Path], list[str]], flags: Sequence[str] = ("-O2",)
+    ) -> None:
         """`arguments` writes the harness into a scratch folder, and names what to compile."""
         compiler = find_tool("CC", ("cc", "gcc", "clang"), "Install a C compiler: apt install gcc")
         self._scratch = tempfile.TemporaryDirectory(prefix="pulsewright-")
         self._work = Path(self._scratch.name)
-        command = [*compiler, "-std=c99", "-O2", "-shared", "-fPIC", *arguments(self._work)]
+        command = [*compiler, "-std=c99", *flags, "-shared", "-fPIC", *arguments(self._work)]
         run_tool([*command, "-o", "harness.so"], "compile the C", self._work)
 
     def run(self, rows: Words, width: int) -> Words:

@@ -27,7 +27,10 @@ def check_port(companions: Companions, port: PortName, played: list[list[Output]
         (Call.PORT, *(word for own in words[first : first + design.legs] for word in own))
         for first in range(0, len(words), design.legs)
     ]
-    values = companions.call(rows)[:, :-1].reshape(-1, 4)[:, : len(model.registers)].tolist()
+    results = companions.call(rows)
+    if (results[:, -1] != 0xFFFF).any():
+        return Check(name, False, "it writes past the registers of the last leg")
+    values = results[:, :-1].reshape(-1, 4)[:, : len(model.registers)].tolist()
     dead_ticks = ticks_for(spec, spec.inverter.dead_time_ns)
     for index, ((before, leg), registers) in enumerate(zip(cases, values, strict=True)):
         try:

@@ -3,11 +3,11 @@
 import random
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 
 from pulsewright.model.interface import Command
 from pulsewright.tables.carrier import GAIN_STEP
-from pulsewright.tables.design import RESYNC_JUMP, Design
+from pulsewright.tables.design import PHASES, RESYNC_JUMP, Design
 from pulsewright.tables.table import Axis, Sheet, Table, border_at, edge_angle
 from pulsewright.units import TURN, TURN_16
 from pulsewright.verifier.checks import Run
@@ -21,9 +21,13 @@ def all_runs(design: Design, seed: int) -> list[Run]:
     for mode in range(len(design.tables)):
         if mode in design.patterns:
             runs += [*knot_runs(design, mode), *border_runs(design, mode, rng)]
+            runs += last_bit_runs(design, mode, rng)
         else:
             runs.append(carrier_run(design, mode, rng))
-        runs += [range_run(design, mode, rng), *wandering_runs(design, mode, rng)]
+        ends = range_run(design, mode, rng)
+        runs += [ends, *wandering_runs(design, mode, rng)]
+        # In the first period no mode is running, so none has hysteresis.
+        runs += [Run(f"{ends.name}, from reset", [command]) for command in ends.commands[1::4]]
     if design.corrects_flux:
         runs += change_runs(design, rng)
     if "c" in design.spec.chosen_targets:
@@ -71,6 +75,20 @@ def knot_runs(design: Design, mode: int) -> Iterator[Run]:
         for index, edge in enumerate(sheet.shape.base_edges):
             name = f"{design.spec.mode[mode].name}, edge {index} at m = {point[0]}, y = {point[1]}"
             yield Run(name, [replace(command, angle=(edge_angle(corners, edge) - start) % TURN)])
+
+
+def last_bit_runs(design: Design, mode: int, rng: random.Random) -> Iterator[Run]:
+    """Crosses an edge in each phase and direction at the slowest speed, one bit of angle a tick."""
+    sheet, point = rng.choice(list(knot_points(design, mode)))
+    edge = edge_angle(sheet.corners(*point), rng.choice(sheet.shape.edges))
+    for phase, step in product(range(PHASES), (1, -1)):
+        command = command_at(design, mode, point, step)
+        start = step * (design.period // 2) + (command.theta_u << 16) + TURN // 4
+        # Where the table is read mirrored, the edge lies at half a turn minus its angle.
+        for at in (edge, TURN // 2 - edge):
+            angle = (at + phase * TURN // PHASES - start) % TURN
+            name = f"{design.spec.mode[mode].name}, phase {'abc'[phase]} at step {step}"
+            yield Run(name, [replace(command, angle=angle)])
 
 
 def border_runs(
