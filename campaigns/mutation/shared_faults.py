@@ -54,7 +54,9 @@ def mutate_sources(fault: dict[str, Any], spec: Path, copy: Path, scratch: Path)
         for file in sources:
             shutil.copy(ROOT / file, project / file)
     failed, change = done.stdout.split("\n")[:-1], f"{spec.stem}: {fault['name']}"
-    if done.returncode or any("the reference" in name for name in failed):
+    if done.returncode or any(
+        "equals the reference" in name or "reference's" in name for name in failed
+    ):
         problem = done.stderr.strip().splitlines()[-1] if done.returncode else failed[0]
         return Outcome(change, Verdict.MISSED, f"the edits do not agree with each other: {problem}")
     if any(failed):

@@ -4,12 +4,16 @@ It works from the spec's numbers, not from the integer ranges that the reference
 share. A command within rounding of a range's end may count as on either side.
 """
 
+import random
+import sys
 from collections.abc import Iterator, Sequence
 
 from pulsewright.model.interface import Command, Output, Status
+from pulsewright.model.planner import Planner
 from pulsewright.tables.design import Design
 from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16, degrees_of, signed
 from pulsewright.verifier.checks import Check, Run, in_units
+from pulsewright.verifier.runs import range_run, wandering_runs
 
 _ROUNDING = 2.5  # units of a command's field
 _RESYNC_JUMP = TURN * 11.25 / 360
@@ -31,6 +35,17 @@ def check_modes(
             running = output.mode
     periods = sum(len(run.commands) for run in runs)
     return Check(name, True, f"{periods} periods, allowing {_ROUNDING:g} units at a range's end")
+
+
+def check_reference_modes(design: Design, seed: int) -> Check:
+    """The same for the reference, where the target's simulator is too slow for so many periods."""
+    rng, runs, played = random.Random(seed), list[Run](), []
+    for mode in range(len(design.boxes)):
+        runs += [range_run(design, mode, rng), *wandering_runs(design, mode, rng)]
+    for run in runs:
+        planner = Planner(design)
+        played.append([planner.plan(each, design.period, sys.maxsize) for each in run.commands])
+    return check_modes("The reference", design, runs, played)
 
 
 def _faults(

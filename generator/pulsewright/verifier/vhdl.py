@@ -7,6 +7,7 @@ from pathlib import Path
 from pulsewright.errors import ToolError
 from pulsewright.tables.design import Design
 from pulsewright.verifier.checks import Check
+from pulsewright.verifier.mode_rules import check_reference_modes
 from pulsewright.verifier.options import Options
 from pulsewright.verifier.vhdl_axi import check_axi
 from pulsewright.verifier.vhdl_checks import Played, rows_of
@@ -49,6 +50,8 @@ def check_vhdl(folder: Path, design: Design, options: Options) -> Iterator[Check
             yield check_axi(simulator, options.seed)
         yield from check_benches(folder, simulator)
         yield from check_waveforms(design, simulator, options.seed)
+        if "c" not in design.spec.chosen_targets:  # whose checks include this one
+            yield check_reference_modes(design, options.seed)
 
 
 def check_power_up(simulator: Simulator, seed: int) -> Check:

@@ -10,7 +10,7 @@ from pulsewright.model.fpga.pins import Inputs, expected_outputs, without_repeat
 from pulsewright.model.fpga.settings import SHUTDOWN_CLOCKS
 from pulsewright.model.interface import Status
 from pulsewright.spec.vhdl_target import dead_time_caveat
-from pulsewright.verifier.checks import Check
+from pulsewright.verifier.checks import Check, ticks_for
 from pulsewright.verifier.vhdl_runs import Script
 from pulsewright.verifier.vhdl_simulator import value_at
 
@@ -49,6 +49,8 @@ class Played:
         spec = self._design.spec
         caveat = dead_time_caveat(spec)
         name = "VHDL interlocks its gates" if caveat else "VHDL keeps its gates safe"
+        dead_ticks = ticks_for(spec, spec.inverter.dead_time_ns)
+        pulse_ticks = ticks_for(spec, spec.inverter.min_pulse_ns)
         stops = list(self._stops())
         stopped = {start for start, _, _ in stops}
         pulses = 0
@@ -56,18 +58,18 @@ class Played:
             own = sorted([*self._pulses("upper", leg), *self._pulses("lower", leg)])
             pulses += len(own)
             for (_, off), (on, _) in pairwise(own):
-                if on - off < spec.dead_ticks:
+                if on - off < dead_ticks:
                     what = "both gates are on" if on < off else f"a dead time of {on - off} ticks"
                     return Check(name, False, self._where(on, leg, what))
             for on, off in own:
-                if off - on < spec.min_pulse_ticks and off not in {*stopped, self._starts[-1]}:
+                if off - on < pulse_ticks and off not in {*stopped, self._starts[-1]}:
                     return Check(name, False, self._where(on, leg, f"a pulse of {off - on} ticks"))
                 for start, end, cause in stops:
                     if on < end and start < off:
                         where = self._where(max(on, start), leg, f"a gate is on {cause}")
                         return Check(name, False, where)
         detail = (
-            f"{pulses} pulses of {spec.min_pulse_ticks} ticks or more, {spec.dead_ticks} or more "
+            f"{pulses} pulses of {pulse_ticks} ticks or more, {dead_ticks} or more "
             f"apart in a leg; none from power-up to the first command, or in {len(stops) - 1} "
             "shutdowns"
         )
