@@ -6,13 +6,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import spectra
 from firmware_drives import SPECS, built, command, edge_count, play, space_vector, wild_rows
 from pulsewright.model.interface import Status
 from pulsewright.verifier.checks import flips
-from pulsewright.verifier.physics import played_waveform
+from pulsewright.waveform import Waveform
 
 TURN = 2**32
 BOTH_WAYS = pytest.mark.parametrize("way", [1, -1])
+
+
+def second_turn(outputs, f1_hz, phase):
+    """A two-level phase's second electrical period at θ_u = 125°, on its own axis."""
+    own = [(tick, 0, level) for tick, leg, level in flips(outputs, 5000) if leg == phase]
+    edges_deg, levels = spectra.played(own, 1, f1_hz, 125 - 120 * phase)
+    return Waveform.from_edges(np.radians(edges_deg), levels)
 
 
 @pytest.mark.parametrize("name", ["traction", *SPECS])
@@ -99,9 +107,9 @@ def test_angles_of_two_branches_are_never_blended(generated):
     assert len({sheet.branch for sheet in sheets}) > 1
     near = [zone.m_at_low + d for zone in strip.zones[:-1] for d in (-40, -1, 0, 1, 2, 40)]
     commands = [replace(command(400, 0, mode=3), m=m) for m in near]
-    runs = [[replace(c, angle=k * c.step * 5000 % TURN) for k in range(52)] for c in commands]
+    runs = [[replace(c, angle=k * c.step * 5000 % TURN) for k in range(101)] for c in commands]
     for asked, outputs in zip(commands, player(runs), strict=True):
-        fundamental = played_waveform(design, asked, outputs, 0).harmonics(1)[0]
+        fundamental = second_turn(outputs, 400, phase=0).harmonics(1)[0]
         assert fundamental == pytest.approx(-1j * asked.m / 32768, abs=7e-4)
 
 
@@ -135,7 +143,7 @@ def test_the_harmonics_of_the_edges_are_those_of_theory(generated, way):
 
     def waveform(m, mode):
         asked = command(way * 400, m, mode=mode)
-        return played_waveform(drive[0], asked, play(drive, [asked] * 52), 1)
+        return second_turn(play(drive, [asked] * 101), way * 400, phase=1)
 
     orders = np.arange(1, 26)
     square = abs(waveform(1.27, 4).harmonics(orders))

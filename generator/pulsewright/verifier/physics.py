@@ -28,11 +28,10 @@ from pulsewright.tables.inspection import (
 from pulsewright.tables.reading import cell_at, pattern_at
 from pulsewright.tables.table import Axis, Table
 from pulsewright.units import M_ONE, TURN, TURN_16
-from pulsewright.verifier.checks import Check, Player, flips, in_units
+from pulsewright.verifier.checks import Check, Player, in_units
 from pulsewright.verifier.edge_timing import Edges, TimingError, match_edges, phase_edges
 from pulsewright.verifier.rotation import check_rotation
 from pulsewright.verifier.runs import running_on
-from pulsewright.waveform import PERIOD, Waveform
 
 _MAX_RATIO = 20_000  # periods in a turn; only a mode that is slower still is played above its range
 _PERIODS_FOR_A_MODE = 20_000  # fewer points are played where they would take more
@@ -244,24 +243,3 @@ def _measure(
         m = command.m / M_ONE
         excess = excess_distortion.against_fresh_search(problem, ideal.pattern, m, angle)
         yield "distortion", excess_distortion.excess_measured(inspection, excess, where)
-
-
-def played_waveform(
-    design: Design, command: Command, outputs: Sequence[Output], phase: int
-) -> Waveform:
-    """The last whole turn of a steady run that began at γ = 0, on the phase's own axis x."""
-    end, turn = len(outputs) * design.period, TURN / abs(command.step)
-    levels = [0] * design.legs
-    edges, after = [], []
-    for tick, leg, level in flips(outputs, design.period):
-        levels[leg] = level
-        if leg // design.phase_legs == phase and tick > end - turn:
-            own = levels[phase * design.phase_legs : (phase + 1) * design.phase_legs]
-            sides = sum(own[0::2]) - sum(own[1::2])
-            after.append(sides / design.cells if design.cells else 2.0 * sides - 1)
-            edges.append(tick - 0.5)  # it lay somewhere in the tick before
-    start = command.theta_u / TURN_16 + 1 / 4 - phase / PHASES
-    at = (np.array(edges) * command.step / TURN + start) * PERIOD
-    if command.step > 0:
-        return Waveform.from_edges(at, after)
-    return Waveform.from_edges(at[::-1], np.roll(after, 1)[::-1])
