@@ -3,13 +3,14 @@
 Usage: python benchmarks/fpga_resources.py [--seeds N] [--check] [CASE ...]
 
 The baseline is `chb5, LUT memory`: the same VHDL with yosys's own choice of memories. With
---check, the exit status is 1 if a target of the five-level design is missed.
+--check, the exit status is 1 if a figure departs from the table in docs/vhdl.md.
 """
 
 import argparse
 import math
 import re
 import sys
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
@@ -25,7 +26,12 @@ from pulsewright.verifier.vhdl_simulator import RESET, Simulator
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / "build" / "synth"
 CELLS = (1, 2, 4, 8)
-TARGETED = ("chb5", "chb5_carrier")
+MANUAL = ROOT / "docs" / "vhdl.md"
+SPEED = "MHz, worst seed"
+# The share by which each figure may differ from the manual's. The flow repeats exactly, but a
+# table that changes in its last bits packs a little differently, and is placed anew.
+COLUMNS = {"LUT4": 0.02, "In carry chains": 0.02, "Flip-flops": 0.02, "Multipliers": 0, "RAMs": 0}
+COLUMNS |= {SPEED: 0.05, "Latency": 0}
 BASELINE = "chb5, LUT memory"
 
 
@@ -79,9 +85,13 @@ def generate(case: str) -> None:
     pulsewright.generate(home / "drive.toml", home / "out")
 
 
+def is_routed(case: str) -> bool:
+    return not case.endswith("cells")
+
+
 def measure(case: str, seeds: int) -> Row:
     export = Export(home_of(case) / "out", home_of(case) / "work", clocks=10_000)
-    seeds = seeds if case in TARGETED else int(not case.endswith("cells"))
+    seeds *= is_routed(case)
     return Row(export.place_and_route(seeds, block_ram=case != BASELINE), export.latency)
 
 
@@ -106,32 +116,23 @@ def clocks_to_new_angles(folder: Path) -> int:
     return max(first_held[interpolate(sheet.corners(m, 0), column)] for column in columns)
 
 
-def targets(rows: dict[str, Row]) -> list[tuple[str, bool]]:
-    found = []
-    if "chb5" in rows:
-        clocks = clocks_to_new_angles(home_of("chb5") / "out")
-        found.append((f"chb5: new angles after {clocks} clocks; 16 or fewer", clocks <= 16))
-    for case in (case for case in TARGETED if case in rows):
-        luts, _, _, multipliers, _, speeds = vars(rows[case].resources).values()
-        found += [
-            (f"{case}: {luts} LUT4; 1200 or fewer", luts <= 1200),
-            (f"{case}: {multipliers} multipliers; 2 or fewer", multipliers <= 2),
-            (f"{case}: {max(speeds):.1f} MHz with the best seed; 125 or more", max(speeds) >= 125),
-        ]
-    for kind in ("staircase", "carriers"):
-        if all(f"{kind}, {n} cells" in rows for n in CELLS):
-            one, _, four, eight = (rows[f"{kind}, {n} cells"].resources.luts for n in CELLS)
-            early, late = (four - one) / 3, (eight - four) / 4
-            # Growth with the square of the cells would make the ratio 2.4.
-            said = f"{kind}: {early:.0f} LUT4 a cell from 1 to 4, {late:.0f} from 4 to 8; linear"
-            found.append((said, late <= 1.5 * early))
-    return found
+def departures(case: str, figures: list[float]) -> Iterator[str]:
+    """Where a measured row differs from the manual's, in either direction."""
+    stated = re.search(rf"(?m)^\| {re.escape(case)} \|(.*)\|$", MANUAL.read_text("utf-8"))
+    if not stated:
+        yield f"{case}: the manual has no such row"
+        return
+    numbers = [float(cell) for cell in stated[1].split("|") if cell.strip()]
+    columns = [column for column in COLUMNS if column != SPEED or is_routed(case)]
+    for column, measured, number in zip(columns, figures, numbers, strict=True):
+        if abs(measured - number) > COLUMNS[column] * number:
+            yield f"{case}: {column} is {measured:g}, where the manual has {number:g}"
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help="; ".join(CASES))
-    parser.add_argument("--seeds", type=int, default=3, help="of the placer, for five levels")
+    parser.add_argument("--seeds", type=int, default=3, help="of the placer; the worst counts")
     parser.add_argument("--check", action="store_true")
     arguments = parser.parse_args()
     cases = arguments.cases or list(CASES)
@@ -139,20 +140,26 @@ def main() -> int:
         parser.error(f"there is no case {unknown.pop()!r}; there are: {'; '.join(CASES)}")
     for case in cases:
         generate(case)
-    print("| Design | LUT4 | In carry chains | Flip-flops | Multipliers | RAMs | MHz | Latency |")
-    print("|---|---:|---:|---:|---:|---:|---:|---:|")
-    rows = {}
+    print(f"| Design | {' | '.join(COLUMNS)} |\n|---|{'---:|' * len(COLUMNS)}")
+    wrong, spreads = [], []
     with ThreadPoolExecutor(2) as pool:
         measured = pool.map(lambda case: measure(case, arguments.seeds), cases)
         for case, row in zip(cases, measured, strict=True):
-            rows[case] = row
             *counts, speeds = vars(row.resources).values()
-            cells = [case, *counts, ", ".join(f"{speed:.1f}" for speed in speeds), row.latency]
+            worst = [round(min(speeds), 1)] if speeds else []
+            cells = [case, *counts, *(worst or [""]), row.latency]
             print(f"| {' | '.join(map(str, cells))} |", flush=True)
-    results = targets(rows)
-    for said, met in results:
-        print(f"{'met   ' if met else 'MISSED'} {said}")
-    return int(arguments.check and not all(met for _, met in results))
+            wrong += departures(case, [*counts, *worst, row.latency])
+            spreads += [f"{case}: {', '.join(f'{s:.1f}' for s in speeds)} MHz"] * bool(speeds)
+    print("", *spreads, sep="\n")
+    if "chb5" in cases:
+        clocks = clocks_to_new_angles(home_of("chb5") / "out")
+        print(f"chb5: new angles after {clocks} clocks")
+        if f"interpolated {clocks} clocks after the strobe" not in MANUAL.read_text("utf-8"):
+            wrong.append(f"chb5: the manual does not give {clocks} clocks for the new angles")
+    for said in wrong:
+        print(f"DIFFERS {said}")
+    return int(arguments.check and bool(wrong))
 
 
 if __name__ == "__main__":

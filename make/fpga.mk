@@ -5,7 +5,7 @@ FPGA_ENV := PATH="$(PATH):$(CURDIR)/.tools/bin"
 fpga-tools: tools
 	@sh scripts/setup-iverilog.sh
 
-synth: fpga-tools  ## Size and Fmax of the FPGA examples on an ECP5, against their targets
+synth: fpga-tools  ## Size and Fmax of the FPGA examples on an ECP5, against the manual's figures
 	$(FPGA_ENV) $(BIN)/python benchmarks/fpga_resources.py --check
 
 fpga-checks: fpga-tools
