@@ -16,7 +16,8 @@ from random_spec_refusals import objection
 from random_spec_search import Conditions, find_pattern
 from random_spec_worker import RunawayError, Worker
 
-SAMPLE = range(1, 12)
+# Quick specs that together have every method, both topologies, both targets and some refusals.
+SAMPLE = (1, 3, 5, 6, 18, 19, 20, 24, 32, 42, 44, 46, 55)
 GAPS = {"min_pulse_ns": 40_000, "dead_time_ns": 0}
 GAP_RAD = 2 * math.pi * 400 * 40e-6
 
