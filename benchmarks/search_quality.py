@@ -21,7 +21,7 @@ from pulsewright.compress.domain import Domain
 from pulsewright.compress.survey import Survey
 from pulsewright.spec import Spec, parse_spec
 
-PULSES = range(3, 25, 2)
+PULSES = range(3, 25, 4)
 M_ONE = 32768  # each m is one that a command can hold
 M = [round(m * M_ONE) / M_ONE for m in (0.2, 0.55, 0.9, 1.05, 1.14, 1.2, 1.22, 1.24, 1.26, 1.27)]
 SPACINGS_DEG = (0.0, 360 / 512)  # 0.7° is 5 µs at 390.625 Hz, and a whole number of a table's units

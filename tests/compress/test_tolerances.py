@@ -140,7 +140,7 @@ def test_verify_plays_a_slow_mode_at_its_own_speed(generated):
 
 
 def test_wide_branches_stand_in_where_the_optimum_cannot_be_followed(tmp_path, monkeypatch):
-    def give_up(self):
+    def give_up(*_):
         raise pulsewright.NoSolutionError
 
     monkeypatch.setattr(Zoner, "bands", give_up)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsewright.compress.branch import Y_SCALE, Branch
-from pulsewright.compress.domain import Domain
+from pulsewright.compress.domain import Domain, Point
 from pulsewright.compress.fitting import Budget, Fitter, Trapezoid
 from pulsewright.compress.gaps import GapError, Row
 from pulsewright.compress.survey import Survey
@@ -71,6 +71,18 @@ class Assembly:
             _Strip(band.y_low, band.y_high, list(map(_Zone, band.branches, band.borders)))
             for band in plan.bands
         ]
+
+    def reuse_sheets_of(self, earlier: "Assembly", missed: Sequence[Point]) -> None:
+        """For the zones that both have, except in strips where the earlier one missed."""
+        sheets = {
+            (zone.branch, earlier._trapezoid(strip, zone)): zone.sheet
+            for strip in earlier._strips
+            if not any(strip.y_low <= y <= strip.y_high for _, y in missed)
+            for zone in strip.zones
+        }
+        for strip in self._strips:
+            for zone in strip.zones:
+                zone.sheet = sheets.get((zone.branch, self._trapezoid(strip, zone)))
 
     def table(self) -> tuple[Table, dict[int, Branch]]:
         """The table, and the branch behind each of its labels."""

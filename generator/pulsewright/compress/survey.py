@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsewright.compress.domain import Domain, Point
-from pulsewright.pattern import Pattern, apart
+from pulsewright.pattern import Pattern, Symmetry, apart
 from pulsewright.solver.local import Optimum
 from pulsewright.solver.search import Search
 from pulsewright.units import M_ONE, M_SIX_STEP, TURN_16
@@ -18,6 +18,7 @@ from pulsewright.units import M_ONE, M_SIX_STEP, TURN_16
 COLUMN_PITCH = 0.025  # rad
 _ROW_PITCH = TURN_16 // 48
 _HUB_EVERY = (4, 4)  # columns, rows
+_MOST_WORK = 200_000  # about 25 s on one core
 _RIVAL = 1.25  # an optimum within this factor of the best cost at a node may win next to it
 
 
@@ -29,9 +30,8 @@ class Survey:
         self.rows = _spread(np.linspace(domain.y_low, domain.y_high, -(-height // _ROW_PITCH) + 1))
         self._optima: dict[Point, list[Optimum]] = {}
         self._best: dict[Point, Optimum | None] = {}
-        last, (across, up) = len(self.columns) - 1, _HUB_EVERY
-        if domain.problem.family.cells > 1 and domain.axis is None:
-            across = 1  # a sequence of levels may be the best for less than a hundredth of m
+        last, up = len(self.columns) - 1, _HUB_EVERY[1]
+        across = _columns_between_hubs(domain, len(self.columns) * len(self.rows[::up]))
         self._search(
             {
                 (m, y)
@@ -140,6 +140,18 @@ class Survey:
                 if not any(apart(pattern, other) < 0.02 for other in known):
                     rivals.append(pattern)
         return rivals
+
+
+def _columns_between_hubs(domain: Domain, nodes: int) -> int:
+    """`nodes` is how many lie on the rows that have hubs."""
+    family, objective = domain.problem.family, domain.problem.objective
+    # A sequence of levels may be the best for less than a hundredth of m.
+    wanted = 1 if family.cells > 1 and domain.axis is None else _HUB_EVERY[0]
+    # The work at a hub, fitted to measured times. Past a limit, continuation has to do more.
+    work = family.max_size**3 * math.sqrt(objective.effort)
+    work *= 1 if family.symmetry is Symmetry.QUARTER else 4
+    work *= 1.5 if family.cells else 1
+    return max(wanted, math.ceil(nodes * work / _MOST_WORK))
 
 
 def _columns(domain: Domain) -> list[int]:

@@ -1,13 +1,13 @@
 """From a mode to its table."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from pulsewright.compress.assembly import Assembly, Plan
 from pulsewright.compress.audit import audit
 from pulsewright.compress.covering import Coverer
-from pulsewright.compress.domain import KNOT_RAD, Domain
+from pulsewright.compress.domain import KNOT_RAD, Domain, Point
 from pulsewright.compress.fitting import Budget
 from pulsewright.compress.gaps import GapError, pattern_gaps
 from pulsewright.compress.joining import Part, joined, spelt_as
@@ -47,7 +47,7 @@ def _over_its_ranges(spec: Spec, mode: Mode) -> Part:
         table, accuracy = _six_step(domain)
     elif mode.method == "table":
         band = user_band(domain, given_branches(spec, mode, Problem.of(spec, mode).family))
-        table, accuracy = _within_tolerance(domain, lambda loss: Plan([band]))
+        table, accuracy = _within_tolerance(domain, lambda *_: Plan([band]))
     elif mode.method == "opp" and mode.m[0] < M_AT_REST and (domain.axis or mode.symmetry != "qws"):
         table, accuracy = _from_rest(domain)
     else:
@@ -86,8 +86,8 @@ def _chosen(survey: Survey) -> Part:
     """Follows the optimum; where that is not wanted or not possible, other branches."""
     domain, bands = survey.domain, list[Band]()
 
-    def along_the_optimum(loss: float) -> Plan:
-        bands[:] = Zoner(survey, loss).bands()
+    def along_the_optimum(loss: float, missed: Sequence[Point]) -> Plan:
+        bands[:] = Zoner(survey, loss).bands(bands, missed)
         return Plan(bands, survey, optimal=True)
 
     if domain.mode.choose == "distortion":
@@ -97,21 +97,30 @@ def _chosen(survey: Survey) -> Part:
             if not (domain.axis and domain.problem.objective.isolated):
                 raise
     plan = Plan(bands or Coverer(survey).bands(), survey)
-    table, accuracy = _within_tolerance(domain, lambda loss: plan)
+    table, accuracy = _within_tolerance(domain, lambda *_: plan)
     loss = audit(domain, table, {}, survey, 0)[0].loss_percent
     return replace(table, remarks=Remarks(choice_loss_percent=loss)), accuracy
 
 
-def _within_tolerance(domain: Domain, plan_for: Callable[[float], Plan]) -> Part:
-    """`plan_for` takes the excess distortion that its choice of branches may cause."""
+def _within_tolerance(domain: Domain, plan_for: Callable[[float, Sequence[Point]], Plan]) -> Part:
+    """`plan_for` takes the excess distortion that its choice of branches may cause.
+
+    It also takes the points at which the last table failed, if only those need mending.
+    """
+    earlier, missed = None, list[Point]()
     for attempt, share in enumerate(_TIGHTENINGS):
         loss = share * domain.max_loss
-        plan = plan_for(_ZONING_SHARE * loss)
+        if share != _TIGHTENINGS[attempt - 1]:
+            missed = []
+        plan = plan_for(_ZONING_SHARE * loss, missed)
         survey, zoning = (plan.survey, _ZONING_SHARE * loss) if plan.optimal else (None, 0.0)
         budget = Budget(_M_ERROR_SHARE * share * domain.max_m_error, _LOSS_SHARE * loss, zoning)
         # Over one axis, borders lie on the crossings and seldom cost anything. The audit will tell.
         judge = survey if domain.axis or attempt else None
-        table, branches = Assembly(domain, plan, budget, judge).table()
+        assembly = Assembly(domain, plan, budget, judge)
+        if earlier and missed:
+            assembly.reuse_sheets_of(earlier, missed)
+        earlier, (table, branches) = assembly, assembly.table()
         accuracy, missed = audit(domain, table, branches, survey, attempt)
         if accuracy.m_error <= domain.max_m_error and not missed:
             return table, accuracy

@@ -5,6 +5,7 @@ that order upwards, with straight borders, for as long as it stays close enough 
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate, groupby, pairwise
@@ -21,6 +22,8 @@ _LOOK_AHEAD = 32  # a strip takes its order from just inside: mirror twins tie o
 _FIRST_HEIGHT = 2048
 _MOST_STRIPS = 1000
 _MOST_MENDINGS = 200
+_TIE, _ROW_SHARE = 0.05, 0.6  # of the allowed excess distortion
+_FIRST_STRIDE, _LONG_STRIDE = 16, 1024  # of m, in the search for a border
 _SECTIONS = 6  # points in each round of the search for a border
 
 
@@ -50,7 +53,8 @@ class Zoner:
         self._allowed = allowed_loss
         self._recent: Sequence[Branch] = ()
 
-    def bands(self) -> list[Band]:
+    def bands(self, earlier: Sequence[Band] = (), missed: Sequence[Point] = ()) -> list[Band]:
+        """Over two axes it keeps the `earlier` bands that hold where their table `missed`."""
         domain, bands = self._domain, list[Band]()
         if domain.axis is None:
             branches, borders = self._row(0)
@@ -58,9 +62,11 @@ class Zoner:
         y, height = domain.y_low, _FIRST_HEIGHT
         # Where a solution ends along a slanted line, strips would shrink without end.
         most = 6 * len(self._survey.rows) if domain.problem.objective.isolated else _MOST_STRIPS
+        kept = {band.y_low: band for band in earlier if missed and self._survives(band, missed)}
         while y < domain.y_high:
-            band = self._tallest(y, min(y + _LOOK_AHEAD, domain.y_high), height)
-            band = band or self._tallest(y, y, _LOOK_AHEAD)
+            top = min((start for start in kept if start > y), default=domain.y_high)
+            band = kept.get(y) or self._tallest(y, min(y + _LOOK_AHEAD, top), top, height)
+            band = band or self._tallest(y, y, top, _LOOK_AHEAD)
             if band is None or len(bands) == most:
                 raise NoSolutionError(
                     f"mode {domain.mode.name!r}: no branch can be followed past "
@@ -72,10 +78,19 @@ class Zoner:
             y, height = band.y_high, max(band.y_high - y, _FIRST_HEIGHT // 4)
         return bands
 
-    def _tallest(self, y_low: int, y_order: int, height: int) -> Band | None:
+    def _survives(self, band: Band, missed: Sequence[Point]) -> bool:
+        """Whether a band has none of the points, and holds at the m of each."""
+        return not any(band.y_low <= y <= band.y_high for _, y in missed) and all(
+            self._loss(band.branches[bisect_left(band.borders_at(y), m)], [(m, y)])[0]
+            <= self._allowed
+            for y in (band.y_low, band.y_high)
+            for m, _ in missed
+        )
+
+    def _tallest(self, y_low: int, y_order: int, y_top: int, height: int) -> Band | None:
         branches, guesses = self._row(y_order)
-        bottom = self._borders(branches, guesses, y_low)
-        room = self._domain.y_high - y_low
+        bottom = guesses if y_order == y_low else self._borders(branches, guesses, y_low)
+        room = y_top - y_low
         best, good, bad = None, 0, math.inf
         while good < room and bad - good > max(good / 4, 1):
             height = min(height, room)
@@ -106,7 +121,8 @@ class Zoner:
         owners: dict[int, Branch] = {}
         columns = self._survey.columns
         self._survey.best([(m, y) for m in columns])
-        branch = None
+        # A row that only just holds would leave the strip that starts from it no room to grow.
+        share, branch = _ROW_SHARE if self._domain.axis else 1.0, None
         for m in columns:
             if branch is None or not self._is_good(branch, (m, y)):
                 branch = self._best_branch((m, y), list(owners.values()))
@@ -118,7 +134,7 @@ class Zoner:
                 self._crossing(a, b, y, run[-1], run[0], following[0] - 1)
                 for (a, b), (run, following) in zip(pairwise(branches), pairwise(runs), strict=True)
             ] + [self._domain.m_high]
-            fault = self._first_fault(branches, borders, y)
+            fault = self._first_fault(branches, borders, y, share=share)
             if fault is None:
                 return branches, borders
             # If the branch owns that point already, a border went back past it. A copy pins it.
@@ -159,24 +175,40 @@ class Zoner:
     def _crossing(
         self, left: Branch, right: Branch, y: int, guess: int, low: int, high: int
     ) -> int:
-        """The last m near `guess`, within low … high, at which the left branch is the better."""
+        """The last m near `guess`, within low … high, at which the left branch is the better.
+
+        Over two axes a straight border misses it anyway, so a near tie of the two will do.
+        """
+        leads: dict[int, float] = {}  # of the left branch, as a share of the distortion
+        tie = _TIE * self._allowed if self._domain.axis else -1.0
 
         def left_wins(ms: Sequence[int]) -> list[bool]:
             points = [(m, y) for m in ms]
-            pairs = zip(left.cost(points), right.cost(points), strict=True)
-            return [a <= b and a < math.inf for a, b in pairs]
+            costs = list(zip(left.cost(points), right.cost(points), strict=True))
+            for m, (a, b) in zip(ms, costs, strict=True):
+                if 0 < a + b < math.inf:
+                    leads[m] = (b - a) / (a + b)
+            return [a <= b and a < math.inf for a, b in costs]
 
         upward = left_wins([guess])[0]
-        near, stride = guess, 128
+        if abs(leads.get(guess, math.inf)) <= tie:
+            return guess
+        # Two branches may cross twice within a short way, so the first strides are short.
+        near, stride = guess, _FIRST_STRIDE
         while True:
             far = min(near + stride, high) if upward else max(near - stride, low)
             if far == near:
                 return near
             if left_wins([far])[0] != upward:
                 break
-            near, stride = far, 2 * stride
+            near, stride = far, min(4 * stride, stride + _LONG_STRIDE)
         wins, loses = sorted((near, far))
         while loses - wins > 1:
+            if tie > 0 and wins in leads and loses in leads:
+                m = wins + int((loses - wins) * leads[wins] / (leads[wins] - leads[loses]))
+                left_wins([m])
+                if abs(leads.get(m, math.inf)) <= tie:
+                    return m
             ms = sorted({wins + (loses - wins) * k // _SECTIONS for k in range(1, _SECTIONS)})
             for m, won in zip(ms, left_wins(ms), strict=True):
                 if not won:
@@ -186,15 +218,20 @@ class Zoner:
         return wins
 
     def _first_fault(
-        self, branches: Sequence[Branch], borders: Sequence[int], y: int, columns: bool = True
+        self,
+        branches: Sequence[Branch],
+        borders: Sequence[int],
+        y: int,
+        columns: bool = True,
+        share: float = 1.0,
     ) -> int | None:
-        """An m on this row whose branch is missing or too far from the optimum."""
+        """An m on this row whose branch is missing, or uses over `share` of the allowed excess."""
         first = self._domain.m_low
         for branch, last in zip(branches, borders, strict=True):
             inner = [m for m in self._survey.columns if first < m < last] if columns else []
             ms = [first, last, *inner] if first <= last else []
             for m, loss in zip(ms, self._loss(branch, [(m, y) for m in ms]), strict=True):
-                if loss > self._allowed:
+                if loss > share * self._allowed:
                     return m
             first = last + 1
         return None
