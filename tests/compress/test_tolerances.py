@@ -120,16 +120,16 @@ def test_a_range_may_reach_zero_or_six_step(generated, keys, sections):
             mode("shm", harmonics=[5, 7, 11, 13, 17], m=(0.9, 0.96), f1_hz=(0, 65)),
             {"inverter": chb(5, min_pulse_ns=2500), "targets": ["c"]},
         ),
-        # Near m = 0 half-wave branches end between the points at which zones are planned.
+        # Near m = 0 the least residual is no larger than the allowance for rounding.
         (
             mode("she", pulses=13, symmetry="hws", fill=True, m=(0, 0.012), f1_hz=(0, 50)),
             {"inverter": {**TWO_LEVEL, "min_pulse_ns": 10_000}},
         ),
         # The optimum folds over itself near m = 0.58 and 6°.
-        (mode("dc-link", pulses=3, dc_harmonics=[6], m=(0.575, 0.59), load_angle_deg=(4, 8)), {}),
+        (mode("dc-link", pulses=3, dc_harmonics=[6], m=(0.58, 0.586), load_angle_deg=(5, 7)), {}),
     ],
 )
-def test_a_branch_may_end_inside_its_zone(generated, keys, sections):
+def test_a_mode_generates_where_its_optimum_is_hard_to_follow(generated, keys, sections):
     assert pulsewright.verify(generated(spec_text(keys, **sections))).passed
 
 

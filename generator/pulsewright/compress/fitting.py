@@ -10,6 +10,7 @@ from pulsewright.compress.branch import Branch
 from pulsewright.compress.domain import KNOT_RAD, Domain, Point
 from pulsewright.compress.rounding import round_knots
 from pulsewright.compress.survey import Survey
+from pulsewright.compress.zoning import ZONING_FLOOR_SHARE
 from pulsewright.pattern import Pattern
 from pulsewright.tables.design import m_range
 from pulsewright.tables.soundness import fits_16_bits
@@ -188,7 +189,13 @@ class Fitter:
         if (most := max(losses.values(), default=0.0)) < math.inf and most > budget.loss:
             return most / budget.loss
         # Only where interpolation takes more than its part does the choice of branch matter.
-        doubtful = [k for k in inside if losses[k] > budget.loss - budget.zoning_loss]
+        own_part = budget.loss - budget.zoning_loss
+        doubtful = [
+            k
+            for k, optimum in zip(inside, own, strict=True)
+            if not optimum
+            or domain.problem.loss(costs[k], optimum.cost, 1 - ZONING_FLOOR_SHARE) > own_part
+        ]
         bests = (self._survey.best if self._survey else self._branch.at)(
             [points[k] for k in doubtful]
         )

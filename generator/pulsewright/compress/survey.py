@@ -18,7 +18,8 @@ from pulsewright.units import M_ONE, M_SIX_STEP, TURN_16
 COLUMN_PITCH = 0.025  # rad
 _ROW_PITCH = TURN_16 // 48
 _HUB_EVERY = (4, 4)  # columns, rows
-_MOST_WORK = 200_000  # about 25 s on one core
+_LITTLE_WORK, _MOST_WORK = 5000, 200_000  # about 1 s and 25 s on one core
+_FEWEST_HUBS = 5
 _RIVAL = 1.25  # an optimum within this factor of the best cost at a node may win next to it
 
 
@@ -151,6 +152,8 @@ def _columns_between_hubs(domain: Domain, nodes: int) -> int:
     work = family.max_size**3 * math.sqrt(objective.effort)
     work *= 1 if family.symmetry is Symmetry.QUARTER else 4
     work *= 1.5 if family.cells else 1
+    if nodes * work < _LITTLE_WORK:  # a narrow range would otherwise have hubs only at its ends
+        wanted = min(wanted, max(nodes // _FEWEST_HUBS, 1))
     return max(wanted, math.ceil(nodes * work / _MOST_WORK))
 
 

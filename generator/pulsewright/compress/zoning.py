@@ -24,6 +24,7 @@ _MOST_STRIPS = 1000
 _MOST_MENDINGS = 200
 _TIE, _ROW_SHARE = 0.05, 0.6  # of the allowed excess distortion
 _FIRST_STRIDE, _LONG_STRIDE = 16, 1024  # of m, in the search for a border
+ZONING_FLOOR_SHARE = 0.3  # of the allowance for rounding; the knots need the rest
 _SECTIONS = 6  # points in each round of the search for a border
 
 
@@ -242,6 +243,8 @@ class Zoner:
         for point, optimum in zip(points, own, strict=True):
             self._survey.offer(point, optimum)
         return [
-            self._domain.problem.loss(optimum.cost, best.cost) if optimum and best else math.inf
+            self._domain.problem.loss(optimum.cost, best.cost, ZONING_FLOOR_SHARE)
+            if optimum and best
+            else math.inf
             for optimum, best in zip(own, self._survey.best(points), strict=True)
         ]

@@ -86,9 +86,13 @@ class Problem:
     def terms(self, m: float, angle: float) -> tuple[Term, ...]:
         return (fundamental(m), *self.objective.conditions(m, angle))
 
-    def loss(self, cost: float, best: float) -> float:
-        """Distortion above the optimum, as a fraction, beyond what rounding alone must add."""
-        return math.sqrt(max(cost - self.objective.cost_floor, 0.0) / max(best, 1e-30)) - 1
+    def loss(self, cost: float, best: float, floor_share: float = 1.0) -> float:
+        """Distortion above the optimum, as a fraction, beyond what rounding alone must add.
+
+        Steps whose excesses add up each take a `floor_share` of that allowance for rounding.
+        """
+        floor = floor_share * self.objective.cost_floor
+        return math.sqrt(max(cost - floor, 0.0) / max(best, 1e-30)) - 1
 
 
 def six_step(cells: int, gap: float) -> Pattern:
