@@ -58,6 +58,12 @@ def test_the_tolerance_is_a_thousandth_where_the_minimum_pulse_does_not_act():
     assert float(re.search(r"allowed ([\d.]+)", check.detail)[1]) < 0.001
 
 
+def test_edges_that_the_start_holds_back_for_many_periods_are_no_fault():
+    """The gap is nearly the distance between two steps, so the first delay is slow to drain."""
+    text = drive(23, chb(2, min_pulse_ns=12_200), (0, 0.1), reference="sine")
+    assert all(checked(text, seed).passed for seed in range(3))
+
+
 @pytest.mark.parametrize(
     "wrong", [{"carriers": "apod"}, {"reference": "dpwm0"}, {"load": "peak"}], ids=str
 )

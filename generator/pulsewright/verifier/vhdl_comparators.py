@@ -102,7 +102,10 @@ def _result(
     # The minimum pulse can also lead between the bounds: an edge that is held back inherits the
     # sliver of the one before, and a pulse that the bounds lack or play in full may be lengthened.
     sliver = 1 + _level_error(design, mode, m) * design.period / _level_step(design)
-    allowed_stray = held_back * min(sliver, design.gap) + 2 * undecided * design.gap
+    # Near six-step the bounds of a sample can lie levels apart, and each level takes a gap to walk.
+    apart = float(np.max(references[2] - references[1])) / _level_step(design)
+    allowed_stray = held_back * min(sliver, design.gap)
+    allowed_stray += 2 * undecided * (1 + apart) ** 2 * design.gap
     allowed += 2 / PHASES * allowed_stray * _level_step(design) / (ticks[-1] - ticks[0])
     sizes = (abs(played_sum), abs(expected_sum), abs(error))
     return _Result(m, *sizes, float(allowed), stray, allowed_stray)

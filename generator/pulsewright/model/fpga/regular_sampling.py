@@ -18,7 +18,7 @@ from pulsewright.waveform import Complexes, Floats
 
 Integers: TypeAlias = NDArray[np.int64]
 
-LEAD_IN = 2  # carrier periods after which a run no longer shows how it started
+LEAD_IN = 2  # carrier periods at the start of a run, which are not measured
 
 
 class SteadyRun(NamedTuple):
@@ -52,7 +52,9 @@ def sample_angles(design: Design, mode: int, run: SteadyRun) -> Integers:
 def compared(design: Design, mode: int, levels: Floats) -> LegChanges:
     """What the comparators ask of a phase, for its references (−1 … 1) at `sample_angles`."""
     period, from_peak = design.period, design.spec.vhdl.load == "peak"
-    rising, halves = period // 2, np.arange(levels.shape[1])
+    # A carrier that lags starts within a period, and plays the rest of that with its first sample.
+    rising, halves = period // 2, np.arange(-2, levels.shape[1])
+    levels = levels[:, np.maximum(halves, 0)]
     # A leg is high for a time centred on its carrier's peak, and low around the valley.
     falls = halves % 2 != from_peak
     valleys = (halves + from_peak) // 2 * period - rising * from_peak
@@ -61,7 +63,7 @@ def compared(design: Design, mode: int, levels: Floats) -> LegChanges:
         ticks.append(valleys + shift + np.where(falls, period - (low + 1) // 2, low // 2))
         flips.append(np.full(len(halves), 1 << leg))
         initial |= (from_peak != complemented) << leg
-    order = np.argsort(at := np.concatenate(ticks), kind="stable")
+    order = np.argsort(at := np.maximum(np.concatenate(ticks), 0), kind="stable")
     at, legs = at[order], initial ^ np.bitwise_xor.accumulate(np.concatenate(flips)[order])
     lasts = np.diff(at, append=at[-1] + 1) > 0  # two flips on one tick are a pulse of no width
     return LegChanges(at[lasts], legs[lasts])
@@ -71,7 +73,8 @@ def with_minimum_pulse(design: Design, asked: LegChanges) -> LegChanges:
     """A flip waits a gap after its leg's last one, and after the phase's last step the same way."""
     gap, ticks = design.gap, asked.ticks.tolist()
     shown = int(asked.legs[0])
-    played, leg_free, way_free = [(0, shown)], defaultdict[int, int](int), [0, 0]
+    # The start counts as a step each way.
+    played, leg_free, way_free = [(0, shown)], defaultdict[int, int](int), [gap, gap]
     for (start, end), wanted in zip(pairwise([*ticks, TURN]), asked.legs.tolist(), strict=True):
         while wrong := wanted ^ shown:
             first = (end, 0, 0)
