@@ -120,3 +120,16 @@ def test_a_mode_without_its_hysteresis_or_a_lost_flag_is_found(generated):
     assert check_modes("C", design, runs, right).passed
     assert "mode 3 runs, and not mode 2" in check_modes("C", design, runs, wrong).detail
     assert "the status lacks" in check_modes("C", design, runs, unflagged).detail
+
+
+def test_edges_that_a_start_defers_on_a_full_timer_raise_no_false_alarm(generated):
+    # The pattern lies on the timer's limit, so one extra edge defers several others.
+    text = spec_text(
+        mode("shm", pulses=5, symmetry="hws", harmonics=[5], m=(0.1, 0.67), f1_hz=(0, 741)),
+        inverter=TWO_LEVEL | {"min_pulse_ns": 2553, "dead_time_ns": 1092},
+        timer=TIMER | {"period_ticks": 14413, "port": "emios"},
+    )
+    design, player = compiled(generated(text))
+    for seed in range(12):
+        (check,) = check_physics("C", design, player, seed, 1)
+        assert check.passed, check.detail

@@ -50,7 +50,7 @@ def load_design(source: str | os.PathLike[str]) -> Design:
     path = _find(Path(source))
     try:
         document = json.loads(read_text(path))
-        if document["format"] != FORMAT:
+        if _ints([document["format"]]) != (FORMAT,):
             raise InputError(
                 f"{path}: has format {document['format']!r}, and this version of Pulsewright "
                 f"reads format {FORMAT}; upgrade Pulsewright"
@@ -68,7 +68,9 @@ def load_design(source: str | os.PathLike[str]) -> Design:
     except KeyError as error:
         cause = f"the key {error} is missing"
     except ValidationError as error:
-        cause = f"its spec is not valid: {error.errors()[0]['msg']}"
+        first = error.errors()[0]
+        key = ".".join(map(str, ("spec", *first["loc"])))
+        cause = f"{key} is not valid: {first['msg']}"
     except (ValueError, TypeError, IndexError, OverflowError, RecursionError) as error:
         cause = str(error)
     raise InputError(f"{path}: is damaged: {cause}. Restore it, or delete it and generate again")

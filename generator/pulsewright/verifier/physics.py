@@ -100,6 +100,9 @@ def _trial(design: Design, mode: int, rng: random.Random, number: int) -> _Trial
     # Each leg may start at the wrong level, and takes one edge spacing to be put right.
     start = (len(lead_in) + 1) * period + 2 * (design.phase_legs + 1) * max(design.gap, 1)
     start += 2 * jitter // speed
+    if design.spec.timer.edge_limit:
+        # Those extra edges can defer others, until the pattern next stays below the timer's limit.
+        start += TURN // speed
     periods = (start + (TURN + 2 * jitter) // speed + design.gap * design.phase_legs) // period + 3
     noisy = [
         replace(steady, angle=rng.randint(-jitter, jitter) % TURN) if jitter else steady

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import pairwise, product
 
 from pulsewright.model.interface import Command
-from pulsewright.tables.carrier import GAIN_STEP
+from pulsewright.tables.carrier import GAIN_STEP, wave_of
 from pulsewright.tables.design import PHASES, RESYNC_JUMP, Design
 from pulsewright.tables.table import Axis, Sheet, Table, border_at, edge_angle
 from pulsewright.units import TURN, TURN_16
@@ -23,7 +23,7 @@ def all_runs(design: Design, seed: int) -> list[Run]:
             runs += [*knot_runs(design, mode), *border_runs(design, mode, rng)]
             runs += last_bit_runs(design, mode, rng)
         else:
-            runs.append(carrier_run(design, mode, rng))
+            runs += [carrier_run(design, mode, rng), rail_run(design, mode, rng)]
         ends = range_run(design, mode, rng)
         runs += [ends, *wandering_runs(design, mode, rng)]
         # In the first period no mode is running, so none has hysteresis.
@@ -121,6 +121,18 @@ def carrier_run(design: Design, mode: int, rng: random.Random) -> Run:
         for m in ms
     ]
     return Run(f"{design.spec.mode[mode].name}, all of its m", commands)
+
+
+def rail_run(design: Design, mode: int, rng: random.Random) -> Run:
+    """Jumps about where references come near the rails, so that residues meet every other case."""
+    box, wave = design.boxes[mode], wave_of(design.carriers[mode])
+    clear = wave.m_linear * (design.period - 8 * design.carrier_margin) // design.period
+    low, high = (min(max(m, box.m_low), box.m_high) for m in (clear, wave.m_linear))
+    commands = [
+        Command(rng.getrandbits(32), box.speed_high, rng.randint(low, high), mode=mode + 1)
+        for _ in range(600)
+    ]
+    return Run(f"{design.spec.mode[mode].name}, near the rails", commands)
 
 
 def change_runs(design: Design, rng: random.Random) -> Iterator[Run]:
