@@ -69,14 +69,14 @@ def _closer_look_at_c(original: Path, copy: Path, design: Design) -> tuple[Verdi
     rows, expected = _long_run(original)
     try:
         found = _defined_words(design, CompiledC(copy, design).run_rows(rows))
+        companions = Companions(copy, design)
+        floats = [check_float_helper(companions, seed) for seed in _OTHER_C_SEEDS[:5]]
     except ToolError as error:
         return Verdict.MISSED, str(error)
+    if failed := [check.detail for check in floats if not check.passed]:
+        return Verdict.MISSED, failed[0]
     if (found != expected).any():
         return _judge(design, rows, (found - expected).astype(np.int32))
-    companions = Companions(copy, design)
-    for seed in _OTHER_C_SEEDS[:5]:
-        if not (check := check_float_helper(companions, seed)).passed:
-            return Verdict.MISSED, check.detail
     return Verdict.HARMLESS, f"the same outputs in {len(rows)} further periods"
 
 

@@ -1,6 +1,7 @@
 """Changes one number in the tables file, and generates the code from that."""
 
 import json
+import math
 import random
 from collections.abc import Iterator
 from itertools import pairwise
@@ -10,11 +11,17 @@ from typing import Any
 import pulsewright
 from mutation.outcome import Outcome, Verdict, first_failure
 from pulsewright.tables.design import Design
-from pulsewright.tables.excess_distortion import against_local_optimum, at_zone_middles
+from pulsewright.tables.excess_distortion import (
+    against_fresh_search,
+    against_local_optimum,
+    at_zone_middles,
+    excess_measured,
+)
 from pulsewright.tables.file import SUFFIX, load_design
-from pulsewright.tables.inspection import Inspection
+from pulsewright.tables.inspection import Inspection, Measured
 from pulsewright.tables.probes import Probe
-from pulsewright.tables.reading import runs_at
+from pulsewright.tables.reading import pattern_at, runs_at
+from pulsewright.units import M_ONE, TURN_16
 
 _SECTIONS = 12  # of each cell, along each axis
 _Place = tuple[Any, Any, str]  # a list or dict, a key in it, and its path for the report
@@ -64,7 +71,7 @@ def _numbers(parent: Any, key: Any, path: str) -> Iterator[_Place]:
 
 
 def _closer_look(design: Design, index: int) -> tuple[Verdict, str]:
-    """Measures on a fine grid, and searches afresh on every sheet."""
+    """Measures on a fine grid, and searches afresh in the middle and at the ends of the zones."""
     table, mode = design.patterns[index], design.spec.mode[index]
     rows = {y for sheet in table.sheets for y in _finely(sheet.y_knots)}
     probes = [
@@ -77,9 +84,22 @@ def _closer_look(design: Design, index: int) -> tuple[Verdict, str]:
     measured = [*inspection.harmonics(), *inspection.spacing(), against_local_optimum(inspection)]
     if not table.remarks.choice_loss_percent:
         measured.append(at_zone_middles(inspection, len(table.sheets)))
+        measured += _at_zone_ends(inspection, design.boxes[index].m_low)
     if faults := [each.fault for each in measured if not each.passed]:
         return Verdict.MISSED, faults[0]
     return Verdict.HARMLESS, f"within its tolerances at {len(probes)} points"
+
+
+def _at_zone_ends(inspection: Inspection, m_low: int) -> Iterator[Measured]:
+    """Searches afresh at the corners of every zone, where a misplaced border does most harm."""
+    table = inspection.table
+    for y in {y for strip in table.strips for y in (strip.y_low, strip.y_high - 1)}:
+        for sheet, *ends in runs_at(table, m_low, y):
+            problem = inspection.problem_of(table.sheets.index(sheet))
+            for m in ends:
+                point = (m / M_ONE, y * math.tau / TURN_16)
+                excess = against_fresh_search(problem, pattern_at(sheet, m, y), *point)
+                yield excess_measured(inspection, excess, f"at the end of a zone, {m=}, {y=}")
 
 
 def _finely(knots: tuple[int, ...]) -> set[int]:

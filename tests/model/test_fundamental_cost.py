@@ -57,3 +57,11 @@ def test_the_minimum_pulse_is_blamed_only_where_the_reference_nears_a_rail(tmp_p
 def test_a_very_slow_mode_is_not_blamed_for_the_speed_at_which_it_was_measured(tmp_path):
     rested = mode("carrier", m=(0, 1.2), f1_hz=(0, 0.5), reference="dpwm1")
     assert warned(tmp_path, rested, inverter=TWO_LEVEL | {"min_pulse_ns": 12_000}) == {}
+
+
+def test_a_coarse_carrier_costs_its_smallest_step_at_any_speed(tmp_path):
+    timer = {"clock_hz": 4e6, "period_ticks": 250}
+    # Below m = 1/250 a sine moves no pulse's width by half a tick, so nothing of it is played.
+    assert warned(tmp_path, mode("carrier", m=(0, 0.9), f1_hz=(0, 2)), timer=timer) == {
+        "rounding edges to timer ticks": pytest.approx(1 / 250, rel=0.1)
+    }

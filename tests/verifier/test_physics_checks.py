@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import pytest
 
-from drives import TIMER, TWO_LEVEL, mode, spec_text
+from drives import TIMER, TWO_LEVEL, chb, mode, spec_text
 from firmware_drives import SPECS, compiled
-from pulsewright.model.interface import Leg, Status
+from pulsewright.model.interface import Command, Leg, Status
 from pulsewright.verifier.carrier_physics import check_carriers
+from pulsewright.verifier.checks import Run
 from pulsewright.verifier.flux_physics import check_changes, check_harmonic_flux
 from pulsewright.verifier.mode_rules import check_modes
 from pulsewright.verifier.physics import check_physics
@@ -133,3 +134,55 @@ def test_edges_that_a_start_defers_on_a_full_timer_raise_no_false_alarm(generate
     for seed in range(12):
         (check,) = check_physics("C", design, player, seed, 1)
         assert check.passed, check.detail
+
+
+def test_a_wrong_reference_in_overmodulation_alone_is_found(generated):
+    text = spec_text(mode("carrier", m=(1.16, 1.2), reference="dpwm1"))
+    design, player = compiled(generated(text))
+    _, other = compiled(generated(text.replace("dpwm1", "sfo")))
+    assert all(check.passed for check in check_carriers("C", design, player, 0, 4))
+    assert not any(check.passed for check in check_carriers("C", design, other, 0, 4))
+
+
+def test_a_wrong_mode_at_standstill_is_found(generated):
+    design, player = compiled(generated(SPECS["ladder"]))
+    runs = [Run("standstill", [Command(m=0)])]
+    ((output,),) = player([runs[0].commands])
+    wrong = output._replace(mode=4, status=Status.OUT_OF_RANGE | Status.M_CLAMPED)
+    assert check_modes("C", design, runs, [[output]]).passed
+    assert not check_modes("C", design, runs, [[wrong]]).passed
+
+
+SQUARE = {"m": (1.2, 1.2733)}
+CORNERS = {
+    "a period of 20 ticks": spec_text(
+        mode("svpwm", "carrier", m=(0, 1.25), f1_hz=(0, 10)),
+        mode("six-step", f1_hz=(0, 10), **SQUARE),
+        timer={"clock_hz": 1e6, "period_ticks": 20},
+    ),
+    "the longest period": spec_text(
+        mode("six-step", f1_hz=(0, 1.9), **SQUARE), timer=TIMER | {"period_ticks": 2**24}
+    ),
+    "one edge a period": spec_text(
+        mode("six-step", f1_hz=(0, 6000), **SQUARE),
+        timer=TIMER | {"port": "gtm-atom", "max_edges": 1},
+    ),
+    "busy cells that rotate on a full timer": spec_text(
+        mode("six-step", f1_hz=(0, 500), **SQUARE),
+        inverter=chb(3, min_pulse_ns=100, dead_time_ns=100, rotate_cells=True),
+        timer=TIMER | {"max_edges": 1},
+        targets=["c"],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CORNERS)
+def test_a_corner_of_the_limits_raises_no_false_alarm(generated, name):
+    design, player = compiled(generated(CORNERS[name]))
+    for seed in range(3):
+        checks = [
+            *check_physics("C", design, player, seed, 2),
+            check_harmonic_flux(design, player.results, seed),
+            *check_changes(design, player.results, seed),
+        ]
+        assert [check.detail for check in checks if not check.passed] == []

@@ -1,5 +1,6 @@
 """A table that is wrong in the tables file, the code and the reference alike must not pass."""
 
+import hashlib
 import json
 import re
 import shutil
@@ -115,3 +116,22 @@ def test_a_stored_accuracy_that_is_too_good_is_not_printed(generated, tmp_path):
     (table,) = folder.generate().tables
     assert 0.0001 < table.m_error <= 0.0005
     assert 0.01 < table.loss_percent <= 0.5
+
+
+def test_a_border_that_leaves_the_worse_branch_playing_is_found(generated, tmp_path):
+    folder = Folder(generated, spec_text(mode("opp", pulses=7, m=(1.15, 1.22))), tmp_path)
+    zone = folder.document["modes"][0]["strips"][0]["zones"][-2]
+    zone[:2] = [zone[0] - 200] * 2
+    folder.save()
+    assert folder.generate().tables[0].loss_percent > 2
+    (check,) = check_tables(load_design(folder.path))
+    assert check.detail.startswith("distortion is")
+
+
+def test_a_manifest_of_the_first_release_does_not_vouch_for_an_accuracy(generated, tmp_path):
+    folder = Folder(generated, SALIENT, tmp_path)
+    folder.document["modes"][0]["accuracy"]["loss_percent"] = 0.0
+    folder.save()
+    digest = hashlib.sha256(folder.file.read_bytes()).hexdigest()
+    (folder.path / "pulsewright.sha256").write_text(f"{digest}  drive.tables.json\n")
+    assert folder.generate().tables[0].loss_percent > 0.01

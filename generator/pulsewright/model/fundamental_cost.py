@@ -7,12 +7,13 @@ adds errors of its own. This module measures those by cause, so that `generate` 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import StrEnum
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from pulsewright.model.carrier import low_ticks, pulse, references
+from pulsewright.model.carrier import pulse, references
 from pulsewright.model.fpga import regular_sampling
 from pulsewright.model.fpga.settings import Settings
 from pulsewright.spec.timer import Window
@@ -24,6 +25,7 @@ from pulsewright.waveform import Complexes, Floats
 
 _MIN_PERIODS = 240  # enough that no carrier sideband falls on the fundamental
 _MAX_PERIODS = 1000  # a slower mode is measured at this ratio, and its errors are scaled down
+_FINE_TICKS = 1 << 24  # in a period: so many that their rounding is nothing
 _CARRIER_POINTS = 9  # values of m
 _PATTERN_POINTS = 48  # knots
 
@@ -102,26 +104,33 @@ def _carrier_costs(design: Design, mode: int) -> list[Cost]:
     periods, turns = whole_turns(ratio)
     linear_limit = min(max(wave_of(reference).m_linear, box.m_low), box.m_high)
     spread = np.linspace(box.m_low, box.m_high, _CARRIER_POINTS).astype(int).tolist()
-    ms = sorted({linear_limit, *spread})
+    # Whole ticks cost the most where a pulse's width swings by a tick or two.
+    coarse = [round(ticks * M_ONE / period) for ticks in (0.95, 1.1, 1.6)]
+    ms = sorted({linear_limit, *spread, *(m for m in coarse if box.m_low < m < box.m_high)})
     angles = [(2 * k + 1) * turns * TURN // (2 * periods) % TURN for k in range(periods)]
     levels = np.array([[references(reference, angle, m, False) for angle in angles] for m in ms])
-    lows = np.vectorize(low_ticks)(levels, period).transpose(0, 2, 1).tolist()
 
-    def played(gap: int, margin: int) -> Complexes:
-        legs = [[_leg_phasor(own, turns, period, gap, margin) for own in case] for case in lows]
+    @cache
+    def played(ticks: int, gap: int, margin: int) -> Complexes:
+        lows = ((LEVEL_ONE - levels.transpose(0, 2, 1)) * ticks / (2 * LEVEL_ONE) + 0.5).astype(int)
+        legs = [[_leg_phasor(own, turns, ticks, gap, margin) for own in m] for m in lows.tolist()]
         return positive_sequence(np.array(legs))
 
     # What the references themselves hold, so that their arithmetic is not put down to sampling.
     kernel = np.exp(-2j * np.pi * np.array(angles) / TURN)
     sampled = positive_sequence(2 * kernel @ levels / (periods * LEVEL_ONE))
-    rules = [(1, 1), (design.gap, (design.gap + 1) // 2), (design.gap, design.carrier_margin)]
-    by_rule = {rule: played(*rule) for rule in dict.fromkeys(rules)}
-    scale = min(periods / turns / ratio, 1.0)  # none of the errors falls slower than the speed
-    return worst_costs(
-        (Cause.SAMPLING, Cause.MINIMUM_PULSE, Cause.GUARD_BAND),
-        [m / M_ONE for m in ms],
-        [scale * phasors for phasors in (sampled, *(by_rule[rule] for rule in rules))],
-    )
+    rules = {
+        Cause.SAMPLING: (_FINE_TICKS, 1, 1),
+        Cause.TICKS: (period, 1, 1),
+        Cause.MINIMUM_PULSE: (period, design.gap, (design.gap + 1) // 2),
+        Cause.GUARD_BAND: (period, design.gap, design.carrier_margin),
+    }
+    fundamentals = [sampled, *(played(*rule) for rule in rules.values())]
+    scale = min(periods / turns / ratio, 1.0)  # all errors but that of ticks fall with the speed
+    return [
+        cost if cost.cause is Cause.TICKS else cost._replace(size=scale * cost.size)
+        for cost in worst_costs(list(rules), [m / M_ONE for m in ms], fundamentals)
+    ]
 
 
 def _leg_phasor(lows: list[int], turns: int, period: int, gap: int, margin: int) -> complex:

@@ -53,10 +53,8 @@ def _distortion(inspection: Inspection, origin: Origin) -> Measured:
     local = excess_distortion.against_local_optimum(inspection)
     if origin is Origin.SOLVED or not excess_distortion.follows_the_best_branch(inspection):
         return local
-    # A whole sheet on a poor branch is a local optimum everywhere. Short of that, the compressor's
-    # audit has made this comparison at many more points, and its figure stands.
-    searched = excess_distortion.at_zone_middles(inspection, _FRESH_SEARCHES)
-    return local if searched.passed else max(local, searched)
+    # A whole sheet on a poor branch is a local optimum everywhere.
+    return max(local, excess_distortion.at_zone_middles(inspection, _FRESH_SEARCHES))
 
 
 def _worse(stated: float, measured: float, tolerance: float) -> float:

@@ -20,6 +20,8 @@ from pulsewright.pipeline.lock import locked
 from pulsewright.tables.file import SUFFIX
 
 MANIFEST = "pulsewright.sha256"
+# The manifest's first line. Without it, the run that wrote the folder copied a stored accuracy.
+_MEASURED = b"# Each table's accuracy was measured at every knot.\n"
 _STAGING = ".pulsewright-staging"
 _ENTRY = re.compile(r"([0-9a-f]{64})  (\w[\w.-]*(?:/\w[\w.-]*)*)", re.ASCII)
 
@@ -34,7 +36,7 @@ class Changes:
 def plan(folder: Path, files: Mapping[str, str]) -> Changes:
     wanted = {name: text.encode() for name, text in sorted(files.items())}
     listing = "".join(f"{_hash(data)}  {name}\n" for name, data in wanted.items())
-    wanted[MANIFEST] = listing.encode()
+    wanted[MANIFEST] = _MEASURED + listing.encode()
     stale = {
         name: _hash(data) == recorded
         for name, recorded in _recorded(folder).items()
@@ -65,8 +67,9 @@ def update(folder: Path, files: Mapping[str, str]) -> Changes:
 
 
 def is_as_written(file: Path) -> bool:
-    """Whether a file at the top of an output folder is as `generate` left it."""
-    return _recorded(file.parent).get(file.name) == _hash(_read(file) or b"")
+    """Whether a tables file is as `generate` left it after measuring it."""
+    measured = (_read(file.with_name(MANIFEST)) or b"").startswith(_MEASURED)
+    return measured and _recorded(file.parent).get(file.name) == _hash(_read(file) or b"")
 
 
 def _apply(folder: Path, changes: Changes) -> None:

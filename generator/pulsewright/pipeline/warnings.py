@@ -32,6 +32,8 @@ def _fundamental_warnings(design: Design) -> Iterator[str]:
                 if cause is Cause.MINIMUM_PULSE and Settings(design).has_comparators:
                     # Comparators carry nothing into the next period, so the speed does not matter.
                     remedy = f"a longer timer.period_ticks or {_REMEDIES[cause]}"
+                if cause is Cause.TICKS and index in design.carriers:
+                    remedy = "more ticks in timer.period_ticks"
                 yield (
                     f"mode {mode.name!r}: at {mode.f1_hz[1]:g} Hz, {cause} moves the fundamental "
                     f"by up to {size:.5f} (at m = {m:.4f}), which is more than max_m_error = "

@@ -27,7 +27,8 @@ _SAME_BRANCH = 0.03  # rad; an optimum that lies further from its start is anoth
 def against_local_optimum(inspection: Inspection) -> Measured:
     """Optimises again from the table's pattern at each probe, and compares the two costs.
 
-    For the user's own angles, those stand in for the optimum.
+    Where the table holds another branch too, it also starts from that, since both sides of a
+    misplaced border are local optima. For the user's own angles, those stand in for the optimum.
     """
     excess = [0.0] * len(inspection.probes)
     by_sheet = groupby(range(len(excess)), key=lambda k: inspection.probes[k].sheet)
@@ -91,8 +92,8 @@ def _local_excess(inspection: Inspection, sheet: int, indices: Sequence[int]) ->
     problem = inspection.problem_of(sheet).on_grid(math.tau / KNOT_TURN)
     probes = [inspection.probes[k] for k in indices]
     starts = [inspection.patterns[k] for k in indices]
-    if inspection.is_at_rest(sheet):
-        starts = list(map(_as_quarter_wave, starts))
+    respell = _as_quarter_wave if inspection.is_at_rest(sheet) else lambda pattern: pattern
+    starts = list(map(respell, starts))
     goals = [problem.goal(probe.m / M_ONE, probe.y * math.tau / TURN_16) for probe in probes]
     unconstrained = replace(problem.family, gap=0.0, edge_limit=0)
 
@@ -100,22 +101,25 @@ def _local_excess(inspection: Inspection, sheet: int, indices: Sequence[int]) ->
         return list(score(unconstrained, goals, list(enumerate(patterns)))[:, 0])
 
     if inspection.mode.method == "table":
-        given = [inspection.given_at(sheet, probe.m) for probe in probes]
+        given = [inspection.given_at(probe) for probe in probes]
         yield from map(problem.loss, costs(starts), costs(given))
         return
-    optima = descend(problem.family, goals, list(enumerate(starts)))
-    claims_best = follows_the_best_branch(inspection)
-    knots = inspection.table.sheets[sheet]
-    for probe, start, cost, optimum in zip(probes, starts, costs(starts), optima, strict=True):
+    claims_best, knots = follows_the_best_branch(inspection), inspection.table.sheets[sheet]
+    jobs = list(enumerate(starts))
+    for k, probe in enumerate(probes):
+        if claims_best and probe.in_zone:
+            jobs += [(k, respell(rival)) for rival in inspection.rivals_of(probe)]
+    best = [math.inf] * len(probes)
+    for (k, start), optimum in zip(jobs, descend(problem.family, goals, jobs), strict=True):
+        probe = probes[k]
         # Between the knots of a margin, only the fundamental and the conditions are promised.
         counts = probe.in_zone or (probe.m in knots.m_knots and probe.y in knots.y_knots)
         # At the very end of a branch the descent may find nothing, or leave for another branch.
-        if not (counts and optimum):
-            yield 0.0
-        elif apart(start, optimum.pattern) < _SAME_BRANCH or (claims_best and probe.in_zone):
-            yield problem.loss(cost, optimum.cost)
-        else:
-            yield 0.0
+        if counts and optimum:
+            stays = apart(start, optimum.pattern) < _SAME_BRANCH
+            if stays or (claims_best and probe.in_zone):
+                best[k] = min(best[k], optimum.cost)
+    yield from map(problem.loss, costs(starts), best)
 
 
 def _as_quarter_wave(pattern: Pattern) -> Pattern:

@@ -7,6 +7,7 @@ but the statement of what the mode asks for.
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,11 @@ class Inspection:
         self.probes = probes or probes_of(table, m_range(mode)[0], m_to_int(spec.hysteresis.m))
         self.patterns = [pattern_at(table.sheets[p.sheet], p.m, p.y) for p in self.probes]
         # A sheet's margins may reach where another problem holds, so its zone decides which.
-        self._homes = {probe.sheet: probe.m for probe in self.probes if probe.in_zone}
+        played: dict[int, list[int]] = {}
+        for probe in self.probes:
+            if probe.in_zone:
+                played.setdefault(probe.sheet, []).append(probe.m)
+        self._homes = {sheet: median_low(ms) for sheet, ms in played.items()}
 
     def is_at_rest(self, sheet: int) -> bool:
         """Whether a sheet holds what stands in for OPP near m = 0."""
@@ -60,19 +65,35 @@ class Inspection:
 
     def problem_of(self, sheet: int) -> Problem:
         """The problem that a sheet's patterns are meant to solve."""
-        if any(low <= self._home(sheet) <= high for low, high in self.table.remarks.filled):
+        if self._is_filled(self._home(sheet)):
             return self._problem.least_residual()
         return self._problem.at_rest() if self.is_at_rest(sheet) else self._problem
 
-    def given_at(self, sheet: int, m: int) -> Pattern:
-        """The user's own pattern that a point of a sheet stands for."""
-        return branch_at(self._given, self._home(sheet) / M_ONE).at(m / M_ONE)
+    def rivals_of(self, probe: Probe) -> list[Pattern]:
+        """The patterns of other branches that the table also holds at a point, for that problem."""
+        own, kind = self.table.sheets[probe.sheet], self._kind(probe.sheet)
+        return [
+            pattern_at(sheet, probe.m, probe.y)
+            for index, sheet in enumerate(self.table.sheets)
+            if sheet.m_knots[0] <= probe.m <= sheet.m_knots[-1]
+            and sheet.y_knots[0] <= probe.y <= sheet.y_knots[-1]
+            and sheet.branch != own.branch
+            and self._kind(index) == kind
+        ]
 
-    def conditions_at(self, sheet: int, m: int, angle: float) -> list[Term]:
+    def given_at(self, probe: Probe) -> Pattern:
+        """The user's own pattern that a point of a sheet stands for."""
+        deciding = probe.m if probe.in_zone else self._home(probe.sheet)
+        return branch_at(self._given, deciding / M_ONE).at(probe.m / M_ONE)
+
+    def conditions_at(self, probe: Probe, angle: float) -> list[Term]:
         """The fundamental, then each harmonic that is cancelled or limited. `angle` is in rad."""
         if self.mode.method == "six-step":
             return [fundamental(M_SIX_STEP)]
-        terms = self.problem_of(sheet).terms(min(m / M_ONE, M_SIX_STEP), angle)
+        problem = self.problem_of(probe.sheet)
+        if probe.in_zone and not self._is_filled(probe.m):
+            problem = self._problem  # whichever sheet plays, the table promises an exact solution
+        terms = problem.terms(min(probe.m / M_ONE, M_SIX_STEP), angle)
         return [term for term in terms if not term.weight]
 
     def harmonics(self) -> list[Measured]:
@@ -110,18 +131,24 @@ class Inspection:
     def _given(self) -> list[GivenBranch]:
         return given_branches(self.spec, self.mode, self._problem.family)
 
+    def _is_filled(self, m: int) -> bool:
+        return any(low <= m <= high for low, high in self.table.remarks.filled)
+
+    def _kind(self, sheet: int) -> tuple[bool, bool]:
+        return self._is_filled(self._home(sheet)), self.is_at_rest(sheet)
+
     def _home(self, sheet: int) -> int:
         return self._homes.get(sheet, self.table.sheets[sheet].m_knots[0])
 
     def _errors(self, probe: Probe, pattern: Pattern) -> list[tuple[float, int]]:
         """By how much each condition is missed, with its harmonic's order."""
         top = self._problem.family.top_level
-        terms = self.conditions_at(probe.sheet, probe.m, probe.y * math.tau / TURN_16)
+        terms = self.conditions_at(probe, probe.y * math.tau / TURN_16)
         errors = condition_errors(edge_angles(pattern), edge_steps(pattern, top), terms)
         if self.mode.method == "table":
             ours, theirs = (
                 spectrum(edge_angles(own), edge_steps(own, top), USER_ORDERS[1:])
-                for own in (pattern, self.given_at(probe.sheet, probe.m))
+                for own in (pattern, self.given_at(probe))
             )
             errors += zip(abs(ours - theirs).tolist(), USER_ORDERS[1:].tolist(), strict=True)
         return errors

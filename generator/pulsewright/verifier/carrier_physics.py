@@ -16,7 +16,7 @@ from pulsewright.model.fundamental_cost import positive_sequence, whole_turns
 from pulsewright.model.interface import Command, Output
 from pulsewright.tables.design import Design
 from pulsewright.units import M_ONE, M_SIX_STEP, TURN
-from pulsewright.verifier.carrier_theory import ideal_levels, linear_limit
+from pulsewright.verifier.carrier_theory import clipping_gain, ideal_levels, linear_limit
 from pulsewright.verifier.checks import Check, Player
 from pulsewright.verifier.edge_timing import phase_edges
 from pulsewright.waveform import Complexes, Floats
@@ -24,7 +24,9 @@ from pulsewright.waveform import Complexes, Floats
 _SLOW_PERIODS = 1441  # in an electrical period, at which the minimum pulse costs next to nothing
 # What the integer tables may miss the fundamental by, in the linear range and beyond it.
 _LINEAR_ERROR, _CLIPPED_ERROR = 0.0003, 0.001
-_LEVEL_ERROR = 0.0015  # of one sample: the wave's table is straight between 96 knots
+_LEVEL_ERROR = (
+    0.0015  # of one sample, before the gain: the wave's table is straight between 96 knots
+)
 _BORDER = 2 * math.tau / 2**16  # rad; so near a multiple of 30°, either phase may rest
 
 
@@ -84,19 +86,24 @@ def _trial(
 def _result(design: Design, mode: int, trial: _Trial, outputs: Sequence[Output]) -> _Result:
     reference, period, count = design.carriers[mode], design.period, len(trial.x)
     m, outputs = min(trial.m / M_ONE, M_SIX_STEP), outputs[-count:]
-    lows = (1 - ideal_levels(reference, m, trial.x, trial.turns < 0)) / 2 * period
+    reverse = trial.turns < 0
+    lows = (1 - ideal_levels(reference, m, trial.x, reverse)) / 2 * period
     per_tick = math.tau * trial.turns / (count * period)
     widths = 4 / (per_tick * count * period) * np.sin(per_tick * (period - lows) / 2)
     ideal = positive_sequence(2 * np.exp(-1j * trial.x) @ widths)
     played = positive_sequence(_fundamentals(design, outputs, trial.x[0], per_tick))
 
-    linear = m < linear_limit(reference)
-    acts, pulse_error = _minimum_pulse(design, lows)
-    allowed = (_LINEAR_ERROR if linear else _CLIPPED_ERROR) + 4 / math.pi / period
+    # In overmodulation a small error of the fundamental is a large one of the gain.
+    m_error = _LINEAR_ERROR if m < linear_limit(reference) else _CLIPPED_ERROR
+    below, above = (ideal_levels(reference, m + e, trial.x, reverse) for e in (-m_error, m_error))
+    gain = max(clipping_gain(reference, m + m_error), 1.0)
+    doubt = (abs(above - below) + _LEVEL_ERROR * gain) / 2 * period  # in ticks at level 0
+    acts, pulse_error = _minimum_pulse(design, lows, doubt)
+    allowed = m_error + 4 / math.pi / period
     allowed += abs(per_tick) * (m + pulse_error)  # an edge lies on a tick, so half a tick off
     undecided = abs((trial.x + _BORDER) % (math.pi / 6)) < 2 * _BORDER
-    plain = ~acts & ~(undecided | np.roll(undecided, 1))[:, None] & linear
-    misplaced = _misplaced(design, outputs, lows, plain)
+    plain = ~acts & ~(undecided | np.roll(undecided, 1))[:, None]
+    misplaced = _misplaced(design, outputs, lows, np.where(plain, 1.5 + doubt / 2, math.inf))
     error = float(abs(played - ideal))
     return _Result(error, allowed, m, complex(1j * played), bool(acts.any()), misplaced)
 
@@ -112,14 +119,14 @@ def _fundamentals(
     return np.array(phasors)
 
 
-def _minimum_pulse(design: Design, lows: Floats) -> tuple[np.ndarray, float]:
+def _minimum_pulse(design: Design, lows: Floats, doubt: Floats) -> tuple[np.ndarray, float]:
     """Where the minimum pulse can act, as [period, phase], and what it can cost over the speed.
 
     It makes a leg's volt-seconds late and never loses them. The fundamental's error is then at
     most the speed times twice the mean size of the residue.
     """
     period, residue = design.period, 2 * design.carrier_margin
-    reach = design.gap + residue + _LEVEL_ERROR * period + 1
+    reach = design.gap + residue + doubt + 1
     near_top, near_bottom = lows < reach, lows > period - reach
     near, after_top = near_top | near_bottom, near_top | np.roll(near_top, 1, axis=0)
     acts = near | np.roll(near, 1, axis=0)
@@ -128,9 +135,10 @@ def _minimum_pulse(design: Design, lows: Floats) -> tuple[np.ndarray, float]:
     return acts, float(2 * np.mean(2 * residue * acts + off_centre))
 
 
-def _misplaced(design: Design, outputs: Sequence[Output], lows: Floats, plain: np.ndarray) -> str:
-    allowed = 1.5 + _LEVEL_ERROR * design.period / 2
-    for index, phase in np.argwhere(plain).tolist():
+def _misplaced(design: Design, outputs: Sequence[Output], lows: Floats, slack: Floats) -> str:
+    """Describes the first edge that lies further from its place than `slack` ticks, if any does."""
+    for index, phase in np.argwhere(np.isfinite(slack)).tolist():
+        allowed = float(slack[index, phase])
         level, ticks = outputs[index].legs[phase]
         rise = float(lows[index, phase]) / 2
         fall = design.period - rise

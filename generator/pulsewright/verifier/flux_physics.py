@@ -98,13 +98,16 @@ class _Flux:
     def timer_error(self, turn: int) -> float:
         """What the timer can add to the flux within the last electrical period."""
         design, window = self._design, self._design.window
-        if self._outputs[-1].mode - 1 in design.carriers:
-            return 4.0 * design.carrier_margin  # the volt-second residue
-        ticks = self._phases[0].ticks
-        own = ticks[ticks >= self.end - turn]
-        delays = np.where(own % design.period <= window.first, window.first + window.tail, 1)
-        held = np.diff(own, prepend=-math.inf) == design.gap
-        return float((delays + held * design.gap).sum() * 2 / design.phase_legs)
+        error, modes = 0.0, {output.mode - 1 for output in self._outputs}
+        if modes & set(design.carriers):
+            # The volt-second residue, and the fundamental of pulse widths that are whole ticks.
+            error += 4 * design.carrier_margin + 4 / math.pi / design.period * turn / math.tau
+        if self._outputs[-1].mode - 1 in design.patterns:
+            own = self._phases[0].ticks[self._phases[0].ticks >= self.end - turn]
+            delays = np.where(own % design.period <= window.first, window.first + window.tail, 1)
+            held = np.diff(own, prepend=-math.inf) == design.gap
+            error += float((delays + held * design.gap).sum() * 2 / design.phase_legs)
+        return error
 
 
 def _ratio(design: Design, command: Command) -> int:
@@ -172,6 +175,7 @@ def _ripple_error(
     ripple = flux.at(ticks) - flux.centre(flux.end - turn, turn) - fundamental
     unit = turn / math.tau
     allowed = _RIPPLE_ERROR + design.spec.tables.max_m_error + flux.timer_error(turn) / unit
+    allowed += abs(TURN / turn / abs(command.step) - 1)  # a slow speed is a coarse integer
     if reference := design.carriers.get(command.mode - 1):
         allowed += _clipping_error(reference, m, ratio)
     error = float(abs(ripple - reported[-ratio:]).max()) / unit

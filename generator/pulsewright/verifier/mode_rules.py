@@ -4,6 +4,7 @@ It works from the spec's numbers, not from the integer ranges that the reference
 share. A command within rounding of a range's end may count as on either side.
 """
 
+import math
 import random
 import sys
 from collections.abc import Iterator, Sequence
@@ -95,10 +96,11 @@ def _depth(design: Design, index: int, command: Command, running: bool, reverse:
     above = min(hysteresis.m, max(M_SIX_STEP - mode.m[1], 0) / 2)
     share, per_hertz = wider * hysteresis.f1_percent / 100, TURN / design.spec.timer.clock_hz
     speed = min(abs(command.step), design.max_step)
+    m_low, speed_low = mode.m[0] - wider * hysteresis.m, mode.f1_hz[0] * (1 - share)
     depths = [
-        command.m - (mode.m[0] - wider * hysteresis.m) * M_ONE,
+        command.m - m_low * M_ONE if m_low > 0 else math.inf,  # no command lies below 0
         (mode.m[1] + wider * above) * M_ONE - command.m,
-        speed - mode.f1_hz[0] * (1 - share) * per_hertz,
+        speed - speed_low * per_hertz if speed_low > 0 else math.inf,
         mode.f1_hz[1] * (1 + share) * per_hertz - speed,
     ]
     if mode.theta_u_deg:
@@ -107,7 +109,7 @@ def _depth(design: Design, index: int, command: Command, running: bool, reverse:
         theta_u = degrees_of(command.theta_u) + (180 if turned else 0)
         off_centre = abs((theta_u - (low + high) / 2 + 180) % 360 - 180)
         reach = (high - low) / 2 + wider * hysteresis.theta_u_deg
-        depths.append((reach - off_centre) / 360 * TURN_16)
+        depths.append(math.inf if reach >= 180 else (reach - off_centre) / 360 * TURN_16)
     return min(depths)
 
 

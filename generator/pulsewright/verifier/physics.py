@@ -25,6 +25,7 @@ from pulsewright.tables.inspection import (
     edge_steps,
     spectrum,
 )
+from pulsewright.tables.probes import Probe
 from pulsewright.tables.reading import cell_at, pattern_at
 from pulsewright.tables.table import Axis, Table
 from pulsewright.units import M_ONE, TURN, TURN_16
@@ -52,7 +53,7 @@ class _Trial(NamedTuple):
 class _Ideal(NamedTuple):
     """What a command asks of the table."""
 
-    sheet: int
+    probe: Probe
     pattern: Pattern  # on the phase's own axis, so mirrored where the table is read that way
     rounding: float  # rad by which the integer interpolation may miss an angle
 
@@ -70,8 +71,7 @@ def check_physics(
         played = play([trial.commands for trial in trials])
         name = f"{target} plays the optimum of {design.spec.mode[mode].name}"
         yield Check(name, *_judge(design, mode, trials, played, points))
-    if design.spec.inverter.rotate_cells and design.patterns and design.cells > 1:
-        yield check_rotation(target, design, play)
+    yield from check_rotation(target, design, play)
 
 
 def _trial(design: Design, mode: int, rng: random.Random, number: int) -> _Trial:
@@ -161,7 +161,8 @@ def _ideal(table: Table, command: Command) -> _Ideal:
     corners = cell_at(table.sheets[index], command.m, y)[0]
     spread = np.ptp(corners, axis=(0, 1)).max(initial=0.0)
     rounding = _WEIGHT_ROUNDING * spread + 2 * math.tau / TURN
-    return _Ideal(index, _mirror_image(pattern) if mirrored else pattern, rounding)
+    probe = Probe(index, command.m, y, in_zone=True)
+    return _Ideal(probe, _mirror_image(pattern) if mirrored else pattern, rounding)
 
 
 def _mirror_image(pattern: Pattern) -> Pattern:
@@ -174,14 +175,15 @@ def _mirror_image(pattern: Pattern) -> Pattern:
 def _check_edges(design: Design, trial: _Trial, ideal: _Ideal, outputs: Sequence[Output]) -> float:
     """Returns how far the timer has moved a phase's fundamental. Raises `TimingError`."""
     command, top = trial.command, design.cells or 1
-    flags = (Status.RESYNC | Status.DEFERRED) if not trial.jitter else Status.RESYNC
+    # Jitter, or a handover of busy cells, can put one edge too many into a period.
+    crowded = bool(trial.jitter) or design.spec.inverter.rotate_cells
+    flags = Status.RESYNC if crowded else Status.RESYNC | Status.DEFERRED
     for period in range(trial.start // design.period + 1, len(outputs)):
         if raised := outputs[period].status & flags:
             raise TimingError(f"period {period} of a steady run has the status {raised.name}")
     per_tick = command.step * math.tau / TURN
     early = (ideal.rounding + trial.jitter * math.tau / TURN) / abs(per_tick)
-    # Jitter can put one edge too many into a period, and the last then waits for the next.
-    late = early + (design.period if trial.jitter and design.spec.timer.edge_limit else 0)
+    late = early + (design.period if crowded and design.spec.timer.edge_limit else 0)
     at, levels = edge_angles(ideal.pattern), np.array(ideal.pattern.shape.levels) / top
     if command.step < 0:
         at, levels = at[::-1], np.roll(levels, 1)[::-1]
@@ -218,7 +220,8 @@ def _slices(
     if not design.spec.inverter.rotate_cells:
         return whole
     margin = _JITTER / TURN * turn + design.phase_legs * design.gap
-    lasts = design.period + 4 * margin
+    # A leg that is full takes its edge of the handover in the next period.
+    lasts = design.period * (3 if design.spec.timer.edge_limit else 1) + 4 * margin
     before, after = np.searchsorted(due.ticks, [zero - 2 * margin, zero + design.period + margin])
     if before == after and due.levels[before - 1] == 0:
         return whole
@@ -232,13 +235,13 @@ def _measure(
     inspection: Inspection, command: Command, ideal: _Ideal, search: bool, where: str
 ) -> Iterator[tuple[str, Measured]]:
     """Judges a pattern at the commanded operating point, not at the one that the table stores."""
-    reverse, problem = command.step < 0, inspection.problem_of(ideal.sheet)
+    reverse, problem = command.step < 0, inspection.problem_of(ideal.probe.sheet)
     angle = (command.theta_u / TURN_16 + reverse / 2) * math.tau
     if inspection.table.axis is Axis.LOAD_ANGLE:
         # In reverse, a current that lags in time leads on the angle's axis.
         angle = (-1 if reverse else 1) * command.load_angle * math.tau / TURN_16
     at, steps = edge_angles(ideal.pattern), edge_steps(ideal.pattern, problem.family.top_level)
-    errors = condition_errors(at, steps, inspection.conditions_at(ideal.sheet, command.m, angle))
+    errors = condition_errors(at, steps, inspection.conditions_at(ideal.probe, angle))
     yield "fundamental", inspection.harmonic_measured(*errors[0], where)
     if errors[1:]:
         yield "harmonics", inspection.harmonic_measured(*max(errors[1:]), where)

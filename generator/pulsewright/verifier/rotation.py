@@ -1,5 +1,7 @@
 """Checks that `rotate_cells` gives the cells of a phase equal shares of a pattern."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pulsewright.model.interface import Command
@@ -11,9 +13,13 @@ from pulsewright.verifier.runs import running_on
 _RATIO = 400  # control periods in an electrical period, unless the mode is faster
 
 
-def check_rotation(target: str, design: Design, play: Player) -> Check:
+def check_rotation(target: str, design: Design, play: Player) -> Iterator[Check]:
     """Compares the cells' times in circuit over as many electrical periods as there are cells."""
-    mode, cells = min(design.patterns), design.cells
+    # In six-step all cells are in circuit alike, with or without rotation.
+    modes = [mode for mode in design.patterns if design.spec.mode[mode].method != "six-step"]
+    if not (design.spec.inverter.rotate_cells and design.cells > 1 and modes):
+        return
+    mode, cells = min(modes, key=lambda mode: design.boxes[mode].m_low), design.cells
     box = design.boxes[mode]
     speed = min(max(box.speed_high, TURN // _RATIO // design.period), design.max_step)
     periods = round(cells * TURN / speed / design.period)
@@ -29,4 +35,4 @@ def check_rotation(target: str, design: Design, play: Player) -> Check:
     allowed = (cells + 1) * (design.period + design.phase_legs * design.gap) / end
     figures = f"{100 * spread:.2f} % of {cells} electrical periods (allowed {100 * allowed:.2f} %)"
     detail = f"their times in circuit differ by {figures}"
-    return Check(f"{target} rotates the cells", bool(spread <= allowed), detail)
+    yield Check(f"{target} rotates the cells", bool(spread <= allowed), detail)
