@@ -1,6 +1,6 @@
-"""Measures a table at seeded random points, against the best pattern known there."""
+"""Measures a table at seeded random points and where `verify` will, against the best known there."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from pulsewright.compress.domain import Domain, Point
 from pulsewright.compress.fitting import pattern_at
 from pulsewright.compress.survey import Survey
 from pulsewright.tables.design import Accuracy
+from pulsewright.tables.probes import Probe, other_branches, probes_of
 from pulsewright.tables.table import Table
 
 _POINTS = (300, 1200)  # for one axis and for two
@@ -31,11 +32,13 @@ def audit(
         for y in rng.integers(strip.y_low, strip.y_high, _AT_EACH_BORDER).tolist():
             borders = [m for m in strip.borders_at(y) if m < domain.m_high]
             points += [(m + beyond, y) for m in borders for beyond in (0, 1)]
-    points = list(dict.fromkeys(points))
+    probes = [probe for probe in probes_of(table, domain.m_low, 0) if probe.in_zone]
+    points = list(dict.fromkeys([*points, *((probe.m, probe.y) for probe in probes)]))
     sheets = [table.sheet_at(*point) for point in points]
     patterns = list(map(pattern_at, sheets, points))
     costs, misses = domain.rate(points, patterns).T
     if survey:
+        _offer_own_branches(survey, table, probes)
         bests = survey.best(points)
     else:
         bests = [
@@ -47,3 +50,15 @@ def audit(
     worst_loss = round(100 * max(0.0, *losses), 3)
     missed = [point for point, loss in zip(points, losses, strict=True) if loss > domain.max_loss]
     return Accuracy(len(points), round(float(misses.max()), 6), worst_loss), missed
+
+
+def _offer_own_branches(survey: Survey, table: Table, probes: Sequence[Probe]) -> None:
+    """The table may hold a branch where none of the survey's nodes leads to it."""
+    starts = [
+        ((probe.m, probe.y), pattern_at(table.sheets[index], (probe.m, probe.y)))
+        for probe in probes
+        for index in (probe.sheet, *other_branches(table, probe))
+    ]
+    survey.best([point for point, _ in starts])
+    for (point, _), optimum in zip(starts, survey.domain.polish(starts), strict=True):
+        survey.offer(point, optimum)

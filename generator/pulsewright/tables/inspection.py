@@ -19,7 +19,7 @@ from pulsewright.solver.goal import Term, fundamental
 from pulsewright.solver.problem import M_AT_REST, Problem
 from pulsewright.spec import Mode, Spec
 from pulsewright.tables.design import m_range
-from pulsewright.tables.probes import Probe, describe, probes_of
+from pulsewright.tables.probes import Probe, describe, other_branches, probes_of
 from pulsewright.tables.reading import pattern_at
 from pulsewright.tables.soundness import KNOT_ROUNDING
 from pulsewright.tables.table import Table
@@ -71,14 +71,10 @@ class Inspection:
 
     def rivals_of(self, probe: Probe) -> list[Pattern]:
         """The patterns of other branches that the table also holds at a point, for that problem."""
-        own, kind = self.table.sheets[probe.sheet], self._kind(probe.sheet)
         return [
-            pattern_at(sheet, probe.m, probe.y)
-            for index, sheet in enumerate(self.table.sheets)
-            if sheet.m_knots[0] <= probe.m <= sheet.m_knots[-1]
-            and sheet.y_knots[0] <= probe.y <= sheet.y_knots[-1]
-            and sheet.branch != own.branch
-            and self._kind(index) == kind
+            pattern_at(self.table.sheets[index], probe.m, probe.y)
+            for index in other_branches(self.table, probe)
+            if self._kind(index) == self._kind(probe.sheet)
         ]
 
     def given_at(self, probe: Probe) -> Pattern:

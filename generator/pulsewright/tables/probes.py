@@ -38,6 +38,17 @@ def probes_of(table: Table, m_low: int, reach: int) -> list[Probe]:
     return probes
 
 
+def other_branches(table: Table, probe: Probe) -> list[int]:
+    """The sheets of other branches that reach a probe's point too."""
+    return [
+        index
+        for index, sheet in enumerate(table.sheets)
+        if sheet.m_knots[0] <= probe.m <= sheet.m_knots[-1]
+        and sheet.y_knots[0] <= probe.y <= sheet.y_knots[-1]
+        and sheet.branch != table.sheets[probe.sheet].branch
+    ]
+
+
 def describe(table: Table, probe: Probe) -> str:
     """Names a point so that it can be found in the tables file."""
     sheet, place = table.sheets[probe.sheet], f"m = {probe.m / M_ONE:.4f}"

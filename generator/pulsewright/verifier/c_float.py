@@ -57,6 +57,8 @@ def _voltages(rng: random.Random, level_in_u_dc: float) -> Iterator[tuple[float,
 def _rotors(rng: random.Random, clock_hz: float) -> Iterator[tuple[float, float]]:
     last = [way * (_MAX_TURNS + past) * math.tau for way in (1, -1) for past in (-0.6, 0.6)]
     yield from product((*_SPECIAL, *last), _SPECIAL)
+    for way, past in product((1, -1), (-1e-3, -1e-6, -1e-7, 0, 1e-7, 1e-6, 1e-3)):
+        yield way * math.tau * (1 + past), way * math.pi * clock_hz * (1 + past)  # about to wrap
     for _ in range(_SAMPLES):
         angle = rng.uniform(-1, 1) * 10 ** rng.uniform(-4, 2)
         yield angle, rng.choice((-1, 1)) * math.pi * clock_hz * 10 ** rng.uniform(-10, 0.3)

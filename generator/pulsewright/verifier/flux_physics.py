@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulsewright.model.interface import Command, Output
+from pulsewright.model.interface import Command, Output, Status
 from pulsewright.spec.carrier import Reference
 from pulsewright.tables.carrier import WAVE_KNOTS
 from pulsewright.tables.design import PATIENCE, PHASES, Design
@@ -107,6 +107,9 @@ class _Flux:
             delays = np.where(own % design.period <= window.first, window.first + window.tail, 1)
             held = np.diff(own, prepend=-math.inf) == design.gap
             error += float((delays + held * design.gap).sum() * 2 / design.phase_legs)
+            last_turn = self._outputs[-(turn // design.period) :]
+            deferred = sum(Status.DEFERRED in output.status for output in last_turn)
+            error += deferred * design.period * 2 / design.phase_legs
         return error
 
 
