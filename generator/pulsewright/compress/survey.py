@@ -24,7 +24,9 @@ _RIVAL = 1.25  # an optimum within this factor of the best cost at a node may wi
 
 
 class Survey:
-    def __init__(self, domain: Domain) -> None:
+    """`work_share` lowers the limit on the search's work, which only large pattern classes meet."""
+
+    def __init__(self, domain: Domain, work_share: float = 1.0) -> None:
         self.domain = domain
         self.columns = _columns(domain)
         height = domain.y_high - domain.y_low
@@ -32,7 +34,7 @@ class Survey:
         self._optima: dict[Point, list[Optimum]] = {}
         self._best: dict[Point, Optimum | None] = {}
         last, up = len(self.columns) - 1, _HUB_EVERY[1]
-        across = _columns_between_hubs(domain, len(self.columns) * len(self.rows[::up]))
+        across = _columns_between_hubs(domain, len(self.columns) * len(self.rows[::up]), work_share)
         self._search(
             {
                 (m, y)
@@ -143,7 +145,7 @@ class Survey:
         return rivals
 
 
-def _columns_between_hubs(domain: Domain, nodes: int) -> int:
+def _columns_between_hubs(domain: Domain, nodes: int, work_share: float) -> int:
     """`nodes` is how many lie on the rows that have hubs."""
     family, objective = domain.problem.family, domain.problem.objective
     # A sequence of levels may be the best for less than a hundredth of m.
@@ -154,7 +156,7 @@ def _columns_between_hubs(domain: Domain, nodes: int) -> int:
     work *= 1.5 if family.cells else 1
     if nodes * work < _LITTLE_WORK:  # a narrow range would otherwise have hubs only at its ends
         wanted = min(wanted, max(nodes // _FEWEST_HUBS, 1))
-    return max(wanted, math.ceil(nodes * work / _MOST_WORK))
+    return max(wanted, math.ceil(nodes * work / (work_share * _MOST_WORK)))
 
 
 def _columns(domain: Domain) -> list[int]:

@@ -72,7 +72,8 @@ def _optimised(domain: Domain) -> Part:
             return _filled(domain, survey.holes(hole.point)[0])
         raise GapError(pattern_gaps(survey, hole.point)) from None
     if domain.problem.family.edge_limit:
-        free = Survey(replace(domain, problem=domain.problem.without_timer()))
+        # This search only tells the user what the timer costs, so it may be a quicker one.
+        free = Survey(replace(domain, problem=domain.problem.without_timer()), work_share=0.25)
         nodes = [(m, y) for m in survey.columns for y in survey.rows]
         pairs = zip(survey.best(nodes), free.best(nodes), strict=True)
         loss = max([0.0, *(domain.problem.loss(a.cost, b.cost) for a, b in pairs if a and b)])

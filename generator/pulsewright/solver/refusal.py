@@ -41,8 +41,10 @@ def no_pattern(
     cause = f"no pattern exists {stretches_in_words(stretches)}"
     if problem.objective.axis == "load_angle":
         cause += f" with a load angle of {angle_deg:.1f}°"
-    if not within_reach:
-        cause += f", since the minimum edge spacing keeps m {'higher' if m < least else 'lower'}"
+    if m < least:
+        cause += f", since the minimum edge spacing keeps m above {math.ceil(least * 1e4) / 1e4:g}"
+    elif m > most:
+        cause += f", since the minimum edge spacing keeps m below {math.floor(most * 1e4) / 1e4:g}"
     elif mode.limits_percent:
         cause += _binding_limit(problem, m)
     remedies = "; or ".join((*ways, *_remedies(problem, mode, within_reach)))
