@@ -180,3 +180,10 @@ def test_a_period_shorter_than_the_latency_is_refused_with_one_that_works(tmp_pa
 
 def test_dead_time_is_rounded_up():
     assert make_spec(SVPWM, inverter=TWO_LEVEL | {"dead_time_ns": 0.1}).dead_ticks == 1
+
+
+@pytest.mark.parametrize("glue", ["chb5.mk", "chb5.cmake"])
+def test_the_build_files_list_the_sources_in_the_order_of_compiling(generated, glue):
+    folder = generated("chb5")
+    listed = re.findall(r"vhdl/(\w+\.vhd)", (folder / glue).read_text())
+    assert listed == (folder / "vhdl/compile_order.txt").read_text().split()

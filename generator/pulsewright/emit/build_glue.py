@@ -10,7 +10,7 @@ from pulsewright.tables.design import Design
 
 
 def emit_build_glue(design: Design, files: Sequence[str]) -> dict[str, str]:
-    """`files` are those of the targets, the VHDL in the order in which it compiles."""
+    """`files` are those of the targets."""
 
     def those(pattern: str) -> list[str]:
         return [file for file in files if re.fullmatch(pattern, file)]
@@ -24,7 +24,7 @@ def emit_build_glue(design: Design, files: Sequence[str]) -> dict[str, str]:
         "stamp": stamp(design),
         "sources": those(r"c/\w+\.c"),
         "headers": those(r"c/\w+\.h"),
-        "vhdl": those(r"vhdl/\w+\.vhd"),
+        "vhdl": sorted(those(r"vhdl/\w+\.vhd")),  # their names number the order of compiling
         "beside_spec": [path for path in inputs if path not in absolute],
         "absolute": absolute,
     }
