@@ -1,4 +1,4 @@
-"""Measures a table at seeded random points and where `verify` will, against the best known there."""
+"""Measures a table against the best known pattern, at random points and where `verify` will."""
 
 from collections.abc import Mapping, Sequence
 
