@@ -150,3 +150,14 @@ def test_wide_branches_stand_in_where_the_optimum_cannot_be_followed(tmp_path, m
     (tmp_path / "d.toml").write_text(spec_text(keys))
     pulsewright.generate(tmp_path / "d.toml", tmp_path / "out")
     assert pulsewright.verify(tmp_path / "out").passed
+
+
+def test_a_branch_that_leaves_a_symmetric_pattern_along_the_timers_limit_is_followed(generated):
+    inverter = TWO_LEVEL | {"min_pulse_ns": 2000, "dead_time_ns": 500}
+    keys = mode("opp", pulses=5, symmetry="hws", m=(1.2, 1.25), f1_hz=(0, 800))
+    text = spec_text(keys, inverter=inverter, timer=TIMER | {"port": "epwm"})
+    # Three pulses with m = 1.2484, whose three edges lie just as far apart as the timer needs.
+    half = np.array([-2.553, 6.812, 170.608])
+    known = spectra.wthd0([*half, *(half + 180)], [1, -1, 1, -1, 1, -1])
+    table = load_design(generated(text)).patterns[0]
+    assert spectra.wthd0(*tabled(table, 40909)) < 1.005 * known

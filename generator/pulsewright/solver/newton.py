@@ -29,6 +29,8 @@ FEASIBLE = 1e-9
 _ROUNDS = 12
 _ITERATIONS = 150
 _WALL_STIFFNESS = 8.0
+_NEARLY_FEASIBLE = 2e-3
+_STIFFER = 400.0  # for a second try
 
 
 @compiled
@@ -250,18 +252,21 @@ def _descend(
     point: Floats,
     terms: Floats,
     walls: Floats,
-    rounds: int,
     longest_step: float,
+    rho: float,
 ) -> tuple[float, float]:
-    """Moves x to a local optimum. Returns its cost and what is left of the constraints' error."""
+    """Moves x to a local optimum. Returns its cost and what is left of the constraints' error.
+
+    `rho` is the first round's penalty.
+    """
     n, count = len(x), len(edges)
-    slots = 2 * len(terms) + len(walls)
+    slots, rounds = 2 * len(terms) + len(walls), _ROUNDS if longest_step else 0
     multipliers, updated = np.zeros(slots), np.zeros(slots)
     work = np.zeros((2 * count + 2, max(count, 4)))
     g, trial_g, trial, step = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
     h, trial_h, factor = np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n))
     reach = min(longest_step, 2.0 / (count + 1))  # rad; longer steps leap into other valleys
-    rho, damping, before = point[STIFFNESS], 0.0, math.inf
+    damping, before = 0.0, math.inf
     cost, unsettled = 0.0, 0.0
     for round_ in range(max(rounds, 1)):
         merit, cost, unsettled = _lagrangian(
@@ -329,13 +334,21 @@ def descend_all(
     """
     for row in range(len(jobs)):
         point, shape = jobs[row, 0], jobs[row, 2]
-        results[row, 0], results[row, 1] = _descend(
-            x[row, : jobs[row, 3]],
+        own = x[row, : jobs[row, 3]]
+        start, rho = own.copy(), points[point, STIFFNESS]
+        problem = (
             shapes[shape, : jobs[row, 4]],
             kernels[jobs[row, 1]],
             points[point],
             terms[point, : jobs[row, 6]],
             walls[shape, : jobs[row, 5]],
-            _ROUNDS if longest_step else 0,
-            longest_step,
         )
+        cost, error = _descend(own, *problem, longest_step, rho)
+        # A soft penalty can let a good start slide to a symmetric pattern that misses the
+        # fundamental, where no gradient leads away again.
+        failed = longest_step > 0 and error > FEASIBLE
+        if failed and _descend(start, *problem, 0.0, rho)[1] < _NEARLY_FEASIBLE:
+            cost, error = _descend(start, *problem, longest_step, _STIFFER * rho)
+            for a in range(len(own)):
+                own[a] = start[a]
+        results[row, 0], results[row, 1] = cost, error
