@@ -149,7 +149,7 @@ def _columns_between_hubs(domain: Domain, nodes: int, work_share: float) -> int:
     """`nodes` is how many lie on the rows that have hubs."""
     family, objective = domain.problem.family, domain.problem.objective
     # A sequence of levels may be the best for less than a hundredth of m.
-    wanted = 1 if family.cells > 1 and domain.axis is None else _HUB_EVERY[0]
+    wanted = 1 if family.cells and domain.axis is None else _HUB_EVERY[0]
     # The work at a hub, fitted to measured times. Past a limit, continuation has to do more.
     work = family.max_size**3 * math.sqrt(objective.effort)
     work *= 1 if family.symmetry is Symmetry.QUARTER else 4
