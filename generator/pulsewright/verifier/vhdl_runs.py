@@ -41,10 +41,12 @@ def all_scripts(config: Config, seed: int, clocks: int) -> list[Script]:
 def power_up_scripts(config: Config, seed: int) -> list[Script]:
     """For each mode, a first command on the very first clock and one after a wait.
 
-    Each must be played in a simulation of its own.
+    One more has the mode's lowest m, whose sheet is the one that cleared registers name. Each must
+    be played in a simulation of its own.
     """
     writer, modes = _Writer(config, seed), range(len(config.settings.design.boxes))
-    return [writer.first_command(mode, wait) for mode in modes for wait in (0, config.latency)]
+    cases = ((0, False), (config.latency, False), (0, True))
+    return [writer.first_command(mode, wait, lowest) for mode in modes for wait, lowest in cases]
 
 
 def command_inside(design: Design, mode: int, rng: random.Random) -> Command:
@@ -95,8 +97,10 @@ class _Writer:
         rng.shuffle(knots)
         yield from self._some(map(self._creeping, knots), clocks // 5)
 
-    def first_command(self, mode: int, wait: int) -> Script:
+    def first_command(self, mode: int, wait: int, lowest_m: bool) -> Script:
         command = replace(command_inside(self._design, mode, self._rng), mode=mode + 1)
+        if lowest_m:
+            command = replace(command, m=self._design.boxes[mode].m_low)
         rows = [self._given(command), self._idle(self._latency + 2 * self._design.gap)]
         name = f"{self._design.spec.mode[mode].name} on clock {wait} after power-up"
         return Script(name, [self._idle(wait)] * bool(wait) + rows)
