@@ -9,7 +9,7 @@ from pulsewright.compress.domain import Domain, Point
 from pulsewright.compress.fitting import pattern_at
 from pulsewright.compress.survey import Survey
 from pulsewright.tables.design import Accuracy
-from pulsewright.tables.probes import Probe, other_branches, probes_of
+from pulsewright.tables.probes import Probe, other_branches
 from pulsewright.tables.table import Table
 
 _POINTS = (300, 1200)  # for one axis and for two
@@ -17,11 +17,17 @@ _AT_EACH_BORDER = 3
 
 
 def audit(
-    domain: Domain, table: Table, branches: Mapping[int, Branch], survey: Survey | None, seed: int
+    domain: Domain,
+    table: Table,
+    branches: Mapping[int, Branch],
+    survey: Survey | None,
+    seed: int,
+    probes: Sequence[Probe] = (),
 ) -> tuple[Accuracy, list[Point]]:
     """Also returns the points with too much distortion.
 
-    With no survey, each point is measured against the branch that plays there.
+    With no survey, each point is measured against the branch that plays there. `probes` are
+    measured beside the random points.
     """
     rng = np.random.default_rng(seed)
     count = _POINTS[table.axis is not None]
@@ -32,7 +38,6 @@ def audit(
         for y in rng.integers(strip.y_low, strip.y_high, _AT_EACH_BORDER).tolist():
             borders = [m for m in strip.borders_at(y) if m < domain.m_high]
             points += [(m + beyond, y) for m in borders for beyond in (0, 1)]
-    probes = [probe for probe in probes_of(table, domain.m_low, 0) if probe.in_zone]
     points = list(dict.fromkeys([*points, *((probe.m, probe.y) for probe in probes)]))
     sheets = [table.sheet_at(*point) for point in points]
     patterns = list(map(pattern_at, sheets, points))

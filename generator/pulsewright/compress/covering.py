@@ -14,6 +14,7 @@ from pulsewright.compress.survey import Survey
 from pulsewright.compress.zoning import Band, HoleError
 
 _LEAST_HEIGHT = 32
+_REMEMBERED = 40  # branches; an older one is seldom met again, and is then followed anew
 _WIDE_ENOUGH = 0.3  # of the widest stretch; among these, distortion decides over two axes
 
 
@@ -66,15 +67,20 @@ class Coverer:
         return [*below, (chosen.branch, columns[chosen.last]), *above]
 
     def _stretches(self, columns: Sequence[int], rows: list[int]) -> list[_Stretch]:
+        # Finding that a branch does not reach a point is slow, so only those on this row are tried.
+        candidates: dict[Branch, None] = {}
         for m in columns:
             point = (m, rows[0])
             for optimum in self._survey.optima_near(point):
-                if not any(branch.holds(point, optimum) for branch in self._branches):
-                    self._branches.append(Branch(self._domain, point, optimum))
+                known = dict.fromkeys([*candidates, *self._branches[-_REMEMBERED:]])
+                branch = next((each for each in known if each.holds(point, optimum)), None)
+                if branch is None:
+                    self._branches.append(branch := Branch(self._domain, point, optimum))
+                candidates[branch] = None
         points = [(m, y) for m in columns for y in rows]
         best = [o.cost if o else math.inf for o in self._survey.best(points)]
         stretches = []
-        for branch in self._branches:
+        for branch in candidates:
             ratios = [
                 a / (b + 1e-30) if a < math.inf else a
                 for a, b in zip(branch.cost(points), best, strict=True)

@@ -75,7 +75,7 @@ class Reach:
             except (GapError, OutsideMapError) as error:
                 failure, rows = error, self._rows(mode, error)
             except NoSolutionError:
-                return None
+                continue  # with a wider margin
         return None
 
     @staticmethod
@@ -96,6 +96,7 @@ class Reach:
     ) -> NoSolutionError:
         mode, ways = self._mode, self._ways(works)
         angle, gaps = max(rows, key=lambda row: sum(b - a + 1 / DIGITS for a, b in row.gaps))
+        least, most = self._problem.family.m_limits()
         error: NoSolutionError
         if isinstance(failure, OutsideMapError):
             error = OutsideMapError(
@@ -104,7 +105,7 @@ class Reach:
                 "change operating_f1_hz"
             )
             error.stretches, error.point = tuple(gaps), (sum(gaps[0]) / 2, angle)
-        elif str(failure):
+        elif str(failure) and least <= sum(gaps[0]) / 2 <= most:
             error = NoSolutionError(
                 f"{failure}. To go on, {'; or '.join(ways)}; or raise tables.max_m_error or "
                 "max_loss_percent"

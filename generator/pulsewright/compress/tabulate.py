@@ -21,6 +21,7 @@ from pulsewright.solver.given import given_branches
 from pulsewright.solver.problem import M_AT_REST, Problem, six_step
 from pulsewright.spec import Mode, Spec
 from pulsewright.tables.design import Accuracy
+from pulsewright.tables.probes import probes_of
 from pulsewright.tables.soundness import check_table
 from pulsewright.tables.table import Remarks, Sheet, Strip, Table, Zone
 from pulsewright.units import M_SIX_STEP, m_to_int
@@ -122,7 +123,8 @@ def _within_tolerance(domain: Domain, plan_for: Callable[[float, Sequence[Point]
         if earlier and missed:
             assembly.reuse_sheets_of(earlier, missed)
         earlier, (table, branches) = assembly, assembly.table()
-        accuracy, missed = audit(domain, table, branches, survey, attempt)
+        probes = [probe for probe in probes_of(table, domain.m_low, 0) if probe.in_zone]
+        accuracy, missed = audit(domain, table, branches, survey, attempt, probes)
         if accuracy.m_error <= domain.max_m_error and not missed:
             return table, accuracy
         if survey:

@@ -46,7 +46,10 @@ def no_pattern(
     elif m > most:
         cause += f", since the minimum edge spacing keeps m below {math.floor(most * 1e4) / 1e4:g}"
     elif mode.limits_percent:
-        cause += _binding_limit(problem, m)
+        # The limits are missed by the most at a range's end, or in the middle of a gap within it.
+        places = [at for a, b in stretches for at in (a, (a + b) / 2, b) if least <= at <= most]
+        ms = dict.fromkeys(round(at, 4) for at in places)
+        cause += max(_binding_limit(problem, at) for at in ms)[1]
     remedies = "; or ".join((*ways, *_remedies(problem, mode, within_reach)))
     error = NoSolutionError(f"mode {mode.name!r}: m: {cause}. To go on, {remedies}")
     error.mode, error.stretches, error.point = mode.name, tuple(stretches), (m, angle_deg)
@@ -80,15 +83,16 @@ def _remedies(problem: Problem, mode: Mode, within_reach: bool) -> Iterator[str]
         )
 
 
-def _binding_limit(problem: Problem, m: float) -> str:
+def _binding_limit(problem: Problem, m: float) -> tuple[float, str]:
     """Names the limit that has to rise the least, if one alone can make way for a pattern.
 
     Otherwise it names all that the pattern with the least squares of harmonics over limits misses.
+    Before the words it returns the largest ratio of such a harmonic to its limit.
     """
     fundamental, *limited = problem.terms(m, 0.0)
     tightest = min(term.radius for term in limited)
     if not tightest:  # at m = 0
-        return ""
+        return 0.0, ""
     squares = tuple(
         Term(term.order, weight=_LIMIT_WEIGHT * (tightest / term.radius) ** 2) for term in limited
     )
@@ -98,7 +102,7 @@ def _binding_limit(problem: Problem, m: float) -> str:
     relaxed = replace(problem, objective=objective)
     starts = [optimum.pattern for optimum in optima_at(relaxed, m)]
     if not starts:  # so the spacing is the cause, and no limit
-        return ""
+        return 0.0, ""
 
     def nearest(pattern: Pattern, term: Term) -> _Nearest:
         waveform = pattern.shape.waveform(pattern.angles, problem.family.top_level)
@@ -121,4 +125,5 @@ def _binding_limit(problem: Problem, m: float) -> str:
         f"{limit:.6g} %"
         for ratio, order, limit in missed
     )
-    return f"; {lead} the nearest pattern at m = {m:.4f} has {figures}"
+    worst = max((each.ratio for each in missed), default=0.0)
+    return worst, f"; {lead} the nearest pattern at m = {m:.4f} has {figures}"

@@ -50,6 +50,8 @@ def _read_m(written: Any, as_range: ValidatorFunctionWrapHandler) -> Any:
     if isinstance(written, list | tuple) and len(written) == 2 and isinstance(written[1], str):
         if written[1].lower() != "max":
             raise ValueError(f'must end at a number or at "max", not at {written[1]!r}')
+        if isinstance(written[0], int | float) and written[0] > M_SIX_STEP:
+            raise ValueError(f"must start below {M_SIX_STEP:.4f} (4/π, six-step)")
         return as_range((written[0], M_SIX_STEP))[0], _Highest(M_SIX_STEP)
     return as_range(written)
 
