@@ -91,12 +91,12 @@ def _closer_look(design: Design, index: int) -> tuple[Verdict, str]:
 
 
 def _at_zone_ends(inspection: Inspection, m_low: int) -> Iterator[Measured]:
-    """Searches afresh at the corners of every zone, where a misplaced border does most harm."""
-    table = inspection.table
+    """Searches afresh `max_m_error` inside each zone's corners, where a wrong border shows most."""
+    table, inset = inspection.table, math.ceil(inspection.spec.tables.max_m_error * M_ONE)
     for y in {y for strip in table.strips for y in (strip.y_low, strip.y_high - 1)}:
-        for sheet, *ends in runs_at(table, m_low, y):
+        for sheet, first, last in runs_at(table, m_low, y):
             problem = inspection.problem_of(table.sheets.index(sheet))
-            for m in ends:
+            for m in (first + inset, last - inset) if last - first > 2 * inset else ():
                 point = (m / M_ONE, y * math.tau / TURN_16)
                 excess = against_fresh_search(problem, pattern_at(sheet, m, y), *point)
                 yield excess_measured(inspection, excess, f"at the end of a zone, {m=}, {y=}")

@@ -119,3 +119,10 @@ def test_max_stops_at_the_timers_limit_too(tmp_path):
 def test_max_is_only_for_the_top_of_an_opp_mode(keys, message):
     with pytest.raises(pulsewright.InputError, match=message):
         make_spec(keys)
+
+
+def test_too_few_angles_for_the_cells_are_named_as_the_cause():
+    spec = make_spec(mode("opp", angles=2), inverter=chb(3), targets=["c"])
+    # Two cells in six-step give 2/3 of 4/π.
+    with pytest.raises(pulsewright.NoSolutionError, match=r"2 angles climb only 2 of.*add angles"):
+        pulsewright.solve(spec, "main", 0.86)

@@ -125,6 +125,11 @@ def test_a_range_may_reach_zero_or_six_step(generated, keys, sections):
             mode("she", pulses=13, symmetry="hws", fill=True, m=(0, 0.012), f1_hz=(0, 50)),
             {"inverter": {**TWO_LEVEL, "min_pulse_ns": 10_000}},
         ),
+        # The residual all but vanishes between two probes of a cell, near m = 0.433.
+        (
+            mode("she", angles=4, fill=True, m=(0.4, 0.46), f1_hz=(0, 242)),
+            {"inverter": chb(6, min_pulse_ns=3830), "targets": ["c"]},
+        ),
         # The optimum folds over itself near m = 0.58 and 6°.
         (mode("dc-link", pulses=3, dc_harmonics=[6], m=(0.58, 0.586), load_angle_deg=(5, 7)), {}),
     ],

@@ -159,13 +159,15 @@ class Fitter:
     def _probes(self, m_low: int, m_high: int, y: int, sections: int) -> list[tuple[Point, bool]]:
         """Points of a row that may be played, and whether each lies in a zone or in its margin."""
         probes: dict[int, bool] = {}
+        # Over two axes the audit's findings are too many, and a tighter budget has to do.
+        missed = self._survey.missed_ms if self._survey and not self._domain.axis else ()
         for zone in self._zones:
             if zone.y_low <= y <= zone.y_high:
                 first, last = zone.span_at(y)
                 low = max(first - self._margins[0], m_low)
                 high = min(last + self._margins[1], m_high)
                 even = (low + (high - low) * k // sections for k in range(sections + 1))
-                for m in (first, last, *even):
+                for m in (first, last, *even, *missed):
                     if low <= m <= high:
                         probes[m] = probes.get(m, False) or first <= m <= last
         return [((m, y), inside) for m, inside in probes.items()]

@@ -31,6 +31,7 @@ class Survey:
         self.columns = _columns(domain)
         height = domain.y_high - domain.y_low
         self.rows = _spread(np.linspace(domain.y_low, domain.y_high, -(-height // _ROW_PITCH) + 1))
+        self.missed_ms: set[int] = set()  # where an earlier table had too much distortion
         self._optima: dict[Point, list[Optimum]] = {}
         self._best: dict[Point, Optimum | None] = {}
         last, up = len(self.columns) - 1, _HUB_EVERY[1]
@@ -47,6 +48,7 @@ class Survey:
 
     def look_closer(self, points: Sequence[Point]) -> None:
         """Adds columns through points where a better branch hid between the nodes."""
+        self.missed_ms.update(m for m, _ in points)
         firsts = {_either_side(self.columns, m)[0]: (m, y) for m, y in points}.values()
         self.columns = sorted({*self.columns, *(m for m, _ in firsts)})
         self._search({(m, _either_side(self.rows, y)[0]) for m, y in firsts})

@@ -43,6 +43,10 @@ def no_pattern(
         cause += f" with a load angle of {angle_deg:.1f}°"
     if m < least:
         cause += f", since the minimum edge spacing keeps m above {math.ceil(least * 1e4) / 1e4:g}"
+    elif m > most and problem.family.max_size < problem.family.cells:
+        size, cells = problem.family.max_size, problem.family.cells
+        cause += f", since {size} angles climb only {size} of the {cells} cells' levels"
+        ways = [*ways, "add angles"]
     elif m > most:
         cause += f", since the minimum edge spacing keeps m below {math.floor(most * 1e4) / 1e4:g}"
     elif mode.limits_percent:

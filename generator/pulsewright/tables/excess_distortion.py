@@ -64,7 +64,7 @@ def at_zone_middles(inspection: Inspection, count: int) -> Measured:
     """Runs the global search in the middle of the `count` sheets that play at the most probes."""
     played: dict[int, list[tuple[Probe, Pattern]]] = {}
     for probe, pattern in zip(inspection.probes, inspection.patterns, strict=True):
-        if probe.in_zone:
+        if probe.in_zone and inspection.is_clear_of_borders(probe):
             played.setdefault(probe.sheet, []).append((probe, pattern))
     found = []
     for own in sorted(played.values(), key=len, reverse=True)[:count]:
@@ -72,7 +72,7 @@ def at_zone_middles(inspection: Inspection, count: int) -> Measured:
         point = (probe.m / M_ONE, probe.y * math.tau / TURN_16)
         excess = against_fresh_search(inspection.problem_of(probe.sheet), pattern, *point)
         found.append(excess_measured(inspection, excess, f"at {describe(inspection.table, probe)}"))
-    return max(found)
+    return max(found, default=excess_measured(inspection, 0.0, ""))
 
 
 def against_fresh_search(problem: Problem, pattern: Pattern, m: float, angle: float) -> float:

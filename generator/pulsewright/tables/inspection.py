@@ -69,6 +69,14 @@ class Inspection:
             return self._problem.least_residual()
         return self._problem.at_rest() if self.is_at_rest(sheet) else self._problem
 
+    def is_clear_of_borders(self, probe: Probe) -> bool:
+        """Whether a point lies further than `max_m_error` from any change of sheet.
+
+        Where a branch ends, the optimum jumps. A table places that no more exactly than it holds m.
+        """
+        borders = self.table.strip_at(probe.y).borders_at(probe.y)[:-1]
+        return all(abs(probe.m - m) > self.spec.tables.max_m_error * M_ONE for m in borders)
+
     def rivals_of(self, probe: Probe) -> list[Pattern]:
         """The patterns of other branches that the table also holds at a point, for that problem."""
         return [

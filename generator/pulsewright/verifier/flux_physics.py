@@ -33,6 +33,7 @@ _NEIGHBOURS = M_ONE // 20  # modes whose ranges of m are this near can hand over
 # In the flux of m = 1, beside what the timer adds.
 _RIPPLE_ERROR = 0.002
 _OFFSET_ERROR = 0.005
+_LARGEST_OFFSET = 0.6  # that the harmonic flux of a pattern with two or three pulses can leave
 
 
 class _Error(NamedTuple):
@@ -138,7 +139,10 @@ def _changes(design: Design, rng: random.Random) -> Iterator[tuple[Command, Comm
         for new in rng.sample(near, min(len(near), 2)):
             m = rng.randint(*sorted(spans[new]))
             command = _steady(design, [old, new], m, rng.choice((-1, 1)), rng)
-            yield command, replace(command, mode=new + 1)
+            # A carrier takes on a limited number of ticks, which is too little at a low speed.
+            takes_on = 2 * design.most_owed * abs(command.step) * math.tau / TURN
+            if new in design.patterns or takes_on >= _LARGEST_OFFSET:
+                yield command, replace(command, mode=new + 1)
     for mode, table in design.patterns.items():
         zones = runs_at(table, design.boxes[mode].m_low, y := middle_y(table))
         if len(zones) > 1:

@@ -245,7 +245,7 @@ def _measure(
     yield "fundamental", inspection.harmonic_measured(*errors[0], where)
     if errors[1:]:
         yield "harmonics", inspection.harmonic_measured(*max(errors[1:]), where)
-    if search:
+    if search and inspection.is_clear_of_borders(ideal.probe):
         m = command.m / M_ONE
         excess = excess_distortion.against_fresh_search(problem, ideal.pattern, m, angle)
         yield "distortion", excess_distortion.excess_measured(inspection, excess, where)
