@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsewright.compress.domain import Domain, Point
-from pulsewright.pattern import Pattern, Symmetry, apart
+from pulsewright.pattern import Pattern, apart
 from pulsewright.solver.local import Optimum
 from pulsewright.solver.search import Search
 from pulsewright.units import M_ONE, M_SIX_STEP, TURN_16
@@ -149,13 +149,10 @@ class Survey:
 
 def _columns_between_hubs(domain: Domain, nodes: int, work_share: float) -> int:
     """`nodes` is how many lie on the rows that have hubs."""
-    family, objective = domain.problem.family, domain.problem.objective
+    family = domain.problem.family
     # A sequence of levels may be the best for less than a hundredth of m.
     wanted = 1 if family.cells and domain.axis is None else _HUB_EVERY[0]
-    # The work at a hub, fitted to measured times. Past a limit, continuation has to do more.
-    work = family.max_size**3 * math.sqrt(objective.effort)
-    work *= 1 if family.symmetry is Symmetry.QUARTER else 4
-    work *= 1.5 if family.cells else 1
+    work = domain.problem.search_work  # past a limit in all, continuation has to do more
     if nodes * work < _LITTLE_WORK:  # a narrow range would otherwise have hubs only at its ends
         wanted = min(wanted, max(nodes // _FEWEST_HUBS, 1))
     return max(wanted, math.ceil(nodes * work / (work_share * _MOST_WORK)))

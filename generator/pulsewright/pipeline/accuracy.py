@@ -51,10 +51,11 @@ def _distortion(inspection: Inspection, origin: Origin) -> Measured:
     from pulsewright.tables import excess_distortion
 
     local = excess_distortion.against_local_optimum(inspection)
-    if origin is Origin.SOLVED or not excess_distortion.follows_the_best_branch(inspection):
+    searches = excess_distortion.affordable_searches(inspection, _FRESH_SEARCHES)
+    if origin is Origin.SOLVED or not searches:
         return local
     # A whole sheet on a poor branch is a local optimum everywhere.
-    return max(local, excess_distortion.at_zone_middles(inspection, _FRESH_SEARCHES))
+    return max(local, excess_distortion.at_zone_middles(inspection, searches))
 
 
 def _worse(stated: float, measured: float, tolerance: float) -> float:

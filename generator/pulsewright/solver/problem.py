@@ -50,6 +50,13 @@ class Problem:
         family = replace(self.family, gap=gap, window=self.family.window + 2 * unit)
         return replace(self, family=family)
 
+    @property
+    def search_work(self) -> float:
+        """What a global search at one point costs, in a unit that is fitted to measured times."""
+        work = self.family.max_size**3 * math.sqrt(self.objective.effort)
+        work *= 1 if self.family.symmetry is Symmetry.QUARTER else 4
+        return work * (1.5 if self.family.cells else 1)
+
     def without_timer(self) -> "Problem":
         return replace(self, family=replace(self.family, edge_limit=0))
 

@@ -21,6 +21,7 @@ from pulsewright.tables.inspection import (
 from pulsewright.tables.probes import Probe, describe
 from pulsewright.units import KNOT_TURN, M_ONE, TURN_16
 
+_SEARCH_WORK = 45_000  # for one table, in the unit of `Problem.search_work`
 _SAME_BRANCH = 0.03  # rad; an optimum that lies further from its start is another solution
 
 
@@ -58,6 +59,14 @@ def follows_the_best_branch(inspection: Inspection) -> bool:
     mode, table = inspection.mode, inspection.table
     may_choose = mode.choose == "widest" or mode.method == "dc-link"
     return mode.is_optimised and not (may_choose and table.remarks.choice_loss_percent)
+
+
+def affordable_searches(inspection: Inspection, wanted: int) -> int:
+    """How many fresh searches a table gets: fewer for the largest pattern classes, but one."""
+    if not follows_the_best_branch(inspection):
+        return 0
+    work = max(inspection.problem_of(0).search_work, 1.0)
+    return min(max(int(_SEARCH_WORK / work), 1), wanted)
 
 
 def at_zone_middles(inspection: Inspection, count: int) -> Measured:

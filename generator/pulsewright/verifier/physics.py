@@ -120,8 +120,7 @@ def _judge(
     design: Design, mode: int, trials: list[_Trial], played: list[list[Output]], searches: int
 ) -> tuple[bool, str]:
     inspection = Inspection(design.spec, design.spec.mode[mode], design.patterns[mode])
-    if not excess_distortion.follows_the_best_branch(inspection):
-        searches = 0
+    searches = excess_distortion.affordable_searches(inspection, searches)
     worst: dict[str, Measured] = {}
     timer_error = 0.0
     for number, (trial, outputs) in enumerate(zip(trials, played, strict=True)):
