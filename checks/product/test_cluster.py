@@ -34,7 +34,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_tables(tmp_path):
         run = subprocess.Popen(
             [*generate, "there", "--scheduler", cluster.scheduler_address], **options
         )
-        while not list((tmp_path / "cache").rglob("*.json")):  # until the first mode is solved
+        while not list((tmp_path / "cache").rglob("*.table")):  # until the first mode is solved
             assert run.poll() is None
             time.sleep(0.02)
         busy = next(worker for worker, tasks in client.processing().items() if tasks)
