@@ -14,7 +14,7 @@ from pulsewright.model.planner import Planner
 from pulsewright.tables.design import RESYNC_JUMP, Design
 from pulsewright.units import TURN, TURN_16
 from pulsewright.verifier.checks import Run
-from pulsewright.verifier.runs import border_runs, knot_runs, range_run, wild_run
+from pulsewright.verifier.runs import border_runs, command_at, knot_runs, range_run, wild_run
 from pulsewright.verifier.vhdl_simulator import RESET
 
 _WINDOW = 32  # ticks in which an edge that is aimed at falls
@@ -41,12 +41,12 @@ def all_scripts(config: Config, seed: int, clocks: int) -> list[Script]:
 def power_up_scripts(config: Config, seed: int) -> list[Script]:
     """For each mode, a first command on the very first clock and one after a wait.
 
-    One more has the mode's lowest m, whose sheet is the one that cleared registers name. Each must
+    One more lies on a table's first sheet, which is the one that cleared registers name. Each must
     be played in a simulation of its own.
     """
     writer, modes = _Writer(config, seed), range(len(config.settings.design.boxes))
     cases = ((0, False), (config.latency, False), (0, True))
-    return [writer.first_command(mode, wait, lowest) for mode in modes for wait, lowest in cases]
+    return [writer.first_command(mode, wait, first) for mode in modes for wait, first in cases]
 
 
 def command_inside(design: Design, mode: int, rng: random.Random) -> Command:
@@ -97,10 +97,12 @@ class _Writer:
         rng.shuffle(knots)
         yield from self._some(map(self._creeping, knots), clocks // 5)
 
-    def first_command(self, mode: int, wait: int, lowest_m: bool) -> Script:
+    def first_command(self, mode: int, wait: int, first_sheet: bool) -> Script:
         command = replace(command_inside(self._design, mode, self._rng), mode=mode + 1)
-        if lowest_m:
-            command = replace(command, m=self._design.boxes[mode].m_low)
+        if first_sheet and (table := self._design.patterns.get(mode)):
+            point = (self._design.boxes[mode].m_low, table.y_low)
+            at_start = command_at(self._design, mode, point, abs(command.step))
+            command = replace(at_start, angle=command.angle)
         rows = [self._given(command), self._idle(self._latency + 2 * self._design.gap)]
         name = f"{self._design.spec.mode[mode].name} on clock {wait} after power-up"
         return Script(name, [self._idle(wait)] * bool(wait) + rows)
