@@ -111,7 +111,9 @@ class Search:
             equals = [other for other in pool if abs(other.cost - optimum.cost) < margin]
             if (equals and not self.exhaustive) or _collapsed(optimum):
                 continue
-            optimum = optimum._replace(pattern=moves.respelt(optimum.pattern))
+            # On a CHB the first edge decides which leg makes each, and so what the timer allows.
+            if not (family.cells and family.edge_limit):
+                optimum = optimum._replace(pattern=moves.respelt(optimum.pattern))
             if len(equals) < _MOST_TWINS and not any(_same(optimum, other) for other in equals):
                 pool.append(optimum)
                 pool.sort(key=lambda entry: entry.cost)

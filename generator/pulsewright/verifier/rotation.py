@@ -24,7 +24,8 @@ def check_rotation(target: str, design: Design, play: Player) -> Iterator[Check]
     speed = min(max(box.speed_high, TURN // _RATIO // design.period), design.max_step)
     periods = round(cells * TURN / speed / design.period)
     command = Command(step=speed, m=box.m_low, mode=mode + 1)  # where the shares differ most
-    outputs = play([running_on(design, [command] * (periods + 2))])[0][2:]
+    lead_in = periods // cells + 2  # a phase may let its first zero pass without rotating
+    outputs = play([running_on(design, [command] * (lead_in + periods))])[0][lead_in:]
     active, end = np.zeros(PHASES * cells), periods * design.period
     levels, since = [0] * design.legs, 0
     for tick, leg, level in [*flips(outputs, design.period), (end, 0, 0)]:
