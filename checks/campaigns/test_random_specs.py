@@ -11,6 +11,8 @@ import pulsewright
 import random_spec_trial
 import random_specs
 from drives import TIMER, TWO_LEVEL, chb, mode
+from pulsewright.tables.file import load_design
+from pulsewright.verifier.tables import check_tables
 from random_spec_draw import Drawn, draw
 from random_spec_refusals import objection
 from random_spec_search import Conditions, find_pattern
@@ -138,3 +140,11 @@ def test_a_worker_outlives_a_runaway_and_a_crash():
         assert isinstance(worker.call(sum, range(10**12)).error, RunawayError)
         assert "died with status 3" in str(worker.call(os._exit, 3).error)
         assert worker.call(sum, range(4)).value == 6
+
+
+def test_a_half_wave_table_of_a_chb_keeps_the_timers_limit_on_every_leg(tmp_path):
+    drawn = draw(202)
+    assert (drawn.spec["timer"]["max_edges"], drawn.spec["mode"][1]["symmetry"]) == (1, "hws")
+    pulsewright.generate(drawn.write(tmp_path), tmp_path / "out")
+    checks = check_tables(load_design(tmp_path / "out"))
+    assert [check.detail for check in checks if not check.passed] == []

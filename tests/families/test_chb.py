@@ -7,10 +7,7 @@ import pytest
 
 import pulsewright
 import spectra
-from drives import TIMER, best, chb, make_spec, mode, spec_text, traced
-from pulsewright.legs import leg_states
-from pulsewright.solver.problem import Problem
-from pulsewright.solver.search import optima_at
+from drives import TIMER, best, chb, mode, spec_text, traced
 
 OPP = mode("opp", angles=4, m=(0.95, 1.05))
 
@@ -66,15 +63,3 @@ def test_the_timers_limit_holds_for_each_leg(generated, tmp_path):
     free = best(keys, 0.8, inverter=chb(1))
     assert spectra.narrowest_deg(free.edges_deg) < 21.6
     assert spectra.fundamental_error(*spectra.played(flips, 2, 400, 0), 0.8) < 5e-4
-
-
-def test_every_half_wave_optimum_keeps_the_timers_limit_on_the_legs_that_will_play_it():
-    timer = {"clock_hz": 48_000_000, "period_ticks": 23857, "max_edges": 1}
-    keys = mode("opp", angles=6, symmetry="hws", f1_hz=(0, 60))
-    spec = make_spec(keys, inverter=chb(2, min_pulse_ns=1000), timer=timer, targets=["c"])
-    period_deg = 360 * 60 * 23857 / 48e6
-    for m in (0.5, 0.7, 0.9):
-        for _, (shape, angles) in optima_at(Problem.of(spec, spec.mode[0]), m):
-            at, states = np.degrees(shape.positions(angles)), np.array(leg_states(shape, 2))
-            for leg in set(flipped := states ^ np.roll(states, 1)):
-                assert spectra.narrowest_deg(at[flipped == leg]) > period_deg - 0.01
