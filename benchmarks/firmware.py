@@ -15,11 +15,11 @@ from statistics import mean
 from typing import NamedTuple
 
 import pulsewright
-from pulsewright.model.planner import Planner
+from pulsewright.reference.planner import Planner
 from pulsewright.tables.file import load_design
-from pulsewright.verifier.c_harness import input_rows
-from pulsewright.verifier.cpu_emulator import CrossBuild
-from pulsewright.verifier.runs import running_on
+from pulsewright.targets.c.build import input_rows
+from pulsewright.targets.c.emulator import CrossBuild
+from pulsewright.targets.runs import running_on
 
 PERIODS = 4000
 TRACTION = (Path(__file__).parent.parent / "examples" / "traction.toml").read_text("utf-8")

@@ -10,11 +10,11 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
+from pulsewright.io.tools import find_tool, run_tool
 from pulsewright.tables.file import load_design
-from pulsewright.verifier.tools import find_tool, run_tool
-from pulsewright.verifier.vhdl_checks import rows_of
-from pulsewright.verifier.vhdl_runs import all_scripts
-from pulsewright.verifier.vhdl_simulator import Simulator, input_text, parse_outputs
+from pulsewright.targets.vhdl.pin_checks import rows_of
+from pulsewright.targets.vhdl.runs import all_scripts
+from pulsewright.targets.vhdl.simulator import Simulator, input_text, parse_outputs
 
 DEVICE = ("--25k", "--package", "CABGA256", "--speed", "6")
 # yosys would make these of LUTs. A vendor's tool takes the same choice from a setting.

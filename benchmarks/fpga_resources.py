@@ -18,10 +18,10 @@ from typing import NamedTuple
 from fpga_flow import Export, Resources
 
 import pulsewright
-from pulsewright.model.fpga.pins import Inputs
+from pulsewright.reference.fpga_pins import Inputs
 from pulsewright.tables.file import load_design
 from pulsewright.tables.table import interpolate
-from pulsewright.verifier.vhdl_simulator import RESET, Simulator
+from pulsewright.targets.vhdl.simulator import RESET, Simulator
 
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / "build" / "synth"

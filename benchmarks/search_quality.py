@@ -17,9 +17,9 @@ import numpy as np
 import slsqp
 
 import pulsewright
-from pulsewright.compress.domain import Domain
-from pulsewright.compress.survey import Survey
-from pulsewright.spec import Spec, parse_spec
+from pulsewright.optimize.domain import Domain
+from pulsewright.optimize.grid_search import Survey
+from pulsewright.spec.spec import Spec, parse_spec
 
 PULSES = range(3, 25, 4)
 M_ONE = 32768  # each m is one that a command can hold

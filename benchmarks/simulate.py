@@ -21,7 +21,7 @@ from pathlib import Path
 from scipy.integrate import solve_ivp
 
 import pulsewright
-from pulsewright.spec import Spec, parse_spec
+from pulsewright.spec.spec import Spec, parse_spec
 
 TARGET = 2.0  # seconds for each simulated second
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "traction.toml"

@@ -22,9 +22,9 @@ sys.path.insert(0, str(ROOT / "tests"))
 import pulsewright  # noqa: E402
 import spectra  # noqa: E402
 from drives import EXAMPLES, HEPP_MACHINE, mode, spec_text  # noqa: E402
-from pulsewright.compress import survey  # noqa: E402
-from pulsewright.compress.tabulate import tabulate  # noqa: E402
-from pulsewright.spec import parse_spec  # noqa: E402
+from pulsewright.optimize import grid_search as survey  # noqa: E402
+from pulsewright.optimize.tabulate import tabulate  # noqa: E402
+from pulsewright.spec.spec import parse_spec  # noqa: E402
 
 FIFTEEN = spec_text(mode("opp", pulses=15, m=(0.1, 1.25)))
 SALIENT = spec_text(mode("opp", pulses=7, symmetry="hws", m=(0.6, 1.25)), machine=HEPP_MACHINE)

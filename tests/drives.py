@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import pulsewright
-from pulsewright.spec import parse_spec
+from pulsewright.spec.spec import parse_spec
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 

@@ -7,10 +7,10 @@ from functools import cache
 import numpy as np
 
 from drives import HEPP_MACHINE, TIMER, TWO_LEVEL, chb, mode, spec_text
-from pulsewright.model.interface import Command
+from pulsewright.reference.interface import Command
 from pulsewright.tables.file import load_design
-from pulsewright.verifier.c import CompiledC
-from pulsewright.verifier.runs import running_on
+from pulsewright.targets.c.checks import CompiledC
+from pulsewright.targets.runs import running_on
 
 WARNINGS = ["-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-pedantic", "-Werror"]
 GAPS = {"min_pulse_ns": 2000, "dead_time_ns": 500}

@@ -11,8 +11,8 @@ import numpy as np
 from drives import TIMER
 from firmware_drives import SIX_STEP, SVPWM, opp, two_level
 from manual import table_after
+from pulsewright.targets.c.build import NO_FLUX
 from pulsewright.units import M_ONE, TURN
-from pulsewright.verifier.c_harness import NO_FLUX
 
 F1_HZ = 390  # 51.3 control periods in an electrical period, so no carrier repeats
 _BATCH = 2000

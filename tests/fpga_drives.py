@@ -7,17 +7,16 @@ import shutil
 import numpy as np
 
 from drives import TWO_LEVEL, chb, make_spec, mode, spec_text
-from pulsewright.emit.vhdl import emit_vhdl
-from pulsewright.model.fpga.pins import Inputs
-from pulsewright.pattern import Shape, Symmetry
+from pulsewright.modulation.pattern import Shape, Symmetry
+from pulsewright.reference.fpga_pins import Inputs
 from pulsewright.tables.design import Accuracy, Design, ModeTable, m_range
-from pulsewright.tables.file import load_design
-from pulsewright.tables.soundness import check_table
+from pulsewright.tables.file import check_table, load_design
 from pulsewright.tables.table import Axis, Sheet, Strip, Table, Zone
+from pulsewright.targets.vhdl.emit import emit_vhdl
+from pulsewright.targets.vhdl.pin_checks import Played, rows_of
+from pulsewright.targets.vhdl.runs import all_scripts
+from pulsewright.targets.vhdl.simulator import RESET, Simulator
 from pulsewright.units import KNOT_TURN, TURN
-from pulsewright.verifier.vhdl_checks import Played, rows_of
-from pulsewright.verifier.vhdl_runs import all_scripts
-from pulsewright.verifier.vhdl_simulator import RESET, Simulator
 
 # A short period and a high speed put many edges into few clocks.
 FAST = (0, 5000)

@@ -6,7 +6,7 @@ import json
 import numpy as np
 
 from drives import EXAMPLES, HEPP_MACHINE, spec_text
-from pulsewright.spec import parse_spec
+from pulsewright.spec.spec import parse_spec
 
 DEVICES = {"r_ds_on_ohm": 0.003, "v_sd_v": 1.5, "t_r_ns": 60, "t_f_ns": 40}
 IRON = {"a_h": 1.2, "a_e": 0.004, "a_x": 0.01, "b_h": 0.6, "b_e": 0.003, "b_x": 0.02}

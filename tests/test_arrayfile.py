@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from pulsewright import InputError, arrayfile
-from pulsewright.arrayfile import read_arrays
+from pulsewright import InputError
+from pulsewright.io import arrays as arrayfile
+from pulsewright.io.arrays import read_arrays
 
 
 class Touches:

@@ -8,8 +8,9 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from pulsewright import InputError, textfile
-from pulsewright.tabular import csv_text, read_head, read_numbers, read_table
+from pulsewright import InputError
+from pulsewright.io import text as textfile
+from pulsewright.io.text import csv_text, read_head, read_numbers, read_table
 
 NUMBERS = st.floats(allow_nan=False, allow_infinity=False)
 

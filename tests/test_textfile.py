@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pulsewright import InputError, textfile
-from pulsewright.textfile import read_lines, read_text
+from pulsewright import InputError
+from pulsewright.io import text as textfile
+from pulsewright.io.text import read_lines, read_text
 
 LINES = st.lists(st.text("ab 1,;µ°θ𝛾", max_size=12), max_size=8)
 ENCODINGS = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])

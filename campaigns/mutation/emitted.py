@@ -14,14 +14,13 @@ from mutation.tokens import edits
 from pulsewright.errors import ToolError
 from pulsewright.tables.design import Design
 from pulsewright.tables.file import load_design
+from pulsewright.targets.c import build as c_harness
+from pulsewright.targets.c.build import Words
+from pulsewright.targets.c.checks import CompiledC
+from pulsewright.targets.c.companions import Companions, check_float_helper
+from pulsewright.targets.runs import all_runs
+from pulsewright.targets.vhdl.simulator import Simulator
 from pulsewright.units import TURN
-from pulsewright.verifier import c_harness
-from pulsewright.verifier.c import CompiledC
-from pulsewright.verifier.c_companions import Companions
-from pulsewright.verifier.c_float import check_float_helper
-from pulsewright.verifier.c_harness import Words
-from pulsewright.verifier.runs import all_runs
-from pulsewright.verifier.vhdl_simulator import Simulator
 
 _WILD_PERIODS = 1_000_000
 _FLUX_TOLERANCE = 0.002  # as the manual states it

@@ -4,10 +4,10 @@ from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple
 
+from pulsewright.api.modulator import all_checks
 from pulsewright.errors import PulsewrightError
 from pulsewright.tables.file import load_design
-from pulsewright.verifier.options import Options
-from pulsewright.verifier.verification import all_checks
+from pulsewright.targets.checks import Options
 
 
 class Verdict(StrEnum):

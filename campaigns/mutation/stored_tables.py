@@ -10,17 +10,16 @@ from typing import Any
 
 import pulsewright
 from mutation.outcome import Outcome, Verdict, first_failure
-from pulsewright.tables.design import Design
-from pulsewright.tables.excess_distortion import (
+from pulsewright.optimize.excess_distortion import (
     against_fresh_search,
     against_local_optimum,
     at_zone_middles,
     excess_measured,
 )
+from pulsewright.tables.design import Design
 from pulsewright.tables.file import SUFFIX, load_design
 from pulsewright.tables.inspection import Inspection, Measured
-from pulsewright.tables.probes import Probe
-from pulsewright.tables.reading import pattern_at, runs_at
+from pulsewright.tables.reading import Probe, pattern_at, runs_at
 from pulsewright.units import M_ONE, TURN_16
 
 _SECTIONS = 12  # of each cell, along each axis

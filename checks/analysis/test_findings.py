@@ -8,7 +8,7 @@ import pytest
 import pulsewright
 from drives import EXAMPLES
 from manual import as_printed, table_after
-from pulsewright.spec import parse_spec
+from pulsewright.spec.spec import parse_spec
 
 CARRIERS = ("sine_ps", "sfo_ps", "sfo_pd")
 KEYS = {

@@ -12,7 +12,7 @@ import random_spec_trial
 import random_specs
 from drives import TIMER, TWO_LEVEL, chb, mode
 from pulsewright.tables.file import load_design
-from pulsewright.verifier.tables import check_tables
+from pulsewright.targets.pattern_physics import check_tables
 from random_spec_draw import Drawn, draw
 from random_spec_refusals import objection
 from random_spec_search import Conditions, find_pattern

@@ -11,9 +11,9 @@ import pytest
 import pulsewright
 from conftest import generated  # noqa: F401
 from firmware_drives import SPECS, WARNINGS, built, wild_rows
-from pulsewright.verifier import c_harness
-from pulsewright.verifier.cpu_emulator import CrossBuild
-from pulsewright.verifier.cpus import CPUS, zig_cc
+from pulsewright.targets.c import build as c_harness
+from pulsewright.targets.c.build import CPUS, zig_cc
+from pulsewright.targets.c.emulator import CrossBuild
 
 ZIG = [sys.executable, "-m", "ziglang"]
 DRIVES = ["traction", "saturated", *SPECS]
@@ -107,7 +107,7 @@ def test_the_sanitizers_find_nothing_on_wild_commands(drive, tmp_path):
             return fwrite(out, sizeof out, 1, made) != 1 || fclose(made) || fclose(given);
         }}""")
     flags = ["-O1", "-fsanitize=address,undefined,bounds-strict", "-fno-sanitize-recover=all"]
-    run("gcc", *flags, "main.c", *c_harness.sources(folder, design, tmp_path), cwd=tmp_path)
+    run("gcc", *flags, "main.c", *c_harness.harness_sources(folder, design, tmp_path), cwd=tmp_path)
     assert run("env", "ASAN_OPTIONS=detect_leaks=0", "./a.out", cwd=tmp_path) == ""
     assert np.array_equal(np.fromfile(tmp_path / "out", np.uint32), host.run_rows(rows).ravel())
 

@@ -9,8 +9,8 @@ from fpga_flow import Export, ExportError, export_verilog
 
 from drives import TWO_LEVEL, chb
 from fpga_drives import GAPS, SPECS, SVPWM, carrier, edited, fpga
-from pulsewright.emit.vhdl_config import gate_on
-from pulsewright.model.fpga.settings import Settings
+from pulsewright.reference.fpga import Settings
+from pulsewright.targets.vhdl.config import gate_on
 
 PROVED, REFUTED = "Induction step proven: SUCCESS", "model found for base case: FAIL"
 RULES = ("INTERLOCK", "FIRST_COMMAND", "SHUTDOWN", "DEAD_TIME", "MINIMUM_PULSE")

@@ -9,7 +9,7 @@ from playwright.sync_api import sync_playwright
 
 import pulsewright
 from drives import EXAMPLES, mode, spec_text
-from pulsewright.report.page import emit_report
+from pulsewright.present.report import emit_report
 from pulsewright.tables.file import load_design
 from reports import GUARDED, KINDS
 

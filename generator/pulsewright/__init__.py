@@ -10,39 +10,35 @@ from pulsewright.errors import InputError, NoSolutionError, PulsewrightError, To
 from pulsewright.version import __version__
 
 if TYPE_CHECKING:
-    from pulsewright.analysis.comparison import compare
-    from pulsewright.measure.measurement import power
-    from pulsewright.model.interface import Command, Flux, Output, Status
-    from pulsewright.model.modulator import Modulator
-    from pulsewright.pipeline.examples import init
-    from pulsewright.pipeline.exporting import export
-    from pulsewright.pipeline.generation import generate, generate_many
-    from pulsewright.simulation.simulating import simulate
-    from pulsewright.solver.point import solve
-    from pulsewright.spec import load_spec
-    from pulsewright.spec.schema import spec_schema
-    from pulsewright.verifier.tracing import trace
-    from pulsewright.verifier.verification import verify
+    from pulsewright.api.examples import init
+    from pulsewright.api.generate import generate, generate_many
+    from pulsewright.api.modulator import export, trace, verify
+    from pulsewright.api.power import power
+    from pulsewright.api.solve import solve
+    from pulsewright.api.studies import compare, simulate
+    from pulsewright.reference.interface import Command, Flux, Output, Status
+    from pulsewright.reference.modulator import Modulator
+    from pulsewright.spec.spec import load_spec, spec_schema
 
 # Imported on first use, so that a command loads only what it needs.
 _HOMES = {
-    "Command": "model.interface",
-    "Flux": "model.interface",
-    "Modulator": "model.modulator",
-    "Output": "model.interface",
-    "Status": "model.interface",
-    "compare": "analysis.comparison",
-    "export": "pipeline.exporting",
-    "generate": "pipeline.generation",
-    "generate_many": "pipeline.generation",
-    "init": "pipeline.examples",
-    "load_spec": "spec",
-    "power": "measure.measurement",
-    "simulate": "simulation.simulating",
-    "solve": "solver.point",
-    "spec_schema": "spec.schema",
-    "trace": "verifier.tracing",
-    "verify": "verifier.verification",
+    "Command": "reference.interface",
+    "Flux": "reference.interface",
+    "Modulator": "reference.modulator",
+    "Output": "reference.interface",
+    "Status": "reference.interface",
+    "compare": "api.studies",
+    "export": "api.modulator",
+    "generate": "api.generate",
+    "generate_many": "api.generate",
+    "init": "api.examples",
+    "load_spec": "spec.spec",
+    "power": "api.power",
+    "simulate": "api.studies",
+    "solve": "api.solve",
+    "spec_schema": "spec.spec",
+    "trace": "api.modulator",
+    "verify": "api.modulator",
 }
 
 __all__ = [

@@ -6,7 +6,7 @@ import pytest
 from drives import EXAMPLES
 from plant_drives import synthetic, synthetic_arrays
 from pulsewright import InputError
-from pulsewright.spec.fluxmap_file import read_flux_maps
+from pulsewright.spec.flux_map_file import read_flux_maps
 
 I_D, I_Q = [-4.0, -2.0, 0.0], [0.0, 1.5, 3.0, 4.5]
 

@@ -6,10 +6,10 @@ import pytest
 import pulsewright
 import spectra
 from drives import HEPP_MACHINE, TIMER, TWO_LEVEL, best, chb, make_spec, mode, spec_text, traced
-from pulsewright.compress.zoning import Zoner
-from pulsewright.emit.c_tables import Layout
+from pulsewright.optimize.zoning import Zoner
 from pulsewright.tables.file import load_design
 from pulsewright.tables.table import edge_angle
+from pulsewright.targets.c.layout import Layout
 
 GAP = {**TWO_LEVEL, "min_pulse_ns": 2000, "dead_time_ns": 500}
 FIFTEEN = mode("opp", pulses=15, m=(0.1, 1.25))

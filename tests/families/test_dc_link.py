@@ -8,7 +8,7 @@ import pytest
 import pulsewright
 import spectra
 from drives import EXAMPLES, make_spec, mode, spec_text, traced
-from pulsewright.dc_link import Network
+from pulsewright.drive.dc_link import Network
 
 PAPER = mode(
     "dc-link",

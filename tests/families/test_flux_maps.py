@@ -11,7 +11,7 @@ import scipy.io
 import pulsewright
 import synthetic_maps
 from drives import HEPP_MACHINE, TWO_LEVEL, best, mode, spec_text
-from pulsewright.spec.fluxmap_file import read_flux_maps
+from pulsewright.spec.flux_map_file import read_flux_maps
 
 I_D, I_Q = np.linspace(-400, 0, 21), np.linspace(-300, 300, 31)
 D, Q = np.meshgrid(I_D, I_Q, indexing="ij")

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 import pulsewright
 from firmware_drives import SPECS, built
-from pulsewright.model.interface import Command
-from pulsewright.model.planner import Planner
-from pulsewright.verifier.c_harness import flux_tick
-from pulsewright.verifier.runs import running_on
+from pulsewright.reference.interface import Command
+from pulsewright.reference.planner import Planner
+from pulsewright.targets.c.build import flux_tick
+from pulsewright.targets.runs import running_on
 
 WORD = st.integers(0, 0xFFFF)
 # A command and how often it repeats. Its angle is an offset from one that runs on.

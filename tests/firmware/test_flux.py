@@ -8,10 +8,10 @@ import pytest
 import pulsewright
 from firmware_drives import built, command, compiled, play, space_vector
 from flux_offsets import CASES, Request, flux_offsets, grid, stated_percent
-from pulsewright.model.planner import Planner
+from pulsewright.reference.planner import Planner
+from pulsewright.targets.c.build import flux_tick
+from pulsewright.targets.runs import running_on
 from pulsewright.units import M_ONE
-from pulsewright.verifier.c_harness import flux_tick
-from pulsewright.verifier.runs import running_on
 
 TURN = 2**32
 THREE, SEVEN, ELEVEN, SIX_STEP, SVPWM = range(1, 6)

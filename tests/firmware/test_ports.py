@@ -13,8 +13,8 @@ import pytest
 import pulsewright
 from drives import make_spec, mode, spec_text
 from firmware_drives import INVERTER, SIX_STEP, SVPWM, compiled, library, opp, play
-from pulsewright.model.interface import Command, Leg
-from pulsewright.verifier.runs import wandering_runs, wild_run
+from pulsewright.reference.interface import Command, Leg
+from pulsewright.targets.runs import wandering_runs, wild_run
 
 P, DEAD = 100, 1
 TIMER = {"clock_hz": 2_000_000, "period_ticks": P}

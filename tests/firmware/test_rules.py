@@ -8,9 +8,9 @@ import pytest
 
 import spectra
 from firmware_drives import SPECS, built, command, edge_count, play, space_vector, wild_rows
-from pulsewright.model.interface import Status
-from pulsewright.verifier.checks import flips
-from pulsewright.waveform import Waveform
+from pulsewright.modulation.waveform import Waveform
+from pulsewright.reference.interface import Status
+from pulsewright.targets.checks import flips
 
 TURN = 2**32
 BOTH_WAYS = pytest.mark.parametrize("way", [1, -1])

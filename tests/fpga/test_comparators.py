@@ -10,10 +10,10 @@ from scipy.special import j1
 import pulsewright
 from drives import TWO_LEVEL, chb, mode
 from fpga_drives import fpga
-from pulsewright.spec import parse_spec
+from pulsewright.spec.spec import parse_spec
 from pulsewright.tables.design import Design
-from pulsewright.verifier.checks import reference_player
-from pulsewright.verifier.vhdl_comparators import check_comparators
+from pulsewright.targets.checks import reference_player
+from pulsewright.targets.vhdl.comparators import check_comparators
 
 PERIOD, CARRIER_HZ = 5000, 20_000
 PULSE = {"min_pulse_ns": 1500, "dead_time_ns": 500}  # 4 % of the period

@@ -9,14 +9,14 @@ from hypothesis import strategies as st
 
 import pulsewright
 from fpga_drives import SPECS, made_up_design, played, simulator_of, write_vhdl
-from pulsewright.emit.vhdl_search import least_depth, search_tree
-from pulsewright.model.interface import Command
+from pulsewright.reference.interface import Command
 from pulsewright.tables.design import RESYNC_JUMP
 from pulsewright.tables.table import Axis
+from pulsewright.targets.checks import check_equality
+from pulsewright.targets.runs import Run, running_on, wild_run
+from pulsewright.targets.vhdl.patterns import least_depth, search_tree
+from pulsewright.targets.vhdl.simulator import Simulator
 from pulsewright.units import TURN
-from pulsewright.verifier.checks import check_equality
-from pulsewright.verifier.runs import Run, running_on, wild_run
-from pulsewright.verifier.vhdl_simulator import Simulator
 
 
 def assert_equal_and_safe(simulator, clocks):

@@ -5,9 +5,8 @@ import shutil
 import pytest
 
 from fpga_drives import SPECS, simulator_of
-from pulsewright.verifier.vhdl import check_benches
-from pulsewright.verifier.vhdl_axi import check_axi
-from pulsewright.verifier.vhdl_files import check_companions
+from pulsewright.targets.vhdl.checks import check_benches, check_companions
+from pulsewright.targets.vhdl.pin_checks import check_axi
 
 
 @pytest.fixture

@@ -11,10 +11,10 @@ import pulsewright
 from drives import TWO_LEVEL, chb, make_spec, mode
 from fpga_drives import GAPS, SIX_STEP, SPECS, SVPWM, carrier, edited, fpga, simulator_of
 from pulsewright import Command, InputError, Modulator
-from pulsewright.emit.vhdl_ports import Ports
-from pulsewright.spec import parse_spec
+from pulsewright.spec.spec import parse_spec
 from pulsewright.tables.file import load_design
-from pulsewright.verifier.vhdl_files import check_entries
+from pulsewright.targets.vhdl.checks import check_entries
+from pulsewright.targets.vhdl.syntax import Ports
 
 
 def ghdl(cwd, *arguments):

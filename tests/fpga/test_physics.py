@@ -18,10 +18,10 @@ from fpga_drives import (
     samples,
     simulator_of,
 )
-from pulsewright.model.fpga.pins import Inputs
-from pulsewright.model.interface import Command
+from pulsewright.reference.fpga_pins import Inputs
+from pulsewright.reference.interface import Command
+from pulsewright.targets.vhdl.simulator import RESET
 from pulsewright.units import TURN, hertz_to_step, m_to_int
-from pulsewright.verifier.vhdl_simulator import RESET
 
 RATIO, PERIOD = 80, 320
 KINDS = [

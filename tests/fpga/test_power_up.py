@@ -8,10 +8,10 @@ import pytest
 import pulsewright
 from drives import TWO_LEVEL
 from fpga_drives import GAPS, SPECS, SVPWM, edited, fpga, played, simulator_of
-from pulsewright.emit.vhdl_config import gate_on
-from pulsewright.model.fpga.pins import Inputs, without_repeats
-from pulsewright.verifier.runs import wild_run
-from pulsewright.verifier.vhdl_simulator import RESET
+from pulsewright.reference.fpga_pins import Inputs, without_repeats
+from pulsewright.targets.runs import wild_run
+from pulsewright.targets.vhdl.config import gate_on
+from pulsewright.targets.vhdl.simulator import RESET
 
 EVERY_KIND = pytest.mark.parametrize("spec", ["chb5", *SPECS.values()], ids=["chb5", *SPECS])
 

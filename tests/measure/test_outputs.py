@@ -10,11 +10,9 @@ import pytest
 
 from measure.captures import HARMONICS, save, sines
 from pulsewright import InputError, power
-from pulsewright.measure import plots
-from pulsewright.measure.capture import read_capture
-from pulsewright.measure.channels import Wiring
-from pulsewright.measure.frequency import find_rotation
-from pulsewright.measure.split import harmonic_spectrum
+from pulsewright.present import plots
+from pulsewright.studies.capture import Wiring, read_capture
+from pulsewright.studies.power import find_rotation, harmonic_spectrum
 
 POINTS = [(1000, 300, 0.6), (1000, 200, 1.0), (2000, 150, 0.5), (2000, 100, 0.9)]  # rpm, N·m, lag
 

@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pulsewright.model.carrier import pulse, references
-from pulsewright.tables.carrier import LEVEL_ONE, RAILS
+from pulsewright.reference.carrier import LEVEL_ONE, RAILS, pulse, references
 
 X = (np.arange(720) + 0.5) / 720
 

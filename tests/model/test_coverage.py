@@ -1,8 +1,8 @@
 import pytest
 
 from drives import EXAMPLES, make_spec, mode
-from pulsewright.spec import load_spec
 from pulsewright.spec.coverage import uncovered
+from pulsewright.spec.spec import load_spec
 
 
 def holes(*modes):

@@ -4,11 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drives import TWO_LEVEL, chb, make_spec, mode
-from pulsewright.legs import leg_states
-from pulsewright.model.interface import Leg, Status
-from pulsewright.model.phase import Phase
-from pulsewright.model.reader import Played
-from pulsewright.pattern import Shape, Symmetry
+from pulsewright.drive.topology import leg_states
+from pulsewright.modulation.pattern import Shape, Symmetry
+from pulsewright.reference.flux import Played
+from pulsewright.reference.interface import Leg, Status
+from pulsewright.reference.phase import Phase
 from pulsewright.tables.design import Design
 
 TURN, TICKS = 2**32, 60

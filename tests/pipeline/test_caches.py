@@ -11,10 +11,9 @@ import pytest
 
 import pulsewright
 from drives import mode, snapshot, spec_text
-from pulsewright.cachefile import read_cached, write_cached
-from pulsewright.pipeline import unfinished
-from pulsewright.plant.compiled import entry
-from pulsewright.solver.compiled import compiled
+from pulsewright.compiled import compiled, entry
+from pulsewright.io.cache import read_cached, write_cached
+from pulsewright.optimize import reuse as unfinished
 
 CONSTANT = 0x1122334455667788
 SOURCE = f"def shifted(x):\n    return x + {CONSTANT}\n"

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import pulsewright
 from drives import HEPP_MACHINE, TIMER, TWO_LEVEL, mode, snapshot, spec_text
-from pulsewright.compress import tabulate
+from pulsewright.optimize import tabulate
 
 FIVE = mode("opp", "five", pulses=5, m=(0.5, 1.0))
 THREE = mode("opp", "three", pulses=3, m=(1.0, 1.2))

@@ -11,7 +11,7 @@ import pytest
 
 import pulsewright
 from drives import mode, snapshot, spec_text
-from pulsewright.pipeline.folder import update
+from pulsewright.io.folder import update
 
 SPEC = spec_text(mode("six-step"))
 

@@ -10,7 +10,7 @@ import pulsewright
 from drives import EXAMPLES, HEPP_MACHINE, TIMER, TWO_LEVEL, chb, mode
 from manual import PAGES, ROOT, blocks, prose
 from pulsewright.cli import app
-from pulsewright.spec import Spec
+from pulsewright.spec.spec import Spec
 
 WHOLE_MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
 

@@ -5,13 +5,18 @@ import pytest
 
 import pulsewright
 from drives import HEPP_MACHINE, TWO_LEVEL, chb, make_spec, mode, spec_text
-from pulsewright.machine import Inductances
-from pulsewright.report.carriers import baseline, carrier_mode
-from pulsewright.report.distortion import Carrier, carrier_distortion, pattern_distortion
-from pulsewright.report.switching import Switching
+from pulsewright.drive.load import Inductances
+from pulsewright.modulation.waveform import Waveform
+from pulsewright.studies.distortion import (
+    Carrier,
+    Switching,
+    baseline,
+    carrier_distortion,
+    carrier_mode,
+    pattern_distortion,
+)
 from pulsewright.tables.design import Design
 from pulsewright.tables.file import load_design
-from pulsewright.waveform import Waveform
 from reports import KINDS
 
 MS = np.array([0.2, 0.5, 0.8, 1.0, 1.15])

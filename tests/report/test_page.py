@@ -11,11 +11,11 @@ import pytest
 
 import pulsewright
 from drives import TIMER, make_spec, mode
-from pulsewright.emit.render import stamp
-from pulsewright.report.page import emit_report
+from pulsewright.present.report import emit_report
 from pulsewright.tables.design import Accuracy, Design
 from pulsewright.tables.file import load_design
 from pulsewright.tables.table import Remarks
+from pulsewright.targets.render import stamp
 from reports import GUARDED, KINDS, OWN_ANGLES, parsed
 
 MARKUP = "<img src=x onerror=alert(1)>--><script>&amp;\"'{{ 7*7 }}"

@@ -8,7 +8,7 @@ import pytest
 import pulsewright
 from drives import chb, make_spec, mode
 from pulsewright.errors import InputError
-from pulsewright.report.picture import pattern_figure, save_picture
+from pulsewright.present.plots import pattern_figure, save_picture
 from reports import KINDS
 
 SIX_STEP = make_spec(mode("six-step"))

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import spectra
-from pulsewright.machine import Inductances
-from pulsewright.pattern import Pattern, Shape, Symmetry
-from pulsewright.solver import local, newton
-from pulsewright.solver.family import Family
-from pulsewright.solver.goal import Goal, Term, fundamental
-from pulsewright.solver.kernel import pair_kernel
+from pulsewright.drive.load import Inductances
+from pulsewright.methods.objective import Goal, Term, fundamental
+from pulsewright.modulation.pattern import Pattern, Shape, Symmetry
+from pulsewright.modulation.pattern_class import Family
+from pulsewright.optimize import local, newton
+from pulsewright.optimize.local import pair_kernel
 
 SHAPES = [
     Shape(Symmetry.QUARTER, 1, (-2, 2, -2)),

@@ -8,9 +8,9 @@ import pytest
 import pulsewright
 import spectra
 from drives import HEPP_MACHINE, TIMER, TWO_LEVEL, best, chb, make_spec, mode, spec_text
-from pulsewright.solver.local import using_threads
-from pulsewright.solver.problem import Problem
-from pulsewright.solver.search import optima_at
+from pulsewright.methods.problem import Problem
+from pulsewright.optimize.local import using_threads
+from pulsewright.optimize.search import optima_at
 from pulsewright.tables.file import load_design
 
 RPM_7000 = 7000 / 60 * 4

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from drives import EXAMPLES, HEPP_MACHINE, TIMER, TWO_LEVEL, chb, make_spec, mode, spec_text
 from pulsewright import InputError, load_spec
-from pulsewright.spec import parse_spec
+from pulsewright.spec.spec import parse_spec
 
 OPP = mode("opp", pulses=5)
 DC = mode("dc-link", pulses=3, load_angle_deg=[0, 30])

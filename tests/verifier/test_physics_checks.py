@@ -8,13 +8,12 @@ import pytest
 
 from drives import TIMER, TWO_LEVEL, chb, mode, spec_text
 from firmware_drives import SPECS, compiled
-from pulsewright.model.interface import Command, Leg, Status
-from pulsewright.verifier.carrier_physics import check_carriers
-from pulsewright.verifier.checks import Run
-from pulsewright.verifier.flux_physics import check_changes, check_harmonic_flux
-from pulsewright.verifier.mode_rules import check_modes
-from pulsewright.verifier.physics import check_physics
-from pulsewright.verifier.runs import range_run
+from pulsewright.reference.interface import Command, Leg, Status
+from pulsewright.targets.c.flux_physics import check_changes, check_harmonic_flux
+from pulsewright.targets.carrier_physics import check_carriers
+from pulsewright.targets.checks import check_modes
+from pulsewright.targets.pattern_physics import check_physics
+from pulsewright.targets.runs import Run, range_run
 
 # A long dead time makes ePWM's guard band an eighth of the period.
 WIDE_GUARD = spec_text(

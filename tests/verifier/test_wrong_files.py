@@ -5,9 +5,13 @@ import shutil
 import pytest
 
 from firmware_drives import SPECS, compiled
-from pulsewright.verifier.c_companions import Companions, check_header
-from pulsewright.verifier.c_float import check_float_helper
-from pulsewright.verifier.c_port import check_port, check_watch
+from pulsewright.targets.c.companions import (
+    Companions,
+    check_float_helper,
+    check_header,
+    check_port,
+    check_watch,
+)
 
 
 def failures(folder, design):

@@ -11,7 +11,7 @@ import pulsewright
 import spectra
 from drives import HEPP_MACHINE, TWO_LEVEL, mode, spec_text
 from pulsewright.tables.file import load_design
-from pulsewright.verifier.tables import check_tables
+from pulsewright.targets.pattern_physics import check_tables
 
 INVERTER = TWO_LEVEL | {"min_pulse_ns": 2000}
 SHE = spec_text(mode("she", pulses=7, m=(0.2, 1.1)), inverter=INVERTER)

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from itertools import pairwise
 
-from pulsewright.spec import Mode, Spec
-from pulsewright.spec.mode import M_ROUNDING
+from pulsewright.spec.mode import M_ROUNDING, Mode
+from pulsewright.spec.spec import Spec
 from pulsewright.units import M_SIX_STEP
 
 Span = tuple[float, float]

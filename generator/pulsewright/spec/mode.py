@@ -13,8 +13,8 @@ from pydantic import (
     model_validator,
 )
 
-from pulsewright.spec.carrier import Carriers, Reference
-from pulsewright.spec.fields import Integer, Name, Positive, Range, Section
+from pulsewright.io.keys import Integer, Name, Positive, Range, Section
+from pulsewright.modulation.carrier import Carriers, Reference
 from pulsewright.units import M_SIX_STEP
 
 MAX_PULSES = 31

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulsewright.legs import leg_states
-from pulsewright.spec import Mode, Spec
-from pulsewright.spec.carrier import Reference
-from pulsewright.spec.timer import Window
+from pulsewright.drive.topology import leg_states
+from pulsewright.modulation.carrier import Reference
+from pulsewright.spec.mode import Mode
+from pulsewright.spec.sections import Window
+from pulsewright.spec.spec import Spec
 from pulsewright.tables.table import WEIGHT_ONE, Axis, Sheet, Table
 from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16, degrees_to_int, m_to_int
 
@@ -46,6 +47,9 @@ class Accuracy:
     points: int
     m_error: float
     loss_percent: float
+
+
+Tabulated = tuple[Table, Accuracy]
 
 
 @dataclass(frozen=True)

@@ -12,19 +12,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulsewright.legs import leg_states
-from pulsewright.pattern import Pattern
-from pulsewright.solver.given import GivenBranch, branch_at, given_branches
-from pulsewright.solver.goal import Term, fundamental
-from pulsewright.solver.problem import M_AT_REST, Problem
-from pulsewright.spec import Mode, Spec
+from pulsewright.drive.topology import leg_states
+from pulsewright.methods.objective import Term, fundamental
+from pulsewright.methods.problem import M_AT_REST, Problem
+from pulsewright.methods.table import GivenBranch, branch_at, given_branches
+from pulsewright.modulation.pattern import Pattern
+from pulsewright.modulation.waveform import Complexes, Floats
+from pulsewright.spec.mode import Mode
+from pulsewright.spec.spec import Spec
 from pulsewright.tables.design import m_range
-from pulsewright.tables.probes import Probe, describe, other_branches, probes_of
-from pulsewright.tables.reading import pattern_at
-from pulsewright.tables.soundness import KNOT_ROUNDING
+from pulsewright.tables.file import KNOT_ROUNDING
+from pulsewright.tables.reading import Probe, describe, other_branches, pattern_at, probes_of
 from pulsewright.tables.table import Table
 from pulsewright.units import KNOT_TURN, M_ONE, M_SIX_STEP, TURN_16, m_to_int
-from pulsewright.waveform import Complexes, Floats
 
 # What the user's own angles were made for is unknown, so their table keeps all of these.
 USER_ORDERS = np.arange(1, 50, 2)

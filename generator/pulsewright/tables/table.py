@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
-from pulsewright.pattern import Edge, Shape
+from pulsewright.modulation.pattern import Edge, Shape
 from pulsewright.units import TURN, TURN_16
 
 WEIGHT_ONE = 1 << 15  # a knot's angle times this is in the format of γ

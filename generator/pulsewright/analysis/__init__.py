@@ -1,1 +1,0 @@
-"""`compare`: modes side by side in the periodic steady state."""

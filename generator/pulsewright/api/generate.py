@@ -1,0 +1,207 @@
+"""`generate`: from spec files to output folders.
+
+All files of an output folder.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from pulsewright.errors import InputError, PulsewrightError
+from pulsewright.io.folder import is_as_written, locked, plan, update
+from pulsewright.methods.table import precheck
+from pulsewright.optimize.reuse import Origin, confirmed, forget, recall, remember, table_inputs
+from pulsewright.optimize.workers import Task, solve_all
+from pulsewright.present.findings import design_warnings, table_notes
+from pulsewright.present.report import emit_report
+from pulsewright.spec.mode import Mode
+from pulsewright.spec.spec import Spec, load_spec
+from pulsewright.tables.design import Design, ModeTable, resolved
+from pulsewright.tables.file import SUFFIX, dump_design, load_design
+from pulsewright.targets.c.emit import emit_c
+from pulsewright.targets.c.layout import Layout
+from pulsewright.targets.render import emit_build_glue
+from pulsewright.targets.vhdl.emit import emit_vhdl
+
+_Path = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class TableSummary:
+    mode: str
+    reused: bool
+    branches: int
+    knots: int
+    m_error: float  # the worst found between the knots
+    loss_percent: float
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Generated:
+    """File names are relative to `folder`. With `check`, they are what would change."""
+
+    folder: Path
+    written: tuple[str, ...]
+    removed: tuple[str, ...] = ()
+    tables: tuple[TableSummary, ...] = ()
+    c_table_bytes: int | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def up_to_date(self) -> bool:
+        """Whether the folder needed no change."""
+        return not (self.written or self.removed)
+
+
+def generate(spec: _Path, output: _Path, *, check: bool = False) -> Generated:
+    """Writes the modulator that a spec file describes. If it raises, the folder is unchanged.
+
+    With `check` it solves nothing and writes nothing, and only tells what is stale.
+    """
+    return generate_many([(spec, output)], check=check)[0]
+
+
+def generate_many(
+    specs: Iterable[tuple[_Path, _Path]],
+    *,
+    check: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> list[Generated]:
+    """As `generate`, for pairs of a spec file and its output folder. Equal modes are solved once.
+
+    Modes are shared among `jobs` processes, or the workers of the Dask cluster at `scheduler`.
+    With neither, they are solved in turn, each on all cores. `progress` hears fractions of the
+    work. If a spec has no solution, the others are still written before the error is raised.
+    """
+    if jobs is not None and (jobs < 1 or scheduler is not None):
+        raise InputError("--jobs: must be 1 or more, and cannot go with --scheduler")
+    orders = [_Order(Path(spec), Path(folder), check) for spec, folder in specs]
+    if len({str(order.folder.resolve()).lower() for order in orders}) < len(orders):
+        raise InputError("two specs would share an output folder; give their files different names")
+    tasks = {
+        task.key: task for order in orders for task in order.tasks if task.key not in order.stored
+    }
+    if check:
+        return [order.check() for order in orders]
+    solved: dict[str, ModeTable | PulsewrightError] = {}
+    for task in tasks.values():
+        if entry := recall(*task):
+            solved[task.key] = entry
+    recalled, left = set(solved), [task for key, task in tasks.items() if key not in solved]
+    for key, outcome in solve_all(left, jobs, scheduler, progress or (lambda _: None)):
+        solved[key] = outcome
+        if isinstance(outcome, ModeTable):
+            remember(outcome)
+
+    results, faults = [], list[tuple[Path, PulsewrightError]]()
+    for order in orders:
+        try:
+            results.append(order.write(solved, recalled))
+        except PulsewrightError as error:
+            faults.append((order.path, error))
+    if faults:
+        first = faults[0][1]  # raised itself, so that it keeps its attributes
+        first.args = ("\n".join(f"{path}: {error}" for path, error in faults),)
+        raise first
+    for key in tasks:
+        forget(key)
+    return results
+
+
+class _Order:
+    """One spec, and the folder that it goes into."""
+
+    def __init__(self, path: Path, folder: Path, read_only: bool) -> None:
+        self.path, self.folder, self._spec = path, folder, load_spec(path)
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder}: is a file; the output needs a folder")
+        self.tasks = [
+            Task(table_inputs(self._spec, mode), self._spec, mode)
+            for mode in self._spec.mode
+            if mode.is_pattern
+        ]
+        with locked(folder, read_only=read_only):
+            files = sorted(folder.glob("*" + SUFFIX))
+            designs = [load_design(file) for file in files]
+            self._origin = Origin.AS_WRITTEN if all(map(is_as_written, files)) else Origin.UNKNOWN
+        self.stored = {entry.inputs: entry for d in designs for entry in d.tables if entry}
+        for task in self.tasks:
+            if task.key not in self.stored:
+                precheck(task.spec, task.mode)
+
+    def check(self) -> Generated:
+        if any(task.key not in self.stored for task in self.tasks):
+            return Generated(self.folder, (self._spec.name + SUFFIX,))
+        # An edited tables file is stale whatever its distortion, so that need not be measured.
+        design, faults = self._design({}, Origin.AS_WRITTEN)
+        files = emit(design)
+        with locked(self.folder, read_only=True):
+            changes = plan(self.folder, files)
+        return Generated(self.folder, tuple(changes.write), changes.remove, warnings=faults)
+
+    def write(
+        self, solved: Mapping[str, ModeTable | PulsewrightError], recalled: set[str]
+    ) -> Generated:
+        design, faults = self._design(solved, self._origin)
+        changes = update(self.folder, emit(design))
+        summaries = [
+            _summary(self._spec, mode, entry, entry.inputs in {*self.stored, *recalled})
+            for mode, entry in zip(self._spec.mode, design.tables, strict=True)
+            if entry
+        ]
+        kept = [
+            f"{name} is no longer generated, but was edited, so it stays" for name in changes.keep
+        ]
+        return Generated(
+            self.folder,
+            tuple(changes.write),
+            changes.remove,
+            tuple(summaries),
+            table_bytes(design),
+            (*faults, *design_warnings(design), *kept),
+        )
+
+    def _design(
+        self, solved: Mapping[str, ModeTable | PulsewrightError], origin: Origin
+    ) -> tuple[Design, tuple[str, ...]]:
+        """Also returns a warning for each tolerance that a table misses."""
+        tables, faults = {}, []
+        for key, spec, mode in self.tasks:
+            entry = self.stored.get(key) or solved[key]
+            if isinstance(entry, PulsewrightError):
+                raise entry
+            own_origin = origin if key in self.stored else Origin.AS_WRITTEN
+            tables[mode.name], missed = confirmed(
+                spec, resolved(mode, entry.table), entry, own_origin
+            )
+            faults += missed
+        in_order = tuple(tables.get(mode.name) for mode in self._spec.mode)
+        return Design.of(self._spec, self.path.name, in_order), tuple(faults)
+
+
+def _summary(spec: Spec, mode: Mode, entry: ModeTable, reused: bool) -> TableSummary:
+    sheets, accuracy = entry.table.sheets, entry.accuracy
+    branches = len({sheet.branch for sheet in sheets})
+    knots = sum(len(sheet.m_knots) * len(sheet.y_knots) for sheet in sheets)
+    notes = table_notes(spec, mode, entry.table)
+    return TableSummary(
+        mode.name, reused, branches, knots, accuracy.m_error, accuracy.loss_percent, notes
+    )
+
+
+_TARGETS = {"c": emit_c, "vhdl": emit_vhdl}
+
+
+def emit(design: Design) -> dict[str, str]:
+    files = {design.spec.name + SUFFIX: dump_design(design)}
+    for target in design.spec.chosen_targets:
+        files |= _TARGETS[target](design)
+    return files | emit_build_glue(design, list(files)) | emit_report(design)
+
+
+def table_bytes(design: Design) -> int | None:
+    return Layout(design).size if "c" in design.spec.chosen_targets else None

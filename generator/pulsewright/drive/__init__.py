@@ -1,0 +1,1 @@
+"""The hardware: the inverter's topology, the load that it feeds, and its DC link."""

@@ -1,0 +1,65 @@
+"""The DC link of a two-level inverter: its network, the current drawn from it, and its ripple.
+
+Follows Hobraiche et al., "Offline Optimized Pulse Pattern with a view to Reducing DC-Link
+Capacitor - Application to a Starter Generator", eqs. (1) and (2).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pulsewright.modulation.waveform import PERIOD, Complexes, Floats, Waveform
+
+_HIGHEST_ORDER = 300
+
+
+@dataclass(frozen=True)
+class Network:
+    """A battery behind a resistance and an inductance, and a capacitor at the inverter."""
+
+    r_ohm: float
+    l_h: float
+    c_f: float
+
+    @property
+    def resonance_hz(self) -> float:
+        return 1 / (2 * math.pi * math.sqrt(self.l_h * self.c_f))
+
+    def impedance(self, f_hz: ArrayLike) -> Complexes:
+        """The link's voltage falls by this for each ampere that the inverter draws."""
+        s = 2j * np.pi * np.asarray(f_hz, dtype=float)
+        supply = self.r_ohm + s * self.l_h
+        impedance: Complexes = supply / (1 + s * self.c_f * supply)
+        return impedance
+
+    def resonant_orders(self, f1_low_hz: float, f1_high_hz: float) -> list[int]:
+        """Harmonics of the link's current that meet its resonance in a range of speed, worst first.
+
+        The resonance is where the impedance passes √(L/C). A harmonic h is taken to be of the
+        size 1/h, as in six-step.
+        """
+        peaks = {}
+        for order in range(3, _HIGHEST_ORDER, 3):
+            nearest = min(max(self.resonance_hz, order * f1_low_hz), order * f1_high_hz)
+            peaks[order] = float(abs(self.impedance(nearest)))
+        excited = [order for order, peak in peaks.items() if peak > math.sqrt(self.l_h / self.c_f)]
+        return sorted(excited, key=lambda order: -peaks[order] / order)
+
+    def voltage_ripple(self, current: Floats, f_hz: float) -> Floats:
+        """From one period of the link's current, which repeats at `f_hz`, at the same samples."""
+        spectrum = np.fft.rfft(current - current.mean())
+        return -np.fft.irfft(
+            spectrum * self.impedance(f_hz * np.arange(len(spectrum))), len(current)
+        )
+
+
+def link_current(waveform: Waveform, phase_current: Floats) -> Floats:
+    """Σ switching function × current, for three phases that each lag the last by 120°.
+
+    `phase_current` is phase a's, at the middles of equal parts of a period, whose number 3 divides.
+    """
+    parts = len(phase_current)
+    drawn = (waveform.means(np.linspace(0, PERIOD, parts + 1)) + 1) / 2 * phase_current
+    return drawn + np.roll(drawn, parts // 3) + np.roll(drawn, 2 * parts // 3)

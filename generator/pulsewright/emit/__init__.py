@@ -1,1 +1,0 @@
-"""Writes a design as source text. Each emitter returns {path in the output folder: text}."""

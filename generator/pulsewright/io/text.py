@@ -1,0 +1,376 @@
+"""The one reader of text files that people write.
+
+Reads tables of numbers as people and spreadsheets save them, and writes them safely.
+
+The header is found under any title rows, with commas, semicolons, tabs, bars or spaces between
+the columns, and in any letter case. Empty rows and rows that start with # are passed over.
+"""
+
+import codecs
+import csv
+import difflib
+import io
+import math
+import re
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, islice, repeat, zip_longest
+from pathlib import Path
+from typing import NamedTuple
+
+import fastnumbers
+import numpy as np
+
+from pulsewright.errors import InputError
+
+MAX_BYTES = 64 << 20
+PIECE = 1 << 20  # bytes read at a time; the first piece decides the encoding
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending."""
+    return "".join(_pieces(path, MAX_BYTES))
+
+
+def read_lines(path: Path, max_bytes: int) -> Iterator[list[str]]:
+    """The lines of `read_text`, a batch at a time, so that a file need not fit in memory."""
+    lines = [""]
+    for piece in _pieces(path, max_bytes):
+        rest = lines.pop()  # goes on in this piece
+        if len(rest) > MAX_BYTES:
+            raise InputError(f"{path}: has a line above the limit of {MAX_BYTES >> 20} MiB")
+        if lines:
+            yield lines
+        lines = (rest + piece).split("\n")
+    yield lines if lines[-1] else lines[:-1]
+
+
+def _pieces(path: Path, max_bytes: int) -> Iterator[str]:
+    not_text = InputError(f"{path}: is not a text file; save it as text or CSV, in UTF-8")
+    try:
+        with path.open("rb") as file:
+            data = file.read(PIECE)
+            decoder = io.IncrementalNewlineDecoder(_decoder(data), translate=True)
+            size = 0
+            while data:
+                size += len(data)
+                if max(size, path.stat().st_size) > max_bytes:  # a pipe states no size
+                    raise InputError(f"{path}: is larger than the limit of {max_bytes >> 20} MiB")
+                following = file.read(PIECE)
+                text = decoder.decode(data, final=not following)
+                if "\0" in text:
+                    raise not_text
+                yield text if following else text.removesuffix("\x1a")  # DOS's end of file
+                data = following
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except UnicodeError:
+        raise not_text from None
+
+
+def _decoder(start: bytes) -> codecs.IncrementalDecoder:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return codecs.getincrementaldecoder(encoding)()
+    if start[:2].count(0) == 1:  # UTF-16 with no mark: the first character is ASCII
+        return codecs.getincrementaldecoder("utf-16-le" if start[0] else "utf-16-be")()
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start, final=len(start) < PIECE)
+        encoding = "utf-8-sig"
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII in every code page, so a wrong guess touches only comments.
+        encoding = "utf-8-sig" if start.startswith(codecs.BOM_UTF8) else "cp1252"
+    return codecs.getincrementaldecoder(encoding)(errors="replace")
+
+
+DELIMITERS = ",;\t|"
+HEADER_LINES = 100  # the header lies within this many
+MAX_LONG_BYTES = 4 << 30  # of a table that is read as a stream
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or about one?
+# 1 200, 1'200, 1,200.5, 1.200,5 and 1,200,000 can be read in only one way.
+_SURELY_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?=[ ']|[.,]\d{3}[.,])([ '.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?"
+)
+_SPREADSHEET_ERROR = re.compile(r"#{2,}|#[^\W\d_a-z][^\sa-z]+")  # ####, #N/A, #DIV/0!, #WERT!
+_ASCII = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0x2019: "'"}
+_ASCII |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}  # East Asian digits
+_UNIT_SIGNS = {"°": "deg", "degrees": "deg", "1/min": "rpm"}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class TextTable:
+    path: Path
+    delimiter: str
+    columns: list[str]  # as `column_key` spells them
+    rows: list[Row]
+    header: Row  # as the file spells it
+
+    def text(self, row: Row, column: str) -> str:
+        """Empty where the column or the cell is missing."""
+        index = self.columns.index(column) if column in self.columns else len(row.cells)
+        return row.cells[index] if index < len(row.cells) else ""
+
+    def number(self, row: Row, column: str, default: float | None = None) -> float:
+        text = _plain(self.text(row, column))
+        if (digits := _NUMBER.match(text)) and _is_unit_of(column, text[digits.end() :]):
+            text = digits[0]
+        if not text and default is not None:
+            return default
+        if not _NUMBER.fullmatch(text) or math.isinf(value := float(text.replace(",", "."))):
+            raise self.fault(row, column, "must be a number")
+        mark = "," if "," in text else "."
+        if _GROUPED.fullmatch(text) and self._decimal_marks - {mark}:
+            raise self.fault(row, column, f"'{mark}' may separate thousands here; leave it out")
+        if _GROUPED.fullmatch(text) and mark == self.delimiter and not self._decimal_marks:
+            raise self.fault(row, column, "',' may separate thousands here; use a decimal point")
+        return value
+
+    def whole_number(self, row: Row, column: str, low: int, high: int) -> int:
+        if _GROUPED.fullmatch(self.text(row, column)) and not self._decimal_marks:
+            raise self.fault(row, column, "may hold a thousands separator; leave it out")
+        value = self.number(row, column)
+        if not (value.is_integer() and low <= value <= high):
+            raise self.fault(row, column, f"must be a whole number from {low} to {high}")
+        return int(value)
+
+    def fault(self, row: Row, column: str, advice: str) -> InputError:
+        value = self.text(row, column)
+        return InputError(f"{self.path}, line {row.line}, {column} = {value!r:.40}: {advice}")
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """Those that some number shows to be decimal marks."""
+        cells = (_plain(cell) for row in self.rows for cell in row.cells)
+        numbers = (c for c in cells if _NUMBER.fullmatch(c) and not _GROUPED.fullmatch(c))
+        return {mark for number in numbers for mark in ".," if mark in number}
+
+
+def column_key(name: str) -> str:
+    """Letter case, spaces and punctuation do not tell columns apart."""
+    return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
+
+
+def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> TextTable:
+    """A table with named columns. Others are passed over, unless one looks misspelt."""
+    table = read_table_where(path, lambda keys: len(set(keys) & set(required)))
+    if table is None or (missing := [key for key in required if key not in table.columns]):
+        what = f"the column {missing[0]} is missing" if table else "has no header row"
+        raise InputError(f"{path}: {what}; the header should be {','.join(required)}")
+    absent = [key for key in optional if key not in table.columns]
+    for column in set(table.columns) - {*required, *optional}:
+        if meant := difflib.get_close_matches(column, absent, n=1, cutoff=0.75):
+            raise InputError(f"{path}: unknown column {column}; did you mean {meant[0]}?")
+    if table.rows and _is_units_row(table.columns, table.rows[0]):
+        return replace(table, rows=table.rows[1:])
+    return table
+
+
+def read_table_where(path: Path, fit: Callable[[list[str]], int]) -> TextTable | None:
+    """The table under the row whose column keys `fit` rates highest; None if it rates all 0."""
+    lines = read_text(path).split("\n")
+    if (head := _find_header(path, lines, fit)) is None:
+        return None
+    if twice := sorted({key for key in head.columns if key and head.columns.count(key) > 1}):
+        raise InputError(f"{path}, line {head.header.line}: the column {twice[0]} stands twice")
+    return _with_rows(head, lines[head.header.line :], head.header.line)
+
+
+def read_head(path: Path, fit: Callable[[list[str]], int]) -> TextTable | None:
+    """As `read_table_where`, for a file of any length: the header and the first few rows."""
+    lines = list(islice(chain.from_iterable(read_lines(path, MAX_LONG_BYTES)), 2 * HEADER_LINES))
+    if (head := _find_header(path, lines, fit)) is None:
+        return None
+    return _with_rows(head, lines[head.header.line :], head.header.line)
+
+
+def read_numbers(
+    head: TextTable, columns: Sequence[str], first_line: int
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Each row's line number, and the columns, from `first_line` to the end of the file.
+
+    Memory holds the result and one batch of text. Plain batches are parsed at once; the
+    others go through `TextTable.number`, which reads more forms and names the faults.
+    """
+    stores = [array("d") for _ in columns]
+    line_store, seen = array("I"), 0
+    for batch in read_lines(head.path, MAX_LONG_BYTES):
+        skipped = max(seen, first_line - 1)
+        lines, seen = batch[skipped - seen :], seen + len(batch)
+        numbers, values = _parse_batch(head, lines, skipped, columns)
+        line_store.frombytes(numbers.astype(np.uintc).tobytes())
+        for store, column in zip(stores, values, strict=True):
+            store.frombytes(column.tobytes())
+    return np.asarray(line_store), [np.asarray(store) for store in stores]
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(_plain(cell)))
+
+
+def csv_text(rows: Iterable[Sequence[str | float | None]]) -> str:
+    """No text leaves its cell, or starts a formula even where a spreadsheet splits it at `;`."""
+
+    def harmless(text: str) -> str:
+        return re.sub(r'(^|[,;|])(?=[\s"]*[-+=@])', r"\1'", printable(text))
+
+    output = io.StringIO()
+    writer = csv.writer(output, lineterminator="\n")
+    writer.writerows([harmless(c) if isinstance(c, str) else c for c in row] for row in rows)
+    return output.getvalue()
+
+
+def printable(text: str) -> str:
+    """Without line breaks, tabs and a terminal's control codes."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _find_header(path: Path, lines: list[str], fit: Callable[[list[str]], int]) -> TextTable | None:
+    best, head = 0, None
+    for index, line in enumerate(lines[:HEADER_LINES]):
+        line = line.lstrip("#% ")  # NumPy and MATLAB write the header as a comment
+        for mark in [mark for mark in DELIMITERS if mark in line] or ", ":
+            for row in _rows(path, [line], mark, index):
+                keys = [column_key(cell) for cell in row.cells]
+                if (rating := fit(keys)) > best:
+                    best, head = rating, TextTable(path, mark, keys, [], row)
+    return head
+
+
+def _with_rows(head: TextTable, lines: list[str], skipped: int) -> TextTable:
+    rows = [
+        row
+        for row in _rows(head.path, lines, head.delimiter, skipped)
+        if not _is_remark(row)
+        and any(
+            column_key(cell) != key
+            for cell, key in zip_longest(row.cells, head.columns, fillvalue="")
+        )
+    ]
+    for row in rows:
+        if len(row.cells) > len(head.columns):
+            raise InputError(
+                f"{head.path}, line {row.line}: has {len(row.cells)} cells under "
+                f"{len(head.columns)} columns; with decimal commas, put semicolons between the "
+                "columns"
+            )
+    return replace(head, rows=rows)
+
+
+def _parse_batch(
+    head: TextTable, lines: list[str], skipped: int, columns: Sequence[str]
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    if all(lines) and (values := _parse_quickly(head, lines, columns)):
+        return np.arange(len(lines)) + skipped + 1, values
+    filled = [n for n, line in enumerate(lines) if line.lstrip(f"{head.delimiter} \t")]
+    if len(filled) < len(lines) and (
+        values := _parse_quickly(head, [lines[n] for n in filled], columns)
+    ):
+        return np.array(filled) + skipped + 1, values
+    table = _with_rows(head, lines, skipped)
+    cells = [[table.number(row, column) for column in columns] for row in table.rows]
+    return np.array([row.line for row in table.rows]), list(np.reshape(cells, (-1, len(columns))).T)
+
+
+def _parse_quickly(
+    head: TextTable, lines: list[str], columns: Sequence[str]
+) -> list[np.ndarray] | None:
+    """None where the lines are not plainly rows of finite numbers, all of one length."""
+    text = "\n".join(lines)
+    remark = "#" in text and re.search(r'^[\s"]*#', text, re.MULTILINE)
+    if not text.strip() or remark or ('"' in text and any(n.count('"') % 2 for n in lines)):
+        return None
+    if head.delimiter != "," and "," in text:
+        if "." in text:  # one of the two may separate thousands
+            return None
+        lines = text.replace(",", ".").split("\n")
+    delimiter = None if head.delimiter == " " else head.delimiter
+    wanted = [head.columns.index(column) for column in columns]
+    width = max(len(lines[0].split(delimiter)), max(wanted) + 1)
+    if delimiter and width <= len(head.columns) and (cells := _all_cells(lines, delimiter, width)):
+        try:  # twice as fast as NumPy on numbers with all their digits
+            values = [fastnumbers.try_array(cells[n::width]) for n in wanted]
+        except ValueError:
+            values = []
+        if values and all(np.isfinite(column).all() for column in values):
+            return values
+    layout = np.dtype([(str(n), "f8" if n in wanted else "U1") for n in range(width)])
+    try:
+        rows = np.loadtxt(lines, layout, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
+    except ValueError:
+        return None
+    values = [rows[str(n)] for n in wanted]
+    beyond = any((rows[str(n)] != "").any() for n in range(len(head.columns), width))
+    whole = len(rows) == len(lines) and all(np.isfinite(column).all() for column in values)
+    return values if whole and not beyond else None
+
+
+def _all_cells(lines: list[str], delimiter: str, width: int) -> list[str]:
+    """Empty unless the lines are ASCII with no quotes, and `width` cells each."""
+    text = delimiter.join(lines)
+    even = set(map(str.count, lines, repeat(delimiter))) == {width - 1}
+    return text.split(delimiter) if even and text.isascii() and '"' not in text else []
+
+
+def _rows(path: Path, lines: list[str], delimiter: str, skipped: int) -> Iterator[Row]:
+    """Without empty rows, and without empty cells at a row's end."""
+    if delimiter == " ":
+        lines = [line.replace("\t", " ") for line in lines]
+    ended = (line + "\n" for line in chain(lines, [""]))  # only an open quote takes the extra line
+    reader, start = csv.reader(ended, delimiter=delimiter, skipinitialspace=True), 0
+    try:
+        for record in reader:
+            if record and reader.line_num > len(lines) and any(lines[start + 1 :]):
+                raise InputError(f"{path}, line {skipped + start + 1}: a quote is never closed")
+            start = min(reader.line_num, len(lines))
+            cells = [cell.strip().strip("\ufeff\u200b") for cell in record]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield Row(skipped + start, cells)
+    except csv.Error as error:
+        raise InputError(f"{path}, line {skipped + reader.line_num}: {error}") from None
+
+
+def _plain(cell: str) -> str:
+    cell = cell if cell.isascii() else cell.translate(_ASCII)
+    grouped = _SURELY_GROUPED.fullmatch(cell)
+    return cell.replace(grouped[1], "") if grouped else cell
+
+
+def _is_remark(row: Row) -> bool:
+    """A comment, or the fence of a table pasted from Markdown; not a formula that failed."""
+    first, *others = row.cells
+    failed = _SPREADSHEET_ERROR.fullmatch(first) and any(map(is_number, others))
+    return first.startswith(("#", "```")) and not failed
+
+
+def _is_units_row(columns: list[str], row: Row) -> bool:
+    """No number, and a dash or its own unit under each column whose key ends in one."""
+    units = [
+        (key, cell) for key, cell in zip(columns, row.cells, strict=False) if "_" in key and cell
+    ]
+    agree = all(not cell.strip("-[]()") or _is_unit_of(key, cell) for key, cell in units)
+    return bool(units) and agree and not any(map(is_number, row.cells))
+
+
+def _is_unit_of(column: str, text: str) -> bool:
+    """Whether `text` is the unit that ends the column's key, as Hz ends f1_hz."""
+    if not (text := text.strip("()[] ").lower()):
+        return False
+    unit = _UNIT_SIGNS.get(text) or re.sub(r"[ ·*]", "", text)
+    return unit.isalpha() and column.endswith(f"_{unit}")

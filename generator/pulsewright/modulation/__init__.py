@@ -1,0 +1,1 @@
+"""Pulse patterns, carriers and their waveforms, in floating point."""

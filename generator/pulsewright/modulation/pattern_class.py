@@ -1,0 +1,93 @@
+"""The patterns that a mode may use: their symmetry, levels, number of angles and spacing."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from itertools import accumulate
+
+from pulsewright.drive.topology import leg_states
+from pulsewright.modulation.pattern import Shape, Symmetry
+from pulsewright.units import M_SIX_STEP
+
+# The targets take an edge that lies over 225° ahead for one that is overdue. Jitter and the flux
+# correction may each put an edge 11.25° further off. Half-wave patterns never pass 180°.
+LONGEST_INTERVAL = math.radians(200)
+
+shape_of = cache(Shape)  # one object for each shape, so that its edges are unfolded once
+
+
+@dataclass(frozen=True)
+class Family:
+    symmetry: Symmetry
+    cells: int  # 0 for two-level
+    max_size: int  # see `size`
+    gap: float  # rad between any two edges of a phase
+    staircase: bool = False  # the level only rises to its peak, then only falls
+    edge_limit: int = 0  # a leg may have this many edges in any `window`; 0 for no limit
+    window: float = 0.0  # rad
+
+    @property
+    def top_level(self) -> int:
+        return self.cells or 1
+
+    @property
+    def step(self) -> int:
+        return 1 if self.cells else 2
+
+    @property
+    def period(self) -> float:
+        """After this the edges repeat."""
+        return 2 * math.pi if self.symmetry is Symmetry.NONE else math.pi
+
+    @property
+    def span(self) -> float:
+        """The width of the interval that holds the angles."""
+        return math.pi / 2 if self.symmetry is Symmetry.QUARTER else self.period
+
+    def size(self, shape: Shape) -> int:
+        """How many harmonics a shape can set: its angles in a quarter period, on average.
+
+        With no symmetry, its pulses.
+        """
+        return len(shape.base_edges) // 2
+
+    def walls(self, shape: Shape) -> list[tuple[int, int, float]]:
+        """Each (i, j, distance) keeps base edge j that far above base edge i."""
+        count, everywhere = len(shape.base_edges), len(shape.edges)
+        # A quarter-wave pattern's second quarter mirrors its first.
+        distinct = (
+            (count + 1) // 2 + (count % 2 == 0) if self.symmetry is Symmetry.QUARTER else count
+        )
+        spans = {(i, i + 1): self.gap for i in range(count % 2 - 1, distinct + count % 2 - 1)}
+        if self.edge_limit:
+            states = leg_states(shape, self.cells)
+            for leg in range(2 * self.cells or 1):
+                own = [i for i in range(everywhere) if (states[i] ^ states[i - 1]) >> leg & 1]
+                for k, i in enumerate(own):
+                    laps, later = divmod(k + self.edge_limit, len(own))
+                    pair = (i % count, own[later] + laps * everywhere - (i - i % count))
+                    spans[pair] = max(self.window, spans.get(pair, 0.0))
+        if self.symmetry is Symmetry.NONE:
+            spans |= {(i + 1, i): -LONGEST_INTERVAL for i in range(count)}
+        return [
+            (i % count, j % count, distance - (j // count - i // count) * self.period)
+            for (i, j), distance in spans.items()
+        ]
+
+    def allows(self, shape: Shape) -> bool:
+        levels = list(accumulate(shape.steps, initial=shape.level))
+        if self.size(shape) > self.max_size or max(map(abs, levels)) > self.top_level:
+            return False
+        if self.staircase:
+            return len(shape.base_edges) == 2 * max(shape.levels, default=1)
+        return bool(shape.base_edges) and len(shape.base_edges) * self.gap <= self.period
+
+    def m_limits(self) -> tuple[float, float]:
+        """The range of m that a pattern with at least one free angle can have."""
+        if self.symmetry is Symmetry.NONE:
+            return 0.0, M_SIX_STEP
+        if not self.cells:
+            return 0.0, M_SIX_STEP * (2 * math.cos(self.gap) - 1)
+        risers = range(min(self.cells, self.max_size))
+        top = sum(math.cos((k + 0.5) * self.gap) for k in risers)
+        return M_SIX_STEP * math.sin(self.gap / 2) / self.cells, M_SIX_STEP * top / self.cells

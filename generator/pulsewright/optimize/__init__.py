@@ -1,0 +1,1 @@
+"""Searches for the best patterns, and compresses them into integer tables."""

@@ -1,0 +1,242 @@
+"""Gives each zone a sheet, and puts the table together.
+
+Zones are planned from the branches' values at a grid of points. Between those a branch may end, or
+jump, and then no sheet can hold its zone. Such a zone is halved until each part has a branch that
+is smooth all over it.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsewright.modulation.pattern import apart
+from pulsewright.optimize.domain import Y_SCALE, Branch, Domain, Point
+from pulsewright.optimize.fitting import Budget, Fitter, Trapezoid
+from pulsewright.optimize.grid_search import Survey
+from pulsewright.optimize.refusal import GapError, Row, stretches_in_words
+from pulsewright.optimize.zoning import Band, HoleError
+from pulsewright.tables.table import Sheet, Strip, Table, Zone, border_at
+from pulsewright.units import M_ONE, degrees_of
+
+_MOST_SPLITS = 200
+_SPLITS_FOR_THE_OPTIMUM = 5  # halvings of a zone, before a smooth branch replaces a better one
+_SECTIONS = 8  # of the grid on which a branch is tested for smoothness
+_MOST_BEND = 0.04  # rad, as a second difference on that grid
+
+
+class Plan(NamedTuple):
+    """Which branch is to play where, and what may be done about a zone that does not fit."""
+
+    bands: Sequence[Band]
+    survey: Survey | None = None  # where other branches come from; None for the user's own angles
+    optimal: bool = False  # whether the distortion is measured against the best branch, or its own
+
+
+@dataclass(eq=False)
+class _Zone:
+    branch: Branch
+    border: tuple[int, int]  # its last m, at its strip's y_low and y_high
+    sheet: Sheet | None = None
+    splits: int = 0  # how often it has been halved and given a fresh branch
+    rough: bool = False  # its branch is known not to be smooth, so no fit is tried
+
+
+@dataclass(eq=False)
+class _Strip:
+    y_low: int
+    y_high: int
+    zones: list[_Zone]
+
+
+_Place = tuple[_Strip, _Zone]
+
+
+class Assembly:
+    """`judge` is what the fitter compares a planned zone's distortion with, beside its branch."""
+
+    def __init__(self, domain: Domain, plan: Plan, budget: Budget, judge: Survey | None) -> None:
+        self._domain, self._plan, self._budget, self._judge = domain, plan, budget, judge
+        # Over two axes the best solution of equations can end along any line, and splitting would
+        # follow that without end. The caller then settles for other solutions.
+        isolated = domain.problem.objective.isolated
+        self._gives_up_early = bool(plan.optimal and domain.axis and isolated)
+        self._strips = [
+            _Strip(band.y_low, band.y_high, list(map(_Zone, band.branches, band.borders)))
+            for band in plan.bands
+        ]
+
+    def reuse_sheets_of(self, earlier: "Assembly", missed: Sequence[Point]) -> None:
+        """For the zones that both have, except in strips where the earlier one missed."""
+        sheets = {
+            (zone.branch, earlier._trapezoid(strip, zone)): zone.sheet
+            for strip in earlier._strips
+            if not any(strip.y_low <= y <= strip.y_high for _, y in missed)
+            for zone in strip.zones
+        }
+        for strip in self._strips:
+            for zone in strip.zones:
+                zone.sheet = sheets.get((zone.branch, self._trapezoid(strip, zone)))
+
+    def table(self) -> tuple[Table, dict[int, Branch]]:
+        """The table, and the branch behind each of its labels."""
+        domain = self._domain
+        splits_left = 2 if self._gives_up_early else _MOST_SPLITS
+        while run := self._next_run():
+            for place in self._fit(run):
+                if not (splits_left and self._split(*place)):
+                    raise self._unfit(*place)
+                splits_left -= 1
+        zones = [zone for strip in self._strips for zone in strip.zones]
+        branches = list(dict.fromkeys(zone.branch for zone in zones))
+        sheets = {
+            id(zone.sheet): replace(zone.sheet, branch=label)
+            for label, branch in enumerate(branches)
+            for zone in zones
+            if zone.branch is branch and zone.sheet
+        }
+        index = {key: k for k, key in enumerate(sheets)}
+        strips = tuple(
+            Strip(
+                strip.y_low,
+                max(strip.y_high, strip.y_low + 1),
+                tuple(Zone(*zone.border, index[id(zone.sheet)]) for zone in strip.zones),
+            )
+            for strip in self._strips
+        )
+        return Table(domain.axis, tuple(sheets.values()), strips), dict(enumerate(branches))
+
+    def _unfit(self, strip: _Strip, zone: _Zone) -> GapError:
+        low, high = (m / M_ONE for m in self._trapezoid(strip, zone).m_bounds)
+        return GapError(
+            [Row(degrees_of(strip.y_low), [(low, high)])],
+            f"mode {self._domain.mode.name!r}: tables: integer angles cannot meet the tolerances "
+            + stretches_in_words([(low, high)]),
+        )
+
+    def _next_run(self) -> list[_Place]:
+        """The first zone with no sheet, and those of its branch in the strips that follow on."""
+        run: list[_Place] = []
+        for strip in self._strips:
+            bare = [zone for zone in strip.zones if not zone.sheet]
+            if run or bare:
+                branch = (run[0][1] if run else bare[0]).branch
+                own = [(strip, zone) for zone in bare if zone.branch is branch]
+                if not own:
+                    break
+                run += own
+        return run
+
+    def _fit(self, run: Sequence[_Place]) -> list[_Place]:
+        """Gives a run one sheet, or else each of its halves. Returns the zones left with none."""
+        if sheet := self._widest_sheet(run):
+            for _, zone in run:
+                zone.sheet = sheet
+            return []
+        if len(run) == 1:
+            return list(run)
+        return self._fit(run[: len(run) // 2]) + self._fit(run[len(run) // 2 :])
+
+    def _widest_sheet(self, run: Sequence[_Place]) -> Sheet | None:
+        """With a margin on each side on which the branch carries on."""
+        zones, first = [self._trapezoid(*place) for place in run], run[0][1]
+        judge, budget, reach = self._judge, self._budget, self._domain.reach
+        if first.rough:
+            return None
+        if self._plan.optimal and first.splits:  # nothing has compared it with the optimum yet
+            judge, budget = self._plan.survey, replace(budget, zoning_loss=math.inf)
+
+        fitter = partial(Fitter, self._domain, judge, first.branch, zones, budget)
+        widest = fitter((reach, reach))
+        if (sheet := widest.fit()) or widest.stuck_in_zone:
+            return sheet
+        bare = fitter((0, 0)).fit()
+        return bare and (fitter((reach, 0)).fit() or fitter((0, reach)).fit() or bare)
+
+    def _trapezoid(self, strip: _Strip, zone: _Zone) -> Trapezoid:
+        first = (self._domain.m_low, self._domain.m_low)
+        if index := strip.zones.index(zone):
+            low, high = strip.zones[index - 1].border
+            first = (low + 1, high + 1)
+        return Trapezoid(strip.y_low, strip.y_high, first, zone.border)
+
+    def _split(self, strip: _Strip, zone: _Zone) -> bool:
+        """Halves a zone that no sheet can hold. False if that cannot help."""
+        if strip not in self._strips:  # it has been halved for another of its zones
+            return True
+        outline = self._trapezoid(strip, zone)
+        (low, high), height = outline.m_bounds, strip.y_high - strip.y_low
+        width = min(last - first for first, last in zip(outline.first, outline.last, strict=True))
+        slanted = height > 1 and width < high - low
+        if self._plan.optimal and slanted and not _spans(zone.branch, outline):
+            self._halve_strip(strip)  # which brings the bounding boxes closer to the zone
+            return True
+        survey = self._plan.survey
+        if survey is None or self._gives_up_early:
+            return False
+        index = strip.zones.index(zone)
+        if height > 1 and (height * Y_SCALE > width or high - low > 2 * width):
+            halves = [(half, half.zones[index]) for half in self._halve_strip(strip)]
+        elif width > 0:
+            bottom, top = ((a + b) // 2 for a, b in zip(outline.first, outline.last, strict=True))
+            strip.zones.insert(index, replace(zone, border=(bottom, top)))
+            halves = [(strip, half) for half in strip.zones[index : index + 2]]
+        else:
+            return False
+        for place in halves:
+            self._renew(survey, *place)
+        return True
+
+    def _halve_strip(self, strip: _Strip) -> list[_Strip]:
+        y = (strip.y_low + strip.y_high) // 2
+        lower, upper = halves = [_Strip(strip.y_low, y, []), _Strip(y, strip.y_high, [])]
+        for zone in strip.zones:
+            middle = border_at(zone.border, strip.y_low, strip.y_high, y)
+            lower.zones.append(replace(zone, border=(zone.border[0], middle)))
+            upper.zones.append(replace(zone, border=(middle, zone.border[1])))
+        index = self._strips.index(strip)
+        self._strips[index : index + 1] = halves
+        return halves
+
+    def _renew(self, survey: Survey, strip: _Strip, zone: _Zone) -> None:
+        """Gives a zone the branch that is the best at its middle, or else a smooth one."""
+        outline, y = self._trapezoid(strip, zone), (strip.y_low + strip.y_high) // 2
+        middle = (sum(outline.span_at(y)) // 2, y)
+        best = survey.best([middle])[0]
+        if best is None:
+            raise HoleError(middle)
+        zone.branch, zone.splits = Branch(self._domain, middle, best), zone.splits + 1
+        zone.rough = False
+        if self._plan.optimal or _is_smooth(zone.branch, outline):
+            return
+        if zone.splits < _SPLITS_FOR_THE_OPTIMUM:
+            zone.rough = outline.first < outline.last
+            return
+        optima = sorted(survey.optima_near(middle), key=lambda optimum: optimum.cost)
+        others = [b for a, b in pairwise([best, *optima]) if apart(a.pattern, b.pattern) > 1e-3]
+        branches = (Branch(self._domain, middle, optimum) for optimum in others)
+        zone.branch = next((b for b in branches if _is_smooth(b, outline)), zone.branch)
+
+
+def _is_smooth(branch: Branch, zone: Trapezoid) -> bool:
+    """Whether a branch's angles bend little between the points of a grid over a zone."""
+    if not _spans(branch, zone):
+        return False
+    ms, ys = (
+        [low + (high - low) * k // _SECTIONS for k in range(_SECTIONS + 1)]
+        for low, high in (zone.m_bounds, (zone.y_low, zone.y_high))
+    )
+    angles = [o.pattern.angles for o in branch.at(list(product(ms, ys))) if o]
+    if len(angles) < len(ms) * len(ys):
+        return False
+    grid = np.reshape(angles, (len(ms), len(ys), -1))
+    return all(np.all(abs(np.diff(grid, 2, axis)) < _MOST_BEND) for axis in (0, 1))
+
+
+def _spans(branch: Branch, zone: Trapezoid) -> bool:
+    """Whether a branch reaches the corners of a zone's bounding box."""
+    return all(branch.at(list(product(zone.m_bounds, (zone.y_low, zone.y_high)))))

@@ -1,0 +1,214 @@
+"""The range that a table covers, in its own integers, and the problem at each of its points.
+
+One solution branch, followed by continuation from wherever it is already known.
+
+Presents the user's own angles to the fitter as branches, in place of a search.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pulsewright.methods.objective import Goal
+from pulsewright.methods.problem import Problem
+from pulsewright.methods.table import GivenBranch, too_close
+from pulsewright.modulation.pattern import Pattern, apart
+from pulsewright.modulation.waveform import PERIOD, Complexes, Floats
+from pulsewright.optimize.local import LONGEST_STEP, Optimum, descend, score
+from pulsewright.spec.mode import Mode
+from pulsewright.spec.spec import Spec
+from pulsewright.tables.design import m_range, theta_range
+from pulsewright.tables.table import Axis, fold
+from pulsewright.units import KNOT_TURN, M_ONE, TURN_16, degrees_to_int, m_to_int
+
+Point = tuple[int, int]  # m and y
+KNOT_RAD = PERIOD / KNOT_TURN
+
+
+@dataclass(frozen=True)
+class Domain:
+    problem: Problem
+    mode: Mode
+    axis: Axis | None
+    m_low: int
+    m_high: int
+    y_low: int
+    y_high: int  # 0, like y_low, with no second axis
+    reach: int  # how far in m a branch should carry on past its zone
+    max_m_error: float
+    max_loss: float  # a fraction
+    leeway: float  # what conditions may miss by, beyond `max_m_error`
+
+    @classmethod
+    def of(cls, spec: Spec, mode: Mode) -> "Domain":
+        problem = Problem.of(spec, mode).on_grid(KNOT_RAD)
+        axis = Axis(problem.objective.axis) if problem.objective.axis else None
+        return cls(
+            problem,
+            mode,
+            axis,
+            *m_range(mode),
+            *_y_range(axis, mode),
+            m_to_int(spec.hysteresis.m),
+            spec.tables.m_error(mode),
+            spec.tables.max_loss_percent / 100,
+            0.8 * (spec.tables.harmonic_error(mode) - spec.tables.m_error(mode)),
+        )
+
+    def goal(self, point: Point, exact: bool = False) -> Goal:
+        return self.problem.goal(point[0] / M_ONE, point[1] * PERIOD / TURN_16, exact)
+
+    def polish(
+        self, starts: Sequence[tuple[Point, Pattern]], longest_step: float = LONGEST_STEP
+    ) -> list[Optimum | None]:
+        """The local optimum nearest each pattern, at its point."""
+        index = {point: i for i, point in enumerate(dict.fromkeys(point for point, _ in starts))}
+        goals = [self.goal(point) for point in index]
+        jobs = [(index[point], start) for point, start in starts]
+        return descend(self.problem.family, goals, jobs, longest_step)
+
+    def rate(self, points: Sequence[Point], patterns: Sequence[Pattern]) -> Floats:
+        """For each pattern: its cost, and how far it misses the fundamental or a condition."""
+        goals = [self.goal(point, exact=True) for point in points]
+        if self.leeway:
+            goals = [goal.loosened(self.leeway) for goal in goals]
+        family = replace(self.problem.family, gap=0.0, edge_limit=0)
+        return score(family, goals, list(enumerate(patterns)))
+
+
+def _y_range(axis: Axis | None, mode: Mode) -> tuple[int, int]:
+    if axis is None:
+        return 0, 0
+    low, span = theta_range(mode)
+    if axis is Axis.FOLDED_THETA_U:
+        turning_points = [t for t in range(-TURN_16, 3 * TURN_16, TURN_16 // 4) if low < t]
+        ends = [fold(min(t, low + span))[0] for t in (low, *turning_points)]
+        high = max(*ends, TURN_16 // 4 + 1)
+        return min(*ends, high - 1), high
+    if mode.load_angle_deg:
+        low, high = map(degrees_to_int, mode.load_angle_deg)
+        span = min(high - low, TURN_16 - 1)
+    return low, low + max(span, 1)
+
+
+# An angle that moves further than this in one hop may have landed on another branch, so the hop is
+# halved. If it still does from one integer to the next, the branch ends there.
+_LEAP = 0.03  # rad
+Y_SCALE = 0.25  # angles move about a quarter as much with a unit of y as with a unit of m
+_STRIDE = 1500  # the longest hop, in units of m
+
+
+class Branch:
+    def __init__(self, domain: Domain, point: Point, optimum: Optimum) -> None:
+        self.shape = optimum.pattern.shape
+        self._domain = domain
+        self._solved: dict[Point, Optimum | None] = {point: optimum}
+        self._known = [point]
+        self._places = np.zeros(0, dtype=complex)
+
+    def at(self, points: Sequence[Point]) -> list[Optimum | None]:
+        """None where the branch does not reach."""
+        strides = {point: float(_STRIDE) for point in points if point not in self._solved}
+        while strides:
+            hops = {}
+            for target, origin in zip(strides, self._closest(list(strides)), strict=True):
+                hops[target] = (origin, _towards(origin, target, strides[target]))
+            tries = [hop for hop in dict.fromkeys(hops.values()) if hop[1] not in self._solved]
+            starts = [(to, self._optimum(origin).pattern) for origin, to in tries]
+            # In a flat valley one long step can reach another, and the branch would seem to end.
+            ends = self._domain.polish(starts, longest_step=_LEAP / 2)
+            for (to, start), end in zip(starts, ends, strict=True):
+                if end and to not in self._solved and apart(end.pattern, start) < _LEAP:
+                    self._solved[to] = end
+                    self._known.append(to)
+            for target, (origin, to) in hops.items():
+                if self._solved.get(to):
+                    strides[target] = min(1.5 * strides[target], _STRIDE)
+                elif max(abs(to[0] - origin[0]), abs(to[1] - origin[1])) <= 1:
+                    self._solved.setdefault(to, None)
+                    self._solved.setdefault(target, None)
+                else:
+                    strides[target] = _distance(origin, to) / 3
+                if target in self._solved:
+                    del strides[target]
+        return [self._solved[point] for point in points]
+
+    def nearest(self, points: Sequence[Point], patterns: Sequence[Pattern]) -> list[Optimum | None]:
+        """The optima that patterns interpolated on this branch stand for."""
+        return self._domain.polish(list(zip(points, patterns, strict=True)))
+
+    def rate(self, points: Sequence[Point], patterns: Sequence[Pattern]) -> Floats:
+        """As `Domain.rate`."""
+        return self._domain.rate(points, patterns)
+
+    def cost(self, points: Sequence[Point]) -> list[float]:
+        return [optimum.cost if optimum else math.inf for optimum in self.at(points)]
+
+    def holds(self, point: Point, optimum: Optimum) -> bool:
+        """Whether an optimum lies on this branch."""
+        nearest = self._closest([point])[0]
+        if optimum.pattern.shape != self.shape or _distance(nearest, point) > 2 * _STRIDE:
+            return False
+        own = self.at([point])[0]
+        return own is not None and apart(own.pattern, optimum.pattern) < _LEAP / 3
+
+    def _optimum(self, point: Point) -> Optimum:
+        optimum = self._solved[point]
+        assert optimum is not None
+        return optimum
+
+    def _closest(self, points: list[Point]) -> list[Point]:
+        self._places = np.append(self._places, _places(self._known[len(self._places) :]))
+        offsets = _places(points)[:, None] - self._places
+        return [self._known[i] for i in np.argmin(offsets.real**2 + offsets.imag**2, axis=1)]
+
+
+def _places(points: list[Point]) -> Complexes:
+    return np.array([complex(m, y * Y_SCALE) for m, y in points], dtype=complex)
+
+
+def _distance(a: Point, b: Point) -> float:
+    return math.hypot(a[0] - b[0], (a[1] - b[1]) * Y_SCALE)
+
+
+def _towards(origin: Point, target: Point, stride: float) -> Point:
+    """At least one integer on, and at most to the target."""
+    dm, dy = target[0] - origin[0], target[1] - origin[1]
+    share = min(max(stride / _distance(origin, target), 1 / max(abs(dm), abs(dy))), 1.0)
+    return origin[0] + round(share * dm), origin[1] + round(share * dy)
+
+
+_ORDERS = np.arange(1, 50, 2)  # what the angles were made for is unknown, so all of these are kept
+
+
+class UserBranch(Branch):
+    def __init__(self, domain: Domain, given: GivenBranch) -> None:
+        first = given.rows[0]
+        super().__init__(domain, (-1, 0), Optimum(math.nan, first.pattern))
+        self._given = given
+
+    def at(self, points: Sequence[Point]) -> list[Optimum | None]:
+        fresh = [point for point in dict.fromkeys(points) if point not in self._solved]
+        patterns = [self._given.at(m / M_ONE) for m, _ in fresh]
+        rated = self._domain.rate(fresh, patterns).tolist()
+        for point, pattern, (cost, miss) in zip(fresh, patterns, rated, strict=True):
+            family = self._domain.problem.family
+            plays = miss < self._domain.max_m_error / 2 and not too_close(family, pattern)
+            self._solved[point] = Optimum(cost, pattern) if plays else None
+        return [self._solved[point] for point in points]
+
+    def nearest(self, points: Sequence[Point], patterns: Sequence[Pattern]) -> list[Optimum | None]:
+        return self.at(points)
+
+    def rate(self, points: Sequence[Point], patterns: Sequence[Pattern]) -> Floats:
+        rated, top = super().rate(points, patterns), self._given.top_level
+        for row, pattern, own in zip(rated, patterns, self.at(points), strict=True):
+            if own:
+                a, b = (
+                    self.shape.waveform(p.angles, top).harmonics(_ORDERS)
+                    for p in (pattern, own.pattern)
+                )
+                row[1] = max(row[1], abs(a - b).max())
+        return rated

@@ -1,0 +1,192 @@
+"""The ripple cost as a sum over pairs of edges.
+
+With edges e_i and steps s_i over half a period, and δ = θ_u + π/2,
+
+    cost = Σ_ij s_i·s_j·( K(e_j − e_i) + Re(e^{j(e_i + e_j − 2δ)}·S(e_j − e_i)) ).
+
+The cost is the mean square of the ripple current's space vector, times (ω·L_mean)². For a round
+rotor S vanishes and the cost is WTHD0². K and S are cosine series; they are tabled as cubic
+splines, so a pair costs the same whatever the inductances and the number of harmonics.
+
+Runs the compiled optimiser over many starting points, on all cores.
+"""
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsewright.drive.load import Inductances
+from pulsewright.methods.objective import Goal, fundamental
+from pulsewright.modulation.pattern import Pattern, Shape, Symmetry
+from pulsewright.modulation.pattern_class import Family
+from pulsewright.modulation.waveform import PERIOD, Floats
+from pulsewright.optimize import newton
+
+# Multiples of 6, since the third derivative jumps every 60°. A flux map needs a kernel for each
+# point, and is known to far fewer digits than the coarse one keeps.
+_PIECES, _COARSE_PIECES = 1536, 384
+_OVERSAMPLING = 8  # the series end near harmonic 6000 or 1500, and leave out under 1e-10
+
+
+@lru_cache(maxsize=2048)
+def pair_kernel(inductances: Inductances, whole_turn: bool, coarse: bool) -> Floats:
+    """[piece, (K, Re S, Im S), power]: polynomials in the distance from the piece's start.
+
+    With `whole_turn` it holds even harmonics too, for patterns with no symmetry.
+    """
+    pieces = _COARSE_PIECES if coarse else _PIECES
+    samples, stride = pieces * _OVERSAMPLING, 3 if whole_turn else 6
+    n = np.arange(stride, samples // 2 - 1, stride)
+    y = inductances.admittance(n.astype(float)) * inductances.mean * (2 / np.pi)
+    series = np.zeros((3, samples // 2 + 1))
+    series[0, n + 1] = np.sum(abs(y[:, :, 0]) ** 2, axis=1) / (2 * (n + 1) ** 2)
+    series[0, n - 1] = np.sum(abs(y[:, :, 1]) ** 2, axis=1) / (2 * (n - 1) ** 2)
+    cross = np.sum(y[:, :, 0].conj() * y[:, :, 1], axis=1) / (n**2 - 1)
+    series[1, n], series[2, n] = cross.real, cross.imag
+
+    k = np.arange(series.shape[1])
+    value = np.fft.irfft(series)[:, ::_OVERSAMPLING] * samples / 2
+    slope = np.fft.irfft(1j * k * series)[:, ::_OVERSAMPLING] * samples / 2
+    h = PERIOD / pieces
+    chord = (np.roll(value, -1, axis=1) - value) / h
+    end_slope = np.roll(slope, -1, axis=1)
+    square = (3 * chord - 2 * slope - end_slope) / h
+    cube = (slope + end_slope - 2 * chord) / h**2
+    return np.ascontiguousarray(np.transpose([value, slope, square, cube], (2, 1, 0)))
+
+
+LONGEST_STEP = 0.25  # rad
+_CHUNK = 32  # jobs; fewer are not worth a thread's wake-up
+_thread_count: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+class Optimum(NamedTuple):
+    cost: float
+    pattern: Pattern
+
+
+Job = tuple[int, Pattern]  # an index into the goals, and a pattern
+
+
+def descend(
+    family: Family, goals: Sequence[Goal], jobs: Sequence[Job], longest_step: float = LONGEST_STEP
+) -> list[Optimum | None]:
+    """The local optimum from each start, or None where it breaks a constraint.
+
+    A short `longest_step`, in rad, takes more steps, but keeps to the valley that it starts in.
+    No job depends on another, so the result is the same for any number of workers.
+    """
+    x, results = _run(family, goals, jobs, longest_step)
+    return [
+        Optimum(max(cost, 0.0), Pattern(start.shape, tuple(angles[: len(start.angles)])))
+        if error < newton.FEASIBLE
+        else None
+        for (_, start), angles, (cost, error) in zip(
+            jobs, x.tolist(), results.tolist(), strict=True
+        )
+    ]
+
+
+def score(family: Family, goals: Sequence[Goal], jobs: Sequence[Job]) -> Floats:
+    """For each pattern as it stands: its cost, and by how much it misses a constraint."""
+    return np.maximum(_run(family, goals, jobs, longest_step=0.0)[1], 0.0)
+
+
+def warm_up() -> None:
+    """Compiles the optimiser, or loads it from the cache."""
+    family = Family(Symmetry.QUARTER, 0, 0, 0.0)
+    score(family, [Goal((fundamental(1.0),))], [(0, Pattern(Shape(family.symmetry, 1, ()), ()))])
+
+
+@contextmanager
+def using_threads(count: int | None) -> Iterator[None]:
+    """None stands for all the cores that this process may use."""
+    token = _thread_count.set(count)
+    try:
+        yield
+    finally:
+        _thread_count.reset(token)
+
+
+def _worker_count() -> int:
+    if count := _thread_count.get():
+        return count
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _run(
+    family: Family, goals: Sequence[Goal], jobs: Sequence[Job], longest_step: float
+) -> tuple[Floats, Floats]:
+    results = np.zeros((len(jobs), 2))
+    if not jobs:
+        return np.zeros((0, 0)), results
+    rotors = {rotor: i for i, rotor in enumerate({goal.inductances: 0 for goal in goals})}
+    rotor_of = [rotors[goal.inductances] for goal in goals]
+    shapes = {id(start.shape): start.shape for _, start in jobs}
+    packed = [_packed(family, shape) for shape in shapes.values()]
+    heads = {
+        key: (i, len(shape.steps), len(edges), len(walls), goals[0].terms_for(family.size(shape)))
+        for i, ((key, shape), (edges, walls)) in enumerate(zip(shapes.items(), packed, strict=True))
+    }
+    width = max(head[1] for head in heads.values()) + 1
+    padding = (0.0,) * width
+    x = np.array([(start.angles + padding)[:width] for _, start in jobs])
+    table = np.array(
+        [(goal, rotor_of[goal], *heads[id(start.shape)]) for goal, start in jobs], dtype=np.int64
+    )
+    whole_turn = family.symmetry is Symmetry.NONE
+    shared = (
+        _stacked([edges for edges, _ in packed]),
+        _stacked([pair_kernel(rotor, whole_turn, goals[0].mapped) for rotor in rotors]),
+        np.array([goal.settings for goal in goals]),
+        np.array([goal.terms for goal in goals], dtype=float),
+        _stacked([walls for _, walls in packed]),
+    )
+
+    def run(part: slice) -> None:
+        newton.descend_all(x[part], table[part], *shared, longest_step, results[part])
+
+    workers = _worker_count()
+    if workers == 1 or not longest_step or len(jobs) < 2 * _CHUNK:
+        run(slice(None))
+    else:
+        size = max(_CHUNK, len(jobs) // (8 * workers))
+        parts = [slice(first, first + size) for first in range(0, len(jobs), size)]
+        list(_threads(workers, os.getpid()).map(run, parts))
+    return x, results
+
+
+@lru_cache(maxsize=1 << 14)
+def _packed(family: Family, shape: Shape) -> tuple[Floats, Floats]:
+    """The `edges` and `walls` of `newton.py`."""
+    # Its sums are for half a period. Over a whole one, each edge counts half.
+    unit = family.top_level * family.period / math.pi
+    edges = [(e.half_turns * math.pi, e.sign, e.column, e.step / unit) for e in shape.base_edges]
+    margin = newton.FEASIBLE if family.gap else 0.0
+    walls = [(i, j, distance + margin) for i, j, distance in family.walls(shape)]
+    return np.array(edges, dtype=float).reshape(-1, 4), np.array(walls, dtype=float).reshape(-1, 3)
+
+
+def _stacked(arrays: list[Floats]) -> Floats:
+    """Padded with zeros to the longest."""
+    if len(arrays) == 1:
+        return arrays[0][None]
+    stack = np.zeros((len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]))
+    for rows, array in zip(stack, arrays, strict=True):
+        rows[: len(array)] = array
+    return stack
+
+
+@cache
+def _threads(workers: int, process: int) -> ThreadPoolExecutor:
+    """One pool for each process: threads do not survive a fork."""
+    return ThreadPoolExecutor(workers)

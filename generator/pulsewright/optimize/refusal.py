@@ -1,0 +1,385 @@
+"""Words the refusal of a mode that has no pattern somewhere, and what would help.
+
+Finds where in its ranges a mode cannot be tabulated, and the widest ranges that avoid that.
+
+Narrows a mode until it can be tabulated: to find its highest m, or to advise in a refusal.
+
+A range is never named on the evidence of a grid alone. Its table is made first.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsewright.errors import NoSolutionError, OutsideMapError
+from pulsewright.methods.objective import Term
+from pulsewright.methods.problem import Problem
+from pulsewright.modulation.pattern import Pattern
+from pulsewright.optimize.domain import Domain, Point
+from pulsewright.optimize.grid_search import Survey
+from pulsewright.optimize.local import descend
+from pulsewright.optimize.search import optima_at
+from pulsewright.spec.mode import Mode
+from pulsewright.spec.spec import Spec
+from pulsewright.tables.design import Tabulated
+from pulsewright.units import M_ONE, degrees_of
+
+Span = tuple[float, float]
+
+_LIMIT_WEIGHT = 0.04  # brings a squared harmonic to the size of cost that the optimiser expects
+_RIPPLE_WEIGHT = 1e-6  # of WTHD0², only to keep the optimum unique
+
+
+class _Nearest(NamedTuple):
+    """How near a pattern comes to one harmonic's limit."""
+
+    ratio: float  # to the limit
+    order: int
+    limit_percent: float
+
+
+def no_pattern(
+    problem: Problem,
+    mode: Mode,
+    stretches: Sequence[Span],
+    angle_deg: float | None,
+    ways: Sequence[str],
+) -> NoSolutionError:
+    """For stretches of m at one angle of the second axis. `ways` are the first remedies to name."""
+    m = sum(max(stretches, key=lambda stretch: stretch[1] - stretch[0])) / 2
+    least, most = problem.family.m_limits()
+    within_reach = least <= m <= most
+    cause = f"no pattern exists {stretches_in_words(stretches)}"
+    if problem.objective.axis == "load_angle":
+        cause += f" with a load angle of {angle_deg:.1f}°"
+    if m < least:
+        cause += f", since the minimum edge spacing keeps m above {math.ceil(least * 1e4) / 1e4:g}"
+    elif m > most and problem.family.max_size < problem.family.cells:
+        size, cells = problem.family.max_size, problem.family.cells
+        cause += f", since {size} angles climb only {size} of the {cells} cells' levels"
+        ways = [*ways, "add angles"]
+    elif m > most:
+        cause += f", since the minimum edge spacing keeps m below {math.floor(most * 1e4) / 1e4:g}"
+    elif mode.limits_percent:
+        # The limits are missed by the most at a range's end, or in the middle of a gap within it.
+        places = [at for a, b in stretches for at in (a, (a + b) / 2, b) if least <= at <= most]
+        ms = dict.fromkeys(round(at, 4) for at in places)
+        cause += max(_binding_limit(problem, at) for at in ms)[1]
+    remedies = "; or ".join((*ways, *_remedies(problem, mode, within_reach)))
+    error = NoSolutionError(f"mode {mode.name!r}: m: {cause}. To go on, {remedies}")
+    error.mode, error.stretches, error.point = mode.name, tuple(stretches), (m, angle_deg)
+    return error
+
+
+def stretches_in_words(stretches: Sequence[Span]) -> str:
+    return " and ".join(
+        f"at m = {low:.4f}" if high - low < 1e-4 else f"for m from {low:.4f} to {high:.4f}"
+        for low, high in stretches
+    )
+
+
+def _remedies(problem: Problem, mode: Mode, within_reach: bool) -> Iterator[str]:
+    family = problem.family
+    if within_reach and mode.method == "she" and not mode.fill:
+        yield "set fill = true for the least residual there"
+    if within_reach and mode.limits_percent:
+        yield "raise limits_percent"
+    if within_reach and mode.method == "dc-link":
+        yield "add pulses"
+    if family.gap > 1e-3 or not within_reach:
+        yield (
+            "lower the top of f1_hz, min_pulse_ns or dead_time_ns, which keep edges "
+            f"{math.degrees(family.gap):.3g}° apart"
+        )
+    if family.edge_limit and within_reach:
+        yield (
+            f"shorten timer.period_ticks, since a leg gets {family.edge_limit} edges in "
+            f"{math.degrees(family.window):.3g}°"
+        )
+
+
+def _binding_limit(problem: Problem, m: float) -> tuple[float, str]:
+    """Names the limit that has to rise the least, if one alone can make way for a pattern.
+
+    Otherwise it names all that the pattern with the least squares of harmonics over limits misses.
+    Before the words it returns the largest ratio of such a harmonic to its limit.
+    """
+    fundamental, *limited = problem.terms(m, 0.0)
+    tightest = min(term.radius for term in limited)
+    if not tightest:  # at m = 0
+        return 0.0, ""
+    squares = tuple(
+        Term(term.order, weight=_LIMIT_WEIGHT * (tightest / term.radius) ** 2) for term in limited
+    )
+    objective = replace(
+        problem.objective, conditions=lambda *_: squares, ripple_weight=_RIPPLE_WEIGHT
+    )
+    relaxed = replace(problem, objective=objective)
+    starts = [optimum.pattern for optimum in optima_at(relaxed, m)]
+    if not starts:  # so the spacing is the cause, and no limit
+        return 0.0, ""
+
+    def nearest(pattern: Pattern, term: Term) -> _Nearest:
+        waveform = pattern.shape.waveform(pattern.angles, problem.family.top_level)
+        ratio = float(abs(waveform.harmonics(term.order)[0])) / term.radius
+        return _Nearest(ratio, term.order, 100 * term.radius / m)
+
+    alone = []
+    for term in limited:
+        terms = (Term(t.order, weight=_LIMIT_WEIGHT) if t is term else t for t in limited)
+        goal = relaxed.goal(m)._replace(terms=(fundamental, *terms))
+        optima = descend(problem.family, [goal], [(0, start) for start in starts])
+        alone += [nearest(optimum.pattern, term) for optimum in optima if optimum]
+    if alone:
+        missed, lead = [min(alone)], "with the other limits kept,"
+    else:
+        missed = sorted((nearest(starts[0], term) for term in limited), reverse=True)
+        missed, lead = [each for each in missed if each.ratio > 1], "no one limit is the cause, and"
+    figures = ", and ".join(
+        f"harmonic {order} at {math.ceil(ratio * limit * 100) / 100:g} % against its limit of "
+        f"{limit:.6g} %"
+        for ratio, order, limit in missed
+    )
+    worst = max((each.ratio for each in missed), default=0.0)
+    return worst, f"; {lead} the nearest pattern at m = {m:.4f} has {figures}"
+
+
+DIGITS = 10_000  # a range of m is named in four decimals
+_MAP_PITCH_DEG = 0.25
+_MAP_COLUMNS = 9
+
+
+class Row(NamedTuple):
+    """The stretches of m that fail at one angle of the second axis, which is 0 if there is none."""
+
+    angle_deg: float
+    gaps: Sequence[Span]
+
+
+class Ranges(NamedTuple):
+    m: Span
+    angle_deg: Span | None  # None for all of the second axis
+
+
+class GapError(NoSolutionError):
+    """Parts of a mode's ranges cannot be tabulated. With no message, they have no pattern."""
+
+    def __init__(self, rows: Sequence[Row], message: str = "") -> None:
+        super().__init__(message)
+        self.rows = rows
+
+
+def pattern_gaps(survey: Survey, hole: Point) -> list[Row]:
+    """Where no pattern exists, on each row of the survey and on that of a point that has none.
+
+    Each gap runs from the last integer m that has a pattern to the next one.
+    """
+    missing = {y: m for m, y in (*survey.gaps(), hole)}
+
+    def row(y: int) -> Row:
+        holes = survey.holes((missing[y], y)) if y in missing else []
+        return Row(degrees_of(y), [((a - 1) / M_ONE, (b + 1) / M_ONE) for a, b in holes])
+
+    return [row(y) for y in sorted({*survey.rows, *missing})]
+
+
+def to_the_limits(problem: Problem, mode: Mode, gaps: Sequence[Span]) -> list[Span]:
+    """Extends gaps that lie beyond the reach of the edge spacing to where that reach ends.
+
+    A table bridges a little of such a gap with its tolerance for m, but no pattern exists there.
+    """
+    (least, most), (first, last) = problem.family.m_limits(), mode.m
+    wider = []
+    for low, high in gaps:
+        if max(low, first) < least:
+            low, high = first, max(high, least)
+        if min(high, last) > most:
+            low, high = min(low, most), last
+        wider.append((max(low, first), min(high, last)))
+    return sorted(set(wider))
+
+
+def map_gaps(domain: Domain, m: float, angle_deg: float) -> list[Row]:
+    """Where the mode's ranges leave the flux map, given one point that lies outside it."""
+    first, last = domain.mode.m
+    low, high = domain.mode.theta_u_deg or (0.0, 360.0)
+    count = math.ceil((high - low) / _MAP_PITCH_DEG) + 1
+    m, angle_deg = min(max(m, first), last), min(max(angle_deg, low), high)
+    ms = sorted({*np.linspace(first, last, _MAP_COLUMNS).tolist(), m})
+    has_rotor = domain.problem.objective.has_rotor
+
+    def row(angle: float) -> Row:
+        def holds(at: float) -> bool:
+            return (at, angle) != (m, angle_deg) and has_rotor(at, math.radians(angle))
+
+        return Row(angle, list(_outside(ms, holds)))
+
+    return [row(angle) for angle in sorted({*np.linspace(low, high, count).tolist(), angle_deg})]
+
+
+def _outside(ms: Sequence[float], holds: Callable[[float], bool]) -> Iterator[Span]:
+    def edge(outside: float, inside: float) -> float:
+        while abs(outside - inside) > 1 / DIGITS:
+            middle = (outside + inside) / 2
+            outside, inside = (outside, middle) if holds(middle) else (middle, inside)
+        return outside
+
+    for held, group in groupby(range(len(ms)), key=lambda k: holds(ms[k])):
+        run = list(group)
+        if not held:
+            a, b = run[0], run[-1]
+            yield (
+                edge(ms[a], ms[a - 1]) if a else ms[a],
+                edge(ms[b], ms[b + 1]) if b + 1 < len(ms) else ms[b],
+            )
+
+
+def free_of(spans: Sequence[Span], gaps: Sequence[Span], margin: float) -> list[Span]:
+    """What is left of ranges of m, with each new end in four decimals and `margin` from a gap."""
+    for low, high in gaps:
+        below = math.floor((low - margin) * DIGITS) / DIGITS
+        above = math.ceil((high + margin) * DIGITS) / DIGITS
+        apart = [(a, b) for a, b in spans if b < below or above < a]
+        cut = [part for a, b in spans if (a, b) not in apart for part in ((a, below), (above, b))]
+        spans = sorted(apart + [(a, b) for a, b in cut if a < b])
+    return list(spans)
+
+
+def widest_ranges(m: Span, rows: Sequence[Row], margin: float) -> Ranges | None:
+    """The widest range of m that is free on all rows; failing that, the largest free rectangle."""
+    if free := free_of([m], [gap for row in rows for gap in row.gaps], margin):
+        return Ranges(max(free, key=_width), None)
+    if rows[-1].angle_deg - rows[0].angle_deg >= 360:  # a range may then pass through 0°
+        rows = [*(Row(angle - 360, gaps) for angle, gaps in rows[:-1]), *rows]
+    found = []
+    for start, first in enumerate(rows):
+        free = [m]
+        for last in rows[start:]:
+            if not (free := free_of(free, last.gaps, margin)):
+                break
+            low, high = math.ceil(first.angle_deg - 0.01), math.floor(last.angle_deg + 0.01)
+            if low < high:
+                widest = max(free, key=_width)
+                area = (_width(widest) + 1 / DIGITS) * (high - low)
+                found.append((area, low, Ranges(widest, (low, high))))
+    return max(found)[2] if found else None
+
+
+def _width(span: Span) -> float:
+    return span[1] - span[0]
+
+
+# How far in m to keep from the gaps, at each attempt. A branch grows steep towards its end, and a
+# gap may reach further between two rows than on either.
+_MARGINS = (0.0, 0.0002, 0.001, 0.004, 0.016, 0.05)
+_MAP_MARGIN = 0.002
+
+_Failure = GapError | OutsideMapError
+
+
+class Reach:
+    """`attempt` tabulates a mode over exactly its ranges."""
+
+    def __init__(self, spec: Spec, mode: Mode, attempt: Callable[[Spec, Mode], Tabulated]) -> None:
+        self._spec, self._attempt, self._problem = spec, attempt, Problem.of(spec, mode)
+        self._to_highest, self._mode = mode.stops_at_highest_m, mode
+        if self._to_highest:
+            top = math.floor(self._problem.family.m_limits()[1] * DIGITS) / DIGITS
+            self._mode = mode.up_to(max(top, mode.m[0]))
+        is_load_angle = self._problem.objective.axis == "load_angle"
+        self._angle_key = "load_angle_deg" if is_load_angle else "theta_u_deg"
+
+    def table(self) -> Tabulated:
+        """Raises `NoSolutionError` with ranges that work, if the mode's own do not."""
+        try:
+            return self._attempt(self._spec, self._mode)
+        except (GapError, OutsideMapError) as error:
+            failure = error
+        rows = self._rows(self._mode, failure)
+        if self._to_highest and (found := self._narrowed(failure, rows, self._from_the_bottom)):
+            return found[1]
+        found = self._narrowed(failure, rows, widest_ranges)
+        raise self._refusal(failure, rows, found[0] if found else None)
+
+    def _narrowed(
+        self,
+        failure: _Failure,
+        rows: Sequence[Row],
+        choose: Callable[[tuple[float, float], Sequence[Row], float], Ranges | None],
+    ) -> tuple[Ranges, Tabulated] | None:
+        mode, angles = self._mode, None
+        for margin in _MARGINS:
+            more = _MAP_MARGIN if isinstance(failure, OutsideMapError) else 0.0
+            ranges = choose(mode.m, rows, margin + more)
+            if ranges is None:
+                return None
+            mode, angles = mode.model_copy(update={"m": ranges.m}), ranges.angle_deg or angles
+            if angles:
+                mode = mode.model_copy(update={self._angle_key: angles})
+            try:
+                return Ranges(mode.m, angles), self._attempt(self._spec, mode)
+            except (GapError, OutsideMapError) as error:
+                failure, rows = error, self._rows(mode, error)
+            except NoSolutionError:
+                continue  # with a wider margin
+        return None
+
+    @staticmethod
+    def _from_the_bottom(
+        m: tuple[float, float], rows: Sequence[Row], margin: float
+    ) -> Ranges | None:
+        free = free_of([m], [gap for row in rows for gap in row.gaps], margin)
+        return Ranges(free[0], None) if free and free[0][0] == m[0] else None
+
+    def _rows(self, mode: Mode, failure: _Failure) -> list[Row]:
+        if isinstance(failure, GapError):
+            return [Row(a, to_the_limits(self._problem, mode, gaps)) for a, gaps in failure.rows]
+        m, angle_deg = failure.point or (0.0, 0.0)
+        return map_gaps(Domain.of(self._spec, mode), m, angle_deg or 0.0)
+
+    def _refusal(
+        self, failure: _Failure, rows: Sequence[Row], works: Ranges | None
+    ) -> NoSolutionError:
+        mode, ways = self._mode, self._ways(works)
+        angle, gaps = max(rows, key=lambda row: sum(b - a + 1 / DIGITS for a, b in row.gaps))
+        least, most = self._problem.family.m_limits()
+        error: NoSolutionError
+        if isinstance(failure, OutsideMapError):
+            error = OutsideMapError(
+                f"mode {mode.name!r}: θ_u = {angle:.1f}° at {mode.operating_hz:g} Hz lies outside "
+                f"the flux map {stretches_in_words(gaps)}. To go on, {'; or '.join(ways)}; or "
+                "change operating_f1_hz"
+            )
+            error.stretches, error.point = tuple(gaps), (sum(gaps[0]) / 2, angle)
+        elif str(failure) and least <= sum(gaps[0]) / 2 <= most:
+            error = NoSolutionError(
+                f"{failure}. To go on, {'; or '.join(ways)}; or raise tables.max_m_error or "
+                "max_loss_percent"
+            )
+        else:
+            has_axis = self._problem.objective.axis is not None
+            error = no_pattern(self._problem, mode, gaps, angle if has_axis else None, ways)
+        error.mode = mode.name
+        if works:
+            error.working_m, error.working_angle_deg = works
+        return error
+
+    def _ways(self, works: Ranges | None) -> list[str]:
+        if works is None:
+            has_range = self._problem.objective.axis in ("load_angle", "theta_u")
+            keys = f"m and {self._angle_key}" if has_range else "m"
+            return [f"move {keys}, since no part of the range was found to generate"]
+        (low, high), angles = works
+        way = f"set m = [{low:.10g}, {high:.10g}]"
+        if angles:
+            return [f"{way} and {self._angle_key} = [{angles[0]:g}, {angles[1]:g}], which generate"]
+        ways = [f"{way}, which generates"]
+        if self._mode.method == "opp" and high < self._mode.m[1]:
+            ways.append(
+                f'write m = [{low:.10g}, "max"], which stops at the highest m that it reaches'
+            )
+        return ways

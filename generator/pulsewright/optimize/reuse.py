@@ -1,0 +1,141 @@
+"""What a mode's table depends on. While that is unchanged, a stored table is reused.
+
+Keeps a table's stated accuracy true, since a tables file can be edited or badly merged.
+
+Keeps solved modes until their folder is written, so that an interrupted run loses none.
+
+They lie in the user's cache, since the output folder must stay as it was. A cache that is damaged,
+or cannot be written, only costs time.
+"""
+
+import hashlib
+import json
+from contextlib import suppress
+from dataclasses import replace
+from enum import Enum, auto
+from pathlib import Path
+from typing import NamedTuple
+
+from pulsewright.io.cache import cache_folder, read_cached, write_cached
+from pulsewright.spec.mode import Mode
+from pulsewright.spec.spec import Spec, dump_files
+from pulsewright.tables.design import Accuracy, ModeTable, resolved
+from pulsewright.tables.file import check_table, dump_table, parse_table
+from pulsewright.tables.inspection import Inspection, Measured
+from pulsewright.version import __version__
+
+_NO_INPUTS = {"name", "f1_hz", "operating_f1_hz", "file"}
+
+
+def table_inputs(spec: Spec, mode: Mode) -> str:
+    """Names and targets never count; speed, voltage and period only where they move angles."""
+    ignored = _NO_INPUTS | (set() if mode.method == "opp" and spec.machine else {"theta_u_deg"})
+    inputs: dict[str, object] = {
+        "mode": mode.model_dump(mode="json", exclude=ignored, exclude_defaults=True),
+        "cells": spec.inverter.cells,
+        "gap": f"{spec.gap_rad(mode):.9g}",
+        "tolerances": [
+            spec.tables.max_m_error,
+            spec.tables.max_loss_percent,
+            spec.tables.harmonic_error(mode),
+        ],
+        "reach": spec.hysteresis.m,
+    }
+    files = dump_files(spec.files) if mode.method in ("opp", "table") else {}
+    if spec.machine and mode.method == "opp":
+        if spec.flux_map:
+            point = [spec.inverter.unit_v, spec.machine.r_s_ohm, mode.operating_hz]
+            inputs["machine"] = [files["flux_map"], point]
+        else:
+            inputs["machine"] = spec.machine.inductances
+    if mode.method == "dc-link":
+        inputs["dc_harmonics"] = spec.dc_harmonics_of(mode)
+    if mode.method == "table":
+        inputs["angles"] = files["angles"][mode.name]
+    if limit := spec.timer.edge_limit:
+        turns = mode.f1_hz[1] * spec.timer.edge_window_ticks / spec.timer.clock_hz
+        inputs["timer"] = [limit, f"{turns:.9g}"]
+    return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:16]
+
+
+_FRESH_SEARCHES = 4
+
+
+class Origin(Enum):
+    """Where a table comes from, which decides how much of its accuracy is taken on trust."""
+
+    SOLVED = auto()  # in this run
+    AS_WRITTEN = auto()  # a tables file that is as `generate` left it
+    UNKNOWN = auto()  # any other tables file
+
+
+class Confirmed(NamedTuple):
+    entry: ModeTable  # with an accuracy that is no better than the measured one
+    faults: list[str]  # a warning for each tolerance that the table misses
+
+
+def confirmed(spec: Spec, mode: Mode, entry: ModeTable, origin: Origin) -> Confirmed:
+    """Measures a table at every knot and cell.
+
+    Distortion takes the optimiser, which is slow to load. So it is left out for a table that has
+    not changed since it was found to be within its tolerance.
+    """
+    inspection, stated, limits = Inspection(spec, mode, entry.table), entry.accuracy, spec.tables
+    fundamental, *measured = inspection.harmonics()
+    m_error = _worse(stated.m_error, round(fundamental.value, 6), limits.max_m_error)
+    percent = stated.loss_percent
+    doubtful = origin is not Origin.AS_WRITTEN or percent > limits.max_loss_percent
+    if doubtful and mode.method != "six-step":
+        measured.append(distortion := _distortion(inspection, origin))
+        percent = _worse(percent, round(distortion.value, 3), limits.max_loss_percent)
+    faults = [
+        f"mode {mode.name!r}: its table misses a tolerance: {each.fault}. Restore the tables "
+        "file, or delete it to solve again"
+        for each in (fundamental, *measured)
+        if not each.passed
+    ]
+    return Confirmed(replace(entry, accuracy=Accuracy(stated.points, m_error, percent)), faults)
+
+
+def _distortion(inspection: Inspection, origin: Origin) -> Measured:
+    from pulsewright.optimize.excess_distortion import (
+        affordable_searches,
+        against_local_optimum,
+        at_zone_middles,
+    )
+
+    local = against_local_optimum(inspection)
+    searches = affordable_searches(inspection, _FRESH_SEARCHES)
+    if origin is Origin.SOLVED or not searches:
+        return local
+    # A whole sheet on a poor branch is a local optimum everywhere.
+    return max(local, at_zone_middles(inspection, searches))
+
+
+def _worse(stated: float, measured: float, tolerance: float) -> float:
+    """A stated figure beyond the tolerance records an edit, which may since have been undone."""
+    return measured if stated > tolerance else max(stated, measured)
+
+
+def recall(key: str, spec: Spec, mode: Mode) -> ModeTable | None:
+    if (stored := read_cached(_path(key))) is None:
+        return None
+    try:
+        entry = parse_table(json.loads(stored))
+        check_table(entry.table, spec, resolved(mode, entry.table))
+    except (ValueError, KeyError, TypeError, IndexError):
+        return None
+    return entry
+
+
+def remember(entry: ModeTable) -> None:
+    write_cached(_path(entry.inputs), json.dumps(dump_table(entry)).encode())
+
+
+def forget(key: str) -> None:
+    with suppress(OSError):
+        _path(key).unlink()
+
+
+def _path(key: str) -> Path:
+    return cache_folder("unfinished") / f"{__version__}-{key}.table"

@@ -1,0 +1,286 @@
+"""From a mode to its table.
+
+Joins tables of neighbouring ranges of m into one.
+
+Measures a table against the best known pattern, at random points and where `verify` will.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pulsewright.errors import NoSolutionError
+from pulsewright.methods.problem import M_AT_REST, Problem, six_step
+from pulsewright.methods.table import given_branches
+from pulsewright.modulation.pattern import Symmetry
+from pulsewright.optimize.assembly import Assembly, Plan
+from pulsewright.optimize.domain import KNOT_RAD, Branch, Domain, Point
+from pulsewright.optimize.fitting import Budget, pattern_at
+from pulsewright.optimize.grid_search import Survey
+from pulsewright.optimize.progress import reached
+from pulsewright.optimize.refusal import GapError, Reach, pattern_gaps
+from pulsewright.optimize.search import unfolded
+from pulsewright.optimize.zoning import Band, Coverer, HoleError, Zoner, user_band
+from pulsewright.spec.mode import Mode
+from pulsewright.spec.spec import Spec
+from pulsewright.tables.design import Accuracy, Tabulated
+from pulsewright.tables.file import check_table
+from pulsewright.tables.reading import Probe, other_branches, probes_of
+from pulsewright.tables.table import Remarks, Sheet, Strip, Table, Zone
+from pulsewright.units import KNOT_TURN, M_SIX_STEP, m_to_int
+
+# Shares of the tolerances. The rest is left for what lies between probes, and for the rounding of
+# the command and of the timer's ticks.
+_M_ERROR_SHARE = 0.8
+_LOSS_SHARE = 0.85
+_ZONING_SHARE = 0.55
+_TIGHTENINGS = (1.0, 1.0, 1.0, 0.85, 0.85, 0.7, 0.7, 0.5)  # of the budget, at each attempt
+
+
+def tabulate(spec: Spec, mode: Mode) -> Tabulated:
+    """Raises `NoSolutionError` if patterns are missing, or the tolerances cannot be met.
+
+    The table of a mode that stops at its highest m ends there; see `tables.design.resolved`.
+    """
+    return Reach(spec, mode, _over_its_ranges).table()
+
+
+def _over_its_ranges(spec: Spec, mode: Mode) -> Tabulated:
+    domain = Domain.of(spec, mode)
+    if mode.method == "six-step":
+        table, accuracy = _six_step(domain)
+    elif mode.method == "table":
+        band = user_band(domain, given_branches(spec, mode, Problem.of(spec, mode).family))
+        table, accuracy = _within_tolerance(domain, lambda *_: Plan([band]))
+    elif mode.method == "opp" and mode.m[0] < M_AT_REST and (domain.axis or mode.symmetry != "qws"):
+        table, accuracy = _from_rest(domain)
+    else:
+        table, accuracy = _optimised(domain)
+    try:
+        check_table(table, spec, mode)
+    except ValueError as error:
+        raise NoSolutionError(f"{error}, once rounded to integers; narrow m") from None
+    return table, accuracy
+
+
+def _optimised(domain: Domain) -> Tabulated:
+    reached(0.0)
+    survey = Survey(domain)
+    reached(0.3)
+    try:
+        if gaps := survey.gaps():
+            raise HoleError(gaps[0])
+        table, accuracy = _chosen(survey)
+    except HoleError as hole:
+        if domain.problem.objective.stand_in:
+            return _filled(domain, survey.holes(hole.point)[0])
+        raise GapError(pattern_gaps(survey, hole.point)) from None
+    if domain.problem.family.edge_limit:
+        # This search only tells the user what the timer costs, so it may be a quicker one.
+        free = Survey(replace(domain, problem=domain.problem.without_timer()), work_share=0.25)
+        nodes = [(m, y) for m in survey.columns for y in survey.rows]
+        pairs = zip(survey.best(nodes), free.best(nodes), strict=True)
+        loss = max([0.0, *(domain.problem.loss(a.cost, b.cost) for a, b in pairs if a and b)])
+        table = replace(
+            table, remarks=replace(table.remarks, timer_loss_percent=round(100 * loss, 2))
+        )
+    return table, accuracy
+
+
+def _chosen(survey: Survey) -> Tabulated:
+    """Follows the optimum; where that is not wanted or not possible, other branches."""
+    domain, bands = survey.domain, list[Band]()
+
+    def along_the_optimum(loss: float, missed: Sequence[Point]) -> Plan:
+        bands[:] = Zoner(survey, loss).bands(bands, missed)
+        return Plan(bands, survey, optimal=True)
+
+    if domain.mode.choose == "distortion":
+        try:
+            return _within_tolerance(domain, along_the_optimum)
+        except NoSolutionError:
+            if not (domain.axis and domain.problem.objective.isolated):
+                raise
+    plan = Plan(bands or Coverer(survey).bands(), survey)
+    table, accuracy = _within_tolerance(domain, lambda *_: plan)
+    loss = audit(domain, table, {}, survey, 0)[0].loss_percent
+    return replace(table, remarks=Remarks(choice_loss_percent=loss)), accuracy
+
+
+def _within_tolerance(
+    domain: Domain, plan_for: Callable[[float, Sequence[Point]], Plan]
+) -> Tabulated:
+    """`plan_for` takes the excess distortion that its choice of branches may cause.
+
+    It also takes the points at which the last table failed, if only those need mending.
+    """
+    earlier, missed = None, list[Point]()
+    for attempt, share in enumerate(_TIGHTENINGS):
+        loss = share * domain.max_loss
+        if share != _TIGHTENINGS[attempt - 1]:
+            missed = []
+        plan = plan_for(_ZONING_SHARE * loss, missed)
+        survey, zoning = (plan.survey, _ZONING_SHARE * loss) if plan.optimal else (None, 0.0)
+        budget = Budget(_M_ERROR_SHARE * share * domain.max_m_error, _LOSS_SHARE * loss, zoning)
+        # Over one axis, borders lie on the crossings and seldom cost anything. The audit will tell.
+        judge = survey if domain.axis or attempt else None
+        assembly = Assembly(domain, plan, budget, judge)
+        if earlier and missed:
+            assembly.reuse_sheets_of(earlier, missed)
+        earlier, (table, branches) = assembly, assembly.table()
+        probes = [probe for probe in probes_of(table, domain.m_low, 0) if probe.in_zone]
+        accuracy, missed = audit(domain, table, branches, survey, attempt, probes)
+        if accuracy.m_error <= domain.max_m_error and not missed:
+            return table, accuracy
+        if survey:
+            survey.look_closer(missed)
+    raise NoSolutionError(
+        f"mode {domain.mode.name!r}: tables: the best table found has max_m_error = "
+        f"{accuracy.m_error} and max_loss_percent = {accuracy.loss_percent}; allow that much, or "
+        "narrow the mode"
+    )
+
+
+def _filled(domain: Domain, hole: tuple[int, int]) -> Tabulated:
+    """Joins the tables below and above a hole with one of the least residual."""
+    low, high = hole
+    stand_in = replace(domain, problem=domain.problem.least_residual(), m_low=low, m_high=high)
+    table, accuracy = _optimised(
+        replace(stand_in, mode=domain.mode.model_copy(update={"choose": "distortion"}))
+    )
+    parts = [(replace(table, remarks=replace(table.remarks, filled=(hole,))), accuracy)]
+    if domain.m_low < low:
+        parts.insert(0, _optimised(replace(domain, m_high=low - 1)))
+    if high < domain.m_high:
+        parts.append(_optimised(replace(domain, m_low=high + 1)))
+    return joined(parts)
+
+
+def _from_rest(domain: Domain) -> Tabulated:
+    top = min(m_to_int(M_AT_REST), domain.m_high)
+    low = replace(
+        domain, problem=domain.problem.at_rest(), axis=None, y_low=0, y_high=0, m_high=top
+    )
+    table, accuracy = _optimised(low)
+    parts = [(spelt_as(table, domain.problem.family.symmetry), accuracy)]
+    if top < domain.m_high:
+        parts.append(_optimised(replace(domain, m_low=top + 1)))
+    return joined(parts)
+
+
+def _six_step(domain: Domain) -> Tabulated:
+    family = domain.problem.family
+    shape, angles = six_step(family.cells, family.gap)
+    error = M_SIX_STEP - float(abs(shape.waveform(angles, family.top_level).harmonics(1)[0]))
+    if error > domain.max_m_error:
+        raise NoSolutionError(
+            f"mode {domain.mode.name!r}: with its steps {math.degrees(family.gap):.3g}° apart, "
+            f"six-step falls short of 4/π by {error:.5f}; raise tables.max_m_error to that, or "
+            "lower the top of f1_hz"
+        )
+    knot = tuple(round(angle / KNOT_RAD) for angle in angles)
+    sheet = Sheet(0, shape, (0, 0xFFFF), (0,), ((knot, knot),))
+    strip = Strip(0, 1, (Zone(domain.m_high, domain.m_high, 0),))
+    return Table(None, (sheet,), (strip,)), Accuracy(1, round(abs(error), 6), 0.0)
+
+
+def joined(parts: Sequence[Tabulated]) -> Tabulated:
+    """In the order of m. Only the last may have a second axis; the others are constant along it."""
+    last, sheets = parts[-1][0], list[Sheet]()
+    strips = [replace(strip, zones=()) for strip in last.strips]
+    for table, _ in parts:
+        for k, strip in enumerate(strips):
+            own = table.strips[k if table is last else 0].zones
+            zones = tuple(zone._replace(sheet=zone.sheet + len(sheets)) for zone in own)
+            strips[k] = replace(strip, zones=strip.zones + zones)
+        added = [replace(sheet, branch=sheet.branch + len(sheets)) for sheet in table.sheets]
+        if last.axis and table is not last:
+            ends = (last.y_low, last.y_high)
+            added = [replace(sheet, y_knots=ends, angles=sheet.angles * 2) for sheet in added]
+        sheets += added
+    remarks = Remarks(
+        tuple(stretch for table, _ in parts for stretch in table.remarks.filled),
+        max(table.remarks.timer_loss_percent for table, _ in parts),
+        max(table.remarks.choice_loss_percent for table, _ in parts),
+    )
+    accuracy = Accuracy(
+        sum(a.points for _, a in parts),
+        max(a.m_error for _, a in parts),
+        max(a.loss_percent for _, a in parts),
+    )
+    return Table(last.axis, tuple(sheets), tuple(strips), remarks), accuracy
+
+
+def spelt_as(table: Table, symmetry: Symmetry) -> Table:
+    """A quarter-wave table with the same edges, written with less symmetry."""
+
+    def respell(sheet: Sheet) -> Sheet:
+        rows = [
+            [unfolded(sheet.shape, knot, symmetry, KNOT_TURN // 2) for knot in row]
+            for row in sheet.angles
+        ]
+        angles = tuple(tuple(tuple(map(round, knot.angles)) for knot in row) for row in rows)
+        return replace(sheet, shape=rows[0][0].shape, angles=angles)
+
+    if symmetry is Symmetry.QUARTER:
+        return table
+    return replace(table, sheets=tuple(map(respell, table.sheets)))
+
+
+_POINTS = (300, 1200)  # for one axis and for two
+_AT_EACH_BORDER = 3
+
+
+def audit(
+    domain: Domain,
+    table: Table,
+    branches: Mapping[int, Branch],
+    survey: Survey | None,
+    seed: int,
+    probes: Sequence[Probe] = (),
+) -> tuple[Accuracy, list[Point]]:
+    """Also returns the points with too much distortion.
+
+    With no survey, each point is measured against the branch that plays there. `probes` are
+    measured beside the random points.
+    """
+    rng = np.random.default_rng(seed)
+    count = _POINTS[table.axis is not None]
+    ms = rng.integers(domain.m_low, domain.m_high + 1, count).tolist()
+    ys = rng.integers(domain.y_low, domain.y_high + 1, count).tolist()
+    points: list[Point] = list(zip(ms, ys, strict=True))
+    for strip in table.strips:
+        for y in rng.integers(strip.y_low, strip.y_high, _AT_EACH_BORDER).tolist():
+            borders = [m for m in strip.borders_at(y) if m < domain.m_high]
+            points += [(m + beyond, y) for m in borders for beyond in (0, 1)]
+    points = list(dict.fromkeys([*points, *((probe.m, probe.y) for probe in probes)]))
+    sheets = [table.sheet_at(*point) for point in points]
+    patterns = list(map(pattern_at, sheets, points))
+    costs, misses = domain.rate(points, patterns).T
+    if survey:
+        _offer_own_branches(survey, table, probes)
+        bests = survey.best(points)
+    else:
+        bests = [
+            branches[sheet.branch].nearest([point], [pattern])[0]
+            for sheet, point, pattern in zip(sheets, points, patterns, strict=True)
+        ]
+    pairs = zip(costs, bests, strict=True)
+    losses = [domain.problem.loss(cost, best.cost) if best else 0.0 for cost, best in pairs]
+    worst_loss = round(100 * max(0.0, *losses), 3)
+    missed = [point for point, loss in zip(points, losses, strict=True) if loss > domain.max_loss]
+    return Accuracy(len(points), round(float(misses.max()), 6), worst_loss), missed
+
+
+def _offer_own_branches(survey: Survey, table: Table, probes: Sequence[Probe]) -> None:
+    """The table may hold a branch where none of the survey's nodes leads to it."""
+    starts = [
+        ((probe.m, probe.y), pattern_at(table.sheets[index], (probe.m, probe.y)))
+        for probe in probes
+        for index in (probe.sheet, *other_branches(table, probe))
+    ]
+    survey.best([point for point, _ in starts])
+    for (point, _), optimum in zip(starts, survey.domain.polish(starts), strict=True):
+        survey.offer(point, optimum)

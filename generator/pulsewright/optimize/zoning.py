@@ -1,0 +1,348 @@
+"""Decides which branch plays where.
+
+Along one row of y, branches take over from each other where their costs cross. A strip carries
+that order upwards, with straight borders, for as long as it stays close enough to the optimum.
+
+Covers a range with as few branches as it can, where `zoning` would follow the optimum.
+
+That is what `choose = "widest"` asks for. It also serves equations over two axes whose best
+solution ends along a slanted line: there the distortion jumps, and no table can follow it.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, groupby, pairwise
+from typing import NamedTuple
+
+from pulsewright.errors import NoSolutionError
+from pulsewright.methods.table import GivenBranch
+from pulsewright.optimize.domain import Branch, Domain, Point, UserBranch
+from pulsewright.optimize.grid_search import Survey
+from pulsewright.optimize.progress import reached
+from pulsewright.tables.table import border_at
+from pulsewright.units import M_ONE
+
+_LOOK_AHEAD = 32  # a strip takes its order from just inside: mirror twins tie on θ_u = 90°
+_FIRST_HEIGHT = 2048
+_MOST_STRIPS = 1000
+_MOST_MENDINGS = 200
+_TIE, _ROW_SHARE = 0.05, 0.6  # of the allowed excess distortion
+_FIRST_STRIDE, _LONG_STRIDE = 16, 1024  # of m, in the search for a border
+ZONING_FLOOR_SHARE = 0.3  # of the allowance for rounding; the knots need the rest
+_SECTIONS = 6  # points in each round of the search for a border
+
+
+class HoleError(Exception):
+    """No pattern exists at a point."""
+
+    def __init__(self, point: Point) -> None:
+        self.point = point
+
+
+@dataclass(frozen=True)
+class Band:
+    """A strip before its sheets exist. `borders[i]` ends branch i, at y_low and at y_high."""
+
+    y_low: int
+    y_high: int
+    branches: tuple[Branch, ...]
+    borders: tuple[tuple[int, int], ...]
+
+    def borders_at(self, y: int) -> list[int]:
+        return [border_at(ends, self.y_low, self.y_high, y) for ends in self.borders]
+
+
+class Zoner:
+    def __init__(self, survey: Survey, allowed_loss: float) -> None:
+        self._survey, self._domain = survey, survey.domain
+        self._allowed = allowed_loss
+        self._recent: Sequence[Branch] = ()
+
+    def bands(self, earlier: Sequence[Band] = (), missed: Sequence[Point] = ()) -> list[Band]:
+        """Over two axes it keeps the `earlier` bands that hold where their table `missed`."""
+        domain, bands = self._domain, list[Band]()
+        if domain.axis is None:
+            branches, borders = self._row(0)
+            return [Band(0, 0, branches, tuple(zip(borders, borders, strict=True)))]
+        y, height = domain.y_low, _FIRST_HEIGHT
+        # Where a solution ends along a slanted line, strips would shrink without end.
+        most = 6 * len(self._survey.rows) if domain.problem.objective.isolated else _MOST_STRIPS
+        kept = {band.y_low: band for band in earlier if missed and self._survives(band, missed)}
+        while y < domain.y_high:
+            top = min((start for start in kept if start > y), default=domain.y_high)
+            band = kept.get(y) or self._tallest(y, min(y + _LOOK_AHEAD, top), top, height)
+            band = band or self._tallest(y, y, top, _LOOK_AHEAD)
+            if band is None or len(bands) == most:
+                raise NoSolutionError(
+                    f"mode {domain.mode.name!r}: no branch can be followed past "
+                    f"{y * 360 / 65536:.2f}°; narrow its ranges, or raise tables.max_loss_percent"
+                )
+            bands.append(band)
+            reached(0.3 + 0.5 * (band.y_high - domain.y_low) / (domain.y_high - domain.y_low))
+            self._recent = band.branches
+            y, height = band.y_high, max(band.y_high - y, _FIRST_HEIGHT // 4)
+        return bands
+
+    def _survives(self, band: Band, missed: Sequence[Point]) -> bool:
+        """Whether a band has none of the points, and holds at the m of each."""
+        return not any(band.y_low <= y <= band.y_high for _, y in missed) and all(
+            self._loss(band.branches[bisect_left(band.borders_at(y), m)], [(m, y)])[0]
+            <= self._allowed
+            for y in (band.y_low, band.y_high)
+            for m, _ in missed
+        )
+
+    def _tallest(self, y_low: int, y_order: int, y_top: int, height: int) -> Band | None:
+        branches, guesses = self._row(y_order)
+        bottom = guesses if y_order == y_low else self._borders(branches, guesses, y_low)
+        room = y_top - y_low
+        best, good, bad = None, 0, math.inf
+        while good < room and bad - good > max(good / 4, 1):
+            height = min(height, room)
+            guesses = best.borders_at(y_low + height) if best else bottom
+            top = self._borders(branches, guesses, y_low + height)
+            band = Band(y_low, y_low + height, branches, tuple(zip(bottom, top, strict=True)))
+            if self._holds(band):
+                best, good = band, height
+            else:
+                bad = height
+            height = 2 * good if bad == math.inf else int(good + bad) // 2
+        return best
+
+    def _holds(self, band: Band) -> bool:
+        height = band.y_high - band.y_low
+        between = [y for y in self._survey.rows if band.y_low < y < band.y_high]
+        for y in (band.y_high, band.y_low, *between):
+            if self._first_fault(band.branches, band.borders_at(y), y) is not None:
+                return False
+        # A straight border strays furthest from the true one between its ends.
+        return all(
+            self._first_fault(band.branches, band.borders_at(y), y, columns=False) is None
+            for y in (band.y_low + height * k // 6 for k in (3, 1, 5, 2, 4))
+        )
+
+    def _row(self, y: int) -> tuple[tuple[Branch, ...], list[int]]:
+        """The branches along a row, and the last m of each."""
+        owners: dict[int, Branch] = {}
+        columns = self._survey.columns
+        self._survey.best([(m, y) for m in columns])
+        # A row that only just holds would leave the strip that starts from it no room to grow.
+        share, branch = _ROW_SHARE if self._domain.axis else 1.0, None
+        for m in columns:
+            if branch is None or not self._is_good(branch, (m, y)):
+                branch = self._best_branch((m, y), list(owners.values()))
+            owners[m] = branch
+        for _ in range(_MOST_MENDINGS):
+            runs = [list(run) for _, run in groupby(sorted(owners), key=owners.__getitem__)]
+            branches = tuple(owners[run[0]] for run in runs)
+            borders = [
+                self._crossing(a, b, y, run[-1], run[0], following[0] - 1)
+                for (a, b), (run, following) in zip(pairwise(branches), pairwise(runs), strict=True)
+            ] + [self._domain.m_high]
+            fault = self._first_fault(branches, borders, y, share=share)
+            if fault is None:
+                return branches, borders
+            # If the branch owns that point already, a border went back past it. A copy pins it.
+            better = self._best_branch((fault, y), branches)
+            owners[fault] = (
+                better if owners.get(fault) is not better else self._new_branch((fault, y))
+            )
+        raise NoSolutionError(
+            f"mode {self._domain.mode.name!r}: its branches could not be put in order near m = "
+            f"{borders[0] / M_ONE:.4f}; raise tables.max_loss_percent, or narrow m"
+        )
+
+    def _best_branch(self, point: Point, others: Sequence[Branch]) -> Branch:
+        if optimum := self._survey.best([point])[0]:
+            for branch in dict.fromkeys((*others, *self._recent)):
+                if branch.holds(point, optimum) and self._is_good(branch, point):
+                    return branch
+        return self._new_branch(point)
+
+    def _is_good(self, branch: Branch, point: Point) -> bool:
+        """Whether it is so near the optimum that a change of branch is not worth making."""
+        return self._loss(branch, [point])[0] <= self._allowed / 2
+
+    def _new_branch(self, point: Point) -> Branch:
+        optimum = self._survey.best([point])[0]
+        if optimum is None:
+            raise HoleError(point)
+        return Branch(self._domain, point, optimum)
+
+    def _borders(self, branches: Sequence[Branch], guesses: Sequence[int], y: int) -> list[int]:
+        low, high = self._domain.m_low, self._domain.m_high
+        borders = [
+            self._crossing(a, b, y, min(max(guess, low), high), low, high)
+            for (a, b), guess in zip(pairwise(branches), guesses, strict=False)
+        ]
+        return [*accumulate(borders, max), high]
+
+    def _crossing(
+        self, left: Branch, right: Branch, y: int, guess: int, low: int, high: int
+    ) -> int:
+        """The last m near `guess`, within low … high, at which the left branch is the better.
+
+        Over two axes a straight border misses it anyway, so a near tie of the two will do.
+        """
+        leads: dict[int, float] = {}  # of the left branch, as a share of the distortion
+        tie = _TIE * self._allowed if self._domain.axis else -1.0
+
+        def left_wins(ms: Sequence[int]) -> list[bool]:
+            points = [(m, y) for m in ms]
+            costs = list(zip(left.cost(points), right.cost(points), strict=True))
+            for m, (a, b) in zip(ms, costs, strict=True):
+                if 0 < a + b < math.inf:
+                    leads[m] = (b - a) / (a + b)
+            return [a <= b and a < math.inf for a, b in costs]
+
+        upward = left_wins([guess])[0]
+        if abs(leads.get(guess, math.inf)) <= tie:
+            return guess
+        # Two branches may cross twice within a short way, so the first strides are short.
+        near, stride = guess, _FIRST_STRIDE
+        while True:
+            far = min(near + stride, high) if upward else max(near - stride, low)
+            if far == near:
+                return near
+            if left_wins([far])[0] != upward:
+                break
+            near, stride = far, min(4 * stride, stride + _LONG_STRIDE)
+        wins, loses = sorted((near, far))
+        while loses - wins > 1:
+            if tie > 0 and wins in leads and loses in leads:
+                m = wins + int((loses - wins) * leads[wins] / (leads[wins] - leads[loses]))
+                left_wins([m])
+                if abs(leads.get(m, math.inf)) <= tie:
+                    return m
+            ms = sorted({wins + (loses - wins) * k // _SECTIONS for k in range(1, _SECTIONS)})
+            for m, won in zip(ms, left_wins(ms), strict=True):
+                if not won:
+                    loses = m
+                    break
+                wins = m
+        return wins
+
+    def _first_fault(
+        self,
+        branches: Sequence[Branch],
+        borders: Sequence[int],
+        y: int,
+        columns: bool = True,
+        share: float = 1.0,
+    ) -> int | None:
+        """An m on this row whose branch is missing, or uses over `share` of the allowed excess."""
+        first = self._domain.m_low
+        for branch, last in zip(branches, borders, strict=True):
+            inner = [m for m in self._survey.columns if first < m < last] if columns else []
+            ms = [first, last, *inner] if first <= last else []
+            for m, loss in zip(ms, self._loss(branch, [(m, y) for m in ms]), strict=True):
+                if loss > share * self._allowed:
+                    return m
+            first = last + 1
+        return None
+
+    def _loss(self, branch: Branch, points: Sequence[Point]) -> list[float]:
+        self._survey.best(points)
+        own = branch.at(points)
+        for point, optimum in zip(points, own, strict=True):
+            self._survey.offer(point, optimum)
+        return [
+            self._domain.problem.loss(optimum.cost, best.cost, ZONING_FLOOR_SHARE)
+            if optimum and best
+            else math.inf
+            for optimum, best in zip(own, self._survey.best(points), strict=True)
+        ]
+
+
+_LEAST_HEIGHT = 32
+_REMEMBERED = 40  # branches; an older one is seldom met again, and is then followed anew
+_WIDE_ENOUGH = 0.3  # of the widest stretch; among these, distortion decides over two axes
+
+
+class _Stretch(NamedTuple):
+    branch: Branch
+    first: int  # indices into the columns
+    last: int
+    width: int
+    excess: float  # the mean of its cost over the best
+
+
+class Coverer:
+    def __init__(self, survey: Survey) -> None:
+        self._survey, self._domain = survey, survey.domain
+        self._branches: list[Branch] = []
+
+    def bands(self) -> list[Band]:
+        rows = self._survey.rows
+        return [band for a, b in list(pairwise(rows)) or [(0, 0)] for band in self._bands(a, b)]
+
+    def _bands(self, low: int, high: int) -> list[Band]:
+        try:
+            zones = self._cover(self._survey.columns, sorted({low, (low + high) // 2, high}))
+        except HoleError as hole:
+            if high - low <= _LEAST_HEIGHT or not self._survey.best([hole.point])[0]:
+                raise
+            return self._bands(low, (low + high) // 2) + self._bands((low + high) // 2, high)
+        merged = [list(run)[-1] for _, run in groupby(zones, key=lambda zone: zone[0])]
+        return [Band(low, high, tuple(b for b, _ in merged), tuple((m, m) for _, m in merged))]
+
+    def _cover(self, columns: Sequence[int], rows: list[int]) -> list[tuple[Branch, int]]:
+        """Branches from the first column to the last, each with its last m."""
+        stretches = self._stretches(columns, rows)
+        widest = max((stretch.width for stretch in stretches), default=0)
+        if widest == 0 and len(columns) > 1:
+            if columns[-1] - columns[0] == len(columns) - 1:
+                return [zone for m in columns for zone in self._cover([m], rows)]
+            for m in columns:
+                self._cover([m], rows)  # names a hole before any more work
+            return self._cover(
+                sorted({*columns, *((a + b) // 2 for a, b in pairwise(columns))}), rows
+            )
+        if not stretches:
+            lacking = [y for y in rows if not self._survey.best([(columns[0], y)])[0]]
+            raise HoleError((columns[0], (lacking or rows)[0]))
+        enough = widest * (_WIDE_ENOUGH if len(rows) > 1 else 1)
+        chosen = min((s for s in stretches if s.width >= enough), key=lambda s: s.excess)
+        below = self._cover(columns[: chosen.first + 1], rows) if chosen.first else []
+        above = self._cover(columns[chosen.last :], rows) if chosen.last < len(columns) - 1 else []
+        return [*below, (chosen.branch, columns[chosen.last]), *above]
+
+    def _stretches(self, columns: Sequence[int], rows: list[int]) -> list[_Stretch]:
+        # Finding that a branch does not reach a point is slow, so only those on this row are tried.
+        candidates: dict[Branch, None] = {}
+        for m in columns:
+            point = (m, rows[0])
+            for optimum in self._survey.optima_near(point):
+                known = dict.fromkeys([*candidates, *self._branches[-_REMEMBERED:]])
+                branch = next((each for each in known if each.holds(point, optimum)), None)
+                if branch is None:
+                    self._branches.append(branch := Branch(self._domain, point, optimum))
+                candidates[branch] = None
+        points = [(m, y) for m in columns for y in rows]
+        best = [o.cost if o else math.inf for o in self._survey.best(points)]
+        stretches = []
+        for branch in candidates:
+            ratios = [
+                a / (b + 1e-30) if a < math.inf else a
+                for a, b in zip(branch.cost(points), best, strict=True)
+            ]
+            worst = [max(ratios[k : k + len(rows)]) for k in range(0, len(points), len(rows))]
+            for exists, run in groupby(enumerate(worst), key=lambda entry: entry[1] < math.inf):
+                indices, own = zip(*run, strict=True)
+                if exists:
+                    first, last = indices[0], indices[-1]
+                    width = columns[last] - columns[first]
+                    stretches.append(_Stretch(branch, first, last, width, sum(own) / len(own)))
+        return stretches
+
+
+def user_band(domain: Domain, given: Sequence[GivenBranch]) -> Band:
+    branches, borders = [], [domain.m_low - 1]
+    for branch in given:
+        last = math.floor(min(branch.m_high * M_ONE, domain.m_high))
+        if last > borders[-1]:
+            branches.append(UserBranch(domain, branch))
+            borders.append(last)
+    return Band(0, 0, tuple(branches), tuple((m, m) for m in borders[1:]))

@@ -1,1 +1,0 @@
-"""The one model of machine, inverter and DC link, which `compare` and `simulate` share."""

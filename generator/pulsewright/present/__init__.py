@@ -1,0 +1,1 @@
+"""Lays out results as a report, pictures and text. It computes no physics."""

@@ -1,0 +1,184 @@
+"""report.html: one file, made from a design alone.
+
+The page's tables: a row of words for each mode.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from pulsewright.io.text import printable
+from pulsewright.present import svg
+from pulsewright.present.findings import Margin, drive_findings, mode_findings, timer_margin
+from pulsewright.present.mode_charts import pictured
+from pulsewright.present.svg import number
+from pulsewright.present.table_charts import COLOURS, bode_charts, hertz, range_chart, territories
+from pulsewright.spec.mode import Mode
+from pulsewright.studies.distortion import Distortion
+from pulsewright.tables.design import Design
+from pulsewright.targets.c.layout import Layout
+from pulsewright.targets.render import render, stamp
+from pulsewright.targets.vhdl.config import Config
+from pulsewright.targets.vhdl.syntax import Ports
+from pulsewright.units import M_LINEAR
+
+
+def emit_report(design: Design) -> dict[str, str]:
+    spec, owned = design.spec, territories(design.spec)
+    modes = range(len(spec.mode))
+    pictures = [pictured(design, index) for index in modes]
+    margins = [timer_margin(design, index) for index in modes]
+    distortions = [picture.distortion for picture in pictures]
+    findings = list(drive_findings(design))
+    for k in modes:
+        findings += mode_findings(design, k, bool(owned[k]), margins[k], distortions[k])
+    network = spec.dc_link.network if spec.dc_link else None
+    text = render(
+        "report/page.html.j2",
+        design=design,
+        spec=spec,
+        n=spec.name,
+        stamp=stamp(design),
+        spec_file=printable(design.spec_file),
+        machine=machine_words(design),
+        methods=[method_words(design, mode) for mode in spec.mode],
+        alerts=[finding for finding in findings if finding.needs_attention],
+        notes=[finding for finding in findings if not finding.needs_attention],
+        range_rows=range_rows(design, distortions),
+        timer_rows=timer_rows(design, margins),
+        table_rows=table_rows(design),
+        ranges=range_chart(spec, owned) if len(modes) > 1 else None,
+        pictures=pictures,
+        network=network,
+        bode=bode_charts(spec, network) if network else [],
+        colours=COLOURS,
+        svg=svg,
+        number=svg.number,
+        hertz=hertz,
+        duration=partial(duration, design),
+        **_targets(design),
+    )
+    return {"report.html": text}
+
+
+def _targets(design: Design) -> dict[str, Any]:
+    spec, values = design.spec, dict[str, Any]()
+    if "c" in spec.chosen_targets:
+        values |= {
+            "c_bytes": Layout(design).size,
+            "port": (spec.timer.port or "").replace("-", "_"),
+        }
+    if "vhdl" in spec.chosen_targets:
+        values |= {"ports": Ports(design).top, "latency": Config(design).latency}
+    return values
+
+
+_METHODS = {
+    "svpwm": "SVPWM",
+    "six-step": "Six-step",
+    "opp": "Optimized pulse pattern",
+    "she": "Harmonic elimination",
+    "shm": "Harmonic mitigation",
+    "dc-link": "DC-link pattern",
+}
+_NOTHING = "–"
+
+
+class Row(NamedTuple):
+    mode: int
+    cells: dict[str, str]  # by the column's heading
+    over: tuple[str, ...] = ()  # the columns that break their limits
+
+
+def duration(design: Design, ticks: int) -> str:
+    return f"{number(ticks / design.spec.timer.clock_hz * 1e6, 4)} µs"
+
+
+def method_words(design: Design, mode: Mode) -> str:
+    if mode.method == "table":
+        return f"Your own angles, from {printable(mode.file or '')}"
+    if mode.method == "carrier":
+        carriers = f" on {mode.chosen_carriers.upper()} carriers" if design.cells else ""
+        return f"Carrier, {mode.chosen_reference} reference{carriers}"
+    parts = [_METHODS[mode.method]]
+    if mode.is_optimised:
+        angles = design.spec.size_of(mode)
+        parts.append(f"{mode.pulses} pulses" if mode.pulses else counted(angles, "angle"))
+        parts += [mode.symmetry] * (mode.method != "dc-link")
+    if harmonics := design.spec.harmonics_of(mode):
+        parts.append("harmonics " + ", ".join(map(str, harmonics)))
+    return ", ".join(parts)
+
+
+def machine_words(design: Design) -> str:
+    machine = design.spec.machine
+    if machine is None:
+        return "none given"
+    if machine.flux_map is not None:
+        return f"flux map {printable(machine.flux_map)}"
+    rotor = machine.inductances
+    return f"Ld {number(rotor.d * 1e6, 4)} µH, Lq {number(rotor.q * 1e6, 4)} µH"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (abs(count) != 1)}".replace("-", "−")
+
+
+def range_rows(design: Design, distortions: Sequence[Distortion | None]) -> list[Row]:
+    modes, rows = design.spec.mode, []
+    for index, (mode, distortion) in enumerate(zip(modes, distortions, strict=True)):
+        cells = {"m": _span(mode.m), "f₁ (Hz)": _span(mode.f1_hz)}
+        if any(other.theta_u_deg for other in modes):
+            cells["θᵤ (°)"] = _span(mode.theta_u_deg) if mode.theta_u_deg else "any"
+        rows.append(Row(index, cells | {"Distortion against SVPWM": _against_svpwm(distortion)}))
+    return rows
+
+
+def timer_rows(design: Design, margins: Sequence[Margin]) -> list[Row]:
+    limit, rows = design.spec.timer.edge_limit, []
+    pulse = f"Narrowest pulse (limit {duration(design, design.gap)})"
+    edges = f"Edges of a leg in a period ({f'limit {limit}' if limit else 'no limit given'})"
+    for index, margin in enumerate(margins):
+        spare = margin.pulse_ticks - design.gap
+        cells = {
+            pulse: duration(design, margin.pulse_ticks),
+            "Margin": counted(spare, "tick"),
+            edges: str(margin.edges or _NOTHING),
+        }
+        if index in design.carriers:
+            cells |= {pulse: "held to the limit", "Margin": _NOTHING}
+        over = ["Margin"] * (spare < 0) + [edges] * margin.exceeds(limit)
+        rows.append(Row(index, cells, tuple(over)))
+    return rows
+
+
+def table_rows(design: Design) -> list[Row]:
+    limits, rows = design.spec.tables, []
+    for index, entry in enumerate(design.tables):
+        if entry:
+            sheets, seen = entry.table.sheets, entry.accuracy
+            knots = [angles for sheet in sheets for row in sheet.angles for angles in row]
+            loss = f"Added distortion (limit {limits.max_loss_percent:g} %)"
+            cells = {
+                f"Error in m (limit {limits.max_m_error:g})": f"{seen.m_error:.5f}",
+                loss: f"{seen.loss_percent:.2f} %",
+                "Test points": str(seen.points),
+                "Branches": str(len({sheet.branch for sheet in sheets})),
+                "Knots": str(len(knots)),
+                "Bytes of angles": str(2 * sum(map(len, knots))),
+            }
+            rows.append(Row(index, cells))
+    return rows
+
+
+def _span(ends: tuple[float, float]) -> str:
+    return " to ".join(number(end, 6) for end in ends)
+
+
+def _against_svpwm(distortion: Distortion | None) -> str:
+    if not (distortion and (changes := distortion.changes)):
+        return _NOTHING
+    # Deep in overmodulation a slow carrier is so poor that the ratio would flatter any mode.
+    changes = [change for change in changes if change[1] <= M_LINEAR] or changes
+    ends = dict.fromkeys(round(percent) for percent, _ in (changes[0], changes[-1]))
+    return " to ".join(f"{end:+d}" if end else "0" for end in ends).replace("-", "−") + " %"

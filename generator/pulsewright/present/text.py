@@ -1,0 +1,197 @@
+"""Figures and the strategy map as the terminal shows them.
+
+A run as the terminal shows it.
+
+Measurements as the terminal shows them.
+"""
+
+import math
+import string
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
+
+from pulsewright.io.text import printable
+from pulsewright.studies.metrics import FIGURES, label
+from pulsewright.studies.power import Measurement
+from pulsewright.studies.scoring import Score, StrategyMap
+from pulsewright.studies.simulation import Run
+
+_COLUMNS = 4  # of figures, side by side
+_MARKS = {"unreachable": ".", "over the limits": "!"}
+
+
+def describe_scores(scores: Sequence[Score]) -> str:
+    blocks = []
+    for point, group in groupby(scores, lambda score: score.point):
+        own = list(group)
+        able = [score for score in own if score.status == "ok"]
+        lines = [printable(point)]
+        for start in range(0, len(able), _COLUMNS):
+            lines += _side_by_side(able[start : start + _COLUMNS])
+        lines += [f"  {s.mode}: {s.status}: {printable(s.reason)}" for s in own if s.reason]
+        lines += [f"  {s.mode}: {printable(note)}" for s in own for note in s.notes]
+        blocks.append("\n".join(lines))
+    legend = "In brackets: the difference from the baseline, in % of it."
+    return "\n\n".join([*blocks, "\n".join([legend, *left_out(s.left_out for s in scores)])])
+
+
+def _side_by_side(scores: Sequence[Score]) -> list[str]:
+    def cell(score: Score, key: str) -> str:
+        delta = ""
+        if (percent := score.delta_percent.get(key)) is not None:
+            delta = "(>+999)" if percent > 999 else f"({round(percent, 2) + 0.0:+.3g})"
+        return f"{number(score.figures.get(key))} {delta:>9}"
+
+    rows = [["", *(f"{score.mode}{'':10}" for score in scores)]]
+    for key in figure_keys(score.figures for score in scores):
+        rows.append([label(key), *(cell(score, key) for score in scores)])
+    return aligned([*rows, ["baseline", *(score.baseline or "-" for score in scores)]])
+
+
+def figure_keys(tables: Iterable[Mapping[str, float]]) -> list[str]:
+    """Those that any of the tables has, in the order of `FIGURES`."""
+    order, keys = list(FIGURES), {key for table in tables for key in table}
+    return sorted(keys, key=lambda key: (order.index(key if key in order else "p_cell_w"), key))
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.0f}" if abs(value) >= 1000 else f"{round(value, 6) + 0.0:.4g}"
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+    cells = ([row[0].ljust(first), *map(str.rjust, row[1:], others)] for row in rows)
+    return ["  " + "  ".join(row).rstrip() for row in cells]
+
+
+def left_out(reasons: Iterable[Mapping[str, str]]) -> list[str]:
+    keys: dict[str, dict[str, None]] = {}
+    for table in reasons:
+        for key, reason in table.items():
+            keys.setdefault(reason, {})[key] = None
+    return [f"left out ({reason}): {', '.join(own)}" for reason, own in keys.items()]
+
+
+def describe_map(strategy: StrategyMap) -> str:
+    cells = strategy.cells
+    winners = dict.fromkeys(cell.mode for cell in cells if cell.mode)
+    letters = dict(zip(winners, string.ascii_uppercase, strict=False))
+    speeds = list(dict.fromkeys(cell.speed_rpm for cell in cells))
+    rows = [
+        [
+            number(torque),
+            *(
+                letters[cell.mode] if cell.mode else _MARKS[cell.status]
+                for cell in cells
+                if cell.torque_nm == torque
+            ),
+        ]
+        for torque in sorted({cell.torque_nm for cell in cells}, reverse=True)
+    ]
+    keys = {**letters, **_MARKS}
+    return "\n".join(
+        [
+            "The mode with the least loss",
+            *aligned([*rows, ["N·m / rpm", *(f"{speed:.0f}" for speed in speeds)]]),
+            "  " + ", ".join(f"{letter} {name}" for name, letter in keys.items()),
+            *(f"note: {note}" for note in strategy.notes),
+            "",
+            strategy.modes_toml.rstrip(),
+        ]
+    )
+
+
+_HANDOVERS = 24
+
+
+def describe_run(run: Run) -> str:
+    source = "the generated C" if run.modulator == "c" else "the bit-true reference"
+    lines = [f"{printable(run.scenario)}: {run.end_s:.6g} s with {source}"]
+    if run.stopped:
+        lines.append(f"  {run.stopped}")
+    lines.append("  modes: " + ", ".join(f"{name} {s:.4g} s" for name, s in run.mode_s.items()))
+    lines += [
+        f"  {each.t_s:9.4f} s {each.speed_rpm:7.0f} rpm  {each.before} -> {each.after}"
+        for each in run.handovers[:_HANDOVERS]
+    ]
+    if len(run.handovers) > _HANDOVERS:
+        lines.append("  and more handovers, which --json lists")
+    if run.flagged_periods:
+        flags = (f"{name} {count}" for name, count in run.flagged_periods.items())
+        lines.append("  periods with a status flag: " + ", ".join(flags))
+    if run.energy_error_percent is not None:
+        terms = (f"{name} {number(joules)}" for name, joules in run.energy_j.items() if joules)
+        lines.append(f"  peak current: {number(run.peak_current_a)} A")
+        lines.append(f"  energy (J): {', '.join(terms)}")
+        lines.append(f"  energy balances within {abs(run.energy_error_percent):.2g} %")
+    if windows := run.windows:
+        rows = [["window (s)", *(f"{each.start_s:.4g} to {each.end_s:.4g}" for each in windows)]]
+        for key in figure_keys(window.figures for window in windows):
+            rows.append([label(key), *(number(window.figures.get(key)) for window in windows)])
+        lines += aligned(rows)
+    lines += [f"  {line}" for line in left_out(window.left_out for window in windows)]
+    return "\n".join([*lines, *(f"  note: {note}" for note in run.notes)])
+
+
+def describe_measurement(result: Measurement) -> str:
+    share = f"{100 * result.p_harmonic_w / abs(result.p_in_w):.3f}" if result.p_in_w else "-"
+    rows = [
+        ("input", _within(result.p_in_w, result.u_p_in_w), "W"),
+        ("  fundamental", _within(result.p_fundamental_w, result.u_p_fundamental_w), "W"),
+        ("  harmonic", _within(result.p_harmonic_w, result.u_p_harmonic_w), f"W, {share} %"),
+        ("offsets", f"{result.p_offset_w:.2f}", "W, left out"),
+    ]
+    if losses := result.losses:
+        rows += [
+            ("shaft", f"{losses.p_mech_w:.6g}", "W"),
+            ("loss", _within(losses.loss_total_w, losses.u_loss_total_w), "W"),
+            ("  fundamental", _within(losses.loss_fundamental_w, losses.u_loss_fundamental_w), "W"),
+            ("  harmonic", _within(losses.loss_harmonic_w, losses.u_loss_harmonic_w), "W"),
+        ]
+        if (percent := losses.loss_harmonic_percent) is not None:
+            rows.append(("", _within(percent, losses.u_loss_harmonic_percent), "% of the loss"))
+        if losses.efficiency_percent is not None:
+            rows.append(("efficiency", f"{losses.efficiency_percent:.2f}", "%"))
+    return "\n".join(
+        [
+            f"f1 = {result.f1_hz:.6g} Hz, sequence {result.sequence}, {result.periods:.2f} periods",
+            *(f"{label:<14}{value:>20} {unit}" for label, value, unit in rows),
+            _basis(result),
+            *(f"note: {note}" for note in result.notes),
+        ]
+    )
+
+
+def describe_loss_map(results: Sequence[Measurement]) -> str:
+    """The loss map, by speed and then torque."""
+    rows = [["rpm", "N·m", "f1 Hz", "input W", "loss W", "fundamental W", "harmonic W", "file"]]
+    files_by_note: dict[str, list[str]] = {}
+    for result in sorted(results, key=lambda r: (r.speed_rpm, r.torque_nm)):
+        row, name = result.as_dict(), printable(result.capture.name)
+        plain = (f"{row[key]:.6g}" for key in ("speed_rpm", "torque_nm", "f1_hz", "p_in_w"))
+        keys = ("loss_total_w", "loss_fundamental_w", "loss_harmonic_w")
+        rows.append([*plain, *(_within(row[key], row[f"u_{key}"]) for key in keys), name])
+        for note in result.notes:
+            files_by_note.setdefault(note, []).append(name)
+    widths = [*(max(len(row[n]) for row in rows) for n in range(len(rows[0]) - 1)), 0]
+    lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+    notes = (
+        f"note: {note} ({'all' if len(files) == len(results) else ', '.join(files)})"
+        for note, files in files_by_note.items()
+    )
+    return "\n".join([*lines, _basis(results[0]), *notes])
+
+
+def _within(value: float, uncertainty: float | None) -> str:
+    """To the second digit of the uncertainty."""
+    if not uncertainty:
+        return f"{value:.6g}"
+    digits = min(max(1 - math.floor(math.log10(uncertainty)), 0), 6)
+    return f"{value:.{digits}f} ± {uncertainty:.{digits}f}"
+
+
+def _basis(result: Measurement) -> str:
+    shaft = f" and {result.shaft_accuracy_percent:g} % at the shaft" if result.losses else ""
+    return f"± is one standard uncertainty, for an accuracy of {result.accuracy_percent:g} %{shaft}"

@@ -1,0 +1,159 @@
+"""The tables of the carrier modes. They follow from the reference's name alone.
+
+Carrier modes: three references, sampled at the middle of a period, and a pulse for each.
+
+`references` serves any topology. `pulse` is for a two-level leg: it decides once a period, from
+the leg's level and one sum, at which tick the leg rises and at which it falls. No product has a
+factor of more than 18 bits with its sign, nothing divides, and every shift rounds down.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsewright.modulation.carrier import Reference
+from pulsewright.units import M_ONE, M_SIX_STEP, TURN, m_to_int
+
+WAVE_KNOTS = 96  # in a turn: the three phases, and each kink of SFO, then lie on knots
+LEVEL_ONE = 1 << 14  # level 1.0 of a wave and of a reference
+GAIN_ONE = 1 << 13
+GAIN_STEP = 64  # of m, between two entries of `Wave.gains`
+M_TOP = m_to_int(M_SIX_STEP)
+_TOP_GAIN = 15.86  # its product with a wave stays below 2^31
+
+# Bit k: in the k-th 30° of every 120° of x, the highest phase rests on the upper rail. Otherwise
+# the lowest rests on the lower one. The second entry serves in reverse, so that dpwm0 always
+# rests before the voltage's peak in time, and dpwm2 after it.
+RAILS: dict[Reference, tuple[int, int]] = {
+    "dpwm0": (0b0110, 0b1001),
+    "dpwm1": (0b1100, 0b1100),
+    "dpwm2": (0b1001, 0b0110),
+    "dpwm3": (0b0011, 0b0011),
+    "dpwmmin": (0b0000, 0b0000),
+    "dpwmmax": (0b1111, 0b1111),
+}
+
+
+@dataclass(frozen=True)
+class Wave:
+    """A reference with the fundamental sin x."""
+
+    name: str
+    knots: tuple[int, ...]  # one turn from x = 0
+
+    @cached_property
+    def m_linear(self) -> int:
+        """The largest m whose reference is never clipped."""
+        return LEVEL_ONE * GAIN_ONE // max(self.knots) * (M_ONE // GAIN_ONE)
+
+    @cached_property
+    def gains(self) -> tuple[int, ...]:
+        """Entry k, where 2^12 is 1.0, has the fundamental M_TOP − k·GAIN_STEP once clipped."""
+        asked = (M_TOP - GAIN_STEP * np.arange((M_TOP - self.m_linear) // GAIN_STEP + 2)) / M_ONE
+        x = (np.arange(1200) + 0.5) * math.pi / 2400
+        wave = np.interp(x * WAVE_KNOTS / math.tau, range(WAVE_KNOTS), self.knots) / LEVEL_ONE
+        low, high = np.zeros_like(asked), np.full_like(asked, _TOP_GAIN)
+        for _ in range(30):
+            gain = (low + high) / 2
+            short = 2 * (np.minimum(np.outer(gain, wave), 1) * np.sin(x)).mean(axis=1) < asked
+            low, high = np.where(short, gain, low), np.where(short, high, gain)
+        return tuple(round(gain * GAIN_ONE / 2) for gain in low.tolist())
+
+
+def wave_of(reference: Reference) -> Wave:
+    """A discontinuous reference is SFO with a further offset that the phases share."""
+    return _wave("sine" if reference == "sine" else "sfo")
+
+
+@cache
+def _wave(name: str) -> Wave:
+    half_step = math.pi / WAVE_KNOTS
+    # Straight lines between the knots lose this share of the fundamental.
+    scale = LEVEL_ONE * (half_step / math.sin(half_step)) ** 2
+    knots = []
+    for knot in range(WAVE_KNOTS):
+        phases = [math.sin(math.tau * (knot / WAVE_KNOTS - lag / 3)) for lag in range(3)]
+        offset = (max(phases) + min(phases)) / 2 if name == "sfo" else 0.0
+        knots.append(round(scale * (phases[0] - offset)))
+    return Wave(name, tuple(knots))
+
+
+class Pulse(NamedTuple):
+    """What a leg does in one period. Its level at tick 0 is always the one it had before."""
+
+    rise: int | None
+    fall: int | None  # after the rise, if there are both
+    owed: int  # ticks at level 0 that are carried into the next period; negative for level 1
+
+
+def middle(angle: int, step: int, period: int) -> int:
+    """Where the references are sampled."""
+    return (angle + step * (period >> 1)) % TURN
+
+
+def gain(wave: Wave, m: int) -> int:
+    """2^13 is 1.0. Past the linear range it grows so that the clipped wave keeps its m."""
+    if m <= wave.m_linear:
+        return (m + 2) >> 2
+    index, part = divmod(max(M_TOP - m, 0), GAIN_STEP)
+    return (wave.gains[index] * (GAIN_STEP - part) + wave.gains[index + 1] * part) >> 5
+
+
+def clipped(value: int, wave_gain: int) -> int:
+    return min(max(value * wave_gain >> 13, -LEVEL_ONE), LEVEL_ONE)
+
+
+def knot_at(angle: int) -> tuple[int, int]:
+    """The knot at or before an angle, and the way to the next, where 2^16 is all of it."""
+    return divmod((angle >> 16) * WAVE_KNOTS, 1 << 16)
+
+
+def wave_at(wave: Wave, knot: int, part: int) -> int:
+    here, after = wave.knots[knot % WAVE_KNOTS], wave.knots[(knot + 1) % WAVE_KNOTS]
+    return here + ((after - here) * part >> 16)
+
+
+def references(reference: Reference, angle: int, m: int, reverse: bool) -> list[int]:
+    """The levels of phases a, b and c, within ±LEVEL_ONE. Phase a's fundamental is m·sin(angle).
+
+    `reverse` is whether the command's step is negative.
+    """
+    wave, (knot, part) = wave_of(reference), knot_at(angle)
+    wave_gain = gain(wave, m)
+    levels = [
+        clipped(wave_at(wave, knot - phase * WAVE_KNOTS // 3, part), wave_gain)
+        for phase in range(3)
+    ]
+    if reference not in RAILS:
+        return levels
+    upper = RAILS[reference][reverse] >> (knot >> 3 & 3) & 1
+    offset = LEVEL_ONE - max(levels) if upper else -LEVEL_ONE - min(levels)
+    return [level + offset for level in levels]
+
+
+def low_ticks(level: int, period: int) -> int:
+    """How long a two-level leg is at 0 in a period, for that mean level."""
+    return ((LEVEL_ONE - level) * period + LEVEL_ONE) >> 15
+
+
+def pulse(high: bool, low: int, period: int, gap: int, margin: int, wait: int) -> Pulse:
+    """`low` is `low_ticks` plus what was owed, and `high` is the leg's level before the period.
+
+    No edge lies within `margin`, half a gap or more, of either end of the period, so the gap holds
+    across periods. `wait`, the rest of the last edge's gap, exceeds it only after a pattern mode.
+    Time that is too short to be played is owed, so the minimum pulse costs no volt-seconds.
+    """
+    first = max(margin, wait)
+    if high:
+        if low < margin:
+            return Pulse(None, None, low)
+        fall = max(period - low, first)
+        return Pulse(None, fall, low - (period - fall))
+    if low > period - gap:
+        return Pulse(None, None, low - period)
+    if low < 2 * first:
+        return Pulse(first, None, low - first)
+    return Pulse(low >> 1, (low >> 1) + period - low, 0)

@@ -1,0 +1,178 @@
+"""Finds the pattern for a command, and holds a branch against noise.
+
+The flux, or time integral, of each phase's level in the steady state.
+
+A flux is in levels times 2^-26 of a turn, where the levels are ±1 for two-level and count cells
+for a CHB. It is known up to a part that the phases share, which drives no current.
+"""
+
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from pulsewright.drive.topology import leg_states
+from pulsewright.modulation.pattern import Symmetry
+from pulsewright.reference.carrier import WAVE_KNOTS, Wave, clipped, gain, knot_at, wave_at
+from pulsewright.tables.design import PATIENCE, PHASE_LAGS, Design
+from pulsewright.tables.table import Sheet, edge_angle
+from pulsewright.units import TURN
+
+
+class Played(NamedTuple):
+    """The pattern of one period."""
+
+    edges: list[int]  # in the format of γ, in order round the turn
+    states: tuple[int, ...]  # the legs of a phase from each edge on
+    mirror: bool  # it plays at half a turn minus the angle
+    changed: bool  # it is not the last period's pattern moved a little
+    half_wave: bool  # its second half is the first one, negated
+
+    def on_axis(self, angle: int) -> int:
+        """A phase's angle on the pattern's own axis."""
+        return (TURN // 2 - angle if self.mirror else angle) % TURN
+
+    def interval_at(self, angle: int) -> int:
+        """The last edge at or before an angle."""
+        first = self.edges[0]
+        return sum((edge - first) % TURN <= (angle - first) % TURN for edge in self.edges) - 1
+
+
+class TableReader:
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        self._mode: int | None = None
+        self._sheet: Sheet | None = None
+        self._mirror = False
+        self._m = self._y = 0  # the last command that asked for this branch
+        self._held = 0  # commands since then
+
+    def leave(self) -> None:
+        """A carrier mode runs, so whichever pattern comes next is a new one."""
+        self._mode = None
+
+    def read(
+        self, mode: int, m: int, theta_u: int, load_angle: int, reverse: bool, jumped: bool
+    ) -> Played:
+        table = self._design.patterns[mode]
+        y, mirror = table.coordinate(theta_u, load_angle, reverse)
+        sheet, last = table.sheet_at(m, y), self._sheet
+        mirror &= sheet.shape.symmetry is not Symmetry.QUARTER
+        same_mode = mode == self._mode
+        changed = not (same_mode and last and (last.branch, self._mirror) == (sheet.branch, mirror))
+        if (
+            changed
+            and same_mode
+            and last
+            and not jumped
+            and self._held < PATIENCE - 1
+            and abs(m - self._m) <= self._design.branch_reach
+            and last.m_knots[0] <= m <= last.m_knots[-1]
+        ):
+            # y stays where it was, which costs distortion but leaves the fundamental right.
+            self._held += 1
+            sheet, changed = last, False
+        else:
+            self._mode, self._sheet, self._mirror = mode, sheet, mirror
+            self._m, self._y, self._held = m, y, 0
+        corners = sheet.corners(m, self._y)
+        edges = [edge_angle(corners, edge) for edge in sheet.shape.edges]
+        states = leg_states(sheet.shape, self._design.cells)
+        half_wave = sheet.shape.symmetry is not Symmetry.NONE
+        return Played(edges, states, self._mirror, changed, half_wave)
+
+
+FLUX_SHIFT = 6  # from the format of γ to that of a flux
+MOST_FLUX = TURN // 4 >> FLUX_SHIFT  # for each unit of the top level
+QUARTER = TURN // 4
+
+
+class Playing(NamedTuple):
+    """What a period plays."""
+
+    source: Played | Wave
+    m: int  # the fundamental that it has
+    asked: int  # the command's m, up to six-step's
+
+
+def quotient(dividend: int, divisor: int) -> int:
+    """Rounded toward zero, as C does. The divisor is positive."""
+    return dividend // divisor if dividend >= 0 else -(-dividend // divisor)
+
+
+def within(value: int, limit: int) -> int:
+    return min(max(value, -limit), limit)
+
+
+def phase_level(legs: int, cells: int) -> int:
+    if not cells:
+        return 2 * legs - 1
+    return (legs & 0x5555).bit_count() - (legs & 0xAAAA).bit_count()
+
+
+def sine(angle: int) -> int:
+    """2^14 is 1.0. An odd polynomial of degree 5, within 0.00016."""
+    z = _from_zero(angle) >> 15
+    square = z * z >> 15
+    size = z * (51456 - (square * (21041 - (square * 2355 >> 15)) >> 15)) >> 16
+    return -size if angle % TURN >= TURN // 2 else size
+
+
+def fundamental_flux(m: int, angle: int, reverse: bool, cells: int) -> list[int]:
+    """Of m·sin x, for an m of either sign. 326 is 2^26/2π over the unit of m."""
+    scale = 326 * (cells or 1) * (-1 if reverse else 1)
+    return [quotient(m * sine(angle - lag - QUARTER), 1 << 14) * scale for lag in PHASE_LAGS]
+
+
+def steady_flux(
+    playing: Playing, cursors: list[int], angle: int, reverse: bool, cells: int
+) -> tuple[list[int], int]:
+    """The flux of each phase, and the m of a sinusoid whose flux is still to be added to it."""
+    source = playing.source
+    if isinstance(source, Played):
+        own = [source.on_axis(angle - lag) for lag in PHASE_LAGS]
+        flux, backward = _pattern_flux(source, cursors, own, cells), reverse != source.mirror
+    elif playing.m > source.m_linear:
+        flux, backward = _clipped_flux(source, playing.m, angle), reverse
+    else:
+        return [0, 0, 0], playing.m
+    return [-value if backward else value for value in flux], 0
+
+
+def _pattern_flux(pattern: Played, cursors: list[int], angles: list[int], cells: int) -> list[int]:
+    """Runs on from each cursor's edge at its level, even if the angle lies in another interval."""
+    edges = [*pattern.edges, pattern.edges[0]]
+    listed = len(pattern.edges) // (2 if pattern.half_wave else 1)
+    levels = [phase_level(state, cells) for state in pattern.states]
+    widths = ((b - a) % TURN >> FLUX_SHIFT for a, b in pairwise(edges[: listed + 1]))
+    sums = [0, *accumulate(level * width for width, level in zip(widths, levels, strict=False))]
+    flux = []
+    for cursor, angle in zip(cursors, angles, strict=True):
+        past = ((angle - edges[cursor] + QUARTER) % TURN - QUARTER) >> FLUX_SHIFT
+        if pattern.half_wave:
+            at_edge = sums[cursor % listed] - quotient(sums[-1], 2)
+            at_edge = -at_edge if cursor >= listed else at_edge
+        else:
+            # The mean level is common to the phases, but its ramp starts anew in each.
+            ramp = ((edges[cursor] - edges[0]) % TURN >> FLUX_SHIFT) + past
+            at_edge = sums[cursor] - quotient(quotient(sums[-1], 4096) * quotient(ramp, 2048), 8)
+        flux.append(at_edge + levels[cursor] * past)
+    return flux
+
+
+def _clipped_flux(wave: Wave, m: int, angle: int) -> list[int]:
+    """By the trapezoid rule from the wave's peak, where the flux is 0."""
+    wave_gain, quarter = gain(wave, m), WAVE_KNOTS // 4
+    levels = [clipped(value, wave_gain) for value in wave.knots[: quarter + 1]]
+    flux = []
+    for lag in PHASE_LAGS:
+        knot, part = knot_at(min(_from_zero(angle - lag), QUARTER - 1))
+        here = clipped(wave_at(wave, knot, part), wave_gain)
+        twice = sum(a + b for a, b in pairwise(levels[knot + 1 :]))
+        twice += (here + levels[knot + 1]) * ((1 << 16) - part) >> 16
+        size = twice * 64 // 3  # 2^26 over the knots of a turn, the unit of a level, and 2
+        flux.append(size if (angle - lag + QUARTER) % TURN >= TURN // 2 else -size)
+    return flux
+
+
+def _from_zero(angle: int) -> int:
+    """How far the nearest zero of sin x is."""
+    return min(angle % (TURN // 2), TURN // 2 - angle % (TURN // 2))

@@ -1,0 +1,320 @@
+"""What a design's spec means for its FPGA.
+
+The twin of pw_guard.vhd, less its dead time: what keeps the flips of a phase apart.
+
+The twin of pw_duties.vhd and pw_carriers.vhd: from references to the legs that they ask for.
+
+From one command to what each phase's guard is asked for, in a mode of any kind.
+
+The FPGA as a user of `Modulator` sees it: enabled, with one strobe at each period's start.
+"""
+
+import sys
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+from pulsewright.drive.topology import rotated
+from pulsewright.reference.carrier import LEVEL_ONE, low_ticks, middle, references
+from pulsewright.reference.interface import Command, Leg, Output, Status
+from pulsewright.reference.phase import Phase
+from pulsewright.reference.planner import Planner
+from pulsewright.tables.design import PHASE_LAGS, PHASES, Design
+from pulsewright.units import TURN
+
+SHUTDOWN_CLOCKS = 4  # from sampling `fault` or `enable` to the gates
+
+
+@dataclass(frozen=True)
+class Settings:
+    design: Design
+
+    @cached_property
+    def has_comparators(self) -> bool:
+        """Otherwise the carrier modes, if there are any, follow the rule of the C target."""
+        design = self.design
+        return bool(design.carriers) and bool(design.cells or design.spec.vhdl.load != "valley")
+
+    @property
+    def own_references(self) -> bool:
+        return self.design.spec.vhdl.references == "external"
+
+    @cached_property
+    def spans(self) -> tuple[int, ...]:
+        """The ticks between the loads of one period."""
+        period = self.design.period
+        twice = self.design.spec.vhdl.load == "both"
+        return (period // 2, period - period // 2) if twice else (period,)
+
+    @cached_property
+    def shifts(self) -> tuple[int, ...]:
+        """The ticks by which each carrier lags. Phase-shifted ones spread over half a period."""
+        design = self.design
+        if not design.cells or all(map(self.is_stacked, design.carriers)):
+            return (0,)
+        return tuple(
+            (cell * design.period + design.cells) // (2 * design.cells)
+            for cell in range(design.cells)
+        )
+
+    @property
+    def first_place(self) -> int:
+        """How far from its valley the first carrier is at tick 0 of a period."""
+        return self.design.period // 2 if self.design.spec.vhdl.load == "peak" else 0
+
+    def is_stacked(self, mode: int) -> bool:
+        """Whether a carrier mode is level-shifted."""
+        return self.design.spec.mode[mode].chosen_carriers != "ps"
+
+    def is_inverted(self, mode: int, band: int) -> bool:
+        """Whether the carrier of a band, counted from the lowest, is in opposition."""
+        above_zero = band - self.design.cells
+        match self.design.spec.mode[mode].chosen_carriers:
+            case "pod":
+                return above_zero < 0
+            case "apod":
+                return above_zero % 2 == 1
+        return False
+
+
+# (tick, value), ascending. The value of a phase has a bit for each leg.
+Changes: TypeAlias = list[tuple[int, int]]
+
+_SIDE_1 = 0xAAAA
+
+
+class Guard:
+    """No leg flips twice within the gap. A CHB's comparators may flip one up and one down in it."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._gap = settings.design.gap
+        self._ways = 2 if settings.has_comparators and settings.design.cells else 1
+        self._wanted = self._shown = 0
+        self._moved = [0] * self._ways
+        self._free_at = [0] * self._ways
+
+    def follow(
+        self, wanted: Sequence[tuple[int, int]], start: int, end: int, held: bool
+    ) -> Changes:
+        """The legs from tick `start` up to `end`. Held, they are as wanted; the gap restarts."""
+        shown: Changes = []
+        tick, coming = start, list(reversed(wanted))
+        while tick < end:
+            while coming and coming[-1][0] <= tick:
+                self._wanted = coming.pop()[1]
+            flips = self._wanted ^ self._shown if held else self._flips(tick)
+            self._shown ^= flips
+            if flips or tick == start:
+                shown.append((tick, self._shown))
+            tick = min(
+                coming[-1][0] if coming else end, *(t for t in (*self._free_at, end) if t > tick)
+            )
+        if held:
+            self._moved, self._free_at = [-1] * self._ways, [end - 1 + self._gap] * self._ways
+        return shown
+
+    def _flips(self, tick: int) -> int:
+        wrong, flips = self._wanted ^ self._shown, 0
+        for moved, free_at in zip(self._moved, self._free_at, strict=True):
+            if tick < free_at:
+                wrong &= ~moved
+        raising = self._wanted ^ _SIDE_1
+        for way, own in enumerate(
+            [wrong & raising, wrong & ~raising] if self._ways > 1 else [wrong]
+        ):
+            if own and tick >= self._free_at[way]:
+                self._moved[way], self._free_at[way] = own & -own, tick + self._gap
+                flips |= own & -own
+        return flips
+
+
+class Duty(NamedTuple):
+    low: int  # ticks of a period at the lower of two levels
+    band: int  # that level, counted from the lowest; level-shifted carriers only
+
+
+def carrier_count(place: int, period: int) -> int:
+    """The counter, some ticks after its valley: 1, 3, 5 … up, and then … 4, 2, 0 down."""
+    place %= period
+    return 2 * place + 1 if 2 * place + 1 < period else 2 * (period - 1 - place)
+
+
+class Comparators:
+    """Those of one phase."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._active: list[Duty] = []
+
+    def play(
+        self, mode: int, levels: Sequence[int], entering: bool, turn: int, start: int, ticks: int
+    ) -> Changes:
+        """From one load to the next. `levels` has a reference for each carrier.
+
+        `start` is the tick of the period at which this begins; the changes count from there.
+        """
+        settings, period = self._settings, self._settings.design.period
+        new = [self._duty(mode, level) for level in levels]
+        old, self._active = new if entering else self._active, new
+        places = [settings.first_place + start - shift for shift in settings.shifts]
+        events = set(settings.shifts)
+        for place, *duties in zip(places, old, new, strict=True):
+            for low in {each for duty in duties for each in (duty.low, period - duty.low)}:
+                events |= {(low // 2 - place) % period, (low // 2 - low - place) % period}
+        changes = []
+        for tick in sorted(tick for tick in events if tick < ticks):
+            duties = [(old if tick < at else new)[k] for k, at in enumerate(settings.shifts)]
+            counts = [carrier_count(place + tick, period) for place in places]
+            changes.append((tick, self._legs(mode, duties, counts, turn)))
+        return changes
+
+    def _duty(self, mode: int, level: int) -> Duty:
+        design = self._settings.design
+        if not self._settings.is_stacked(mode):
+            return Duty(low_ticks(level, design.period), 0)
+        band, part = divmod((level + LEVEL_ONE) * design.cells, LEVEL_ONE)
+        return Duty(low_ticks(2 * part - LEVEL_ONE, design.period), band)
+
+    def _legs(self, mode: int, duties: list[Duty], counts: list[int], turn: int) -> int:
+        settings, design = self._settings, self._settings.design
+        if not settings.is_stacked(mode):
+            legs = sum(
+                ((count >= duty.low) + 2 * (count >= design.period - duty.low)) << 2 * cell
+                for cell, (duty, count) in enumerate(zip(duties, counts, strict=True))
+            )
+            return legs if design.cells else legs & 1
+        (low, band), count = duties[0], counts[0]
+        if settings.is_inverted(mode, band):
+            count = design.period - 1 - count
+        level = band + (count >= low) - design.cells
+        legs = sum(1 << 2 * cell + (level < 0) for cell in range(abs(level)))
+        return rotated(legs, turn, design.cells) if turn else legs
+
+
+Levels: TypeAlias = Sequence[int]  # of phases a, b and c; LEVEL_ONE is 1.0
+
+
+class Wanted(NamedTuple):
+    phases: list[Changes]  # each begins at tick 0
+    mode: int  # counted from 1
+    status: Status
+    step: int  # once clamped
+
+
+class _Phase(Phase):
+    @property
+    def turn(self) -> int:
+        return self._turn
+
+    def forget_legs(self) -> None:
+        """The next pattern starts as after a reset, and the guard walks the legs over to it."""
+        self._legs, self._wait = None, 0
+
+
+class Core(Planner):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings.design)
+        self._settings = settings
+        self._own = [_Phase(settings.design) for _ in PHASE_LAGS]
+        self._comparators = [Comparators(settings) for _ in PHASE_LAGS]
+
+    def ask(self, command: Command, levels: Levels, start: int, ticks: int) -> Wanted:
+        """The command lasts `ticks`, from tick `start` of a period. `levels` are the ref ports."""
+        settings, design, last_mode = self._settings, self._design, self._mode
+        levels = [min(max(level, -LEVEL_ONE), LEVEL_ONE) for level in levels]
+        self._phases, before = list(self._own), list(map(copy, self._own))
+        legs, number, status = self.plan(command, ticks, sys.maxsize)
+        mode, step = number - 1, min(max(command.step, -design.max_step), design.max_step)
+        if mode in design.carriers and settings.has_comparators:
+            phases = self._compare(command.m, step, levels, mode, mode != last_mode, start, ticks)
+            return Wanted(phases, number, status, step)
+        if mode in design.carriers and settings.own_references:
+            self._own, legs = before, tuple(map(Phase.play_carrier, before, levels))
+        width = design.phase_legs
+        phases = [_changes(legs[at : at + width]) for at in range(0, design.legs, width)]
+        return Wanted(phases, number, status, step)
+
+    def _compare(
+        self, m: int, step: int, levels: Levels, mode: int, entering: bool, start: int, ticks: int
+    ) -> list[Changes]:
+        settings, design = self._settings, self._design
+        angle = (self._expected - step * ticks) % TURN
+        m = min(max(m, design.boxes[mode].m_low), design.boxes[mode].m_high)
+        samples = [
+            levels
+            if settings.own_references
+            else references(
+                design.carriers[mode],
+                middle(angle + step * shift, step, settings.spans[0]),
+                m,
+                step < 0,
+            )
+            for shift in settings.shifts
+        ]
+        phases = []
+        for p, (phase, lag) in enumerate(zip(self._own, PHASE_LAGS, strict=True)):
+            if design.spec.inverter.rotate_cells:
+                phase.rotate((~(angle - lag) if self._reverse else angle - lag) % TURN)
+            phase.forget_legs()
+            own = [sample[p] for sample in samples]
+            play = self._comparators[p].play
+            phases.append(play(mode, own, entering, phase.turn, start, ticks))
+        return phases
+
+
+def stand_in_levels(settings: Settings, command: Command) -> Levels:
+    """What a user's controller might put on the ref ports: the first carrier mode's reference."""
+    if not settings.own_references:
+        return (0, 0, 0)
+    design = settings.design
+    angle = command.angle + (command.theta_u << 16) + TURN // 4
+    reference = next(iter(design.carriers.values()))
+    sample = middle(angle, command.step, design.period)
+    return references(reference, sample, command.m, command.step < 0)
+
+
+def _changes(legs: Sequence[Leg]) -> Changes:
+    state = sum(leg.level << bit for bit, leg in enumerate(legs))
+    flips = sorted((tick, 1 << bit) for bit, leg in enumerate(legs) for tick in leg.ticks)
+    return [(0, state), *((tick, state := state ^ flip) for tick, flip in flips)]
+
+
+class Periods:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._core = Core(settings)
+        self._guards = [Guard(settings) for _ in range(PHASES)]
+        self._tick = 0
+
+    def step(self, command: Command, levels: Levels | None) -> Output:
+        """With two loads in a period, the mode and the status are those of the second."""
+        settings, design = self._settings, self._settings.design
+        levels = stand_in_levels(settings, command) if levels is None else levels
+        phases: list[Changes] = [[] for _ in range(PHASES)]
+        start = 0
+        for span in settings.spans:
+            wanted = self._core.ask(command, levels, start, span)
+            for changes, asked in zip(phases, wanted.phases, strict=True):
+                changes += [(self._tick + start + tick, legs) for tick, legs in asked]
+            command = replace(command, angle=(command.angle + wanted.step * span) % TURN)
+            start += span
+        begin, self._tick = self._tick, self._tick + design.period
+        legs: list[Leg] = []
+        for guard, changes in zip(self._guards, phases, strict=True):
+            if settings.has_comparators:
+                first = [] if begin else guard.follow(changes, 0, 1, held=True)
+                changes = first + guard.follow(changes, begin or 1, self._tick, held=False)
+            legs += legs_of([(tick - begin, state) for tick, state in changes], design.phase_legs)
+        return Output(tuple(legs), wanted.mode, wanted.status)
+
+
+def legs_of(changes: Sequence[tuple[int, int]], count: int) -> list[Leg]:
+    """From the changes of a word with a bit for each leg. The first is at tick 0."""
+    flips = [(tick, before ^ after) for (_, before), (tick, after) in pairwise(changes)]
+    return [
+        Leg(changes[0][1] >> leg & 1, tuple(tick for tick, flip in flips if flip >> leg & 1))
+        for leg in range(count)
+    ]

@@ -1,0 +1,75 @@
+"""The public reference modulator."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from pulsewright.errors import InputError
+from pulsewright.reference.fpga import Periods, Settings
+from pulsewright.reference.interface import Command, Flux, Output
+from pulsewright.reference.planner import Planner
+from pulsewright.tables.design import Design
+from pulsewright.tables.file import load_design
+
+
+class Modulator:
+    """Does what the generated code does, bit for bit, one control period at a time.
+
+    `source` is a folder that `generate` wrote, or the tables file in it.
+    """
+
+    def __init__(self, source: "str | os.PathLike[str] | Design") -> None:
+        self._design = source if isinstance(source, Design) else load_design(source)
+        self.reset()
+
+    @property
+    def clock_hz(self) -> float:
+        return self._design.spec.timer.clock_hz
+
+    @property
+    def period_ticks(self) -> int:
+        return self._design.period
+
+    def reset(self) -> None:
+        """As `NAME_init`."""
+        settings = Settings(self._design)
+        self._planner = Planner(self._design)
+        # What the C target could not play has a model of its own.
+        is_fpga_only = settings.has_comparators or settings.own_references
+        self._fpga = Periods(settings) if is_fpga_only else None
+
+    def step(self, command: Command, references: Sequence[int] | None = None) -> Output:
+        """As `NAME_step`, or as one strobe of the VHDL: plans one period.
+
+        With both targets it follows the C, which defers an edge that has no room.
+
+        `references` are the three ref ports of a spec with `vhdl.references = "external"`, where
+        16384 is level 1. Without them, those ports carry the sine or SFO wave of the command.
+        """
+        design = self._design
+        if references is not None:
+            references = self._checked(references)
+        if self._fpga:
+            return self._fpga.step(command, references)
+        limit = design.max_edges if "c" in design.spec.chosen_targets else sys.maxsize
+        return self._planner.plan(command, design.period, limit)
+
+    def harmonic_flux(self, tick: int) -> Flux:
+        """As `NAME_harmonic_flux`: the stator flux less its fundamental, in the last period."""
+        if self._fpga:
+            raise InputError(
+                "harmonic_flux: belongs to the C target, which plays no carriers of a CHB and "
+                "knows neither vhdl.load nor vhdl.references"
+            )
+        return self._planner.harmonic_flux(tick)
+
+    def _checked(self, references: Sequence[int]) -> list[int]:
+        if self._design.spec.vhdl.references != "external":
+            raise InputError('references: the spec needs references = "external" under [vhdl]')
+        if len(references) != 3 or not all(
+            hasattr(level, "__index__") and -32768 <= level <= 32767 for level in references
+        ):
+            raise InputError(
+                f"references must be three integers from -32768 to 32767, not {references!r}"
+            )
+        return [int(level) for level in references]

@@ -1,0 +1,250 @@
+"""Plans one period: from a command to the edges of all legs.
+
+Chooses the mode: the first whose ranges lie nearest the command.
+
+The harmonic flux at a tick of the period that was planned last.
+"""
+
+import operator
+from typing import NamedTuple
+
+from pulsewright.errors import InputError
+from pulsewright.reference.carrier import M_TOP, middle, references, wave_of
+from pulsewright.reference.flux import (
+    FLUX_SHIFT,
+    Played,
+    Playing,
+    TableReader,
+    fundamental_flux,
+    quotient,
+    sine,
+    steady_flux,
+    within,
+)
+from pulsewright.reference.interface import Command, Flux, Leg, Output, Status
+from pulsewright.reference.phase import Phase
+from pulsewright.tables.design import PHASE_LAGS, RESYNC_JUMP, Design
+from pulsewright.units import TURN, TURN_16, signed
+
+
+class Planner:
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        self._reader = TableReader(self._design)
+        self._phases = [Phase(self._design) for _ in PHASE_LAGS]
+        self._mode: int | None = None
+        self._reverse = False
+        self._expected = 0  # where the last command put the angle at its period's end
+        self._behind = 0  # how far the angle has slipped back from the furthest it reached
+        self._last: Period | None = None
+        self.changed = False  # the last period started another mode or branch
+
+    @property
+    def settling(self) -> bool:
+        """Whether a pattern's edges still move to cancel a flux offset."""
+        return any(phase.settling for phase in self._phases)
+
+    def plan(self, command: Command, ticks: int, max_edges: int) -> Output:
+        """`ticks` is the time until the next command; a leg gets `max_edges` at most.
+
+        A carrier mode always plans a whole period.
+        """
+        design, last_mode, was_reverse = self._design, self._mode, self._reverse
+        speed = min(abs(command.step), design.max_step)
+        # Phase a's fundamental is m·cos(γ + θ_u), and a pattern's is m·sin x.
+        angle = (command.angle + (command.theta_u << 16) + TURN // 4) % TURN
+        jumped = self._follow(angle, speed, command.step, ticks)
+        step = -speed if self._reverse else speed
+        mode, m, status = self._choose(command, speed)
+        playing = self._source(command, mode, m, jumped)
+        pattern = playing.source if isinstance(playing.source, Played) else None
+
+        self.changed = pattern.changed if pattern else mode != last_mode
+        steady = speed > 0 and not jumped and self._reverse == was_reverse
+        if self.changed and steady and design.corrects_flux and self._last:
+            self._hand_over(self._last.playing, playing, angle, speed)
+        elif self.changed or jumped:
+            self._seek(playing, angle)
+
+        if pattern:
+            legs, flags = self._play(pattern, angle, speed, ticks, max_edges)
+            status |= flags | (Status.RESYNC if jumped else 0)
+        else:
+            levels = references(
+                design.carriers[mode], middle(angle, step, design.period), m, command.step < 0
+            )
+            legs = tuple(map(Phase.play_carrier, self._phases, levels))
+        self._last = Period(playing, angle, step, ticks, legs)
+        return Output(legs, mode + 1, status)
+
+    def harmonic_flux(self, tick: int) -> Flux:
+        """As `NAME_harmonic_flux`: at a tick of the period that was planned last.
+
+        It is the stator flux less its fundamental, and includes an offset that is yet to be
+        cancelled. A tick past the period counts as its end.
+        """
+        if not hasattr(tick, "__index__") or tick < 0:
+            raise InputError(f"harmonic_flux: tick must be an integer, 0 or more, not {tick!r}")
+        if self._last is None:
+            return Flux(0, 0)
+        return harmonic_flux(self._last, self._phases, self._design.cells, operator.index(tick))
+
+    def _choose(self, command: Command, speed: int) -> tuple[int, int, Status]:
+        """The mode's index, and m within its range."""
+        design, asked, status = self._design, command.mode, Status(0)
+        if speed != abs(command.step):
+            status |= Status.STEP_CLAMPED
+        if asked > len(design.boxes):
+            asked, status = 0, status | Status.BAD_MODE
+        self._mode, inside = choose_mode(
+            design, self._mode, asked, command.m, speed, command.theta_u, self._reverse
+        )
+        if not inside:
+            status |= Status.OUT_OF_RANGE
+        box = design.boxes[self._mode]
+        m = min(max(command.m, box.m_low), box.m_high)
+        if m != command.m:
+            status |= Status.M_CLAMPED
+        return self._mode, m, status
+
+    def _source(self, command: Command, mode: int, m: int, jumped: bool) -> Playing:
+        design, asked = self._design, min(command.m, M_TOP)
+        if mode in design.carriers:
+            self._reader.leave()
+            return Playing(wave_of(design.carriers[mode]), m, asked)
+        pattern = self._reader.read(
+            mode, m, command.theta_u, command.load_angle, self._reverse, jumped
+        )
+        return Playing(pattern, M_TOP if design.spec.mode[mode].method == "six-step" else m, asked)
+
+    def _seek(self, playing: Playing, angle: int) -> None:
+        if isinstance(pattern := playing.source, Played):
+            for phase, lag in zip(self._phases, PHASE_LAGS, strict=True):
+                phase.seek(pattern, pattern.on_axis(angle - lag))
+
+    def _hand_over(self, old: Playing, new: Playing, angle: int, speed: int) -> None:
+        """Gives the phases the difference in harmonic flux to cancel.
+
+        What a mode's fundamental differs from the command's counts as harmonic, so the step into
+        six-step is cancelled too. A step that the command itself makes is left to its sender.
+        """
+        phases, where = self._phases, (angle, self._reverse, self._design.cells)
+        pending = [phase.offset(speed) for phase in phases]
+        before, m_before = steady_flux(old, [phase.cursor for phase in phases], *where)
+        self._seek(new, angle)
+        after, m_after = steady_flux(new, [phase.cursor for phase in phases], *where)
+        sinusoid = fundamental_flux((m_before - old.asked) - (m_after - new.asked), *where)
+        offsets = [
+            p + b - a + s for p, b, a, s in zip(pending, before, after, sinusoid, strict=True)
+        ]
+        common = quotient(max(offsets) + min(offsets), 2)
+        for phase, offset in zip(phases, offsets, strict=True):
+            phase.cancel(offset - common, speed, not isinstance(new.source, Played))
+
+    def _play(
+        self, pattern: Played, angle: int, speed: int, ticks: int, max_edges: int
+    ) -> tuple[tuple[Leg, ...], Status]:
+        legs, status = list[Leg](), Status(0)
+        for phase, lag in zip(self._phases, PHASE_LAGS, strict=True):
+            own, backward = (angle - lag) % TURN, self._reverse != pattern.mirror
+            if self._design.spec.inverter.rotate_cells:
+                phase.rotate(TURN - 1 - own if self._reverse else own)
+            played, flags = phase.play(
+                pattern, pattern.on_axis(own), speed, backward, ticks, max_edges
+            )
+            legs += played
+            status |= flags
+        return tuple(legs), status
+
+    def _follow(self, angle: int, speed: int, step: int, ticks: int) -> bool:
+        """Keeps track of the angle and the direction. True if the angle has jumped."""
+        gained = signed(self._expected - angle if self._reverse else angle - self._expected)
+        behind = self._behind - gained
+        jumped = self._mode is not None and max(gained, behind) > RESYNC_JUMP
+        reverse = step < 0 if step else self._reverse
+        if jumped or self._mode is None or reverse != self._reverse:
+            behind = 0
+        self._reverse = reverse
+        self._behind = max(behind - speed * ticks, 0)
+        self._expected = (angle + (-speed if reverse else speed) * ticks) % TURN
+        return jumped
+
+
+def distance(
+    design: Design, mode: int, running: bool, m: int, speed: int, theta_u: int, reverse: bool
+) -> int:
+    """0 inside the mode's ranges, which hysteresis widens while it runs.
+
+    m = 1, the top speed and two turns of θ_u each weigh about 2^28.
+    """
+    box = (design.wide_boxes if running else design.boxes)[mode]
+    if reverse and design.follows_direction(mode):
+        theta_u += TURN_16 // 2
+    beyond = (theta_u - box.theta_low) % TURN_16
+    return (
+        (max(box.m_low - m, m - box.m_high, 0) << 13)
+        + (max(box.speed_low - speed, speed - box.speed_high, 0) << design.speed_shift)
+        + (max(min(beyond - box.theta_span, TURN_16 - beyond), 0) << 11)
+    )
+
+
+def choose_mode(
+    design: Design, running: int | None, asked: int, m: int, speed: int, theta_u: int, reverse: bool
+) -> tuple[int, bool]:
+    """The mode's index, and whether its ranges hold the command. `asked` counts from 1, or is 0."""
+    candidates = [asked - 1] if asked else range(len(design.boxes))
+    nearest, mode = min(
+        (distance(design, mode, mode == running, m, speed, theta_u, reverse), mode)
+        for mode in candidates
+    )
+    return mode, nearest == 0
+
+
+_MOST_ANGLE_FLUX = (1 << 25) - 1
+_MOST_TICK_FLUX = 1 << 28
+
+
+class Period(NamedTuple):
+    playing: Playing
+    angle: int  # of phase a's m·sin x, at tick 0
+    step: int  # clamped
+    ticks: int
+    legs: tuple[Leg, ...]
+
+
+def harmonic_flux(period: Period, phases: list[Phase], cells: int, tick: int) -> Flux:
+    """Works back from the period's end, where the phases' cursors and offsets stand."""
+    playing, step, tick = period.playing, period.step, min(tick, period.ticks)
+    is_pattern, rest, top = isinstance(playing.source, Played), period.ticks - tick, cells or 1
+    if is_pattern and not step:
+        return Flux(0, 0)
+    end, now = period.angle + step * period.ticks, period.angle + step * tick
+    steady, m = steady_flux(playing, [phase.cursor for phase in phases], end, step < 0, cells)
+    # A carrier's fundamental is integrated in ticks, which holds at standstill too.
+    fundamental = fundamental_flux(playing.m - m, now if is_pattern else end, step < 0, cells)
+    count, flux = len(period.legs) // len(phases), []
+    for index, phase in enumerate(phases):
+        ripple = quotient(steady[index] + phase.excess - fundamental[index], top)
+        ripple = quotient(within(ripple, _MOST_ANGLE_FLUX) << FLUX_SHIFT, abs(step)) if step else 0
+        high = [
+            _high_ticks(leg, tick, period.ticks) for leg in period.legs[index * count :][:count]
+        ]
+        played = quotient(sum(high[::2]) - sum(high[1::2]), top) if cells else 2 * high[0] - rest
+        if not is_pattern:
+            level = quotient(
+                playing.m * sine(now + step * (rest >> 1) - PHASE_LAGS[index]), 1 << 16
+            )
+            played -= 2 * phase.owed + quotient(level * rest, 1 << 13)
+        flux.append(within(ripple, _MOST_TICK_FLUX) - played)
+    a, b, c = flux
+    return Flux(quotient(2 * a - b - c, 3), _over_root_3(b - c))
+
+
+def _high_ticks(leg: Leg, start: int, end: int) -> int:
+    bounds = [start, *(max(tick, start) for tick in leg.ticks), end]
+    return sum(bounds[k + 1] - bounds[k] for k in range(1 - leg.level, len(bounds) - 1, 2))
+
+
+def _over_root_3(value: int) -> int:
+    whole = quotient(value, 1 << 15)
+    return whole * 18919 + quotient((value - (whole << 15)) * 18919, 1 << 15)

@@ -1,0 +1,149 @@
+"""What comparators should make of regularly sampled references, worked out on whole arrays.
+
+This follows docs/multicarrier.md and reads the spec alone. It shares no code with the bit-true
+reference, so `verify` can hold both that and the VHDL against it, and it is fast enough for
+`generate` to find what sampling and the minimum pulse cost.
+"""
+
+from collections import defaultdict
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsewright.modulation.waveform import Complexes, Floats
+from pulsewright.tables.design import Design
+from pulsewright.units import TURN
+
+Integers: TypeAlias = NDArray[np.int64]
+
+LEAD_IN = 2  # carrier periods at the start of a run, which are not measured
+
+
+class SteadyRun(NamedTuple):
+    """Carrier periods at one speed, the first `LEAD_IN` of which are not measured."""
+
+    angles: Integers  # of phase a's m·sin x, at tick 0 of each period; 2^32 is 360°
+    step: int  # what that angle gains in a tick
+
+
+class LegChanges(NamedTuple):
+    """The legs of one phase, from tick 0 of a run on."""
+
+    ticks: Integers
+    legs: Integers  # from that tick on; bit 2·cell + side
+
+
+def sample_angles(design: Design, mode: int, run: SteadyRun) -> Integers:
+    """Where the reference is sampled, as [carrier, half of a carrier period]."""
+    period, options = design.period, design.spec.vhdl
+    shifts = np.array(_carrier_shifts(design, mode))[:, None]
+    if options.references == "external":  # one command in each period serves every carrier
+        offsets = np.full((len(shifts), 2), period // 2)
+    elif options.load == "both":
+        offsets = shifts + np.array([0, period // 2]) + period // 4
+    else:
+        offsets = shifts + np.full(2, period // 2)
+    angles: Integers = (run.angles[:, None] + run.step * offsets[:, None, :]) % TURN
+    return angles.reshape(len(shifts), -1)
+
+
+def compared(design: Design, mode: int, levels: Floats) -> LegChanges:
+    """What the comparators ask of a phase, for its references (−1 … 1) at `sample_angles`."""
+    period, from_peak = design.period, design.spec.vhdl.load == "peak"
+    # A carrier that lags starts within a period, and plays the rest of that with its first sample.
+    rising, halves = period // 2, np.arange(-2, levels.shape[1])
+    levels = levels[:, np.maximum(halves, 0)]
+    # A leg is high for a time centred on its carrier's peak, and low around the valley.
+    falls = halves % 2 != from_peak
+    valleys = (halves + from_peak) // 2 * period - rising * from_peak
+    ticks, flips, initial = [np.zeros(1, np.int64)], [np.zeros(1, np.int64)], 0
+    for leg, shift, low, complemented in _comparisons(design, mode, levels):
+        ticks.append(valleys + shift + np.where(falls, period - (low + 1) // 2, low // 2))
+        flips.append(np.full(len(halves), 1 << leg))
+        initial |= (from_peak != complemented) << leg
+    order = np.argsort(at := np.maximum(np.concatenate(ticks), 0), kind="stable")
+    at, legs = at[order], initial ^ np.bitwise_xor.accumulate(np.concatenate(flips)[order])
+    lasts = np.diff(at, append=at[-1] + 1) > 0  # two flips on one tick are a pulse of no width
+    return LegChanges(at[lasts], legs[lasts])
+
+
+def with_minimum_pulse(design: Design, asked: LegChanges) -> LegChanges:
+    """A flip waits a gap after its leg's last one, and after the phase's last step the same way."""
+    gap, ticks = design.gap, asked.ticks.tolist()
+    shown = int(asked.legs[0])
+    # The start counts as a step each way.
+    played, leg_free, way_free = [(0, shown)], defaultdict[int, int](int), [gap, gap]
+    for (start, end), wanted in zip(pairwise([*ticks, TURN]), asked.legs.tolist(), strict=True):
+        while wrong := wanted ^ shown:
+            first = (end, 0, 0)
+            while wrong:
+                leg = wrong.bit_length() - 1
+                wrong ^= 1 << leg
+                way = (wanted >> leg ^ leg) & 1  # a cell's second leg lowers the phase's level
+                first = min(first, (max(start, leg_free[leg], way_free[way]), leg, way))
+            tick, leg, way = first
+            if tick >= end:
+                break
+            shown ^= 1 << leg
+            leg_free[leg] = way_free[way] = tick + gap
+            played.append((tick, shown))
+    return LegChanges(*np.array(played).T)
+
+
+def levels_at(design: Design, changes: LegChanges, ticks: Integers) -> Floats:
+    """The phase's level, from −1 to 1, on each of some ticks."""
+    legs = changes.legs[np.searchsorted(changes.ticks, ticks, side="right") - 1]
+    if not design.cells:
+        return 2.0 * legs - 1
+    sides = sum((legs >> leg & 1) * (-1) ** leg for leg in range(design.phase_legs))
+    return np.asarray(sides / design.cells)
+
+
+def fourier_weights(
+    design: Design, run: SteadyRun, *waveforms: LegChanges
+) -> tuple[Integers, Complexes]:
+    """Cuts the measured periods into stretches in which none of the waveforms changes.
+
+    Returns the ticks that bound them, and for each what level 1 adds to the fundamental's phasor.
+    The weights are scaled so that m·sin x gives m.
+    """
+    period = design.period
+    borders = np.arange(LEAD_IN, len(run.angles) + 1) * period
+    ticks = np.unique(np.concatenate([borders, *(waveform.ticks for waveform in waveforms)]))
+    ticks = ticks[(borders[0] <= ticks) & (ticks <= borders[-1])]
+    (index, tick), widths = np.divmod(ticks[:-1], period), np.diff(ticks)
+    middles = (run.angles[index] + run.step * (tick + widths / 2)) / TURN
+    areas = widths * np.sinc(run.step * widths / TURN) / (borders[-1] - borders[0])
+    return ticks, 2j * areas * np.exp(-2j * np.pi * middles)
+
+
+def _carrier_shifts(design: Design, mode: int) -> list[int]:
+    """The ticks by which each carrier lags: 180°/cells for phase-shifted ones."""
+    if not design.cells or design.spec.mode[mode].chosen_carriers != "ps":
+        return [0]
+    return [int(cell * design.period / (2 * design.cells) + 0.5) for cell in range(design.cells)]
+
+
+def _comparisons(
+    design: Design, mode: int, levels: Floats
+) -> list[tuple[int, int, Integers, bool]]:
+    """For each leg: its index, its carrier's lag, its ticks low, and whether it is complemented."""
+    period, cells, carriers = design.period, design.cells, design.spec.mode[mode].chosen_carriers
+
+    def low_ticks(duty: Floats) -> Integers:
+        return np.floor((1 - np.clip(duty, 0, 1)) * period + 0.5).astype(np.int64)
+
+    found = []
+    if not cells or carriers == "ps":
+        for cell, shift in enumerate(_carrier_shifts(design, mode)):
+            low = low_ticks((1 + levels[cell]) / 2)
+            found += [(2 * cell, shift, low, False), (2 * cell + 1, shift, period - low, False)]
+        return found[: design.phase_legs]
+    for band in range(-cells, cells):  # between the levels `band` and `band` + 1, in cell voltages
+        low = low_ticks(levels[0] * cells - band)
+        opposed = {"pd": False, "pod": band < 0, "apod": band % 2 == 1}[carriers]
+        leg = 2 * band if band >= 0 else -2 * band - 1
+        found.append((leg, 0, period - low if opposed else low, opposed != (band < 0)))
+    return found

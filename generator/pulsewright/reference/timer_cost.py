@@ -1,0 +1,253 @@
+"""How far the timer makes a mode miss the commanded fundamental, at the mode's top speed.
+
+`tables.max_m_error` bounds a table's angles. Playing them, or a carrier's pulses, on a real timer
+adds errors of its own. This module measures those by cause, so that `generate` can warn of them.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from enum import StrEnum
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsewright.modulation.waveform import Complexes, Floats
+from pulsewright.reference.carrier import LEVEL_ONE, pulse, references, wave_of
+from pulsewright.reference.fpga import Settings
+from pulsewright.reference.regular_sampling import (
+    LEAD_IN,
+    LegChanges,
+    SteadyRun,
+    compared,
+    fourier_weights,
+    levels_at,
+    sample_angles,
+    with_minimum_pulse,
+)
+from pulsewright.spec.sections import Window
+from pulsewright.tables.design import PHASES, Design
+from pulsewright.tables.table import Sheet
+from pulsewright.units import KNOT_TURN, M_ONE, TURN
+
+_MIN_PERIODS = 240  # enough that no carrier sideband falls on the fundamental
+_MAX_PERIODS = 1000  # a slower mode is measured at this ratio, and its errors are scaled down
+_FINE_TICKS = 1 << 24  # in a period: so many that their rounding is nothing
+_CARRIER_POINTS = 9  # values of m
+_PATTERN_POINTS = 48  # knots
+
+
+class Cause(StrEnum):
+    """What moves edges away from their ideal places. The value names it in a message."""
+
+    SAMPLING = "sampling the reference"
+    TICKS = "rounding edges to timer ticks"
+    MINIMUM_PULSE = "the minimum pulse"
+    GUARD_BAND = "the timer port's guard band"
+
+
+class Cost(NamedTuple):
+    """The most that one cause adds to the error of the fundamental's phasor, and at which m."""
+
+    cause: Cause
+    size: float
+    m: float
+
+
+def fundamental_costs(design: Design, mode: int) -> list[Cost]:
+    """One entry for each cause, for the mode with that index."""
+    if mode in design.patterns:
+        return _pattern_costs(design, mode)
+    if Settings(design).has_comparators:
+        return _comparator_costs(design, mode)
+    return _carrier_costs(design, mode)
+
+
+def whole_turns(ratio: float, max_periods: int = _MAX_PERIODS) -> tuple[int, int]:
+    """Returns a number of control periods and the electrical periods that they hold exactly.
+
+    Their quotient is `ratio` or a little more. They share no factor, so the samples spread evenly
+    over the electrical angle, as those of a free-running carrier do.
+    """
+    turns = math.ceil(_MIN_PERIODS / ratio)
+    periods = min(math.ceil(ratio * turns), max_periods)
+    while math.gcd(periods, 6 * turns) > 1:
+        periods += 1
+    return periods, turns
+
+
+def positive_sequence(phasors: Complexes) -> Complexes:
+    """The balanced part of three phases' phasors, which lie along the last axis, as phase a's."""
+    balanced: Complexes = phasors @ np.exp(2j * np.pi * np.arange(PHASES) / PHASES) / PHASES
+    return balanced
+
+
+def next_allowed(ticks: Floats | float, period: int, window: Window) -> Floats:
+    """For each whole tick, the first from there on that lies outside the timer's guard band."""
+    periods, place = np.divmod(np.add(ticks, window.tail), period)
+    place = place - window.tail
+    earliest = np.where((place <= 0) & window.at_zero, 0, np.maximum(place, window.first))
+    return np.asarray(periods * period + earliest, dtype=float)
+
+
+def worst_costs(
+    causes: Sequence[Cause], ms: Sequence[float], fundamentals: Iterable[Complexes]
+) -> list[Cost]:
+    """Attributes the errors of a fundamental to causes that are switched on one after another.
+
+    `fundamentals` holds the ideal phasors and then those with each further cause. The first axis
+    of each belongs to `ms`, and the worst is taken over any others.
+    """
+    costs = []
+    for cause, (before, after) in zip(causes, pairwise(fundamentals), strict=True):
+        sizes = abs(after - before).reshape(len(ms), -1).max(axis=1)
+        costs.append(Cost(cause, float(sizes.max()), ms[int(sizes.argmax())]))
+    return costs
+
+
+def _carrier_costs(design: Design, mode: int) -> list[Cost]:
+    box, reference, period = design.boxes[mode], design.carriers[mode], design.period
+    ratio = TURN / box.speed_high / period
+    periods, turns = whole_turns(ratio)
+    linear_limit = min(max(wave_of(reference).m_linear, box.m_low), box.m_high)
+    spread = np.linspace(box.m_low, box.m_high, _CARRIER_POINTS).astype(int).tolist()
+    # Whole ticks cost the most where a pulse's width swings by a tick or two.
+    coarse = [round(ticks * M_ONE / period) for ticks in (0.95, 1.1, 1.6)]
+    ms = sorted({linear_limit, *spread, *(m for m in coarse if box.m_low < m < box.m_high)})
+    angles = [(2 * k + 1) * turns * TURN // (2 * periods) % TURN for k in range(periods)]
+    levels = np.array([[references(reference, angle, m, False) for angle in angles] for m in ms])
+
+    @cache
+    def played(ticks: int, gap: int, margin: int) -> Complexes:
+        lows = ((LEVEL_ONE - levels.transpose(0, 2, 1)) * ticks / (2 * LEVEL_ONE) + 0.5).astype(int)
+        legs = [[_leg_phasor(own, turns, ticks, gap, margin) for own in m] for m in lows.tolist()]
+        return positive_sequence(np.array(legs))
+
+    # What the references themselves hold, so that their arithmetic is not put down to sampling.
+    kernel = np.exp(-2j * np.pi * np.array(angles) / TURN)
+    sampled = positive_sequence(2 * kernel @ levels / (periods * LEVEL_ONE))
+    rules = {
+        Cause.SAMPLING: (_FINE_TICKS, 1, 1),
+        Cause.TICKS: (period, 1, 1),
+        Cause.MINIMUM_PULSE: (period, design.gap, (design.gap + 1) // 2),
+        Cause.GUARD_BAND: (period, design.gap, design.carrier_margin),
+    }
+    fundamentals = [sampled, *(played(*rule) for rule in rules.values())]
+    scale = min(periods / turns / ratio, 1.0)  # all errors but that of ticks fall with the speed
+    return [
+        cost if cost.cause is Cause.TICKS else cost._replace(size=scale * cost.size)
+        for cost in worst_costs(list(rules), [m / M_ONE for m in ms], fundamentals)
+    ]
+
+
+def _leg_phasor(lows: list[int], turns: int, period: int, gap: int, margin: int) -> complex:
+    """The fundamental of a two-level leg that is asked for these ticks at level 0, in a loop."""
+    high, residue = False, 0
+    rises: list[int] = []
+    falls: list[int] = []
+    lead_in = len(lows) // turns  # one electrical period, so that the loop starts as it ends
+    for k in range(-lead_in, len(lows)):
+        if k == 0:
+            rises, falls = [0] * high, []
+        rise, fall, residue = pulse(high, lows[k] + residue, period, gap, margin, 0)
+        if rise is not None:
+            rises.append(k * period + rise)
+        if fall is not None:
+            falls.append(k * period + fall)
+        high = fall is None and (high or rise is not None)
+    if high:
+        falls.append(0)
+    per_tick = -2j * np.pi * turns / (len(lows) * period)
+    steps = np.exp(per_tick * np.array(rises)).sum() - np.exp(per_tick * np.array(falls)).sum()
+    return complex(2 * steps / (1j * np.pi * turns))
+
+
+def _comparator_costs(design: Design, mode: int) -> list[Cost]:
+    """For the VHDL's comparators, on phase a. The minimum pulse costs as much at any speed."""
+    speed, reference = design.boxes[mode].speed_high, design.carriers[mode]
+    ratio = TURN / speed / design.period
+    periods, turns = whole_turns(min(ratio, _MIN_PERIODS))
+    angles = np.arange(LEAD_IN + periods) * turns * TURN // periods % TURN
+    run = SteadyRun(angles, round(turns * TURN / periods / design.period))
+    samples = sample_angles(design, mode, run)
+    distinct, places = np.unique(samples.ravel(), return_inverse=True)
+    measured = slice(2 * LEAD_IN, None)
+    kernel = 2j * np.exp(-2j * np.pi * samples[:, measured] / TURN)
+
+    def fundamental(changes: LegChanges) -> complex:
+        ticks, weights = fourier_weights(design, run, changes)
+        return complex(weights @ levels_at(design, changes, ticks[:-1]))
+
+    ms, phasors = _comparator_points(design, mode), []
+    for m in ms:
+        own = [references(reference, angle, m, False)[0] for angle in distinct.tolist()]
+        levels = np.array(own)[places].reshape(samples.shape) / LEVEL_ONE
+        asked = compared(design, mode, levels)
+        played = with_minimum_pulse(design, asked)
+        sampled = np.mean(kernel * levels[:, measured])
+        phasors.append([sampled, fundamental(asked), fundamental(played)])
+    causes = (Cause.SAMPLING, Cause.MINIMUM_PULSE)
+    sampling, pulse_cost = worst_costs(causes, [m / M_ONE for m in ms], np.array(phasors).T)
+    return [sampling._replace(size=sampling.size * min(periods / turns / ratio, 1)), pulse_cost]
+
+
+def _comparator_points(design: Design, mode: int) -> list[int]:
+    """Values of m: a spread, and those at which the reference lingers just off a band's border."""
+    box, limit = design.boxes[mode], wave_of(design.carriers[mode]).m_linear
+    bands = design.cells if Settings(design).is_stacked(mode) else 1
+    narrow = limit * design.gap / design.period / bands  # the m that one minimum pulse is worth
+    borders = {limit * band / bands for band in (0, 1, bands)}
+    tick = max(1.5 / design.gap, 0.02)  # the share of it that still gives a pulse
+    near = [border + share * narrow for border in borders for share in (-tick, tick, 0.5)]
+    ms = np.concatenate([np.linspace(box.m_low, box.m_high, _CARRIER_POINTS), near])
+    return sorted(set(np.clip(ms, box.m_low, box.m_high).astype(int).tolist()))
+
+
+def _pattern_costs(design: Design, mode: int) -> list[Cost]:
+    sheets = design.patterns[mode].sheets
+    stride = math.ceil(sum(len(s.m_knots) * len(s.y_knots) for s in sheets) / _PATTERN_POINTS)
+    each = [cost for sheet in sheets for cost in _sheet_costs(design, mode, sheet, stride)]
+    causes = dict.fromkeys(cost.cause for cost in each)
+    return [max((c for c in each if c.cause is cause), key=lambda c: c.size) for cause in causes]
+
+
+def _sheet_costs(design: Design, mode: int, sheet: Sheet, stride: int) -> list[Cost]:
+    """For one phase in one electrical period, however the control periods lie against it."""
+    box, shape, count = design.boxes[mode], sheet.shape, len(sheet.shape.edges)
+    knots = [knot for row in sheet.angles for knot in zip(sheet.m_knots, row, strict=True)]
+    knots = knots[::stride]
+    turn_ticks = TURN / box.speed_high
+    at = np.array([shape.positions(angles, KNOT_TURN // 2) for _, angles in knots]) / KNOT_TURN
+    # An edge can hold back the first of the next electrical period, so one more period leads in.
+    ideal = np.concatenate([at - 1, at], axis=1) * turn_ticks
+    # [knot, case, edge]. In case k, edge k just misses the last tick before a guard band.
+    shift = (-design.window.tail - 0.999) - ideal[:, count:, None]
+    due = ideal[:, None, :] + shift
+    steps = np.array([edge.step for edge in shape.edges]) / (design.cells or 1)
+
+    def fundamental(ticks: Floats) -> Complexes:
+        angles = (ticks - shift)[..., count:] * math.tau / turn_ticks
+        phasors: Complexes = np.exp(-1j * angles) @ steps / (1j * np.pi)
+        return phasors
+
+    ms = [min(max(m, box.m_low), box.m_high) / M_ONE for m, _ in knots]
+    causes = (Cause.TICKS, Cause.MINIMUM_PULSE, Cause.GUARD_BAND)
+    return worst_costs(causes, ms, map(fundamental, _timings(design, due)))
+
+
+def _timings(design: Design, due: Floats) -> Iterator[Floats]:
+    """The edges as they are due, then on ticks, then spaced, then outside the guard band."""
+    spacing = design.gap * np.arange(due.shape[-1])
+
+    def settled(ticks: Floats, rule: Callable[[Floats], Floats]) -> Floats:
+        while True:
+            later = rule(np.maximum.accumulate(ticks - spacing, axis=-1) + spacing)
+            if np.array_equal(later, ticks):
+                return later
+            ticks = later
+
+    yield due
+    yield (ticks := np.ceil(due))
+    yield (ticks := settled(ticks, lambda own: own))
+    yield settled(ticks, lambda own: next_allowed(own, design.period, design.window))

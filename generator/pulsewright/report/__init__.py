@@ -1,1 +1,0 @@
-"""`report.html`, and the picture that `solve --plot` draws."""

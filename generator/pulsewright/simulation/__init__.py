@@ -1,1 +1,0 @@
-"""`simulate`: the generated modulator inside a field-oriented drive."""

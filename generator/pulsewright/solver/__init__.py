@@ -1,1 +1,0 @@
-"""Finds the best pattern at an operating point, in floating point."""

@@ -1,0 +1,170 @@
+"""Names that a modulator cannot have, in any letter case.
+
+The [c] section, and what the C target asks of the rest of a spec.
+
+The [vhdl] section, and what the VHDL target asks of the rest of a spec.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import Strict
+
+from pulsewright.io.keys import Section
+from pulsewright.modulation.carrier import MAX_CARRIER_TICKS, MIN_GAPS_PER_CARRIER
+from pulsewright.spec.sections import MIN_GUARDS_PER_PERIOD
+
+if TYPE_CHECKING:
+    from pulsewright.spec.spec import Spec
+
+_C = """
+alignas alignof asm auto bool break case char const constexpr continue default do double else enum
+extern false float for goto if inline int long main nullptr register restrict return short signed
+sizeof static static_assert struct switch thread_local true typedef typeof union unsigned void
+volatile while
+"""
+# NAME.h lies on the include path, where it would hide these.
+_C_HEADERS = """
+assert complex ctype errno features fenv inttypes limits locale math setjmp signal stdarg stdbool
+stddef stdint stdio stdlib string time wchar
+"""
+_VHDL = """
+abs access after alias all and architecture array assume assume_guarantee attribute begin block
+body buffer bus component configuration constant context cover disconnect downto elsif end entity
+exit fairness file force function generate generic group guarded impure in inertial inout is label
+library linkage literal loop map mod nand new next nor not null of on open or others out package
+parameter port postponed procedure process property protected pure range record reject release rem
+report restrict_guarantee rol ror select sequence severity shared sla sll sra srl strong subtype
+then to transport type unaffected units until use variable vmode vprop vunit wait when with xnor xor
+"""
+# An entity of one of these names would hide what its own declaration uses.
+_VHDL_LIBRARIES = """
+bit boolean ieee integer natural positive resize rising_edge std std_logic std_logic_vector
+std_ulogic to_integer to_signed to_unsigned work
+"""
+
+RESERVED = frozenset((_C + _C_HEADERS + _VHDL + _VHDL_LIBRARIES).split())
+
+
+class COptions(Section):
+    flux_correction: Annotated[bool, Strict()] | None = None
+    harmonic_flux: Annotated[bool, Strict()] = True  # whether NAME_harmonic_flux is emitted
+
+    def corrects_flux(self, spec: "Spec") -> bool:
+        """The VHDL has no such correction, and all targets of a spec play the same edges."""
+        return self.flux_correction is not False and "vhdl" not in spec.chosen_targets
+
+    def faults(self, spec: "Spec") -> Iterator[str]:
+        """Each names its key and what would work. Asked only if the spec has this target."""
+        if self.flux_correction and "vhdl" in spec.chosen_targets:
+            yield (
+                "c.flux_correction: the VHDL has none, and both targets play the same edges; "
+                'remove it, or set targets = ["c"]'
+            )
+        if spec.timer.port:
+            yield from _port_faults(spec)
+        for mode in spec.mode:
+            if not mode.is_pattern:
+                yield from (f"mode {mode.name!r}: {fault}" for fault in _c_carrier_faults(spec))
+
+
+def _port_faults(spec: "Spec") -> Iterator[str]:
+    if "vhdl" in spec.chosen_targets:
+        yield (
+            "timer.port: the VHDL has no guard bands, and both targets play the same edges; "
+            'remove it, or set targets = ["c"]'
+        )
+    window = spec.timer.window(spec.dead_ticks)
+    guards = window.first + window.tail
+    if spec.timer.period_ticks < MIN_GUARDS_PER_PERIOD * guards:
+        yield (
+            f'timer.period_ticks: port = "{spec.timer.port}" keeps {guards} ticks around the end '
+            f"of a period clear of edges; {MIN_GUARDS_PER_PERIOD * guards} or more would work"
+        )
+
+
+def _c_carrier_faults(spec: "Spec") -> Iterator[str]:
+    period = spec.timer.period_ticks
+    least = MIN_GAPS_PER_CARRIER * max(spec.min_pulse_ticks + spec.dead_ticks, 1)
+    if spec.inverter.cells:
+        yield (
+            "method: for a chb the C target plays pattern modes only; "
+            'its carrier modes need targets = ["vhdl"]'
+        )
+    elif not least <= period <= MAX_CARRIER_TICKS:
+        yield (
+            f"a carrier needs timer.period_ticks from {least} ({MIN_GAPS_PER_CARRIER} times "
+            f"min_pulse_ns + dead_time_ns) to {MAX_CARRIER_TICKS}, not {period}"
+        )
+    elif spec.timer.edge_limit == 1:
+        yield "a carrier makes 2 edges in a period; set timer.max_edges to 2 or more"
+
+
+Polarity = Literal["active-high", "active-low"]
+
+
+class VhdlOptions(Section):
+    upper_gates: Polarity = "active-high"
+    lower_gates: Polarity = "active-high"
+    load: Literal["valley", "peak", "both"] = "valley"
+    references: Literal["internal", "external"] = "internal"
+    axi: Annotated[bool, Strict()] = False
+
+    def faults(self, spec: "Spec") -> Iterator[str]:
+        """Each names its key and what would work. Asked only if the spec has this target."""
+        if spec.timer.port and "c" not in spec.chosen_targets:
+            yield 'timer.port: belongs to the C target; remove it, or set targets = ["c"]'
+        has_carriers = not all(mode.is_pattern for mode in spec.mode)
+        for key in ("load", "references"):
+            if getattr(self, key) == VhdlOptions.model_fields[key].default:
+                continue
+            if not has_carriers:
+                yield f"vhdl.{key}: belongs to carrier modes, and this spec has none; remove it"
+            elif "c" in spec.chosen_targets:
+                yield (
+                    f"vhdl.{key}: the C target has no such choice, and both must play the same; "
+                    'remove the key, or set targets = ["vhdl"]'
+                )
+        if has_carriers:
+            yield from _vhdl_carrier_faults(spec)
+
+
+def dead_time_caveat(spec: "Spec") -> str:
+    """Why the VHDL's gates may not drive a bridge as they are; empty if they have a dead time."""
+    if spec.dead_ticks:
+        return ""
+    if "dead_time_ns" in spec.inverter.model_fields_set:
+        return "inverter.dead_time_ns is 0, so the gate driver must insert the dead time"
+    return (
+        "no dead time was specified, so the gates are not safe to drive a bridge unless the gate "
+        "driver inserts it"
+    )
+
+
+def dead_time_warnings(spec: "Spec") -> Iterator[str]:
+    """Warns of a VHDL spec that leaves out the dead time. An explicit 0 is taken as deliberate."""
+    if "vhdl" in spec.chosen_targets and "dead_time_ns" not in spec.inverter.model_fields_set:
+        yield (
+            f"the VHDL turns one gate of a leg on as the other turns off: {dead_time_caveat(spec)}"
+            ". Set inverter.dead_time_ns; write 0 if the driver does insert it"
+        )
+
+
+def _vhdl_carrier_faults(spec: "Spec") -> Iterator[str]:
+    period, clock = spec.timer.period_ticks, spec.timer.clock_hz
+    if period > MAX_CARRIER_TICKS:
+        yield (
+            f"timer.period_ticks: a carrier counts {MAX_CARRIER_TICKS} ticks at most, which is "
+            f"{clock / MAX_CARRIER_TICKS:.6g} Hz; that would work, and so would this carrier with "
+            f"timer.clock_hz = {math.floor(clock * MAX_CARRIER_TICKS / period)}"
+        )
+    shifted = any(not mode.is_pattern and mode.chosen_carriers == "ps" for mode in spec.mode)
+    gaps = max(MIN_GAPS_PER_CARRIER, 2 * (spec.inverter.cells or 0) * shifted)
+    gap = spec.min_pulse_ticks + spec.dead_ticks
+    if period < gaps * gap:
+        yield (
+            f"timer.period_ticks: this carrier needs {gaps} times inverter.min_pulse_ns + "
+            f"dead_time_ns; period_ticks = {gaps * gap} would work, and so would "
+            f"{math.floor(max(period // gaps - 1, 0) / clock * 1e9)} ns for the two together"
+        )

@@ -1,0 +1,308 @@
+"""Which column of a capture holds which quantity, and in which unit.
+
+Reads a capture into three phase voltages and three currents, evenly sampled.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+from pathlib import Path
+
+import numpy as np
+
+from pulsewright.errors import InputError
+from pulsewright.io.arrays import SUFFIXES, read_arrays
+from pulsewright.io.text import is_number, read_head, read_numbers
+
+PHASE_VOLTAGES = ("ua", "ub", "uc")
+LINE_VOLTAGES = ("uab", "ubc", "uca")
+CURRENTS = ("ia", "ib", "ic")
+
+_PHASES = ("a1u", "b2v", "c3w")  # the letters that each phase goes by
+_SPELLINGS = {"t": "t|time|zeit|times|timestamp|seconds?"}
+for _n, _own in enumerate(_PHASES):
+    _pairs = "|".join(map("".join, zip(_own, _PHASES[(_n + 1) % 3], strict=True)))
+    _SPELLINGS[PHASE_VOLTAGES[_n]] = f"(u|v|voltage)l?[{_own}]n?"
+    _SPELLINGS[LINE_VOLTAGES[_n]] = f"(u|v|voltage)({_pairs})"
+    _SPELLINGS[CURRENTS[_n]] = f"(i|current)l?[{_own}]"
+
+_PREFIXES = {"": 1, "k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
+_PREFIXES |= {"kilo": 1e3, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
+_UNIT = rf"({'|'.join(_PREFIXES)})(s|secs?|seconds?|v|volts?|a|amps?|amperes?)"
+_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
+_APPENDED = re.compile(rf"(.+?)(?:\sin\s|[\s_/]+)({_UNIT})")
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """What the user says about a capture. Where a name is not given, the usual ones are tried."""
+
+    time: str | None = None
+    voltages: Sequence[str] = ()
+    line_voltages: Sequence[str] = ()
+    currents: Sequence[str] = ()
+    sample_rate_hz: float | None = None
+    voltage_scale: float = 1.0
+    current_scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.voltages and self.line_voltages:
+            raise InputError("give --voltages or --line-voltages, not both")
+        if self.time and self.sample_rate_hz:
+            raise InputError("give --time or --sample-rate-hz, not both")
+        for flag, names, counts, example in (
+            ("--voltages", self.voltages, (0, 3), "three columns, as in CH1,CH2,CH3"),
+            ("--line-voltages", self.line_voltages, (0, 2, 3), "the columns of ab,bc or ab,bc,ca"),
+            ("--currents", self.currents, (0, 2, 3), "the columns of a,b or a,b,c"),
+        ):
+            if isinstance(names, str) or len(names) not in counts:
+                raise InputError(f"{flag} takes {example}, not {names!r}")
+
+    @property
+    def named(self) -> dict[str, str]:
+        """The given names, by quantity."""
+        quantities = (("t",), PHASE_VOLTAGES, LINE_VOLTAGES, CURRENTS)
+        names = ([self.time] if self.time else [], self.voltages, self.line_voltages, self.currents)
+        return {
+            q: n
+            for pair in zip(quantities, names, strict=True)
+            for q, n in zip(*pair, strict=False)
+        }
+
+
+def header_rating(keys: list[str], wiring: Wiring) -> int:
+    """How many of a row's column keys look like a capture's."""
+    patterns = [*_SPELLINGS.values(), *(re.escape(_bare(n)) for n in wiring.named.values())]
+    known = re.compile(f"({'|'.join(patterns)})((in)?{_UNIT})?")
+    return sum(bool(key and known.fullmatch(_bare(key))) for key in keys)
+
+
+def assign(path: Path, names: Sequence[str], wiring: Wiring) -> dict[str, int]:
+    """The index in `names` of each quantity that the analysis takes from the file."""
+
+    def find(quantity: str) -> int | None:
+        given = wiring.named.get(quantity)
+        pattern = _SPELLINGS[quantity] if given is None else re.escape(_bare(given))
+        hits = [n for n, name in enumerate(names) if name == given] or [
+            n for n, name in enumerate(names) if any(re.fullmatch(pattern, s) for s in _stems(name))
+        ]
+        if len(hits) > 1:
+            raise InputError(
+                f"{path}: both {names[hits[0]]!r} and {names[hits[1]]!r} could be {quantity}; "
+                f"rename one, or choose with {_flag(quantity)}"
+            )
+        if given is not None and not hits:
+            raise missing(quantity)
+        return hits[0] if hits else None
+
+    def group(quantities: Sequence[str]) -> dict[str, int]:
+        given = [quantity for quantity in quantities if quantity in wiring.named]
+        return {q: index for q in given or quantities if (index := find(q)) is not None}
+
+    def missing(quantity: str) -> InputError:
+        return InputError(
+            f"{path}: the column {wiring.named.get(quantity, quantity)} is missing; the file has "
+            f"{', '.join(map(repr, names)):.300}. Name its columns with {_flag(quantity)}"
+        )
+
+    def require(found: dict[str, int], quantities: Sequence[str], count: int) -> dict[str, int]:
+        if len(found) < count:
+            raise missing(next(quantity for quantity in quantities if quantity not in found))
+        return found
+
+    chosen = {} if wiring.sample_rate_hz else require(group(["t"]), ["t"], 1)
+    phases = {} if wiring.line_voltages else group(PHASE_VOLTAGES)
+    if len(phases) < 3 and (lines := group(LINE_VOLTAGES)):
+        chosen |= require(lines, LINE_VOLTAGES, 2)
+    else:
+        chosen |= require(phases, PHASE_VOLTAGES, 3)
+    currents = group(CURRENTS)
+    # A stray column that starts like a current is likelier a misspelt third one than a spare.
+    stray = any(_bare(s)[:1] == "i" for n, s in enumerate(names) if n not in currents.values())
+    chosen |= require(currents, CURRENTS, 3 if stray and not wiring.currents else 2)
+    indices = list(chosen.values())
+    if twice := [n for n in indices if indices.count(n) > 1]:
+        raise InputError(f"{path}: the column {names[twice[0]]!r} is named for two quantities")
+    return chosen
+
+
+def unit_in_name(name: str) -> str:
+    """From `t (ms)`, `ua [kV]`, `t/ms` or `ia_mA`; empty where the name states none."""
+    name = name.casefold()
+    if match := _BRACKETED.fullmatch(name):
+        return match[2] if re.fullmatch(_UNIT, match[2]) or _is_time(match[1]) else ""
+    if re.fullmatch(_SPELLINGS["uab"], re.sub(r"[\W_]", "", name)):  # the uv of u_uv is two phases
+        return ""
+    match = _APPENDED.fullmatch(name)
+    return match[2] if match and len(match[2]) > 1 else ""  # the a of u_a is a phase
+
+
+def is_unit(text: str) -> bool:
+    return bool(_parse_unit(text))
+
+
+def unit_factor(path: Path, quantity: str, name: str, unit: str) -> float:
+    """To seconds, volts or amperes. A current may come in volts, as its probe gives it."""
+    match = _parse_unit(unit)
+    if match and match[2][0] in {"t": "s", "u": "v", "i": "av"}[quantity[0]]:
+        return _PREFIXES[match[1]]
+    if match or (quantity == "t" and unit.strip("-()[] ")):
+        raise InputError(
+            f"{path}: the column {name!r} is in {unit!r:.40}, which is no unit of {quantity}; "
+            f"check {_flag(quantity)}"
+        )
+    return 1.0
+
+
+def _parse_unit(text: str) -> re.Match[str] | None:
+    return re.fullmatch(_UNIT, text.casefold().strip("()[] ").removeprefix("in "))
+
+
+def _stems(name: str) -> set[str]:
+    """The name, also without its unit and without the struct that holds it."""
+    forms = {name.casefold(), name.casefold().rpartition(".")[2]}
+    matches = (pattern.fullmatch(form) for form in forms for pattern in (_BRACKETED, _APPENDED))
+    return {_bare(stem) for stem in (*forms, *(match[1] for match in matches if match))}
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def _is_time(name: str) -> bool:
+    return bool(re.fullmatch(_SPELLINGS["t"], _bare(name)))
+
+
+def _flag(quantity: str) -> str:
+    return {
+        "t": "--time, or give --sample-rate-hz",
+        "u": "--voltages or --line-voltages",
+        "i": "--currents",
+    }[quantity[0]]
+
+
+MIN_SAMPLES = 16
+LARGEST = 1e15  # instruments write 9.9e37 for a sample that is out of range
+_MAX_MATRIX_CHANNELS = 64
+
+_Where = Callable[[int], str]  # names a sample's place in the file
+
+
+@dataclass(frozen=True)
+class Capture:
+    path: Path
+    sample_rate_hz: float
+    u: list[np.ndarray]  # V, phases a, b, c
+    i: list[np.ndarray]  # A, into the machine
+    notes: tuple[str, ...] = ()
+
+
+def read_capture(path: Path, wiring: Wiring) -> Capture:
+    read = _read_arrays if path.suffix.lower() in SUFFIXES else _read_text
+    columns, where = read(path, wiring)
+    if (count := len(next(iter(columns.values())))) < MIN_SAMPLES:
+        raise InputError(
+            f"{path}: has {count} rows of samples; a capture needs two periods or more"
+        )
+    for quantity, values in columns.items():
+        values *= {"t": 1, "u": wiring.voltage_scale, "i": wiring.current_scale}[quantity[0]]
+        if not (sound := np.abs(values) < LARGEST).all():
+            row = int(sound.argmin())
+            raise InputError(
+                f"{path}, {where(row)}, {quantity} = {values[row]:g}: is no measured value; "
+                "was the channel out of range?"
+            )
+    rate = wiring.sample_rate_hz or _sample_rate(path, columns.pop("t"), where)
+    notes = tuple(
+        f"there is no {quantity}, so the three currents are taken to sum to zero"
+        for quantity in CURRENTS
+        if quantity not in columns
+    )
+    if PHASE_VOLTAGES[0] in columns:
+        u = [columns[quantity] for quantity in PHASE_VOLTAGES]
+    else:  # against a virtual star point: u_a = (u_ab − u_ca)/3
+        lines = _all_three(columns, LINE_VOLTAGES)
+        u = [(lines[n] - lines[n - 1]) / 3 for n in range(3)]
+    return Capture(path, rate, u, _all_three(columns, CURRENTS), notes)
+
+
+def _all_three(columns: dict[str, np.ndarray], names: tuple[str, ...]) -> list[np.ndarray]:
+    """Of quantities that sum to zero, two of which are enough."""
+    return [
+        columns[name] if name in columns else -columns[names[n - 1]] - columns[names[n - 2]]
+        for n, name in enumerate(names)
+    ]
+
+
+def _read_text(path: Path, wiring: Wiring) -> tuple[dict[str, np.ndarray], _Where]:
+    # A preamble may hold a lone "Time,12:00", which is too short to be the header.
+    head = read_head(path, lambda keys: header_rating(keys, wiring) * (len(keys) > 2))
+    if head is None:
+        raise InputError(
+            f"{path}: has no header row with the columns t,ua,ub,uc,ia,ib,ic; name other columns "
+            "with --time, --voltages and --currents"
+        )
+    names = head.header.cells
+    chosen = assign(path, names, wiring)
+    keys = [head.columns[n] for n in chosen.values()]
+    if twice := [key for key in keys if head.columns.count(key) > 1]:
+        raise InputError(f"{path}, line {head.header.line}: the column {twice[0]} stands twice")
+    captions = list(
+        takewhile(lambda row: not any(is_number(head.text(row, key)) for key in keys), head.rows)
+    )[:2]
+    factors = []
+    for (quantity, n), key in zip(chosen.items(), keys, strict=True):
+        units = [unit_in_name(names[n]), *(head.text(row, key) for row in captions)]
+        unit = next(filter(is_unit, units), next(filter(None, units), ""))
+        factors.append(unit_factor(path, quantity, names[n], unit))
+    lines, columns = read_numbers(head, keys, [head.header, *captions][-1].line + 1)
+    for values, factor in zip(columns, factors, strict=True):
+        values *= factor
+    return dict(zip(chosen, columns, strict=True)), lambda row: f"line {lines[row]}"
+
+
+def _read_arrays(path: Path, wiring: Wiring) -> tuple[dict[str, np.ndarray], _Where]:
+    vectors = {}
+    for name, values in read_arrays(path).items():
+        if values.ndim == 1:
+            vectors[name] = values
+        elif values.ndim == 2 and min(values.shape) <= _MAX_MATRIX_CHANNELS:
+            rows = values if values.shape[0] < values.shape[1] else values.T
+            vectors |= {f"{name}{n}": row for n, row in enumerate(rows, start=1)}
+    names = list(vectors)
+    chosen = {quantity: names[n] for quantity, n in assign(path, names, wiring).items()}
+    first, columns = next(iter(chosen.values())), {}
+    count = len(vectors[first])
+    for quantity, name in chosen.items():
+        values = vectors.pop(name)
+        if len(values) != count:
+            raise InputError(f"{path}: {name!r} has {len(values)} rows, but {first!r} has {count}")
+        if np.iscomplexobj(values):
+            raise InputError(f"{path}: {name!r} is complex; a capture holds real samples")
+        factor = unit_factor(path, quantity, name, unit_in_name(name))
+        columns[quantity] = np.multiply(values, factor, dtype=float)
+    return columns, lambda row: f"row {row + 1}"
+
+
+def _sample_rate(path: Path, t: np.ndarray, where: _Where) -> float:
+    """Rounded stamps pass if each step is within half of the usual, and none drifts a step."""
+    steps = np.diff(t)
+    usual = float(np.median(steps))
+    if (wrong := (steps <= max(usual / 2, 1 / LARGEST)) | (steps >= usual * 1.5)).any():
+        row = int(wrong.argmax())
+        what = "has a gap" if steps[row] > usual > 0 else "does not advance evenly"
+        raise InputError(
+            f"{path}, {where(row + 1)}: the time {what}, from {t[row]:.9g} s to "
+            f"{t[row + 1]:.9g} s, where the usual step is {usual:.3g} s. If the time stamps are "
+            "only rounded, give --sample-rate-hz"
+        )
+    step = float(t[-1] - t[0]) / len(steps)
+    steps -= step
+    drift = np.abs(np.cumsum(steps, out=steps), out=steps)
+    if drift.max() > step:
+        raise InputError(
+            f"{path}, {where(int(drift.argmax()) + 1)}: the sample rate changes here; "
+            "a capture must be evenly sampled"
+        )
+    return 1 / step

@@ -1,0 +1,184 @@
+"""The figures of a stretch of time. `compare` and `simulate` report the same ones.
+
+Where the energy of a run went. Each term is found on its own, so that their sum is a check.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsewright.compiled import Record
+from pulsewright.studies.plant import Drive
+from pulsewright.studies.plant_model import TORQUE_ORDERS, Field, steady
+
+_TORQUE = ("flux", "poles")
+_CONVERTER = ("current", "devices")
+_LOSSES = ("flux", "resistance", "iron", "devices")
+
+# Each figure's label, and the kinds of input that it needs.
+FIGURES: dict[str, tuple[str, tuple[str, ...]]] = {
+    "f1_hz": ("f1 (Hz)", ()),
+    "speed_rpm": ("speed (rpm)", ("poles",)),
+    "m": ("m", ()),
+    "theta_u_deg": ("θ_u (°)", ()),
+    "i_d_a": ("i_d (A)", ("current",)),
+    "i_q_a": ("i_q (A)", ("current",)),
+    "torque_nm": ("torque (N·m)", _TORQUE),
+    "switching_hz": ("switching (Hz)", ()),
+    "voltage_thd_percent": ("voltage THD (%)", ()),
+    "wthd0": ("WTHD0", ()),
+    "current_ripple_rms_a": ("current ripple (A rms)", ("inductance",)),
+    "current_thd_percent": ("current THD (%)", ("current",)),
+    "current_tdd_percent": ("current TDD (%)", ("inductance", "rating")),
+    "torque_ripple_pp_nm": ("torque ripple (N·m pp)", _TORQUE),
+    "torque_ripple_percent": ("torque ripple (%)", _TORQUE),
+    **{f"torque_h{h}_nm": (f"torque harmonic {h} (N·m)", _TORQUE) for h in TORQUE_ORDERS},
+    "dc_current_ripple_rms_a": ("DC current ripple (A rms)", ("current",)),
+    "dc_voltage_ripple_pp_v": ("DC voltage ripple (V pp)", ("current", "link")),
+    "common_mode_rms_v": ("common mode (V rms)", ()),
+    "common_mode_peak_v": ("common mode (V peak)", ()),
+    "p_dc_w": ("DC power (W)", ("current",)),
+    "p_cell_w": ("power of cell {} (W)", ("current",)),
+    "p_mech_w": ("mechanical power (W)", ("flux",)),
+    "loss_copper_w": ("copper loss (W)", ("current", "resistance")),
+    "loss_iron_w": ("iron loss (W)", ("flux", "iron")),
+    "loss_mosfet_w": ("MOSFET conduction (W)", _CONVERTER),
+    "loss_diode_w": ("diode conduction (W)", _CONVERTER),
+    "loss_switching_w": ("switching loss (W)", _CONVERTER),
+    "loss_converter_w": ("converter loss (W)", _CONVERTER),
+    "loss_total_w": ("total loss (W)", _LOSSES),
+    "efficiency_percent": ("efficiency (%)", _LOSSES),
+}
+OPERATING_POINT = ("f1_hz", "speed_rpm", "m", "theta_u_deg", "i_d_a", "i_q_a", "torque_nm")
+
+
+class Figures(NamedTuple):
+    values: dict[str, float]
+    left_out: dict[str, str]  # each with its reason
+
+
+def label(key: str) -> str:
+    if key in FIGURES:
+        return FIGURES[key][0]
+    return FIGURES["p_cell_w"][0].format(key.split("_")[2])
+
+
+def figures(
+    drive: Drive, sums: Record, lacks: Mapping[str, str], link_ripple: float | None = None
+) -> Figures:
+    """`link_ripple` stands in where the link was not part of the integration."""
+    found = {**_waveforms(drive, sums), **_powers(drive, sums)}
+    swing = sums.link_high + sums.link_low
+    found["dc_voltage_ripple_pp_v"] = swing if link_ripple is None else link_ripple
+    values, left_out = dict[str, float](), dict[str, str]()
+    for key, (_, needs) in FIGURES.items():
+        if key == "p_cell_w" and not drive.cells:
+            continue
+        if missing := dict.fromkeys(lacks[kind] for kind in needs if kind in lacks):
+            left_out[key] = "needs " + " and ".join(missing)
+        elif key == "p_cell_w":
+            values |= _cell_powers(drive, sums)
+        elif isinstance(value := found[key], str):
+            left_out[key] = value
+        else:
+            values[key] = float(value)
+    return Figures(values, left_out)
+
+
+def _waveforms(drive: Drive, sums: Record) -> dict[str, float | str]:
+    """Distortion is all that moves in the rotor frame: harmonics, interharmonics and unbalance."""
+    time, rated = sums.time, drive.spec.rating.current_rms_a or math.inf
+
+    def ripple(name: str) -> float:
+        return math.sqrt(max(sums[name + "_squared"] / time - abs(sums[name] / time) ** 2, 0.0))
+
+    u, i, torque, omega = sums.u / time, sums.i / time, sums.torque / time, sums.omega / time
+    unit_v = sums.u_link / time * (drive.cells or 0.5)
+    swing = sums.torque_high + sums.torque_low
+    waves = 2 * abs(sums.torque_waves - torque * sums.waves) / time
+    turning = abs(sums.omega) > 0.9 * math.tau
+    return {
+        "f1_hz": omega / math.tau,
+        "speed_rpm": omega / drive.omega_per_rpm,
+        "m": abs(u) / unit_v,
+        "theta_u_deg": math.degrees(math.atan2(u.imag, u.real)) % 360,
+        "i_d_a": i.real,
+        "i_q_a": i.imag,
+        "torque_nm": torque,
+        "switching_hz": sums.edges / (2 * drive.legs * time),
+        "voltage_thd_percent": _percent(ripple("u"), abs(u), "fundamental"),
+        "wthd0": abs(omega) * ripple("psi") / unit_v if turning else "needs a whole turn",
+        "current_ripple_rms_a": ripple("i") / math.sqrt(2),
+        "current_thd_percent": _percent(ripple("i"), abs(i), "fundamental"),
+        "current_tdd_percent": 100 * ripple("i") / math.sqrt(2) / rated,
+        "torque_ripple_pp_nm": swing,
+        "torque_ripple_percent": _percent(swing, abs(torque), "mean torque"),  # eq. (33)
+        **{
+            f"torque_h{h}_nm": wave if turning else "needs a whole turn"
+            for h, wave in zip(TORQUE_ORDERS, waves, strict=True)
+        },
+        "dc_current_ripple_rms_a": ripple("i_dc"),
+        "common_mode_rms_v": math.sqrt(sums.u_cm_squared / time),
+        "common_mode_peak_v": sums.u_cm_peak,
+    }
+
+
+def _percent(part: float, whole: float, name: str) -> float | str:
+    return 100 * part / whole if whole > 0.01 * part else f"there is next to no {name}"
+
+
+def _powers(drive: Drive, sums: Record) -> dict[str, float | str]:
+    parts = ("copper", "iron", "mosfet", "diode", "switching")
+    losses = {f"loss_{name}_w": sums[name] / sums.time for name in parts}
+    total, p_mech = sum(losses.values()), sums.air_gap / sums.time
+    efficiency: float | str = "the drive takes in power on both sides"
+    if p_mech > 0:
+        efficiency = 100 * p_mech / (p_mech + total)  # eq. (31)
+    elif p_mech + total < 0:
+        efficiency = 100 * (p_mech + total) / p_mech
+    return {
+        **losses,
+        "loss_converter_w": (sums.mosfet + sums.diode + sums.switching) / sums.time,
+        "loss_total_w": total,
+        "p_dc_w": sums.inverter / sums.time,
+        "p_mech_w": p_mech,
+        "efficiency_percent": efficiency,
+    }
+
+
+def _cell_powers(drive: Drive, sums: Record) -> dict[str, float]:
+    """Of one cell, as the mean of the three phases.
+
+    Conduction loss that did not pass through the machine's voltage is shared out evenly.
+    """
+    cells = sums.cell[: 3 * drive.cells].reshape(3, -1).mean(axis=0)
+    cells = cells + sums.inverter / (3 * drive.cells) - cells.mean()
+    return {f"p_cell_{k}_w": float(energy / sums.time) for k, energy in enumerate(cells, 1)}
+
+
+_PATH = np.linspace(0, 1, 257)
+
+
+def stored(plant: Record, field: Field) -> dict[str, float]:
+    """The field's energy is 3/2·∫ i·dψ from zero current, at the rotor's present position."""
+    i = plant.i_o * _PATH
+    steps = np.diff(steady(plant, field, i, plant.gamma, 0.0)[0])
+    return {
+        "magnetic": 0.75 * float(np.nansum((i[1:] + i[:-1]).conj() * steps).real),
+        "kinetic": plant.inertia * (plant.omega / plant.pole_pairs) ** 2 / 2,
+        "link_stored": (plant.link_c * plant.u_link**2 + plant.link_l * plant.i_link**2) / 2,
+    }
+
+
+def balance(
+    sums: Record, before: dict[str, float], after: dict[str, float]
+) -> tuple[dict[str, float], float]:
+    """The terms in J, and what they leave unexplained in % of all energy that was converted."""
+    losses = ("link", "mosfet", "diode", "switching", "copper", "iron", "friction")
+    sinks = {name: float(sums[name]) for name in (*losses, "load")}
+    sinks |= {name: float(after[name] - before[name]) for name in after}
+    converted = sums.throughput + sum(abs(sinks[name]) for name in (*losses, "magnetic"))
+    error = 100 * (sums.source - sum(sinks.values())) / converted if converted else 0.0
+    return {"source": float(sums.source), **sinks}, float(error)

@@ -1,0 +1,258 @@
+"""Operating points: the least current for a torque (MTPA), and field weakening.
+
+What an operating point of the spec comes to in one mode.
+"""
+
+import cmath
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsewright.errors import InputError
+from pulsewright.modulation.waveform import Complexes, Floats
+from pulsewright.spec.mode import M_ROUNDING, Mode
+from pulsewright.spec.spec import Spec
+from pulsewright.spec.studies import Point
+from pulsewright.studies.plant import Drive
+from pulsewright.units import M_LINEAR, M_SIX_STEP
+
+_BISECTIONS = 28
+_GRID = 97
+_ZOOMS = 3
+
+
+class Operating(NamedTuple):
+    """The fundamental, in the rotor frame."""
+
+    omega: float
+    i_o: complex  # the magnetising current
+    i: complex  # at the terminals
+    psi: complex
+    u: complex
+    torque: float
+
+
+class Curves(NamedTuple):
+    """Lines of constant torque, [torque, i_d]. `cost` is infinite where there is no such point."""
+
+    i_o: Complexes
+    i: Complexes
+    psi: Complexes
+    cost: Floats
+
+
+def m_limits(mode: Mode) -> tuple[float, float]:
+    """The least and the most fundamental that a mode plays."""
+    return (M_SIX_STEP,) * 2 if mode.method == "six-step" else mode.m
+
+
+def m_undistorted(mode: Mode) -> float:
+    """Where field weakening begins: for a carrier, at the end of its linear range."""
+    linear = 1.0 if mode.chosen_reference == "sine" else M_LINEAR
+    return m_limits(mode)[1] if mode.is_pattern else min(mode.m[1], linear)
+
+
+def at_magnetising(drive: Drive, i_o: complex, omega: float) -> Operating:
+    fluxes, currents, torques = drive.steady(i_o, omega)
+    psi, i, torque = complex(fluxes), complex(currents), float(torques)
+    return Operating(omega, complex(i_o), i, psi, drive.r_s * i + 1j * omega * psi, torque)
+
+
+def at_current(drive: Drive, i: complex, omega: float) -> Operating | None:
+    """None outside the flux map."""
+    return _solved(drive, omega, i, lambda point: point.i - i)
+
+
+def at_voltage(drive: Drive, u: complex, omega: float) -> Operating | None:
+    flux_map = drive.spec.flux_map
+    start = flux_map.current_for(u if omega > 0 else -u, abs(omega), 0.0) if flux_map else 0j
+    return _solved(drive, omega, start or 0j, lambda point: point.u - u)
+
+
+def at_torque(drive: Drive, torque: float, omega: float, most_volts: float) -> Operating | None:
+    """With the least current that keeps the voltage. None if the limits leave no such point."""
+    span = current_span(drive, torque)
+    i_d = d_axis(drive, span, _GRID)
+    for _ in range(_ZOOMS + 1):
+        curve = torque_curves(drive, np.array([torque]), i_d, span, omega)
+        volts = abs(drive.r_s * curve.i + 1j * omega * curve.psi)[0]
+        cost = np.where(volts <= most_volts, curve.cost[0], np.inf)
+        # A stretch that keeps the voltage may be narrower than the grid.
+        nearest = np.where(np.isfinite(curve.cost[0]), volts, np.inf)
+        best = int(np.argmin(cost if np.isfinite(cost).any() else nearest))
+        i_d = np.linspace(i_d[max(best - 1, 0)], i_d[min(best + 1, _GRID - 1)], _GRID)
+    return at_magnetising(drive, curve.i_o[0, best], omega) if np.isfinite(cost[best]) else None
+
+
+def current_span(drive: Drive, torque: float) -> float:
+    """The spec's limit, or else a current beyond any that this torque can call for."""
+    if limit := drive.spec.rating.max_current_a:
+        return limit
+    field, machine = drive.mean, drive.spec.machine
+    if drive.spec.flux_map or not machine:
+        return math.hypot(max(abs(field.i_d)), max(abs(field.i_q)))
+    (l_d, l_q, *_), psi_pm = machine.inductances, machine.psi_pm_wb or 0.0
+    product = abs(torque) / (1.5 * drive.pole_pairs)
+    needed = product / psi_pm if psi_pm else math.sqrt(2 * product / max(abs(l_q - l_d), 1e-12))
+    return min(3 * (psi_pm / l_d + needed) + 1e-3, field.i_d[-1])
+
+
+def d_axis(drive: Drive, span: float, count: int) -> Floats:
+    """Where the magnetising current's d part is looked for. MTPA lies above 0 if L_d > L_q."""
+    axis = drive.mean.i_d
+    rise = drive.steady(np.array([0, -1, 1j]) * 1e-3 * span, 0.0)[0]
+    inverse = (rise[0] - rise[1]).real > (rise[2] - rise[0]).imag * (1 + 1e-6)
+    top = span if inverse and drive.spec.control.reference == "mtpa" else 0.0
+    return np.linspace(max(-span, axis[0]), min(top, axis[-1]), count)
+
+
+def torque_curves(drive: Drive, torques: Floats, i_d: Floats, span: float, omega: float) -> Curves:
+    wanted, axis = torques[:, None], drive.mean.i_q
+    low = np.zeros((len(torques), len(i_d)))
+    high = low + np.where(wanted < 0, max(-span, axis[0]), min(span, axis[-1]))
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        torque = drive.steady(i_d + 1j * middle, 0.0)[2]
+        short = np.where(wanted < 0, torque > wanted, torque < wanted)
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    i_o = i_d + 1j * low
+    psi, i, torque = drive.steady(i_o, omega)
+    slack = 1e-6 * drive.pole_pairs * span * abs(psi)
+    found = (abs(torque - wanted) <= slack) & (abs(i) <= span * (1 + 1e-9))
+    cost = abs(i_o) if drive.spec.control.reference == "mtpa" else abs(i_o.real)
+    return Curves(i_o, i, psi, np.where(found, cost, np.inf))
+
+
+def most_torque(drive: Drive, span: float) -> float:
+    """Within a current and the flux map, at standstill."""
+    field, shares = drive.mean, np.linspace(0, 1, 65)[:, None]
+    i_d = d_axis(drive, span, 257)
+    i_d = i_d if drive.spec.control.reference == "mtpa" else i_d[-1:]
+    i_q = np.minimum(np.sqrt(np.maximum(span**2 - i_d**2, 0)), field.i_q[-1]) * shares
+    return float(np.nan_to_num(drive.steady(i_d + 1j * i_q, 0.0)[2]).max())
+
+
+def _solved(
+    drive: Drive, omega: float, i_o: complex, miss: Callable[[Operating], complex]
+) -> Operating | None:
+    field = drive.mean
+    for _ in range(50):
+        point, small = at_magnetising(drive, i_o, omega), 1e-5 * (abs(i_o) + 1)
+        error = miss(point)
+        d, q = (miss(at_magnetising(drive, i_o + small * way, omega)) - error for way in (1, 1j))
+        cross = (d.conjugate() * q).imag
+        if not abs(cross) > 0:
+            return None
+        step = small * complex((error.conjugate() * q).imag, (d.conjugate() * error).imag) / cross
+        if abs(step) <= 1e-3 * small:
+            inside = field.i_d[0] <= point.i.real <= field.i_d[-1]
+            return point if inside and field.i_q[0] <= point.i.imag <= field.i_q[-1] else None
+        i_o -= step
+    return None
+
+
+THETA_U_DEG = 120.0  # where a point names no voltage angle: motoring at medium load
+
+
+class NotPlayableError(Exception):
+    """A mode cannot serve a point. The message says why."""
+
+    status = "unavailable"
+
+
+class UnreachableError(NotPlayableError):
+    status = "unreachable"
+
+
+def default_points(spec: Spec) -> tuple[Point, ...]:
+    """The middle of each mode's ranges."""
+    return tuple(dict.fromkeys(map(middle_of, spec.mode)))
+
+
+def middle_of(mode: Mode) -> Point:
+    return Point(
+        f1_hz=mode.operating_f1_hz or sum(mode.f1_hz) / 2,
+        m=max(round(sum(mode.m) / 2, 4), 1e-4),
+        theta_u_deg=sum(mode.theta_u_deg) / 2 if mode.theta_u_deg else THETA_U_DEG,
+    )
+
+
+def point_label(point: Point) -> str:
+    speed = f"{point.speed_rpm:g} rpm" if point.speed_rpm else f"{point.f1_hz:g} Hz"
+    if point.torque_nm is not None:
+        return point.name or f"{speed}, {point.torque_nm:g} N·m"
+    if point.m is None:
+        return point.name or f"{speed}, i_d = {point.i_d_a:g} A, i_q = {point.i_q_a:g} A"
+    angle = "" if point.theta_u_deg is None else f", θ_u = {point.theta_u_deg:g}°"
+    return point.name or f"{speed}, m = {point.m:g}{angle}"
+
+
+def check_point(drive: Drive, point: Point) -> None:
+    needs = ["poles"] if point.speed_rpm or point.torque_nm is not None else []
+    drive.require(f"point {point_label(point)!r}", *needs, *(["flux"] * (point.m is None)))
+    if abs(omega_of(drive, point)) < 1e-6:
+        raise InputError(f"point {point_label(point)!r}: the speed is too near standstill")
+
+
+def omega_of(drive: Drive, point: Point) -> float:
+    return (point.speed_rpm or 0.0) * drive.omega_per_rpm + math.tau * (point.f1_hz or 0.0)
+
+
+def stated_current(drive: Drive) -> complex | None:
+    """Relative to the voltage, for a machine with no magnet flux: as `solve` takes it."""
+    spec = drive.spec
+    lags = [sum(mode.load_angle_deg) / 2 for mode in spec.mode if mode.load_angle_deg]
+    if spec.machine and "flux" in drive.lacks and spec.dc_link and spec.dc_link.current_a and lags:
+        return cmath.rect(spec.dc_link.current_a, -math.radians(lags[0]))
+    return None
+
+
+def operating_point(drive: Drive, point: Point, mode: Mode) -> Operating:
+    """For a torque, each mode weakens the field from its own voltage limit on."""
+    omega, unit_v = omega_of(drive, point), drive.spec.inverter.unit_v
+    if abs(omega) > math.tau * mode.f1_hz[1] * (1 + 1e-9):
+        raise NotPlayableError(f"its f1_hz ends at {mode.f1_hz[1]:g} Hz")
+    top, six_step = m_limits(mode)[1], mode.method == "six-step"
+    if point.torque_nm is not None:
+        found = _for_torque(drive, point.torque_nm, omega, m_undistorted(mode))
+    elif point.m is None:
+        found = _inside(at_current(drive, complex(point.i_d_a or 0, point.i_q_a or 0), omega))
+    else:
+        found = _for_voltage(drive, point, point.m * unit_v, omega)
+    m = abs(found.u) / unit_v
+    if m > max(top, mode.m[1]) + M_ROUNDING:
+        raise UnreachableError(f"the voltage cannot reach it: it needs m = {m:.4f}, not {top:.4f}")
+    if six_step and m < mode.m[0]:
+        raise NotPlayableError(f"it needs m = {m:.4f}, and six-step plays {top:.4f}")
+    if six_step and abs(m - top) > M_ROUNDING:
+        return _for_voltage(drive, point, found.u * top / m, omega)
+    return found
+
+
+def _for_torque(drive: Drive, torque: float, omega: float, m_top: float) -> Operating:
+    if found := at_torque(drive, torque, omega, m_top * drive.spec.inverter.unit_v):
+        return found
+    if at_torque(drive, torque, omega, math.inf):
+        raise UnreachableError(f"the voltage cannot reach it with m up to {m_top:.4f}")
+    limit = "rating.max_current_a" if drive.spec.rating.max_current_a else "the machine's data"
+    raise UnreachableError(f"no current within {limit} makes this torque")
+
+
+def _for_voltage(drive: Drive, point: Point, volts: float | complex, omega: float) -> Operating:
+    u = volts
+    if not isinstance(u, complex):
+        degrees = math.copysign(THETA_U_DEG, omega) if point.theta_u_deg is None else None
+        u = cmath.rect(u, math.radians(degrees or point.theta_u_deg or 0.0))
+    if "flux" not in drive.lacks:
+        return _inside(at_voltage(drive, u, omega))
+    relative = stated_current(drive) or 0j
+    i = u / abs(u) * (relative if omega > 0 else relative.conjugate())
+    return Operating(omega, i, i, (u - drive.r_s * i) / (1j * omega), u, math.nan)
+
+
+def _inside(found: Operating | None) -> Operating:
+    if found is None:
+        raise NotPlayableError("it lies outside the flux map")
+    return found

@@ -1,0 +1,452 @@
+"""The layout of the plant's parameters and state, and of what is summed up as it runs.
+
+Space vectors are complex and peak-valued. `gamma` and `omega` are electrical.
+
+The machine of Schettino et al., "Impact Evaluation of Innovative Selective Harmonic Mitigation
+Algorithm for Cascaded H-Bridge Inverter on IPMSM Drive Application", section II-A.
+
+All vectors here are in the rotor frame.
+
+The legs of a two-level inverter or a CHB: which device conducts, and what an edge costs.
+
+Schettino et al., eqs. (23) to (27), with the physical forms beside the paper's.
+
+Integrates the plant from edge to edge, by the classical Runge-Kutta rule.
+
+The state is the stator's flux, which between two edges runs along an almost straight line.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsewright.compiled import Record, entry, inner
+from pulsewright.modulation.waveform import Complexes, Floats
+from pulsewright.spec.spec import MAX_CELLS
+
+TORQUE_ORDERS = (6, 12, 18, 24)
+LEFT_THE_MAP, NOT_FINITE, TRIPPED, LINK_COLLAPSED, RAN_AWAY = range(1, 6)
+
+PLANT = np.dtype(
+    [
+        ("r_s", "f8"),
+        ("pole_pairs", "f8"),
+        ("iron", "f8", 6),  # a_h, a_e, a_x, b_h, b_e, b_x
+        ("psi_pm", "f8"),  # 0 with no iron loss
+        ("g_ripple", "f8"),  # siemens across the harmonics of the induced voltage
+        ("inertia", "f8"),  # 0 if `acceleration` is imposed
+        ("friction", "f8"),
+        ("u_dc", "f8"),
+        ("cells", "i8"),
+        ("r_on", "f8"),
+        ("v_diode", "f8"),
+        ("t_on", "f8"),
+        ("t_off", "f8"),
+        ("reverse_in_diode", "i8"),
+        ("dead_time", "f8"),
+        ("real", "f8"),  # 1 if dead time and device drops reach the machine; they always cost
+        ("link_r", "f8"),
+        ("link_l", "f8"),
+        ("link_c", "f8"),  # 0 for a stiff source
+        ("longest_step", "f8"),
+        ("trip", "f8"),
+        # Inputs
+        ("load", "f8"),
+        ("acceleration", "f8"),
+        ("trim_dq", "c16"),  # voltages added to the inverter's
+        ("trim_ab", "c16"),
+        # State
+        ("t", "f8"),
+        ("psi", "c16"),  # stator frame
+        ("gamma", "f8"),
+        ("omega", "f8"),
+        ("u_link", "f8"),
+        ("i_link", "f8"),
+        ("level", "i8", 6 * MAX_CELLS),
+        ("dead_until", "f8", 6 * MAX_CELLS),
+        ("fault", "i8"),
+        # What follows from the state
+        ("i_o", "c16"),  # the magnetising current, rotor frame
+        ("i_ab", "c16"),  # the terminal current less what flows in `g_ripple`
+        ("cell_level", "f8", 3 * MAX_CELLS),
+        ("phase_level", "f8", 3),  # in units of u_dc
+        ("channels", "f8", 3),  # how many carry a phase's current
+        ("diodes", "f8", 3),  # the same, with the current's sign
+        # The recorder, whose rows are means between samples
+        ("sample_step", "f8"),
+        ("next_sample", "f8"),
+        ("samples", "i8"),
+        ("box", "f8", 5),  # u_α, u_β, i_α, i_β, i_dc
+    ],
+    align=True,
+)
+
+PEAKS = ("torque_high", "torque_low", "link_high", "link_low", "u_cm_peak", "i_peak")
+
+# Integrals over time, then the peaks. A low is stored negated, so that all peaks merge by max.
+SUMS = np.dtype(
+    [
+        *((name, "c16") for name in ("u", "i", "psi", "i_ab")),  # rotor frame, but for the last
+        ("torque_waves", "c16", len(TORQUE_ORDERS)),  # of T·e^(−jhγ)
+        ("waves", "c16", len(TORQUE_ORDERS)),  # of e^(−jhγ)
+        *((name, "f8") for name in ("time", "omega", "edges", "torque", "u_link", "i_dc")),
+        *((name + "_squared", "f8") for name in ("u", "i", "psi", "i_dc", "u_cm")),
+        *((name, "f8") for name in ("source", "link", "inverter", "mosfet", "diode", "switching")),
+        *((name, "f8") for name in ("copper", "iron", "air_gap", "friction", "load", "throughput")),
+        ("cell", "f8", 3 * MAX_CELLS),
+        *((name, "f8") for name in PEAKS),
+    ]
+)
+
+
+MARGIN = 0.05  # of an axis: the ripple may reach this far past it, on the last cell's slope
+
+
+class Field(NamedTuple):
+    """Linear between its nodes, so that two nodes on each axis are constant inductances."""
+
+    i_d: Floats
+    i_q: Floats
+    period: float
+    nodes: Floats  # [position, i_d, i_q, (ψ_d, ψ_q, the co-energy's torque in N·m)]
+
+
+@inner
+def _cell(axis: Floats, value: float) -> tuple[int, float, float]:
+    low, high = 0, len(axis) - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if value < axis[middle]:
+            high = middle
+        else:
+            low = middle
+    width = axis[high] - axis[low]
+    return low, (value - axis[low]) / width, width
+
+
+@inner
+def look_up(field: Field, i: complex, gamma: float) -> tuple[complex, complex, complex, float]:
+    """ψ, ∂ψ/∂i_d, ∂ψ/∂i_q, and the torque from the change of co-energy with position."""
+    d, x, width_d = _cell(field.i_d, i.real)
+    q, y, width_q = _cell(field.i_q, i.imag)
+    nodes, count = field.nodes, len(field.nodes)
+    place = gamma / field.period % 1.0 * count if count > 1 and math.isfinite(gamma) else 0.0
+    psi, by_d, by_q, torque = 0j, 0j, 0j, 0.0
+    for side in range(min(count, 2)):
+        at, weight = (int(place) + side) % count, place % 1.0 if side else 1 - place % 1.0
+        for corner in range(4):
+            a, b = corner & 1, corner >> 1
+            u, v = x if a else 1 - x, y if b else 1 - y
+            node = weight * complex(nodes[at, d + a, q + b, 0], nodes[at, d + a, q + b, 1])
+            psi += u * v * node
+            by_d += (2 * a - 1) * v / width_d * node
+            by_q += (2 * b - 1) * u / width_q * node
+            torque += weight * u * v * nodes[at, d + a, q + b, 2]
+    return psi, by_d, by_q, torque
+
+
+@inner
+def current_step(flux: complex, by_d: complex, by_q: complex) -> complex:
+    """The change of current that makes a small change of flux."""
+    scale = 1 / (by_d.real * by_q.imag - by_q.real * by_d.imag)
+    d = by_q.imag * flux.real - by_q.real * flux.imag
+    return scale * complex(d, by_d.real * flux.imag - by_d.imag * flux.real)
+
+
+@inner
+def magnetising(field: Field, psi: complex, gamma: float, i: complex) -> tuple[complex, float]:
+    """By Newton from `i`: the current, and `look_up`'s torque, which is NaN outside the map."""
+    for attempt in range(40):
+        found, by_d, by_q, torque = look_up(field, i, gamma)
+        error = psi - found
+        if abs(error.real) + abs(error.imag) <= 1e-11 + 1e-10 * (abs(psi.real) + abs(psi.imag)):
+            x = (i.real - field.i_d[0]) / (field.i_d[-1] - field.i_d[0])
+            y = (i.imag - field.i_q[0]) / (field.i_q[-1] - field.i_q[0])
+            return i, torque if max(abs(x - 0.5), abs(y - 0.5)) <= 0.5 + MARGIN else math.nan
+        if not math.isfinite(error.real + error.imag):
+            break
+        # Full steps can cycle between cells.
+        i += current_step(error, by_d, by_q) * (1.0 if attempt < 5 else 0.6)
+    return i, math.nan
+
+
+@inner
+def main_torque(plant: Record, psi: complex, i_o: complex) -> float:
+    torque: float = 1.5 * plant.pole_pairs * (psi.real * i_o.imag - psi.imag * i_o.real)
+    return torque
+
+
+@inner
+def iron_current(
+    plant: Record, field: Field, psi: complex, i_q: float, gamma: float, omega: float
+) -> complex:
+    """Takes the loss of eqs. (6) to (9) from the speed voltage jωψ, with which it is in phase."""
+    if not plant.psi_pm:
+        return 0j
+    psi_pm = look_up(field, complex(0.0, i_q), gamma)[0].real
+    psi_pm = psi_pm if psi_pm > 0 else plant.psi_pm
+    squared, hertz = psi.real**2 + psi.imag**2, abs(omega) / math.tau / psi_pm
+    loss = 0.0
+    for part in range(2):
+        f = hertz * (max(psi_pm - psi.real, 0.0) if part else math.sqrt(squared))
+        k = 3 * part
+        loss += f * (plant.iron[k] + plant.iron[k + 1] * f + plant.iron[k + 2] * math.sqrt(f))
+    # Hysteresis drags like dry friction. Its step at standstill is rounded over 0.1 rad/s.
+    return 1j * psi * (loss * omega / (1.5 * (omega**2 + 0.01) * (squared + 1e-6 * psi_pm**2)))
+
+
+@entry
+def steady(
+    plant: Record, field: Field, i_o: Complexes, gamma: float, omega: float
+) -> tuple[Complexes, Complexes, Floats]:
+    """For magnetising currents: flux, terminal current, and torque less the ripple."""
+    psi, i, torque = np.empty_like(i_o), np.empty_like(i_o), np.empty(len(i_o))
+    for k in range(len(i_o)):
+        psi[k] = look_up(field, i_o[k], gamma)[0]
+        i[k] = i_o[k] + iron_current(plant, field, psi[k], i_o[k].imag, gamma, omega)
+        torque[k] = main_torque(plant, psi[k], i_o[k])
+    return psi, i, torque
+
+
+AXES = (1 + 0j, complex(-0.5, math.sqrt(0.75)), complex(-0.5, -math.sqrt(0.75)))
+
+
+@inner
+def of_phase(vector: complex, phase: int) -> float:
+    return vector.real * AXES[phase].real + vector.imag * AXES[phase].imag
+
+
+@inner
+def _leg_current(plant: Record, leg: int) -> float:
+    """Out of the leg's middle."""
+    current = of_phase(plant.i_ab, leg // max(2 * plant.cells, 1))
+    return -current if plant.cells and leg & 1 else current
+
+
+@inner
+def flip(plant: Record, sums: Record, leg: int) -> None:
+    """The switch that carries forward current turns on or off hard; its partner does not."""
+    plant.level[leg] ^= 1
+    plant.dead_until[leg] = plant.t + plant.dead_time
+    current = _leg_current(plant, leg)
+    turns_on = (current > 0) == (plant.level[leg] == 1)
+    charge = abs(current) * (plant.t_on if turns_on else plant.t_off)
+    energy = charge * plant.u_link
+    sums.edges += 1
+    sums.switching += energy
+    sums.inverter += energy
+    sums.cell[leg >> 1] += energy
+    if plant.link_c:
+        plant.u_link -= charge / plant.link_c
+    else:
+        sums.source += energy
+
+
+@inner
+def conduct(plant: Record) -> float:
+    """Settles each phase's path for the next step. Returns when the first dead time ends."""
+    until, count = math.inf, max(2 * plant.cells, 1)
+    for phase in range(3):
+        level, channels, diodes = 0.0 if plant.cells else -0.5, 0.0, 0.0
+        for leg in range(phase * count, (phase + 1) * count):
+            outward, high = _leg_current(plant, leg) > 0, plant.level[leg] == 1
+            dead = plant.dead_until[leg] > plant.t
+            if dead:
+                until = min(until, plant.dead_until[leg])
+                high = not outward if plant.real else high
+            if dead or (plant.reverse_in_diode and high != outward):
+                diodes += 1
+            else:
+                channels += 1
+            if plant.cells and leg & 1:
+                level -= high
+                plant.cell_level[leg >> 1] -= high
+            else:
+                level += high
+                plant.cell_level[leg >> 1] = high
+        plant.phase_level[phase], plant.channels[phase] = level, channels
+        plant.diodes[phase] = math.copysign(diodes, of_phase(plant.i_ab, phase))
+    return until
+
+
+_LONGEST_ANGLE = math.radians(1.5)
+_STAGES = ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))  # how far ahead; weight
+
+
+@inner
+def _dot(a: complex, b: complex) -> float:
+    return a.real * b.real + a.imag * b.imag
+
+
+@inner
+def _terminals(plant: Record, u_link: float) -> tuple[complex, float]:
+    """The voltage's space vector, and its common mode."""
+    vector, common = 0j, 0.0
+    for phase in range(3):
+        drop = plant.channels[phase] * plant.r_on * of_phase(plant.i_ab, phase)
+        drop += plant.diodes[phase] * plant.v_diode
+        voltage = plant.phase_level[phase] * u_link - plant.real * drop
+        vector += 2 / 3 * voltage * AXES[phase]
+        common += voltage / 3
+    return vector, common
+
+
+@inner
+def _draw(plant: Record, sums: Record, i: complex, u_link: float, dt: float) -> tuple[float, float]:
+    """Books the conduction loss. Returns the link's (or first cell's) current, and that loss."""
+    i_dc, loss = 0.0, 0.0
+    for phase in range(3):
+        current = of_phase(i, phase)
+        mosfet = plant.channels[phase] * plant.r_on * of_phase(plant.i_ab, phase) * current
+        diode = plant.diodes[phase] * plant.v_diode * current
+        sums.mosfet += dt * mosfet
+        sums.diode += dt * diode
+        loss += mosfet + diode
+        i_dc += plant.phase_level[phase] * current
+        for cell in range(phase * plant.cells, (phase + 1) * plant.cells):
+            sums.cell[cell] += dt * plant.cell_level[cell] * u_link * current
+    return plant.cell_level[0] * i.real if plant.cells else i_dc, loss
+
+
+@inner
+def _book_torque(sums: Record, torque: float, back: complex, dt: float) -> None:
+    sums.torque += dt * torque
+    sums.torque_high = max(sums.torque_high, torque)
+    sums.torque_low = max(sums.torque_low, -torque)
+    third = back * back * back
+    sixth, wave = third * third, dt + 0j
+    for order in range(len(sums.waves)):
+        wave *= sixth
+        sums.waves[order] += wave
+        sums.torque_waves[order] += torque * wave
+
+
+@inner
+def _rates(
+    plant: Record,
+    sums: Record,
+    field: Field,
+    state: tuple[complex, float, float, float, float],
+    dt: float,
+) -> tuple[complex, float, float, float, float]:
+    """The state's derivative. Adds `dt` times every integrand to the sums."""
+    psi_ab, gamma, omega, u_link, i_link = state
+    ahead = complex(math.cos(gamma), math.sin(gamma))
+    back = ahead.conjugate()
+    psi = psi_ab * back
+    i_o, torque = magnetising(field, psi, gamma, plant.i_o)
+    if math.isnan(torque):
+        plant.fault = LEFT_THE_MAP if math.isfinite(psi.real + psi.imag) else NOT_FINITE
+        plant.i_o = i_o
+        return 0j, 0.0, 0.0, 0.0, 0.0
+    torque += main_torque(plant, psi, i_o)  # eq. (16)
+    i = i_o + iron_current(plant, field, psi, i_o.imag, gamma, omega)
+    plant.i_o, plant.i_ab = i_o, i * ahead
+    u_ab, u_cm = _terminals(plant, u_link)
+    u_ab += plant.trim_ab + plant.trim_dq * ahead
+    u = u_ab * back
+    i += plant.g_ripple / (1 + plant.g_ripple * plant.r_s) * (u - plant.r_s * i - 1j * omega * psi)
+    induced, i_ab, speed = u - plant.r_s * i, i * ahead, omega / plant.pole_pairs
+    i_dc, conduction = _draw(plant, sums, i_ab, u_link, dt)
+    source = 1.5 * _dot(u, i) + conduction
+    sums.inverter += dt * source
+    du_link, di_link, acceleration = 0.0, 0.0, plant.acceleration
+    if plant.link_c:
+        du_link = (i_link - i_dc) / plant.link_c
+        di_link = (plant.u_dc - plant.link_r * i_link - u_link) / plant.link_l
+        source = plant.u_dc * i_link
+        sums.link += dt * plant.link_r * i_link * i_link
+    load = torque
+    if plant.inertia:
+        load, friction = plant.load, plant.friction * speed
+        acceleration = plant.pole_pairs * (torque - load - friction) / plant.inertia
+        sums.friction += dt * friction * speed
+
+    sums.source += dt * source
+    sums.copper += dt * 1.5 * plant.r_s * _dot(i, i)
+    sums.iron += dt * 1.5 * _dot(induced, i - i_o)
+    sums.air_gap += dt * torque * speed
+    sums.load += dt * load * speed
+    sums.throughput += dt * abs(torque * speed)
+    sums.time += dt
+    sums.omega += dt * omega
+    sums.u += dt * u
+    sums.i += dt * i
+    sums.psi += dt * psi
+    sums.i_ab += dt * i_ab
+    sums.u_link += dt * u_link
+    sums.i_dc += dt * i_dc
+    sums.u_squared += dt * _dot(u, u)
+    sums.i_squared += dt * _dot(i, i)
+    sums.psi_squared += dt * _dot(psi, psi)
+    sums.i_dc_squared += dt * i_dc * i_dc
+    sums.u_cm_squared += dt * u_cm * u_cm
+    sums.link_high, sums.link_low = max(sums.link_high, u_link), max(sums.link_low, -u_link)
+    sums.u_cm_peak = max(sums.u_cm_peak, abs(u_cm))
+    sums.i_peak = max(sums.i_peak, math.sqrt(_dot(i, i)))
+    _book_torque(sums, torque, back, dt)
+    for column, value in enumerate((u_ab.real, u_ab.imag, i_ab.real, i_ab.imag, i_dc)):
+        plant.box[column] += dt * value
+    return induced * ahead, omega, acceleration, du_link, di_link
+
+
+@inner
+def _moved(
+    state: tuple[complex, float, float, float, float],
+    rate: tuple[complex, float, float, float, float],
+    dt: float,
+) -> tuple[complex, float, float, float, float]:
+    a, b, c, d, e = state
+    return a + dt * rate[0], b + dt * rate[1], c + dt * rate[2], d + dt * rate[3], e + dt * rate[4]
+
+
+@inner
+def _step(plant: Record, sums: Record, field: Field, dt: float) -> None:
+    start = end = (plant.psi, plant.gamma, plant.omega, plant.u_link, plant.i_link)
+    rate = (0j, 0.0, 0.0, 0.0, 0.0)
+    for ahead, weight in _STAGES:
+        rate = _rates(plant, sums, field, _moved(start, rate, ahead * dt), weight * dt)
+        if plant.fault:
+            return
+        end = _moved(end, rate, weight * dt)
+    plant.psi, gamma, plant.omega, plant.u_link, plant.i_link = end
+    plant.gamma = gamma % math.tau
+    if sums.i_peak > plant.trip:
+        plant.fault = TRIPPED
+    elif plant.u_link < 0.1 * plant.u_dc:
+        plant.fault = LINK_COLLAPSED
+
+
+@entry
+def advance(
+    plant: Record,
+    sums: Record,
+    field: Field,
+    times: Floats,
+    legs: NDArray[np.int64],
+    end: float,
+    recording: Floats,
+) -> None:
+    """Runs up to `end` or a fault. At each of the ascending `times`, one of `legs` flips."""
+    edge = 0
+    while plant.t < end and not plant.fault:
+        while edge < len(times) and times[edge] <= plant.t:
+            flip(plant, sums, legs[edge])
+            edge += 1
+        longest = min(plant.longest_step, _LONGEST_ANGLE / abs(plant.omega))
+        until = min(end, conduct(plant), plant.t + max(longest, 1e-9))
+        if edge < len(times):
+            until = min(until, times[edge])
+        records = plant.samples < len(recording)
+        if records:
+            until = min(until, plant.next_sample)
+        _step(plant, sums, field, until - plant.t)
+        plant.t = until
+        if records and until >= plant.next_sample - 1e-6 * plant.sample_step:
+            for column in range(len(plant.box)):
+                recording[plant.samples, column] = plant.box[column] / plant.sample_step
+                plant.box[column] = 0.0
+            plant.samples += 1
+            plant.next_sample += plant.sample_step

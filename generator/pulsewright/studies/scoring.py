@@ -1,0 +1,300 @@
+"""One mode at one operating point, and its difference from a baseline.
+
+The mode with the least loss over torque and speed (Hepp et al., Fig. 26), and ranges for it.
+"""
+
+import json
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from pulsewright.errors import InputError
+from pulsewright.reference.carrier import RAILS
+from pulsewright.spec.mode import Mode
+from pulsewright.spec.studies import Point
+from pulsewright.studies.metrics import FIGURES, OPERATING_POINT, figures
+from pulsewright.studies.operating_points import (
+    NotPlayableError,
+    Operating,
+    current_span,
+    most_torque,
+    operating_point,
+    point_label,
+    stated_current,
+)
+from pulsewright.studies.plant import Drive
+from pulsewright.studies.steady_state import (
+    Edges,
+    carrier_edges,
+    pattern_edges,
+    played_edges,
+    steady_state,
+)
+from pulsewright.tables.design import Design
+from pulsewright.units import M_SIX_STEP
+
+_FEWEST_PULSES = 3  # with which a carrier still makes sense
+_LARGE_TRIM = 0.005
+
+
+@dataclass(frozen=True)
+class Score:
+    """`status` is "ok", "unreachable" or "unavailable"; `reason` explains the last two."""
+
+    point: str
+    mode: str
+    status: str = "ok"
+    reason: str | None = None
+    figures: dict[str, float] = field(default_factory=dict)
+    left_out: dict[str, str] = field(default_factory=dict)  # each figure with its reason
+    baseline: str | None = None
+    baseline_figures: dict[str, float] = field(default_factory=dict)
+    delta_percent: dict[str, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def as_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+class Scorer:
+    """With a design, a mode of the spec is scored on the edges that the modulator plays."""
+
+    def __init__(self, drive: Drive, design: Design | None) -> None:
+        self._drive, self._design = drive, design
+        self._timer_hz = drive.spec.timer.clock_hz / drive.spec.timer.period_ticks
+        self._lacks = dict(drive.lacks)
+        if stated_current(drive):
+            del self._lacks["current"]
+        self._scores: dict[tuple[Point, Mode, float], Score] = {}
+
+    def score(self, point: Point, mode: Mode, carrier_hz: float = 0.0) -> Score:
+        if (key := (point, mode, round(carrier_hz, 6))) not in self._scores:
+            try:
+                self._scores[key] = self._score(point, mode, carrier_hz)
+            except NotPlayableError as error:
+                self._scores[key] = Score(point_label(point), mode.name, error.status, str(error))
+        return self._scores[key]
+
+    def against(self, point: Point, mode: Mode, baseline: Mode | None) -> Score:
+        """Kontodinas et al., eq. (16)."""
+        score = self.score(point, mode)
+        if score.status != "ok":
+            return score
+        base = self.score(point, baseline) if baseline else self._svpwm(point, mode, score)
+        if base.status != "ok":
+            return replace(score, notes=(*score.notes, f"no baseline: {base.reason}"))
+        deltas = {
+            key: 100 * (score.figures[key] - value) / abs(value)
+            for key, value in base.figures.items()
+            if key in score.figures and key not in OPERATING_POINT
+            if abs(value) > 1e-4 * abs(score.figures[key])
+        }
+        notes = score.notes
+        if not baseline and deltas.get("switching_hz", 0) < -50:
+            notes += ("no carrier this slow serves the point, so the baseline has the timer's",)
+        score = replace(score, baseline=base.mode, baseline_figures=base.figures)
+        return replace(score, delta_percent=deltas, notes=notes)
+
+    def _svpwm(self, point: Point, own: Mode, score: Score) -> Score:
+        """At the same switching frequency if a carrier can do that, or else at the timer's."""
+        mode = Mode(name="svpwm", method="svpwm", m=(0.0, M_SIX_STEP), f1_hz=(0.0, 1e12))
+        same = score.figures["switching_hz"]
+        if not own.is_pattern and own.chosen_carriers == "ps" and own.chosen_reference not in RAILS:
+            same = self._timer_hz  # though it drops a pulse here and there
+        enough = same >= (_FEWEST_PULSES - 1e-6) * abs(score.figures["f1_hz"])
+        for hertz in (same, self._timer_hz) if enough else (self._timer_hz,):
+            if (base := self.score(point, mode, hertz)).status == "ok":
+                break
+        return replace(base, mode=f"SVPWM at {hertz:.0f} Hz")
+
+    def _score(self, point: Point, mode: Mode, carrier_hz: float) -> Score:
+        drive, link = self._drive, self._drive.spec.dc_link
+        operating = operating_point(drive, point, mode)
+        edges = self._edges(mode, operating, carrier_hz)
+        count = sum(len(leg.edges) for leg in edges.legs)
+        samples = max(4096 * edges.turns, 16 * count) if link else 0
+        state, ripple = steady_state(drive, edges, operating, samples), None
+        if link:
+            ripple = np.ptp(link.network.voltage_ripple(state.recording[:, 4], 1 / state.sums.time))
+        values, left_out = figures(drive, state.sums, self._lacks, ripple)
+        if drive.spec.inverter.rotate_cells:
+            cells = [key for key in values if key.startswith("p_cell_")]
+            values |= {key: sum(values[each] for each in cells) / len(cells) for key in cells}
+        notes = []
+        if values["m"] < mode.m[0] - 1e-3 or abs(values["f1_hz"]) < mode.f1_hz[0] - 1e-6:
+            notes.append("this point lies below its ranges, so the modulator would not choose it")
+        if state.m_trim > _LARGE_TRIM:
+            notes.append(f"its edges miss the fundamental by {state.m_trim:.4f} of m = 1")
+        return Score(point_label(point), mode.name, "ok", None, values, left_out, notes=(*notes,))
+
+    def _edges(self, mode: Mode, point: Operating, carrier_hz: float) -> Edges:
+        if self._design and not carrier_hz:
+            return played_edges(self._design, mode, point)
+        if mode.is_pattern:
+            return pattern_edges(self._drive.spec, mode, point)
+        hertz = carrier_hz or self._timer_hz
+        if hertz < (_FEWEST_PULSES - 1e-6) * abs(point.omega) / math.tau:
+            raise NotPlayableError(f"a carrier of {hertz:.0f} Hz is too slow for this speed")
+        return carrier_edges(self._drive.spec, mode, point, hertz)
+
+
+_LIMITS = {
+    "max_torque_ripple_nm": "torque_ripple_pp_nm",
+    "max_current_ripple_a": "current_ripple_rms_a",
+    "max_dc_ripple_v": "dc_voltage_ripple_pp_v",
+}
+_LOSSES = ("loss_copper_w", "loss_iron_w", "loss_converter_w")
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`status` is "ok", "unreachable", or "over the limits" if every mode breaks one."""
+
+    speed_rpm: float
+    torque_nm: float
+    status: str
+    mode: str | None
+    losses_w: dict[str, float]  # of each mode that keeps the limits
+
+
+@dataclass(frozen=True)
+class StrategyMap:
+    cells: tuple[Cell, ...]  # torque runs fastest
+    modes_toml: str  # [[mode]] sections with ranges that follow the map
+    notes: tuple[str, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {**vars(self), "cells": [dict(vars(cell)) for cell in self.cells]}
+
+
+def strategy_map(
+    drive: Drive, scorer: Scorer, modes: Sequence[Mode], progress: Callable[[str], None]
+) -> tuple[StrategyMap, list[Score]]:
+    limits = _limits(drive)
+    speeds, torques = _grid(drive, modes)
+    cells, table = [], []
+    for speed in speeds:
+        progress(f"mapping {speed:g} rpm")
+        for torque in torques:
+            scores = [scorer.score(Point(speed_rpm=speed, torque_nm=torque), m) for m in modes]
+            able = [score for score in scores if score.status == "ok"]
+            losses = {
+                score.mode: sum(score.figures.get(key, 0.0) for key in _LOSSES)
+                for score in able
+                if all(score.figures[key] <= most for key, most in limits.items())
+            }
+            status = "ok" if losses else "over the limits" if able else "unreachable"
+            best = min(losses, key=losses.__getitem__, default=None)
+            cells.append(Cell(speed, torque, status, best, losses))
+            table.append(scores)
+    notes = [
+        f"the {what} loss is not counted: it needs {drive.lacks[kind]}"
+        for what, kind in (("copper", "resistance"), ("iron", "iron"), ("converter", "devices"))
+        if kind in drive.lacks
+    ]
+    hertz = np.array(speeds) * drive.omega_per_rpm / math.tau
+    ranged = _ranges(modes, cells, table, hertz)
+    if ranged:
+        notes.append(_agreement(ranged, cells, table))
+    result = StrategyMap(tuple(cells), "\n".join(map(_toml, ranged)), tuple(notes))
+    return result, [score for scores in table for score in scores]
+
+
+def _limits(drive: Drive) -> dict[str, float]:
+    drive.require("the strategy map", "flux", "poles")
+    if all(kind in drive.lacks for kind in ("resistance", "iron", "devices")):
+        raise InputError("the strategy map needs machine.r_s_ohm, [iron_loss] or [devices]")
+    limits = {}
+    for key, figure in _LIMITS.items():
+        if most := getattr(drive.spec.strategy, key):
+            drive.require(f"strategy.{key}", *FIGURES[figure][1])
+            limits[figure] = most
+    return limits
+
+
+def _grid(drive: Drive, modes: Sequence[Mode]) -> tuple[list[float], list[float]]:
+    spec, asked = drive.spec, drive.spec.strategy
+    top = max(mode.f1_hz[1] for mode in modes) * math.tau / drive.omega_per_rpm
+    if not (torques := asked.torque_nm):
+        if not (spec.rating.max_current_a or spec.flux_map):
+            raise InputError("the strategy map needs strategy.torque_nm or rating.max_current_a")
+        most = 0.98 * most_torque(drive, current_span(drive, 0.0))
+        torques = (most / asked.torques, most)
+    speeds = np.linspace(*asked.speed_rpm or (top / asked.speeds, top), asked.speeds)
+    return speeds.tolist(), np.linspace(*torques, asked.torques).tolist()
+
+
+def _ranges(
+    modes: Sequence[Mode], cells: list[Cell], table: list[list[Score]], hertz: np.ndarray
+) -> list[Mode]:
+    """For each mode in turn, the ranges that gain it the most cells and break no limit.
+
+    Those with the highest voltage choose first. A carrier, if there is one, takes what is left.
+    """
+    wins = {mode.name: sum(cell.mode == mode.name for cell in cells) for mode in modes}
+    carriers = [mode for mode in modes if not mode.is_pattern]
+    rest = max(carriers, key=lambda mode: wins[mode.name], default=None)
+    column = np.repeat(np.arange(len(hertz)), len(cells) // len(hertz))
+    free, ranged = np.ones(len(cells), dtype=bool), []
+    for index, mode in sorted(enumerate(modes), key=lambda entry: -entry[1].m[1]):
+        if mode is rest or not wins[mode.name]:
+            continue
+        m = np.array([scores[index].figures.get("m", -1.0) for scores in table])
+        worth = np.array([_worth(cell, mode.name) for cell in cells]) * free
+        lows = sorted({math.floor(low * 1e3) / 1e3 for low in m[worth > 0]}, reverse=True)
+        gain, box = 0.0, None
+        for low in [mode.m[0]] if mode.method == "six-step" else lows:
+            gains = np.bincount(column, worth * (m >= low))
+            for first, last in combinations_with_replacement(range(len(hertz)), 2):
+                total = gains[first : last + 1].sum()
+                if total > gain and min(gains[first], gains[last]) > 0:
+                    gain, box = total, (low, first, last)
+        if box:
+            low, first, last = box
+            free &= ~((m >= low) & (first <= column) & (column <= last))
+            borders = [hertz[0], *((hertz[1:] + hertz[:-1]) / 2), mode.f1_hz[1]]
+            f1_hz = (math.floor(borders[first]), min(math.ceil(borders[last + 1]), mode.f1_hz[1]))
+            if mode.method != "six-step":
+                low = max(min(low, mode.m[1] - 0.02), 0.0)
+            ranged.append(mode.model_copy(update={"m": (round(low, 4), mode.m[1]), "f1_hz": f1_hz}))
+    if rest:
+        ranged.append(rest.model_copy(update={"m": (0, rest.m[1]), "f1_hz": (0, rest.f1_hz[1])}))
+    return ranged
+
+
+def _worth(cell: Cell, mode: str) -> float:
+    if cell.mode is None:
+        return 0.0
+    return 1.0 if cell.mode == mode else -1.0 if mode in cell.losses_w else -1e6
+
+
+def _agreement(ranged: list[Mode], cells: list[Cell], table: list[list[Score]]) -> str:
+    """The first mode runs whose ranges hold the point that it would weaken the field to."""
+    agree = broken = total = 0
+    for cell, scores in zip(cells, table, strict=True):
+        if cell.mode:
+            able = {score.mode: score.figures for score in scores if score.status == "ok"}
+            holding = (
+                mode.name
+                for mode in ranged
+                if (own := able.get(mode.name))
+                and mode.m[0] - 1e-4 <= own["m"]
+                and mode.f1_hz[0] - 1e-6 <= own["f1_hz"] <= mode.f1_hz[1] + 1e-6
+            )
+            chosen = next(holding, None)
+            total, agree = total + 1, agree + (chosen == cell.mode)
+            broken += chosen not in cell.losses_w
+    return (
+        f"these ranges choose the best mode at {agree} of {total} points, and at {broken} none "
+        "that keeps the limits"
+    )
+
+
+def _toml(mode: Mode) -> str:
+    keys = mode.model_dump(mode="json", exclude_unset=True)
+    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in keys.items())
+    return "[[mode]]\n" + "".join(lines)

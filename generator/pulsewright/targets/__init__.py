@@ -1,0 +1,1 @@
+"""Writes a design as source code, and checks that code against the reference and physics."""

@@ -1,0 +1,1 @@
+"""The C target: its emitter, its build and its checks."""

@@ -1,0 +1,150 @@
+"""Builds and runs a C harness, and lays out the rows of words of `templates/c/harness.j2`.
+
+The instruction sets that `verify --cpu` knows, and how to build for each.
+"""
+
+import importlib.util
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsewright.errors import InputError, ToolError
+from pulsewright.io.tools import find_tool, run_tool
+from pulsewright.reference.interface import Command, Flux, Leg, Output, Status
+from pulsewright.tables.design import Design
+from pulsewright.targets.render import render
+
+Words = NDArray[np.uint32]
+START_FROM_ZEROS = 2  # as a row's first word; 1 starts from a state full of other bits
+# A trap needs no run-time library, which not every installation of a compiler has.
+SANITIZED = (
+    "-O0",
+    "-fsanitize=undefined,float-cast-overflow",
+    "-fsanitize-undefined-trap-on-error",
+)
+NO_FLUX = 0xFFFFFFFF  # in place of a tick: the harmonic flux is not asked for
+
+
+class Results(NamedTuple):
+    """For each run, an entry for each period."""
+
+    outputs: list[list[Output]]
+    fluxes: list[list[Flux]]
+
+
+class Library:
+    """A harness, built for this machine. It runs in a process of its own, since it may crash."""
+
+    def __init__(
+        self, arguments: Callable[[Path], list[str]], flags: Sequence[str] = ("-O2",)
+    ) -> None:
+        """`arguments` writes the harness into a scratch folder, and names what to compile."""
+        compiler = find_tool("CC", ("cc", "gcc", "clang"), "Install a C compiler: apt install gcc")
+        self._scratch = tempfile.TemporaryDirectory(prefix="pulsewright-")
+        self._work = Path(self._scratch.name)
+        command = [*compiler, "-std=c99", *flags, "-shared", "-fPIC", *arguments(self._work)]
+        run_tool([*command, "-o", "harness.so"], "compile the C", self._work)
+
+    def run(self, rows: Words, width: int) -> Words:
+        """Returns a row of `width` words for each row that it is given."""
+        rows.tofile(self._work / "in")
+        child = [sys.executable, "-P", str(Path(__file__).with_name("child.py"))]
+        arguments = [str(self._work / "harness.so"), "in", "out", str(len(rows)), str(width)]
+        run_tool([*child, *arguments], "run the C", self._work, 30 + len(rows) / 1e4)
+        return np.fromfile(self._work / "out", np.uint32).reshape(-1, width)
+
+
+def harness_sources(folder: Path, design: Design, work: Path) -> list[str]:
+    """A compiler's arguments for the harness, which it writes, and the C files in a folder."""
+    home, name = folder.resolve() / "c", design.spec.name
+    if not (home / f"{name}.c").is_file():
+        raise ToolError(f"{folder / 'c' / name}.c is missing; run `pulsewright generate`")
+    harness = render("c/harness.j2", n=name, N=name.upper(), design=design)
+    return [*harness_arguments(folder, harness, work), *map(str, sorted(home.glob("*.c")))]
+
+
+def harness_arguments(folder: Path, harness: str, work: Path) -> list[str]:
+    """Writes a harness that includes headers of a folder, and returns a compiler's arguments."""
+    (work / "harness.c").write_text(harness, encoding="utf-8")
+    return ["-iquote", str(folder.resolve() / "c"), "harness.c"]
+
+
+def flux_tick(design: Design, period: int) -> int:
+    """Where a period of a run is asked for its flux: all over it, and at times past its end."""
+    return period * 7919 % (design.period + design.period // 16 + 2)
+
+
+def input_rows(design: Design, runs: Sequence[Sequence[Command]], with_flux: bool) -> Words:
+    rows = [
+        (
+            *(k == 0, c.angle, c.step, c.m, c.theta_u, c.load_angle, c.mode),
+            flux_tick(design, k) if with_flux else NO_FLUX,
+        )
+        for run in runs
+        for k, c in enumerate(run)
+    ]
+    return np.array(rows, dtype=np.int64).astype(np.uint32)
+
+
+def output_width(design: Design) -> int:
+    """Mode and status; each leg's level, count and ticks; α and β."""
+    return 2 + design.legs * (2 + design.max_edges) + 2
+
+
+def parse_results(design: Design, runs: Sequence[Sequence[Command]], rows: Words) -> Results:
+    stride, end = 2 + design.max_edges, output_width(design) - 2
+    outputs = (
+        Output(
+            tuple(
+                Leg(row[at], tuple(row[at + 2 : at + 2 + row[at + 1]]))
+                for at in range(2, end, stride)
+            ),
+            row[0],
+            Status(row[1]),
+        )
+        for row in rows.tolist()
+    )
+    fluxes = (Flux(*row) for row in rows[:, end:].astype(np.int32).tolist())
+    return Results(
+        [list(islice(outputs, len(run))) for run in runs],
+        [list(islice(fluxes, len(run))) for run in runs],
+    )
+
+
+Isa = Literal["thumb", "arm", "riscv", "powerpc"]
+
+
+class Cpu(NamedTuple):
+    isa: Isa
+    target: str  # zig's names
+    model: str
+
+
+CPUS = {
+    "cortex-m4": Cpu("thumb", "thumb-freestanding-eabi", "cortex_m4"),
+    "cortex-r5": Cpu("arm", "arm-freestanding-eabi", "cortex_r5"),
+    "rv32": Cpu("riscv", "riscv32-freestanding-none", "generic_rv32+m+c"),
+    "powerpc": Cpu("powerpc", "powerpc-freestanding-eabi", "ppc"),
+}
+
+
+def chosen_cpus(asked: Sequence[str]) -> list[str]:
+    """Raises before anything is built, if a name is unknown or the tools are missing."""
+    names = [name.lower() for name in asked]
+    if unknown := [name for name in names if name not in (*CPUS, "all")]:
+        raise InputError(f"--cpu: {unknown[0]!r} is unknown; use {', '.join(CPUS)} or all")
+    for module in ("ziglang", "unicorn", "elftools") * bool(names):
+        if not importlib.util.find_spec(module):
+            raise ToolError(f"--cpu needs the module {module}: pip install 'pulsewright[cpu]'")
+    return [name for name in CPUS if name in names or "all" in names]
+
+
+def zig_cc(target: str, model: str | None = None) -> list[str]:
+    command = [sys.executable, "-m", "ziglang", "cc", "-target", target]
+    return command + [f"-mcpu={model}"] * bool(model)

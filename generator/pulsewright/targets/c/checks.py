@@ -1,0 +1,166 @@
+"""Runs and checks the generated C."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+from pulsewright.errors import ToolError
+from pulsewright.reference.interface import Command, Output
+from pulsewright.reference.planner import Planner
+from pulsewright.tables.design import Design
+from pulsewright.targets.c.build import (
+    SANITIZED,
+    START_FROM_ZEROS,
+    Library,
+    Results,
+    Words,
+    chosen_cpus,
+    flux_tick,
+    harness_sources,
+    input_rows,
+    output_width,
+    parse_results,
+)
+from pulsewright.targets.c.companions import (
+    Companions,
+    check_float_helper,
+    check_header,
+    check_port,
+    check_watch,
+)
+from pulsewright.targets.c.emit import emit_c
+from pulsewright.targets.c.flux_physics import check_changes, check_harmonic_flux
+from pulsewright.targets.carrier_physics import check_carriers
+from pulsewright.targets.checks import Check, Options, check_equality, check_modes, check_rules
+from pulsewright.targets.pattern_physics import check_physics
+from pulsewright.targets.runs import Run, all_runs
+
+_PHYSICS_POINTS = 6
+_FLUX_EVERY = 5  # periods; the reference is slow at it
+
+
+class CompiledC:
+    """The C files that lie in a folder, built into a library. It is a `Player`."""
+
+    def __init__(self, folder: Path, design: Design) -> None:
+        self._design = design
+        self._library = Library(partial(harness_sources, folder, design))
+
+    def __call__(self, runs: Sequence[Sequence[Command]]) -> list[list[Output]]:
+        return self.results(runs, with_flux=False).outputs
+
+    def results(self, runs: Sequence[Sequence[Command]], with_flux: bool = True) -> Results:
+        rows = self.run_rows(input_rows(self._design, runs, with_flux))
+        return parse_results(self._design, runs, rows)
+
+    def run_rows(self, rows: Words) -> Words:
+        return self._library.run(rows, output_width(self._design))
+
+
+def check_c(folder: Path, design: Design, options: Options) -> Iterator[Check]:
+    cpus = chosen_cpus(options.cpus)
+    play, runs = CompiledC(folder, design), all_runs(design, options.seed)
+    results = play.results([run.commands for run in runs])
+    yield check_equality("C", design, runs, results.outputs)
+    yield check_rules("C", design, runs, results.outputs)
+    yield check_modes("C", design, runs, results.outputs)
+    if design.spec.c.harmonic_flux:
+        yield _check_flux(design, runs, results)
+    yield _check_entries(folder, design)
+    yield _check_defined(folder, design, runs, results)
+    yield from check_physics("C", design, play, options.seed, _PHYSICS_POINTS)
+    yield from check_carriers("C", design, play, options.seed, _PHYSICS_POINTS)
+    if design.spec.c.harmonic_flux:
+        yield check_harmonic_flux(design, play.results, options.seed)
+    if design.corrects_flux:
+        yield from check_changes(design, play.results, options.seed)
+    companions = Companions(folder, design)
+    yield check_header(companions)
+    yield check_float_helper(companions, options.seed)
+    if port := design.spec.timer.port:
+        yield check_port(companions, port, results.outputs)
+        yield check_watch(companions, options.seed)
+    for cpu in cpus:
+        yield _check_cpu(folder, design, cpu, runs, results)
+
+
+def _check_cpu(folder: Path, design: Design, cpu: str, runs: Sequence[Run], host: Results) -> Check:
+    """The host's results stand in for the reference, which they were held against."""
+    from pulsewright.targets.c.emulator import CrossBuild  # needs the optional packages
+
+    build, commands = CrossBuild(folder, design, cpu), [run.commands for run in runs]
+    emulated = build.run(input_rows(design, commands, with_flux=True))
+    name, got = (
+        f"C on {cpu} gives the same bits",
+        parse_results(design, commands, emulated.rows),
+    )
+    if got.outputs != host.outputs:
+        equality = check_equality(f"C on {cpu}", design, runs, got.outputs)
+        return Check(name, False, "the host differs" if equality.passed else equality.detail)
+    if got.fluxes != host.fluxes:
+        return Check(name, False, "the harmonic flux differs from the host's")
+    calls = ", ".join(
+        f"{call} {min(counts)}/{sum(counts) / len(counts):.0f}/{max(counts)}"
+        for call, counts in emulated.instructions.items()
+    )
+    sizes = f"flash {build.flash} B, static RAM {build.ram} B, state {build.state} B"
+    detail = f"{len(emulated.rows)} periods; {sizes}, stack {emulated.stack} B"
+    return Check(name, True, f"{detail}; instructions (least/mean/most) in these runs: {calls}")
+
+
+def _check_defined(folder: Path, design: Design, runs: Sequence[Run], plain: Results) -> Check:
+    """An overflow or a stray index may do no harm here, and much under the target's compiler.
+
+    The state starts as zeros this time, so that a field which is read before it is written shows.
+    """
+    name, commands = "C has no undefined behaviour", [run.commands for run in runs]
+    library = Library(partial(harness_sources, folder, design), SANITIZED)
+    rows = input_rows(design, commands, with_flux=True)
+    rows[:, 0] *= START_FROM_ZEROS
+    try:
+        words = library.run(rows, output_width(design))
+    except ToolError as error:
+        return Check(name, False, f"built with -fsanitize=undefined, {error}")
+    if parse_results(design, commands, words) != plain:
+        return Check(
+            name, False, "its outputs depend on the optimiser, or on the state before init"
+        )
+    return Check(name, True, f"{len(rows)} periods with -fsanitize=undefined")
+
+
+def _check_flux(design: Design, runs: Sequence[Run], results: Results) -> Check:
+    name, compared = "C has the reference's harmonic flux", 0
+    for run, fluxes in zip(runs, results.fluxes, strict=True):
+        planner = Planner(design)
+        for period, (command, got) in enumerate(zip(run.commands, fluxes, strict=True)):
+            planner.plan(command, design.period, design.max_edges)
+            if period % _FLUX_EVERY:
+                continue
+            tick, compared = flux_tick(design, period), compared + 1
+            if got != (want := planner.harmonic_flux(tick)):
+                where = f"period {period}, tick {tick}, in the run '{run.name}'"
+                return Check(name, False, f"{where}: {tuple(got)}, and not {tuple(want)}")
+    return Check(name, True, f"{compared} samples")
+
+
+def _check_entries(folder: Path, design: Design) -> Check:
+    """A sheet's corner may weigh too little anywhere for a wrong last bit to move an edge."""
+    name, file = "C holds the tables of the tables file", f"c/{design.spec.name}.c"
+    found = _arrays((folder / file).read_text(encoding="utf-8", errors="replace"))
+    expected = _arrays(emit_c(design)[file])
+    for array, words in expected.items():
+        if (held := found.get(array, [])) != words:
+            same = [a == b for a, b in zip(held, words, strict=False)]
+            return Check(
+                name, False, f"{file}: {array} differs at entry {[*same, False].index(False)}"
+            )
+    return Check(name, True, f"{sum(map(len, expected.values()))} entries")
+
+
+def _arrays(source: str) -> dict[str, list[str]]:
+    """The words of each array and each constant."""
+    code = re.sub(r"/\*.*?\*/|//[^\n]*", "", source, flags=re.DOTALL)
+    arrays = re.findall(r"(\w+)\s*\[\]\s*\w*\s*=\s*\{(.*?)\}\s*;", code, flags=re.DOTALL)
+    constants = re.findall(r"#define\s+(\w+)[ \t]+([^\n]+)", code)
+    return {name: re.findall(r"\w+", body) for name, body in arrays + constants}

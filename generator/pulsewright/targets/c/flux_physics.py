@@ -1,0 +1,209 @@
+"""Holds the C's harmonic flux and its bumpless changes against the integral of its own edges.
+
+The runs have a whole number of control periods, a multiple of six, in each electrical period. All
+phases and both half-waves are then played alike, so that the flux does not drift by itself.
+"""
+
+import math
+import random
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsewright.modulation.carrier import Reference, clipping_gain, linear_limit
+from pulsewright.modulation.waveform import Complexes, Floats
+from pulsewright.reference.carrier import WAVE_KNOTS
+from pulsewright.reference.interface import Command, Output, Status
+from pulsewright.tables.design import PATIENCE, PHASES, Design
+from pulsewright.tables.reading import middle_y, runs_at
+from pulsewright.targets.c.build import Results, flux_tick
+from pulsewright.targets.checks import Check, in_units
+from pulsewright.targets.pattern_physics import phase_edges
+from pulsewright.targets.runs import command_at
+from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16
+
+FluxPlayer = Callable[[Sequence[Sequence[Command]]], Results]
+
+_RATIOS = (240, 1200)  # the least and, unless the speed is clamped, the most periods in a turn
+_PERIODS_FOR_A_CHECK = 12_000  # runs are left out where they would take more
+_NEIGHBOURS = M_ONE // 20  # modes whose ranges of m are this near can hand over to each other
+# In the flux of m = 1, beside what the timer adds.
+_RIPPLE_ERROR = 0.002
+_OFFSET_ERROR = 0.005
+_LARGEST_OFFSET = 0.6  # that the harmonic flux of a pattern with two or three pulses can leave
+
+
+class _Error(NamedTuple):
+    size: float
+    allowed: float
+    where: str
+
+
+def check_harmonic_flux(design: Design, play: FluxPlayer, seed: int) -> Check:
+    """In each mode and direction, compares `NAME_harmonic_flux` over an electrical period."""
+    rng, commands = random.Random(seed), []
+    for way in (1, -1):
+        for mode, box in enumerate(design.boxes):
+            m = rng.randint(box.m_low, box.m_high) if way > 0 else box.m_high
+            commands.append(_steady(design, [mode], m, way, rng))
+    runs = _affordable([_run(design, [(command, 1.25)]) for command in commands])
+    errors = [
+        _ripple_error(design, run, outputs, np.array(fluxes) @ [1, 1j])
+        for run, outputs, fluxes in zip(runs, *play(runs), strict=True)
+    ]
+    return _verdict("C's harmonic flux is the integral of its edges", errors)
+
+
+def check_changes(design: Design, play: FluxPlayer, seed: int) -> Iterator[Check]:
+    """Compares the flux's centre before a change with that two electrical periods after it."""
+    pairs = list(_changes(design, random.Random(seed)))
+    if not pairs:
+        return
+    runs = _affordable([_run(design, [(old, 1.25), (new, 3)]) for old, new in pairs])
+    errors = []
+    for (old, new), run, outputs in zip(pairs, runs, play(runs).outputs, strict=False):
+        flux, turn = _Flux(design, outputs), _ratio(design, old) * design.period
+        offset = abs(flux.centre(flux.end - turn, turn) - flux.centre(turn // 4, turn))
+        names = " to ".join(design.spec.mode[command.mode - 1].name for command in (old, new))
+        where = f"from {names} at {in_units(design, run[-1])}"
+        unit = turn / math.tau
+        errors.append(_Error(offset / unit, _OFFSET_ERROR + flux.timer_error(turn) / unit, where))
+    yield _verdict("C leaves no flux offset after a change", errors)
+
+
+class _Flux:
+    """The stator flux's space vector that some periods give, in level 1 times ticks."""
+
+    def __init__(self, design: Design, outputs: Sequence[Output]) -> None:
+        self._design, self._outputs = design, outputs
+        self._phases, self.end = phase_edges(design, outputs), len(outputs) * design.period
+
+    def at(self, ticks: Floats) -> Complexes:
+        vector = np.zeros(len(ticks), complex)
+        for phase, (edges, levels) in enumerate(self._phases):
+            bounds = np.append(edges, self.end)
+            flux = np.append(0.0, np.cumsum(np.diff(bounds) * levels))
+            vector += np.interp(ticks, bounds, flux) * np.exp(1j * math.tau * phase / PHASES)
+        vector *= 2 / PHASES
+        return vector
+
+    def centre(self, start: int, length: int) -> complex:
+        """The mean over a span of ticks. The flux is straight between edges."""
+        edges = np.concatenate([[start, start + length], *(own.ticks for own in self._phases)])
+        ticks = np.unique(np.clip(edges, start, start + length))
+        return complex(np.trapezoid(self.at(ticks), ticks) / length)
+
+    def timer_error(self, turn: int) -> float:
+        """What the timer can add to the flux within the last electrical period."""
+        design, window = self._design, self._design.window
+        error, modes = 0.0, {output.mode - 1 for output in self._outputs}
+        if modes & set(design.carriers):
+            # The volt-second residue, and the fundamental of pulse widths that are whole ticks.
+            error += 4 * design.carrier_margin + 4 / math.pi / design.period * turn / math.tau
+        if self._outputs[-1].mode - 1 in design.patterns:
+            own = self._phases[0].ticks[self._phases[0].ticks >= self.end - turn]
+            delays = np.where(own % design.period <= window.first, window.first + window.tail, 1)
+            held = np.diff(own, prepend=-math.inf) == design.gap
+            error += float((delays + held * design.gap).sum() * 2 / design.phase_legs)
+            last_turn = self._outputs[-(turn // design.period) :]
+            deferred = sum(Status.DEFERRED in output.status for output in last_turn)
+            error += deferred * design.period * 2 / design.phase_legs
+        return error
+
+
+def _ratio(design: Design, command: Command) -> int:
+    return 6 * round(TURN / abs(command.step) / design.period / 6)
+
+
+def _steady(design: Design, modes: list[int], m: int, way: int, rng: random.Random) -> Command:
+    """A command for the first of some modes, at a speed that suits them all."""
+    top = min(design.boxes[mode].speed_high for mode in modes)
+    ratio = min(max(TURN / top / design.period, _RATIOS[0]), _RATIOS[1])
+    ratio = 6 * math.ceil(max(ratio, TURN / design.max_step / design.period) / 6)
+    step = way * max(TURN // (ratio * design.period), 1)
+    theta_u, load_angle = rng.randrange(TURN_16), rng.randrange(TURN_16)
+    return Command(rng.getrandbits(32), step, m, theta_u, load_angle, modes[0] + 1)
+
+
+def _changes(design: Design, rng: random.Random) -> Iterator[tuple[Command, Command]]:
+    """From each mode to a neighbour, and then across a border between branches in each table."""
+    for old, box in enumerate(design.boxes):
+        spans = {
+            new: (max(box.m_low, other.m_low), min(box.m_high, other.m_high))
+            for new, other in enumerate(design.boxes)
+        }
+        near = [k for k, (low, high) in spans.items() if k != old and low - high < _NEIGHBOURS]
+        for new in rng.sample(near, min(len(near), 2)):
+            m = rng.randint(*sorted(spans[new]))
+            command = _steady(design, [old, new], m, rng.choice((-1, 1)), rng)
+            # A carrier takes on a limited number of ticks, which is too little at a low speed.
+            takes_on = 2 * design.most_owed * abs(command.step) * math.tau / TURN
+            if new in design.patterns or takes_on >= _LARGEST_OFFSET:
+                yield command, replace(command, mode=new + 1)
+    for mode, table in design.patterns.items():
+        zones = runs_at(table, design.boxes[mode].m_low, y := middle_y(table))
+        if len(zones) > 1:
+            m, steady = rng.choice(zones[:-1]).last, _steady(design, [mode], 0, 1, rng)
+            command = replace(command_at(design, mode, (m, y), steady.step), angle=steady.angle)
+            yield command, replace(command, m=m + 1)
+
+
+def _run(design: Design, parts: Sequence[tuple[Command, float]]) -> list[Command]:
+    """Each command for so many electrical periods."""
+    first = parts[0][0]
+    ratio, way = _ratio(design, first), 1 if first.step > 0 else -1
+    held = [command for command, turns in parts for _ in range(round(turns * ratio) + PATIENCE)]
+    return [
+        replace(command, angle=(first.angle + way * (k * TURN // ratio)) % TURN)
+        for k, command in enumerate(held)
+    ]
+
+
+def _affordable(runs: list[list[Command]]) -> list[list[Command]]:
+    periods = np.cumsum([len(run) for run in runs])
+    return runs[: max(int(np.searchsorted(periods, _PERIODS_FOR_A_CHECK)), 1)]
+
+
+def _ripple_error(
+    design: Design, run: list[Command], outputs: Sequence[Output], reported: Complexes
+) -> _Error:
+    command, ratio, period = run[0], _ratio(design, run[0]), design.period
+    flux, turn = _Flux(design, outputs), ratio * period
+    periods = range(len(run) - ratio, len(run))
+    ticks = np.array([k * period + min(flux_tick(design, k), period) for k in periods], float)
+    six_step = design.spec.mode[command.mode - 1].method == "six-step"
+    m = M_SIX_STEP if six_step else min(command.m / M_ONE, M_SIX_STEP)
+    per_tick = math.copysign(math.tau / turn, command.step)
+    angles = (command.angle / TURN + command.theta_u / TURN_16) * math.tau + per_tick * ticks
+    fundamental = m * np.exp(1j * angles) / (1j * per_tick)
+    ripple = flux.at(ticks) - flux.centre(flux.end - turn, turn) - fundamental
+    unit = turn / math.tau
+    allowed = _RIPPLE_ERROR + design.spec.tables.max_m_error + flux.timer_error(turn) / unit
+    allowed += abs(TURN / turn / abs(command.step) - 1)  # a slow speed is a coarse integer
+    if reference := design.carriers.get(command.mode - 1):
+        allowed += _clipping_error(reference, m, ratio)
+    error = float(abs(ripple - reported[-ratio:]).max()) / unit
+    return _Error(error, allowed, f"for {in_units(design, command)}")
+
+
+def _clipping_error(reference: Reference, m: float, ratio: int) -> float:
+    """What the kinks of a clipped reference cost, whose flux the C sums by the trapezoid rule.
+
+    A kink within a step h costs up to slope·h²/8, both in that sum and in the sampled pulses.
+    """
+    if m <= linear_limit(reference):
+        return 0.0
+    slope = clipping_gain(reference, m) * (1.0 if reference == "sine" else 1.5)
+    return slope * ((math.tau / WAVE_KNOTS) ** 2 + (math.tau / ratio) ** 2) / 8
+
+
+def _verdict(name: str, errors: list[_Error]) -> Check:
+    size, allowed, where = max(errors, key=lambda error: error.size / error.allowed)
+    figures = f"{100 * size:.3f} % of the flux of m = 1 (allowed {100 * allowed:.3f} %)"
+    if size <= allowed:
+        return Check(
+            name, True, f"within {figures}, at {len(errors)} point{'s' * (len(errors) > 1)}"
+        )
+    return Check(name, False, f"off by {figures} {where}")

@@ -1,0 +1,172 @@
+"""Holds the pulses of two-level carrier modes against ideal regular sampling.
+
+The ideal leg has one pulse, centred in each period, whose width follows the reference at the
+period's middle. What that costs at a low carrier ratio is part of the expected result. The minimum
+pulse is allowed for in the periods in which a reference is near enough to a rail for it to act.
+"""
+
+import math
+import random
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsewright.modulation.carrier import clipping_gain, ideal_levels, linear_limit
+from pulsewright.modulation.waveform import Complexes, Floats
+from pulsewright.reference.interface import Command, Output
+from pulsewright.reference.timer_cost import positive_sequence, whole_turns
+from pulsewright.tables.design import Design
+from pulsewright.targets.checks import Check, Player
+from pulsewright.targets.pattern_physics import phase_edges
+from pulsewright.units import M_ONE, M_SIX_STEP, TURN
+
+_SLOW_PERIODS = 1441  # in an electrical period, at which the minimum pulse costs next to nothing
+# What the integer tables may miss the fundamental by, in the linear range and beyond it.
+_LINEAR_ERROR, _CLIPPED_ERROR = 0.0003, 0.001
+_LEVEL_ERROR = (
+    0.0015  # of one sample, before the gain: the wave's table is straight between 96 knots
+)
+_BORDER = 2 * math.tau / 2**16  # rad; so near a multiple of 30°, either phase may rest
+
+
+class _Trial(NamedTuple):
+    m: int
+    turns: int  # electrical periods in the run; negative in reverse
+    x: Floats  # the angle of phase a's m·sin x at the middle of each period
+    commands: list[Command]  # the first electrical period leads in, and is played again at the end
+
+
+class _Result(NamedTuple):
+    error: float  # against ideal regular sampling
+    allowed: float
+    asked: float
+    played: complex  # the fundamental's phasor, turned so that the asked one is real
+    near_a_rail: bool  # the minimum pulse can act in some period
+    misplaced: str  # the first pulse that is wrong, of those on which it cannot
+
+
+def check_carriers(
+    target: str, design: Design, play: Player, seed: int, points: int
+) -> Iterator[Check]:
+    """Two checks for each carrier mode: its volt-seconds, and its fundamental at its top speed."""
+    rng = random.Random(seed)
+    for mode, reference in design.carriers.items():
+        box, name = design.boxes[mode], design.spec.mode[mode].name
+        linear_top = min(max(int(linear_limit(reference) * M_ONE) - 8, box.m_low), box.m_high)
+        ms = [box.m_high, *(rng.randint(box.m_low, top) for top in (linear_top, linear_top))]
+        ms += [linear_top, *(rng.randint(box.m_low, box.m_high) for _ in range(points - 4))]
+        top_hz, top_ratio = design.spec.mode[mode].f1_hz[1], TURN / box.speed_high / design.period
+        ratios = {
+            f"volt-seconds in {name}": (_SLOW_PERIODS, 1),
+            f"fundamental in {name} at {top_hz:g} Hz": whole_turns(top_ratio),
+        }
+        for title, (periods, turns) in ratios.items():
+            trials = [
+                _trial(design, mode, m, periods, (-1) ** k * turns, rng) for k, m in enumerate(ms)
+            ]
+            played = play([trial.commands for trial in trials])
+            results = [_result(design, mode, *pair) for pair in zip(trials, played, strict=True)]
+            yield Check(f"{target} plays the asked {title}", *_verdict(results))
+
+
+def _trial(
+    design: Design, mode: int, m: int, periods: int, turns: int, rng: random.Random
+) -> _Trial:
+    """Each command has the mode's top speed, and the angle that its period's middle is to have."""
+    step = design.boxes[mode].speed_high * (1 if turns > 0 else -1)
+    theta_u, start = rng.getrandbits(16), rng.getrandbits(32)
+    middles = [start + k * turns * TURN // periods for k in range(periods)]
+    to_gamma = (theta_u << 16) + TURN // 4 + step * design.period // 2
+    commands = [Command((x - to_gamma) % TURN, step, m, theta_u, mode=mode + 1) for x in middles]
+    lead_in = commands[-min(periods // abs(turns), periods // 3) :]
+    return _Trial(m, turns, np.array(middles) * math.tau / TURN, lead_in + commands)
+
+
+def _result(design: Design, mode: int, trial: _Trial, outputs: Sequence[Output]) -> _Result:
+    reference, period, count = design.carriers[mode], design.period, len(trial.x)
+    m, outputs = min(trial.m / M_ONE, M_SIX_STEP), outputs[-count:]
+    reverse = trial.turns < 0
+    lows = (1 - ideal_levels(reference, m, trial.x, reverse)) / 2 * period
+    per_tick = math.tau * trial.turns / (count * period)
+    widths = 4 / (per_tick * count * period) * np.sin(per_tick * (period - lows) / 2)
+    ideal = positive_sequence(2 * np.exp(-1j * trial.x) @ widths)
+    played = positive_sequence(_fundamentals(design, outputs, trial.x[0], per_tick))
+
+    # In overmodulation a small error of the fundamental is a large one of the gain.
+    m_error = _LINEAR_ERROR if m < linear_limit(reference) else _CLIPPED_ERROR
+    below, above = (ideal_levels(reference, m + e, trial.x, reverse) for e in (-m_error, m_error))
+    gain = max(clipping_gain(reference, m + m_error), 1.0)
+    doubt = (abs(above - below) + _LEVEL_ERROR * gain) / 2 * period  # in ticks at level 0
+    acts, pulse_error = _minimum_pulse(design, lows, doubt)
+    allowed = m_error + 4 / math.pi / period
+    allowed += abs(per_tick) * (m + pulse_error)  # an edge lies on a tick, so half a tick off
+    undecided = abs((trial.x + _BORDER) % (math.pi / 6)) < 2 * _BORDER
+    plain = ~acts & ~(undecided | np.roll(undecided, 1))[:, None]
+    misplaced = _misplaced(design, outputs, lows, np.where(plain, 1.5 + doubt / 2, math.inf))
+    error = float(abs(played - ideal))
+    return _Result(error, allowed, m, complex(1j * played), bool(acts.any()), misplaced)
+
+
+def _fundamentals(
+    design: Design, outputs: Sequence[Output], first_middle: float, per_tick: float
+) -> Complexes:
+    """Each phase's phasor, by a Fourier sum over its edges."""
+    end, phasors = len(outputs) * design.period, []
+    for ticks, levels in phase_edges(design, outputs):
+        x = first_middle + per_tick * (ticks - design.period / 2)
+        phasors.append((levels - np.roll(levels, 1)) @ np.exp(-1j * x) * 2 / (1j * per_tick * end))
+    return np.array(phasors)
+
+
+def _minimum_pulse(design: Design, lows: Floats, doubt: Floats) -> tuple[np.ndarray, float]:
+    """Where the minimum pulse can act, as [period, phase], and what it can cost over the speed.
+
+    It makes a leg's volt-seconds late and never loses them. The fundamental's error is then at
+    most the speed times twice the mean size of the residue.
+    """
+    period, residue = design.period, 2 * design.carrier_margin
+    reach = design.gap + residue + doubt + 1
+    near_top, near_bottom = lows < reach, lows > period - reach
+    near, after_top = near_top | near_bottom, near_top | np.roll(near_top, 1, axis=0)
+    acts = near | np.roll(near, 1, axis=0)
+    # A leg that is high at a period's start plays all of its low time at the period's end.
+    off_centre = lows * (period - lows) / period * after_top
+    return acts, float(2 * np.mean(2 * residue * acts + off_centre))
+
+
+def _misplaced(design: Design, outputs: Sequence[Output], lows: Floats, slack: Floats) -> str:
+    """Describes the first edge that lies further from its place than `slack` ticks, if any does."""
+    for index, phase in np.argwhere(np.isfinite(slack)).tolist():
+        allowed = float(slack[index, phase])
+        level, ticks = outputs[index].legs[phase]
+        rise = float(lows[index, phase]) / 2
+        fall = design.period - rise
+        if level or len(ticks) != 2 or max(abs(ticks[0] - rise), abs(ticks[1] - fall)) > allowed:
+            return (
+                f"leg {phase} starts at {level} with edges {list(ticks)}, where its pulse belongs "
+                f"from tick {rise:.0f} to {fall:.0f} (allowed {allowed:.1f} ticks)"
+            )
+    return ""
+
+
+def _verdict(results: list[_Result]) -> tuple[bool, str]:
+    for result in results:
+        if not result.error <= result.allowed:
+            return False, (
+                f"it plays {abs(result.played):.4f} for m = {result.asked:.4f}, which is "
+                f"{result.error:.5f} from ideal regular sampling (allowed {result.allowed:.5f})"
+            )
+        if result.misplaced:
+            return False, f"at m = {result.asked:.4f}, {result.misplaced}"
+    figures = []
+    for near_a_rail, words in ((False, ""), (True, " where the minimum pulse acts")):
+        if own := [result for result in results if result.near_a_rail == near_a_rail]:
+            worst = max(own, key=lambda result: result.error / result.allowed)
+            figures.append(f"{worst.error:.5f}{words} (allowed {worst.allowed:.5f})")
+    furthest = max(results, key=lambda result: abs(result.played - result.asked))
+    return True, (
+        f"off by up to {abs(furthest.played - furthest.asked):.5f} ({abs(furthest.played):.4f} for "
+        f"m = {furthest.asked:.4f}); against ideal regular sampling, {' and '.join(figures)}, at "
+        f"{len(results)} points"
+    )

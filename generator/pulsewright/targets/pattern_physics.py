@@ -1,0 +1,371 @@
+"""Holds a phase's played edges against the ticks that an ideal pattern and the timer demand.
+
+An edge is due on the first tick at which the angle has reached it. It then waits for the minimum
+edge spacing and for the end of a port's guard band, and for nothing else.
+
+Holds the edges that a pattern mode plays against its table, and that against the optimum.
+
+Target and reference could agree and both be wrong. This check shares no arithmetic with them: it
+reads the table in floating point, works out where each edge must fall, and judges the resulting
+waveform against a fresh search at the commanded operating point.
+
+Checks that `rotate_cells` gives the cells of a phase equal shares of a pattern.
+
+Checks the tables file itself. Code and reference both follow it, even where it is wrong.
+"""
+
+import math
+import random
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsewright.modulation.pattern import Pattern, Shape, Symmetry
+from pulsewright.modulation.waveform import Floats
+from pulsewright.optimize.excess_distortion import (
+    affordable_searches,
+    against_fresh_search,
+    against_local_optimum,
+    excess_measured,
+)
+from pulsewright.reference.interface import Command, Output, Status
+from pulsewright.reference.timer_cost import next_allowed
+from pulsewright.tables.design import PHASES, Design
+from pulsewright.tables.inspection import (
+    Inspection,
+    Measured,
+    condition_errors,
+    edge_angles,
+    edge_steps,
+    spectrum,
+)
+from pulsewright.tables.reading import Probe, cell_at, pattern_at
+from pulsewright.tables.table import Axis, Table
+from pulsewright.targets.checks import Check, Player, flips, in_units
+from pulsewright.targets.runs import running_on
+from pulsewright.units import M_ONE, TURN, TURN_16
+
+_MAX_HELD_BACK = 24  # edges that may be due and not yet played; six-step on 8 cells has 16
+
+
+class Edges(NamedTuple):
+    """A phase's edges in the order of time."""
+
+    ticks: Floats
+    levels: Floats  # from each edge on, −1 … 1
+
+
+class TimingError(Exception):
+    """An edge is missing, extra, early or late. The message says which."""
+
+
+def phase_edges(design: Design, outputs: Sequence[Output]) -> list[Edges]:
+    """For each phase, its level at tick 0 and then after each edge."""
+    ticks, legs, levels = np.array(list(flips(outputs, design.period))).T
+    steps = np.where(ticks == 0, levels, 2 * levels - 1)
+    # The second leg of a cell lowers the phase's level.
+    steps = steps * (1 - 2 * (legs % 2)) / design.cells if design.cells else 2.0 * steps
+    lowest, first = (0.0 if design.cells else -1.0), design.phase_legs - 1
+    phases = []
+    for phase in range(design.legs // design.phase_legs):
+        own = legs // design.phase_legs == phase
+        phases.append(Edges(ticks[own][first:] * 1.0, lowest + np.cumsum(steps[own])[first:]))
+    return phases
+
+
+def match_edges(
+    design: Design, played: Edges, own: slice, due: Edges, slack: tuple[float, float]
+) -> Floats:
+    """Returns the ticks at which a slice of the played edges were due. Raises `TimingError`.
+
+    The slice counts edges. A window of time would lose one that the timer has moved over its end.
+    `slack` is by how many ticks the modulator may take an edge to be due earlier, and later.
+    """
+    ticks, levels, count = played.ticks[own], played.levels[own], own.stop - own.start
+    if len(ticks) < count:
+        raise TimingError(f"it has {len(ticks)} edges where an electrical period needs {count}")
+    spaced = played.ticks[own.start - 1 : own.stop - 1] + design.gap
+    # The first edge is the last one that was due by then, or one that others have held back.
+    newest = int(np.searchsorted(due.ticks - slack[0], ticks[0], side="right")) - 1
+    faults = []
+    for index in range(newest, max(newest - _MAX_HELD_BACK, -1), -1):
+        wanted, wanted_levels = (column[index : index + count] for column in due)
+        if len(wanted) < count:
+            continue
+        earliest, latest = (
+            next_allowed(np.maximum(np.ceil(at), spaced), design.period, design.window)
+            for at in (wanted - slack[0], wanted + slack[1])
+        )
+        right = (earliest <= ticks) & (ticks <= latest) & np.isclose(levels, wanted_levels)
+        if right.all():
+            return wanted
+        k = int(right.argmin())
+        faults.append((-right.sum(), abs(ticks[k] - wanted[k]), k, latest[k], wanted_levels[k]))
+    _, _, k, tick, level = min(faults, default=(0, 0, 0, math.inf, math.nan))
+    raise TimingError(
+        f"it goes to level {levels[k]:.3g} at tick {ticks[k]:.0f}, where the table has it go to "
+        f"{level:.3g} at tick {tick:.0f}"
+    )
+
+
+_MAX_RATIO = 20_000  # periods in a turn; only a mode that is slower still is played above its range
+_PERIODS_FOR_A_MODE = 20_000  # fewer points are played where they would take more
+_PLAYED_FOR_EACH_SEARCH = 4
+_JITTER = TURN // 1200  # 0.3°
+_WEIGHT_ROUNDING = 4 / 2**15  # of the distance between two knots' angles
+
+
+class _Trial(NamedTuple):
+    """A run that ends with more than an electrical period of one steady command."""
+
+    command: Command  # its angle is γ at the run's tick 0, had it been steady from there
+    commands: list[Command]
+    start: int  # the tick from which the modulator must have found its place
+    jitter: int  # the most noise on the angle
+
+
+class _Ideal(NamedTuple):
+    """What a command asks of the table."""
+
+    probe: Probe
+    pattern: Pattern  # on the phase's own axis, so mirrored where the table is read that way
+    rounding: float  # rad by which the integer interpolation may miss an angle
+
+
+def check_physics(
+    target: str, design: Design, play: Player, seed: int, points: int
+) -> Iterator[Check]:
+    """One check for each pattern mode. The first `points` seeded commands get a fresh search."""
+    rng = random.Random(seed)
+    for mode in design.patterns:
+        trials = [_trial(design, mode, rng, 0)]
+        affordable = _PERIODS_FOR_A_MODE // len(trials[0].commands)
+        count = min(points * _PLAYED_FOR_EACH_SEARCH, affordable)
+        trials += [_trial(design, mode, rng, k) for k in range(1, count)]
+        played = play([trial.commands for trial in trials])
+        name = f"{target} plays the optimum of {design.spec.mode[mode].name}"
+        yield Check(name, *_judge(design, mode, trials, played, points))
+    yield from check_rotation(target, design, play)
+
+
+def _trial(design: Design, mode: int, rng: random.Random, number: int) -> _Trial:
+    """Trials take turns in direction, and in what disturbs them: a reversal, a jump or jitter."""
+    box, table, period = design.boxes[mode], design.patterns[mode], design.period
+    speed = min(max(box.speed_high, TURN // (_MAX_RATIO * period)), design.max_step)
+    reverse, disturbance = number % 2 == 1, number // 2 % 4
+    theta_u = box.theta_low + rng.randint(0, box.theta_span)
+    command = Command(
+        angle=rng.getrandbits(32),
+        step=-speed if reverse else speed,
+        m=rng.randint(box.m_low, box.m_high),
+        theta_u=(theta_u + TURN_16 // 2 * (reverse and table.axis is Axis.THETA_U)) % TURN_16,
+        load_angle=rng.randint(table.y_low, table.y_high) % TURN_16,
+        mode=mode + 1,
+    )
+    steady = replace(command, angle=0)
+    lead_in, jitter = [], 0
+    # A table that depends on the direction would hold its old branch for a while after a reversal.
+    if disturbance == 1 and table.axis in (None, Axis.FOLDED_THETA_U):
+        lead_in = [replace(steady, angle=2 * command.step * period % TURN, step=-command.step)]
+    elif disturbance in (1, 2):
+        lead_in = [replace(steady, angle=rng.randrange(TURN // 16, TURN * 15 // 16))]
+    elif disturbance == 3:
+        jitter = _JITTER
+    # Each leg may start at the wrong level, and takes one edge spacing to be put right.
+    start = (len(lead_in) + 1) * period + 2 * (design.phase_legs + 1) * max(design.gap, 1)
+    start += 2 * jitter // speed
+    if design.spec.timer.edge_limit:
+        # Those extra edges can defer others, until the pattern next stays below the timer's limit.
+        start += TURN // speed
+    periods = (start + (TURN + 2 * jitter) // speed + design.gap * design.phase_legs) // period + 3
+    noisy = [
+        replace(steady, angle=rng.randint(-jitter, jitter) % TURN) if jitter else steady
+        for _ in range(periods - len(lead_in))
+    ]
+    placed = running_on(design, [replace(c, step=command.step) for c in lead_in] + noisy)
+    commands = [
+        replace(own, angle=(own.angle + command.angle) % TURN, step=asked.step)
+        for own, asked in zip(placed, lead_in + noisy, strict=True)
+    ]
+    return _Trial(command, commands, start, jitter)
+
+
+def _judge(
+    design: Design, mode: int, trials: list[_Trial], played: list[list[Output]], searches: int
+) -> tuple[bool, str]:
+    inspection = Inspection(design.spec, design.spec.mode[mode], design.patterns[mode])
+    searches = affordable_searches(inspection, searches)
+    worst: dict[str, Measured] = {}
+    timer_error = 0.0
+    for number, (trial, outputs) in enumerate(zip(trials, played, strict=True)):
+        where = f"for {in_units(design, trial.command)}"
+        ideal = _ideal(inspection.table, trial.command)
+        try:
+            error = _check_edges(design, trial, ideal, outputs)
+        except TimingError as fault:
+            return False, f"{fault}, {where}"
+        timer_error = max(timer_error, 0.0 if trial.jitter else error)
+        for what, measured in _measure(inspection, trial.command, ideal, number < searches, where):
+            if not measured.passed:
+                return False, measured.fault
+            worst[what] = max(worst.get(what, measured), measured)
+    summaries = ", ".join(measured.summary for measured in worst.values())
+    searched = f", {min(searches, len(trials))} of them searched afresh" if searches else ""
+    return True, (
+        f"every edge on the tick that the table and the timer demand, which moves the fundamental "
+        f"by up to {timer_error:.5f}; before that, {summaries}, at {len(trials)} points{searched}"
+    )
+
+
+def _ideal(table: Table, command: Command) -> _Ideal:
+    reverse, half = command.step < 0, TURN_16 // 2
+    y, mirrored = 0, False
+    if table.axis is Axis.FOLDED_THETA_U:
+        mirrored = command.theta_u % half < half // 2
+        y = half - command.theta_u % half if mirrored else command.theta_u % half
+    elif table.axis is Axis.THETA_U:
+        y = command.theta_u + half * reverse
+    elif table.axis is Axis.LOAD_ANGLE:
+        y, mirrored = command.load_angle, reverse
+    y = table.y_low + (y - table.y_low) % TURN_16
+    strip = table.strip_at(y)
+    index = strip.zones[strip.zone_at(command.m, y)].sheet
+    pattern = pattern_at(table.sheets[index], command.m, y)
+    corners = cell_at(table.sheets[index], command.m, y)[0]
+    spread = np.ptp(corners, axis=(0, 1)).max(initial=0.0)
+    rounding = _WEIGHT_ROUNDING * spread + 2 * math.tau / TURN
+    probe = Probe(index, command.m, y, in_zone=True)
+    return _Ideal(probe, _mirror_image(pattern) if mirrored else pattern, rounding)
+
+
+def _mirror_image(pattern: Pattern) -> Pattern:
+    """About x = 90°, which keeps the fundamental."""
+    steps = tuple(-edge.step for edge in reversed(pattern.shape.edges))
+    angles = (math.pi - edge_angles(pattern))[::-1]
+    return Pattern(Shape(Symmetry.NONE, pattern.shape.levels[-1], steps), tuple(angles.tolist()))
+
+
+def _check_edges(design: Design, trial: _Trial, ideal: _Ideal, outputs: Sequence[Output]) -> float:
+    """Returns how far the timer has moved a phase's fundamental. Raises `TimingError`."""
+    command, top = trial.command, design.cells or 1
+    # Jitter, or a handover of busy cells, can put one edge too many into a period.
+    crowded = bool(trial.jitter) or design.spec.inverter.rotate_cells
+    flags = Status.RESYNC if crowded else Status.RESYNC | Status.DEFERRED
+    for period in range(trial.start // design.period + 1, len(outputs)):
+        if raised := outputs[period].status & flags:
+            raise TimingError(f"period {period} of a steady run has the status {raised.name}")
+    per_tick = command.step * math.tau / TURN
+    early = (ideal.rounding + trial.jitter * math.tau / TURN) / abs(per_tick)
+    late = early + (design.period if crowded and design.spec.timer.edge_limit else 0)
+    at, levels = edge_angles(ideal.pattern), np.array(ideal.pattern.shape.levels) / top
+    if command.step < 0:
+        at, levels = at[::-1], np.roll(levels, 1)[::-1]
+    turn_ticks, worst = math.tau / abs(per_tick), 0.0
+    laps = np.arange(-3, len(outputs) * design.period // turn_ticks + 4)
+    for phase, played in enumerate(phase_edges(design, outputs)):
+        # Phase a's fundamental is m·cos(γ + θ_u), and a pattern's is m·sin x.
+        x = (command.angle / TURN + command.theta_u / TURN_16 + 1 / 4 - phase / PHASES) % 1
+        ticks = np.add.outer(laps * turn_ticks, (at - x * math.tau) / per_tick).ravel()
+        due = Edges(ticks, np.tile(levels, len(laps)))
+        zero = (-x if command.step > 0 else x) % 1 * turn_ticks
+        for own in _slices(design, played, due, trial.start, len(at), (zero, turn_ticks)):
+            try:
+                wanted = match_edges(design, played, own, due, (early, late))
+            except TimingError as fault:
+                raise TimingError(f"phase {'abc'[phase]}: {fault}") from None
+            steps = played.levels[own] - np.roll(played.levels, 1)[own]
+            moved, meant = (spectrum(t * per_tick, steps, [1]) for t in (played.ticks[own], wanted))
+            worst = max(worst, abs(moved - meant).item())
+    return worst
+
+
+def _slices(
+    design: Design, played: Edges, due: Edges, start: int, count: int, zeros: tuple[float, float]
+) -> list[slice]:
+    """The played edges that are to be checked: `count` of them from the tick `start` on.
+
+    Rotating cells hand over in the control period after the fundamental's rising zero, which comes
+    at the first of `zeros` and then at intervals of the second. If the cells are busy then, the
+    handover adds edges of its own, and that stretch is left out.
+    """
+    first = int(np.searchsorted(played.ticks, start))
+    whole, (zero, turn) = [slice(first, first + count)], zeros
+    if not design.spec.inverter.rotate_cells:
+        return whole
+    margin = _JITTER / TURN * turn + design.phase_legs * design.gap
+    # A leg that is full takes its edge of the handover in the next period.
+    lasts = design.period * (3 if design.spec.timer.edge_limit else 1) + 4 * margin
+    before, after = np.searchsorted(due.ticks, [zero - 2 * margin, zero + design.period + margin])
+    if before == after and due.levels[before - 1] == 0:
+        return whole
+    ends = zero + lasts + turn * np.arange(-1, start // turn + 3)
+    spans = [(max(end, start), min(end - lasts - margin + turn, start + turn)) for end in ends]
+    indices = np.searchsorted(played.ticks, spans).tolist()
+    return [slice(low, high) for low, high in indices if low < high]
+
+
+def _measure(
+    inspection: Inspection, command: Command, ideal: _Ideal, search: bool, where: str
+) -> Iterator[tuple[str, Measured]]:
+    """Judges a pattern at the commanded operating point, not at the one that the table stores."""
+    reverse, problem = command.step < 0, inspection.problem_of(ideal.probe.sheet)
+    angle = (command.theta_u / TURN_16 + reverse / 2) * math.tau
+    if inspection.table.axis is Axis.LOAD_ANGLE:
+        # In reverse, a current that lags in time leads on the angle's axis.
+        angle = (-1 if reverse else 1) * command.load_angle * math.tau / TURN_16
+    at, steps = edge_angles(ideal.pattern), edge_steps(ideal.pattern, problem.family.top_level)
+    errors = condition_errors(at, steps, inspection.conditions_at(ideal.probe, angle))
+    yield "fundamental", inspection.harmonic_measured(*errors[0], where)
+    if errors[1:]:
+        yield "harmonics", inspection.harmonic_measured(*max(errors[1:]), where)
+    if search and inspection.is_clear_of_borders(ideal.probe):
+        m = command.m / M_ONE
+        excess = against_fresh_search(problem, ideal.pattern, m, angle)
+        yield "distortion", excess_measured(inspection, excess, where)
+
+
+_RATIO = 400  # control periods in an electrical period, unless the mode is faster
+
+
+def check_rotation(target: str, design: Design, play: Player) -> Iterator[Check]:
+    """Compares the cells' times in circuit over as many electrical periods as there are cells."""
+    # In six-step all cells are in circuit alike, with or without rotation.
+    modes = [mode for mode in design.patterns if design.spec.mode[mode].method != "six-step"]
+    if not (design.spec.inverter.rotate_cells and design.cells > 1 and modes):
+        return
+    mode, cells = min(modes, key=lambda mode: design.boxes[mode].m_low), design.cells
+    box = design.boxes[mode]
+    speed = min(max(box.speed_high, TURN // _RATIO // design.period), design.max_step)
+    periods = round(cells * TURN / speed / design.period)
+    command = Command(step=speed, m=box.m_low, mode=mode + 1)  # where the shares differ most
+    lead_in = periods // cells + 2  # a phase may let its first zero pass without rotating
+    outputs = play([running_on(design, [command] * (lead_in + periods))])[0][lead_in:]
+    active, end = np.zeros(PHASES * cells), periods * design.period
+    levels, since = [0] * design.legs, 0
+    for tick, leg, level in [*flips(outputs, design.period), (end, 0, 0)]:
+        active += (tick - since) * np.not_equal(levels[0::2], levels[1::2])
+        levels[leg], since = level, tick
+    spread = np.ptp(active.reshape(PHASES, cells), axis=1).max() / end
+    # The run ends up to half a period off, and each handover lies anywhere within a period.
+    allowed = (cells + 1) * (design.period + design.phase_legs * design.gap) / end
+    figures = f"{100 * spread:.2f} % of {cells} electrical periods (allowed {100 * allowed:.2f} %)"
+    detail = f"their times in circuit differ by {figures}"
+    yield Check(f"{target} rotates the cells", bool(spread <= allowed), detail)
+
+
+def check_tables(design: Design) -> Iterator[Check]:
+    """One check for each pattern mode, at every knot and in the middle of every cell."""
+    for index, table in design.patterns.items():
+        mode = design.spec.mode[index]
+        inspection = Inspection(design.spec, mode, table)
+        measured = [*inspection.harmonics(), *inspection.spacing()]
+        if mode.method != "six-step":
+            measured.append(against_local_optimum(inspection))
+        name = f"The table of {mode.name} meets its tolerances"
+        if faults := [each.fault for each in measured if not each.passed]:
+            yield Check(name, False, "; ".join(faults))
+        else:
+            points = f"at {len(inspection.probes)} knots, cell middles and zone ends"
+            yield Check(name, True, f"{', '.join(each.summary for each in measured)}, {points}")

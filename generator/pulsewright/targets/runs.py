@@ -1,0 +1,266 @@
+"""Seeded command sequences that reach every knot, border and mode of a design."""
+
+import random
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import pairwise, product
+from typing import NamedTuple
+
+from pulsewright.reference.carrier import GAIN_STEP, wave_of
+from pulsewright.reference.interface import Command
+from pulsewright.tables.design import PHASES, RESYNC_JUMP, Design
+from pulsewright.tables.table import Axis, Sheet, Table, border_at, edge_angle
+from pulsewright.units import TURN, TURN_16
+
+Point = tuple[int, int]  # m and y
+
+
+class Run(NamedTuple):
+    name: str
+    commands: list[Command]
+
+
+def all_runs(design: Design, seed: int) -> list[Run]:
+    rng = random.Random(seed)
+    runs: list[Run] = []
+    for mode in range(len(design.tables)):
+        if mode in design.patterns:
+            runs += [*knot_runs(design, mode), *border_runs(design, mode, rng)]
+            runs += last_bit_runs(design, mode, rng)
+        else:
+            runs += [carrier_run(design, mode, rng), rail_run(design, mode, rng)]
+        ends = range_run(design, mode, rng)
+        runs += [ends, *wandering_runs(design, mode, rng)]
+        # In the first period no mode is running, so none has hysteresis.
+        runs += [Run(f"{ends.name}, from reset", [command]) for command in ends.commands[1::4]]
+    if design.corrects_flux:
+        runs += change_runs(design, rng)
+    if "c" in design.spec.chosen_targets:
+        runs += [creeping_run(design, mode, rng) for mode in range(len(design.tables))]
+    return [*runs, wild_run(design, rng, 2000)]
+
+
+def running_on(design: Design, commands: Iterable[Command], angle: int = 0) -> list[Command]:
+    """The commands, with γ running on from `angle`. Their own angles count as offsets from it."""
+    placed = []
+    for command in commands:
+        placed.append(replace(command, angle=(angle + command.angle) % TURN))
+        angle += command.step * design.period
+    return placed
+
+
+def command_at(design: Design, mode: int, point: Point, step: int) -> Command:
+    """Asks for a mode by number, at a point of its table."""
+    (m, y), axis = point, design.patterns[mode].axis
+    if axis is Axis.LOAD_ANGLE:
+        return Command(step=step, m=m, load_angle=y % TURN_16, mode=mode + 1)
+    y += TURN_16 // 2 * (axis is Axis.THETA_U and step < 0)
+    return Command(step=step, m=m, theta_u=y % TURN_16, mode=mode + 1)
+
+
+def knot_points(design: Design, mode: int) -> Iterator[tuple[Sheet, Point]]:
+    """For each knot that a command can reach, a point where it weighs about as much as it can."""
+    table, box = design.patterns[mode], design.boxes[mode]
+    heaviest: dict[tuple[int, int], tuple[int, Sheet, Point]] = {}
+    for m, y in _candidates(table):
+        m = min(max(m, box.m_low), box.m_high)
+        sheet = table.sheet_at(m, y)
+        for weight, angles in sheet.corners(m, y):
+            if weight > heaviest.get((id(sheet), id(angles)), (0,))[0]:
+                heaviest[id(sheet), id(angles)] = (weight, sheet, (m, y))
+    yield from {point: (sheet, point) for _, sheet, point in heaviest.values()}.values()
+
+
+def knot_runs(design: Design, mode: int) -> Iterator[Run]:
+    """Creeps over each edge so slowly that the last bit of a knot moves it by many ticks."""
+    step = min(max((1 << 18) // design.period, 1), design.max_step)
+    for sheet, point in knot_points(design, mode):
+        command, corners = command_at(design, mode, point, step), sheet.corners(*point)
+        start = step * (design.period // 2) + (command.theta_u << 16) + TURN // 4
+        for index, edge in enumerate(sheet.shape.base_edges):
+            name = f"{design.spec.mode[mode].name}, edge {index} at m = {point[0]}, y = {point[1]}"
+            yield Run(name, [replace(command, angle=(edge_angle(corners, edge) - start) % TURN)])
+
+
+def last_bit_runs(design: Design, mode: int, rng: random.Random) -> Iterator[Run]:
+    """Crosses an edge in each phase and direction at the slowest speed, one bit of angle a tick."""
+    sheet, point = rng.choice(list(knot_points(design, mode)))
+    edge = edge_angle(sheet.corners(*point), rng.choice(sheet.shape.edges))
+    for phase, step in product(range(PHASES), (1, -1)):
+        command = command_at(design, mode, point, step)
+        start = step * (design.period // 2) + (command.theta_u << 16) + TURN // 4
+        # Where the table is read mirrored, the edge lies at half a turn minus its angle.
+        for at in (edge, TURN // 2 - edge):
+            angle = (at + phase * TURN // PHASES - start) % TURN
+            name = f"{design.spec.mode[mode].name}, phase {'abc'[phase]} at step {step}"
+            yield Run(name, [replace(command, angle=angle)])
+
+
+def border_runs(
+    design: Design, mode: int, rng: random.Random, *, between_branches: bool = False
+) -> Iterator[Run]:
+    """Stands on each side of each border, and steps across it for longer than a branch is held."""
+    table, box = design.patterns[mode], design.boxes[mode]
+    for strip in table.strips:
+        branches = [table.sheets[zone.sheet].branch for zone in strip.zones]
+        for zone, own, above in zip(
+            strip.zones, branches, branches[1:] + branches[-1:], strict=True
+        ):
+            if between_branches and own == above:
+                continue
+            for y in dict.fromkeys((strip.y_low, rng.randrange(strip.y_low, strip.y_high))):
+                m = border_at(zone[:2], strip.y_low, strip.y_high, y)
+                step = rng.choice((-1, 1)) * box.speed_high
+                points = [(m, y)] * 2 + [(m + 1, y)] * 18 + [(m, y - (table.axis is not None))] * 3
+                commands = (command_at(design, mode, (min(a, 0xFFFF), b), step) for a, b in points)
+                name = f"{design.spec.mode[mode].name}, border at m = {m}, y = {y}"
+                yield Run(name, running_on(design, commands, rng.getrandbits(32)))
+
+
+def carrier_run(design: Design, mode: int, rng: random.Random) -> Run:
+    """Sweeps m over the mode's range and past each entry of its gains, at any angle."""
+    box = design.boxes[mode]
+    ms = [*range(box.m_low, box.m_high, GAIN_STEP), box.m_high]
+    commands = [
+        Command(rng.getrandbits(32), rng.choice((-1, 1)) * box.speed_high, m, mode=mode + 1)
+        for m in ms
+    ]
+    return Run(f"{design.spec.mode[mode].name}, all of its m", commands)
+
+
+def rail_run(design: Design, mode: int, rng: random.Random) -> Run:
+    """Jumps about where references come near the rails, so that residues meet every other case."""
+    box, wave = design.boxes[mode], wave_of(design.carriers[mode])
+    clear = wave.m_linear * (design.period - 8 * design.carrier_margin) // design.period
+    low, high = (min(max(m, box.m_low), box.m_high) for m in (clear, wave.m_linear))
+    commands = [
+        Command(rng.getrandbits(32), box.speed_high, rng.randint(low, high), mode=mode + 1)
+        for _ in range(600)
+    ]
+    return Run(f"{design.spec.mode[mode].name}, near the rails", commands)
+
+
+def change_runs(design: Design, rng: random.Random) -> Iterator[Run]:
+    """From each mode to the next and to another and back, at times before it has settled."""
+    count = len(design.boxes)
+    for old, box in enumerate(design.boxes):
+        for new in dict.fromkeys(((old + 1) % count, rng.randrange(count))):
+            step = rng.choice((-1, 1)) * min(box.speed_high, design.boxes[new].speed_high)
+            theta_u, commands = rng.getrandbits(16), []
+            for mode in (old, new) * 6:
+                m = rng.randint(design.boxes[mode].m_low, design.boxes[mode].m_high)
+                commands += [Command(0, step, m, theta_u, theta_u, mode + 1)] * rng.randint(1, 30)
+            name = f"between {design.spec.mode[old].name} and {design.spec.mode[new].name}"
+            yield Run(name, running_on(design, commands, rng.getrandbits(32)))
+
+
+def range_run(design: Design, mode: int, rng: random.Random) -> Run:
+    """From the middle of a mode's ranges to each of their ends and just past, with hysteresis."""
+    box = design.boxes[mode]
+    middle = Command(
+        step=(box.speed_low + box.speed_high) // 2,
+        m=(box.m_low + box.m_high) // 2,
+        theta_u=(box.theta_low + box.theta_span // 2) % TURN_16,
+    )
+    commands = []
+    for ends in (box, design.wide_boxes[mode]):
+        for past in (0, 1):
+            thetas = (ends.theta_low - past, ends.theta_low + ends.theta_span + past)
+            changes = [
+                *({"m": min(max(m, 0), 0xFFFF)} for m in (ends.m_low - past, ends.m_high + past)),
+                *({"step": -step} for step in (ends.speed_low - past, ends.speed_high + past)),
+                *({"theta_u": theta_u % TURN_16} for theta_u in thetas),
+            ]
+            for change in changes:
+                for before in (mode + 1, (mode + 1) % len(design.boxes) + 1):
+                    commands += [replace(middle, mode=before), replace(middle, **change)]
+    name = f"{design.spec.mode[mode].name}, ends of its ranges"
+    return Run(name, running_on(design, commands, rng.getrandbits(32)))
+
+
+def wandering_runs(design: Design, mode: int, rng: random.Random) -> Iterator[Run]:
+    """Drifts through and around a mode's ranges with noise, reversals and standstill."""
+    box = design.boxes[mode]
+    for jitter in (0, TURN // 1200, RESYNC_JUMP * 2 // 3):
+        m, theta_u = rng.randint(box.m_low, box.m_high), rng.getrandbits(16)
+        step, commands = box.speed_high, []
+        for _ in range(300):
+            if rng.random() < 0.03:
+                speed = rng.randint(box.speed_low, box.speed_high)
+                step = rng.choice((speed, -speed, speed, -speed, 0, 3 * speed))
+            m = min(max(m + rng.randint(-300, 300), box.m_low - 600, 0), box.m_high + 600, 0xFFFF)
+            theta_u = (theta_u + rng.randint(-200, 400)) % TURN_16
+            noise = rng.randint(-jitter, jitter) % TURN
+            commands.append(Command(noise, step, m, theta_u, 3 * theta_u % TURN_16))
+        name = f"{design.spec.mode[mode].name}, wandering with {jitter * 360 / TURN:.2g}° of jitter"
+        yield Run(name, running_on(design, commands, rng.getrandbits(32)))
+
+
+def creeping_run(design: Design, mode: int, rng: random.Random) -> Run:
+    """Crosses the ends of ranges, one field and one bit at a time, and never asks for a mode.
+
+    The C skips its searches while the command stays near the last one, and this tests how near.
+    """
+    boxes, box = [*design.boxes, *design.wide_boxes], design.boxes[mode]
+    ends = {
+        "m": [end for b in boxes for end in (b.m_low, b.m_high)],
+        "step": [
+            way * end for b in boxes for end in (b.speed_low, b.speed_high) for way in (1, -1)
+        ],
+        "theta_u": [
+            *range(0, TURN_16, TURN_16 // 4),
+            *(end for b in boxes for end in (b.theta_low, b.theta_low + b.theta_span)),
+        ],
+    }
+    if table := design.patterns.get(mode):
+        ends["m"] += [knot for sheet in table.sheets for knot in sheet.m_knots]
+        rows = [end for strip in table.strips for end in (strip.y_low, strip.y_high)]
+        ends["load_angle"] = rows
+        ends["theta_u"] += rows
+    commands, angle = [], 0
+    for _ in range(60):
+        field, way = rng.choice(list(ends)), rng.choice((-1, 1))
+        start = Command(
+            step=rng.choice((-1, 1)) * rng.randint(box.speed_low, box.speed_high),
+            m=rng.randint(box.m_low, box.m_high),
+            theta_u=(box.theta_low + rng.randint(0, box.theta_span)) % TURN_16,
+            load_angle=rng.choice(ends.get("load_angle", [0])) % TURN_16,
+        )
+        end = rng.choice(ends[field])
+        for value in (end - 40 * way, *range(end - way, end + 2 * way, way), end + 40 * way):
+            command = replace(start, **{field: value if field == "step" else value % TURN_16})
+            commands.append(replace(command, angle=(angle - (command.theta_u << 16)) % TURN))
+            angle += command.step * design.period
+    return Run(f"{design.spec.mode[mode].name}, creeping over ends", commands)
+
+
+def wild_run(design: Design, rng: random.Random, length: int) -> Run:
+    """Any bit pattern, mixed with commands that are nearly sane."""
+    commands = []
+    for _ in range(length):
+        fast = rng.choice((design.top_step, design.max_step + 1, TURN // 2 - 1))
+        commands.append(
+            Command(
+                angle=rng.choice((0, 0, rng.getrandbits(27), rng.getrandbits(32))),
+                step=rng.choice((0, fast, -fast - 1, rng.randint(-fast, fast))),
+                m=rng.choice((0, 0xFFFF, rng.getrandbits(16), rng.randrange(42000))),
+                theta_u=rng.choice((0, 0, 0x4000, 0xFFFF, rng.getrandbits(16))),
+                load_angle=rng.getrandbits(16),
+                mode=rng.choice((0, rng.randint(0, len(design.boxes) + 1), rng.getrandbits(16))),
+            )
+        )
+    return Run("wild commands", running_on(design, commands))
+
+
+def _candidates(table: Table) -> Iterator[Point]:
+    """Knots, and points on and beside the borders."""
+    rows = {y for sheet in table.sheets for y in sheet.y_knots}
+    for sheet in table.sheets:
+        yield from ((m, y) for m in sheet.m_knots for y in sheet.y_knots)
+    for strip in table.strips:
+        low = strip.y_low
+        cuts = sorted({low, strip.y_high - 1} | {y for y in rows if low < y < strip.y_high})
+        for y in {*cuts, *((a + b) // 2 for a, b in pairwise(cuts))}:
+            for zone in strip.zones:
+                m = border_at(zone[:2], strip.y_low, strip.y_high, y)
+                yield from ((m, y), (m + 1, y))

@@ -1,0 +1,1 @@
+"""The VHDL target: its emitter, its simulator and its checks."""

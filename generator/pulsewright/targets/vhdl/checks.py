@@ -1,0 +1,273 @@
+"""Runs and checks the generated VHDL.
+
+Holds the waveforms of the VHDL against what each mode is meant to give.
+
+Holds what the files of the vhdl/ folder state against the spec, where no simulation shows it.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from pulsewright.errors import ToolError
+from pulsewright.reference.fpga import Settings
+from pulsewright.reference.fpga_pins import Field, shift_of
+from pulsewright.reference.interface import Command, Output
+from pulsewright.tables.design import Design
+from pulsewright.targets.carrier_physics import check_carriers
+from pulsewright.targets.checks import (
+    Check,
+    Options,
+    Player,
+    check_reference_modes,
+    reference_player,
+)
+from pulsewright.targets.pattern_physics import check_physics
+from pulsewright.targets.render import render
+from pulsewright.targets.vhdl.comparators import check_comparators
+from pulsewright.targets.vhdl.config import Config
+from pulsewright.targets.vhdl.emit import half_period_ps, identity, template_values
+from pulsewright.targets.vhdl.pin_checks import Played, check_axi, rows_of
+from pulsewright.targets.vhdl.runs import all_scripts, power_up_scripts
+from pulsewright.targets.vhdl.simulator import Simulator, UndefinedOutputError, wave_flag
+from pulsewright.targets.vhdl.syntax import Ports
+
+_CLOCKS = 200_000
+_WAVE_CLOCKS = 30_000  # of which the runs with faults and with changes of mode take two fifths
+
+
+def check_vhdl(folder: Path, design: Design, options: Options) -> Iterator[Check]:
+    """The checks of the vhdl/ folder. Those that build on equality run only if it holds."""
+    if options.waveform:
+        wave_flag(options.waveform)
+    simulator = Simulator(folder, design)
+    config = simulator.config
+    # One change of a carrier's command takes a whole period.
+    scripts = all_scripts(config, options.seed, _CLOCKS * (2 if design.carriers else 1))
+    entries = check_entries(folder, config)
+    try:
+        played = Played(config, scripts, simulator.simulate(rows_of(scripts)))
+    except UndefinedOutputError as error:
+        yield from (Check("VHDL drives every output from power-up", False, str(error)), entries)
+        return
+    except ToolError:
+        if entries.passed:
+            raise
+        yield entries  # a wrong entry can lead an address out of its table
+        return
+    if options.waveform:
+        shown = played.first_failure() or all_scripts(config, options.seed, _WAVE_CLOCKS)[:3]
+        simulator.simulate(rows_of(shown), options.waveform)
+    equality = played.check_equality()
+    yield from (equality, played.check_gates(), entries, *check_companions(folder, config))
+    if equality.passed:
+        yield check_power_up(simulator, options.seed)
+        if design.spec.vhdl.axi:
+            yield check_axi(simulator, options.seed)
+        yield from check_benches(folder, simulator)
+        yield from check_waveforms(design, simulator, options.seed)
+        if "c" not in design.spec.chosen_targets:  # whose checks include this one
+            yield check_reference_modes(design, options.seed)
+
+
+def check_power_up(simulator: Simulator, seed: int) -> Check:
+    """A simulation has one power-up, so the long one tries a single mode. This tries them all."""
+    name = "VHDL starts each mode from power-up as after a reset"
+    scripts = power_up_scripts(simulator.config, seed)
+    for script in scripts:
+        try:
+            played = Played(simulator.config, [script], simulator.simulate(script.rows))
+        except UndefinedOutputError as error:
+            return Check(name, False, f"{error}, in the run '{script.name}'")
+        if not (equality := played.check_equality()).passed:
+            return Check(name, False, equality.detail)
+    return Check(name, True, f"every output on every clock of {len(scripts)} runs with no reset")
+
+
+def check_benches(folder: Path, simulator: Simulator) -> Iterator[Check]:
+    """Each must pass on the modulator, and fail on one that drives no output."""
+    hollow = Simulator(folder, simulator.config.settings.design)
+    hollow.remove_modulator()
+    for bench in benches(simulator.config):
+        passed, detail = _run_bench(simulator, bench)
+        if passed and _run_bench(hollow, bench)[0]:
+            passed, detail = False, "it also passes a modulator that drives no output"
+        yield Check(f"VHDL passes its bench {bench}", passed, detail)
+
+
+def _run_bench(simulator: Simulator, bench: str) -> tuple[bool, str]:
+    try:
+        said = simulator.run_bench(bench)
+    except ToolError as error:
+        return False, str(error)
+    if "--stop-time" in said:
+        return False, "it did not end by itself"
+    passed = re.search(r"passed[^\n]*", said)
+    return bool(passed), passed[0] if passed else "it ended with no result"
+
+
+_MOST_CLOCKS = 600_000
+_POINTS = 4  # for each mode
+
+
+class _Budgeted:
+    """Plays on the simulator while its clocks last, and then on the reference."""
+
+    def __init__(self, design: Design, simulator: Player) -> None:
+        self._design, self._simulator, self._left = design, simulator, _MOST_CLOCKS
+        self._simulated = self._asked = 0
+
+    def __call__(self, runs: Sequence[Sequence[Command]]) -> list[list[Output]]:
+        played, simulated = [], 0
+        for run in runs:
+            clocks = len(run) * self._design.period
+            if fits := clocks <= self._left and not simulated:
+                self._left, simulated = self._left - clocks, simulated + 1
+            played += (self._simulator if fits else reference_player(self._design))([run])
+        self._simulated, self._asked = simulated, len(runs)
+        return played
+
+    def told(self, check: Check) -> Check:
+        """Says what ran where. A check that ran no VHDL is not named after it."""
+        name = check.name if self._simulated else check.name.replace("VHDL", "The reference", 1)
+        rest = self._asked - self._simulated
+        where = f"; {self._simulated} in the simulator, {rest} in the reference"
+        return replace(check, name=name, detail=check.detail + where)
+
+
+def check_waveforms(design: Design, simulator: Player, seed: int) -> Iterator[Check]:
+    """The physics of each mode: its pattern's optimum, or its carrier's fundamental."""
+    play, meant = _Budgeted(design, simulator), _with_the_ports_wave(design)
+    if Settings(design).has_comparators:
+        carriers = check_comparators(meant, play, seed, _POINTS)
+    else:
+        carriers = check_carriers("VHDL", meant, play, seed, _POINTS)
+    yield from map(play.told, check_physics("VHDL", design, play, seed, _POINTS))
+    yield from map(play.told, carriers)
+
+
+def _with_the_ports_wave(design: Design) -> Design:
+    """With external references, the players put the first carrier mode's wave on the ports."""
+    if not Settings(design).own_references:
+        return design
+    first = design.spec.mode[min(design.carriers)]
+    wave = {"method": "carrier", "reference": first.chosen_reference}
+    modes = tuple(m if m.is_pattern else m.model_copy(update=wave) for m in design.spec.mode)
+    return replace(design, spec=design.spec.model_copy(update={"mode": modes}))
+
+
+class _MismatchError(Exception):
+    """A file does not say what the spec does."""
+
+
+def check_entries(folder: Path, config: Config) -> Check:
+    """A knot may weigh too little anywhere for a wrong last bit to move an edge."""
+    return _checked("VHDL holds the tables of the tables file", _entries, folder, config)
+
+
+def check_companions(folder: Path, config: Config) -> Iterator[Check]:
+    """The files that the simulator does not read: constraints, compile order and C header."""
+    yield _checked("VHDL's constraints fit the spec's clock", _constraints, folder, config)
+    yield _checked("VHDL's compile order lists every source", _compile_order, folder, config)
+    if config.settings.design.spec.vhdl.axi:
+        yield _checked("VHDL's C header has the wrapper's registers", _header, folder, config)
+
+
+def _checked(name: str, read: Callable[[Path, Config], str], folder: Path, config: Config) -> Check:
+    try:
+        return Check(name, True, read(folder / "vhdl", config))
+    except _MismatchError as error:
+        return Check(name, False, f"vhdl/{error}")
+
+
+def _text(sources: Path, file: str, comment: str) -> str:
+    """The file without what matches `comment`."""
+    if not (sources / file).is_file():
+        raise _MismatchError(f"{file} is missing")
+    return re.sub(comment, "", (sources / file).read_text(encoding="utf-8", errors="replace"))
+
+
+def _entries(sources: Path, config: Config) -> str:
+    file = f"{config.settings.design.spec.name}_1_config.vhd"
+    found = _constants(_text(sources, file, r"--.*"))
+    expected = _constants(re.sub(r"--.*", "", render("vhdl/config.j2", **template_values(config))))
+    for constant, words in expected.items():
+        if (held := found.get(constant, [])) != words:
+            same = [*(a == b for a, b in zip(held, words, strict=False)), False]
+            raise _MismatchError(f"{file}: {constant} differs at value {same.index(False)}")
+    return f"{sum(map(len, expected.values()))} values"
+
+
+def _constants(code: str) -> dict[str, list[str]]:
+    declared = re.findall(r"\bCONSTANT\s+(\w+)\s*:[^;]*?:=([^;]*);", code.upper())
+    return {name: re.findall(r"-?\w+", value) for name, value in declared}
+
+
+def _constraints(sources: Path, config: Config) -> str:
+    spec = config.settings.design.spec
+    file, period_ns = f"{spec.name}.sdc", 1e9 / spec.timer.clock_hz
+    commands = " ".join(_text(sources, file, r"#.*").split())
+    found = re.fullmatch(
+        r"create_clock -name clk -period (\d+\.\d+) \[get_ports clk\] "
+        r"set_false_path -from \[get_ports \{enable fault\}\]",
+        commands,
+    )
+    if not found:
+        raise _MismatchError(f"{file}: must define clk, and exempt enable and fault and no more")
+    if abs(float(found[1]) - period_ns) > 0.00051:
+        raise _MismatchError(f"{file}: has {found[1]} ns, where the spec gives {period_ns:.3f} ns")
+    for bench in benches(config):
+        text = _text(sources, f"bench/{bench}.vhd", r"--.*")
+        if set(re.findall(r"(\d+) ps\b", text)) != {str(half_period_ps(spec))}:
+            raise _MismatchError(f"bench/{bench}.vhd: its clock is not the spec's")
+    return f"a period of {found[1]} ns (allowed: within 0.0005 ns of the spec's)"
+
+
+def benches(config: Config) -> list[str]:
+    """The entities in bench/, each in a file of its name."""
+    spec = config.settings.design.spec
+    return [f"{spec.name}_tb", f"{spec.name}_axi_tb"][: 1 + spec.vhdl.axi]
+
+
+def _compile_order(sources: Path, _: Config) -> str:
+    """The simulator analyses the sources in the order of their names, which proves that order."""
+    listed = _text(sources, "compile_order.txt", r"\r").split()
+    if listed != sorted(file.name for file in sources.glob("*.vhd")):
+        raise _MismatchError("compile_order.txt: must list each .vhd file, in the order of names")
+    return f"{len(listed)} files"
+
+
+def _header(sources: Path, config: Config) -> str:
+    """Against the map of the wrapper's twin, which `check_axi` holds the wrapper itself against.
+
+    It reads the header and does not compile it, so a VHDL target needs no C compiler.
+    """
+    design = config.settings.design
+    name, ports = design.spec.name, Ports(design)
+    file, prefix = f"{name}_axi.h", name.upper()
+    found = re.fullmatch(
+        rf"#ifndef {prefix}_AXI_H #define {prefix}_AXI_H #include <stdint\.h> "
+        rf"((?:#define {prefix}_\w+ \S+ )+)typedef struct \{{ (.*); \}} {name}_registers_t; #endif",
+        " ".join(_text(sources, file, r"(?s)/\*.*?\*/").split()),
+    )
+    if not found:
+        raise _MismatchError(f"{file}: must hold its guard, constants and one struct, and no more")
+    expected = {"ID": identity(design), "LATENCY_CLOCKS": config.latency, "STROBE_FREE": 0}
+    expected |= {f"{register}_OFFSET": 4 * word for register, word in ports.registers.items()}
+    expected |= {**Field.__members__, "STATUS_MODE_SHIFT": shift_of(Field.STATUS_MODE)}
+    defined = dict(re.findall(rf"#define {prefix}_(\w+) (\S+)", found[1]))
+    for key, value in expected.items():
+        number = re.fullmatch(r"UINT32_C\((\w+)\)|(\w+)U", defined.get(key, ""))
+        if not number or not _is_literal(number[1] or number[2], value):
+            raise _MismatchError(f"{file}: {prefix}_{key} must be {value:#x}")
+    types = {"id": "const uint32_t", "status": "const uint32_t"}
+    types |= {port.name: "int32_t" for port in ports.command if port.signed}
+    members = [f"volatile {types.get(r, 'uint32_t')} {r}" for r in map(str.lower, ports.registers)]
+    if found[2].split("; ") != members:
+        raise _MismatchError(f"{file}: the struct's members must be {'; '.join(members)}")
+    return f"{len(expected)} constants and {len(members)} members"
+
+
+def _is_literal(text: str, value: int) -> bool:
+    return bool(re.fullmatch(rf"{value:d}|0x0*{value:x}", text, re.IGNORECASE))

@@ -1,0 +1,163 @@
+"""What goes into the configuration package, and the latency that follows from it.
+
+The settings and tables of the carrier modes, for the VHDL.
+"""
+
+from functools import cached_property
+from itertools import pairwise
+
+from pulsewright.errors import InputError
+from pulsewright.reference.carrier import LEVEL_ONE, M_TOP, RAILS, Wave, middle, wave_of
+from pulsewright.reference.fpga import Settings, carrier_count
+from pulsewright.spec.targets import Polarity
+from pulsewright.tables.design import RESYNC_JUMP, Design
+from pulsewright.targets.vhdl.patterns import pattern_part
+from pulsewright.targets.vhdl.syntax import Constant, Entry, Part, Rom, constant
+from pulsewright.units import TURN_16
+
+_PLAYER_CLOCKS = 8  # cue_t of pw_types.vhd
+
+
+def gate_on(polarity: Polarity) -> int:
+    return int(polarity == "active-high")
+
+
+class Config:
+    def __init__(self, design: Design) -> None:
+        self.settings = settings = Settings(design)
+        self._turns = design.cells if design.spec.inverter.rotate_cells else 1
+        self._parts: list[Part] = []
+        if design.patterns:
+            self._parts.append(pattern_part(design))
+        if design.carriers:
+            self._parts.append(carrier_part(settings))
+        choosing = 2 if len(design.boxes) == 1 else len(design.boxes) + 11
+        self.latency = choosing + max(part.clocks for part in self._parts) + _PLAYER_CLOCKS
+        if (least := self.latency * len(settings.spans)) > design.period:
+            raise InputError(
+                f"timer.period_ticks: the VHDL of this spec takes {self.latency} clocks over a "
+                f"command, so {design.period} ticks are too few; {least} or more would work"
+            )
+
+    @property
+    def last_indices(self) -> dict[str, int]:
+        """For the ranges of types. None is 0, since GHDL exports no signal of zero bits."""
+        sizes = {"modes": len(self.settings.design.boxes), "turns": self._turns}
+        for part in self._parts:
+            sizes |= part.sizes
+        return {name: max(size - 1, 1) for name, size in sizes.items()}
+
+    @cached_property
+    def roms(self) -> list[Rom]:
+        design = self.settings.design
+        meaning = "For each mode, and then while it runs: m, speed, theta_u, turns"
+        boxes = Rom("BOXES", "boxes_t", meaning, most_in_a_line=1)
+        for mode, both in enumerate(zip(design.boxes, design.wide_boxes, strict=True)):
+            entries: list[Entry] = [(*box, design.follows_direction(mode)) for box in both]
+            boxes.add(design.spec.mode[mode].name, entries)
+        return [boxes, *(rom.padded() for part in self._parts for rom in part.roms)]
+
+    @property
+    def constants(self) -> list[Constant]:
+        settings, design = self.settings, self.settings.design
+        spec = design.spec
+        return [
+            constant("MODES", len(design.boxes)),
+            constant("PHASE_LEGS", design.phase_legs),
+            constant("PERIOD", design.period),
+            constant("FIRST_SPAN", settings.spans[0], "from a period's start to the next load"),
+            constant("LOADS_TWICE", len(settings.spans) == 2),
+            constant("LATENCY", self.latency, "from taking a command to its tick 0 on the pins"),
+            constant("DEAD_TICKS", spec.dead_ticks, "from one gate off to the other gate on"),
+            constant("GAP", design.gap, "the least between two edges"),
+            constant("UPPER_ON", f"'{gate_on(spec.vhdl.upper_gates)}'"),
+            constant("LOWER_ON", f"'{gate_on(spec.vhdl.lower_gates)}'"),
+            constant("MAX_STEP", design.max_step, "faster steps are clamped"),
+            constant("STEP_BITS", design.max_step.bit_length() + 1),
+            constant("SPEED_SHIFT", design.speed_shift, "brings the top speed near 2^28"),
+            constant("RESYNC_JUMP", RESYNC_JUMP, "a larger jump of the angle resynchronises"),
+            constant("LAST_TURN", self._turns - 1),
+            constant("HAS_THETA_RANGES", any(b.theta_span < TURN_16 - 1 for b in design.boxes)),
+            constant("HAS_PATTERNS", bool(design.patterns)),
+            constant("HAS_CARRIERS", bool(design.carriers)),
+            constant("HAS_COMPARATORS", settings.has_comparators),
+            *(each for part in self._parts for each in part.constants),
+        ]
+
+
+_WAVE_WORDS, _GAIN_WORDS = 128, 256  # for each wave, so that its index is the address's top bits
+_DUTY_CLOCKS = 4
+
+
+def carrier_part(settings: Settings) -> Part:
+    design, samples = settings.design, len(settings.shifts)
+    waves = list(dict.fromkeys(map(wave_of, design.carriers.values())))
+    modes = [_mode(settings, mode, waves) for mode in range(len(design.boxes))]
+    part = Part(sizes={"waves": len(waves)})
+    part.constants = [
+        constant("SAMPLES", samples, "carriers, each with references of its own"),
+        constant("LEVEL_ONE", LEVEL_ONE),
+        constant("HAS_BANDS", any(map(settings.is_stacked, design.carriers)), "level-shifted"),
+    ]
+    meaning = "For each mode: plays, wave, m_linear, railed, rails, stacked, inverted"
+    part.roms = [Rom("CARRIERS", "carriers_t", meaning, [("", modes)], 1)]
+    if settings.has_comparators:
+        load = design.spec.vhdl.load
+        part.constants += [
+            constant("LOADS_AT_VALLEY", load != "peak"),
+            constant("LOADS_AT_PEAK", load != "valley"),
+        ]
+        starts = [carrier_count(settings.first_place - s, design.period) for s in settings.shifts]
+        part.roms.append(Rom("CARRIER_STARTS", "ticks_t", "Each count at tick 0", [("", starts)]))
+    else:
+        part.constants.append(constant("MARGIN", design.carrier_margin))
+    if settings.own_references:
+        part.clocks = 3 * samples + 2 + _DUTY_CLOCKS
+    else:
+        _add_waves(part, settings, waves)
+        part.clocks = 18 * samples + 20 + _DUTY_CLOCKS
+    return part
+
+
+def _mode(settings: Settings, mode: int, waves: list[Wave]) -> Entry:
+    design = settings.design
+    reference = design.carriers.get(mode)
+    wave = wave_of(reference) if reference else waves[0]
+    forward, reverse = RAILS.get(reference or "sine", (0, 0))
+    rails = f"{reverse << 4 | forward:08b}"[::-1]
+    inverted = "".join(str(+settings.is_inverted(mode, b)) for b in range(design.phase_legs + 1))
+    return (
+        reference is not None,
+        waves.index(wave),
+        wave.m_linear,
+        reference in RAILS,
+        f'"{rails}"',
+        settings.is_stacked(mode),
+        f'"{inverted}"',
+    )
+
+
+def _add_waves(part: Part, settings: Settings, waves: list[Wave]) -> None:
+    design = settings.design
+    clips = any(design.boxes[m].m_high > wave_of(r).m_linear for m, r in design.carriers.items())
+    part.constants += [
+        constant("HAS_RAILS", any(reference in RAILS for reference in design.carriers.values())),
+        constant("OVERMODULATES", clips),
+        constant("M_TOP", M_TOP, "six-step"),
+    ]
+    ticks = [middle(shift, 1, settings.spans[0]) for shift in settings.shifts]
+    shapes = Rom("WAVES", "waves_t", "96 knots of a turn, where 2^14 is 1.0: value, slope", [], 4)
+    gains = Rom("GAINS", "gains_t", "From six-step down, where 2^12 is 1.0: value, slope", [], 4)
+    for wave in waves:
+        shapes.add(wave.name, _sloped((*wave.knots, wave.knots[0]), _WAVE_WORDS))
+        if clips:
+            gains.add(wave.name, _sloped(wave.gains, _GAIN_WORDS))
+    if not clips:
+        gains.add("", [(0, 0)])
+    meaning = "From tick 0 to where each carrier's references are sampled"
+    part.roms += [Rom("SAMPLE_TICKS", "ticks_t", meaning, [("", ticks)]), shapes, gains]
+
+
+def _sloped(values: tuple[int, ...], length: int) -> list[Entry]:
+    entries: list[Entry] = [(low, high - low) for low, high in pairwise(values)]
+    return entries + [(0, 0)] * (length - len(entries))

@@ -1,0 +1,260 @@
+"""Seeded inputs for the VHDL. A simulator is slow, so few of their clocks are idle."""
+
+import random
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from pulsewright.reference.fpga import stand_in_levels
+from pulsewright.reference.fpga_pins import Inputs
+from pulsewright.reference.interface import Command
+from pulsewright.reference.planner import Planner
+from pulsewright.tables.design import RESYNC_JUMP, Design
+from pulsewright.targets.runs import Run, border_runs, command_at, knot_runs, range_run, wild_run
+from pulsewright.targets.vhdl.config import Config
+from pulsewright.targets.vhdl.simulator import RESET
+from pulsewright.units import TURN, TURN_16
+
+_WINDOW = 32  # ticks in which an edge that is aimed at falls
+_LONGEST_PAUSE = 12_000  # clocks with no strobe
+
+
+class Script(NamedTuple):
+    name: str
+    rows: list[Inputs]  # from a reset on, or from power-up if they hold none at their start
+
+    @property
+    def clocks(self) -> int:
+        return sum(row.clocks for row in self.rows)
+
+
+def all_scripts(config: Config, seed: int, clocks: int) -> list[Script]:
+    """About `clocks` in all. Where a kind of run would take more than its share, it is sampled.
+
+    The first script starts from power-up, so they must be played in this order.
+    """
+    return list(_Writer(config, seed).scripts(clocks))
+
+
+def power_up_scripts(config: Config, seed: int) -> list[Script]:
+    """For each mode, a first command on the very first clock and one after a wait.
+
+    One more lies on a table's first sheet, which is the one that cleared registers name. Each must
+    be played in a simulation of its own.
+    """
+    writer, modes = _Writer(config, seed), range(len(config.settings.design.boxes))
+    cases = ((0, False), (config.latency, False), (0, True))
+    return [writer.first_command(mode, wait, first) for mode in modes for wait, first in cases]
+
+
+def command_inside(design: Design, mode: int, rng: random.Random) -> Command:
+    """A random command within the ranges of a mode."""
+    box = design.boxes[mode]
+    return Command(
+        angle=rng.getrandbits(32),
+        step=rng.choice((-1, 1)) * rng.randint(box.speed_low, box.speed_high),
+        m=rng.randint(box.m_low, box.m_high),
+        theta_u=(box.theta_low + rng.randint(0, box.theta_span)) % TURN_16,
+        load_angle=rng.getrandbits(16),
+    )
+
+
+class _Writer:
+    def __init__(self, config: Config, seed: int) -> None:
+        self._settings, self._latency = config.settings, config.latency
+        self._design = design = config.settings.design
+        self._rng = random.Random(seed)
+        # The soonest that a command can follow another.
+        self._pace = self._settings.spans[0] if design.carriers else config.latency
+
+    def scripts(self, clocks: int) -> Iterator[Script]:
+        design, rng, modes = self._design, self._rng, range(len(self._design.boxes))
+        yield self._from_power_up()
+        yield self._wandering("faults, pauses and stray strobes", clocks // 5, rough=True)
+        yield self._wandering("wandering through the modes", clocks // 5, rough=False)
+        wild = self._paced(wild_run(design, rng, max(clocks // 10 // self._pace, 3)))
+        yield self._script("wild commands", wild.commands, self._pace)
+        yield from self._some((self._aimed(rng.choice(modes)) for _ in range(200)), clocks // 10)
+        ranges = [self._paced(range_run(design, mode, rng)) for mode in modes]
+        borders = [
+            self._paced(r) for mode in design.patterns for r in border_runs(design, mode, rng)
+        ]
+        branches = [
+            self._paced(run)
+            for mode in design.patterns
+            for run in border_runs(design, mode, rng, between_branches=True)
+        ]
+        for runs, share in ((ranges, 10), (borders, 20), (branches, 20)):
+            rng.shuffle(runs)
+            most = max(clocks // 10 // self._pace, 4)
+            paced = (self._script(run.name, run.commands[:most], self._pace) for run in runs)
+            yield from self._some(paced, clocks // share)
+        if design.patterns:
+            yield from self._some((self._slipping() for _ in range(12)), clocks // 20)
+        knots = [run for mode in design.patterns for run in knot_runs(design, mode)]
+        rng.shuffle(knots)
+        yield from self._some(map(self._creeping, knots), clocks // 5)
+
+    def first_command(self, mode: int, wait: int, first_sheet: bool) -> Script:
+        command = replace(command_inside(self._design, mode, self._rng), mode=mode + 1)
+        if first_sheet and (table := self._design.patterns.get(mode)):
+            point = (self._design.boxes[mode].m_low, table.y_low)
+            at_start = command_at(self._design, mode, point, abs(command.step))
+            command = replace(at_start, angle=command.angle)
+        rows = [self._given(command), self._idle(self._latency + 2 * self._design.gap)]
+        name = f"{self._design.spec.mode[mode].name} on clock {wait} after power-up"
+        return Script(name, [self._idle(wait)] * bool(wait) + rows)
+
+    def _from_power_up(self) -> Script:
+        """Enabled and never reset: a wait in which no gate may turn on, and then two commands.
+
+        The first command gives no angle and no direction, so it plays from their initial values.
+        """
+        design, rng = self._design, self._rng
+        wait = min(design.period, _LONGEST_PAUSE) + 2 * self._latency + design.gap
+        command = command_inside(design, rng.randrange(len(design.boxes)), rng)
+        first = replace(self._given(replace(command, step=0)), follow=False)
+        dwell = self._idle(self._pace + 2 * design.gap)
+        rows = [self._idle(wait), first, dwell, self._given(command), dwell]
+        return Script("from power-up, with no reset", [*rows, self._idle(self._latency)])
+
+    def _slipping(self) -> Script:
+        """The angle slips back in two moves, with a small one forward between them.
+
+        Neither is a jump alone. Together they fall just short of one, or just reach it.
+        """
+        design, rng = self._design, self._rng
+        mode, way = rng.choice(list(design.patterns)), rng.choice((1, -1))
+        command = replace(command_inside(design, mode, rng), step=way, mode=mode + 1)
+        first = rng.randint(RESYNC_JUMP // 2, RESYNC_JUMP * 3 // 4)
+        total = RESYNC_JUMP + rng.choice((-1, 2)) * RESYNC_JUMP // 100
+        commands = [
+            replace(command, angle=(command.angle - way * slip) % TURN)
+            for slip in (0, first, first - RESYNC_JUMP // 10, total)
+        ]
+        return self._script("an angle that slips back", commands, self._pace)
+
+    def _some(self, scripts: Iterable[Script], clocks: int) -> Iterator[Script]:
+        for script in scripts:
+            yield script
+            if (clocks := clocks - script.clocks) <= 0:
+                return
+
+    def _paced(self, run: Run) -> Run:
+        """The same offsets of the angle, with less time from one command to the next."""
+        commands, early = [], 0
+        for command in run.commands:
+            commands.append(replace(command, angle=(command.angle - early) % TURN))
+            early += command.step * (self._design.period - self._pace)
+        return Run(run.name, commands)
+
+    def _script(self, name: str, commands: Sequence[Command], ticks: int) -> Script:
+        rows = [
+            row for command in commands for row in (self._given(command), self._idle(ticks - 1))
+        ]
+        return Script(name, [RESET, *rows, self._idle(self._latency)])
+
+    def _given(self, command: Command) -> Inputs:
+        levels = stand_in_levels(self._settings, command)
+        if self._rng.random() < 0.2:
+            levels = self._idle(1).levels
+        return Inputs(1, command, levels, strobe=True)
+
+    def _idle(self, clocks: int) -> Inputs:
+        """Without a strobe the command's ports may hold anything."""
+        bits = self._rng.getrandbits
+        command = Command(bits(32), bits(32) - TURN // 2, bits(16), bits(16), bits(16), bits(16))
+        return Inputs(clocks, command, [bits(16) - 32768 for _ in "abc"], follow=bool(bits(1)))
+
+    def _creeping(self, run: Run) -> Script:
+        """The run's edge lies in the middle of a period. One bit of a knot is now 4 ticks."""
+        command = run.commands[0]
+        step = min(1 << 13, self._design.max_step)
+        edge = command.angle + command.step * (self._design.period // 2)
+        near = replace(command, angle=(edge - step * _WINDOW // 2) % TURN, step=step)
+        return self._script(run.name, [near], _WINDOW)
+
+    def _aimed(self, mode: int) -> Script:
+        """Some point of a mode: a period of its carrier, or the next edge of its pattern."""
+        design, rng = self._design, self._rng
+        speed = max(design.max_step >> rng.randrange(12), 1)
+        command = replace(
+            command_inside(design, mode, rng), step=rng.choice((speed, -speed)), mode=mode + 1
+        )
+        name = f"{design.spec.mode[mode].name} from {command}"
+        if mode in design.carriers:
+            return self._script(name, [command], design.period)
+        legs = Planner(design).plan(command, TURN // 2 // speed, sys.maxsize).legs
+        edge = min((tick for leg in legs for tick in leg.ticks), default=0)
+        angle = command.angle + command.step * (edge - rng.randrange(_WINDOW))
+        return self._script(name, [replace(command, angle=angle % TURN)], _WINDOW)
+
+    def _wandering(self, name: str, clocks: int, rough: bool) -> Script:
+        """Drifts with noise on the angle, and at times moves to the next mode or reverses."""
+        design, rng = self._design, self._rng
+        clocks = max(clocks, (2 * len(design.boxes) + 2) * self._pace)
+        stay = min(max(clocks // self._pace // (6 * len(design.boxes)), 2), 25)
+        rows, angle, count = [RESET, self._idle(2)], 0, 0
+        while clocks > 0:
+            if count % stay == 0:
+                mode = count // stay % len(design.boxes)
+                command = command_inside(design, mode, rng)
+                fast = rng.choice((-1, 1)) * design.max_step
+                if rng.random() < 0.6:
+                    command = replace(command, step=rng.choice((fast, fast, 0)), mode=mode + 1)
+                noise = rng.choice((0, TURN // 1200, RESYNC_JUMP * 2 // 3))
+                # A steady lead on the angle makes the edges come thick, and some of them late.
+                lead = rng.choice(
+                    (0, 0, RESYNC_JUMP // 3, RESYNC_JUMP * 9 // 10, -RESYNC_JUMP // 5)
+                )
+            angle += lead if command.step >= 0 else -lead
+            command = replace(
+                command,
+                angle=(angle + rng.randint(-noise, noise)) % TURN,
+                m=min(max(command.m + rng.randint(-300, 300), 0), 0xFFFF),
+                theta_u=(command.theta_u + rng.randint(-200, 300)) % TURN_16,
+            )
+            ticks = self._pace + (0 if design.carriers else rng.choice((0, 0, 1, design.gap // 2)))
+            own = (
+                self._rough(command, ticks)
+                if rough
+                else [self._given(command), self._idle(ticks - 1)]
+            )
+            ticks = sum(row.clocks for row in own)
+            rows, angle, clocks, count = (
+                rows + own,
+                angle + command.step * ticks,
+                clocks - ticks,
+                count + 1,
+            )
+        return Script(name, [*rows, self._idle(self._latency)])
+
+    def _rough(self, command: Command, ticks: int) -> list[Inputs]:
+        """Strobes that come early, late or in bursts, with the safety inputs at work between."""
+        design, rng = self._design, self._rng
+        given = replace(
+            self._given(command), clocks=rng.choice((1, 1, 3)), follow=rng.random() < 0.7
+        )
+        rows = [given, self._idle(rng.randint(1, ticks))]
+        for _ in range(min(ticks // (4 * design.gap) + (rng.random() < 0.3), 4)):
+            brief = self._idle(rng.choice((1, 2, rng.randint(1, design.gap))))
+            pause = self._idle(rng.randint(1, 2 * design.gap))
+            clear = replace(self._idle(1), fault_clear=True)
+            rows += rng.choice(
+                (
+                    [replace(brief, enable=False), pause],
+                    [
+                        replace(brief, fault=True, fault_clear=rng.random() < 0.3),
+                        pause,
+                        pause,
+                        clear,
+                    ],
+                    [pause, pause],
+                )
+            )
+        if rng.random() < 0.02:
+            rows.append(replace(self._idle(rng.randint(1, 3)), rst=True, strobe=True))
+        if rng.random() < 0.02:
+            rows.append(self._idle(min(2 * design.period, _LONGEST_PAUSE)))
+        return rows

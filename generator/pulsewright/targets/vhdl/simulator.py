@@ -1,0 +1,152 @@
+"""Builds the VHDL of an output folder in GHDL, and plays inputs on it."""
+
+import re
+import tempfile
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from pulsewright.errors import InputError, ToolError
+from pulsewright.io.tools import find_tool, run_tool
+from pulsewright.reference.fpga import SHUTDOWN_CLOCKS, Changes, legs_of, stand_in_levels
+from pulsewright.reference.fpga_pins import Inputs, without_repeats
+from pulsewright.reference.interface import Command, Output, Status
+from pulsewright.tables.design import Design
+from pulsewright.targets.render import render
+from pulsewright.targets.vhdl.config import Config
+from pulsewright.targets.vhdl.emit import bench_inputs, half_period_ps, template_values
+from pulsewright.targets.vhdl.syntax import Port, Ports, as_words
+
+RESET = Inputs(SHUTDOWN_CLOCKS, rst=True)
+
+_SLOWEST_CLOCKS_PER_S = 500
+_MOST_CLOCKS = 10**9  # the harness counts them in an integer
+_WAVE_FLAGS = {".vcd": "--vcd", ".ghw": "--wave", ".fst": "--fst"}
+
+
+class UndefinedOutputError(ToolError):
+    """An output was neither 0 nor 1, or a gate was not off before the first clock."""
+
+
+class Simulator:
+    """The VHDL files that lie in a folder, analysed. It is a `Player`."""
+
+    def __init__(self, folder: Path, design: Design) -> None:
+        self._ghdl = find_tool("GHDL", ("ghdl",), "Install GHDL 2.0 or later: apt install ghdl")
+        self._name = design.spec.name
+        self._sources = folder.resolve() / "vhdl"
+        if not (files := sorted(self._sources.glob("*.vhd"), key=lambda file: file.name)):
+            raise ToolError(f"{folder / 'vhdl'} holds no VHDL; run `pulsewright generate`")
+        self.config, self.ports = Config(design), Ports(design)
+        self._scratch = tempfile.TemporaryDirectory(prefix="pulsewright-")
+        self._work = Path(self._scratch.name)
+        run_tool([*self._ghdl, "-a", *files], "analyse the VHDL", self._work)
+        self._harnesses: set[str] = set()
+
+    def simulate(self, rows: Sequence[Inputs], waveform: Path | None = None) -> dict[str, Changes]:
+        """The changes of each output port, from power-up. `waveform` is a file for all signals."""
+        flags = [wave_flag(waveform)] if waveform else []
+        return self._play(self._name, self.ports.top, list(map(self.ports.row, rows)), flags)
+
+    def simulate_axi(self, rows: Sequence[Mapping[str, int]]) -> dict[str, Changes]:
+        """The same for the register wrapper. Each row holds its inputs on one clock."""
+        inputs = [port for port in self.ports.axi[1:] if port.direction == "in"]
+        numbers = [[1, *as_words(inputs, row)] for row in rows]
+        return self._play(f"{self._name}_axi", self.ports.axi, numbers, [])
+
+    def run_bench(self, bench: str) -> str:
+        """One of the folder's own. Returns what it printed, and raises `ToolError` if it fails."""
+        file, design = self._sources / "bench" / f"{bench}.vhd", self.config.settings.design
+        run_tool([*self._ghdl, "-a", file], f"analyse {file.name}", self._work)
+        rows = bench_inputs(self.config.settings, self.config.latency)
+        clocks = sum(row.clocks for row in rows) + 40 * (design.period + 3 * design.gap)
+        stop_ns = 2 * clocks * half_period_ps(design.spec) // 1000 + 1  # far past either's end
+        return self._run(bench, clocks, [f"--stop-time={stop_ns}ns"])
+
+    def remove_modulator(self) -> None:
+        """Leaves the top level empty, to show that a bench can fail."""
+        self._analyse("empty.vhd", f"architecture rtl of {self._name} is begin end;")
+
+    def __call__(self, runs: Sequence[Sequence[Command]]) -> list[list[Output]]:
+        settings, latency = self.config.settings, self.config.latency
+        period, rows, starts, clock = settings.design.period, [], [], 0
+        for run in runs:
+            rows.append(RESET)
+            for command in run:
+                given = Inputs(1, command, stand_in_levels(settings, command), strobe=True)
+                rows += [given, Inputs(period - 1)]
+            rows.append(Inputs(latency))
+            starts.append(clock + RESET.clocks + latency)
+            clock = starts[-1] + len(run) * period
+        ports = self.simulate(rows)
+        return [
+            [self._output(ports, start + k * period, period) for k in range(len(run))]
+            for run, start in zip(runs, starts, strict=True)
+        ]
+
+    def _output(self, ports: dict[str, Changes], start: int, period: int) -> Output:
+        legs = ports["legs"]
+        inside = legs[bisect_left(legs, (start + 1, 0)) : bisect_left(legs, (start + period, 0))]
+        changes = [(0, value_at(legs, start)), *((clock - start, own) for clock, own in inside)]
+        return Output(
+            tuple(legs_of(changes, self.config.settings.design.legs)),
+            value_at(ports["active_mode"], start + period - 1),
+            Status(value_at(ports["status"], start + period - 1)),
+        )
+
+    def _play(
+        self, entity: str, ports: Sequence[Port], rows: list[list[int]], flags: list[str]
+    ) -> dict[str, Changes]:
+        """`ports` begins with the clock, and each row with the clocks that it lasts."""
+        if (clocks := sum(row[0] for row in rows)) > _MOST_CLOCKS:
+            raise InputError(f"{clocks} clocks are too many to simulate; {_MOST_CLOCKS} would work")
+        inputs, outputs = ([p for p in ports[1:] if p.direction == way] for way in ("in", "out"))
+        if entity not in self._harnesses:
+            own = {"n": entity, "ports": ports, "inputs": inputs, "outputs": outputs}
+            text = render("vhdl/harness.j2", **template_values(self.config) | own)
+            self._analyse(f"{entity}_harness.vhd", text)
+            self._harnesses.add(entity)
+        (self._work / "inputs.txt").write_text(input_text(rows), "ascii")
+        try:
+            self._run(f"{entity}_harness", clocks, flags)
+        except ToolError as error:
+            if said := re.search(r"\): harness: ([^\n]*)", str(error)):
+                raise UndefinedOutputError(said[1]) from None
+            raise
+        return parse_outputs(outputs, (self._work / "outputs.txt").read_text().splitlines())
+
+    def _analyse(self, file: str, text: str) -> None:
+        (self._work / file).write_text(text, "utf-8")
+        run_tool([*self._ghdl, "-a", file], "analyse the VHDL", self._work)
+
+    def _run(self, unit: str, clocks: int, flags: list[str]) -> str:
+        command = [*self._ghdl, "--elab-run", unit, "--ieee-asserts=disable", *flags]
+        timeout_s = 600 + clocks / _SLOWEST_CLOCKS_PER_S
+        return run_tool(command, "simulate the VHDL", self._work, timeout_s)
+
+
+def wave_flag(waveform: Path) -> str:
+    if waveform.suffix.lower() not in _WAVE_FLAGS:
+        raise InputError(f"--wave: {waveform} must end in one of {', '.join(_WAVE_FLAGS)}")
+    if waveform.is_dir() or not waveform.resolve().parent.is_dir():
+        raise InputError(f"--wave: {waveform} must be a file in a folder that exists")
+    return f"{_WAVE_FLAGS[waveform.suffix.lower()]}={waveform.resolve()}"
+
+
+def input_text(rows: Iterable[Sequence[int]]) -> str:
+    return "".join(" ".join(map(str, row)) + "\n" for row in rows)
+
+
+def parse_outputs(outputs: Sequence[Port], lines: Iterable[str]) -> dict[str, Changes]:
+    """Each line is a clock and all outputs as bits."""
+    changes = [(int(clock), bits) for clock, bits in map(str.split, lines)]
+    found, at = {}, 0
+    for port in outputs:
+        own = ((clock, int(bits[at : at + port.width], 2)) for clock, bits in changes)
+        found[port.name] = without_repeats(own)
+        at += port.width
+    return found
+
+
+def value_at(changes: Changes, clock: int) -> int:
+    return changes[bisect_right(changes, clock, key=lambda change: change[0]) - 1][1]

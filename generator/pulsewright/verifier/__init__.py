@@ -1,1 +1,0 @@
-"""Builds the files of an output folder, runs them, and holds them against the reference."""
