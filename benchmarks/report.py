@@ -13,15 +13,15 @@ import sys
 REPEATS = 5
 RUN = """
 import sys, time
-from pulsewright.emit.c import emit_c
-from pulsewright.emit.vhdl import emit_vhdl
+from pulsewright.targets.c.emit import emit_c
+from pulsewright.targets.vhdl.emit import emit_vhdl
 from pulsewright.tables.file import load_design
 start = time.process_time()
 design = load_design(sys.argv[1])
 for target in design.spec.chosen_targets:
     {"c": emit_c, "vhdl": emit_vhdl}[target](design)
 middle = time.process_time()
-from pulsewright.report.page import emit_report
+from pulsewright.present.report import emit_report
 size = len(emit_report(design)["report.html"].encode())
 print([time.process_time() - middle, middle - start, size])
 """

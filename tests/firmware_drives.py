@@ -109,8 +109,8 @@ def space_vector(design, outputs):
         for leg, (level, ticks) in enumerate(output.legs):
             edges[leg, period, [0] * level + list(ticks)] = 1
     legs = np.bitwise_xor.accumulate(edges, axis=2).reshape(3, design.phase_legs, -1)
-    if design.cells:
-        a, b, c = (legs[:, 0::2].sum(axis=1) - legs[:, 1::2].sum(axis=1)) / design.cells
+    if design.topology.cells:
+        a, b, c = (legs[:, 0::2].sum(axis=1) - legs[:, 1::2].sum(axis=1)) / design.topology.cells
     else:
         a, b, c = 2.0 * legs[:, 0]
     return (2 * a - b - c) / 3 + 1j * (b - c) / np.sqrt(3)

@@ -143,6 +143,6 @@ def _offsets(design, player, requests):
         np.add.at(moves, (run, leg), (-1) ** k * (1 - 2 * level[edges]) * rest)
 
     leg = np.arange(design.legs)
-    levels = (1 - 2 * (leg % 2)) / design.cells if design.cells else 2
+    levels = (1 - 2 * (leg % 2)) / design.topology.cells if design.topology.cells else 2
     vector = 2 / 3 * moves @ (levels * np.exp(2j * np.pi / 3 * (leg // design.phase_legs)))
     return abs(vector) / (m[:, 0] * turn / (2 * np.pi))

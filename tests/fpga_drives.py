@@ -7,11 +7,12 @@ import shutil
 import numpy as np
 
 from drives import TWO_LEVEL, chb, make_spec, mode, spec_text
+from pulsewright.methods.objective import Axis
 from pulsewright.modulation.pattern import Shape, Symmetry
 from pulsewright.reference.fpga_pins import Inputs
 from pulsewright.tables.design import Accuracy, Design, ModeTable, m_range
 from pulsewright.tables.file import check_table, load_design
-from pulsewright.tables.table import Axis, Sheet, Strip, Table, Zone
+from pulsewright.tables.table import Sheet, Strip, Table, Zone
 from pulsewright.targets.vhdl.emit import emit_vhdl
 from pulsewright.targets.vhdl.pin_checks import Played, rows_of
 from pulsewright.targets.vhdl.runs import all_scripts
@@ -159,7 +160,7 @@ def cell_voltages(simulator, command, turns=1):
     turn = round(TURN / abs(command.step))
     rows = [RESET, Inputs(1, command, strobe=True), Inputs(turns * turn + 1000)]
     levels = leg_levels(simulator.simulate(rows), design.legs, sum(row.clocks for row in rows))
-    sides = levels[:, -turns * turn :].reshape(3, design.cells, 2, -1)
+    sides = levels[:, -turns * turn :].reshape(3, design.topology.cells, 2, -1)
     return sides[:, :, 0] - sides[:, :, 1]
 
 

@@ -1,5 +1,6 @@
 import contextlib
 import csv
+import io
 import re
 from unittest import mock
 
@@ -10,7 +11,8 @@ from hypothesis import strategies as st
 
 from pulsewright import InputError
 from pulsewright.io import text as textfile
-from pulsewright.io.text import csv_text, read_head, read_numbers, read_table
+from pulsewright.io.output import print_csv
+from pulsewright.io.text import read_head, read_numbers, read_table
 
 NUMBERS = st.floats(allow_nan=False, allow_infinity=False)
 
@@ -133,7 +135,8 @@ def test_a_misspelt_optional_column_is_not_passed_over(path):
 
 @given(st.text('=+-@,;"\t\r\n a\x1b') | st.text(), NUMBERS)
 def test_written_text_stays_in_its_cell_and_starts_no_formula(text, number):
-    (line,) = csv_text([[text, number, None]]).splitlines()
+    print_csv(file := io.StringIO(), {"text": [text], "number": [number], "empty": [None]})
+    _, line = file.getvalue().splitlines()
     ((cell, written, empty),) = csv.reader([line])
     assert (np.float64(written), empty) == (number, "")
     assert not any(part.lstrip(' "')[:1] in tuple("=+-@") for part in re.split("[,;]", cell))

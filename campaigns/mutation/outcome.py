@@ -4,7 +4,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple
 
-from pulsewright.api.modulator import all_checks
+from pulsewright.api.verify import all_checks
 from pulsewright.errors import PulsewrightError
 from pulsewright.tables.file import load_design
 from pulsewright.targets.checks import Options

@@ -10,6 +10,7 @@ from typing import Any
 
 import pulsewright
 from mutation.outcome import Outcome, Verdict, first_failure
+from pulsewright.io.folder import TABLES_SUFFIX
 from pulsewright.optimize.excess_distortion import (
     against_fresh_search,
     against_local_optimum,
@@ -17,7 +18,7 @@ from pulsewright.optimize.excess_distortion import (
     excess_measured,
 )
 from pulsewright.tables.design import Design
-from pulsewright.tables.file import SUFFIX, load_design
+from pulsewright.tables.file import load_design
 from pulsewright.tables.inspection import Inspection, Measured
 from pulsewright.tables.reading import Probe, pattern_at, runs_at
 from pulsewright.units import M_ONE, TURN_16
@@ -27,7 +28,7 @@ _Place = tuple[Any, Any, str]  # a list or dict, a key in it, and its path for t
 
 
 def mutate_table(spec: Path, copy: Path, rng: random.Random) -> Outcome:
-    (file,) = copy.glob("*" + SUFFIX)
+    (file,) = copy.glob("*" + TABLES_SUFFIX)
     document = json.loads(file.read_text(encoding="utf-8"))
     index = rng.choice([k for k, mode in enumerate(document["modes"]) if _has_angles(mode)])
     mode = document["modes"][index]

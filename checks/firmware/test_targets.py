@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -107,7 +108,13 @@ def test_the_sanitizers_find_nothing_on_wild_commands(drive, tmp_path):
             return fwrite(out, sizeof out, 1, made) != 1 || fclose(made) || fclose(given);
         }}""")
     flags = ["-O1", "-fsanitize=address,undefined,bounds-strict", "-fno-sanitize-recover=all"]
-    run("gcc", *flags, "main.c", *c_harness.harness_sources(folder, design, tmp_path), cwd=tmp_path)
+    run(
+        "gcc",
+        *flags,
+        "main.c",
+        *chain(*c_harness.staged_sources(folder, design, c_harness.harness_text(design), tmp_path)),
+        cwd=tmp_path,
+    )
     assert run("env", "ASAN_OPTIONS=detect_leaks=0", "./a.out", cwd=tmp_path) == ""
     assert np.array_equal(np.fromfile(tmp_path / "out", np.uint32), host.run_rows(rows).ravel())
 

@@ -35,7 +35,7 @@ STARTS = {
 def monitors(export):
     """Verilog that puts the rules on each leg, and reaches into each guard for the lemmas."""
     design, spec = export.design, export.design.spec
-    ways = 2 if Settings(design).has_comparators and design.cells else 1
+    ways = 2 if Settings(design).has_comparators and design.topology.cells else 1
     legs, bits = design.phase_legs, design.gap.bit_length()
     high, low = ("" if gate_on(p) else "!" for p in (spec.vhdl.upper_gates, spec.vhdl.lower_gates))
     started = "\\device.core.pins.commanded"

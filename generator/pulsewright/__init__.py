@@ -10,47 +10,65 @@ from pulsewright.errors import InputError, NoSolutionError, PulsewrightError, To
 from pulsewright.version import __version__
 
 if TYPE_CHECKING:
-    from pulsewright.api.examples import init
-    from pulsewright.api.generate import generate, generate_many
-    from pulsewright.api.modulator import export, trace, verify
+    from pulsewright.api import init
+    from pulsewright.api.generate import Generated, TableSummary, generate, generate_many
+    from pulsewright.api.modulator import Modulator, Playback, export, trace
     from pulsewright.api.power import power
-    from pulsewright.api.solve import solve
-    from pulsewright.api.studies import compare, simulate
-    from pulsewright.reference.interface import Command, Flux, Output, Status
-    from pulsewright.reference.modulator import Modulator
-    from pulsewright.spec.spec import load_spec, spec_schema
+    from pulsewright.api.solve import Solution, solve
+    from pulsewright.api.studies import Comparison, compare, simulate
+    from pulsewright.api.verify import Verification, verify
+    from pulsewright.reference.interface import Command, Flux, Leg, Output, Status
+    from pulsewright.spec.spec import Spec, load_spec, spec_schema
+    from pulsewright.studies.power import Losses, Measurement
+    from pulsewright.studies.scoring import Cell, Score, StrategyMap
+    from pulsewright.studies.simulation import Handover, Run, Window
+    from pulsewright.targets.checks import Check, Flip
 
 # Imported on first use, so that a command loads only what it needs.
 _HOMES = {
-    "Command": "reference.interface",
-    "Flux": "reference.interface",
-    "Modulator": "reference.modulator",
-    "Output": "reference.interface",
-    "Status": "reference.interface",
-    "compare": "api.studies",
-    "export": "api.modulator",
-    "generate": "api.generate",
-    "generate_many": "api.generate",
-    "init": "api.examples",
-    "load_spec": "spec.spec",
-    "power": "api.power",
-    "simulate": "api.studies",
-    "solve": "api.solve",
-    "spec_schema": "spec.spec",
-    "trace": "api.modulator",
-    "verify": "api.modulator",
+    "api": ("init",),
+    "api.generate": ("Generated", "TableSummary", "generate", "generate_many"),
+    "api.modulator": ("Modulator", "Playback", "export", "trace"),
+    "api.power": ("power",),
+    "api.solve": ("Solution", "solve"),
+    "api.studies": ("Comparison", "compare", "simulate"),
+    "api.verify": ("Verification", "verify"),
+    "reference.interface": ("Command", "Flux", "Leg", "Output", "Status"),
+    "spec.spec": ("Spec", "load_spec", "spec_schema"),
+    "studies.power": ("Losses", "Measurement"),
+    "studies.scoring": ("Cell", "Score", "StrategyMap"),
+    "studies.simulation": ("Handover", "Run", "Window"),
+    "targets.checks": ("Check", "Flip"),
 }
 
 __all__ = [
+    "Cell",
+    "Check",
     "Command",
+    "Comparison",
+    "Flip",
     "Flux",
+    "Generated",
+    "Handover",
     "InputError",
+    "Leg",
+    "Losses",
+    "Measurement",
     "Modulator",
     "NoSolutionError",
     "Output",
+    "Playback",
     "PulsewrightError",
+    "Run",
+    "Score",
+    "Solution",
+    "Spec",
     "Status",
+    "StrategyMap",
+    "TableSummary",
     "ToolError",
+    "Verification",
+    "Window",
     "__version__",
     "compare",
     "export",
@@ -68,9 +86,10 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -16,18 +16,17 @@ from typer import Argument, Exit, Option
 from typer.core import TyperGroup
 
 import pulsewright
-from pulsewright.api.examples import example_names
+from pulsewright.api import example_names
 from pulsewright.errors import InputError, PulsewrightError
-from pulsewright.io.output import picture_kind
+from pulsewright.io.output import picture_kind, print_csv, write_figure
 from pulsewright.version import __version__
 
 if TYPE_CHECKING:
     from pulsewright.api.generate import Generated
-    from pulsewright.api.solve import Solution
 
 
 class _Commands(TyperGroup):
-    """Lets two kinds of fault through that Typer would hide.
+    """Words errors with flags, and lets two kinds of fault through that Typer would hide.
 
     Typer takes any `EOFError` for Ctrl-D at a prompt, and prints only "Aborted!"; no command here
     prompts. It takes any broken pipe for a reader that has had enough, and prints nothing.
@@ -40,6 +39,12 @@ class _Commands(TyperGroup):
             if isinstance(error, BrokenPipeError) and _output_is_closed():
                 raise
             raise RuntimeError(f"a file or pipe ended unexpectedly: {error}") from error
+        except PulsewrightError as error:
+            # Each command names its parameters as the function that it calls does.
+            parameters = self.commands[ctx.invoked_subcommand].params
+            flags = {each.name or "": max(each.opts, key=len) for each in parameters}
+            print(f"error: {error._worded(flags)}", file=sys.stderr)
+            raise Exit(error.exit_status) from None
 
 
 def _output_is_closed() -> bool:
@@ -65,13 +70,13 @@ app = typer.Typer(
 def _show_version(asked: bool) -> None:
     if asked:
         print(f"pulsewright {__version__}")
-        raise typer.Exit
+        raise Exit
 
 
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+        bool, Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
 ) -> None:
     """Optimal pulse patterns for electric drives, as verified C and VHDL modulators.
@@ -80,46 +85,37 @@ def _root(
     """
 
 
-def main() -> None:
-    gc.set_threshold(50_000)  # imports make many objects and little garbage
-    atexit.register(gc.freeze)  # nor need they be collected on the way out
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a Windows code page has no θ
-            stream.reconfigure(errors="backslashreplace")
-    try:
-        app(prog_name="pulsewright")
-    except PulsewrightError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(error.exit_status)
-
-
+@app.command()
 def init(
-    example: Annotated[str, typer.Argument(help=f"{', '.join(example_names())}.")] = "traction",
+    example: Annotated[str, Argument(help=f"{', '.join(example_names())}.")] = "traction",
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="The file to write; default EXAMPLE.toml.")
+        Path | None, Option("--output", "-o", help="The file to write; default EXAMPLE.toml.")
     ] = None,
 ) -> None:
     """Write a commented spec to start from."""
     print(pulsewright.init(example, output))
 
 
+@app.command()
 def solve(
-    spec: Annotated[Path, typer.Argument(help="The spec.")],
-    mode: Annotated[str, typer.Option(help="The name of one of its modes.")],
-    m: Annotated[list[float], typer.Option("--m", help="The fundamental; may be repeated.")],
-    theta_u: Annotated[
-        float | None, typer.Option(help="The voltage angle in degrees, for a salient machine.")
+    spec: Annotated[Path, Argument(help="The spec.")],
+    mode: Annotated[str, Option(help="The name of one of its modes.")],
+    m: Annotated[list[float], Option("--m", help="The fundamental; may be repeated.")],
+    theta_u_deg: Annotated[
+        float | None,
+        Option("--theta-u", help="The voltage angle in degrees, for a salient machine."),
     ] = None,
-    load_angle: Annotated[
-        float | None, typer.Option(help="By how many degrees the current lags, for dc-link.")
+    load_angle_deg: Annotated[
+        float | None,
+        Option("--load-angle", help="By how many degrees the current lags, for dc-link."),
     ] = None,
     all_solutions: Annotated[
-        bool, typer.Option("--all", help="Every solution found, not only the best.")
+        bool, Option("--all", help="Every solution found, not only the best.")
     ] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
     plot: Annotated[
         Path | None,
-        typer.Option(help="PNG, SVG or PDF: the best pattern's waveform, spectrum and flux."),
+        Option(help="PNG, SVG or PDF: the best pattern's waveform, spectrum and flux."),
     ] = None,
 ) -> None:
     """Print the exact pattern at each operating point."""
@@ -127,73 +123,34 @@ def solve(
         picture_kind(plot)
         if len(m) > 1:
             raise InputError(f"--plot: draws one pattern; give one --m, not {len(m)}")
-    parsed = pulsewright.load_spec(spec)
-    solutions = [
-        solution
-        for at in m
-        for solution in pulsewright.solve(
-            parsed,
-            mode,
-            at,
-            theta_u_deg=theta_u,
-            load_angle_deg=load_angle,
-            all_solutions=all_solutions,
-        )
-    ]
+    angles = {"theta_u_deg": theta_u_deg, "load_angle_deg": load_angle_deg}
+    solutions = pulsewright.solve(spec, mode, m, all_solutions=all_solutions, **angles)
     if plot is not None:
-        from pulsewright.present.plots import save_picture
-
-        save_picture(plot, parsed, mode, solutions[0])
+        write_figure(plot, solutions[0].plot())
     if as_json:
         print("[\n" + ",\n".join(json.dumps(s.as_dict()) for s in solutions) + "\n]")
     else:
-        print("\n\n".join(map(_describe, solutions)))
+        from pulsewright.present.text import describe_solution
+
+        print("\n\n".join(map(describe_solution, solutions)))
 
 
-def _describe(solution: "Solution") -> str:
-    lines = [
-        f"m = {solution.m:g}: {solution.symmetry}, {len(solution.edges_deg)} edges",
-        f"  WTHD0       {solution.wthd0:.6f}",
-    ]
-    if not solution.exact:
-        lines.append("  NOT EXACT   no solution exists here; this is the least residual")
-    if solution.ripple_rms_a is not None:
-        lines.append(f"  ripple      {solution.ripple_rms_a:.4f} A rms in a phase")
-    if solution.timer_loss_percent is not None:
-        lines.append(f"  timer       its limit adds {solution.timer_loss_percent:.2f} % distortion")
-    for label, figures in (
-        ("harmonics", solution.harmonics),
-        ("DC current", solution.dc_harmonics),
-        ("machine", solution.operating_point),
-        ("DC link", solution.dc_link),
-    ):
-        if figures:
-            lines.append(f"  {label:<12}" + ", ".join(f"{k}: {v:.5g}" for k, v in figures.items()))
-    if solution.phi_deg:
-        lines.append(f"  phi         {solution.phi_deg:.4f}")
-    lines.append("  angles      " + " ".join(f"{a:.4f}" for a in solution.angles_deg))
-    pairs = zip(solution.edges_deg, solution.levels, strict=True)
-    lines.append("  edge:level  " + " ".join(f"{edge:.3f}:{level:+.3g}" for edge, level in pairs))
-    return "\n".join(lines)
-
-
+@app.command()
 def generate(
-    specs: Annotated[list[Path], typer.Argument(help="One spec, or several.")],
+    specs: Annotated[list[Path], Argument(help="One spec, or several.")],
     output: Annotated[
         Path,
-        typer.Option(
-            "--output", "-o", help="The folder to write; several specs get one each inside it."
-        ),
+        Option("--output", "-o", help="The folder to write; several specs get one each inside it."),
     ],
     check: Annotated[
         bool,
-        typer.Option("--check", help="Write nothing; exit 1 if the output is stale or edited."),
+        Option("--check", help="Write nothing; exit 1 if the output is stale or edited."),
     ] = False,
     jobs: Annotated[
-        int | None, typer.Option("--jobs", "-j", help="Solve modes in this many processes.")
+        int | None, Option("--jobs", "-j", help="Solve modes in this many processes.")
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option(help="Solve modes on the Dask cluster at this address.")
+        str | None, Option(help="Solve modes on the Dask cluster at this address.")
     ] = None,
 ) -> None:
     """Solve the modes of a spec, and write its tables, C, VHDL and report."""
@@ -206,7 +163,7 @@ def generate(
         for warning in result.warnings:
             print(f"warning: {warning}", file=sys.stderr)
         (_print_check if check else _print_result)(result)
-    raise typer.Exit(int(check and not all(result.up_to_date for result in results)))
+    raise Exit(int(check and not all(result.up_to_date for result in results)))
 
 
 @contextmanager
@@ -234,8 +191,8 @@ def _print_result(result: "Generated") -> None:
     for table in result.tables:
         print(
             f"{table.mode}: {'reused' if table.reused else 'solved'}, {table.knots} knots on "
-            f"{table.branches} branch{'es' * (table.branches > 1)}, fundamental within "
-            f"{table.m_error:.5f}, distortion within {table.loss_percent:.2f} %"
+            f"{table.branches} {'branch' if table.branches == 1 else 'branches'}, fundamental within "
+            f"{table.m_error:.5f}, distortion within {table.distortion_percent:.2f} %"
         )
         for note in table.notes:
             print(f"{table.mode}: {note}")
@@ -248,47 +205,55 @@ def _print_result(result: "Generated") -> None:
         print(f"{result.folder} is up to date")
 
 
+@app.command()
 def verify(
-    folder: Annotated[Path, typer.Argument(help="A folder that `generate` wrote.")],
-    seed: Annotated[int, typer.Option(help="Another seed gives other command sequences.")] = 0,
-    cpu: Annotated[
+    folder: Annotated[Path, Argument(help="A folder that `generate` wrote.")],
+    seed: Annotated[int, Option(help="Another seed gives other command sequences.")] = 0,
+    cpus: Annotated[
         list[str] | None,
-        typer.Option(help="Also run the C in an emulator of this CPU, or of all; may be repeated."),
+        Option(
+            "--cpu", help="Also run the C in an emulator of this CPU, or of all; may be repeated."
+        ),
     ] = None,
-    wave: Annotated[
-        Path | None, typer.Option(help="Write the VHDL's signals to this file, for GTKWave.")
+    waveform: Annotated[
+        Path | None, Option("--wave", help="Write the VHDL's signals to this file, for GTKWave.")
     ] = None,
-    junit: Annotated[Path | None, typer.Option(help="Write the results as JUnit XML.")] = None,
+    junit: Annotated[Path | None, Option(help="Write the results as JUnit XML.")] = None,
 ) -> None:
     """Build the generated files, and check them against the reference and the optimum."""
-    result = pulsewright.verify(folder, seed=seed, cpus=cpu or (), waveform=wave, junit=junit)
+    result = pulsewright.verify(folder, seed=seed, cpus=cpus or (), waveform=waveform, junit=junit)
     for check in result.checks:
         print(f"{'ok  ' if check.passed else 'FAIL'} {check.name}: {check.detail}")
-    raise typer.Exit(0 if result.passed else 1)
+    raise Exit(0 if result.passed else 1)
 
 
+@app.command()
 def trace(
-    folder: Annotated[Path, typer.Argument(help="A folder that `generate` wrote.")],
+    folder: Annotated[Path, Argument(help="A folder that `generate` wrote.")],
     commands: Annotated[
-        Path, typer.Argument(help="CSV: periods,f1_hz,m,theta_u_deg[,load_angle_deg][,mode].")
+        Path, Argument(help="CSV: periods,f1_hz,m,theta_u_deg[,load_angle_deg][,mode].")
     ],
-    using: Annotated[str, typer.Option("--with", help="python, c or vhdl.")] = "python",
+    using: Annotated[str, Option("--with", help="python, c or vhdl.")] = "python",
 ) -> None:
     """Print the edges that a list of commands gives, as tick,leg,level."""
     flips = pulsewright.trace(folder, commands, using=using)
-    print("\n".join(["tick,leg,level", *(f"{tick},{leg},{level}" for tick, leg, level in flips)]))
+    print_csv(
+        sys.stdout, dict(zip(("tick", "leg", "level"), zip(*flips, strict=True), strict=True))
+    )
 
 
+@app.command()
 def export(
-    folder: Annotated[Path, typer.Argument(help="A folder that `generate` wrote.")],
-    mode: Annotated[str, typer.Option(help="The name of one of its modes.")],
-    output: Annotated[Path, typer.Option("--output", "-o", help="A .csv or .mat file to write.")],
+    folder: Annotated[Path, Argument(help="A folder that `generate` wrote.")],
+    mode: Annotated[str, Option(help="The name of one of its modes.")],
+    output: Annotated[Path, Option("--output", "-o", help="A .csv or .mat file to write.")],
 ) -> None:
     """Write a mode's table of angles as CSV or MAT."""
     pulsewright.export(folder, mode, output)
     print(output)
 
 
+@app.command()
 def schema() -> None:
     """Print the JSON Schema of a spec, for editors."""
     print(json.dumps(pulsewright.spec_schema(), indent=1))
@@ -297,9 +262,12 @@ def schema() -> None:
 _Numbers = list[float] | None
 
 
+@app.command()
 def compare(
     spec: Annotated[Path, Argument(help="The spec.")],
-    mode: Annotated[list[str] | None, Option(help="Only this mode; may be repeated.")] = None,
+    modes: Annotated[
+        list[str] | None, Option("--mode", help="Only this mode; may be repeated.")
+    ] = None,
     baseline: Annotated[
         str | None, Option(help="A mode; by default SVPWM at the same switching frequency.")
     ] = None,
@@ -333,7 +301,7 @@ def compare(
     given = {key: values for key, values in flags.items() if values}
     result = pulsewright.compare(
         spec,
-        modes=mode or (),
+        modes=modes or (),
         baseline=baseline,
         points=[dict(zip(given, each, strict=True)) for each in product(*given.values()) if each],
         strategy=strategy,
@@ -349,10 +317,11 @@ def compare(
         print(describe_map(result.strategy) if result.strategy else describe_scores(result.scores))
 
 
+@app.command()
 def simulate(
     spec: Annotated[Path, Argument(help="The spec.")],
-    scenario: Annotated[
-        list[str] | None, Option(help="Only this scenario; may be repeated.")
+    scenarios: Annotated[
+        list[str] | None, Option("--scenario", help="Only this scenario; may be repeated.")
     ] = None,
     output: Annotated[
         Path | None,
@@ -375,7 +344,7 @@ def simulate(
 
     runs = pulsewright.simulate(
         spec,
-        scenarios=scenario or (),
+        scenarios=scenarios or (),
         output=output,
         modulator=modulator,
         generated=generated,
@@ -392,6 +361,7 @@ def simulate(
     raise Exit(int(any(run.stopped for run in runs)))
 
 
+@app.command()
 def power(
     capture: Annotated[
         Path,
@@ -456,16 +426,10 @@ def _names(flag: str) -> list[str]:
     return [name.strip() for name in flag.split(",") if name.strip()]
 
 
-for _command in (
-    init,
-    solve,
-    generate,
-    verify,
-    trace,
-    export,
-    schema,
-    compare,
-    simulate,
-    power,
-):
-    app.command()(_command)
+def main() -> None:
+    gc.set_threshold(50_000)  # imports make many objects and little garbage
+    atexit.register(gc.freeze)  # nor need they be collected on the way out
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a Windows code page has no θ
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="pulsewright")

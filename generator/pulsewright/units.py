@@ -1,13 +1,22 @@
-"""The integer formats of commands and tables, and conversions into them."""
+"""The integer formats of commands and tables, conversions into them, and the types of arrays."""
 
 import math
 from fractions import Fraction
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Complexes: TypeAlias = NDArray[np.complex128]
+Integers: TypeAlias = NDArray[np.int64]
 
 TURN = 1 << 32  # γ, and what it gains each tick
 TURN_16 = 1 << 16  # θ_u and the load angle
 KNOT_TURN = 1 << 17  # angles in tables: 16 bits span half a turn
 M_ONE = 1 << 15  # m = 1.0
 M_SIX_STEP = 4 / math.pi
+M_ROUNDING = 1e-4  # lets 1.2733 stand for 4/π
 M_LINEAR = 2 / math.sqrt(3)  # SVPWM overmodulates above it
 
 

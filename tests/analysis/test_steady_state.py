@@ -182,12 +182,14 @@ def test_physical_losses_meet_their_closed_forms():
 
 def test_the_papers_losses_meet_their_closed_forms():
     devices = {**DEVICES, "model": "schettino", "t_d_on_ns": 20, "t_d_off_ns": 30}
-    found, peak, m, cosine = sine_point(devices=devices)
+    # The closed forms know no ripple, whose share falls with the square of the carrier period.
+    timer = {"clock_hz": 100_000_000, "period_ticks": 2500}
+    found, peak, m, cosine = sine_point(devices=devices, timer=timer)
     mosfet = 6 * 0.003 * peak**2 * (1 / 8 + m * cosine / (3 * math.pi))
     assert found["loss_mosfet_w"] == pytest.approx(mosfet, rel=0.0002)
     diode = 6 * 1.5 * peak * (1 / math.tau - m * cosine / 8)
     assert found["loss_diode_w"] == pytest.approx(diode, rel=0.0002)
-    switching = 3 * 20e3 * 640 * 2 / math.pi * peak * 150e-9
+    switching = 3 * 40e3 * 640 * 2 / math.pi * peak * 150e-9
     assert found["loss_switching_w"] == pytest.approx(switching, rel=0.002)
 
 

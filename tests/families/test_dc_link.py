@@ -92,7 +92,7 @@ def test_the_transfer_function_is_the_papers(c_f, db_ohm):
 def test_the_harmonic_at_the_resonance_is_chosen_first(f1_hz, expected):
     keys = mode("dc-link", pulses=2, load_angle_deg=[0, 30], f1_hz=f1_hz)
     spec = make_spec(keys, dc_link=NETWORK)
-    assert spec.dc_harmonics_of(spec.mode[0]) == expected
+    assert spec.method_of(spec.mode[0]).dc_harmonics == expected
 
 
 def stepped_ripple(solution, peak_a, inductance_h):

@@ -11,14 +11,20 @@ import scipy.io
 import pulsewright
 import synthetic_maps
 from drives import HEPP_MACHINE, TWO_LEVEL, best, mode, spec_text
+from pulsewright.drive.flux_map import MappedMachine
+from pulsewright.drive.load import Inductances
 from pulsewright.spec.flux_map_file import read_flux_maps
 
 I_D, I_Q = np.linspace(-400, 0, 21), np.linspace(-300, 300, 31)
 D, Q = np.meshgrid(I_D, I_Q, indexing="ij")
 
 
-def read_flux_map(path):
-    return read_flux_maps(path)[0]
+def machine_of(path, r_s=0.0):
+    return MappedMachine(*read_flux_maps(path), r_s)
+
+
+def inductances(machine, current):
+    return Inductances(*machine.flux_map.at(current)[2:])
 
 
 def saturating(i_d, i_q):
@@ -59,12 +65,12 @@ def test_every_layout_gives_the_operating_point_and_its_inductances(tmp_path):
     i_d, i_q, omega = -150, 130, 2500
     psi = complex(*saturating(i_d, i_q))
     for path in layouts(tmp_path):
-        flux_map = read_flux_map(path)
-        current = flux_map.current_for(0.02 * complex(i_d, i_q) + 1j * omega * psi, omega, 0.02)
+        machine = machine_of(path, r_s=0.02)
+        current = machine.current_at(0.02 * complex(i_d, i_q) + 1j * omega * psi, omega)
         assert current == pytest.approx(complex(i_d, i_q), abs=0.5), path
         l_qq = 0.2 / 250 / math.cosh(i_q / 250) ** 2 - 2e-7 * i_d
         expected = (3e-4, psi.imag / i_q, 3e-4, l_qq, -2e-7 * i_q, -2e-7 * i_q)
-        assert flux_map.inductances(current) == pytest.approx(expected, rel=0.01), path
+        assert inductances(machine, current) == pytest.approx(expected, rel=0.01), path
 
 
 def test_a_square_map_is_read_either_way_round(tmp_path):
@@ -72,7 +78,7 @@ def test_a_square_map_is_read_either_way_round(tmp_path):
     psi_d, psi_q = saturating(*np.meshgrid(axis, axis, indexing="ij"))
     for turn in (np.array, np.transpose):
         np.savez(tmp_path / "m.npz", i_d=axis, i_q=axis, psi_d=turn(psi_d), psi_q=turn(psi_q))
-        assert read_flux_map(tmp_path / "m.npz").flux(-100 + 50j) == pytest.approx(
+        assert machine_of(tmp_path / "m.npz").flux(-100 + 50j) == pytest.approx(
             complex(*saturating(-100, 50))
         )
 
@@ -114,13 +120,13 @@ def test_cells_with_nan_are_outside_and_the_point_is_named(tmp_path):
 )
 def test_a_bad_map_is_refused_with_the_cause(tmp_path, options, message):
     with pytest.raises(pulsewright.InputError, match=message):
-        read_flux_map(write_csv(tmp_path / "m.csv", *saturating(D, Q), **options))
+        machine_of(write_csv(tmp_path / "m.csv", *saturating(D, Q), **options))
 
 
 def test_axes_that_do_not_fit_their_table_are_refused(tmp_path):
     np.savez(tmp_path / "m.npz", i_d=I_D[1:], i_q=I_Q, psi_d=D, psi_q=Q)
     with pytest.raises(pulsewright.InputError, match="ragged: psi_d is 21×31, but there are 20"):
-        read_flux_map(tmp_path / "m.npz")
+        machine_of(tmp_path / "m.npz")
 
 
 def goes_to_verified_c(tmp_path, source, u_dc_v, **keys):
@@ -157,27 +163,27 @@ def test_a_map_with_inductance_tables_goes_from_spec_to_verified_c(tmp_path):
 def test_the_layouts_of_published_maps_give_the_machine_that_made_them(
     tmp_path, write, name, current
 ):
-    flux_map = read_flux_map(write(tmp_path / name))
+    machine = machine_of(write(tmp_path / name))
     i_d, i_q = current.real, current.imag
-    assert flux_map.flux(current) == pytest.approx(synthetic_maps.flux(i_d, i_q), abs=5e-5)
+    assert machine.flux(current) == pytest.approx(synthetic_maps.flux(i_d, i_q), abs=5e-5)
     expected = synthetic_maps.inductances(i_d, i_q)
-    found = flux_map.inductances(current)[2:]
+    found = inductances(machine, current)[2:]
     assert found == pytest.approx([expected[k] for k in ("L_dd", "L_qq", "L_dq", "L_qd")], abs=3e-6)
 
 
 def test_a_files_own_inductance_tables_are_taken_before_differences_of_its_flux(tmp_path):
-    flux_map = read_flux_map(synthetic_maps.lookup_tables(tmp_path / "tables.mat"))
+    machine = machine_of(synthetic_maps.lookup_tables(tmp_path / "tables.mat"))
     # At a node the table holds this to single precision. Differences would be 0.1 % off.
     expected = synthetic_maps.inductances(-40, 0)["L_qq"]
-    assert flux_map.inductances(-40 + 0j).qq == pytest.approx(expected, rel=1e-6)
+    assert inductances(machine, -40 + 0j).qq == pytest.approx(expected, rel=1e-6)
 
 
 def test_a_map_that_ends_at_a_current_limit_holds_nothing_beyond_it(tmp_path):
-    flux_map = read_flux_map(synthetic_maps.lookup_tables_with_gaps(tmp_path / "gaps.mat"))
-    assert flux_map.flux(-155 + 155j) is None
-    assert flux_map.flux(-30 + 30j) is not None
+    machine = machine_of(synthetic_maps.lookup_tables_with_gaps(tmp_path / "gaps.mat"))
+    assert machine.flux(-155 + 155j) is None
+    assert machine.flux(-30 + 30j) is not None
 
 
 def test_the_short_circuit_current_at_zero_voltage_lies_inside_the_map(tmp_path):
     path = write_csv(tmp_path / "m.csv", 0.1 + 1e-3 / 3 * D, 0.2 * np.tanh(Q / 250))
-    assert read_flux_map(path).current_for(0j, 2000, 0.0) == pytest.approx(-300)
+    assert machine_of(path).current_at(0j, 2000) == pytest.approx(-300)

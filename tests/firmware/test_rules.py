@@ -20,7 +20,7 @@ def second_turn(outputs, f1_hz, phase):
     """A two-level phase's second electrical period at θ_u = 125°, on its own axis."""
     own = [(tick, 0, level) for tick, leg, level in flips(outputs, 5000) if leg == phase]
     edges_deg, levels = spectra.played(own, 1, f1_hz, 125 - 120 * phase)
-    return Waveform.from_edges(np.radians(edges_deg), levels)
+    return Waveform(np.radians(edges_deg), np.array(levels))
 
 
 @pytest.mark.parametrize("name", ["traction", *SPECS])
@@ -153,7 +153,7 @@ def test_the_harmonics_of_the_edges_are_those_of_theory(generated, way):
     sines = 4 / np.pi / odd * (1 + 2 * np.cos(np.outer(odd, angles)) @ [-1, 1, -1])
     seven = waveform(0.8, 2)
     assert seven.harmonics(odd) == pytest.approx(-1j * sines, abs=0.01)
-    assert seven.wthd0() == pytest.approx(0.042654, rel=0.005)
+    assert seven.balanced().wthd0() == pytest.approx(0.042654, rel=0.005)
 
 
 @BOTH_WAYS

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import pulsewright
 from fpga_drives import SPECS, made_up_design, played, simulator_of, write_vhdl
+from pulsewright.methods.objective import Axis
 from pulsewright.reference.interface import Command
 from pulsewright.tables.design import RESYNC_JUMP
-from pulsewright.tables.table import Axis
 from pulsewright.targets.checks import check_equality
 from pulsewright.targets.runs import Run, running_on, wild_run
 from pulsewright.targets.vhdl.patterns import least_depth, search_tree

@@ -83,7 +83,7 @@ def test_flags_name_other_columns_and_scale_a_probe(tmp_path):
 def test_a_sample_rate_stands_in_for_a_column_of_sample_numbers(tmp_path):
     rows = lines(KNOWN.columns | {"t": np.arange(len(T))})
     path = write(tmp_path, [HEADER, "Sequence,Volt,Volt,Volt,Volt,Volt,Volt", *rows[1:]])
-    with pytest.raises(InputError, match=r"'Sequence'.*--sample-rate-hz"):
+    with pytest.raises(InputError, match=r"'Sequence'.*sample_rate_hz"):
         power(path)
     assert_read(path, sample_rate_hz=4000)
 

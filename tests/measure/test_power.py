@@ -141,7 +141,7 @@ def test_under_two_periods_is_refused(measure, make, periods):
 def test_a_hint_finds_f1_under_a_large_offset(measure):
     known = sines()
     known.columns["ua"] += 500
-    with pytest.raises(InputError, match="--f1-hz"):
+    with pytest.raises(InputError, match="f1_hz"):
         measure(known)
     assert_right(measure(known, f1_hz=50), known, 1e-3)
     with pytest.raises(InputError, match="no fundamental near 150 Hz"):
@@ -160,14 +160,14 @@ def test_dead_voltage_channels_are_refused(measure, noise):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"torque_nm": 5}, "--speed-rpm"),
+        ({"torque_nm": 5}, "speed_rpm"),
         ({"torque_nm": 5, "speed_rpm": 5, "p_mech_w": 1}, "not both"),
-        ({"p_mech_w": math.nan}, "--p-mech-w"),
-        ({"accuracy_percent": -1}, "--accuracy-percent"),
-        ({"sample_rate_hz": 0}, "--sample-rate-hz"),
+        ({"p_mech_w": math.nan}, "p_mech_w"),
+        ({"accuracy_percent": -1}, "accuracy_percent"),
+        ({"sample_rate_hz": 0}, "sample_rate_hz"),
         ({"voltages": ["ua", "ub"]}, "three columns"),
         ({"currents": ["ia", "ia"]}, "two quantities"),
-        ({"plot": "a.doc"}, "--plot"),
+        ({"plot": "a.doc"}, "plot"),
     ],
 )
 def test_bad_options_are_refused_by_name(measure, options, message):

@@ -1,7 +1,7 @@
 import pytest
 
 from drives import EXAMPLES, make_spec, mode
-from pulsewright.spec.coverage import uncovered
+from pulsewright.present.findings import uncovered
 from pulsewright.spec.spec import load_spec
 
 

@@ -4,7 +4,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drives import TWO_LEVEL, chb, make_spec, mode
-from pulsewright.drive.topology import leg_states
 from pulsewright.modulation.pattern import Shape, Symmetry
 from pulsewright.reference.flux import Played
 from pulsewright.reference.interface import Leg, Status
@@ -80,7 +79,7 @@ PERIODS = st.tuples(
 def test_a_phase_does_what_its_rules_say_tick_by_tick(cells, gap, max_edges, edges, periods):
     inverter = (chb(cells) if cells else TWO_LEVEL) | {"min_pulse_ns": 10 * gap}
     design = Design(make_spec(mode("six-step"), inverter=inverter, targets=["c"]), "", (None,))
-    states = leg_states(SHAPES[cells], cells)
+    states = design.topology.leg_states(SHAPES[cells].levels)
     pattern = Played(sorted(edges[: len(states)]), states, False, False, False)
     phase, twin = Phase(design), Twin(gap, design.phase_legs)
     angle, backward = 0, False

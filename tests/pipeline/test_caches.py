@@ -13,7 +13,6 @@ import pulsewright
 from drives import mode, snapshot, spec_text
 from pulsewright.compiled import compiled, entry
 from pulsewright.io.cache import read_cached, write_cached
-from pulsewright.optimize import reuse as unfinished
 
 CONSTANT = 0x1122334455667788
 SOURCE = f"def shifted(x):\n    return x + {CONSTANT}\n"
@@ -103,7 +102,8 @@ def test_every_flipped_bit_and_every_cut_is_noticed(tmp_path):
 def test_damaged_templates_and_unfinished_tables_give_the_same_output(tmp_path, monkeypatch, cli):
     cache = tmp_path / "cache"
     monkeypatch.setenv("PULSEWRIGHT_CACHE", str(cache))
-    monkeypatch.setattr(unfinished, "forget", lambda key: None)  # as if it had been interrupted
+    # As if it had been interrupted.
+    monkeypatch.setattr("pulsewright.api.generate.forget", lambda key: None)
     (tmp_path / "d.toml").write_text(spec_text(mode("opp", pulses=3)))
     assert cli("generate", "d.toml", "-o", "first").returncode == 0
     pulsewright.generate(tmp_path / "d.toml", tmp_path / "interrupted")

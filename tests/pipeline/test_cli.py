@@ -20,7 +20,7 @@ SMALL = spec_text(
 
 def test_init_writes_a_spec_with_its_data_and_never_overwrites(cli, tmp_path):
     assert cli("init", "saturated").stdout == "saturated.toml\n"
-    assert pulsewright.load_spec(tmp_path / "saturated.toml").flux_map
+    assert pulsewright.load_spec(tmp_path / "saturated.toml").files.flux_map
     (tmp_path / "traction.toml").write_text("mine")
     assert (cli("init").returncode, (tmp_path / "traction.toml").read_text()) == (2, "mine")
     assert "chb5" in cli("init", "nonesuch").stderr
@@ -43,9 +43,9 @@ def test_solve_prints_json_for_each_m(cli, tmp_path):
     ("mode_name", "m", "message"),
     [
         ("other", 1.0, "its modes are main"),
-        ("main", 1.3, "--m: 1.3 is outside"),
-        ("main", float("nan"), "--m: nan"),
-        ("main", 1.0, "give --theta-u"),
+        ("main", 1.3, "^m: 1.3 is outside"),
+        ("main", float("nan"), "^m: nan"),
+        ("main", 1.0, "give theta_u_deg"),
     ],
 )
 def test_solve_refuses_a_bad_point(tmp_path, mode_name, m, message):

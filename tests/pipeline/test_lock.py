@@ -18,7 +18,7 @@ SPEC = spec_text(mode("six-step"))
 # Stops in the middle of writing, until its input ends. Started by root, it becomes another user.
 WRITER = """
 import os, pathlib, sys
-from pulsewright.pipeline.folder import update
+from pulsewright.io.folder import update
 def pause(path, data):
     print("writing", flush=True)
     sys.stdin.read()

@@ -73,7 +73,7 @@ def test_the_bytes_follow_from_the_tables_file_with_no_optimiser_loaded(generate
     ]
     script = """if True:
         import sys
-        from pulsewright.report.page import emit_report
+        from pulsewright.present.report import emit_report
         from pulsewright.tables.file import load_design
         for path in sys.argv[1:]:
             sys.stdout.buffer.write(emit_report(load_design(path))["report.html"].encode())
@@ -150,11 +150,11 @@ def test_svpwm_deep_in_overmodulation_neither_flatters_a_mode_nor_flattens_its_c
     page = page_of(load_design(generated("chb5")))
     chart = page.chart("Distortion")
     (own,), (svpwm,) = chart.curves("own"), chart.curves("other")
-    assert "above the chart" in chart.text
+    assert "cannot match the mode's switching frequency" in chart.text
     assert svpwm[1].max() < 3 * own[1].max()
     ms = np.linspace(0.35, 1.15, 200)
     read = 100 * (np.interp(ms, *own) / np.interp(ms, *svpwm) - 1)
-    stated = re.findall(r"-\d+", page.cell("Distortion").text.replace("−", "-"))
+    stated = re.findall(r"[-+]\d+", page.cell("Distortion").text.replace("−", "-"))
     assert list(map(int, stated)) == pytest.approx([read.min(), read.max()], abs=2)
 
 
@@ -234,7 +234,12 @@ def test_what_a_table_falls_short_of_is_said_at_the_top(design):
     table = dataclasses.replace(entry.table, remarks=Remarks(((32768, 36045),), 0.0, 0.25))
     poor = dataclasses.replace(entry, table=table, accuracy=Accuracy(9, 0.002, 0.7))
     page = page_of(dataclasses.replace(made, tables=(poor,)))
-    for words in ("3 points", "no exact solution for m from 1.0000", "max_m_error", "max_loss"):
+    for words in (
+        "3 points",
+        "no exact solution for m from 1.0000",
+        "max_m_error",
+        "max_distortion",
+    ):
         assert words in page.by_id("verdict").text
     assert "wide branches adds up to 0.25 %" in page.by_id("notes").text
     (shaded,) = page.chart("Switching angles").curves("filled")
@@ -244,11 +249,11 @@ def test_what_a_table_falls_short_of_is_said_at_the_top(design):
 def test_only_the_modes_that_excite_the_link_need_attention(design):
     made = design("dc_link")
     verdict = page_of(made).by_id("verdict").text
-    assert "loud: DC-link harmonic 6 meets" in verdict
+    assert "loud: DC-link harmonics [6" in verdict
     assert "quiet" not in verdict
     modes = (made.spec.mode[0].model_copy(update={"dc_harmonics": (12,)}), made.spec.mode[1])
     made = dataclasses.replace(made, spec=made.spec.model_copy(update={"mode": modes}))
-    assert "quiet: harmonics [6" in page_of(made).by_id("verdict").text
+    assert "quiet: DC-link harmonics [6" in page_of(made).by_id("verdict").text
 
 
 @pytest.mark.parametrize("kind", ["references", "dc_link"])

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import pulsewright
-from drives import chb, make_spec, mode
+from drives import make_spec, mode
 from pulsewright.errors import InputError
-from pulsewright.present.plots import pattern_figure, save_picture
+from pulsewright.io.output import write_figure
 from reports import KINDS
 
 SIX_STEP = make_spec(mode("six-step"))
@@ -30,12 +30,12 @@ def test_solve_draws_its_pattern_and_still_prints_it(cli, tmp_path):
 
 @pytest.mark.parametrize(("suffix", "start"), [("svg", b"<?xml"), ("pdf", b"%PDF")])
 def test_the_suffix_chooses_the_format(six_step, tmp_path, suffix, start):
-    save_picture(tmp_path / f"pattern.{suffix}", SIX_STEP, "main", six_step)
+    write_figure(tmp_path / f"pattern.{suffix}", six_step.plot())
     assert (tmp_path / f"pattern.{suffix}").read_bytes().startswith(start)
 
 
 def test_the_picture_of_six_step_holds_the_textbook_values(six_step):
-    wave, spectrum, flux = pattern_figure(SIX_STEP, "main", six_step).axes
+    wave, spectrum, flux = six_step.plot().axes
     x, volts = wave.lines[1].get_data()
     assert volts == pytest.approx(4 / math.pi * 320 * np.sin(np.radians(x)), abs=1e-6)
     switched, at_machine = ([bar.get_height() for bar in bars] for bars in spectrum.containers)
@@ -46,7 +46,7 @@ def test_the_picture_of_six_step_holds_the_textbook_values(six_step):
 
 def test_a_pattern_with_no_edges_can_be_drawn(six_step):
     empty = dataclasses.replace(six_step, m=0.0, edges_deg=(), levels=())
-    wave, *_ = pattern_figure(make_spec(mode("six-step"), inverter=chb(2)), "main", empty).axes
+    wave, *_ = empty.plot().axes
     assert set(wave.lines[0].get_ydata()) == {0}
 
 
@@ -64,4 +64,4 @@ def test_a_plot_that_cannot_be_drawn_is_refused_before_any_work(cli, tmp_path, f
 def test_a_file_that_cannot_be_written_is_named(six_step, tmp_path):
     (tmp_path / "taken.svg").mkdir()
     with pytest.raises(InputError, match=r"taken\.svg: cannot be written"):
-        save_picture(tmp_path / "taken.svg", SIX_STEP, "main", six_step)
+        write_figure(tmp_path / "taken.svg", six_step.plot())

@@ -263,7 +263,7 @@ def test_with_no_machine_the_loop_is_open_and_only_voltages_are_reported():
         ({"scenarios": [dyno(mode="other")]}, {}, "no mode 'other'"),
         ({"dc_link": {**LINK, "c_f": 1e-12}, "scenarios": [dyno()]}, {}, "dc_link: its time"),
         ({"scenarios": [dyno(), dyno()]}, {}, "used twice"),
-        ({"scenarios": [dyno()]}, {"modulator": "x"}, "--with"),
+        ({"scenarios": [dyno()]}, {"modulator": "x"}, "^modulator"),
         ({"scenarios": [dyno()], "machine": None}, {}, r"needs \[machine\]"),
         ({"scenarios": [dyno()]}, {"scenarios": ["other"]}, "its scenarios are 'dyno'"),
     ],

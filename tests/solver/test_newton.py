@@ -7,6 +7,7 @@ import pytest
 
 import spectra
 from pulsewright.drive.load import Inductances
+from pulsewright.drive.topology import TwoLevel
 from pulsewright.methods.objective import Goal, Term, fundamental
 from pulsewright.modulation.pattern import Pattern, Shape, Symmetry
 from pulsewright.modulation.pattern_class import Family
@@ -23,7 +24,7 @@ CROSSED = Inductances(400e-6, 900e-6, 300e-6, 450e-6, -40e-6, -55e-6)
 
 
 def random_pattern(shape):
-    family = Family(shape.symmetry, 0, 9, 0.3)
+    family = Family(shape.symmetry, TwoLevel(), 9, 0.3)
     angles = np.sort(np.random.default_rng(len(shape.steps)).random(len(shape.steps)))
     return family, Pattern(shape, tuple(angles * family.span))
 
@@ -53,7 +54,7 @@ def test_the_cost_is_the_machines_ripple(shape):
     round_rotor, crossed = local.score(family, goals, [(0, pattern), (1, pattern)])[:, 0]
     expected = spectra.wthd0(np.degrees(waveform.edges), waveform.levels)
     assert math.sqrt(round_rotor) == pytest.approx(expected, rel=1e-6)
-    assert waveform.wthd0() == pytest.approx(expected, rel=1e-6)
+    assert waveform.balanced().wthd0() == pytest.approx(expected, rel=1e-6)
     assert crossed == pytest.approx(integrated_ripple(waveform, CROSSED, 2.1), rel=2e-3)
 
 

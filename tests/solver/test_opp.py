@@ -8,7 +8,6 @@ import pytest
 import pulsewright
 import spectra
 from drives import HEPP_MACHINE, TIMER, TWO_LEVEL, best, chb, make_spec, mode, spec_text
-from pulsewright.methods.problem import Problem
 from pulsewright.optimize.local import using_threads
 from pulsewright.optimize.search import optima_at
 from pulsewright.tables.file import load_design
@@ -211,7 +210,7 @@ def test_the_result_is_the_same_for_any_number_of_workers():
 def test_fifty_times_the_effort_finds_nothing_better(pulses, symmetry, min_pulse_ns, m):
     inverter = {**TWO_LEVEL, "min_pulse_ns": min_pulse_ns}
     spec = make_spec(mode("opp", pulses=pulses, symmetry=symmetry), inverter=inverter)
-    problem = Problem.of(spec, spec.mode[0])
+    problem = spec.method_of(spec.mode[0]).problem
     default, thorough = (optima_at(problem, m, effort=effort)[0].cost for effort in (1, 50))
     assert math.sqrt(default / thorough) <= 1.001
 

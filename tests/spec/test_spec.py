@@ -34,7 +34,7 @@ DC = mode("dc-link", pulses=3, load_angle_deg=[0, 30])
         ({**OPP, "pulses": True}, {}, "pulses: must be a valid integer"),
         ({**OPP, "harmonics": [5]}, {}, "does not take harmonics"),
         (mode("opp"), {}, "pulses is missing"),
-        (OPP, {"inverter": chb(2)}, "pulses belongs to two-level"),
+        (OPP, {"inverter": chb(2)}, 'pulses does not suit topology = "chb"; set angles'),
         (OPP, {"inverter": chb(9)}, "cells: must be less than or equal to 8"),
         (mode("she", pulses=7, harmonics=[5, 7, 11]), {}, "can cancel 2; .* set pulses = 9"),
         (mode("she", harmonics=[5, 7]), {"inverter": chb(2)}, "set angles = 3"),

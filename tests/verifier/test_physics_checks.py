@@ -41,7 +41,7 @@ def with_legs(player, change):
 def test_edges_in_a_guard_band_raise_no_false_alarm_on_any_seed(generated):
     design, player = compiled(generated(WIDE_GUARD))
     for seed in range(30):
-        (check,) = check_physics("C", design, player, seed, 2)
+        (check,) = check_physics(design, player, seed, 2)
         assert check.passed, check.detail
 
 
@@ -52,7 +52,7 @@ def test_edges_in_a_guard_band_raise_no_false_alarm_on_any_seed(generated):
 )
 def test_a_guard_band_leaves_no_slack_for_other_faults(generated, change):
     design, player = compiled(generated(WIDE_GUARD))
-    (check,) = check_physics("C", design, with_commands(player, change), 0, 1)
+    (check,) = check_physics(design, with_commands(player, change), 0, 1)
     assert not check.passed
     assert re.match(r"phase .: it goes to level \S+ at tick \d+, where the table has", check.detail)
 
@@ -60,13 +60,13 @@ def test_a_guard_band_leaves_no_slack_for_other_faults(generated, change):
 def test_a_lost_pulse_is_found(generated):
     design, player = compiled(generated(SPECS["ladder"]))
     lossy = with_legs(player, lambda leg: Leg(leg.level, leg.ticks[len(leg.ticks) // 2 * 2 :]))
-    failed = [c.name for c in check_physics("C", design, lossy, 0, 1) if not c.passed]
-    assert "C plays the optimum of pulses_11" in failed
+    failed = [c.name for c in check_physics(design, lossy, 0, 1) if not c.passed]
+    assert "plays the optimum of pulses_11" in failed
 
 
 def test_a_carrier_is_measured_at_its_top_speed(generated):
     design, player = compiled(generated(SIX_PERIODS))
-    slow, fast = check_carriers("C", design, player, 0, 4)
+    slow, fast = check_carriers(design, player, 0, 4)
     assert (slow.passed, fast.passed) == (True, True)
     assert "3333.33 Hz" in fast.name
     # Regular sampling with six carrier periods loses 1.5/6² of the fundamental.
@@ -77,9 +77,9 @@ def test_a_carrier_is_measured_at_its_top_speed(generated):
 @pytest.mark.parametrize("name", ["svpwm", "carriers"])
 def test_a_carrier_with_two_thousandths_too_little_voltage_is_found(generated, name):
     design, player = compiled(generated(SPECS[name]))
-    assert all(check.passed for check in check_carriers("C", design, player, 1, 4))
+    assert all(check.passed for check in check_carriers(design, player, 1, 4))
     weak = with_commands(player, lambda command: replace(command, m=max(command.m - 66, 0)))
-    passed = [check.name for check in check_carriers("C", design, weak, 1, 4) if check.passed]
+    passed = [check.name for check in check_carriers(design, weak, 1, 4) if check.passed]
     # A leg that rests on a rail may hold a residue all the while, which shows at the top speed.
     assert set(passed) <= {"C plays the asked fundamental in rested at 400 Hz"}
 
@@ -87,7 +87,7 @@ def test_a_carrier_with_two_thousandths_too_little_voltage_is_found(generated, n
 def test_a_rest_on_the_wrong_side_of_the_peak_is_found(generated):
     design, _ = compiled(generated(SPECS["carriers"]))
     _, other = compiled(generated(SPECS["carriers"].replace("dpwm2", "dpwm0")))
-    failed = [c.detail for c in check_carriers("C", design, other, 0, 4) if not c.passed]
+    failed = [c.detail for c in check_carriers(design, other, 0, 4) if not c.passed]
     assert len(failed) == 2
     assert "where its pulse belongs" in failed[0]
 
@@ -131,7 +131,7 @@ def test_edges_that_a_start_defers_on_a_full_timer_raise_no_false_alarm(generate
     )
     design, player = compiled(generated(text))
     for seed in range(12):
-        (check,) = check_physics("C", design, player, seed, 1)
+        (check,) = check_physics(design, player, seed, 1)
         assert check.passed, check.detail
 
 
@@ -139,8 +139,8 @@ def test_a_wrong_reference_in_overmodulation_alone_is_found(generated):
     text = spec_text(mode("carrier", m=(1.16, 1.2), reference="dpwm1"))
     design, player = compiled(generated(text))
     _, other = compiled(generated(text.replace("dpwm1", "sfo")))
-    assert all(check.passed for check in check_carriers("C", design, player, 0, 4))
-    assert not any(check.passed for check in check_carriers("C", design, other, 0, 4))
+    assert all(check.passed for check in check_carriers(design, player, 0, 4))
+    assert not any(check.passed for check in check_carriers(design, other, 0, 4))
 
 
 def test_a_wrong_mode_at_standstill_is_found(generated):
@@ -180,7 +180,7 @@ def test_a_corner_of_the_limits_raises_no_false_alarm(generated, name):
     design, player = compiled(generated(CORNERS[name]))
     for seed in range(3):
         checks = [
-            *check_physics("C", design, player, seed, 2),
+            *check_physics(design, player, seed, 2),
             check_harmonic_flux(design, player.results, seed),
             *check_changes(design, player.results, seed),
         ]

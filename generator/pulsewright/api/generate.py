@@ -1,16 +1,15 @@
-"""`generate`: from spec files to output folders.
+"""`generate`: from specs to output folders."""
 
-All files of an output folder.
-"""
-
-import os
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from pulsewright.errors import InputError, PulsewrightError
-from pulsewright.io.folder import is_as_written, locked, plan, update
-from pulsewright.methods.table import precheck
+from pulsewright.arguments import Location, checked
+from pulsewright.errors import InputError, PulsewrightError, argument
+from pulsewright.io.folder import TABLES_SUFFIX, is_as_written, locked, plan, update
+from pulsewright.io.text import Source
 from pulsewright.optimize.reuse import Origin, confirmed, forget, recall, remember, table_inputs
 from pulsewright.optimize.workers import Task, solve_all
 from pulsewright.present.findings import design_warnings, table_notes
@@ -18,13 +17,11 @@ from pulsewright.present.report import emit_report
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec, load_spec
 from pulsewright.tables.design import Design, ModeTable, resolved
-from pulsewright.tables.file import SUFFIX, dump_design, load_design
+from pulsewright.tables.file import dump_design, folder_of, load_design
 from pulsewright.targets.c.emit import emit_c
 from pulsewright.targets.c.layout import Layout
 from pulsewright.targets.render import emit_build_glue
 from pulsewright.targets.vhdl.emit import emit_vhdl
-
-_Path = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -34,8 +31,9 @@ class TableSummary:
     branches: int
     knots: int
     m_error: float  # the worst found between the knots
-    loss_percent: float
+    distortion_percent: float  # the most by which it distorts more than the optimum
     notes: tuple[str, ...]
+    loss_percent: float = field(repr=False)  # the former name of `distortion_percent`
 
 
 @dataclass(frozen=True)
@@ -55,31 +53,35 @@ class Generated:
         return not (self.written or self.removed)
 
 
-def generate(spec: _Path, output: _Path, *, check: bool = False) -> Generated:
-    """Writes the modulator that a spec file describes. If it raises, the folder is unchanged.
+@checked
+def generate(spec: Location | Spec, output: Location, *, check: bool = False) -> Generated:
+    """Writes the modulator that a spec describes. If it raises, the folder is unchanged.
 
     With `check` it solves nothing and writes nothing, and only tells what is stale.
     """
     return generate_many([(spec, output)], check=check)[0]
 
 
+@checked
 def generate_many(
-    specs: Iterable[tuple[_Path, _Path]],
+    specs: Iterable[tuple[Location | Spec, Location]],
     *,
     check: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> list[Generated]:
-    """As `generate`, for pairs of a spec file and its output folder. Equal modes are solved once.
+    """As `generate`, for pairs of a spec and its output folder. Equal modes are solved once.
 
     Modes are shared among `jobs` processes, or the workers of the Dask cluster at `scheduler`.
     With neither, they are solved in turn, each on all cores. `progress` hears fractions of the
     work. If a spec has no solution, the others are still written before the error is raised.
     """
     if jobs is not None and (jobs < 1 or scheduler is not None):
-        raise InputError("--jobs: must be 1 or more, and cannot go with --scheduler")
-    orders = [_Order(Path(spec), Path(folder), check) for spec, folder in specs]
+        raise InputError(
+            f"{argument('jobs')}: must be 1 or more, and cannot go with {argument('scheduler')}"
+        )
+    orders = [_Order(load_spec(spec), Path(folder), check) for spec, folder in specs]
     if len({str(order.folder.resolve()).lower() for order in orders}) < len(orders):
         raise InputError("two specs would share an output folder; give their files different names")
     tasks = {
@@ -97,15 +99,15 @@ def generate_many(
         if isinstance(outcome, ModeTable):
             remember(outcome)
 
-    results, faults = [], list[tuple[Path, PulsewrightError]]()
+    results, faults = [], list[tuple[Source, PulsewrightError]]()
     for order in orders:
         try:
             results.append(order.write(solved, recalled))
         except PulsewrightError as error:
-            faults.append((order.path, error))
+            faults.append((order.source, error))
     if faults:
         first = faults[0][1]  # raised itself, so that it keeps its attributes
-        first.args = ("\n".join(f"{path}: {error}" for path, error in faults),)
+        first._reword("\n".join(f"{source}: {error._marked}" for source, error in faults))
         raise first
     for key in tasks:
         forget(key)
@@ -115,8 +117,9 @@ def generate_many(
 class _Order:
     """One spec, and the folder that it goes into."""
 
-    def __init__(self, path: Path, folder: Path, read_only: bool) -> None:
-        self.path, self.folder, self._spec = path, folder, load_spec(path)
+    def __init__(self, spec: Spec, folder: Path, read_only: bool) -> None:
+        self.source: Source = spec.files.spec_file or f"spec {spec.name!r}"
+        self.folder, self._spec = folder, spec
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: is a file; the output needs a folder")
         self.tasks = [
@@ -125,17 +128,17 @@ class _Order:
             if mode.is_pattern
         ]
         with locked(folder, read_only=read_only):
-            files = sorted(folder.glob("*" + SUFFIX))
+            files = sorted(folder.glob("*" + TABLES_SUFFIX))
             designs = [load_design(file) for file in files]
             self._origin = Origin.AS_WRITTEN if all(map(is_as_written, files)) else Origin.UNKNOWN
         self.stored = {entry.inputs: entry for d in designs for entry in d.tables if entry}
         for task in self.tasks:
             if task.key not in self.stored:
-                precheck(task.spec, task.mode)
+                task.spec.method_of(task.mode).given_branches(task.mode.m)  # faults show early
 
     def check(self) -> Generated:
         if any(task.key not in self.stored for task in self.tasks):
-            return Generated(self.folder, (self._spec.name + SUFFIX,))
+            return Generated(self.folder, (self._spec.name + TABLES_SUFFIX,))
         # An edited tables file is stale whatever its distortion, so that need not be measured.
         design, faults = self._design({}, Origin.AS_WRITTEN)
         files = emit(design)
@@ -180,16 +183,23 @@ class _Order:
             )
             faults += missed
         in_order = tuple(tables.get(mode.name) for mode in self._spec.mode)
-        return Design.of(self._spec, self.path.name, in_order), tuple(faults)
+        return Design.of(self._spec, self._spec.file_name, in_order), tuple(faults)
 
 
 def _summary(spec: Spec, mode: Mode, entry: ModeTable, reused: bool) -> TableSummary:
     sheets, accuracy = entry.table.sheets, entry.accuracy
     branches = len({sheet.branch for sheet in sheets})
     knots = sum(len(sheet.m_knots) * len(sheet.y_knots) for sheet in sheets)
-    notes = table_notes(spec, mode, entry.table)
+    notes = tuple(note.text for note in table_notes(spec.method_of(mode), entry.table))
     return TableSummary(
-        mode.name, reused, branches, knots, accuracy.m_error, accuracy.loss_percent, notes
+        mode.name,
+        reused,
+        branches,
+        knots,
+        accuracy.m_error,
+        accuracy.loss_percent,
+        notes,
+        accuracy.loss_percent,
     )
 
 
@@ -197,7 +207,7 @@ _TARGETS = {"c": emit_c, "vhdl": emit_vhdl}
 
 
 def emit(design: Design) -> dict[str, str]:
-    files = {design.spec.name + SUFFIX: dump_design(design)}
+    files = {design.spec.name + TABLES_SUFFIX: dump_design(design)}
     for target in design.spec.chosen_targets:
         files |= _TARGETS[target](design)
     return files | emit_build_glue(design, list(files)) | emit_report(design)
@@ -205,3 +215,13 @@ def emit(design: Design) -> dict[str, str]:
 
 def table_bytes(design: Design) -> int | None:
     return Layout(design).size if "c" in design.spec.chosen_targets else None
+
+
+@contextmanager
+def generated_folder(source: Location | Spec) -> Iterator[tuple[Path, Design]]:
+    """Opens an output folder or its tables file. A `Spec` is generated into a temporary one."""
+    if not isinstance(source, Spec):
+        yield folder_of(Path(source)), load_design(source)
+        return
+    with tempfile.TemporaryDirectory(prefix="pulsewright-") as scratch:
+        yield generate(source, scratch).folder, load_design(scratch)

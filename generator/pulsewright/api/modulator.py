@@ -1,77 +1,132 @@
-"""`trace`: the edges that a list of commands gives, from the reference or from a target.
+"""What can be done with a modulator's tables: play them, trace a target, and export them."""
 
-`export`: a mode's table as CSV or MAT, in degrees.
-
-`verify`: all checks of an output folder.
-
-The checks of `verify` as JUnit XML, which CI servers display.
-"""
-
-import csv
 import io
 import math
 import os
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
-from xml.etree import ElementTree
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pulsewright.errors import InputError
-from pulsewright.io.output import write_file
-from pulsewright.io.text import read_table
+from pulsewright.api.generate import generated_folder
+from pulsewright.arguments import Location, checked
+from pulsewright.drive.topology import Topology
+from pulsewright.errors import InputError, argument
+from pulsewright.io.output import write_csv, write_file
+from pulsewright.io.text import TextTable, read_table, table_of
+from pulsewright.methods.objective import Axis
 from pulsewright.modulation.pattern import Symmetry
+from pulsewright.optimize.workers import design_of
 from pulsewright.reference.interface import Command
+from pulsewright.reference.modulator import BitTrueModulator
+from pulsewright.spec.spec import Spec, load_spec
 from pulsewright.tables.design import Design
-from pulsewright.tables.file import folder_of, load_design
-from pulsewright.tables.table import Axis, Sheet, Table, interpolate
-from pulsewright.targets.c.checks import check_c
-from pulsewright.targets.checks import Check, Flip, Options, Player, flips, reference_player
-from pulsewright.targets.pattern_physics import check_tables
+from pulsewright.tables.file import load_design
+from pulsewright.tables.reading import pattern_at, runs_at
+from pulsewright.tables.table import Sheet, Table
+from pulsewright.targets.checks import Flip, flips, reference_player
 from pulsewright.targets.runs import running_on
-from pulsewright.targets.vhdl.checks import check_vhdl
-from pulsewright.units import M_ONE, TURN, degrees_of
+from pulsewright.units import M_ONE, Integers, degrees_of
 
 MAX_PERIODS = 2_000_000
-_REQUIRED = ("periods", "f1_hz", "m", "theta_u_deg")
+_REQUIRED = ("f1_hz", "m", "theta_u_deg")
 _OPTIONAL = ("load_angle_deg", "mode")
 
+# A CSV file, its columns or its rows in memory, or one command for each period.
+Commands: TypeAlias = Location | Mapping[str, Any] | Iterable[Command | Mapping[str, Any]]
 
-def trace(
-    folder: str | os.PathLike[str], commands: str | os.PathLike[str], *, using: str = "python"
-) -> list[Flip]:
-    """(tick, leg, level): each leg at tick 0, then each edge, before dead time.
+
+@dataclass(frozen=True, eq=False)
+class Playback:
+    """What a modulator did over many control periods, as NumPy arrays of integers."""
+
+    # Each leg at tick 0 and then each edge, before dead time, as `trace` gives them.
+    tick: Integers
+    leg: Integers
+    level: Integers
+    mode: Integers  # for each period, counted from 1
+    status: Integers  # for each period, the bits of `Status`
+
+
+class Modulator(BitTrueModulator):
+    """Does what the generated code does, bit for bit, one control period at a time.
+
+    `source` is a folder that `generate` wrote, the tables file in it, or a `Spec` to solve.
+    """
+
+    @checked
+    def __init__(self, source: Location | Spec) -> None:
+        super().__init__(_design_of(source))
+
+    @checked
+    def run(self, commands: Commands) -> Playback:
+        """Resets the modulator and plays a list of commands, written as for `trace`."""
+        self.reset()
+        outputs = list(map(self.step, _each_period(commands, self._design)))
+        tick, leg, level = np.array(list(flips(outputs, self.period_ticks)), np.int64).T
+        mode, status = np.array([(each.mode, each.status) for each in outputs], np.int64).T
+        return Playback(tick, leg, level, mode, status)
+
+
+@checked
+def trace(folder: Location | Spec, commands: Commands, *, using: str = "python") -> list[Flip]:
+    """Returns (tick, leg, level) for each leg at tick 0, and then for each edge, before dead time.
 
     `commands` is a CSV file with the columns periods, f1_hz, m and theta_u_deg, and optionally
-    load_angle_deg and mode. γ starts at 0 and runs on. `using` is python, c or vhdl.
+    load_angle_deg and mode; γ starts at 0 and runs on. In memory it is a dict of those columns or
+    a list of rows, where `periods` is 1 by default, or else a `Command` for each period.
+    `using` is python, c or vhdl.
     """
-    design = load_design(folder)
-    choices = ("python", *design.spec.chosen_targets)
-    if using not in choices:
-        raise InputError(
-            f"--with: {folder} can be traced with {' or '.join(choices)}, not {using!r}; "
-            "the spec's `targets` says what is generated"
-        )
-    run = running_on(design, _read_commands(Path(commands), design))
-    play: Player
-    if using == "c":
-        from pulsewright.targets.c.checks import CompiledC
+    with generated_folder(folder) as (home, design):
+        if using not in (choices := ("python", *design.spec.chosen_targets)):
+            raise InputError(
+                f"{argument('using')}: {design.spec.name} can be traced with {' or '.join(choices)}, "
+                f"not {using!r}; the spec's `targets` says what is generated"
+            )
+        run, play = _each_period(commands, design), reference_player(design)
+        if using == "c":  # these two are slow to import
+            from pulsewright.targets.c.checks import CompiledC
 
-        play = CompiledC(folder_of(Path(folder)), design)
-    elif using == "vhdl":
-        from pulsewright.targets.vhdl.simulator import Simulator
+            play = CompiledC(home, design)
+        elif using == "vhdl":
+            from pulsewright.targets.vhdl.simulator import Simulator
 
-        play = Simulator(folder_of(Path(folder)), design)
-    else:
-        play = reference_player(design)
-    return list(flips(play([run])[0], design.period))
+            play = Simulator(home, design)
+        return list(flips(play([run])[0], design.period))
 
 
-def _read_commands(path: Path, design: Design) -> Iterator[Command]:
-    table, total = read_table(path, _REQUIRED, _OPTIONAL), 0
+def _design_of(source: Location | Spec) -> Design:
+    if isinstance(source, Spec):
+        return design_of(load_spec(source), None, lambda _: None)
+    return load_design(source)
+
+
+def _each_period(commands: Commands, design: Design) -> list[Command]:
+    """Returns one command for each control period."""
+    if isinstance(commands, str | os.PathLike):
+        table = read_table(Path(commands), ("periods", *_REQUIRED), _OPTIONAL)
+        return running_on(design, _commands_in(table, design))
+    if not isinstance(commands, Mapping):
+        given = [entry for entry in commands if isinstance(entry, Command)]
+        rows = [entry for entry in commands if isinstance(entry, Mapping)]
+        if bool(given) == bool(rows):
+            raise InputError(
+                f"{argument('commands')}: must hold either rows or Commands, and not none"
+            )
+        if given:
+            return given
+        rows = [{"periods": 1, **row} for row in rows]
+        commands = {key: [row.get(key) for row in rows] for key in set().union(*rows)}
+    table = table_of(
+        argument("commands"), {"periods": 1, **commands}, _REQUIRED, ("periods", *_OPTIONAL)
+    )
+    return running_on(design, _commands_in(table, design))
+
+
+def _commands_in(table: TextTable, design: Design) -> Iterator[Command]:
+    total = 0
     names = [mode.name.lower() for mode in design.spec.mode]
     for row in table.rows:
         periods = table.whole_number(row, "periods", 0, MAX_PERIODS)
@@ -97,7 +152,7 @@ def _read_commands(path: Path, design: Design) -> Iterator[Command]:
         )
         yield from [command] * periods
     if not total:
-        raise InputError(f"{path}: holds no period to play")
+        raise InputError(f"{table.path}: holds no period to play")
 
 
 class _Row(NamedTuple):
@@ -107,64 +162,54 @@ class _Row(NamedTuple):
     angles_deg: list[float]
 
 
-def export(folder: str | os.PathLike[str], mode: str, output: str | os.PathLike[str]) -> None:
+@checked
+def export(folder: Location | Spec, mode: str, output: Location) -> None:
     """Writes what a mode plays at its knots and at the ends of its zones, as .csv or .mat.
 
     A CSV file of a table over m alone can be read back with method = "table".
     """
-    design, path = load_design(folder), Path(output)
+    design, path = _design_of(folder), Path(output)
     chosen = design.spec.mode_named(mode)
-    if not chosen.is_pattern or chosen.method == "six-step":
+    if not chosen.is_pattern or design.spec.method_of(chosen).fixed_m:
         raise InputError(f'mode {mode!r} has no table of angles: its method is "{chosen.method}"')
-    writer = {".csv": _as_csv, ".mat": _as_mat}.get(path.suffix.lower())
-    if writer is None:
-        raise InputError(f"{path}: must end in .csv or .mat")
+    if path.suffix.lower() not in (".csv", ".mat"):
+        raise InputError(f"{argument('output')}: {path} must end in .csv or .mat")
     index = design.spec.mode.index(chosen)
     table = design.patterns[index]
-    write_file(path, writer(_columns(table, list(_rows(table, design.boxes[index].m_low)))))
+    columns = _columns(table, list(_rows(table, design.boxes[index].m_low)), design.topology)
+    if path.suffix.lower() == ".csv":
+        write_csv(path, columns, dict.fromkeys(columns, 8))
+    else:
+        write_file(path, _as_mat(columns))
 
 
 def _rows(table: Table, m_low: int) -> Iterator[_Row]:
     ys = {y for sheet in table.sheets for y in sheet.y_knots} | {s.y_low for s in table.strips}
     for y in sorted(ys):
-        strip, first = table.strip_at(y), m_low
-        for zone, last in zip(strip.zones, strip.borders_at(y), strict=True):
-            sheet = table.sheets[zone.sheet]
-            for m in sorted(m for m in {first, last, *sheet.m_knots} if first <= m <= last):
-                corners, columns = sheet.corners(m, y), range(len(sheet.shape.steps))
-                angles = [interpolate(corners, column) * 360 / TURN for column in columns]
-                yield _Row(m / M_ONE, degrees_of(y), sheet, angles)
-            first = max(first, last + 1)
+        for run in runs_at(table, m_low, y):
+            for m in dict.fromkeys(run.knots()):
+                angles = list(map(math.degrees, pattern_at(run.sheet, m, y).angles))
+                yield _Row(m / M_ONE, degrees_of(y), run.sheet, angles)
 
 
-def _columns(table: Table, rows: list[_Row]) -> dict[str, list[Any]]:
+def _columns(table: Table, rows: list[_Row], topology: Topology) -> dict[str, list[Any]]:
     columns: dict[str, list[Any]] = {"m": [row.m for row in rows]}
     if table.axis:
         name = "load_angle_deg" if table.axis is Axis.LOAD_ANGLE else "theta_u_deg"
         columns[name] = [row.y_deg for row in rows]
     columns["branch"] = [row.sheet.branch for row in rows]
     if filled := table.remarks.filled:
-        columns["exact"] = [all(not a <= r.m * M_ONE <= b for a, b in filled) * 1 for r in rows]
+        columns["exact"] = [int(all(not a <= r.m * M_ONE <= b for a, b in filled)) for r in rows]
     columns["level"] = [row.sheet.shape.level for row in rows]
     columns["steps"] = ["".join("DU"[step > 0] for step in row.sheet.shape.steps) for row in rows]
     angles = [row.angles_deg for row in rows]
     # A two-level half-wave row is φ and q − 1 angles. The file of a CHB lists all of its edges.
-    if rows[0].sheet.shape.symmetry is Symmetry.HALF and abs(rows[0].sheet.shape.steps[0]) == 2:
+    if rows[0].sheet.shape.symmetry is Symmetry.HALF and not topology.is_multilevel:
         columns["phi_deg"] = [own[0] for own in angles]
         angles = [[angle - own[0] for angle in own[1:]] for own in angles]
     for k in range(max(map(len, angles))):
         columns[f"a{k + 1}"] = [own[k] if k < len(own) else math.nan for own in angles]
     return columns
-
-
-def _as_csv(columns: dict[str, list[Any]]) -> bytes:
-    def cell(value: float | str) -> str:
-        return value if isinstance(value, str) else "" if math.isnan(value) else f"{value:.8g}"
-
-    text = io.StringIO()
-    rows = ([cell(value) for value in row] for row in zip(*columns.values(), strict=True))
-    csv.writer(text, lineterminator="\n").writerows([list(columns), *rows])
-    return text.getvalue().encode()
 
 
 def _as_mat(columns: dict[str, list[Any]]) -> bytes:
@@ -180,69 +225,3 @@ def _as_mat(columns: dict[str, list[Any]]) -> bytes:
     data = io.BytesIO()
     savemat(data, arrays, oned_as="column")
     return data.getvalue()
-
-
-_TARGETS = {"c": check_c, "vhdl": check_vhdl}
-
-
-@dataclass(frozen=True)
-class Verification:
-    checks: tuple[Check, ...]
-
-    @property
-    def passed(self) -> bool:
-        return all(check.passed for check in self.checks)
-
-
-def verify(
-    folder: str | os.PathLike[str],
-    *,
-    seed: int = 0,
-    cpus: Sequence[str] = (),
-    waveform: str | os.PathLike[str] | None = None,
-    junit: str | os.PathLike[str] | None = None,
-) -> Verification:
-    """Builds the files that lie in an output folder, and checks each target of its spec.
-
-    `cpus` also runs the C in an emulator of each; `waveform` is a file for the VHDL's signals,
-    and `junit` one for the results.
-    Raises `ToolError` if a compiler or simulator is missing, or the files do not build or run.
-    """
-    design, checks = load_design(folder), list[Check]()
-    for flag, asked, target in (("--cpu", cpus, "c"), ("--wave", waveform, "vhdl")):
-        if asked and target not in design.spec.chosen_targets:
-            raise InputError(f'{flag}: needs "{target}" among the targets of the spec')
-    options = Options(seed, tuple(cpus), Path(waveform) if waveform else None)
-    try:
-        for check in all_checks(folder_of(Path(folder)), design, options):
-            checks.append(check)  # one by one, so that an error keeps those before it
-    except BaseException as error:
-        checks.append(Check("all checks ran", False, str(error) or type(error).__name__))
-        raise
-    finally:
-        if junit:
-            write_junit(Path(junit), design.spec.name, checks)
-    return Verification(tuple(checks))
-
-
-def all_checks(folder: Path, design: Design, options: Options) -> Iterator[Check]:
-    """Each check as soon as it is done: those of each target, then those of the tables."""
-    for target in design.spec.chosen_targets:
-        yield from _TARGETS[target](folder, design, options)
-    yield from check_tables(design)
-
-
-def write_junit(path: Path, suite_name: str, checks: Sequence[Check]) -> None:
-    failures = sum(not check.passed for check in checks)
-    counts = {"tests": str(len(checks)), "failures": str(failures), "errors": "0"}
-    suites = ElementTree.Element("testsuites", counts)
-    suite = ElementTree.SubElement(suites, "testsuite", counts, name=suite_name)
-    for check in checks:
-        case = ElementTree.SubElement(suite, "testcase", classname=suite_name, name=check.name)
-        detail = re.sub(r"[\x00-\x08\x0b-\x1f]", "?", check.detail)  # XML cannot hold these
-        if check.passed:
-            ElementTree.SubElement(case, "system-out").text = detail
-        else:
-            ElementTree.SubElement(case, "failure", message=detail.split("\n")[0]).text = detail
-    ElementTree.indent(suites)
-    write_file(path, ElementTree.tostring(suites, encoding="utf-8", xml_declaration=True))

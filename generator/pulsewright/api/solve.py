@@ -1,31 +1,29 @@
-"""What `solve` tells about a pattern.
-
-`solve`: the exact pattern of one mode at one operating point.
-"""
+"""`solve`: the exact patterns of one mode, and what is told about each."""
 
 import cmath
 import math
-import os
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from pulsewright.arguments import Location, checked
 from pulsewright.drive.dc_link import link_current
-from pulsewright.drive.load import phase_ripple, ripple
-from pulsewright.errors import InputError
-from pulsewright.methods.opp import objective as machine_objective
-from pulsewright.methods.problem import Problem, six_step
-from pulsewright.methods.table import branch_at, given_branches
-from pulsewright.modulation.pattern import Pattern, Symmetry
-from pulsewright.modulation.waveform import PERIOD, Floats, Waveform
-from pulsewright.optimize.refusal import no_pattern
+from pulsewright.errors import InputError, argument
+from pulsewright.methods import Method
+from pulsewright.methods.objective import THETA_U_AXES
+from pulsewright.modulation.pattern import Symmetry
+from pulsewright.modulation.waveform import Waveform
+from pulsewright.optimize.point import patterns_at
 from pulsewright.optimize.search import optima_at
-from pulsewright.spec.mode import M_ROUNDING, Mode
 from pulsewright.spec.spec import Spec, load_spec
-from pulsewright.units import M_SIX_STEP
+from pulsewright.units import Complexes, Floats
 
-_PARTS = 3 * 4096
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SAMPLES = 3 * 4096  # of the DC link's current in a period
 
 
 @dataclass(frozen=True)
@@ -51,149 +49,183 @@ class Solution:
     ripple_rms_a: float | None = None  # in a phase
     operating_point: dict[str, float] | None = None  # in a flux map
     dc_link: dict[str, float] | None = None
-    timer_loss_percent: float | None = None
+    timer_distortion_percent: float | None = None  # what the timer's limit on edges adds
+    timer_loss_percent: float | None = field(default=None, repr=False)  # its former name
+    _caption: str = field(default="", repr=False, compare=False)
+    _unit_v: float = field(default=1.0, repr=False, compare=False)
+
+    @checked
+    def spectrum(self, orders: int | Iterable[int]) -> Complexes:
+        """Returns the complex amplitude c_k of each harmonic Re(c_k·e^{jkx}), in the unit of m.
+
+        The fundamental m·sin x has c_1 = −j·m. These are harmonics of the inverter's phase
+        voltage, so they include the multiples of 3, which do not reach the machine.
+        """
+        if wrong := [k for k in np.ravel(cast(Any, orders)) if k < 1]:
+            raise InputError(
+                f"{argument('orders')}: a harmonic's order is 1 or more, not {wrong[0]}"
+            )
+        return self._phase.harmonics(cast(Any, orders))
+
+    @checked
+    def waveform(self, x_deg: float | Iterable[float]) -> Floats:
+        """Returns the phase's level, from −1 to 1, at each angle. Phase b is that at x − 120°."""
+        return self._phase.level_at(np.radians(cast(Any, x_deg)))
+
+    def plot(self) -> "Figure":
+        """Returns a matplotlib figure of the waveform, the spectrum and the flux trajectory."""
+        from pulsewright.present.plots import pattern_figure  # matplotlib is slow to import
+
+        angles = {"θu": self.theta_u_deg, "load angle": self.load_angle_deg}
+        title = [
+            f"{self._caption}: m = {self.m:.5g}",
+            *(f"{name} = {angle:g}°" for name, angle in angles.items() if angle is not None),
+            f"WTHD0 = {self.wthd0:.4g}" + ("" if self.exact else ", not exact"),
+        ]
+        return pattern_figure(self._phase.balanced(), self._unit_v, ", ".join(title))
 
     def as_dict(self) -> dict[str, Any]:
-        """What `solve --json` prints."""
-        return {key: value for key, value in vars(self).items() if value is not None}
+        """Returns what `solve --json` prints."""
+        return {
+            key: value for key, value in vars(self).items() if value is not None and key[0] != "_"
+        }
+
+    @property
+    def _phase(self) -> Waveform:
+        return Waveform(np.radians(self.edges_deg or [0.0]), np.array(self.levels or [0.0]))
 
 
-def describe(
-    spec: Spec,
-    mode: Mode,
-    m: float,
-    pattern: Pattern,
-    theta_u_deg: float | None,
-    load_angle_deg: float | None,
-) -> Solution:
-    waveform = pattern.shape.waveform(pattern.angles, spec.inverter.cells or 1)
-    angles, phi = [math.degrees(angle) for angle in pattern.angles], 0.0
-    if pattern.shape.symmetry is Symmetry.HALF:
-        phi, *angles = angles
-    figures: dict[str, Any] = {}
-    if orders := spec.harmonics_of(mode):
-        figures["harmonics"] = dict(
-            zip(orders, abs(waveform.harmonics(orders)).tolist(), strict=True)
-        )
-    machine, ripple_current = machine_objective(spec, mode), None
-    if spec.machine and (theta_u_deg is not None or machine.axis is None):
-        theta_u, omega = math.radians(theta_u_deg or 0.0), 2 * math.pi * mode.operating_hz
-        rotor, amperes = machine.rotor(m, theta_u), spec.inverter.unit_v / omega
-        figures["ripple_rms_a"] = amperes * ripple(waveform, rotor, theta_u) / rotor.mean / 2**0.5
-        ripple_current = amperes * phase_ripple(waveform, rotor, theta_u, _PARTS)
-        voltage = cmath.rect(m * spec.inverter.unit_v, theta_u)
-        if spec.flux_map:
-            current = spec.flux_map.current_for(voltage, omega, spec.machine.r_s_ohm or 0.0) or 0j
-            figures["operating_point"] = {
-                "i_d_a": current.real,
-                "i_q_a": current.imag,
-                **{f"l_{name}_h": value for name, value in rotor._asdict().items()},
-            }
-    if load_angle_deg is not None and not spec.inverter.cells:
-        figures |= _link_figures(spec, mode, waveform, math.radians(load_angle_deg), ripple_current)
-    return Solution(
-        m=m,
-        edges_deg=tuple(math.degrees(edge) for edge in waveform.edges),
-        levels=tuple(waveform.levels.tolist()),
-        wthd0=waveform.wthd0(),
-        symmetry=pattern.shape.symmetry.value,
-        angles_deg=tuple(angle - phi for angle in angles),
-        phi_deg=phi,
-        theta_u_deg=theta_u_deg,
-        load_angle_deg=load_angle_deg,
-        **figures,
-    )
-
-
-def _link_figures(
-    spec: Spec, mode: Mode, waveform: Waveform, load_angle: float, ripple_current: Floats | None
-) -> dict[str, Any]:
-    sine = np.sin((np.arange(_PARTS) + 0.5) * PERIOD / _PARTS - load_angle)
-    sizes = abs(np.fft.rfft(link_current(waveform, sine))) * 2 / _PARTS
-    figures: dict[str, Any] = {
-        "dc_harmonics": {h: float(sizes[h]) for h in spec.dc_harmonics_of(mode)} or None
-    }
-    if spec.dc_link and spec.dc_link.current_a:
-        network, currents = spec.dc_link.network, {"": spec.dc_link.current_a * sine}
-        if ripple_current is not None:
-            currents["true_"] = currents[""] + ripple_current
-        figures["dc_link"] = link = {"resonance_hz": network.resonance_hz}
-        for prefix, current in currents.items():
-            drawn = link_current(waveform, current)
-            link[f"{prefix}mean_a"] = float(drawn.mean())
-            link[f"{prefix}ripple_rms_a"] = float(drawn.std())
-            link[f"{prefix}ripple_pp_v"] = float(
-                np.ptp(network.voltage_ripple(drawn, mode.operating_hz))
-            )
-    return figures
-
-
+@checked
 def solve(
-    spec: Spec | str | os.PathLike[str],
+    spec: Location | Spec,
     mode: str,
-    m: float,
+    m: float | Iterable[float],
     *,
-    theta_u_deg: float | None = None,
-    load_angle_deg: float | None = None,
+    theta_u_deg: float | Iterable[float] | None = None,
+    load_angle_deg: float | Iterable[float] | None = None,
     all_solutions: bool = False,
 ) -> list[Solution]:
-    """The best pattern, as a list of one; with `all_solutions`, every one found, best first.
+    """Returns the best pattern at each m; with `all_solutions`, every one found, best first.
 
-    OPP for a salient machine needs `theta_u_deg`, and dc-link needs `load_angle_deg`.
-    Raises `NoSolutionError` where no pattern exists.
+    OPP for a salient machine needs `theta_u_deg`, and dc-link needs `load_angle_deg`. Each may be
+    one angle, or one for each m. Raises `NoSolutionError` where no pattern exists.
     """
-    spec = spec if isinstance(spec, Spec) else load_spec(spec)
-    chosen = spec.mode_named(mode)
-    _check(chosen, m, theta_u_deg, load_angle_deg)
-    problem = Problem.of(spec, chosen)
-    family, angles = problem.family, (theta_u_deg, load_angle_deg)
-    if chosen.method == "six-step":
-        return [describe(spec, chosen, M_SIX_STEP, six_step(family.cells, family.gap), *angles)]
-    if chosen.method == "table":
-        branches = given_branches(spec, chosen.model_copy(update={"m": (m, m)}), family)
-        return [describe(spec, chosen, m, branch_at(branches, m).at(m), *angles)]
-
-    angle = _second_coordinate(problem, chosen, *angles)
-    optima = optima_at(problem, m, angle, exhaustive=all_solutions)
-    exact = bool(optima) or chosen.method != "she"
-    if not optima and problem.objective.stand_in:
-        problem = problem.least_residual()
-        optima = optima_at(problem, m, angle)[:1]
-    if not optima:
-        angle_deg = math.degrees(angle) if problem.objective.axis else None
-        raise no_pattern(problem, chosen, [(m, m)], angle_deg, ["choose another m"])
-    free = optima_at(problem.without_timer(), m, angle) if family.edge_limit else []
-    return [
-        replace(
-            describe(spec, chosen, m, pattern, *angles),
-            exact=exact,
-            timer_loss_percent=100 * max(problem.loss(cost, free[0].cost), 0.0) if free else None,
+    spec = load_spec(spec)
+    method = spec.method_of(spec.mode_named(mode))
+    if not method.is_pattern:
+        raise InputError(
+            f"{argument('mode')}: {mode!r} compares with a carrier, so it has no pattern to solve "
+            "for; `trace` gives its edges"
         )
-        for cost, pattern in (optima if all_solutions else optima[:1])
+    given = {"m": m, "theta_u_deg": theta_u_deg, "load_angle_deg": load_angle_deg}
+    try:
+        points = [*np.broadcast(*(np.array(values, object, ndmin=1) for values in given.values()))]
+    except ValueError:
+        lists = (
+            argument(name) for name, values in given.items() if np.size(cast(Any, values)) != 1
+        )
+        raise InputError(f"{' and '.join(lists)} must have the same length") from None
+    angles = [_second_coordinate(method, *point) for point in points]  # all faults before any work
+    return [
+        solution
+        for point, angle in zip(points, angles, strict=True)
+        for solution in _solutions(method, point, angle, all_solutions)
     ]
 
 
-def _check(mode: Mode, m: float, theta_u_deg: float | None, load_angle_deg: float | None) -> None:
-    if not mode.is_pattern:
-        raise InputError(
-            f"mode {mode.name!r} compares with a carrier, so it has no pattern to solve for; "
-            "`pulsewright trace` prints its edges"
-        )
-    for flag, angle in (("--theta-u", theta_u_deg), ("--load-angle", load_angle_deg)):
-        if angle is not None and not math.isfinite(angle):
-            raise InputError(f"{flag}: must be an angle in degrees, not {angle}")
-    if not 0 <= m <= (2.0 if mode.method == "six-step" else M_SIX_STEP + M_ROUNDING):
-        raise InputError(f"--m: {m:g} is outside 0 … {M_SIX_STEP:.4f} (4/π, six-step)")
-
-
 def _second_coordinate(
-    problem: Problem, mode: Mode, theta_u_deg: float | None, load_angle_deg: float | None
+    method: Method[Any], m: float, theta_u_deg: float | None, load_angle_deg: float | None
 ) -> float:
-    if problem.objective.axis is None:
+    """Checks a point, and returns the angle in rad that the mode's patterns depend on."""
+    angles = {"theta_u_deg": theta_u_deg, "load_angle_deg": load_angle_deg}
+    for name, angle in angles.items():
+        if angle is not None and not math.isfinite(angle):
+            raise InputError(f"{argument(name)}: must be an angle in degrees, not {angle}")
+    if not 0 <= m <= method.max_m:
+        raise InputError(f"{argument('m')}: {m:g} is outside {method.m_range_in_words()}")
+    if (axis := method.problem.objective.axis) is None:
         return 0.0
-    given, need = theta_u_deg, "the voltage angle: give --theta-u"
-    if problem.objective.axis == "load_angle":
-        given, need = load_angle_deg, "the load angle: give --load-angle"
-    if given is None:
-        raise InputError(f"the patterns of mode {mode.name!r} depend on {need}, in degrees")
-    return math.radians(given)
+    name, what = ("theta_u_deg", "voltage") if axis in THETA_U_AXES else ("load_angle_deg", "load")
+    if (angle := angles[name]) is None:
+        raise InputError(
+            f"the patterns of mode {method.mode.name!r} depend on the {what} angle: give "
+            f"{argument(name)}, in degrees"
+        )
+    return math.radians(angle)
+
+
+def _solutions(
+    method: Method[Any], point: tuple[Any, ...], angle: float, all_solutions: bool
+) -> Iterator[Solution]:
+    m, theta_u_deg, load_angle_deg = point
+    optima, problem, exact = patterns_at(method, m, angle, all_solutions)
+    is_limited = method.is_optimised and problem.family.edge_limit
+    unlimited = optima_at(problem.without_timer(), m, angle) if is_limited else []
+    for cost, pattern in optima if all_solutions else optima[:1]:
+        phase = pattern.waveform(method.topology).tidied()
+        angles, phi = [math.degrees(angle) for angle in pattern.angles], 0.0
+        if pattern.shape.symmetry is Symmetry.HALF:
+            phi, *angles = angles
+        added = 100 * max(problem.loss(cost, unlimited[0].cost), 0.0) if unlimited else None
+        amplitudes = abs(phase.harmonics(method.harmonics)).tolist()
+        yield Solution(
+            m=method.fixed_m or m,
+            edges_deg=tuple(np.degrees(phase.edges[phase.steps != 0]).tolist()),
+            levels=tuple(phase.levels[phase.steps != 0].tolist()),
+            wthd0=float(phase.balanced().wthd0()),
+            symmetry=pattern.shape.symmetry.value,
+            angles_deg=tuple(angle - phi for angle in angles),
+            phi_deg=phi,
+            exact=exact,
+            theta_u_deg=theta_u_deg,
+            load_angle_deg=load_angle_deg,
+            harmonics=dict(zip(method.harmonics, amplitudes, strict=True)) or None,
+            timer_distortion_percent=added,
+            timer_loss_percent=added,
+            _caption=f"{method.spec.name}, {method.mode.name}",
+            _unit_v=method.spec.inverter.unit_v,
+            **_in_the_drive(method, phase, method.fixed_m or m, theta_u_deg, load_angle_deg),
+        )
+
+
+def _in_the_drive(
+    method: Method[Any],
+    phase: Waveform,
+    m: float,
+    theta_u_deg: float | None,
+    load_angle_deg: float | None,
+) -> dict[str, Any]:
+    """Returns the fields of a `Solution` that the machine and the DC link give, where they can."""
+    spec, omega = method.spec, math.tau * method.mode.operating_hz
+    constant, theta_u = spec.load.constant_inductances, math.radians(theta_u_deg or 0.0)
+    has_ripple = spec.machine and (theta_u_deg is not None or (constant and not constant.salient))
+    found: dict[str, Any] = {}
+    if has_ripple:
+        found["ripple_rms_a"] = method.ripple_rms_a(phase.balanced(), m, theta_u)
+    if has_ripple and not constant:
+        current = spec.load.current_at(cmath.rect(m * spec.inverter.unit_v, theta_u), omega) or 0j
+        henries = method.inductances(m, theta_u)._asdict()
+        found["operating_point"] = {"i_d_a": current.real, "i_q_a": current.imag}
+        found["operating_point"] |= {f"l_{name}_h": value for name, value in henries.items()}
+    if load_angle_deg is None or not method.topology.shares_dc_link:
+        return found
+    borders = np.linspace(0, math.tau, _SAMPLES + 1)
+    levels = phase.means(borders)
+    sine = np.sin(borders[1:] - math.pi / _SAMPLES - math.radians(load_angle_deg))
+    sizes = abs(np.fft.rfft(link_current(levels, sine))) * 2 / _SAMPLES
+    found["dc_harmonics"] = {h: float(sizes[h]) for h in method.dc_harmonics} or None
+    if spec.dc_link and spec.dc_link.current_a:
+        network, currents = spec.dc_link.network, {"": spec.dc_link.current_a * sine}
+        if has_ripple:
+            ripple = phase.balanced().ripple_current(
+                method.inductances(m, theta_u), theta_u, _SAMPLES
+            )
+            currents["true_"] = currents[""] + ripple * spec.inverter.unit_v / omega
+        found["dc_link"] = link = {"resonance_hz": network.resonance_hz}
+        for prefix, phase_current in currents.items():
+            drawn = link_current(levels, phase_current)
+            volts = network.voltage_ripple(drawn, method.mode.operating_hz)
+            link[f"{prefix}mean_a"] = float(drawn.mean())
+            link[f"{prefix}ripple_rms_a"] = float(drawn.std())
+            link[f"{prefix}ripple_pp_v"] = float(np.ptp(volts))
+    return found

@@ -1,33 +1,25 @@
-"""`compare`: from a spec to scores, and to the strategy map.
+"""`compare` and `simulate`: from a spec to scores and runs, and their files."""
 
-`simulate`: from a spec to runs and their files.
-"""
-
-import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from pydantic import ValidationError
-
-from pulsewright.errors import InputError
+from pulsewright.arguments import Location, checked
+from pulsewright.errors import InputError, argument
+from pulsewright.io.keys import validated
 from pulsewright.io.output import (
     picture_kind,
     refuse_to_overwrite,
+    write_csv,
     write_figure,
-    write_file,
-    writing,
 )
-from pulsewright.io.text import csv_text
-from pulsewright.modulation.waveform import Floats
 from pulsewright.optimize.workers import design_of
-from pulsewright.present.text import figure_keys
 from pulsewright.spec.spec import Spec, load_spec, locate, named_files
 from pulsewright.spec.studies import Point
 from pulsewright.studies.closed_loop import c_port, python_port
+from pulsewright.studies.metrics import figure_keys
 from pulsewright.studies.operating_points import check_point, default_points, point_label
 from pulsewright.studies.plant import Drive
 from pulsewright.studies.scoring import Score, Scorer, StrategyMap, strategy_map
@@ -46,17 +38,18 @@ class Comparison:
         return {**scores, "strategy": self.strategy.as_dict()} if self.strategy else scores
 
 
+@checked
 def compare(
-    spec: Spec | str | os.PathLike[str],
+    spec: Location | Spec,
     *,
     modes: Sequence[str] = (),
     baseline: str | None = None,
     points: Sequence[Mapping[str, Any]] = (),
     strategy: bool = False,
     played: bool = False,
-    generated: str | os.PathLike[str] | None = None,
-    csv: str | os.PathLike[str] | None = None,
-    plot: str | os.PathLike[str] | None = None,
+    generated: Location | None = None,
+    csv: Location | None = None,
+    plot: Location | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Comparison:
     """Scores modes in the periodic steady state; by default all, at the spec's points.
@@ -65,20 +58,26 @@ def compare(
     strategy map. `played` scores the integer modulator's edges, and so does `generated`, which
     names a folder to take its tables from.
     """
-    spec = spec if isinstance(spec, Spec) else load_spec(spec)
+    spec = load_spec(spec)
     progress, design = progress or (lambda _: None), None
     if any(mode.stops_at_highest_m for mode in spec.mode):
         design = design_of(spec, generated, progress)
         spec = design.spec
     drive = Drive(spec)
-    chosen = [spec.mode_named(name) for name in dict.fromkeys(modes)] or list(spec.mode)
-    base = None if baseline is None else spec.mode_named(baseline)
+    chosen = [spec.mode_named(name, "modes") for name in dict.fromkeys(modes)] or list(spec.mode)
+    base = None if baseline is None else spec.mode_named(baseline, "baseline")
     if strategy and (points or base):
-        raise InputError("--map takes its points from [strategy], and has no baseline")
+        raise InputError(
+            f"{argument('strategy')} takes its points from [strategy], and has no baseline"
+        )
     if plot is not None:
         picture_kind(plot)
     refuse_to_overwrite((csv,), [locate(spec.files.folder or Path(), f) for f in named_files(spec)])
-    asked = tuple(map(_point, points)) or spec.point or default_points(spec)
+    asked = (
+        [validated(Point, keys, argument("points")) for keys in points]
+        or spec.point
+        or default_points(spec)
+    )
     for point in () if strategy else asked:
         check_point(drive, point)
     plays = played or generated is not None
@@ -93,7 +92,7 @@ def compare(
             scores += [scorer.against(point, mode, base) for mode in chosen]
         result = Comparison(tuple(scores), None)
     if csv is not None:
-        write_file(Path(csv), _table(result).encode())
+        write_csv(Path(csv), _columns(result))
     if plot is not None:
         from pulsewright.present.plots import (
             map_figure,  # slow to import
@@ -105,44 +104,33 @@ def compare(
     return result
 
 
-def _point(keys: Mapping[str, Any]) -> Point:
-    try:
-        return Point.model_validate(keys)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        words = [*map(str, fault["loc"]), fault["msg"].removeprefix("Value error, ")]
-        raise InputError("an operating point: " + ": ".join(words)) from None
-
-
-def _table(result: Comparison) -> str:
-    scores = result.scores
-    keys = figure_keys(score.figures for score in scores)
-    deltas = figure_keys(score.delta_percent for score in scores)
-    head = ["point", "mode", "status", "reason", *keys, "baseline", *(f"delta_{k}" for k in deltas)]
-    rows: list[list[str | float | None]] = [
-        [
-            *(score.point, score.mode, score.status, score.reason),
-            *map(score.figures.get, keys),
-            score.baseline,
-            *map(score.delta_percent.get, deltas),
-        ]
-        for score in scores
-    ]
+def _columns(result: Comparison) -> dict[str, list[Any]]:
+    """Returns the columns of `compare --csv`, which has a row for each score."""
+    scores, words = result.scores, ("point", "mode", "status", "reason")
+    columns = {key: [getattr(score, key) for score in scores] for key in words}
+    columns |= _metric_columns([score.figures for score in scores])
+    columns["baseline"] = [score.baseline for score in scores]
+    columns |= _metric_columns([score.delta_percent for score in scores], "delta_")
     if result.strategy:
-        cells = result.strategy.cells
-        head.append("best")
-        for index, (row, score) in enumerate(zip(rows, scores, strict=True)):
-            row.append(int(cells[index * len(cells) // len(scores)].mode == score.mode))
-    return csv_text([head, *rows])
+        cells, modes = result.strategy.cells, len(scores) // len(result.strategy.cells)
+        columns["best"] = [int(cells[k // modes].mode == s.mode) for k, s in enumerate(scores)]
+    else:
+        columns["switching_matched"] = [score.switching_matched for score in scores]
+    return columns
 
 
+def _metric_columns(rows: Sequence[Mapping[str, float]], prefix: str = "") -> dict[str, list[Any]]:
+    return {prefix + key: [row.get(key) for row in rows] for key in figure_keys(rows)}
+
+
+@checked
 def simulate(
-    spec: Spec | str | os.PathLike[str],
+    spec: Location | Spec,
     *,
     scenarios: Sequence[str] = (),
-    output: str | os.PathLike[str] | None = None,
+    output: Location | None = None,
     modulator: str | None = None,
-    generated: str | os.PathLike[str] | None = None,
+    generated: Location | None = None,
     waveforms: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> list[Run]:
@@ -151,13 +139,15 @@ def simulate(
     `modulator` is "c" or "python". `generated` names a folder to take the tables and the C from.
     `waveforms` keeps a row for every control period. It or `output` keeps the capture.
     """
-    spec = spec if isinstance(spec, Spec) else load_spec(spec)
+    spec = load_spec(spec)
     progress, has_c = progress or (lambda _: None), "c" in spec.chosen_targets
     modulator = modulator or ("c" if has_c else "python")
     if modulator not in ("c", "python"):
-        raise InputError(f"--with: must be c or python, not {modulator!r}")
+        raise InputError(f"{argument('modulator')}: must be c or python, not {modulator!r}")
     if modulator == "c" and not has_c:
-        raise InputError('--with c needs "c" among the targets of the spec; --with python works')
+        raise InputError(
+            f'{argument("modulator")}: c needs "c" among the targets of the spec; python works'
+        )
     if output is not None and Path(output).is_file():
         raise InputError(f"{output}: is a file; the output needs a folder")
     chosen, design = scripts(Drive(spec), scenarios), design_of(spec, generated, progress)
@@ -185,21 +175,17 @@ def _write(run: Run, spec: Spec, folder: Path, stem: str) -> None:
         run_figure,  # slow to import
     )
 
-    keys = figure_keys(window.figures for window in run.windows)
-    rows = [[run.scenario, *each[:2], *map(each.figures.get, keys)] for each in run.windows]
-    table = csv_text([["scenario", "start_s", "end_s", *keys], *rows])
-    write_file(folder / f"{stem}.figures.csv", table.encode())
-    _write_columns(folder / f"{stem}.trace.csv", run.trace)
+    times: dict[str, list[Any]] = {
+        "scenario": [run.scenario for _ in run.windows],
+        "start_s": [window.start_s for window in run.windows],
+        "end_s": [window.end_s for window in run.windows],
+    }
+    metrics = _metric_columns([window.figures for window in run.windows])
+    write_csv(folder / f"{stem}.figures.csv", times | metrics)
+    digits = dict.fromkeys([*run.trace, *run.capture], 7) | {"t_s": 13, "t": 13}
+    write_csv(folder / f"{stem}.trace.csv", run.trace, digits)
     modes = [mode.name for mode in spec.mode]
     write_figure(folder / f"{stem}.png", run_figure(run, modes))
     if run.capture:
-        _write_columns(folder / f"{stem}.capture.csv", run.capture)
+        write_csv(folder / f"{stem}.capture.csv", run.capture, digits)
         write_figure(folder / f"{stem}.capture.png", capture_figure(run))
-
-
-def _write_columns(path: Path, columns: Mapping[str, Floats]) -> None:
-    """The first is the time."""
-    formats = ["%.13g", *["%.7g"] * (len(columns) - 1)]
-    with writing(path):
-        table = np.column_stack(list(columns.values()))
-        np.savetxt(path, table, formats, ",", header=",".join(columns), comments="")

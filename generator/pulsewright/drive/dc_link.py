@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulsewright.modulation.waveform import PERIOD, Complexes, Floats, Waveform
+from pulsewright.units import Complexes, Floats
 
 _HIGHEST_ORDER = 300
 
@@ -55,11 +55,11 @@ class Network:
         )
 
 
-def link_current(waveform: Waveform, phase_current: Floats) -> Floats:
+def link_current(levels: Floats, phase_current: Floats) -> Floats:
     """Σ switching function × current, for three phases that each lag the last by 120°.
 
-    `phase_current` is phase a's, at the middles of equal parts of a period, whose number 3 divides.
+    Both arguments are phase a's means over equal parts of a period, whose number 3 divides.
     """
     parts = len(phase_current)
-    drawn = (waveform.means(np.linspace(0, PERIOD, parts + 1)) + 1) / 2 * phase_current
+    drawn = (levels + 1) / 2 * phase_current
     return drawn + np.roll(drawn, parts // 3) + np.roll(drawn, 2 * parts // 3)

@@ -10,10 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pulsewright.drive.load import Inductances
-from pulsewright.modulation.waveform import Complexes, Floats
-
-_ITERATIONS = 60
+from pulsewright.drive.load import FluxGrid, Inductances, Load
+from pulsewright.units import Complexes, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,42 +21,6 @@ class FluxMap:
     psi: Complexes  # [i_d, i_q]
     differential: Floats  # [i_d, i_q, (dd, qq, dq, qd)]
 
-    def flux(self, current: complex) -> complex | None:
-        """Bilinear. None outside the map."""
-        values = self._at(current)
-        return None if values is None else complex(values[0], values[1])
-
-    def inductances(self, current: complex) -> Inductances:
-        values = self._at(current)
-        if values is None:
-            raise ValueError(f"{current} A lies outside the flux map")
-        return Inductances(*values[2:])
-
-    def current_for(self, voltage: complex, omega: float, r_s: float) -> complex | None:
-        """The steady state of u = R·i + jω·ψ(i). None if it lies outside the map."""
-        centres, fluxes = self._cell_centres
-        current = complex(centres[np.argmin(abs(r_s * centres + 1j * omega * fluxes - voltage))])
-        values = self._at(current)
-        # At m = 0 the voltage and the flux both vanish, so the tolerance needs a floor.
-        floor = 1e-12 * omega * float(abs(fluxes).max())
-        for _ in range(_ITERATIONS):
-            assert values is not None
-            psi_d, psi_q, _, _, dd, qq, dq, qd = values
-            error = voltage - r_s * current - 1j * omega * complex(psi_d, psi_q)
-            if abs(error) <= 1e-7 * (abs(voltage) + omega * abs(complex(psi_d, psi_q))) + floor:
-                return current
-            a, b, c, d = r_s - omega * qd, -omega * qq, omega * dd, r_s + omega * dq
-            step = complex(d * error.real - b * error.imag, a * error.imag - c * error.real)
-            step *= 0.8 / (a * d - b * c)  # damped: the inductances are smoother than the cells
-            for _ in range(20):
-                if (values := self._at(current + step)) is not None:
-                    break
-                step /= 2
-            else:
-                return None
-            current += step
-        return None
-
     @cached_property
     def _nodes(self) -> Floats:
         """[i_d, i_q, (ψ_d, ψ_q, then the fields of `Inductances`)]."""
@@ -67,7 +29,7 @@ class FluxMap:
         return np.dstack([self.psi.real, self.psi.imag, d, q, self.differential])
 
     @cached_property
-    def _cell_centres(self) -> tuple[Complexes, Complexes]:
+    def cell_centres(self) -> tuple[Complexes, Complexes]:
         nodes = self._nodes.sum(axis=2) * 0 + self.psi  # NaN wherever any quantity is
         fluxes = (nodes[1:, 1:] + nodes[1:, :-1] + nodes[:-1, 1:] + nodes[:-1, :-1]) / 4
         d, q = ((axis[1:] + axis[:-1]) / 2 for axis in (self.i_d, self.i_q))
@@ -76,9 +38,10 @@ class FluxMap:
 
     @property
     def is_empty(self) -> bool:
-        return not self._cell_centres[0].size
+        return not self.cell_centres[0].size
 
-    def _at(self, current: complex) -> list[float] | None:
+    def at(self, current: complex) -> list[float] | None:
+        """Returns ψ_d, ψ_q and the fields of `Inductances`, or None outside the map."""
         places = []
         for axis, value in ((self.i_d, current.real), (self.i_q, current.imag)):
             if not axis[0] <= value <= axis[-1]:
@@ -91,15 +54,31 @@ class FluxMap:
         return None if np.isnan(sum(values)) else values
 
 
-@dataclass(frozen=True, eq=False)
-class PositionMap:
-    """The flux linkage over the rotor's position too. Its mean is the spec's `FluxMap`."""
+class MappedMachine(Load):
+    """A saturated machine, given by its flux map and perhaps by one over the rotor's position."""
 
-    i_d: Floats
-    i_q: Floats
-    period: float  # electrical rad; the positions divide it evenly, from 0
-    psi: Complexes  # [position, i_d, i_q]
-    cogging: Floats  # [position], in N·m
+    def __init__(self, flux_map: FluxMap, by_position: FluxGrid | None, r_s: float) -> None:
+        self.flux_map, self._by_position, self.r_s = flux_map, by_position, r_s
+
+    def flux(self, current: complex) -> complex | None:
+        """It is bilinear between the map's nodes."""
+        values = self.flux_map.at(current)
+        return None if values is None else complex(values[0], values[1])
+
+    def inductances_at(self, voltage: complex, omega: float) -> Inductances | None:
+        """They are those at the operating point's current."""
+        current = self.current_at(voltage, omega)
+        values = None if current is None else self.flux_map.at(current)
+        return None if values is None else Inductances(*values[2:])
+
+    def grid(self, ripple: bool = False) -> FluxGrid:
+        """The harmonics also see how the flux changes with the rotor's position."""
+        mean = FluxGrid(self.flux_map.i_d, self.flux_map.i_q, self.flux_map.psi[None])
+        return (self._by_position or mean) if ripple else mean
+
+    def _first_guess(self, voltage: complex, omega: float) -> complex:
+        centres, fluxes = self.flux_map.cell_centres
+        return complex(centres[np.argmin(abs(self.r_s * centres + 1j * omega * fluxes - voltage))])
 
 
 def slopes(axis: Floats, values: Floats) -> Floats:

@@ -1,22 +1,194 @@
-"""Which leg makes each edge of a phase."""
+"""The inverter's circuit: its levels, its legs, and which leg makes each edge of a phase.
 
-from functools import cache
+A level is an integer here, and `top_level` is the one that counts as 1 in a waveform. A state
+holds the legs of one phase, with a bit for each leg that is set while its upper switch is on.
+"""
 
-from pulsewright.modulation.pattern import Shape
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import ClassVar, Literal
+
+MAX_CELLS = 8
+
+
+@dataclass(frozen=True)
+class Topology(ABC):
+    """What the rest of Pulsewright asks of an inverter. A new topology is a subclass."""
+
+    name: ClassVar[str]  # the value of `inverter.topology`
+    keys: ClassVar[tuple[str, ...]] = ()  # of [inverter], which no other topology takes
+    size_key: ClassVar[Literal["pulses", "angles"]]  # the key that sizes a mode's patterns
+    default_target: ClassVar[Literal["c", "vhdl"]]
+    leg_order: ClassVar[str]  # how the generated code numbers the legs
+    phases: ClassVar[int] = 3
+
+    cells: int = 0  # DC sources that each phase has to itself; 0 if the phases share one link
+
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """Its name within a sentence."""
+
+    @property
+    @abstractmethod
+    def levels(self) -> range:
+        """The levels of a phase, ascending. An edge moves to a neighbouring one."""
+
+    @property
+    @abstractmethod
+    def leg_weights(self) -> tuple[int, ...]:
+        """For each leg of a phase, what it adds to the level while it is high."""
+
+    @property
+    @abstractmethod
+    def unit_in_u_dc(self) -> float:
+        """The phase voltage at the top level, and the fundamental at m = 1, over u_dc."""
+
+    @property
+    @abstractmethod
+    def band_legs(self) -> tuple[int, ...]:
+        """The leg that switches between each two neighbouring levels, from the lowest pair on."""
+
+    @abstractmethod
+    def leg_states(self, levels: tuple[int, ...]) -> tuple[int, ...]:
+        """Returns the state from each edge of a period on, given the level from each on."""
+
+    @cached_property
+    def top_level(self) -> int:
+        """The highest level."""
+        return self.levels[-1]
+
+    @cached_property
+    def level_step(self) -> int:
+        """By how much one edge changes the level."""
+        return self.levels.step
+
+    @cached_property
+    def is_multilevel(self) -> bool:
+        """Whether a phase has more than two levels, so that its edges need not alternate."""
+        return len(self.levels) > 2
+
+    @cached_property
+    def phase_legs(self) -> int:
+        """The number of legs in each phase."""
+        return len(self.leg_weights)
+
+    @property
+    def legs(self) -> int:
+        """The number of legs in all phases."""
+        return self.phases * self.phase_legs
+
+    @cached_property
+    def idle_level(self) -> int:
+        """The level while every leg of a phase is low."""
+        return self.top_level - sum(weight for weight in self.leg_weights if weight > 0)
+
+    @property
+    def shares_dc_link(self) -> bool:
+        """Whether all phases draw from one DC link."""
+        return not self.cells
+
+    def level_of(self, state: int) -> int:
+        """Returns the level that a state of a phase's legs gives."""
+        return self.idle_level + sum(
+            w for leg, w in enumerate(self.leg_weights) if state >> leg & 1
+        )
+
+    def source_of(self, leg: int) -> int:
+        """Returns the DC source that a leg draws from. Both are counted over all phases."""
+        return leg * self.cells // self.phase_legs
+
+    def reaches_load(self, order: int) -> bool:
+        """Whether a harmonic drives a current. An isolated star point blocks the common mode."""
+        return order % self.phases != 0
+
+    def is_legal(self, levels: tuple[int, ...]) -> bool:
+        """Whether the legs can play this period of levels, by one step at each edge."""
+        steps = {abs(level - levels[k - 1]) for k, level in enumerate(levels)}
+        return steps == {self.level_step} and all(level in self.levels for level in levels)
+
+    def rotated(self, state: int, places: int) -> int:
+        """Returns a state in which each cell's part is played by the cell `places` further on."""
+        bits = 2 * places
+        return (state << bits | state >> self.phase_legs - bits) & ((1 << self.phase_legs) - 1)
+
+
+class TwoLevel(Topology):
+    """One leg for each phase, between the rails of one DC link."""
+
+    name = "two-level"
+    size_key = "pulses"
+    default_target = "c"
+    leg_order = "phases a, b, c"
+    title = "a two-level inverter"
+    levels = range(-1, 2, 2)
+    leg_weights = (2,)
+    unit_in_u_dc = 0.5
+    band_legs = (0,)
+
+    def leg_states(self, levels: tuple[int, ...]) -> tuple[int, ...]:
+        """The one leg is high at the upper level."""
+        return tuple(int(level > 0) for level in levels)
+
+
+class CascadedHBridge(Topology):
+    """H-bridge cells in series, each on a source of its own. A leg's bit is 2·cell + side."""
+
+    name = "chb"
+    keys = ("cells", "rotate_cells")
+    size_key = "angles"
+    default_target = "vhdl"
+    leg_order = "(phase * cells + cell) * 2 + side"
+
+    @property
+    def title(self) -> str:
+        """It names the number of levels."""
+        return f"a cascaded H-bridge of {len(self.levels)} levels"
+
+    @property
+    def levels(self) -> range:
+        """They count the cells' voltages."""
+        return range(-self.cells, self.cells + 1)
+
+    @cached_property
+    def leg_weights(self) -> tuple[int, ...]:
+        """A cell's first leg raises the level, and its second leg lowers it."""
+        return (1, -1) * self.cells
+
+    @property
+    def unit_in_u_dc(self) -> float:
+        """u_dc is the voltage of one cell."""
+        return self.cells
+
+    @property
+    def band_legs(self) -> tuple[int, ...]:
+        """Cell 0 serves the two bands nearest to zero."""
+        return (*range(self.phase_legs - 1, 0, -2), *range(0, self.phase_legs, 2))
+
+    def leg_states(self, levels: tuple[int, ...]) -> tuple[int, ...]:
+        """Shares a half-wave symmetric pattern out among the cells.
+
+        Each pulse of a cell flips each of its two legs once, so those share the switching exactly.
+        A pulse goes to the idle cell that has had the fewest, and no two cells ever oppose each
+        other. A staircase comes out nested: cell 0 is on longest.
+        """
+        return _cell_states(levels, self.cells)
+
+
+TOPOLOGIES: dict[str, type[Topology]] = {kind.name: kind for kind in (TwoLevel, CascadedHBridge)}
 
 
 @cache
-def leg_states(shape: Shape, cells: int) -> tuple[int, ...]:
-    """The levels of a phase's legs from each edge on, with bit 2·cell + side for each leg.
+def topology_named(name: str, cells: int = 0) -> Topology:
+    """Returns the topology that `inverter.topology` and `inverter.cells` describe."""
+    return TOPOLOGIES[name](cells)
 
-    In a CHB, each pulse of a cell flips each of its two legs once, so those share the switching
-    exactly. A pulse goes to the idle cell that has had the fewest, and no two cells ever oppose
-    each other. A staircase comes out nested: cell 0 is on longest.
-    """
-    if not cells:
-        return tuple(int(level > 0) for level in shape.levels)
-    count = len(shape.edges)
-    first = next(i for i in range(count) if shape.levels[i - 1] == 0)
+
+@cache
+def _cell_states(levels: tuple[int, ...], cells: int) -> tuple[int, ...]:
+    count = len(levels)
+    first = next(i for i in range(count) if levels[i - 1] == 0)
     states, state = [0] * count, 0
     opened = [0] * cells  # the side that began each cell's pulse
     for half in range(2):
@@ -24,12 +196,12 @@ def leg_states(shape: Shape, cells: int) -> tuple[int, ...]:
         active: list[int] = []  # newest first
         for index in range(first + half * count // 2, first + (half + 1) * count // 2):
             index %= count
-            if abs(shape.levels[index]) > len(active):
+            if abs(levels[index]) > len(active):
                 cell = min((c for c in range(cells) if c not in active), key=pulses.__getitem__)
                 pulses[cell] += 1
                 active.insert(0, cell)
                 # Leaving 00 or 11, one leg alone gives the sign that is wanted.
-                side = (shape.edges[index].step < 0) ^ (state >> 2 * cell & 1)
+                side = (levels[index] < levels[index - 1]) ^ (state >> 2 * cell & 1)
                 opened[cell] = side
             else:
                 cell = min(active, key=pulses.__getitem__)
@@ -38,8 +210,3 @@ def leg_states(shape: Shape, cells: int) -> tuple[int, ...]:
             state ^= 1 << 2 * cell + side
             states[index] = state
     return tuple(states)
-
-
-def rotated(state: int, turn: int, cells: int) -> int:
-    """Hands each cell's part to the cell `turn` places on."""
-    return (state << 2 * turn | state >> 2 * (cells - turn)) & ((1 << 2 * cells) - 1)

@@ -1,13 +1,15 @@
 """Writes a command's result to a file that the user named."""
 
+import csv
 import io
-import os
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
-from pulsewright.errors import InputError
+from pulsewright.arguments import Location
+from pulsewright.errors import InputError, argument
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,18 +30,51 @@ def write_file(path: Path, data: bytes) -> None:
         path.write_bytes(data)
 
 
-def refuse_to_overwrite(
-    outputs: Iterable[str | os.PathLike[str] | None], inputs: Sequence[Path]
+def write_csv(
+    path: Path, columns: Mapping[str, Iterable[Any]], digits: Mapping[str, int] = {}
 ) -> None:
+    """Writes named columns as a CSV file; see `print_csv`."""
+    with writing(path), path.open("w", encoding="utf-8", newline="") as file:
+        print_csv(file, columns, digits)
+
+
+def print_csv(
+    file: IO[str], columns: Mapping[str, Iterable[Any]], digits: Mapping[str, int] = {}
+) -> None:
+    """Writes named columns of equal length. `digits` rounds the numbers of some of them.
+
+    None and NaN leave a cell empty. No text leaves its cell, or starts a formula, even where a
+    spreadsheet splits it at a semicolon.
+    """
+
+    def cells(name: str) -> Iterator[Any]:
+        form = f".{digits[name]}g" if name in digits else ""
+        for cell in columns[name]:
+            if isinstance(cell, str):
+                yield re.sub(r'(^|[,;|])(?=[\s"]*[-+=@])', r"\1'", printable(cell))
+            else:
+                yield None if cell is None or cell != cell else format(cell, form)
+
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(zip(*map(cells, columns), strict=True))
+
+
+def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """Turns rows with the same keys into columns."""
+    return {key: [row[key] for row in rows] for key in rows[0]}
+
+
+def refuse_to_overwrite(outputs: Iterable[Location | None], inputs: Sequence[Path]) -> None:
     for output in (Path(name) for name in outputs if name is not None):
         if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
             raise InputError(f"{output}: is an input, and would be overwritten")
 
 
-def picture_kind(path: str | os.PathLike[str]) -> str:
+def picture_kind(path: Location) -> str:
     """Ask before work that may take long."""
     if (kind := Path(path).suffix.lower()[1:]) not in ("png", "svg", "pdf"):
-        raise InputError(f"--plot: {path} must end in .png, .svg or .pdf")
+        raise InputError(f"{argument('plot')}: {path} must end in .png, .svg or .pdf")
     return kind
 
 
@@ -52,3 +87,8 @@ def write_figure(path: Path, figure: "Figure") -> None:
     with rc_context({"svg.hashsalt": "pulsewright"}):
         figure.savefig(data, format=kind, dpi=130, metadata=undated)
     write_file(path, data.getvalue())
+
+
+def printable(text: str) -> str:
+    """Without line breaks, tabs and a terminal's control codes."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

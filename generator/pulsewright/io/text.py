@@ -1,9 +1,7 @@
-"""The one reader of text files that people write.
+"""Reads text files and tables of numbers, as people and spreadsheets save them.
 
-Reads tables of numbers as people and spreadsheets save them, and writes them safely.
-
-The header is found under any title rows, with commas, semicolons, tabs, bars or spaces between
-the columns, and in any letter case. Empty rows and rows that start with # are passed over.
+A table's header is found under any title rows, with commas, semicolons, tabs, bars or spaces
+between the columns, and in any letter case. Empty rows and rows that start with # are passed over.
 """
 
 import codecs
@@ -13,12 +11,12 @@ import io
 import math
 import re
 from array import array
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice, repeat, zip_longest
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import fastnumbers
 import numpy as np
@@ -107,6 +105,9 @@ _ASCII |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}  # East A
 _UNIT_SIGNS = {"°": "deg", "degrees": "deg", "1/min": "rpm"}
 
 
+Source: TypeAlias = Path | str  # of some data: its file, or else the argument that held it
+
+
 class Row(NamedTuple):
     line: int
     cells: list[str]
@@ -114,7 +115,7 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class TextTable:
-    path: Path
+    path: Source
     delimiter: str
     columns: list[str]  # as `column_key` spells them
     rows: list[Row]
@@ -150,7 +151,8 @@ class TextTable:
 
     def fault(self, row: Row, column: str, advice: str) -> InputError:
         value = self.text(row, column)
-        return InputError(f"{self.path}, line {row.line}, {column} = {value!r:.40}: {advice}")
+        place = f"{'line' if isinstance(self.path, Path) else 'row'} {row.line}"
+        return InputError(f"{self.path}, {place}, {column} = {value!r:.40}: {advice}")
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
@@ -168,9 +170,41 @@ def column_key(name: str) -> str:
 def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> TextTable:
     """A table with named columns. Others are passed over, unless one looks misspelt."""
     table = read_table_where(path, lambda keys: len(set(keys) & set(required)))
-    if table is None or (missing := [key for key in required if key not in table.columns]):
-        what = f"the column {missing[0]} is missing" if table else "has no header row"
-        raise InputError(f"{path}: {what}; the header should be {','.join(required)}")
+    if table is None:
+        raise InputError(f"{path}: has no header row; the header should be {','.join(required)}")
+    return _with_columns(table, required, optional)
+
+
+def table_of(
+    source: str, columns: Mapping[str, Any], required: Sequence[str], optional: Sequence[str] = ()
+) -> TextTable:
+    """As `read_table`, for columns in memory. A single value stands for a whole column."""
+    try:
+        cells = np.broadcast_arrays(*(np.array(each, object, ndmin=1) for each in columns.values()))
+        if any(column.ndim > 1 for column in cells):
+            raise ValueError
+    except ValueError:
+        raise InputError(
+            f"{source}: each column must be one value, or a list of one length"
+        ) from None
+    texts = (
+        ["" if cell is None else str(cell) for cell in row] for row in zip(*cells, strict=True)
+    )
+    rows, header = [Row(*row) for row in enumerate(texts, 1)], Row(0, list(columns))
+    table = TextTable(source, ";", list(map(column_key, columns)), rows, header)
+    if stray := sorted(set(table.columns) - {*required, *optional}):
+        raise InputError(
+            f"{source}: unknown column {stray[0]}; use {', '.join((*required, *optional))}"
+        )
+    return _with_columns(table, required, optional)
+
+
+def _with_columns(table: TextTable, required: Sequence[str], optional: Sequence[str]) -> TextTable:
+    path = table.path
+    if missing := [key for key in required if key not in table.columns]:
+        raise InputError(
+            f"{path}: the column {missing[0]} is missing; the header should be {','.join(required)}"
+        )
     absent = [key for key in optional if key not in table.columns]
     for column in set(table.columns) - {*required, *optional}:
         if meant := difflib.get_close_matches(column, absent, n=1, cutoff=0.75):
@@ -208,7 +242,7 @@ def read_numbers(
     """
     stores = [array("d") for _ in columns]
     line_store, seen = array("I"), 0
-    for batch in read_lines(head.path, MAX_LONG_BYTES):
+    for batch in read_lines(Path(head.path), MAX_LONG_BYTES):
         skipped = max(seen, first_line - 1)
         lines, seen = batch[skipped - seen :], seen + len(batch)
         numbers, values = _parse_batch(head, lines, skipped, columns)
@@ -220,23 +254,6 @@ def read_numbers(
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(_plain(cell)))
-
-
-def csv_text(rows: Iterable[Sequence[str | float | None]]) -> str:
-    """No text leaves its cell, or starts a formula even where a spreadsheet splits it at `;`."""
-
-    def harmless(text: str) -> str:
-        return re.sub(r'(^|[,;|])(?=[\s"]*[-+=@])', r"\1'", printable(text))
-
-    output = io.StringIO()
-    writer = csv.writer(output, lineterminator="\n")
-    writer.writerows([harmless(c) if isinstance(c, str) else c for c in row] for row in rows)
-    return output.getvalue()
-
-
-def printable(text: str) -> str:
-    """Without line breaks, tabs and a terminal's control codes."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def _find_header(path: Path, lines: list[str], fit: Callable[[list[str]], int]) -> TextTable | None:
@@ -326,7 +343,7 @@ def _all_cells(lines: list[str], delimiter: str, width: int) -> list[str]:
     return text.split(delimiter) if even and text.isascii() and '"' not in text else []
 
 
-def _rows(path: Path, lines: list[str], delimiter: str, skipped: int) -> Iterator[Row]:
+def _rows(path: Source, lines: list[str], delimiter: str, skipped: int) -> Iterator[Row]:
     """Without empty rows, and without empty cells at a row's end."""
     if delimiter == " ":
         lines = [line.replace("\t", " ") for line in lines]

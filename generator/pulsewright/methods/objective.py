@@ -1,15 +1,30 @@
-"""What to optimise. Each method is a way of filling in an `Objective`."""
+"""What the optimiser is asked for: conditions on harmonics, a cost, and a class of patterns."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from functools import cached_property
+from typing import NamedTuple
 
 from pulsewright.drive.load import ROUND_ROTOR, Inductances
-from pulsewright.units import M_SIX_STEP
+from pulsewright.modulation.pattern import Symmetry
+from pulsewright.modulation.pattern_class import Family
+from pulsewright.units import M_SIX_STEP, m_to_int
 
 _STIFF_HEADROOM = 0.2  # nearer to six-step than this, in m, the first penalty grows
 _LEAST_HEADROOM = 0.01  # and from here on it grows no further
+
+
+class Axis(StrEnum):
+    """What a mode's patterns depend on beside m. It is the second axis, y, of the mode's table."""
+
+    FOLDED_THETA_U = "theta_u_folded"  # θ_u brought into 90° … 180° by a half turn and a mirror
+    THETA_U = "theta_u"  # θ_u; half a turn is added in reverse, which keeps i_d and i_q
+    LOAD_ANGLE = "load_angle"  # the load angle; the pattern is mirrored in reverse
+
+
+THETA_U_AXES = (Axis.FOLDED_THETA_U, Axis.THETA_U)
 
 
 class Term(NamedTuple):
@@ -79,9 +94,93 @@ class Objective:
     conditions: Callable[[float, float], tuple[Term, ...]] = lambda m, angle: ()
     rotor: Callable[[float, float], Inductances] = lambda m, angle: ROUND_ROTOR
     has_rotor: Callable[[float, float], bool] = lambda m, angle: True  # False outside a flux map
-    axis: Literal["theta_u_folded", "theta_u", "load_angle"] | None = None
+    axis: Axis | None = None
     ripple_weight: float = 1.0
     isolated: bool = False  # the conditions are equations, whose solutions begin and end anywhere
     stand_in: "Objective | None" = None  # what to optimise where they have none
     effort: float = 1.0
+    keeps_wide_branches: bool = False  # its table takes the widest branch, and not the best
+    m_at_rest: float = 0.0  # up to this m the table holds `Problem.at_rest`; 0 if it never does
     cost_floor: float = 5e-5**2  # what rounding alone may add to a cost near zero
+
+    @property
+    def may_leave_the_optimum(self) -> bool:
+        """Whether its table may keep to wide branches: on request, or because it has to.
+
+        Over two axes the best solution of equations can end along any line, which no table follows.
+        """
+        return self.keeps_wide_branches or bool(self.axis and self.isolated)
+
+
+@dataclass(frozen=True)
+class Problem:
+    family: Family
+    objective: Objective
+    m_slack: float  # how far the fundamental may miss an m that the gap puts out of reach
+    least_m: float = 0.0  # a lower m is solved as this one
+
+    def on_grid(self, unit: float) -> "Problem":
+        """For angles that will be rounded to multiples of a unit, in rad.
+
+        The gap goes down to an even multiple, which rounding keeps even around 90°, and the
+        modulator's own guard makes up the difference. Rounded up, it would move optima that hang
+        on the gap by more than the tolerance.
+        """
+        gap = max(math.floor(self.family.gap / unit / 2), 1) * 2 * unit
+        family = replace(self.family, gap=gap, window=self.family.window + 2 * unit)
+        return replace(self, family=family)
+
+    @property
+    def search_work(self) -> float:
+        """What a global search at one point costs, in a unit that is fitted to measured times."""
+        work = self.family.max_size**3 * math.sqrt(self.objective.effort)
+        work *= 1 if self.family.symmetry is Symmetry.QUARTER else 4
+        return work * (1.5 if self.family.topology.is_multilevel else 1)
+
+    def without_timer(self) -> "Problem":
+        return replace(self, family=replace(self.family, edge_limit=0))
+
+    def is_at_rest(self, m: int) -> bool:
+        """Whether `at_rest` stands in for this problem at an m in the format of a command."""
+        return self.objective.m_at_rest > 0 and m <= m_to_int(self.objective.m_at_rest)
+
+    def at_rest(self) -> "Problem":
+        """Returns what stands in near m = 0: the quarter-wave pattern for a round rotor.
+
+        There a shift of the whole pattern costs next to nothing, and the optima lie on no branch
+        that a table could follow.
+        """
+        family = replace(self.family, symmetry=Symmetry.QUARTER)
+        return replace(self, family=family, objective=Objective())
+
+    def least_residual(self) -> "Problem":
+        """What stands in for a set of equations that has no solution."""
+        return replace(self, objective=self.objective.stand_in or self.objective, least_m=0.0)
+
+    @cached_property
+    def _m_limits(self) -> tuple[float, float]:
+        low, high = self.family.m_limits()
+        return max(low + 1e-7 if low else 0.0, self.least_m), high - 1e-7
+
+    def goal(self, m: float, angle: float = 0.0, exact: bool = False) -> Goal:
+        """`angle` is the second coordinate. Unless `exact`, an m just out of reach moves in."""
+        (low, high), objective, slack = self._m_limits, self.objective, self.m_slack
+        rotor, m = objective.rotor(m, angle), min(m, M_SIX_STEP)
+        if not exact:
+            if m < low <= m + slack or m - slack <= high < m:
+                m = min(max(m, low), high)
+            elif M_SIX_STEP - m <= slack and m > high and not self.family.topology.is_multilevel:
+                m = M_SIX_STEP
+        terms, mapped = self.terms(m, angle), objective.axis is Axis.THETA_U
+        return Goal(terms, objective.ripple_weight, rotor, angle, objective.isolated, mapped)
+
+    def terms(self, m: float, angle: float) -> tuple[Term, ...]:
+        return (fundamental(m), *self.objective.conditions(m, angle))
+
+    def loss(self, cost: float, best: float, floor_share: float = 1.0) -> float:
+        """Distortion above the optimum, as a fraction, beyond what rounding alone must add.
+
+        Steps whose excesses add up each take a `floor_share` of that allowance for rounding.
+        """
+        floor = floor_share * self.objective.cost_floor
+        return math.sqrt(max(cost - floor, 0.0) / max(best, 1e-30)) - 1

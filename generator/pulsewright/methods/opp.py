@@ -1,57 +1,48 @@
 """Optimized pulse patterns: the least ripple current of the machine, or else the least WTHD0."""
 
-import cmath
-import math
+from dataclasses import replace
 from functools import cache
+from typing import Any
 
-from pulsewright.drive.flux_map import FluxMap
-from pulsewright.drive.load import Inductances
-from pulsewright.errors import OutsideMapError
-from pulsewright.methods.objective import Objective
-from pulsewright.spec.mode import Mode
-from pulsewright.spec.spec import Spec
+from pulsewright.io.keys import Section
+from pulsewright.methods import OptimisedMethod
+from pulsewright.methods.objective import Axis, Objective
+
+_M_AT_REST = 0.02
 
 
-def objective(spec: Spec, mode: Mode) -> Objective:
-    if spec.machine is None:
-        return Objective()
-    if spec.flux_map is None:
-        rotor = spec.machine.inductances
-        return Objective(rotor=lambda *_: rotor, axis="theta_u_folded" if rotor.salient else None)
-    flux_map, r_s = spec.flux_map, spec.machine.r_s_ohm or 0.0
+class Opp(OptimisedMethod[Section]):
+    """Minimises the ripple current at each operating point, with no other condition."""
 
-    omega = 2 * math.pi * mode.operating_hz
+    name = "opp"
+    title = "Optimized pulse pattern"
+    shared_keys = (*OptimisedMethod.shared_keys, "operating_f1_hz")
+    can_stop_at_max = True
 
-    def current_at(m: float, theta_u: float) -> complex | None:
-        return flux_map.current_for(cmath.rect(m * spec.inverter.unit_v, theta_u), omega, r_s)
+    @property
+    def is_staircase(self) -> bool:
+        """Any sequence of levels may win."""
+        return False
 
-    @cache
-    def saturated(m: float, theta_u: float) -> Inductances:
-        current = current_at(m, theta_u)
-        if current is None:
-            error = OutsideMapError(
-                f"mode {mode.name!r}: m = {m:.4f} and θ_u = {math.degrees(theta_u):.1f}° at "
-                f"{mode.operating_hz:g} Hz lie outside the flux map; "
-                + _what_would_work(flux_map, m * spec.inverter.unit_v, omega, r_s)
+    def objective(self) -> Objective:
+        """Its patterns depend on θ_u if the load's admittance does."""
+        if rotor := self.spec.load.constant_inductances:
+            axis = Axis.FOLDED_THETA_U if rotor.salient else None
+            objective = Objective(rotor=lambda *_: rotor, axis=axis)
+        else:
+            objective = Objective(
+                rotor=cache(self.inductances),
+                has_rotor=lambda *point: self.find_inductances(*point) is not None,
+                axis=Axis.THETA_U,
             )
-            error.mode, error.point = mode.name, (m, math.degrees(theta_u))
-            raise error
-        return flux_map.inductances(current)
+        if self.mode.m[0] < _M_AT_REST and (objective.axis or self.mode.symmetry != "qws"):
+            return replace(objective, m_at_rest=_M_AT_REST)
+        return objective
 
-    return Objective(
-        rotor=saturated, has_rotor=lambda *point: current_at(*point) is not None, axis="theta_u"
-    )
-
-
-def _what_would_work(flux_map: FluxMap, volts: float, omega: float, r_s: float) -> str:
-    inside = [
-        degrees
-        for degrees in range(360)
-        if flux_map.current_for(cmath.rect(volts, math.radians(degrees)), omega, r_s) is not None
-    ]
-    if not inside:
-        return "no θ_u lies inside it at this m and speed, so change operating_f1_hz or m"
-    starts = [d for d in inside if d - 1 not in inside]
-    ends = [d for d in inside if d + 1 not in inside]
-    ranges = " or ".join(f"[{a}, {b}]" for a, b in zip(starts, ends, strict=True))
-    return f"at this m and speed it holds theta_u_deg = {ranges}"
+    def table_inputs(self) -> dict[str, Any]:
+        """The machine counts, and with a flux map also what sets its operating point."""
+        spec = self.spec
+        if spec.machine is None:
+            return {}
+        point = [spec.inverter.unit_v, spec.machine.r_s_ohm, self.mode.operating_hz]
+        return {"machine": spec.load.constant_inductances or [spec.files.dump()["flux_map"], point]}

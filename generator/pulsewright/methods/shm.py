@@ -1,18 +1,65 @@
 """Selective harmonic mitigation: the least weighted harmonics, or the least WTHD0 under limits."""
 
-from pulsewright.methods import she
+from collections.abc import Iterator, Mapping
+from typing import ClassVar
+
+from pulsewright.io.keys import Positive, Section, key
+from pulsewright.methods import OptimisedMethod
 from pulsewright.methods.objective import Objective, Term
-from pulsewright.spec.mode import Mode
-from pulsewright.spec.spec import Spec
+from pulsewright.methods.she import elimination, least_squares
 
 
-def objective(spec: Spec, mode: Mode) -> Objective:
-    orders = spec.harmonics_of(mode)
-    if mode.limits_percent:
-        limits = list(zip(orders, mode.limits_percent, strict=True))
-        return Objective(
-            lambda m, _: tuple(Term(k, radius=m * limit / 100) for k, limit in limits), effort=4.0
-        )
-    # Where all can vanish, the optima lie along a valley too narrow to follow as least squares.
-    can_vanish = len(orders) < spec.size_of(mode)
-    return she.objective(spec, mode) if can_vanish else she.least_squares(spec, mode)
+class ShmKeys(Section):
+    """The keys of method = "shm"."""
+
+    weights: tuple[Positive, ...] | None = key(
+        "For SHM, how much each entry of harmonics counts; by default all alike.", None
+    )
+    limits_percent: tuple[Positive, ...] | None = key(
+        "For SHM, a limit on each entry of harmonics, in percent of the fundamental.", None
+    )
+
+
+class Shm(OptimisedMethod[ShmKeys]):
+    """Holds down more harmonics than its angles could cancel."""
+
+    name = "shm"
+    title = "Harmonic mitigation"
+    shared_keys = (*OptimisedMethod.shared_keys, "harmonics")
+    own_keys = ShmKeys
+    required_keys: ClassVar[Mapping[str, str]] = {"harmonics": "[5, 7, 11]"}
+    accepts_residual = True
+
+    def faults(self) -> Iterator[str]:
+        """Also checks that the weights or the limits fit the harmonics."""
+        yield from super().faults()
+        lists = {"weights": self.keys.weights, "limits_percent": self.keys.limits_percent}
+        if all(lists.values()):
+            yield "weights and limits_percent ask for different optima; keep one"
+        for name, values in lists.items():
+            if values is not None and len(values) != len(self.harmonics):
+                yield f"{name} needs one number for each entry of harmonics"
+
+    @property
+    def harmonic_error(self) -> float:
+        """`tables.max_harmonic_error` applies to limits too."""
+        tables = self.spec.tables
+        return (self.keys.limits_percent and tables.max_harmonic_error) or tables.max_m_error
+
+    def objective(self) -> Objective:
+        """Limits are constraints, and weights make a least-squares cost."""
+        if self.keys.limits_percent:
+            limits = list(zip(self.harmonics, self.keys.limits_percent, strict=True))
+            return Objective(
+                lambda m, _: tuple(Term(k, radius=m * limit / 100) for k, limit in limits),
+                effort=4.0,
+            )
+        weighted = least_squares(self.harmonics, self.keys.weights)
+        # Where all can vanish, the optima lie along a valley too narrow to follow as least squares.
+        can_vanish = len(self.harmonics) < self.size
+        return elimination(self.harmonics, self.size, weighted) if can_vanish else weighted
+
+    def remedies(self) -> Iterator[str]:
+        """Only limits can rule every pattern out."""
+        if self.keys.limits_percent:
+            yield "raise limits_percent"

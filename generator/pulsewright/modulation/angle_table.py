@@ -1,22 +1,47 @@
-"""Reads the user's own angles: a CSV file with m and the angles in degrees, a row for each m."""
+"""The user's own switching angles: read from a CSV file, split into branches, and interpolated."""
 
 import cmath
 import math
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from pulsewright.drive.topology import Topology
 from pulsewright.errors import InputError
 from pulsewright.io.text import Row, TextTable, read_table_where
-from pulsewright.modulation.pattern import Pattern, Shape, Symmetry
+from pulsewright.modulation.pattern import (
+    Pattern,
+    Shape,
+    Symmetry,
+    apart,
+    fundamental_slopes,
+    respelt,
+)
+from pulsewright.modulation.pattern_class import Family
+from pulsewright.units import M_SIX_STEP, Floats
 
 M_MISMATCH = 0.005  # between a row's m and the fundamental of its angles
 MAX_COLUMNS = 63
 MAX_ROWS = 100_000
+# What the user's own angles were made for is unknown, so their table keeps all of these.
+USER_ORDERS = np.arange(1, 50, 2)
 
 _HAIR = 0.006  # degrees
 _M_COLUMNS = ("m", "ma", "m_a", "mi", "modulation_index")
 _ANGLE_COLUMN = re.compile(r"(a|α|alpha|angle|θ|theta|beta|β|e|edge)_?(\d*)(_deg|_degrees)?")
+
+_SMALL_STEP = math.radians(0.5)  # never a jump
+_STEEPER = 3.5  # times the slope next to it is a jump; a square root's end reaches 2.4
+_BARRIER = 1.1  # a blend this much worse than both of its rows lies between two branches
+_LONGEST_STEP = 0.02  # rad
+_M_TOP = M_SIX_STEP - 1e-5  # at 4/π itself a pulse has no width, and m no slope
+ROW_ROUNDING = 1e-4  # rad, or of m
 
 
 class AngleRow(NamedTuple):
@@ -26,7 +51,7 @@ class AngleRow(NamedTuple):
     pattern: Pattern
 
 
-def read_angle_rows(path: Path, symmetry: Symmetry, cells: int) -> tuple[AngleRow, ...]:
+def read_angle_rows(path: Path, symmetry: Symmetry, topology: Topology) -> tuple[AngleRow, ...]:
     """Sorted by m. Each row's angles ascend and give its m."""
     table = read_table_where(path, lambda keys: any(key in _M_COLUMNS for key in keys) * len(keys))
     if table is None:
@@ -44,7 +69,7 @@ def read_angle_rows(path: Path, symmetry: Symmetry, cells: int) -> tuple[AngleRo
         raise InputError(f"{path}: needs 1 to {MAX_COLUMNS} columns a1, a2, … of angles in degrees")
     if not 0 < len(table.rows) <= MAX_ROWS:
         raise InputError(f"{path}: has {len(table.rows)} rows of angles; it needs 1 to {MAX_ROWS}")
-    rows = [_row(table, row, m_column, columns, symmetry, cells) for row in table.rows]
+    rows = [_row(table, row, m_column, columns, symmetry, topology) for row in table.rows]
     return tuple(sorted(rows, key=lambda row: row.m))
 
 
@@ -65,7 +90,12 @@ def parse_angle_rows(stored: list[Any], symmetry: Symmetry) -> tuple[AngleRow, .
 
 
 def _row(
-    table: TextTable, row: Row, m_column: str, columns: list[str], symmetry: Symmetry, cells: int
+    table: TextTable,
+    row: Row,
+    m_column: str,
+    columns: list[str],
+    symmetry: Symmetry,
+    topology: Topology,
 ) -> AngleRow:
     used = list(columns)
     while len(used) > 1 and (
@@ -82,15 +112,15 @@ def _row(
                 f'angles must ascend between {low:g}° and {high:g}°, with symmetry = "{symmetry}"'
             )
             raise table.fault(row, column, advice)
-    if symmetry is Symmetry.HALF and not cells and len(degrees) % 2 == 0:
+    if symmetry is Symmetry.HALF and not topology.is_multilevel and len(degrees) % 2 == 0:
         if degrees[0] <= 0 or degrees[-1] >= 180:
             raise table.fault(row, used[0], "angles counted from φ must lie between 0° and 180°")
         degrees.insert(0, 0.0)
     for k in range(len(degrees)):  # a pulse of no width gets the least that a table can hold
         floor = degrees[k - 1] if k else -math.inf if symmetry is Symmetry.HALF else 0.0
         degrees[k] = min(max(degrees[k], floor + _HAIR), high - _HAIR * (len(degrees) - k))
-    top = cells or 1
-    shapes = _shapes(table, row, len(degrees), symmetry, cells)
+    top = topology.top_level
+    shapes = _shapes(table, row, len(degrees), symmetry, topology)
     angles = [math.radians(angle) for angle in degrees]
     phasors = {shape: 1j * complex(shape.waveform(angles, top).harmonics(1)[0]) for shape in shapes}
     shape = max(shapes, key=lambda shape: phasors[shape].real)  # a fundamental of +m·sin x
@@ -111,9 +141,12 @@ def _row(
     return AngleRow(row.line, m, table.text(row, "branch"), rounded)
 
 
-def _shapes(table: TextTable, row: Row, count: int, symmetry: Symmetry, cells: int) -> list[Shape]:
+def _shapes(
+    table: TextTable, row: Row, count: int, symmetry: Symmetry, topology: Topology
+) -> list[Shape]:
     """Those that the row may mean."""
-    if not cells:
+    top = topology.top_level
+    if not topology.is_multilevel:
         if symmetry is Symmetry.RESTRICTED and count % 2:
             raise table.fault(
                 row, table.columns[0], "hws-restricted needs an even number of angles"
@@ -123,9 +156,9 @@ def _shapes(table: TextTable, row: Row, count: int, symmetry: Symmetry, cells: i
         ]
     rising = count if symmetry is Symmetry.QUARTER else count // 2
     letters = table.text(row, "steps").upper()[:count]
-    if not letters and cells == 1:
+    if not letters and top == 1:
         letters = ("UD" * count)[:count]
-    elif not letters and rising <= cells:
+    elif not letters and rising <= top:
         letters = "U" * rising + "D" * (count - rising)
     steps = tuple(1 if letter == "U" else -1 for letter in letters)
     shape = Shape(symmetry, -sum(steps) // 2 if symmetry is Symmetry.HALF else 0, steps)
@@ -133,8 +166,95 @@ def _shapes(table: TextTable, row: Row, count: int, symmetry: Symmetry, cells: i
     if (
         not re.fullmatch(f"[UD]{{{count}}}", letters)
         or not closes.get(symmetry, True)
-        or max(shape.levels) > cells
+        or max(shape.levels) > top
     ):
-        advice = f"needs a U (up) or D (down) for each of its {count} angles, within {cells} cells"
+        advice = f"needs a U (up) or D (down) for each of its {count} angles, within {top} cells"
         raise table.fault(row, "steps", advice)
     return [shape]
+
+
+@dataclass(frozen=True)
+class GivenBranch:
+    rows: tuple[AngleRow, ...]
+    top_level: int
+    m_high: float  # where the next branch takes over
+
+    def at(self, m: float) -> Pattern:
+        """Interpolated linearly, then moved as little as gives the fundamental exactly."""
+        shape, (ms, *columns) = self.rows[0].pattern.shape, self._columns
+        m = min(m, _M_TOP)
+        angles = np.array([np.interp(m, ms, column) for column in columns])
+        for _ in range(20):
+            pattern = Pattern(shape, tuple(angles.tolist()))
+            error = complex(shape.waveform(pattern.angles, self.top_level).harmonics(1)[0]) + 1j * m
+            if abs(error) < 1e-9:
+                break
+            slopes = fundamental_slopes(pattern, self.top_level)
+            rows = np.array([slopes.real, slopes.imag])
+            step = np.linalg.lstsq(rows, [error.real, error.imag], rcond=1e-6)[0]
+            angles -= step * _LONGEST_STEP / max(abs(step).max(), _LONGEST_STEP)
+        return Pattern(shape, tuple(angles.tolist()))
+
+    @cached_property
+    def _columns(self) -> Floats:
+        """m, then each angle."""
+        return np.array([(row.m, *row.pattern.angles) for row in self.rows]).T.copy()
+
+
+def split_into_branches(rows: Sequence[AngleRow], top_level: int) -> list[GivenBranch]:
+    """Cuts rows wherever their angles jump, so that no two solutions are ever blended."""
+    rows = _spelt_alike(rows)
+    runs = [[rows[0]]]
+    for row, jump in zip(rows[1:], _jumps(rows, top_level), strict=True):
+        if jump:
+            runs.append([])
+        if not runs[-1] or row.m > runs[-1][-1].m:
+            runs[-1].append(row)
+    borders = [(run[-1].m + following[0].m) / 2 for run, following in pairwise(runs)]
+    return [
+        GivenBranch(tuple(run), top_level, border)
+        for run, border in zip(runs, [*borders, math.inf], strict=True)
+    ]
+
+
+def branch_at(branches: Sequence[GivenBranch], m: float) -> GivenBranch:
+    return next(branch for branch in branches if m <= branch.m_high)
+
+
+def too_close(family: Family, pattern: Pattern) -> tuple[float, float] | None:
+    """Two edges that break the gap or the timer's limit, if there are any."""
+    at = pattern.shape.positions(pattern.angles)
+    walls = family.walls(pattern.shape)
+    return next(
+        ((at[i], at[j]) for i, j, least in walls if at[j] - at[i] < least - ROW_ROUNDING), None
+    )
+
+
+def _spelt_alike(rows: Sequence[AngleRow]) -> list[AngleRow]:
+    """A half-wave pattern may be written from any of its edges, differently in each row."""
+    alike = [rows[0]._replace(pattern=respelt(rows[0].pattern))]
+    for row in rows[1:]:
+        alike.append(row._replace(pattern=respelt(row.pattern, alike[-1].pattern.angles[0])))
+    return alike
+
+
+def _jumps(rows: Sequence[AngleRow], top_level: int) -> list[bool]:
+    """For each row but the first: whether it starts a branch."""
+    steps = [apart(a.pattern, b.pattern) for a, b in pairwise(rows)]
+    slopes = [
+        step / max(b.m - a.m, 1e-12) for step, (a, b) in zip(steps, pairwise(rows), strict=True)
+    ]
+    jumps = []
+    for k, (a, b) in enumerate(pairwise(rows)):
+        if a.branch or b.branch or not _SMALL_STEP < steps[k] < math.inf:
+            jumps.append(a.branch != b.branch or steps[k] == math.inf)
+            continue
+        shape, beside = a.pattern.shape, [*slopes[max(k - 1, 0) : k], *slopes[k + 1 : k + 2]]
+        blend = shape.waveform(np.add(a.pattern.angles, b.pattern.angles) / 2, top_level)
+        ends = (shape.waveform(row.pattern.angles, top_level).balanced().wthd0() for row in (a, b))
+        jumps.append(
+            slopes[k] > _STEEPER * min(beside, default=math.inf)
+            or bool(blend.balanced().wthd0() > _BARRIER * max(ends))
+            or a.m == b.m
+        )
+    return jumps

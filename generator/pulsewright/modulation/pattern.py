@@ -5,12 +5,14 @@ import operator
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from pulsewright.modulation.waveform import Complexes, Waveform
+from pulsewright.drive.topology import Topology
+from pulsewright.modulation.waveform import Waveform
+from pulsewright.units import Complexes
 
 
 class Symmetry(StrEnum):
@@ -18,6 +20,9 @@ class Symmetry(StrEnum):
     RESTRICTED = "hws-restricted"  # f(x) = −f(x + π), changing sign at x = 0; angles in (0, π)
     HALF = "hws"  # f(x) = −f(x + π); angles anywhere within π of the first
     NONE = "none"  # angles anywhere within 2π of the first
+
+
+UNPINNED = (Symmetry.HALF, Symmetry.NONE)  # no edge or level is tied to x = 0
 
 
 class Edge(NamedTuple):
@@ -75,13 +80,30 @@ class Shape:
         ]
 
     def waveform(self, angles: Iterable[float], top_level: int) -> Waveform:
-        """`angles` in rad; `top_level` is the integer level that counts as 1."""
-        return Waveform.from_edges(self.positions(angles), np.array(self.levels) / top_level)
+        """Returns the pattern's own phase. `angles` are in rad, and `top_level` counts as 1."""
+        edges, levels = self.positions(angles) or [0.0], self.levels or (self.level,)
+        return Waveform(np.array(edges), np.array(levels) / top_level)
+
+
+shape_of = cache(Shape)  # one object for each shape, so that its edges are unfolded once
 
 
 class Pattern(NamedTuple):
+    """A pulse pattern: a sequence of levels, and the angles at which they change."""
+
     shape: Shape
     angles: tuple[float, ...]  # rad, on the axis where the fundamental is m·sin x
+
+    def waveform(self, topology: Topology) -> Waveform:
+        """Returns phase a's voltage."""
+        return self.shape.waveform(self.angles, topology.top_level)
+
+    def legs(self, topology: Topology) -> Waveform:
+        """Returns the legs of all phases, as [phase, leg]."""
+        states = np.array(topology.leg_states(self.shape.levels))
+        levels = states >> np.arange(topology.phase_legs)[:, None] & 1
+        edges = np.broadcast_to(self.shape.positions(self.angles), levels.shape)
+        return Waveform(edges, levels * 1.0).balanced(topology.phases)
 
 
 def apart(a: Pattern, b: Pattern) -> float:
@@ -99,3 +121,30 @@ def fundamental_slopes(pattern: Pattern, top_level: int) -> Complexes:
         slopes[edge.column] -= edge.sign * edge.step * complex(math.cos(at), -math.sin(at))
     slopes /= math.pi * top_level
     return slopes[:-1]
+
+
+def unfolded(
+    shape: Shape, angles: Iterable[float], symmetry: Symmetry, half_turn: float = math.pi
+) -> Pattern:
+    """A quarter-wave pattern spelt with less symmetry, in the unit of its angles."""
+    first = int(bool(shape.level) and symmetry is not Symmetry.HALF)  # the edge at 0 stays fixed
+    edges, at = shape.base_edges[first:], shape.positions(angles, half_turn)[first:]
+    level = -shape.level if symmetry is Symmetry.HALF else shape.level
+    wider = shape_of(symmetry, level, tuple(edge.step for edge in edges))
+    return Pattern(wider, tuple(at[: len(edges)]))
+
+
+def respelt(pattern: Pattern, near: float = 0.0) -> Pattern:
+    """If a pattern may be written from any of its edges: from the one nearest an angle."""
+    shape, angles = pattern
+    if shape.symmetry not in UNPINNED or not angles:
+        return pattern
+    half = shape.symmetry is Symmetry.HALF
+    period = math.pi if half else 2 * math.pi
+    start = min(range(len(angles)), key=lambda i: abs(math.remainder(angles[i] - near, period)))
+    laps = round((angles[start] - near) / period)
+    first = start + len(angles) * (laps % 2) * half
+    steps = tuple(edge.step for edge in (shape.edges * 2)[first : first + len(angles)])
+    moved = (*angles[start:], *(angle + period for angle in angles[:start]))
+    spelling = shape_of(shape.symmetry, shape.levels[first - 1], steps)
+    return Pattern(spelling, tuple(angle - laps * period for angle in moved))

@@ -2,10 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
 from itertools import accumulate
 
-from pulsewright.drive.topology import leg_states
+from pulsewright.drive.topology import Topology
 from pulsewright.modulation.pattern import Shape, Symmetry
 from pulsewright.units import M_SIX_STEP
 
@@ -13,26 +12,16 @@ from pulsewright.units import M_SIX_STEP
 # correction may each put an edge 11.25° further off. Half-wave patterns never pass 180°.
 LONGEST_INTERVAL = math.radians(200)
 
-shape_of = cache(Shape)  # one object for each shape, so that its edges are unfolded once
-
 
 @dataclass(frozen=True)
 class Family:
     symmetry: Symmetry
-    cells: int  # 0 for two-level
+    topology: Topology
     max_size: int  # see `size`
     gap: float  # rad between any two edges of a phase
     staircase: bool = False  # the level only rises to its peak, then only falls
     edge_limit: int = 0  # a leg may have this many edges in any `window`; 0 for no limit
     window: float = 0.0  # rad
-
-    @property
-    def top_level(self) -> int:
-        return self.cells or 1
-
-    @property
-    def step(self) -> int:
-        return 1 if self.cells else 2
 
     @property
     def period(self) -> float:
@@ -60,8 +49,8 @@ class Family:
         )
         spans = {(i, i + 1): self.gap for i in range(count % 2 - 1, distinct + count % 2 - 1)}
         if self.edge_limit:
-            states = leg_states(shape, self.cells)
-            for leg in range(2 * self.cells or 1):
+            states = self.topology.leg_states(shape.levels)
+            for leg in range(self.topology.phase_legs):
                 own = [i for i in range(everywhere) if (states[i] ^ states[i - 1]) >> leg & 1]
                 for k, i in enumerate(own):
                     laps, later = divmod(k + self.edge_limit, len(own))
@@ -76,7 +65,7 @@ class Family:
 
     def allows(self, shape: Shape) -> bool:
         levels = list(accumulate(shape.steps, initial=shape.level))
-        if self.size(shape) > self.max_size or max(map(abs, levels)) > self.top_level:
+        if self.size(shape) > self.max_size or max(map(abs, levels)) > self.topology.top_level:
             return False
         if self.staircase:
             return len(shape.base_edges) == 2 * max(shape.levels, default=1)
@@ -86,8 +75,9 @@ class Family:
         """The range of m that a pattern with at least one free angle can have."""
         if self.symmetry is Symmetry.NONE:
             return 0.0, M_SIX_STEP
-        if not self.cells:
+        if not self.topology.is_multilevel:
             return 0.0, M_SIX_STEP * (2 * math.cos(self.gap) - 1)
-        risers = range(min(self.cells, self.max_size))
+        top_level = self.topology.top_level
+        risers = range(min(top_level, self.max_size))
         top = sum(math.cos((k + 0.5) * self.gap) for k in risers)
-        return M_SIX_STEP * math.sin(self.gap / 2) / self.cells, M_SIX_STEP * top / self.cells
+        return M_SIX_STEP * math.sin(self.gap / 2) / top_level, M_SIX_STEP * top / top_level

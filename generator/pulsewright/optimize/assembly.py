@@ -18,7 +18,7 @@ from pulsewright.modulation.pattern import apart
 from pulsewright.optimize.domain import Y_SCALE, Branch, Domain, Point
 from pulsewright.optimize.fitting import Budget, Fitter, Trapezoid
 from pulsewright.optimize.grid_search import Survey
-from pulsewright.optimize.refusal import GapError, Row, stretches_in_words
+from pulsewright.optimize.refusal import GapError, Row, UnfitError
 from pulsewright.optimize.zoning import Band, HoleError
 from pulsewright.tables.table import Sheet, Strip, Table, Zone, border_at
 from pulsewright.units import M_ONE, degrees_of
@@ -112,11 +112,7 @@ class Assembly:
 
     def _unfit(self, strip: _Strip, zone: _Zone) -> GapError:
         low, high = (m / M_ONE for m in self._trapezoid(strip, zone).m_bounds)
-        return GapError(
-            [Row(degrees_of(strip.y_low), [(low, high)])],
-            f"mode {self._domain.mode.name!r}: tables: integer angles cannot meet the tolerances "
-            + stretches_in_words([(low, high)]),
-        )
+        return UnfitError([Row(degrees_of(strip.y_low), [(low, high)])])
 
     def _next_run(self) -> list[_Place]:
         """The first zone with no sheet, and those of its branch in the strips that follow on."""

@@ -11,20 +11,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pulsewright.methods.objective import Goal
-from pulsewright.methods.problem import Problem
-from pulsewright.methods.table import GivenBranch, too_close
+from pulsewright.methods.objective import Axis, Goal, Problem
+from pulsewright.modulation.angle_table import USER_ORDERS, GivenBranch, too_close
 from pulsewright.modulation.pattern import Pattern, apart
-from pulsewright.modulation.waveform import PERIOD, Complexes, Floats
 from pulsewright.optimize.local import LONGEST_STEP, Optimum, descend, score
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec
 from pulsewright.tables.design import m_range, theta_range
-from pulsewright.tables.table import Axis, fold
-from pulsewright.units import KNOT_TURN, M_ONE, TURN_16, degrees_to_int, m_to_int
+from pulsewright.tables.table import fold
+from pulsewright.units import KNOT_TURN, M_ONE, TURN_16, Complexes, Floats, degrees_to_int, m_to_int
 
 Point = tuple[int, int]  # m and y
-KNOT_RAD = PERIOD / KNOT_TURN
+KNOT_RAD = math.tau / KNOT_TURN
 
 
 @dataclass(frozen=True)
@@ -43,8 +41,8 @@ class Domain:
 
     @classmethod
     def of(cls, spec: Spec, mode: Mode) -> "Domain":
-        problem = Problem.of(spec, mode).on_grid(KNOT_RAD)
-        axis = Axis(problem.objective.axis) if problem.objective.axis else None
+        method = spec.method_of(mode)
+        problem, axis = method.problem.on_grid(KNOT_RAD), method.problem.objective.axis
         return cls(
             problem,
             mode,
@@ -52,13 +50,13 @@ class Domain:
             *m_range(mode),
             *_y_range(axis, mode),
             m_to_int(spec.hysteresis.m),
-            spec.tables.m_error(mode),
-            spec.tables.max_loss_percent / 100,
-            0.8 * (spec.tables.harmonic_error(mode) - spec.tables.m_error(mode)),
+            method.m_error,
+            spec.tables.max_distortion_percent / 100,
+            0.8 * (method.harmonic_error - method.m_error),
         )
 
     def goal(self, point: Point, exact: bool = False) -> Goal:
-        return self.problem.goal(point[0] / M_ONE, point[1] * PERIOD / TURN_16, exact)
+        return self.problem.goal(point[0] / M_ONE, point[1] * math.tau / TURN_16, exact)
 
     def polish(
         self, starts: Sequence[tuple[Point, Pattern]], longest_step: float = LONGEST_STEP
@@ -180,9 +178,6 @@ def _towards(origin: Point, target: Point, stride: float) -> Point:
     return origin[0] + round(share * dm), origin[1] + round(share * dy)
 
 
-_ORDERS = np.arange(1, 50, 2)  # what the angles were made for is unknown, so all of these are kept
-
-
 class UserBranch(Branch):
     def __init__(self, domain: Domain, given: GivenBranch) -> None:
         first = given.rows[0]
@@ -207,7 +202,7 @@ class UserBranch(Branch):
         for row, pattern, own in zip(rated, patterns, self.at(points), strict=True):
             if own:
                 a, b = (
-                    self.shape.waveform(p.angles, top).harmonics(_ORDERS)
+                    self.shape.waveform(p.angles, top).harmonics(USER_ORDERS)
                     for p in (pattern, own.pattern)
                 )
                 row[1] = max(row[1], abs(a - b).max())

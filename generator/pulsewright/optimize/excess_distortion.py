@@ -5,9 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from pulsewright.drive.load import ripple
-from pulsewright.methods.objective import Goal
-from pulsewright.methods.problem import Problem
+from pulsewright.methods.objective import Goal, Problem
 from pulsewright.modulation.pattern import Pattern, Shape, Symmetry, apart
 from pulsewright.optimize.local import descend, score
 from pulsewright.optimize.search import optima_at
@@ -44,7 +42,7 @@ def against_local_optimum(inspection: Inspection) -> Measured:
 
 def excess_measured(inspection: Inspection, excess: float, where: str) -> Measured:
     """Words an excess distortion, which is given as a fraction."""
-    percent, allowed = 100 * max(excess, 0.0), inspection.spec.tables.max_loss_percent
+    percent, allowed = 100 * max(excess, 0.0), inspection.spec.tables.max_distortion_percent
     limit = f"(allowed {allowed:g} %)"
     return Measured(
         percent,
@@ -56,9 +54,9 @@ def excess_measured(inspection: Inspection, excess: float, where: str) -> Measur
 
 def follows_the_best_branch(inspection: Inspection) -> bool:
     """Whether a table claims the global optimum, and not only the best pattern of its branch."""
-    mode, table = inspection.mode, inspection.table
-    may_choose = mode.choose == "widest" or mode.method == "dc-link"
-    return mode.is_optimised and not (may_choose and table.remarks.choice_loss_percent)
+    may_choose = inspection.method.problem.objective.may_leave_the_optimum
+    chose = may_choose and inspection.table.remarks.choice_loss_percent
+    return inspection.method.is_optimised and not chose
 
 
 def affordable_searches(inspection: Inspection, wanted: int) -> int:
@@ -90,7 +88,7 @@ def against_fresh_search(problem: Problem, pattern: Pattern, m: float, angle: fl
     Both costs are sums over harmonics, so a fault in the optimiser's cost function would show.
     Where the search finds no pattern at all, the table's is the best that is known.
     """
-    goal, top = problem.goal(m, angle, exact=True), problem.family.top_level
+    goal, top = problem.goal(m, angle, exact=True), problem.family.topology.top_level
     optima = optima_at(problem, m, angle)
     if not optima:
         return 0.0
@@ -109,7 +107,7 @@ def _local_excess(inspection: Inspection, sheet: int, indices: Sequence[int]) ->
     def costs(patterns: Sequence[Pattern]) -> list[float]:
         return list(score(unconstrained, goals, list(enumerate(patterns)))[:, 0])
 
-    if inspection.mode.method == "table":
+    if inspection.given:
         given = [inspection.given_at(probe) for probe in probes]
         yield from map(problem.loss, costs(starts), costs(given))
         return
@@ -147,5 +145,6 @@ def _cost(pattern: Pattern, goal: Goal, top_level: int) -> float:
     waveform = pattern.shape.waveform(pattern.angles, top_level)
     weighted = [term for term in goal.terms if term.weight]
     errors = condition_errors(edge_angles(pattern), edge_steps(pattern, top_level), weighted)
-    cost = goal.ripple_weight * ripple(waveform, goal.inductances, goal.theta_u) ** 2
+    ripple = goal.inductances.mean * waveform.balanced().ripple(goal.inductances, goal.theta_u)
+    cost = goal.ripple_weight * float(ripple) ** 2
     return cost + sum(t.weight * error**2 for t, (error, _) in zip(weighted, errors, strict=True))

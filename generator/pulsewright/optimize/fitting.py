@@ -18,7 +18,7 @@ from pulsewright.optimize.local import Optimum
 from pulsewright.optimize.zoning import ZONING_FLOOR_SHARE
 from pulsewright.tables.design import m_range
 from pulsewright.tables.file import fits_16_bits
-from pulsewright.tables.table import WEIGHT_ONE, Angles, Sheet, border_at, interpolate
+from pulsewright.tables.table import Angles, Sheet, border_at
 
 _Y_SHARE = 0.6  # of the tolerances, for the knots along y; those along m take the rest
 _MOST_KNOTS = 200
@@ -181,7 +181,7 @@ class Fitter:
             return 0.0
         domain, budget = self._domain, self._budget
         points = [point for _, point, _ in probes]
-        patterns = [pattern_at(sheet, point) for sheet, point, _ in probes]
+        patterns = [sheet.played_at(*point) for sheet, point, _ in probes]
         costs, misses = self._branch.rate(points, patterns).T
         worst = float(misses.max()) / budget.m_error
         if worst > 1:
@@ -210,13 +210,6 @@ class Fitter:
                 whole = domain.problem.loss(costs[k], best.cost)
                 losses[k] = whole if losses[k] == math.inf else max(whole, losses[k])
         return max(worst, max(losses.values(), default=0.0) / budget.loss)
-
-
-def pattern_at(sheet: Sheet, point: Point) -> Pattern:
-    """What the targets play at a point."""
-    corners, unit = sheet.corners(*point), KNOT_RAD / WEIGHT_ONE
-    columns = range(len(sheet.shape.steps))
-    return Pattern(sheet.shape, tuple(interpolate(corners, c) * unit for c in columns))
 
 
 def _place(low: int, high: int, error: Callable[[int, int], float]) -> list[int]:

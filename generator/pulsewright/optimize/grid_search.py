@@ -151,7 +151,7 @@ def _columns_between_hubs(domain: Domain, nodes: int, work_share: float) -> int:
     """`nodes` is how many lie on the rows that have hubs."""
     family = domain.problem.family
     # A sequence of levels may be the best for less than a hundredth of m.
-    wanted = 1 if family.cells and domain.axis is None else _HUB_EVERY[0]
+    wanted = 1 if family.topology.is_multilevel and domain.axis is None else _HUB_EVERY[0]
     work = domain.problem.search_work  # past a limit in all, continuation has to do more
     if nodes * work < _LITTLE_WORK:  # a narrow range would otherwise have hubs only at its ends
         wanted = min(wanted, max(nodes // _FEWEST_HUBS, 1))
@@ -160,7 +160,9 @@ def _columns_between_hubs(domain: Domain, nodes: int, work_share: float) -> int:
 
 def _columns(domain: Domain) -> list[int]:
     m_low, m_high = domain.m_low, domain.m_high
-    pitch = COLUMN_PITCH / domain.problem.family.top_level  # more levels, narrower branches
+    pitch = (
+        COLUMN_PITCH / domain.problem.family.topology.top_level
+    )  # more levels, narrower branches
     low, high = (math.acos(min(m / M_ONE / M_SIX_STEP, 1.0)) for m in (m_low, m_high))
     count = max(math.ceil((low - high) / pitch), 4)
     inner = np.cos(np.linspace(low, high, count + 1))[1:-1] * M_SIX_STEP * M_ONE

@@ -23,11 +23,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsewright.drive.load import Inductances
+from pulsewright.drive.topology import TwoLevel
 from pulsewright.methods.objective import Goal, fundamental
 from pulsewright.modulation.pattern import Pattern, Shape, Symmetry
 from pulsewright.modulation.pattern_class import Family
-from pulsewright.modulation.waveform import PERIOD, Floats
 from pulsewright.optimize import newton
+from pulsewright.units import Floats
 
 # Multiples of 6, since the third derivative jumps every 60°. A flux map needs a kernel for each
 # point, and is known to far fewer digits than the coarse one keeps.
@@ -54,7 +55,7 @@ def pair_kernel(inductances: Inductances, whole_turn: bool, coarse: bool) -> Flo
     k = np.arange(series.shape[1])
     value = np.fft.irfft(series)[:, ::_OVERSAMPLING] * samples / 2
     slope = np.fft.irfft(1j * k * series)[:, ::_OVERSAMPLING] * samples / 2
-    h = PERIOD / pieces
+    h = math.tau / pieces
     chord = (np.roll(value, -1, axis=1) - value) / h
     end_slope = np.roll(slope, -1, axis=1)
     square = (3 * chord - 2 * slope - end_slope) / h
@@ -101,7 +102,7 @@ def score(family: Family, goals: Sequence[Goal], jobs: Sequence[Job]) -> Floats:
 
 def warm_up() -> None:
     """Compiles the optimiser, or loads it from the cache."""
-    family = Family(Symmetry.QUARTER, 0, 0, 0.0)
+    family = Family(Symmetry.QUARTER, TwoLevel(), 0, 0.0)
     score(family, [Goal((fundamental(1.0),))], [(0, Pattern(Shape(family.symmetry, 1, ()), ()))])
 
 
@@ -169,7 +170,7 @@ def _run(
 def _packed(family: Family, shape: Shape) -> tuple[Floats, Floats]:
     """The `edges` and `walls` of `newton.py`."""
     # Its sums are for half a period. Over a whole one, each edge counts half.
-    unit = family.top_level * family.period / math.pi
+    unit = family.topology.top_level * family.period / math.pi
     edges = [(e.half_turns * math.pi, e.sign, e.column, e.step / unit) for e in shape.base_edges]
     margin = newton.FEASIBLE if family.gap else 0.0
     walls = [(i, j, distance + margin) for i, j, distance in family.walls(shape)]

@@ -11,12 +11,9 @@ A `walls` row (i, j, distance) keeps edge j at least that far above edge i.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pulsewright.compiled import compiled
-from pulsewright.modulation.waveform import Floats
-
-Integers = NDArray[np.int64]
+from pulsewright.units import Floats, Integers
 
 BASE, SIGN, COLUMN, STEP = range(4)
 # z = c_order + partner·c_(order + 2) − j·target.

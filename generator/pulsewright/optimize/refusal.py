@@ -11,13 +11,13 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pulsewright.errors import NoSolutionError, OutsideMapError
-from pulsewright.methods.objective import Term
-from pulsewright.methods.problem import Problem
+from pulsewright.methods import Method
+from pulsewright.methods.objective import Axis, Problem, Term
 from pulsewright.modulation.pattern import Pattern
 from pulsewright.optimize.domain import Domain, Point
 from pulsewright.optimize.grid_search import Survey
@@ -44,7 +44,7 @@ class _Nearest(NamedTuple):
 
 def no_pattern(
     problem: Problem,
-    mode: Mode,
+    method: Method[Any],
     stretches: Sequence[Span],
     angle_deg: float | None,
     ways: Sequence[str],
@@ -54,24 +54,24 @@ def no_pattern(
     least, most = problem.family.m_limits()
     within_reach = least <= m <= most
     cause = f"no pattern exists {stretches_in_words(stretches)}"
-    if problem.objective.axis == "load_angle":
+    if problem.objective.axis is Axis.LOAD_ANGLE:
         cause += f" with a load angle of {angle_deg:.1f}°"
     if m < least:
         cause += f", since the minimum edge spacing keeps m above {math.ceil(least * 1e4) / 1e4:g}"
-    elif m > most and problem.family.max_size < problem.family.cells:
-        size, cells = problem.family.max_size, problem.family.cells
+    elif m > most and (size := problem.family.max_size) < (cells := method.topology.top_level):
         cause += f", since {size} angles climb only {size} of the {cells} cells' levels"
         ways = [*ways, "add angles"]
     elif m > most:
         cause += f", since the minimum edge spacing keeps m below {math.floor(most * 1e4) / 1e4:g}"
-    elif mode.limits_percent:
+    elif any(term.radius for term in problem.objective.conditions(1.0, 0.0)):
         # The limits are missed by the most at a range's end, or in the middle of a gap within it.
         places = [at for a, b in stretches for at in (a, (a + b) / 2, b) if least <= at <= most]
         ms = dict.fromkeys(round(at, 4) for at in places)
         cause += max(_binding_limit(problem, at) for at in ms)[1]
-    remedies = "; or ".join((*ways, *_remedies(problem, mode, within_reach)))
-    error = NoSolutionError(f"mode {mode.name!r}: m: {cause}. To go on, {remedies}")
-    error.mode, error.stretches, error.point = mode.name, tuple(stretches), (m, angle_deg)
+    remedies = "; or ".join((*ways, *_remedies(problem, method, within_reach)))
+    error = NoSolutionError(f"mode {method.mode.name!r}: m: {cause}. To go on, {remedies}")
+    error.mode, error.reason = method.mode.name, cause
+    error.stretches, error.point = tuple(stretches), (m, angle_deg)
     return error
 
 
@@ -82,14 +82,10 @@ def stretches_in_words(stretches: Sequence[Span]) -> str:
     )
 
 
-def _remedies(problem: Problem, mode: Mode, within_reach: bool) -> Iterator[str]:
+def _remedies(problem: Problem, method: Method[Any], within_reach: bool) -> Iterator[str]:
     family = problem.family
-    if within_reach and mode.method == "she" and not mode.fill:
-        yield "set fill = true for the least residual there"
-    if within_reach and mode.limits_percent:
-        yield "raise limits_percent"
-    if within_reach and mode.method == "dc-link":
-        yield "add pulses"
+    if within_reach:
+        yield from method.remedies()
     if family.gap > 1e-3 or not within_reach:
         yield (
             "lower the top of f1_hz, min_pulse_ns or dead_time_ns, which keep edges "
@@ -124,7 +120,7 @@ def _binding_limit(problem: Problem, m: float) -> tuple[float, str]:
         return 0.0, ""
 
     def nearest(pattern: Pattern, term: Term) -> _Nearest:
-        waveform = pattern.shape.waveform(pattern.angles, problem.family.top_level)
+        waveform = pattern.shape.waveform(pattern.angles, problem.family.topology.top_level)
         ratio = float(abs(waveform.harmonics(term.order)[0])) / term.radius
         return _Nearest(ratio, term.order, 100 * term.radius / m)
 
@@ -166,11 +162,15 @@ class Ranges(NamedTuple):
 
 
 class GapError(NoSolutionError):
-    """Parts of a mode's ranges cannot be tabulated. With no message, they have no pattern."""
+    """Parts of a mode's ranges have no pattern. `Reach` words the refusal."""
 
-    def __init__(self, rows: Sequence[Row], message: str = "") -> None:
-        super().__init__(message)
+    def __init__(self, rows: Sequence[Row]) -> None:
+        super().__init__()
         self.rows = rows
+
+
+class UnfitError(GapError):
+    """Part of a mode's ranges has patterns, but no integer table holds them closely enough."""
 
 
 def pattern_gaps(survey: Survey, hole: Point) -> list[Row]:
@@ -285,12 +285,13 @@ class Reach:
     """`attempt` tabulates a mode over exactly its ranges."""
 
     def __init__(self, spec: Spec, mode: Mode, attempt: Callable[[Spec, Mode], Tabulated]) -> None:
-        self._spec, self._attempt, self._problem = spec, attempt, Problem.of(spec, mode)
+        self._spec, self._attempt, self._method = spec, attempt, spec.method_of(mode)
+        self._problem = self._method.problem
         self._to_highest, self._mode = mode.stops_at_highest_m, mode
         if self._to_highest:
             top = math.floor(self._problem.family.m_limits()[1] * DIGITS) / DIGITS
             self._mode = mode.up_to(max(top, mode.m[0]))
-        is_load_angle = self._problem.objective.axis == "load_angle"
+        is_load_angle = self._problem.objective.axis is Axis.LOAD_ANGLE
         self._angle_key = "load_angle_deg" if is_load_angle else "theta_u_deg"
 
     def table(self) -> Tabulated:
@@ -355,14 +356,15 @@ class Reach:
                 "change operating_f1_hz"
             )
             error.stretches, error.point = tuple(gaps), (sum(gaps[0]) / 2, angle)
-        elif str(failure) and least <= sum(gaps[0]) / 2 <= most:
+        elif isinstance(failure, UnfitError) and least <= sum(gaps[0]) / 2 <= most:
             error = NoSolutionError(
-                f"{failure}. To go on, {'; or '.join(ways)}; or raise tables.max_m_error or "
-                "max_loss_percent"
+                f"mode {mode.name!r}: tables: integer angles cannot meet the tolerances "
+                f"{stretches_in_words(failure.rows[0].gaps)}. To go on, {'; or '.join(ways)}; or raise tables.max_m_error or "
+                "max_distortion_percent"
             )
         else:
             has_axis = self._problem.objective.axis is not None
-            error = no_pattern(self._problem, mode, gaps, angle if has_axis else None, ways)
+            error = no_pattern(self._problem, self._method, gaps, angle if has_axis else None, ways)
         error.mode = mode.name
         if works:
             error.working_m, error.working_angle_deg = works
@@ -370,7 +372,7 @@ class Reach:
 
     def _ways(self, works: Ranges | None) -> list[str]:
         if works is None:
-            has_range = self._problem.objective.axis in ("load_angle", "theta_u")
+            has_range = self._problem.objective.axis in (Axis.LOAD_ANGLE, Axis.THETA_U)
             keys = f"m and {self._angle_key}" if has_range else "m"
             return [f"move {keys}, since no part of the range was found to generate"]
         (low, high), angles = works
@@ -378,7 +380,7 @@ class Reach:
         if angles:
             return [f"{way} and {self._angle_key} = [{angles[0]:g}, {angles[1]:g}], which generate"]
         ways = [f"{way}, which generates"]
-        if self._mode.method == "opp" and high < self._mode.m[1]:
+        if self._method.can_stop_at_max and high < self._mode.m[1]:
             ways.append(
                 f'write m = [{low:.10g}, "max"], which stops at the highest m that it reaches'
             )

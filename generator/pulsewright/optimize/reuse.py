@@ -17,8 +17,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pulsewright.io.cache import cache_folder, read_cached, write_cached
+from pulsewright.methods.objective import THETA_U_AXES
 from pulsewright.spec.mode import Mode
-from pulsewright.spec.spec import Spec, dump_files
+from pulsewright.spec.spec import Spec
 from pulsewright.tables.design import Accuracy, ModeTable, resolved
 from pulsewright.tables.file import check_table, dump_table, parse_table
 from pulsewright.tables.inspection import Inspection, Measured
@@ -29,29 +30,22 @@ _NO_INPUTS = {"name", "f1_hz", "operating_f1_hz", "file"}
 
 def table_inputs(spec: Spec, mode: Mode) -> str:
     """Names and targets never count; speed, voltage and period only where they move angles."""
-    ignored = _NO_INPUTS | (set() if mode.method == "opp" and spec.machine else {"theta_u_deg"})
-    inputs: dict[str, object] = {
+    method = spec.method_of(mode)
+    inputs = method.table_inputs()
+    # Format 1 counts the range of θ_u for any table that depends on the machine.
+    by_theta_u = "machine" in inputs or method.problem.objective.axis in THETA_U_AXES
+    ignored = _NO_INPUTS if by_theta_u else _NO_INPUTS | {"theta_u_deg"}
+    inputs |= {
         "mode": mode.model_dump(mode="json", exclude=ignored, exclude_defaults=True),
         "cells": spec.inverter.cells,
         "gap": f"{spec.gap_rad(mode):.9g}",
         "tolerances": [
             spec.tables.max_m_error,
-            spec.tables.max_loss_percent,
-            spec.tables.harmonic_error(mode),
+            spec.tables.max_distortion_percent,
+            method.harmonic_error,
         ],
         "reach": spec.hysteresis.m,
     }
-    files = dump_files(spec.files) if mode.method in ("opp", "table") else {}
-    if spec.machine and mode.method == "opp":
-        if spec.flux_map:
-            point = [spec.inverter.unit_v, spec.machine.r_s_ohm, mode.operating_hz]
-            inputs["machine"] = [files["flux_map"], point]
-        else:
-            inputs["machine"] = spec.machine.inductances
-    if mode.method == "dc-link":
-        inputs["dc_harmonics"] = spec.dc_harmonics_of(mode)
-    if mode.method == "table":
-        inputs["angles"] = files["angles"][mode.name]
     if limit := spec.timer.edge_limit:
         turns = mode.f1_hz[1] * spec.timer.edge_window_ticks / spec.timer.clock_hz
         inputs["timer"] = [limit, f"{turns:.9g}"]
@@ -84,10 +78,10 @@ def confirmed(spec: Spec, mode: Mode, entry: ModeTable, origin: Origin) -> Confi
     fundamental, *measured = inspection.harmonics()
     m_error = _worse(stated.m_error, round(fundamental.value, 6), limits.max_m_error)
     percent = stated.loss_percent
-    doubtful = origin is not Origin.AS_WRITTEN or percent > limits.max_loss_percent
-    if doubtful and mode.method != "six-step":
+    doubtful = origin is not Origin.AS_WRITTEN or percent > limits.max_distortion_percent
+    if doubtful and not inspection.method.fixed_m:
         measured.append(distortion := _distortion(inspection, origin))
-        percent = _worse(percent, round(distortion.value, 3), limits.max_loss_percent)
+        percent = _worse(percent, round(distortion.value, 3), limits.max_distortion_percent)
     faults = [
         f"mode {mode.name!r}: its table misses a tolerance: {each.fault}. Restore the tables "
         "file, or delete it to solve again"

@@ -12,19 +12,27 @@ Starting points made from a solution: a pulse more, a pulse less, or less symmet
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 
-from pulsewright.methods.objective import Goal
-from pulsewright.methods.problem import Problem
-from pulsewright.modulation.pattern import Pattern, Shape, Symmetry, apart
-from pulsewright.modulation.pattern_class import Family, shape_of
-from pulsewright.modulation.waveform import Floats
+from pulsewright.methods.objective import Goal, Problem
+from pulsewright.modulation.pattern import (
+    UNPINNED,
+    Pattern,
+    Shape,
+    Symmetry,
+    apart,
+    respelt,
+    shape_of,
+    unfolded,
+)
+from pulsewright.modulation.pattern_class import Family
 from pulsewright.optimize.local import Job, Optimum, descend
+from pulsewright.units import Floats
 
 _SAME_COST = 1e-6  # relative; two optima this close in cost count as one
 _COST_NOISE = 1e-13
@@ -119,7 +127,7 @@ class Search:
             if (equals and not self.exhaustive) or _collapsed(optimum):
                 continue
             # On a CHB the first edge decides which leg makes each, and so what the timer allows.
-            if not (family.cells and family.edge_limit):
+            if not (family.topology.phase_legs > 1 and family.edge_limit):
                 optimum = optimum._replace(pattern=respelt(optimum.pattern))
             if len(equals) < _MOST_TWINS and not any(_same(optimum, other) for other in equals):
                 pool.append(optimum)
@@ -207,7 +215,7 @@ def _permutations(dimensions: int) -> list[Floats]:
 def _random_shape(family: Family, size: int, rng: np.random.Generator, turn: int) -> Shape:
     """Two-level takes turns between types A and B; a CHB draws a sequence of levels."""
     symmetry = family.symmetry
-    if not family.cells:
+    if not family.topology.is_multilevel:
         level = 1 - 2 * (turn % 2)
         n = size if symmetry is Symmetry.QUARTER else 2 * size + (symmetry is Symmetry.HALF)
         return shape_of(symmetry, level, tuple(-2 * level * (-1) ** i for i in range(n)))
@@ -215,7 +223,9 @@ def _random_shape(family: Family, size: int, rng: np.random.Generator, turn: int
     rise = 1.0 if family.staircase else rng.uniform(0.5, 0.9)
     for _ in range(size):
         level = sum(steps)
-        steps.append(1 if level < family.cells and (level == 0 or rng.random() < rise) else -1)
+        steps.append(
+            1 if level < family.topology.top_level and (level == 0 or rng.random() < rise) else -1
+        )
     if symmetry is not Symmetry.QUARTER:
         steps += [-step for step in reversed(steps)]
     return shape_of(symmetry, 0, tuple(steps))
@@ -223,7 +233,6 @@ def _random_shape(family: Family, size: int, rng: np.random.Generator, turn: int
 
 _NARROW = 0.004  # rad: a new pulse starts this wide, so that the rest stays near its optimum
 _NUDGE = 0.002  # rad: a symmetric optimum may be a saddle once the symmetry is lifted
-_UNPINNED = (Symmetry.HALF, Symmetry.NONE)  # no edge or level is tied to x = 0
 
 
 def insertions(family: Family, pattern: Pattern) -> Iterator[Pattern]:
@@ -231,14 +240,14 @@ def insertions(family: Family, pattern: Pattern) -> Iterator[Pattern]:
     shape, angles = pattern
     symmetry, level, steps = shape.symmetry, shape.level, shape.steps
     width = max(_NARROW, family.gap)
-    if symmetry in _UNPINNED and angles:
+    if symmetry in UNPINNED and angles:
         bounds = (*angles, angles[0] + family.period)
     else:
         bounds = (0.0, *angles, family.span)
     spacing = family.period / (2 * family.size(shape) + 4)
     for index, (low, high) in enumerate(pairwise(bounds), len(angles) + 2 - len(bounds)):
         places = math.ceil((high - low) / spacing)
-        for step in (family.step, -family.step):
+        for step in (family.topology.level_step, -family.topology.level_step):
             grown = _allowed(family, level, (*steps[:index], step, -step, *steps[index:]))
             for place in range(places if grown else 0):
                 at = low + (high - low) * (place + 0.5) / places
@@ -246,10 +255,10 @@ def insertions(family: Family, pattern: Pattern) -> Iterator[Pattern]:
                 if grown:
                     yield Pattern(grown, (*angles[:index], *pulse, *angles[index:]))
     if symmetry is Symmetry.QUARTER:
-        for step in (family.step, -family.step):  # a pulse around 90°
+        for step in (family.topology.level_step, -family.topology.level_step):  # a pulse around 90°
             if grown := _allowed(family, level, (*steps, step)):
                 yield Pattern(grown, (*angles, (math.pi - width) / 2))
-    if symmetry not in _UNPINNED and level:  # a pulse on each side of 0° swaps types A and B
+    if symmetry not in UNPINNED and level:  # a pulse on each side of 0° swaps types A and B
         mirrored = symmetry is Symmetry.RESTRICTED
         if grown := _allowed(family, -level, (2 * level, *steps, *[-2 * level] * mirrored)):
             yield Pattern(grown, (width, *angles, *[math.pi - width] * mirrored))
@@ -275,17 +284,6 @@ def removals(family: Family, pattern: Pattern) -> Iterator[Pattern]:
             yield Pattern(cut, cut_angles)
 
 
-def unfolded(
-    shape: Shape, angles: Iterable[float], symmetry: Symmetry, half_turn: float = math.pi
-) -> Pattern:
-    """A quarter-wave pattern spelt with less symmetry, in the unit of its angles."""
-    first = int(bool(shape.level) and symmetry is not Symmetry.HALF)  # the edge at 0 stays fixed
-    edges, at = shape.base_edges[first:], shape.positions(angles, half_turn)[first:]
-    level = -shape.level if symmetry is Symmetry.HALF else shape.level
-    wider = shape_of(symmetry, level, tuple(edge.step for edge in edges))
-    return Pattern(wider, tuple(at[: len(edges)]))
-
-
 def relaxed(pattern: Pattern, symmetry: Symmetry) -> Iterator[Pattern]:
     """The same waveform with less symmetry, as it is and pushed off to either side."""
     wider, at = unfolded(*pattern, symmetry)
@@ -304,22 +302,6 @@ def twins(pattern: Pattern) -> Iterator[Pattern]:
         yield Pattern(
             shape_of(shape.symmetry, -shape.level, steps), tuple(a + math.pi for a in angles)
         )
-
-
-def respelt(pattern: Pattern, near: float = 0.0) -> Pattern:
-    """If a pattern may be written from any of its edges: from the one nearest an angle."""
-    shape, angles = pattern
-    if shape.symmetry not in _UNPINNED or not angles:
-        return pattern
-    half = shape.symmetry is Symmetry.HALF
-    period = math.pi if half else 2 * math.pi
-    start = min(range(len(angles)), key=lambda i: abs(math.remainder(angles[i] - near, period)))
-    laps = round((angles[start] - near) / period)
-    first = start + len(angles) * (laps % 2) * half
-    steps = tuple(edge.step for edge in (shape.edges * 2)[first : first + len(angles)])
-    moved = (*angles[start:], *(angle + period for angle in angles[:start]))
-    spelling = shape_of(shape.symmetry, shape.levels[first - 1], steps)
-    return Pattern(spelling, tuple(angle - laps * period for angle in moved))
 
 
 @cache

@@ -12,16 +12,13 @@ from dataclasses import replace
 import numpy as np
 
 from pulsewright.errors import NoSolutionError
-from pulsewright.methods.problem import M_AT_REST, Problem, six_step
-from pulsewright.methods.table import given_branches
-from pulsewright.modulation.pattern import Symmetry
+from pulsewright.modulation.pattern import Pattern, Symmetry, unfolded
 from pulsewright.optimize.assembly import Assembly, Plan
 from pulsewright.optimize.domain import KNOT_RAD, Branch, Domain, Point
-from pulsewright.optimize.fitting import Budget, pattern_at
+from pulsewright.optimize.fitting import Budget
 from pulsewright.optimize.grid_search import Survey
 from pulsewright.optimize.progress import reached
 from pulsewright.optimize.refusal import GapError, Reach, pattern_gaps
-from pulsewright.optimize.search import unfolded
 from pulsewright.optimize.zoning import Band, Coverer, HoleError, Zoner, user_band
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec
@@ -29,7 +26,7 @@ from pulsewright.tables.design import Accuracy, Tabulated
 from pulsewright.tables.file import check_table
 from pulsewright.tables.reading import Probe, other_branches, probes_of
 from pulsewright.tables.table import Remarks, Sheet, Strip, Table, Zone
-from pulsewright.units import KNOT_TURN, M_SIX_STEP, m_to_int
+from pulsewright.units import KNOT_TURN, m_to_int
 
 # Shares of the tolerances. The rest is left for what lies between probes, and for the rounding of
 # the command and of the timer's ticks.
@@ -48,13 +45,13 @@ def tabulate(spec: Spec, mode: Mode) -> Tabulated:
 
 
 def _over_its_ranges(spec: Spec, mode: Mode) -> Tabulated:
-    domain = Domain.of(spec, mode)
-    if mode.method == "six-step":
-        table, accuracy = _six_step(domain)
-    elif mode.method == "table":
-        band = user_band(domain, given_branches(spec, mode, Problem.of(spec, mode).family))
+    domain, method = Domain.of(spec, mode), spec.method_of(mode)
+    if pattern := method.fixed_pattern(domain.problem.family.gap):
+        table, accuracy = _constant(domain, pattern, method.m_limits[1])
+    elif given := method.given_branches(mode.m):
+        band = user_band(domain, given)
         table, accuracy = _within_tolerance(domain, lambda *_: Plan([band]))
-    elif mode.method == "opp" and mode.m[0] < M_AT_REST and (domain.axis or mode.symmetry != "qws"):
+    elif domain.problem.objective.m_at_rest:
         table, accuracy = _from_rest(domain)
     else:
         table, accuracy = _optimised(domain)
@@ -97,11 +94,11 @@ def _chosen(survey: Survey) -> Tabulated:
         bands[:] = Zoner(survey, loss).bands(bands, missed)
         return Plan(bands, survey, optimal=True)
 
-    if domain.mode.choose == "distortion":
+    if not domain.problem.objective.keeps_wide_branches:
         try:
             return _within_tolerance(domain, along_the_optimum)
         except NoSolutionError:
-            if not (domain.axis and domain.problem.objective.isolated):
+            if not domain.problem.objective.may_leave_the_optimum:
                 raise
     plan = Plan(bands or Coverer(survey).bands(), survey)
     table, accuracy = _within_tolerance(domain, lambda *_: plan)
@@ -138,7 +135,7 @@ def _within_tolerance(
             survey.look_closer(missed)
     raise NoSolutionError(
         f"mode {domain.mode.name!r}: tables: the best table found has max_m_error = "
-        f"{accuracy.m_error} and max_loss_percent = {accuracy.loss_percent}; allow that much, or "
+        f"{accuracy.m_error} and max_distortion_percent = {accuracy.loss_percent}; allow that much, or "
         "narrow the mode"
     )
 
@@ -147,9 +144,7 @@ def _filled(domain: Domain, hole: tuple[int, int]) -> Tabulated:
     """Joins the tables below and above a hole with one of the least residual."""
     low, high = hole
     stand_in = replace(domain, problem=domain.problem.least_residual(), m_low=low, m_high=high)
-    table, accuracy = _optimised(
-        replace(stand_in, mode=domain.mode.model_copy(update={"choose": "distortion"}))
-    )
+    table, accuracy = _optimised(stand_in)
     parts = [(replace(table, remarks=replace(table.remarks, filled=(hole,))), accuracy)]
     if domain.m_low < low:
         parts.insert(0, _optimised(replace(domain, m_high=low - 1)))
@@ -159,7 +154,7 @@ def _filled(domain: Domain, hole: tuple[int, int]) -> Tabulated:
 
 
 def _from_rest(domain: Domain) -> Tabulated:
-    top = min(m_to_int(M_AT_REST), domain.m_high)
+    top = min(m_to_int(domain.problem.objective.m_at_rest), domain.m_high)
     low = replace(
         domain, problem=domain.problem.at_rest(), axis=None, y_low=0, y_high=0, m_high=top
     )
@@ -170,14 +165,14 @@ def _from_rest(domain: Domain) -> Tabulated:
     return joined(parts)
 
 
-def _six_step(domain: Domain) -> Tabulated:
-    family = domain.problem.family
-    shape, angles = six_step(family.cells, family.gap)
-    error = M_SIX_STEP - float(abs(shape.waveform(angles, family.top_level).harmonics(1)[0]))
+def _constant(domain: Domain, pattern: Pattern, m: float) -> Tabulated:
+    """Returns the table of a mode that plays one pattern, whose fundamental should be `m`."""
+    family, (shape, angles) = domain.problem.family, pattern
+    error = m - float(abs(pattern.waveform(family.topology).harmonics(1)[0]))
     if error > domain.max_m_error:
         raise NoSolutionError(
             f"mode {domain.mode.name!r}: with its steps {math.degrees(family.gap):.3g}° apart, "
-            f"six-step falls short of 4/π by {error:.5f}; raise tables.max_m_error to that, or "
+            f"its pattern falls short of m = {m:.4f} by {error:.5f}; raise tables.max_m_error to that, or "
             "lower the top of f1_hz"
         )
     knot = tuple(round(angle / KNOT_RAD) for angle in angles)
@@ -257,7 +252,7 @@ def audit(
             points += [(m + beyond, y) for m in borders for beyond in (0, 1)]
     points = list(dict.fromkeys([*points, *((probe.m, probe.y) for probe in probes)]))
     sheets = [table.sheet_at(*point) for point in points]
-    patterns = list(map(pattern_at, sheets, points))
+    patterns = [sheet.played_at(*point) for sheet, point in zip(sheets, points, strict=True)]
     costs, misses = domain.rate(points, patterns).T
     if survey:
         _offer_own_branches(survey, table, probes)
@@ -277,7 +272,7 @@ def audit(
 def _offer_own_branches(survey: Survey, table: Table, probes: Sequence[Probe]) -> None:
     """The table may hold a branch where none of the survey's nodes leads to it."""
     starts = [
-        ((probe.m, probe.y), pattern_at(table.sheets[index], (probe.m, probe.y)))
+        ((probe.m, probe.y), table.sheets[index].played_at(probe.m, probe.y))
         for probe in probes
         for index in (probe.sheet, *other_branches(table, probe))
     ]

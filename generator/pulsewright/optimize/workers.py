@@ -3,12 +3,12 @@
 The tables that the integer modulator plays: from an output folder, or solved on the spot.
 """
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from pulsewright.errors import InputError, PulsewrightError, ToolError
+from pulsewright.arguments import Location
+from pulsewright.errors import InputError, PulsewrightError, ToolError, argument
 from pulsewright.optimize.progress import listening
 from pulsewright.optimize.reuse import Origin, confirmed
 from pulsewright.spec.mode import Mode
@@ -87,12 +87,14 @@ def _on_cluster(tasks: Sequence[Task], address: str) -> Iterator[Outcome]:
         import distributed
     except ImportError:
         raise ToolError(
-            '--scheduler needs Dask: install Pulsewright with its extra, "[dask]"'
+            f'{argument("scheduler")} needs Dask: install Pulsewright with its extra, "[dask]"'
         ) from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
+        raise InputError(
+            f"{argument('scheduler')}: no Dask scheduler answers at {address}: {error}"
+        ) from None
     with client:
         # The scheduler hands the tasks of a worker that dies to another. A lambda keeps Dask from
         # taking the task, which is a tuple, apart.
@@ -104,9 +106,7 @@ def _on_cluster(tasks: Sequence[Task], address: str) -> Iterator[Outcome]:
                 raise ToolError(f"the cluster at {address} gave up on a mode: {error}") from None
 
 
-def design_of(
-    spec: Spec, generated: str | os.PathLike[str] | None, progress: Callable[[str], None]
-) -> Design:
+def design_of(spec: Spec, generated: Location | None, progress: Callable[[str], None]) -> Design:
     if generated is not None:
         stored = load_design(generated)
         alike = len(stored.tables) == len(spec.mode)
@@ -119,10 +119,10 @@ def design_of(
         return design
     tasks = [Task(mode.name, spec, mode) for mode in spec.mode if mode.is_pattern]
     if tasks:
-        progress("solving the tables; --generated DIR would take them from there")
+        progress("solving the tables, since no generated folder was named to take them from")
     tables = {}
     for name, outcome in solve_all(tasks, None, None, lambda _: None):
         if isinstance(outcome, PulsewrightError):
             raise outcome
         tables[name] = outcome
-    return Design.of(spec, f"{spec.name}.toml", tuple(tables.get(mode.name) for mode in spec.mode))
+    return Design.of(spec, spec.file_name, tuple(tables.get(mode.name) for mode in spec.mode))

@@ -17,7 +17,7 @@ from itertools import accumulate, groupby, pairwise
 from typing import NamedTuple
 
 from pulsewright.errors import NoSolutionError
-from pulsewright.methods.table import GivenBranch
+from pulsewright.modulation.angle_table import GivenBranch
 from pulsewright.optimize.domain import Branch, Domain, Point, UserBranch
 from pulsewright.optimize.grid_search import Survey
 from pulsewright.optimize.progress import reached
@@ -77,7 +77,7 @@ class Zoner:
             if band is None or len(bands) == most:
                 raise NoSolutionError(
                     f"mode {domain.mode.name!r}: no branch can be followed past "
-                    f"{y * 360 / 65536:.2f}°; narrow its ranges, or raise tables.max_loss_percent"
+                    f"{y * 360 / 65536:.2f}°; narrow its ranges, or raise tables.max_distortion_percent"
                 )
             bands.append(band)
             reached(0.3 + 0.5 * (band.y_high - domain.y_low) / (domain.y_high - domain.y_low))
@@ -151,7 +151,7 @@ class Zoner:
             )
         raise NoSolutionError(
             f"mode {self._domain.mode.name!r}: its branches could not be put in order near m = "
-            f"{borders[0] / M_ONE:.4f}; raise tables.max_loss_percent, or narrow m"
+            f"{borders[0] / M_ONE:.4f}; raise tables.max_distortion_percent, or narrow m"
         )
 
     def _best_branch(self, point: Point, others: Sequence[Branch]) -> Branch:

@@ -1,58 +1,40 @@
-"""What a user should be told about a table, in words.
+"""What a user is told about a design: the warnings of `generate`, and the notes of the report."""
 
-What `generate` warns of: things that the spec allows, but that its author may not expect.
-
-How near each mode comes to the limits of the inverter and the timer, at its top speed.
-
-What a reviewer should know before reading on.
-"""
-
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from pulsewright.methods import Method, Note
 from pulsewright.present.svg import number
 from pulsewright.reference.fpga import Settings
 from pulsewright.reference.timer_cost import Cause, fundamental_costs
-from pulsewright.spec.coverage import uncovered
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec
 from pulsewright.spec.targets import dead_time_warnings
 from pulsewright.studies.distortion import Distortion
 from pulsewright.tables.design import Design, most_edges, resolved
 from pulsewright.tables.table import Sheet, Table
-from pulsewright.units import KNOT_TURN, M_ONE
+from pulsewright.units import KNOT_TURN, M_ONE, M_ROUNDING, M_SIX_STEP
 
 
-def table_notes(spec: Spec, mode: Mode, table: Table) -> tuple[str, ...]:
-    remarks = table.remarks
-    notes = [
-        f"no exact solution for m from {low / M_ONE:.4f} to {high / M_ONE:.4f}; filled with the "
-        "least residual"
-        for low, high in remarks.filled
-        if mode.method != "shm"  # there the least residual is what was asked for
-    ]
+def table_notes(method: Method[Any], table: Table) -> Iterator[Note]:
+    """Yields what a user should be told about a mode's table."""
+    spec, mode, remarks = method.spec, method.mode, table.remarks
+    for low, high in () if method.accepts_residual else remarks.filled:
+        stretch = f"m from {low / M_ONE:.4f} to {high / M_ONE:.4f}"
+        yield Note(f"no exact solution for {stretch}; filled with the least residual", True)
     if mode.stops_at_highest_m:
-        notes.append(f"the highest m that it reaches is {resolved(mode, table).m[1]:g}")
-    if mode.method == "dc-link":
-        cancelled = spec.dc_harmonics_of(mode)
-        notes.append(f"cancels DC-link harmonics {list(cancelled)}")
-        resonant = spec.dc_link.network.resonant_orders(*mode.f1_hz) if spec.dc_link else []
-        voltage = set(spec.harmonics_of(mode))
-        if left := sorted(
-            h for h in resonant if h not in cancelled and not {h - 1, h + 1} <= voltage
-        ):
-            notes.append(f"harmonics {left} meet the link's resonance within f1_hz, and remain")
-    if spec.timer.edge_limit and mode.is_optimised:
-        notes.append(
+        yield Note(f"the highest m that it reaches is {resolved(mode, table).m[1]:g}")
+    yield from method.notes()
+    if spec.timer.edge_limit and method.is_optimised:
+        yield Note(
             f"the timer's limit of {spec.timer.edge_limit} edges in a period adds up to "
             f"{remarks.timer_loss_percent:.2f} % distortion"
         )
     if remarks.choice_loss_percent:
-        notes.append(
+        yield Note(
             f"keeping to wide branches adds up to {remarks.choice_loss_percent:.2f} % distortion"
         )
-    return tuple(notes)
 
 
 _REMEDIES = {
@@ -99,13 +81,13 @@ class Margin(NamedTuple):
 def timer_margin(design: Design, index: int) -> Margin:
     """A carrier mode has no narrowest pulse of its own: the modulator holds it to the gap."""
     if index not in design.patterns:
-        return Margin(design.gap, None if design.cells else 2)
+        return Margin(design.gap, None if design.topology.is_multilevel else 2)
     spec, sheets = design.spec, design.patterns[index].sheets
     turn_ticks = spec.timer.clock_hz / spec.mode[index].f1_hz[1]
     window = design.boxes[index].speed_high * (design.period - 1)
     return Margin(
         int(min(map(_narrowest, sheets)) * turn_ticks / KNOT_TURN),
-        max(most_edges(sheet, design.cells, window) for sheet in sheets),
+        max(most_edges(sheet, design.topology, window) for sheet in sheets),
     )
 
 
@@ -115,76 +97,126 @@ def _narrowest(sheet: Sheet) -> float:
     return min(b - a for at in turns for a, b in pairwise([*at, at[0] + KNOT_TURN]))
 
 
-_GRAVE = ("no exact solution", "resonance")  # in a table's note
 _WORSE_PERCENT = 5
 
 
 class Finding(NamedTuple):
-    needs_attention: bool
+    """A note of the report, and the mode that it is about."""
+
     mode: str  # empty if it concerns them all
-    text: str
+    note: Note
 
 
-def drive_findings(design: Design) -> Iterator[Finding]:
-    for hole in uncovered(design.spec):
-        yield Finding(True, "", hole[0].upper() + hole[1:])
-    if not design.spec.dead_ticks:
-        who = (
-            "the VHDL adds none"
-            if "vhdl" in design.spec.chosen_targets
-            else "no edge allows for it"
-        )
-        yield Finding(True, "", f"The spec gives no dead time, so {who}; set inverter.dead_time_ns")
-
-
-def mode_findings(
-    design: Design, index: int, runs_unasked: bool, margin: Margin, distortion: Distortion | None
+def findings(
+    design: Design, runs_unasked: Sequence[bool], distortions: Sequence[Distortion | None]
 ) -> Iterator[Finding]:
-    mode = design.spec.mode[index]
-    said = [*_timer(design, margin), *_table(design, index), *_link(design, index)]
-    if not runs_unasked:
-        text = f"earlier modes cover its ranges; it runs when a command has mode = {index + 1}"
-        said.append((True, text))
-    if distortion and distortion.changes and distortion.changes[-1][0] > _WORSE_PERCENT:
-        percent, m = distortion.changes[-1]
-        said.append((False, f"distorts {percent:.0f} % more than SVPWM at m = {number(m)}"))
-    for needs_attention, text in said:
-        yield Finding(needs_attention, mode.name, text)
+    """Yields what a reviewer should know before reading on. The sequences hold one for each mode."""
+    for hole in uncovered(design.spec):
+        yield Finding("", Note(hole[0].upper() + hole[1:], True))
+    if not design.spec.dead_ticks:
+        has_vhdl = "vhdl" in design.spec.chosen_targets
+        effect = "the VHDL adds none" if has_vhdl else "no edge allows for it"
+        text = f"The spec gives no dead time, so {effect}; set inverter.dead_time_ns"
+        yield Finding("", Note(text, True))
+    for index, (mode, distortion) in enumerate(zip(design.spec.mode, distortions, strict=True)):
+        notes = [*_timer_notes(design, timer_margin(design, index)), *_table_notes(design, index)]
+        if not runs_unasked[index]:
+            text = f"earlier modes cover its ranges; it runs when a command has mode = {index + 1}"
+            notes.append(Note(text, True))
+        if distortion and distortion.changes and distortion.changes[-1][0] > _WORSE_PERCENT:
+            percent, m = distortion.changes[-1]
+            text = f"distorts {percent:.0f} % more than SVPWM at m = {number(m)}"
+            unmatched = ", whose switching frequency cannot be matched there"
+            notes.append(Note(text + unmatched if m in distortion.mismatches else text))
+        yield from (Finding(mode.name, note) for note in notes)
 
 
-def _timer(design: Design, margin: Margin) -> Iterator[tuple[bool, str]]:
+def _timer_notes(design: Design, margin: Margin) -> Iterator[Note]:
     if margin.pulse_ticks < design.gap:
         asked = f"at its top speed it asks for edges {margin.pulse_ticks} ticks apart"
-        yield True, f"{asked}; the modulator delays the second to {design.gap}"
+        yield Note(f"{asked}; the modulator delays the second to {design.gap}", True)
     if margin.exceeds(limit := design.spec.timer.edge_limit):
         asked = f"at its top speed it asks for {margin.edges} edges in a period"
-        yield True, f"{asked}; the timer makes {limit}, and the rest come late"
+        yield Note(f"{asked}; the timer makes {limit}, and the rest come late", True)
 
 
-def _table(design: Design, index: int) -> Iterator[tuple[bool, str]]:
-    spec, entry = design.spec, design.tables[index]
+def _table_notes(design: Design, index: int) -> Iterator[Note]:
+    limits, entry = design.spec.tables, design.tables[index]
     if entry is None:
         return
-    for note in table_notes(spec, spec.mode[index], entry.table):
-        yield any(words in note for words in _GRAVE), note
-    if entry.accuracy.m_error > spec.tables.max_m_error:
-        yield True, f"its table misses tables.max_m_error, with {entry.accuracy.m_error:g}"
-    if entry.accuracy.loss_percent > spec.tables.max_loss_percent:
-        yield (
-            True,
-            f"its table misses tables.max_loss_percent, with {entry.accuracy.loss_percent:g}",
-        )
+    yield from table_notes(design.methods[index], entry.table)
+    for key, found, limit in (
+        ("max_m_error", entry.accuracy.m_error, limits.max_m_error),
+        ("max_distortion_percent", entry.accuracy.loss_percent, limits.max_distortion_percent),
+    ):
+        if found > limit:
+            yield Note(f"its table misses tables.{key}, with {found:g}", True)
 
 
-def _link(design: Design, index: int) -> Iterator[tuple[bool, str]]:
-    """Half-wave symmetry leaves the multiples of 6. The notes cover a dc-link mode."""
-    spec, mode = design.spec, design.spec.mode[index]
-    if spec.dc_link is None or not mode.is_pattern or mode.method == "dc-link":
-        return
-    gone = set(spec.harmonics_of(mode)) if mode.method == "she" else set()
-    orders = spec.dc_link.network.resonant_orders(*mode.f1_hz)
-    if left := [h for h in orders if h % 6 == 0 and not {h - 1, h + 1} <= gone]:
-        yield (
-            True,
-            f"DC-link harmonic {left[0]} meets the link's resonance within f1_hz, and remains",
-        )
+Span = tuple[float, float]
+Hole = tuple[Span, ...]  # m, speed and θ_u
+
+_WHOLE_TURN = (0.0, 360.0)
+
+
+def uncovered(spec: Spec) -> list[str]:
+    """A warning for each hole in the smallest box of m and speed that holds all modes.
+
+    Nothing is asked of the range outside that box, where the nearest mode is the obvious choice.
+    """
+    modes = list(spec.mode)
+    ms = _cuts(min(m, M_SIX_STEP) for mode in modes for m in mode.m)
+    speeds = _cuts(f for mode in modes for f in mode.f1_hz)
+    thetas = _cuts([*_WHOLE_TURN, *(t % 360 for mode in modes for t in mode.theta_u_deg or ())])
+    if all(mode.theta_u_deg for mode in modes):
+        thetas = [span for span in thetas if any(_holds_theta(mode, span) for mode in modes)]
+    holes: list[Hole] = [
+        (m, speed, theta)
+        for m in ms
+        for speed in speeds
+        for theta in thetas
+        if not any(_holds(mode, m, speed) and _holds_theta(mode, theta) for mode in modes)
+        and (len(ms) == 1 or m[1] - m[0] > M_ROUNDING)
+    ]
+    for axis in (2, 0, 1):
+        holes = _joined(holes, axis)
+    return [_words(*hole) for hole in sorted(holes)]
+
+
+def _cuts(ends: Iterable[float]) -> list[Span]:
+    cuts = sorted(set(ends))
+    return list(pairwise(cuts)) or [(cuts[0], cuts[0])]
+
+
+def _holds(mode: Mode, m: Span, speed: Span) -> bool:
+    return all(
+        own[0] <= span[0] and span[1] <= own[1] for own, span in ((mode.m, m), (mode.f1_hz, speed))
+    )
+
+
+def _holds_theta(mode: Mode, theta: Span) -> bool:
+    low, high = mode.theta_u_deg or _WHOLE_TURN
+    return (sum(theta) / 2 - low) % 360 <= high - low
+
+
+def _joined(holes: list[Hole], axis: int) -> list[Hole]:
+    """Makes one of those that touch along an axis and agree on the others."""
+
+    def others(hole: Hole) -> Hole:
+        return hole[:axis] + hole[axis + 1 :]
+
+    joined: list[Hole] = []
+    for hole in sorted(holes, key=lambda hole: (others(hole), hole[axis])):
+        if joined and others(joined[-1]) == others(hole) and joined[-1][axis][1] == hole[axis][0]:
+            span = (joined.pop()[axis][0], hole[axis][1])
+            joined.append((*hole[:axis], span, *hole[axis + 1 :]))
+        else:
+            joined.append(hole)
+    return joined
+
+
+def _words(m: Span, speed: Span, theta: Span) -> str:
+    where = f"m {m[0]:.5g} to {m[1]:.5g} at {speed[0]:g} to {speed[1]:g} Hz"
+    if theta != _WHOLE_TURN:
+        where += f" and θ_u {theta[0]:g}° to {theta[1]:g}°"
+    return f"no mode covers {where}; the nearest runs there, clamps m and flags it"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulsewright.modulation.waveform import Floats
+from pulsewright.modulation.waveform import Waveform
 from pulsewright.present.svg import BOTTOM, LEFT, RIGHT, TOP, Chart, Point, Scale, number
 from pulsewright.present.table_charts import (
     angle_charts,
@@ -20,15 +20,14 @@ from pulsewright.present.table_charts import (
     slice_words,
 )
 from pulsewright.studies.distortion import (
-    Carrier,
     Distortion,
-    Switching,
+    LockedCarrier,
     carrier_distortion,
     pattern_distortion,
 )
 from pulsewright.tables.design import Design
-from pulsewright.tables.reading import middle_y, waveform_at
-from pulsewright.units import M_LINEAR, M_ONE, M_SIX_STEP
+from pulsewright.tables.reading import middle_y, pattern_at
+from pulsewright.units import M_ONE, M_SIX_STEP, Floats
 
 Curve = tuple[Floats, Floats]
 
@@ -47,24 +46,22 @@ class Views:
     fundamental: float
 
 
-def views(switching: Switching, unit_v: float, pulses: int) -> Views:
-    """Of the first case. The spectrum reaches past the sidebands of twice `pulses`."""
-    at, levels = switching.staircase(0)
-    lasts = np.diff(at, append=at[0] + 2 * np.pi) > 1e-9
-    borders = np.concatenate([[0.0], np.degrees(at[lasts]), [360.0]])
-    levels = np.append(levels[lasts][-1], levels[lasts])
+def views(phases: Waveform, unit_v: float, pulses: int) -> Views:
+    """Takes the phase voltages. The spectrum reaches past the sidebands of twice `pulses`."""
+    phase_a = phases[0].tidied()
+    borders = np.concatenate([[0.0], np.degrees(phase_a.edges), [360.0]])
+    levels = np.append(phase_a.levels[-1], phase_a.levels)
     orders = np.arange(2.0, max(_LEAST_ORDER, 10 * round(0.25 * pulses + 0.6)) + 1)
-    switched, at_machine = switching.spectrum(0, orders)
-    corners = switching.flux_corners()[0] * unit_v
+    harmonics, corners = phases.harmonics(orders) * unit_v, phases.flux() * unit_v
     corners = np.append(corners, corners[0])
     x = np.linspace(0, 360, 73)
-    turning = switching.fundamental()[0] * np.exp(1j * np.radians(x)) * unit_v
+    turning = phases.fundamental() * np.exp(1j * np.radians(x)) * unit_v
     return Views(
         (np.repeat(borders, 2)[1:-1], np.repeat(levels, 2) * unit_v),
         (x, turning.real),
         orders,
-        switched * unit_v,
-        at_machine * unit_v,
+        abs(harmonics[0]),
+        abs(harmonics[0] - harmonics.mean(axis=0)),
         (corners.real, corners.imag),
         (turning.imag, -turning.real),
         float(abs(turning[0])),
@@ -83,9 +80,9 @@ def pictured(design: Design, index: int) -> Pictured:
     table, box = design.patterns[index], design.boxes[index]
     m, y = (box.m_low + box.m_high) // 2, middle_y(table)
     sheet = table.sheet_at(m, y)
-    switching = Switching.of([waveform_at(sheet, m, y, design.cells)])
-    if design.spec.mode[index].method == "six-step":
-        point = _point_charts(design, switching, 1, f"m = {M_SIX_STEP:.4f}")
+    phases = pattern_at(sheet, m, y).waveform(design.topology).balanced()
+    if fixed_m := design.methods[index].fixed_m:
+        point = _point_charts(design, phases, 1, f"m = {fixed_m:.4f}")
         return Pictured(point, None, "It plays this pattern for every m in its range.")
     distortion = pattern_distortion(design, index)
     curves = _distortion_chart(design, index, distortion)
@@ -95,15 +92,17 @@ def pictured(design: Design, index: int) -> Pictured:
     if table.axis:
         charts += [branch_map(table, box), angle_map(table, box)]
         where += f", {slice_words(table)}"
-    charts += _point_charts(design, switching, len(sheet.shape.edges) // 2, where)
+    charts += _point_charts(design, phases, len(sheet.shape.edges) // 2, where)
     return Pictured(charts, distortion, "")
 
 
 def _carrier(design: Design, index: int) -> Pictured:
-    carrier, mode = Carrier(design, index), design.spec.mode[index]
+    carrier, mode = LockedCarrier(design, index), design.spec.mode[index]
     distortion = carrier_distortion(carrier)
     m = min(sum(mode.m) / 2, M_SIX_STEP)
-    point = _point_charts(design, carrier.switching([m]), carrier.pulses, f"m = {number(m)}")
+    phases = carrier.legs(m).phase_voltages(design.topology)
+    pulses = carrier.ratio * carrier.carrier.pulses_per_period
+    point = _point_charts(design, phases, pulses, f"m = {number(m)}")
     top, share = f"{mode.f1_hz[1]:g} Hz", carrier.ratio / carrier.true_ratio
     remark = (
         f"The carrier runs free, with {number(carrier.true_ratio)} periods in a turn at {top}. "
@@ -117,13 +116,9 @@ def _carrier(design: Design, index: int) -> Pictured:
 
 
 def _distortion_chart(design: Design, index: int, distortion: Distortion) -> Chart:
-    ms, own, other = distortion.ms, distortion.own, distortion.svpwm
-    values, shown = [0.0, *own.tolist()], np.zeros(len(ms), dtype=bool)
-    if other is not None:
-        # SVPWM's rise in overmodulation would flatten all else.
-        linear = other[np.isfinite(other) & (ms <= M_LINEAR)].tolist()
-        shown = np.isfinite(other) & (other <= (2 * max(values + linear) if linear else np.inf))
-        values += other[shown].tolist()
+    ms, own = distortion.ms, distortion.values
+    other = np.array(distortion.svpwm) if distortion.svpwm else None
+    values = [0.0, *own.tolist(), *([] if other is None else other[np.isfinite(other)].tolist())]
     unit = "ripple (A rms)" if distortion.in_amperes else "WTHD0 (%)"
     factor = 1 if distortion.in_amperes else 100
     y = Scale.around(unit, [value * factor for value in values])
@@ -135,31 +130,31 @@ def _distortion_chart(design: Design, index: int, distortion: Distortion) -> Cha
         where = slice_words(design.patterns[index])
         words.append(f"In a phase, at {where} and {design.spec.mode[index].operating_hz:g} Hz.")
     if other is not None:
-        reach, edges = np.isfinite(other), distortion.svpwm_edges
-        chart.lines("other", [_points((ms[shown], other[shown] * factor))], "SVPWM")
-        if edges:
-            count = " to ".join(map(str, sorted({min(edges), max(edges)})))
+        reach = np.isfinite(other)
+        chart.lines("other", [_points((ms[reach], other[reach] * factor))], "SVPWM")
+        if unmatched := distortion.mismatches:
+            span = " to ".join(dict.fromkeys(number(pick(unmatched)) for pick in (min, max)))
             words.append(
-                f"SVPWM has {distortion.ratio} carrier periods in a turn, and makes {count} edges "
-                "in a phase."
+                f"At {len(unmatched)} of {len(ms)} points (m = {span}) SVPWM cannot match the mode's "
+                f"switching frequency, and is off by up to {100 * max(unmatched.values()):.0f} %."
             )
-        if (reach & ~shown).any():
-            words.append(f"From m = {number(ms[reach & ~shown][0])} it lies above the chart.")
+        elif reach.any():
+            words.append("SVPWM really switches as often as the mode.")
         if not reach.all():
-            words.append(f"SVPWM cannot reach m = {number(ms[~reach][0])} with that carrier.")
+            words.append(f"SVPWM cannot reach m = {number(ms[~reach][0])} with so few edges.")
     chart.caption = " ".join(words)
     return chart
 
 
-def _point_charts(design: Design, switching: Switching, pulses: int, where: str) -> list[Chart]:
+def _point_charts(design: Design, phases: Waveform, pulses: int, where: str) -> list[Chart]:
     unit_v = design.spec.inverter.unit_v
-    seen = views(switching, unit_v, pulses)
+    seen = views(phases, unit_v, pulses)
     top = 1.08 * max(unit_v, seen.fundamental)
     wave = Chart("Waveform", Scale.over("x (°)", 0, 360, 90), Scale.over("voltage (V)", -top, top))
     wave.caption = f"At {where}."
     wave.lines("own thin" if pulses > 15 else "own", [_points(seen.steps)], "phase a")
     wave.lines("other", [_points(seen.sine)], "fundamental")
-    flux, wthd0 = _flux_chart(seen), number(100 * switching.wthd0()[0])
+    flux, wthd0 = _flux_chart(seen), number(100 * float(phases.wthd0()))
     flux.caption = f"WTHD0 is {wthd0} %: the RMS of their difference, over {unit_v:g} V."
     return [wave, _spectrum_chart(seen), flux]
 

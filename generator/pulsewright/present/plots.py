@@ -1,14 +1,8 @@
-"""`solve --plot`: one pattern's waveform, spectrum and flux trajectory, drawn by matplotlib.
+"""The pictures of `solve`, `compare`, `simulate` and `power`, drawn by matplotlib."""
 
-The comparison and the strategy map as pictures.
-
-A run as pictures.
-
-The cumulative power over frequency, and the loss maps (Di Tommaso et al., Figs. 7 to 11).
-"""
+from __future__ import annotations
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,36 +11,23 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
-from pulsewright.io.output import write_figure
-from pulsewright.io.text import printable
+from pulsewright.io.output import printable
 from pulsewright.modulation.waveform import Waveform
 from pulsewright.present.mode_charts import views
-from pulsewright.spec.spec import Spec
-from pulsewright.studies.distortion import Switching
-from pulsewright.studies.metrics import label
-from pulsewright.studies.power import Measurement
-from pulsewright.studies.scoring import Score, StrategyMap
-from pulsewright.studies.simulation import Run
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from pulsewright.api.solve import Solution
+if TYPE_CHECKING:  # `power` should not wait for the compiled plant model
+    from pulsewright.studies.power import Measurement
+    from pulsewright.studies.scoring import Score, StrategyMap
+    from pulsewright.studies.simulation import Run
 
 _OWN, _OTHER, _COMMON = "#1764ab", "#d9620f", "#b4bcc6"
 
 
-def save_picture(path: Path, spec: Spec, mode: str, solution: "Solution") -> None:
-    write_figure(path, pattern_figure(spec, mode, solution))
-
-
-def pattern_figure(spec: Spec, mode: str, solution: "Solution") -> "Figure":
-    from matplotlib.figure import Figure
-
-    waveform = Waveform(np.radians(solution.edges_deg), np.array(solution.levels))
-    seen = views(Switching.of([waveform]), spec.inverter.unit_v, len(solution.edges_deg) // 2)
+def pattern_figure(phases: Waveform, unit_v: float, title: str) -> Figure:
+    """Draws the waveform, the spectrum and the flux trajectory of some phase voltages."""
+    seen = views(phases, unit_v, phases.edges.shape[-1] // 2)
     figure = Figure(figsize=(11, 6.5), layout="constrained")
-    figure.suptitle(_title(spec, mode, solution))
+    figure.suptitle(title)
     axes = figure.subplot_mosaic("ww;sf", width_ratios=(5, 3), height_ratios=(2, 3))
     wave, spectrum, flux = axes["w"], axes["s"], axes["f"]
     wave.plot(*seen.steps, color=_OWN, label="phase a")
@@ -68,21 +49,13 @@ def pattern_figure(spec: Spec, mode: str, solution: "Solution") -> "Figure":
     return figure
 
 
-def _title(spec: Spec, mode: str, solution: "Solution") -> str:
-    parts = [f"{spec.name}, {mode}: m = {solution.m:.5g}"]
-    for name, angle in (("θu", solution.theta_u_deg), ("load angle", solution.load_angle_deg)):
-        parts += [] if angle is None else [f"{name} = {angle:g}°"]
-    parts.append(f"WTHD0 = {solution.wthd0:.4g}")
-    return ", ".join(parts + ["not exact"] * (not solution.exact))
-
-
-_SHOWN = (
-    "current_thd_percent",
-    "dc_current_ripple_rms_a",
-    "efficiency_percent",
-    "voltage_thd_percent",
-    "wthd0",
-)
+_SHOWN = {
+    "current_thd_percent": "current THD",
+    "dc_current_ripple_rms_a": "DC current ripple",
+    "efficiency_percent": "efficiency",
+    "voltage_thd_percent": "voltage THD",
+    "wthd0": "WTHD0",
+}
 
 
 def plain(text: str) -> str:
@@ -103,7 +76,7 @@ def scores_figure(scores: Sequence[Score]) -> Figure:
             own = [score for score in scores if score.mode == mode and key in score.delta_percent]
             at = [points.index(s.point) + 0.8 * ((index + 0.5) / len(modes) - 0.5) for s in own]
             axes.bar(at, [s.delta_percent[key] for s in own], 0.8 / len(modes), color=f"C{index}")
-        axes.set_title(label(key).split(" (")[0], loc="left")
+        axes.set_title(_SHOWN[key], loc="left")
         axes.set_ylabel("From the baseline (%)")
         axes.set_xticks(range(len(points)), map(plain, points), rotation=15, ha="right")
         axes.axhline(0, color="black", linewidth=0.6)
@@ -193,7 +166,7 @@ def cumulative_figure(result: Measurement, hertz: np.ndarray, watts: np.ndarray)
     at = np.sort([*np.geomspace(f1 / 4, hertz[-1], _CURVE_POINTS), f1 * (1 - 1e-9), f1])
     harmonic = np.interp(at, hertz, np.cumsum(watts))
     figure = Figure(figsize=(8, 6), layout="constrained")
-    figure.suptitle(printable(result.capture.name), parse_math=False)
+    figure.suptitle(printable(result.capture.name if result.capture else ""), parse_math=False)
     whole, detail = figure.subplots(2, sharex=True)
     whole.semilogx(at, harmonic + result.p_fundamental_w * (at >= f1))
     whole.set_ylabel("Cumulative power (W)")

@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from pulsewright.io.text import printable
+from pulsewright.io.output import printable
 from pulsewright.present import svg
-from pulsewright.present.findings import Margin, drive_findings, mode_findings, timer_margin
+from pulsewright.present.findings import Margin, findings, timer_margin
 from pulsewright.present.mode_charts import pictured
 from pulsewright.present.svg import number
 from pulsewright.present.table_charts import COLOURS, bode_charts, hertz, range_chart, territories
-from pulsewright.spec.mode import Mode
 from pulsewright.studies.distortion import Distortion
 from pulsewright.tables.design import Design
 from pulsewright.targets.c.layout import Layout
@@ -29,9 +28,7 @@ def emit_report(design: Design) -> dict[str, str]:
     pictures = [pictured(design, index) for index in modes]
     margins = [timer_margin(design, index) for index in modes]
     distortions = [picture.distortion for picture in pictures]
-    findings = list(drive_findings(design))
-    for k in modes:
-        findings += mode_findings(design, k, bool(owned[k]), margins[k], distortions[k])
+    found = list(findings(design, list(map(bool, owned)), distortions))
     network = spec.dc_link.network if spec.dc_link else None
     text = render(
         "report/page.html.j2",
@@ -41,9 +38,9 @@ def emit_report(design: Design) -> dict[str, str]:
         stamp=stamp(design),
         spec_file=printable(design.spec_file),
         machine=machine_words(design),
-        methods=[method_words(design, mode) for mode in spec.mode],
-        alerts=[finding for finding in findings if finding.needs_attention],
-        notes=[finding for finding in findings if not finding.needs_attention],
+        methods=[method.summary() for method in design.methods],
+        alerts=[(mode, note.text) for mode, note in found if note.needs_attention],
+        notes=[(mode, note.text) for mode, note in found if not note.needs_attention],
         range_rows=range_rows(design, distortions),
         timer_rows=timer_rows(design, margins),
         table_rows=table_rows(design),
@@ -73,14 +70,6 @@ def _targets(design: Design) -> dict[str, Any]:
     return values
 
 
-_METHODS = {
-    "svpwm": "SVPWM",
-    "six-step": "Six-step",
-    "opp": "Optimized pulse pattern",
-    "she": "Harmonic elimination",
-    "shm": "Harmonic mitigation",
-    "dc-link": "DC-link pattern",
-}
 _NOTHING = "–"
 
 
@@ -94,29 +83,12 @@ def duration(design: Design, ticks: int) -> str:
     return f"{number(ticks / design.spec.timer.clock_hz * 1e6, 4)} µs"
 
 
-def method_words(design: Design, mode: Mode) -> str:
-    if mode.method == "table":
-        return f"Your own angles, from {printable(mode.file or '')}"
-    if mode.method == "carrier":
-        carriers = f" on {mode.chosen_carriers.upper()} carriers" if design.cells else ""
-        return f"Carrier, {mode.chosen_reference} reference{carriers}"
-    parts = [_METHODS[mode.method]]
-    if mode.is_optimised:
-        angles = design.spec.size_of(mode)
-        parts.append(f"{mode.pulses} pulses" if mode.pulses else counted(angles, "angle"))
-        parts += [mode.symmetry] * (mode.method != "dc-link")
-    if harmonics := design.spec.harmonics_of(mode):
-        parts.append("harmonics " + ", ".join(map(str, harmonics)))
-    return ", ".join(parts)
-
-
 def machine_words(design: Design) -> str:
     machine = design.spec.machine
     if machine is None:
         return "none given"
-    if machine.flux_map is not None:
-        return f"flux map {printable(machine.flux_map)}"
-    rotor = machine.inductances
+    if not (rotor := design.spec.load.constant_inductances):
+        return f"flux map {printable(machine.flux_map or '')}"
     return f"Ld {number(rotor.d * 1e6, 4)} µH, Lq {number(rotor.q * 1e6, 4)} µH"
 
 
@@ -158,7 +130,7 @@ def table_rows(design: Design) -> list[Row]:
         if entry:
             sheets, seen = entry.table.sheets, entry.accuracy
             knots = [angles for sheet in sheets for row in sheet.angles for angles in row]
-            loss = f"Added distortion (limit {limits.max_loss_percent:g} %)"
+            loss = f"Added distortion (limit {limits.max_distortion_percent:g} %)"
             cells = {
                 f"Error in m (limit {limits.max_m_error:g})": f"{seen.m_error:.5f}",
                 loss: f"{seen.loss_percent:.2f} %",
@@ -181,4 +153,7 @@ def _against_svpwm(distortion: Distortion | None) -> str:
     # Deep in overmodulation a slow carrier is so poor that the ratio would flatter any mode.
     changes = [change for change in changes if change[1] <= M_LINEAR] or changes
     ends = dict.fromkeys(round(percent) for percent, _ in (changes[0], changes[-1]))
-    return " to ".join(f"{end:+d}" if end else "0" for end in ends).replace("-", "−") + " %"
+    words = " to ".join(f"{end:+d}" if end else "0" for end in ends).replace("-", "−") + " %"
+    if off := max(distortion.mismatches.get(m, 0.0) for _, m in changes):
+        return f"{words} (switching frequency not matched, by up to {100 * off:.0f} %)"
+    return words

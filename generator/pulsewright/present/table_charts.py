@@ -10,13 +10,14 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from pulsewright.drive.dc_link import Network
+from pulsewright.methods.objective import Axis
 from pulsewright.modulation.pattern import Symmetry
 from pulsewright.present.svg import Chart, Key, Point, Scale, Span, number, round_step
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec
 from pulsewright.tables.design import Box
 from pulsewright.tables.reading import AXIS_NAMES, angles_deg, branch_changes, middle_y, runs_at
-from pulsewright.tables.table import Axis, Table, interpolate
+from pulsewright.tables.table import Table, interpolate
 from pulsewright.units import M_ONE, TURN, degrees_of
 
 COLOURS = 10  # classes c0 … of the style sheet
@@ -201,7 +202,9 @@ def bode_charts(spec: Spec, network: Network) -> list[Chart]:
     decibels = (20 * np.log10(abs(impedance))).tolist()
     size = Chart("Impedance", x, Scale.around("|Z| (dBΩ)", decibels))
     phase = Chart("Phase", x, Scale.over("arg Z (°)", -90, 90, 45))
-    bands = sorted({(h, *mode.f1_hz) for mode in spec.mode for h in spec.dc_harmonics_of(mode)})
+    bands = sorted(
+        {(h, *mode.f1_hz) for mode in spec.mode for h in spec.method_of(mode).dc_harmonics}
+    )
     spans = [[math.log10(max(h * f, 10.0**first)) for f in speeds] for h, *speeds in bands]
     orders = ", ".join(map(str, sorted({h for h, *_ in bands})))
     boxes = [((low, high), (size.y.low, size.y.high)) for low, high in spans]

@@ -1,20 +1,26 @@
-"""Figures and the strategy map as the terminal shows them.
+"""Results as the terminal shows them."""
 
-A run as the terminal shows it.
+from __future__ import annotations
 
-Measurements as the terminal shows them.
-"""
-
+import io
 import math
 import string
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import groupby
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import chain, groupby
+from typing import TYPE_CHECKING
 
-from pulsewright.io.text import printable
-from pulsewright.studies.metrics import FIGURES, label
-from pulsewright.studies.power import Measurement
-from pulsewright.studies.scoring import Score, StrategyMap
-from pulsewright.studies.simulation import Run
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from pulsewright.io.output import printable
+from pulsewright.studies.metrics import LABELS, figure_keys
+
+if TYPE_CHECKING:  # `power` should not wait for the compiled plant model
+    from pulsewright.api.solve import Solution
+    from pulsewright.studies.power import Measurement
+    from pulsewright.studies.scoring import Score, StrategyMap
+    from pulsewright.studies.simulation import Run
 
 _COLUMNS = 4  # of figures, side by side
 _MARKS = {"unreachable": ".", "over the limits": "!"}
@@ -36,22 +42,22 @@ def describe_scores(scores: Sequence[Score]) -> str:
 
 
 def _side_by_side(scores: Sequence[Score]) -> list[str]:
-    def cell(score: Score, key: str) -> str:
-        delta = ""
-        if (percent := score.delta_percent.get(key)) is not None:
-            delta = "(>+999)" if percent > 999 else f"({round(percent, 2) + 0.0:+.3g})"
-        return f"{number(score.figures.get(key))} {delta:>9}"
+    """Lays out some modes at one point, each with its differences from its baseline."""
 
-    rows = [["", *(f"{score.mode}{'':10}" for score in scores)]]
+    def delta(score: Score, key: str) -> str:
+        if (percent := score.delta_percent.get(key)) is None:
+            return ""
+        return "(>+999)" if percent > 999 else f"({round(percent, 2) + 0.0:+.3g})"
+
+    cells = {"": [(score.mode, "") for score in scores]}
     for key in figure_keys(score.figures for score in scores):
-        rows.append([label(key), *(cell(score, key) for score in scores)])
-    return aligned([*rows, ["baseline", *(score.baseline or "-" for score in scores)]])
-
-
-def figure_keys(tables: Iterable[Mapping[str, float]]) -> list[str]:
-    """Those that any of the tables has, in the order of `FIGURES`."""
-    order, keys = list(FIGURES), {key for table in tables for key in table}
-    return sorted(keys, key=lambda key: (order.index(key if key in order else "p_cell_w"), key))
+        cells[LABELS[key]] = [
+            (number(score.figures.get(key)), delta(score, key)) for score in scores
+        ]
+    cells["baseline"] = [
+        (s.baseline or "-", "(unmatched)" if s.switching_matched is False else "") for s in scores
+    ]
+    return text_table([label, *chain.from_iterable(pairs)] for label, pairs in cells.items())
 
 
 def number(value: float | None) -> str:
@@ -60,10 +66,17 @@ def number(value: float | None) -> str:
     return f"{value:.0f}" if abs(value) >= 1000 else f"{round(value, 6) + 0.0:.4g}"
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
-    cells = ([row[0].ljust(first), *map(str.rjust, row[1:], others)] for row in rows)
-    return ["  " + "  ".join(row).rstrip() for row in cells]
+def text_table(
+    rows: Iterable[Sequence[str]], left: Collection[int] = (0,), indent: int = 2
+) -> list[str]:
+    """Returns the lines of a table. The columns in `left` are flush left, and the others right."""
+    table, out = Table.grid(padding=(0, 2)), io.StringIO()
+    for row in rows:
+        table.add_row(*map(Text, row))
+    for index, column in enumerate(table.columns):
+        column.justify = "left" if index in left else "right"
+    Console(file=out, width=1 << 20, color_system=None, force_jupyter=False).print(table)
+    return [(" " * indent + line).rstrip() for line in out.getvalue().splitlines()]
 
 
 def left_out(reasons: Iterable[Mapping[str, str]]) -> list[str]:
@@ -94,7 +107,7 @@ def describe_map(strategy: StrategyMap) -> str:
     return "\n".join(
         [
             "The mode with the least loss",
-            *aligned([*rows, ["N·m / rpm", *(f"{speed:.0f}" for speed in speeds)]]),
+            *text_table([*rows, ["N·m / rpm", *(f"{speed:.0f}" for speed in speeds)]]),
             "  " + ", ".join(f"{letter} {name}" for name, letter in keys.items()),
             *(f"note: {note}" for note in strategy.notes),
             "",
@@ -129,8 +142,8 @@ def describe_run(run: Run) -> str:
     if windows := run.windows:
         rows = [["window (s)", *(f"{each.start_s:.4g} to {each.end_s:.4g}" for each in windows)]]
         for key in figure_keys(window.figures for window in windows):
-            rows.append([label(key), *(number(window.figures.get(key)) for window in windows)])
-        lines += aligned(rows)
+            rows.append([LABELS[key], *(number(window.figures.get(key)) for window in windows)])
+        lines += text_table(rows)
     lines += [f"  {line}" for line in left_out(window.left_out for window in windows)]
     return "\n".join([*lines, *(f"  note: {note}" for note in run.notes)])
 
@@ -157,7 +170,7 @@ def describe_measurement(result: Measurement) -> str:
     return "\n".join(
         [
             f"f1 = {result.f1_hz:.6g} Hz, sequence {result.sequence}, {result.periods:.2f} periods",
-            *(f"{label:<14}{value:>20} {unit}" for label, value, unit in rows),
+            *text_table(rows, (0, 2), indent=0),
             _basis(result),
             *(f"note: {note}" for note in result.notes),
         ]
@@ -169,14 +182,13 @@ def describe_loss_map(results: Sequence[Measurement]) -> str:
     rows = [["rpm", "N·m", "f1 Hz", "input W", "loss W", "fundamental W", "harmonic W", "file"]]
     files_by_note: dict[str, list[str]] = {}
     for result in sorted(results, key=lambda r: (r.speed_rpm, r.torque_nm)):
-        row, name = result.as_dict(), printable(result.capture.name)
+        row, name = result.as_dict(), printable(result.capture.name if result.capture else "")
         plain = (f"{row[key]:.6g}" for key in ("speed_rpm", "torque_nm", "f1_hz", "p_in_w"))
         keys = ("loss_total_w", "loss_fundamental_w", "loss_harmonic_w")
         rows.append([*plain, *(_within(row[key], row[f"u_{key}"]) for key in keys), name])
         for note in result.notes:
             files_by_note.setdefault(note, []).append(name)
-    widths = [*(max(len(row[n]) for row in rows) for n in range(len(rows[0]) - 1)), 0]
-    lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+    lines = text_table(rows, left=[len(rows[0]) - 1], indent=0)
     notes = (
         f"note: {note} ({'all' if len(files) == len(results) else ', '.join(files)})"
         for note, files in files_by_note.items()
@@ -195,3 +207,33 @@ def _within(value: float, uncertainty: float | None) -> str:
 def _basis(result: Measurement) -> str:
     shaft = f" and {result.shaft_accuracy_percent:g} % at the shaft" if result.losses else ""
     return f"± is one standard uncertainty, for an accuracy of {result.accuracy_percent:g} %{shaft}"
+
+
+def describe_solution(solution: Solution) -> str:
+    """Lays out one pattern of `solve`."""
+    lines = [
+        f"m = {solution.m:g}: {solution.symmetry}, {len(solution.edges_deg)} edges",
+        f"  WTHD0       {solution.wthd0:.6f}",
+    ]
+    if not solution.exact:
+        lines.append("  NOT EXACT   no solution exists here; this is the least residual")
+    if solution.ripple_rms_a is not None:
+        lines.append(f"  ripple      {solution.ripple_rms_a:.4f} A rms in a phase")
+    if solution.timer_distortion_percent is not None:
+        lines.append(
+            f"  timer       its limit adds {solution.timer_distortion_percent:.2f} % distortion"
+        )
+    for label, figures in (
+        ("harmonics", solution.harmonics),
+        ("DC current", solution.dc_harmonics),
+        ("machine", solution.operating_point),
+        ("DC link", solution.dc_link),
+    ):
+        if figures:
+            lines.append(f"  {label:<12}" + ", ".join(f"{k}: {v:.5g}" for k, v in figures.items()))
+    if solution.phi_deg:
+        lines.append(f"  phi         {solution.phi_deg:.4f}")
+    lines.append("  angles      " + " ".join(f"{a:.4f}" for a in solution.angles_deg))
+    pairs = zip(solution.edges_deg, solution.levels, strict=True)
+    lines.append("  edge:level  " + " ".join(f"{edge:.3f}:{level:+.3g}" for edge, level in pairs))
+    return "\n".join(lines)

@@ -55,12 +55,13 @@ class Wave:
         asked = (M_TOP - GAIN_STEP * np.arange((M_TOP - self.m_linear) // GAIN_STEP + 2)) / M_ONE
         x = (np.arange(1200) + 0.5) * math.pi / 2400
         wave = np.interp(x * WAVE_KNOTS / math.tau, range(WAVE_KNOTS), self.knots) / LEVEL_ONE
-        low, high = np.zeros_like(asked), np.full_like(asked, _TOP_GAIN)
-        for _ in range(30):
-            gain = (low + high) / 2
-            short = 2 * (np.minimum(np.outer(gain, wave), 1) * np.sin(x)).mean(axis=1) < asked
-            low, high = np.where(short, gain, low), np.where(short, high, gain)
-        return tuple(round(gain * GAIN_ONE / 2) for gain in low.tolist())
+        # The fundamental is straight in the gain, between those at which another sample clips.
+        order = np.argsort(-wave)
+        weights, wave = 2 * np.sin(x[order]) / len(x), wave[order]
+        unclipped = np.cumsum((weights * wave)[::-1])[::-1]
+        reached = np.cumsum(weights) - weights + unclipped / wave
+        gains = np.minimum(np.interp(asked, [0, *reached], [0, *(1 / wave)]), _TOP_GAIN)
+        return tuple(round(gain * GAIN_ONE / 2) for gain in gains.tolist())
 
 
 def wave_of(reference: Reference) -> Wave:

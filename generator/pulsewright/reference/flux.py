@@ -9,7 +9,7 @@ for a CHB. It is known up to a part that the phases share, which drives no curre
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from pulsewright.drive.topology import leg_states
+from pulsewright.drive.topology import Topology
 from pulsewright.modulation.pattern import Symmetry
 from pulsewright.reference.carrier import WAVE_KNOTS, Wave, clipped, gain, knot_at, wave_at
 from pulsewright.tables.design import PATIENCE, PHASE_LAGS, Design
@@ -75,7 +75,7 @@ class TableReader:
             self._m, self._y, self._held = m, y, 0
         corners = sheet.corners(m, self._y)
         edges = [edge_angle(corners, edge) for edge in sheet.shape.edges]
-        states = leg_states(sheet.shape, self._design.cells)
+        states = self._design.topology.leg_states(sheet.shape.levels)
         half_wave = sheet.shape.symmetry is not Symmetry.NONE
         return Played(edges, states, self._mirror, changed, half_wave)
 
@@ -102,12 +102,6 @@ def within(value: int, limit: int) -> int:
     return min(max(value, -limit), limit)
 
 
-def phase_level(legs: int, cells: int) -> int:
-    if not cells:
-        return 2 * legs - 1
-    return (legs & 0x5555).bit_count() - (legs & 0xAAAA).bit_count()
-
-
 def sine(angle: int) -> int:
     """2^14 is 1.0. An odd polynomial of degree 5, within 0.00016."""
     z = _from_zero(angle) >> 15
@@ -116,20 +110,20 @@ def sine(angle: int) -> int:
     return -size if angle % TURN >= TURN // 2 else size
 
 
-def fundamental_flux(m: int, angle: int, reverse: bool, cells: int) -> list[int]:
+def fundamental_flux(m: int, angle: int, reverse: bool, topology: Topology) -> list[int]:
     """Of m·sin x, for an m of either sign. 326 is 2^26/2π over the unit of m."""
-    scale = 326 * (cells or 1) * (-1 if reverse else 1)
+    scale = 326 * topology.top_level * (-1 if reverse else 1)
     return [quotient(m * sine(angle - lag - QUARTER), 1 << 14) * scale for lag in PHASE_LAGS]
 
 
 def steady_flux(
-    playing: Playing, cursors: list[int], angle: int, reverse: bool, cells: int
+    playing: Playing, cursors: list[int], angle: int, reverse: bool, topology: Topology
 ) -> tuple[list[int], int]:
     """The flux of each phase, and the m of a sinusoid whose flux is still to be added to it."""
     source = playing.source
     if isinstance(source, Played):
         own = [source.on_axis(angle - lag) for lag in PHASE_LAGS]
-        flux, backward = _pattern_flux(source, cursors, own, cells), reverse != source.mirror
+        flux, backward = _pattern_flux(source, cursors, own, topology), reverse != source.mirror
     elif playing.m > source.m_linear:
         flux, backward = _clipped_flux(source, playing.m, angle), reverse
     else:
@@ -137,11 +131,13 @@ def steady_flux(
     return [-value if backward else value for value in flux], 0
 
 
-def _pattern_flux(pattern: Played, cursors: list[int], angles: list[int], cells: int) -> list[int]:
+def _pattern_flux(
+    pattern: Played, cursors: list[int], angles: list[int], topology: Topology
+) -> list[int]:
     """Runs on from each cursor's edge at its level, even if the angle lies in another interval."""
     edges = [*pattern.edges, pattern.edges[0]]
     listed = len(pattern.edges) // (2 if pattern.half_wave else 1)
-    levels = [phase_level(state, cells) for state in pattern.states]
+    levels = [topology.level_of(state) for state in pattern.states]
     widths = ((b - a) % TURN >> FLUX_SHIFT for a, b in pairwise(edges[: listed + 1]))
     sums = [0, *accumulate(level * width for width, level in zip(widths, levels, strict=False))]
     flux = []

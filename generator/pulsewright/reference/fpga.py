@@ -17,7 +17,6 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
-from pulsewright.drive.topology import rotated
 from pulsewright.reference.carrier import LEVEL_ONE, low_ticks, middle, references
 from pulsewright.reference.interface import Command, Leg, Output, Status
 from pulsewright.reference.phase import Phase
@@ -35,8 +34,7 @@ class Settings:
     @cached_property
     def has_comparators(self) -> bool:
         """Otherwise the carrier modes, if there are any, follow the rule of the C target."""
-        design = self.design
-        return bool(design.carriers) and bool(design.cells or design.spec.vhdl.load != "valley")
+        return any(not carrier.plans_pulses for carrier in self.design.carriers.values())
 
     @property
     def own_references(self) -> bool:
@@ -53,12 +51,8 @@ class Settings:
     def shifts(self) -> tuple[int, ...]:
         """The ticks by which each carrier lags. Phase-shifted ones spread over half a period."""
         design = self.design
-        if not design.cells or all(map(self.is_stacked, design.carriers)):
-            return (0,)
-        return tuple(
-            (cell * design.period + design.cells) // (2 * design.cells)
-            for cell in range(design.cells)
-        )
+        count = max((len(carrier.shifts) for carrier in design.carriers.values()), default=1)
+        return tuple((cell * design.period + count) // (2 * count) for cell in range(count))
 
     @property
     def first_place(self) -> int:
@@ -67,12 +61,12 @@ class Settings:
 
     def is_stacked(self, mode: int) -> bool:
         """Whether a carrier mode is level-shifted."""
-        return self.design.spec.mode[mode].chosen_carriers != "ps"
+        return mode in self.design.carriers and self.design.carriers[mode].is_level_shifted
 
     def is_inverted(self, mode: int, band: int) -> bool:
         """Whether the carrier of a band, counted from the lowest, is in opposition."""
-        above_zero = band - self.design.cells
-        match self.design.spec.mode[mode].chosen_carriers:
+        above_zero, carrier = band - self.design.topology.top_level, self.design.carriers.get(mode)
+        match carrier and carrier.disposition:
             case "pod":
                 return above_zero < 0
             case "apod":
@@ -91,7 +85,7 @@ class Guard:
 
     def __init__(self, settings: Settings) -> None:
         self._gap = settings.design.gap
-        self._ways = 2 if settings.has_comparators and settings.design.cells else 1
+        self._ways = 2 if settings.has_comparators and settings.design.phase_legs > 1 else 1
         self._wanted = self._shown = 0
         self._moved = [0] * self._ways
         self._free_at = [0] * self._ways
@@ -175,7 +169,7 @@ class Comparators:
         design = self._settings.design
         if not self._settings.is_stacked(mode):
             return Duty(low_ticks(level, design.period), 0)
-        band, part = divmod((level + LEVEL_ONE) * design.cells, LEVEL_ONE)
+        band, part = divmod((level + LEVEL_ONE) * design.topology.top_level, LEVEL_ONE)
         return Duty(low_ticks(2 * part - LEVEL_ONE, design.period), band)
 
     def _legs(self, mode: int, duties: list[Duty], counts: list[int], turn: int) -> int:
@@ -185,13 +179,13 @@ class Comparators:
                 ((count >= duty.low) + 2 * (count >= design.period - duty.low)) << 2 * cell
                 for cell, (duty, count) in enumerate(zip(duties, counts, strict=True))
             )
-            return legs if design.cells else legs & 1
+            return legs % (1 << design.phase_legs)
         (low, band), count = duties[0], counts[0]
         if settings.is_inverted(mode, band):
             count = design.period - 1 - count
-        level = band + (count >= low) - design.cells
+        level = band + (count >= low) - design.topology.top_level
         legs = sum(1 << 2 * cell + (level < 0) for cell in range(abs(level)))
-        return rotated(legs, turn, design.cells) if turn else legs
+        return design.topology.rotated(legs, turn) if turn else legs
 
 
 Levels: TypeAlias = Sequence[int]  # of phases a, b and c; LEVEL_ONE is 1.0
@@ -247,7 +241,7 @@ class Core(Planner):
             levels
             if settings.own_references
             else references(
-                design.carriers[mode],
+                design.carriers[mode].reference,
                 middle(angle + step * shift, step, settings.spans[0]),
                 m,
                 step < 0,
@@ -271,7 +265,7 @@ def stand_in_levels(settings: Settings, command: Command) -> Levels:
         return (0, 0, 0)
     design = settings.design
     angle = command.angle + (command.theta_u << 16) + TURN // 4
-    reference = next(iter(design.carriers.values()))
+    reference = next(iter(design.carriers.values())).reference
     sample = middle(angle, command.step, design.period)
     return references(reference, sample, command.m, command.step < 0)
 

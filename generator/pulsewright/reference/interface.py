@@ -6,6 +6,9 @@ from dataclasses import dataclass, fields
 from enum import IntFlag
 from typing import NamedTuple
 
+import numpy as np
+
+from pulsewright.arguments import checked
 from pulsewright.errors import InputError
 from pulsewright.units import TURN, TURN_16, degrees_to_int, hertz_to_step, m_to_int
 
@@ -25,7 +28,7 @@ class Command:
         for field in fields(self):
             low, high = _LIMITS.get(field.name, (0, 0xFFFF))
             given = getattr(self, field.name)
-            if not hasattr(given, "__index__") or not low <= given <= high:
+            if not isinstance(given, int | np.integer) or not low <= given <= high:
                 raise InputError(
                     f"Command.{field.name} must be an integer from {low} to {high}, not "
                     f"{given!r}; Command.from_units takes degrees and hertz"
@@ -34,6 +37,7 @@ class Command:
             object.__setattr__(self, field.name, operator.index(given))
 
     @classmethod
+    @checked
     def from_units(
         cls,
         *,
@@ -46,8 +50,12 @@ class Command:
         mode: int = 0,
     ) -> "Command":
         """Rounds to the nearest. Angles wrap; m and the speed saturate."""
-        if not all(map(math.isfinite, (angle_deg, f1_hz, m, theta_u_deg, load_angle_deg))):
-            raise InputError("a command must be made of finite numbers")
+        numbers = {"angle_deg": angle_deg, "f1_hz": f1_hz, "m": m, "theta_u_deg": theta_u_deg}
+        for name, value in (*numbers.items(), ("load_angle_deg", load_angle_deg)):
+            if not math.isfinite(value):
+                raise InputError(f"{name}: a command must be made of finite numbers, not {value}")
+        if not 0 < clock_hz < math.inf:
+            raise InputError(f"clock_hz: must be a frequency above 0, not {clock_hz}")
         return cls(
             angle=round(angle_deg % 360 / 360 * TURN) % TURN,
             step=min(hertz_to_step(_within(f1_hz, clock_hz / 2), clock_hz), TURN // 2 - 1),

@@ -1,25 +1,22 @@
-"""The public reference modulator."""
+"""The reference for a whole design: it chooses between the C's model and the FPGA's."""
 
-import os
 import sys
 from collections.abc import Sequence
+
+import numpy as np
 
 from pulsewright.errors import InputError
 from pulsewright.reference.fpga import Periods, Settings
 from pulsewright.reference.interface import Command, Flux, Output
 from pulsewright.reference.planner import Planner
 from pulsewright.tables.design import Design
-from pulsewright.tables.file import load_design
 
 
-class Modulator:
-    """Does what the generated code does, bit for bit, one control period at a time.
+class BitTrueModulator:
+    """Does what the generated code does, bit for bit, one control period at a time."""
 
-    `source` is a folder that `generate` wrote, or the tables file in it.
-    """
-
-    def __init__(self, source: "str | os.PathLike[str] | Design") -> None:
-        self._design = source if isinstance(source, Design) else load_design(source)
+    def __init__(self, design: Design) -> None:
+        self._design = design
         self.reset()
 
     @property
@@ -47,6 +44,10 @@ class Modulator:
         16384 is level 1. Without them, those ports carry the sine or SFO wave of the command.
         """
         design = self._design
+        if not isinstance(command, Command):
+            raise InputError(
+                f"command: must be a Command, not {command!r:.80}; see Command.from_units"
+            )
         if references is not None:
             references = self._checked(references)
         if self._fpga:
@@ -66,7 +67,7 @@ class Modulator:
     def _checked(self, references: Sequence[int]) -> list[int]:
         if self._design.spec.vhdl.references != "external":
             raise InputError('references: the spec needs references = "external" under [vhdl]')
-        if len(references) != 3 or not all(
+        if np.shape(np.array(references, object)) != (3,) or not all(
             hasattr(level, "__index__") and -32768 <= level <= 32767 for level in references
         ):
             raise InputError(

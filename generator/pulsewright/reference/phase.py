@@ -19,9 +19,8 @@ that it has beyond the pattern's, and the next edge counts as moved by what woul
 edge that is held back is only booked as it went out, so the edges after it make up the rest.
 """
 
-from pulsewright.drive.topology import rotated
 from pulsewright.reference.carrier import low_ticks, pulse
-from pulsewright.reference.flux import FLUX_SHIFT, MOST_FLUX, Played, phase_level, quotient, within
+from pulsewright.reference.flux import FLUX_SHIFT, MOST_FLUX, Played, quotient, within
 from pulsewright.reference.interface import Leg, Status
 from pulsewright.tables.design import DUE, LATE, MOST_SHIFT, NEAR, SETTLED, Design
 from pulsewright.units import TURN, signed
@@ -44,7 +43,7 @@ class Phase:
         """Moves the cells on once a turn, just after the fundamental's rising zero."""
         eighth = travelled >> 29
         if self._armed and eighth < 3:
-            self._turn, self._armed = (self._turn + 1) % self._design.cells, False
+            self._turn, self._armed = (self._turn + 1) % self._design.topology.cells, False
         self._armed |= 4 <= eighth < 7
 
     def seek(self, pattern: Played, angle: int) -> None:
@@ -57,7 +56,7 @@ class Phase:
         return self.excess + quotient(owed * speed, 1 << FLUX_SHIFT - 1)
 
     def cancel(self, offset: int, speed: int, by_carrier: bool) -> None:
-        offset = within(offset, MOST_FLUX * (self._design.cells or 1))
+        offset = within(offset, MOST_FLUX * self._design.topology.top_level)
         if by_carrier:
             self.owed = within(quotient(offset << FLUX_SHIFT - 1, speed), self._design.most_owed)
         else:
@@ -82,7 +81,7 @@ class Phase:
         design, window, count = self._design, self._design.window, len(pattern.edges)
         states = pattern.states
         if self._turn:
-            states = tuple(rotated(state, self._turn, design.cells) for state in states)
+            states = tuple(design.topology.rotated(state, self._turn) for state in states)
         legs = start = states[self.cursor] if self._legs is None else self._legs
         flips: list[list[int]] = [[] for _ in range(design.phase_legs)]
         status, booked = Status(0), 0
@@ -128,10 +127,10 @@ class Phase:
         return [Leg(start >> leg & 1, tuple(own)) for leg, own in enumerate(flips)], status
 
     def _rise(self, before: int, after: int) -> int:
-        return phase_level(after, self._design.cells) - phase_level(before, self._design.cells)
+        return self._design.topology.level_of(after) - self._design.topology.level_of(before)
 
     def _book(self, flux: int) -> None:
-        self.excess = within(self.excess + flux, MOST_FLUX * (self._design.cells or 1))
+        self.excess = within(self.excess + flux, MOST_FLUX * self._design.topology.top_level)
 
     def _book_level(self, wanted: int, legs: int, travel: int) -> None:
         if self.settling:

@@ -8,6 +8,9 @@ The harmonic flux at a tick of the period that was planned last.
 import operator
 from typing import NamedTuple
 
+import numpy as np
+
+from pulsewright.drive.topology import Topology
 from pulsewright.errors import InputError
 from pulsewright.reference.carrier import M_TOP, middle, references, wave_of
 from pulsewright.reference.flux import (
@@ -24,7 +27,7 @@ from pulsewright.reference.flux import (
 from pulsewright.reference.interface import Command, Flux, Leg, Output, Status
 from pulsewright.reference.phase import Phase
 from pulsewright.tables.design import PHASE_LAGS, RESYNC_JUMP, Design
-from pulsewright.units import TURN, TURN_16, signed
+from pulsewright.units import TURN, TURN_16, m_to_int, signed
 
 
 class Planner:
@@ -71,7 +74,10 @@ class Planner:
             status |= flags | (Status.RESYNC if jumped else 0)
         else:
             levels = references(
-                design.carriers[mode], middle(angle, step, design.period), m, command.step < 0
+                design.carriers[mode].reference,
+                middle(angle, step, design.period),
+                m,
+                command.step < 0,
             )
             legs = tuple(map(Phase.play_carrier, self._phases, levels))
         self._last = Period(playing, angle, step, ticks, legs)
@@ -83,11 +89,11 @@ class Planner:
         It is the stator flux less its fundamental, and includes an offset that is yet to be
         cancelled. A tick past the period counts as its end.
         """
-        if not hasattr(tick, "__index__") or tick < 0:
+        if not isinstance(tick, int | np.integer) or tick < 0:
             raise InputError(f"harmonic_flux: tick must be an integer, 0 or more, not {tick!r}")
         if self._last is None:
             return Flux(0, 0)
-        return harmonic_flux(self._last, self._phases, self._design.cells, operator.index(tick))
+        return harmonic_flux(self._last, self._phases, self._design.topology, operator.index(tick))
 
     def _choose(self, command: Command, speed: int) -> tuple[int, int, Status]:
         """The mode's index, and m within its range."""
@@ -111,11 +117,11 @@ class Planner:
         design, asked = self._design, min(command.m, M_TOP)
         if mode in design.carriers:
             self._reader.leave()
-            return Playing(wave_of(design.carriers[mode]), m, asked)
+            return Playing(wave_of(design.carriers[mode].reference), m, asked)
         pattern = self._reader.read(
             mode, m, command.theta_u, command.load_angle, self._reverse, jumped
         )
-        return Playing(pattern, M_TOP if design.spec.mode[mode].method == "six-step" else m, asked)
+        return Playing(pattern, m_to_int(design.methods[mode].fixed_m or 0) or m, asked)
 
     def _seek(self, playing: Playing, angle: int) -> None:
         if isinstance(pattern := playing.source, Played):
@@ -128,7 +134,7 @@ class Planner:
         What a mode's fundamental differs from the command's counts as harmonic, so the step into
         six-step is cancelled too. A step that the command itself makes is left to its sender.
         """
-        phases, where = self._phases, (angle, self._reverse, self._design.cells)
+        phases, where = self._phases, (angle, self._reverse, self._design.topology)
         pending = [phase.offset(speed) for phase in phases]
         before, m_before = steady_flux(old, [phase.cursor for phase in phases], *where)
         self._seek(new, angle)
@@ -212,16 +218,17 @@ class Period(NamedTuple):
     legs: tuple[Leg, ...]
 
 
-def harmonic_flux(period: Period, phases: list[Phase], cells: int, tick: int) -> Flux:
+def harmonic_flux(period: Period, phases: list[Phase], topology: Topology, tick: int) -> Flux:
     """Works back from the period's end, where the phases' cursors and offsets stand."""
     playing, step, tick = period.playing, period.step, min(tick, period.ticks)
-    is_pattern, rest, top = isinstance(playing.source, Played), period.ticks - tick, cells or 1
+    is_pattern, rest = isinstance(playing.source, Played), period.ticks - tick
+    top, weights = topology.top_level, topology.leg_weights
     if is_pattern and not step:
         return Flux(0, 0)
     end, now = period.angle + step * period.ticks, period.angle + step * tick
-    steady, m = steady_flux(playing, [phase.cursor for phase in phases], end, step < 0, cells)
+    steady, m = steady_flux(playing, [phase.cursor for phase in phases], end, step < 0, topology)
     # A carrier's fundamental is integrated in ticks, which holds at standstill too.
-    fundamental = fundamental_flux(playing.m - m, now if is_pattern else end, step < 0, cells)
+    fundamental = fundamental_flux(playing.m - m, now if is_pattern else end, step < 0, topology)
     count, flux = len(period.legs) // len(phases), []
     for index, phase in enumerate(phases):
         ripple = quotient(steady[index] + phase.excess - fundamental[index], top)
@@ -229,7 +236,7 @@ def harmonic_flux(period: Period, phases: list[Phase], cells: int, tick: int) ->
         high = [
             _high_ticks(leg, tick, period.ticks) for leg in period.legs[index * count :][:count]
         ]
-        played = quotient(sum(high[::2]) - sum(high[1::2]), top) if cells else 2 * high[0] - rest
+        played = quotient(sum(map(operator.mul, weights, high)) + topology.idle_level * rest, top)
         if not is_pattern:
             level = quotient(
                 playing.m * sine(now + step * (rest >> 1) - PHASE_LAGS[index]), 1 << 16

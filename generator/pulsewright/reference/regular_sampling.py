@@ -7,16 +7,12 @@ reference, so `verify` can hold both that and the VHDL against it, and it is fas
 
 from collections import defaultdict
 from itertools import pairwise
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pulsewright.modulation.waveform import Complexes, Floats
 from pulsewright.tables.design import Design
-from pulsewright.units import TURN
-
-Integers: TypeAlias = NDArray[np.int64]
+from pulsewright.units import TURN, Complexes, Floats, Integers
 
 LEAD_IN = 2  # carrier periods at the start of a run, which are not measured
 
@@ -59,8 +55,11 @@ def compared(design: Design, mode: int, levels: Floats) -> LegChanges:
     falls = halves % 2 != from_peak
     valleys = (halves + from_peak) // 2 * period - rising * from_peak
     ticks, flips, initial = [np.zeros(1, np.int64)], [np.zeros(1, np.int64)], 0
-    for leg, shift, low, complemented in _comparisons(design, mode, levels):
-        ticks.append(valleys + shift + np.where(falls, period - (low + 1) // 2, low // 2))
+    shifts, comparators = _carrier_shifts(design, mode), design.carriers[mode].comparators(levels)
+    for leg, (carrier, duty, opposed, complemented) in enumerate(comparators):
+        low = np.floor((1 - np.clip(duty, 0, 1)) * period + 0.5).astype(np.int64)
+        low = period - low if opposed else low
+        ticks.append(valleys + shifts[carrier] + np.where(falls, period - (low + 1) // 2, low // 2))
         flips.append(np.full(len(halves), 1 << leg))
         initial |= (from_peak != complemented) << leg
     order = np.argsort(at := np.maximum(np.concatenate(ticks), 0), kind="stable")
@@ -95,10 +94,9 @@ def with_minimum_pulse(design: Design, asked: LegChanges) -> LegChanges:
 def levels_at(design: Design, changes: LegChanges, ticks: Integers) -> Floats:
     """The phase's level, from −1 to 1, on each of some ticks."""
     legs = changes.legs[np.searchsorted(changes.ticks, ticks, side="right") - 1]
-    if not design.cells:
-        return 2.0 * legs - 1
-    sides = sum((legs >> leg & 1) * (-1) ** leg for leg in range(design.phase_legs))
-    return np.asarray(sides / design.cells)
+    topology = design.topology
+    raised = sum((legs >> leg & 1) * weight for leg, weight in enumerate(topology.leg_weights))
+    return np.asarray((topology.idle_level + raised) / topology.top_level)
 
 
 def fourier_weights(
@@ -120,30 +118,5 @@ def fourier_weights(
 
 
 def _carrier_shifts(design: Design, mode: int) -> list[int]:
-    """The ticks by which each carrier lags: 180°/cells for phase-shifted ones."""
-    if not design.cells or design.spec.mode[mode].chosen_carriers != "ps":
-        return [0]
-    return [int(cell * design.period / (2 * design.cells) + 0.5) for cell in range(design.cells)]
-
-
-def _comparisons(
-    design: Design, mode: int, levels: Floats
-) -> list[tuple[int, int, Integers, bool]]:
-    """For each leg: its index, its carrier's lag, its ticks low, and whether it is complemented."""
-    period, cells, carriers = design.period, design.cells, design.spec.mode[mode].chosen_carriers
-
-    def low_ticks(duty: Floats) -> Integers:
-        return np.floor((1 - np.clip(duty, 0, 1)) * period + 0.5).astype(np.int64)
-
-    found = []
-    if not cells or carriers == "ps":
-        for cell, shift in enumerate(_carrier_shifts(design, mode)):
-            low = low_ticks((1 + levels[cell]) / 2)
-            found += [(2 * cell, shift, low, False), (2 * cell + 1, shift, period - low, False)]
-        return found[: design.phase_legs]
-    for band in range(-cells, cells):  # between the levels `band` and `band` + 1, in cell voltages
-        low = low_ticks(levels[0] * cells - band)
-        opposed = {"pd": False, "pod": band < 0, "apod": band % 2 == 1}[carriers]
-        leg = 2 * band if band >= 0 else -2 * band - 1
-        found.append((leg, 0, period - low if opposed else low, opposed != (band < 0)))
-    return found
+    """Returns the ticks by which each carrier lags."""
+    return [int(shift * design.period + 0.5 + 1e-9) for shift in design.carriers[mode].shifts]

@@ -13,8 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulsewright.modulation.waveform import Complexes, Floats
-from pulsewright.reference.carrier import LEVEL_ONE, pulse, references, wave_of
+from pulsewright.reference.carrier import pulse, wave_of
 from pulsewright.reference.fpga import Settings
 from pulsewright.reference.regular_sampling import (
     LEAD_IN,
@@ -29,7 +28,7 @@ from pulsewright.reference.regular_sampling import (
 from pulsewright.spec.sections import Window
 from pulsewright.tables.design import PHASES, Design
 from pulsewright.tables.table import Sheet
-from pulsewright.units import KNOT_TURN, M_ONE, TURN
+from pulsewright.units import KNOT_TURN, M_ONE, TURN, Complexes, Floats
 
 _MIN_PERIODS = 240  # enough that no carrier sideband falls on the fundamental
 _MAX_PERIODS = 1000  # a slower mode is measured at this ratio, and its errors are scaled down
@@ -107,26 +106,24 @@ def worst_costs(
 
 
 def _carrier_costs(design: Design, mode: int) -> list[Cost]:
-    box, reference, period = design.boxes[mode], design.carriers[mode], design.period
+    box, carrier, period = design.boxes[mode], design.carriers[mode], design.period
     ratio = TURN / box.speed_high / period
     periods, turns = whole_turns(ratio)
-    linear_limit = min(max(wave_of(reference).m_linear, box.m_low), box.m_high)
+    linear_limit = min(max(wave_of(carrier.reference).m_linear, box.m_low), box.m_high)
     spread = np.linspace(box.m_low, box.m_high, _CARRIER_POINTS).astype(int).tolist()
     # Whole ticks cost the most where a pulse's width swings by a tick or two.
     coarse = [round(ticks * M_ONE / period) for ticks in (0.95, 1.1, 1.6)]
     ms = sorted({linear_limit, *spread, *(m for m in coarse if box.m_low < m < box.m_high)})
-    angles = [(2 * k + 1) * turns * TURN // (2 * periods) % TURN for k in range(periods)]
-    levels = np.array([[references(reference, angle, m, False) for angle in angles] for m in ms])
+    x = (np.arange(periods) + 0.5) * math.tau * turns / periods
+    levels = carrier.levels(np.array(ms)[:, None] / M_ONE, x)
 
     @cache
     def played(ticks: int, gap: int, margin: int) -> Complexes:
-        lows = ((LEVEL_ONE - levels.transpose(0, 2, 1)) * ticks / (2 * LEVEL_ONE) + 0.5).astype(int)
+        lows = ((1 - levels.transpose(0, 2, 1)) * ticks / 2 + 0.5).astype(int)
         legs = [[_leg_phasor(own, turns, ticks, gap, margin) for own in m] for m in lows.tolist()]
         return positive_sequence(np.array(legs))
 
-    # What the references themselves hold, so that their arithmetic is not put down to sampling.
-    kernel = np.exp(-2j * np.pi * np.array(angles) / TURN)
-    sampled = positive_sequence(2 * kernel @ levels / (periods * LEVEL_ONE))
+    sampled = positive_sequence(2 * np.exp(-1j * x) @ levels / periods)
     rules = {
         Cause.SAMPLING: (_FINE_TICKS, 1, 1),
         Cause.TICKS: (period, 1, 1),
@@ -165,13 +162,12 @@ def _leg_phasor(lows: list[int], turns: int, period: int, gap: int, margin: int)
 
 def _comparator_costs(design: Design, mode: int) -> list[Cost]:
     """For the VHDL's comparators, on phase a. The minimum pulse costs as much at any speed."""
-    speed, reference = design.boxes[mode].speed_high, design.carriers[mode]
+    speed, carrier = design.boxes[mode].speed_high, design.carriers[mode]
     ratio = TURN / speed / design.period
     periods, turns = whole_turns(min(ratio, _MIN_PERIODS))
     angles = np.arange(LEAD_IN + periods) * turns * TURN // periods % TURN
     run = SteadyRun(angles, round(turns * TURN / periods / design.period))
     samples = sample_angles(design, mode, run)
-    distinct, places = np.unique(samples.ravel(), return_inverse=True)
     measured = slice(2 * LEAD_IN, None)
     kernel = 2j * np.exp(-2j * np.pi * samples[:, measured] / TURN)
 
@@ -181,8 +177,7 @@ def _comparator_costs(design: Design, mode: int) -> list[Cost]:
 
     ms, phasors = _comparator_points(design, mode), []
     for m in ms:
-        own = [references(reference, angle, m, False)[0] for angle in distinct.tolist()]
-        levels = np.array(own)[places].reshape(samples.shape) / LEVEL_ONE
+        levels = carrier.levels(m / M_ONE, samples * math.tau / TURN)[..., 0]
         asked = compared(design, mode, levels)
         played = with_minimum_pulse(design, asked)
         sampled = np.mean(kernel * levels[:, measured])
@@ -194,8 +189,8 @@ def _comparator_costs(design: Design, mode: int) -> list[Cost]:
 
 def _comparator_points(design: Design, mode: int) -> list[int]:
     """Values of m: a spread, and those at which the reference lingers just off a band's border."""
-    box, limit = design.boxes[mode], wave_of(design.carriers[mode]).m_linear
-    bands = design.cells if Settings(design).is_stacked(mode) else 1
+    box, limit = design.boxes[mode], wave_of(design.carriers[mode].reference).m_linear
+    bands = design.topology.top_level if Settings(design).is_stacked(mode) else 1
     narrow = limit * design.gap / design.period / bands  # the m that one minimum pulse is worth
     borders = {limit * band / bands for band in (0, 1, bands)}
     tick = max(1.5 / design.gap, 0.02)  # the share of it that still gives a pulse
@@ -224,7 +219,7 @@ def _sheet_costs(design: Design, mode: int, sheet: Sheet, stride: int) -> list[C
     # [knot, case, edge]. In case k, edge k just misses the last tick before a guard band.
     shift = (-design.window.tail - 0.999) - ideal[:, count:, None]
     due = ideal[:, None, :] + shift
-    steps = np.array([edge.step for edge in shape.edges]) / (design.cells or 1)
+    steps = np.array([edge.step for edge in shape.edges]) / design.topology.top_level
 
     def fundamental(ticks: Floats) -> Complexes:
         angles = (ticks - shift)[..., count:] * math.tau / turn_ticks

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pulsewright.drive.flux_map import FluxMap, PositionMap, slopes
+from pulsewright.drive.flux_map import FluxMap, slopes
+from pulsewright.drive.load import FluxGrid
 from pulsewright.errors import InputError
 from pulsewright.io.arrays import read_arrays
 from pulsewright.io.text import column_key, is_number, read_table_where
-from pulsewright.modulation.waveform import Floats
+from pulsewright.units import Floats
 
 MAX_NODES = 512 * 512
 
@@ -52,7 +53,7 @@ _MISSING = ("", "nan", "na", "n/a", "#n/a", "#nv")
 _Arrays = dict[str, Floats]
 
 
-def read_flux_maps(path: Path, axes: str | None = None) -> tuple[FluxMap, PositionMap | None]:
+def read_flux_maps(path: Path, axes: str | None = None) -> tuple[FluxMap, FluxGrid | None]:
     """The mean over the rotor's position, and the whole map if the file has positions.
 
     `axes` is "pm" or "reluctance". Left out, the magnet's flux tells which.
@@ -305,7 +306,7 @@ def split_positions(path: Path, arrays: Arrays) -> Positions | None:
 
 def position_map(
     i_d: Floats, i_q: Floats, tables: list[Arrays], first_deg: float, period_deg: float
-) -> PositionMap:
+) -> FluxGrid:
     """From each position's tables. Completes a map for one sign of i_q by the rotor's symmetry."""
     psi = np.array([own["psi_d"] + 1j * own["psi_q"] for own in tables])
     cogging = np.zeros(len(tables))
@@ -321,7 +322,7 @@ def position_map(
         opposite = psi[-np.arange(count)][:, :, other].conj()
         i_q, psi = i_q[order], np.concatenate([psi, opposite], axis=2)[:, :, order]
     cogging = _resampled(cogging - cogging.mean(), start, count)
-    return PositionMap(i_d, i_q, math.radians(period_deg), psi, cogging)
+    return FluxGrid(i_d, i_q, psi, math.radians(period_deg), cogging)
 
 
 def _meshes(path: Path, arrays: Arrays) -> Arrays:

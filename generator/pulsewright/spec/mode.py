@@ -1,45 +1,30 @@
 """A [[mode]] section: one way of modulating, and where it applies."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     Field,
     PlainSerializer,
-    Strict,
     ValidationInfo,
     ValidatorFunctionWrapHandler,
     WrapValidator,
+    create_model,
     field_validator,
     model_validator,
 )
 
-from pulsewright.io.keys import Integer, Name, Positive, Range, Section
-from pulsewright.modulation.carrier import Carriers, Reference
+from pulsewright.io.keys import Integer, Name, Orders, Positive, Range, Section, key
+from pulsewright.methods import Method, available_methods
 from pulsewright.units import M_SIX_STEP
 
-MAX_PULSES = 31
-MAX_FREE_PULSES = 15  # with no symmetry
 MAX_ANGLES = 24
-MAX_HARMONIC = 199
-M_ROUNDING = 1e-4  # lets 1.2733 stand for 4/π
+_METHODS = available_methods()
+_RANGE_KEYS = {"name", "method", "m", "f1_hz", "theta_u_deg"}
 
-# The keys that each method takes, beyond its name and ranges.
-_KEYS = {
-    "svpwm": (),
-    "carrier": ("reference", "carriers"),
-    "six-step": (),
-    "opp": ("pulses", "angles", "symmetry", "operating_f1_hz"),
-    "she": ("pulses", "angles", "symmetry", "harmonics", "choose", "fill"),
-    "shm": ("pulses", "angles", "symmetry", "harmonics", "weights", "limits_percent"),
-    "dc-link": ("pulses", "harmonics", "dc_harmonics", "load_angle_deg", "operating_f1_hz"),
-    "table": ("file", "symmetry"),
-}
-_NEEDS = (
-    ("shm", "harmonics", "[5, 7, 11]"),
-    ("dc-link", "load_angle_deg", "[0, 45]"),
-    ("table", "file", '"angles.csv"'),
-)
-_COMMON = {"name", "method", "m", "f1_hz", "theta_u_deg"}
+if TYPE_CHECKING:
+    _MethodName = str
+else:
+    _MethodName = Literal[tuple(_METHODS)]
 
 
 class _Highest(float):
@@ -67,67 +52,75 @@ _RangeOfM = Annotated[
 ]
 
 
-class Mode(Section):
-    name: Name
-    method: Literal["svpwm", "carrier", "six-step", "opp", "she", "shm", "dc-link", "table"]
-    m: _RangeOfM
-    f1_hz: Range
-    theta_u_deg: Range | None = None
-    pulses: Integer | None = None
-    angles: Annotated[Integer, Field(ge=1, le=MAX_ANGLES)] | None = None
-    symmetry: Literal["qws", "hws", "hws-restricted"] = "qws"
-    harmonics: tuple[Integer, ...] | None = None
-    weights: tuple[Positive, ...] | None = None
-    limits_percent: tuple[Positive, ...] | None = None
-    choose: Literal["distortion", "widest"] = "distortion"
-    fill: Annotated[bool, Strict()] = False
-    dc_harmonics: tuple[Integer, ...] | None = None
-    load_angle_deg: Range | None = None
-    operating_f1_hz: Positive | None = None
-    file: str | None = None
-    reference: Reference | None = None
-    carriers: Carriers | None = None
+class _LeadingKeys(Section):
+    """The keys that a tables file lists before those of a method's own."""
+
+    name: Name = key("The mode's name, which becomes part of identifiers in C and VHDL.")
+    method: _MethodName = key("How the mode modulates.")
+    m: _RangeOfM = key(
+        'The range [low, high] of the modulation index. An OPP mode may end at "max".'
+    )
+    f1_hz: Range = key("The range [low, high] of the fundamental frequency, in either direction.")
+    theta_u_deg: Range | None = key(
+        "The range [low, high] of the voltage angle from the d axis; by default all of it.", None
+    )
+    pulses: Integer | None = key("For two-level, the switching frequency over f1.", None)
+    angles: Annotated[Integer, Field(ge=1, le=MAX_ANGLES)] | None = key(
+        "For a multilevel inverter, the number of switching angles in a quarter period.", None
+    )
+    symmetry: Literal["qws", "hws", "hws-restricted"] = key(
+        "Quarter-wave symmetry, half-wave symmetry, or half-wave with an edge fixed at 0°.", "qws"
+    )
+    harmonics: Orders | None = key("The voltage harmonics to cancel or to hold down.", None)
+
+
+if TYPE_CHECKING:
+    _WithMethodKeys = _LeadingKeys
+else:
+    _own_keys = dict.fromkeys(m.own_keys for m in _METHODS.values() if m.own_keys is not Section)
+    _WithMethodKeys = create_model("_WithMethodKeys", __base__=(*_own_keys, _LeadingKeys))
+
+
+class Mode(_WithMethodKeys):
+    """One way of modulating, and the ranges of a command in which it runs."""
+
+    load_angle_deg: Range | None = key(
+        "The range [low, high] of the angle by which the current lags the voltage.", None
+    )
+    operating_f1_hz: Positive | None = key(
+        "The speed at which a flux map is read and ripple is stated; by default the top one.", None
+    )
+    file: str | None = key("A CSV file of your own angles, relative to the spec.", None)
 
     @property
     def is_pattern(self) -> bool:
         """Whether it plays a table of angles, and not a carrier."""
-        return self.method not in ("svpwm", "carrier")
-
-    @property
-    def is_optimised(self) -> bool:
-        return self.is_pattern and self.method not in ("six-step", "table")
+        return _METHODS[self.method].is_pattern
 
     @property
     def stops_at_highest_m(self) -> bool:
         """Whether its range of m ends at "max", which only solving it can turn into a number."""
         return isinstance(self.m[1], _Highest)
 
-    def up_to(self, m: float) -> Self:
-        """The same mode with another top of its range of m."""
-        return self.model_copy(update={"m": (self.m[0], m)})
-
     @property
     def operating_hz(self) -> float:
         """The speed at which a flux map is read, and ripple is stated."""
         return self.operating_f1_hz or self.f1_hz[1]
 
-    @property
-    def chosen_reference(self) -> Reference:
-        """Of a carrier mode. SVPWM is the SFO reference on one carrier."""
-        return self.reference or ("sfo" if self.method == "svpwm" else "sine")
+    def up_to(self, m: float) -> Self:
+        """Returns the same mode with another top of its range of m."""
+        return self.model_copy(update={"m": (self.m[0], m)})
 
-    @property
-    def chosen_carriers(self) -> Carriers:
-        return self.carriers or "ps"
+    def _given_keys(self) -> dict[str, Any]:
+        keys = super()._given_keys()
+        is_range = isinstance(self.m, tuple) and len(self.m) == 2  # a copy may hold anything
+        return keys | {"m": _write_m(self.m)} if is_range else keys
 
     @field_validator("m")
     @classmethod
     def _m_is_reachable(cls, m: tuple[float, float], info: ValidationInfo) -> tuple[float, float]:
-        if info.data.get("method") == "six-step":
-            if m[0] < 0 or m[1] > 2:
-                raise ValueError("must lie within 0 … 2, the range of a command")
-        elif m[0] < 0 or m[1] > M_SIX_STEP + M_ROUNDING:
-            raise ValueError(f"must lie within 0 … {M_SIX_STEP:.4f} (4/π, six-step)")
+        if m[0] < 0 or m[1] > _method(info).max_m:
+            raise ValueError(f"must lie within {_method(info).m_range_in_words()}")
         return m
 
     @field_validator("f1_hz")
@@ -141,7 +134,7 @@ class Mode(Section):
 
     @field_validator("theta_u_deg", "load_angle_deg")
     @classmethod
-    def _within_a_turn(cls, theta: tuple[float, float] | None) -> tuple[float, float] | None:
+    def _within_a_circle(cls, theta: tuple[float, float] | None) -> tuple[float, float] | None:
         if theta and (theta[1] - theta[0] > 360 or theta[0] < -360 or theta[1] > 720):
             raise ValueError("may span 360° at most, within −360 … 720")
         return theta
@@ -149,51 +142,45 @@ class Mode(Section):
     @field_validator("pulses")
     @classmethod
     def _pulses_fit_the_symmetry(cls, pulses: int | None, info: ValidationInfo) -> int | None:
-        if pulses is None:
-            return None
-        if info.data.get("method") == "dc-link":
-            if not 2 <= pulses <= MAX_FREE_PULSES:
-                raise ValueError(f"must be from 2 to {MAX_FREE_PULSES}, not {pulses}")
-        elif not (3 <= pulses <= MAX_PULSES and pulses % 2):
-            raise ValueError(
-                f'must be odd, from 3 to {MAX_PULSES}, not {pulses}; one is method = "six-step"'
-            )
+        allowed = _method(info).pulse_numbers
+        if pulses is not None and pulses not in allowed:
+            limits = f"from {allowed[0]} to {allowed[-1]}, not {pulses}"
+            odd = f'must be odd, {limits}; one is method = "six-step"'
+            raise ValueError(odd if allowed.step == 2 else f"must be {limits}")
         return pulses
 
-    @field_validator("harmonics", "dc_harmonics")
+    @field_validator("harmonics")
     @classmethod
     def _harmonics_exist(
         cls, orders: tuple[int, ...] | None, info: ValidationInfo
     ) -> tuple[int, ...] | None:
-        free = info.data.get("method") == "dc-link"
-        if orders is not None and (len(set(orders)) < len(orders) or not (orders or free)):
-            raise ValueError("must name at least one harmonic, and none twice")
-        for k in orders or ():
-            if not 2 <= k <= MAX_HARMONIC:
-                raise ValueError(f"{k} is not an order from 2 to {MAX_HARMONIC}")
-            if info.field_name == "dc_harmonics" and k % 3:
-                raise ValueError(f"the DC-link current has no harmonic {k}, only multiples of 3")
-            if k % 2 == 0 and not free:
-                raise ValueError(f"half-wave symmetry leaves no even harmonic such as {k}")
+        if orders is not None and _method(info).is_half_wave:
+            if not orders:
+                raise ValueError("must name at least one harmonic")
+            if even := [k for k in orders if k % 2 == 0]:
+                raise ValueError(f"half-wave symmetry leaves no even harmonic such as {even[0]}")
         return orders
 
     @model_validator(mode="after")
     def _keys_fit_the_method(self) -> Self:
-        takes = _KEYS[self.method]
-        if stray := sorted(self.model_fields_set - _COMMON - set(takes)):
+        method = _METHODS[self.method]
+        takes = (*method.shared_keys, *method.own_keys.model_fields)
+        if stray := sorted(self.model_fields_set - _RANGE_KEYS - set(takes)):
             raise ValueError(
                 f'method = "{self.method}" does not take {", ".join(stray)}; '
                 f"beyond its ranges it takes {', '.join(takes) or 'no keys'}"
             )
-        for method, key, example in _NEEDS:
-            if self.method == method and getattr(self, key) is None:
-                raise ValueError(f'method = "{method}" needs {key}, such as {key} = {example}')
-        if self.stops_at_highest_m and self.method != "opp":
-            raise ValueError('m: only method = "opp" can stop at "max"; write a number')
-        if self.weights and self.limits_percent:
-            raise ValueError("weights and limits_percent ask for different optima; keep one")
-        for key in ("weights", "limits_percent"):
-            values = getattr(self, key)
-            if values is not None and len(values) != len(self.harmonics or ()):
-                raise ValueError(f"{key} needs one number for each entry of harmonics")
+        for name, example in method.required_keys.items():
+            if getattr(self, name) is None:
+                raise ValueError(
+                    f'method = "{self.method}" needs {name}, such as {name} = {example}'
+                )
+        if self.stops_at_highest_m and not method.can_stop_at_max:
+            able = " or ".join(f'"{name}"' for name, m in _METHODS.items() if m.can_stop_at_max)
+            raise ValueError(f'm: only method = {able} can stop at "max"; write a number')
         return self
+
+
+def _method(info: ValidationInfo) -> type[Method[Any]]:
+    """Returns the method of the mode that is being read, or the defaults if its name is wrong."""
+    return _METHODS.get(info.data.get("method", ""), Method)

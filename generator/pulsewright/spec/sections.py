@@ -1,40 +1,104 @@
-"""The [machine] section.
+"""The sections of a spec that describe the hardware, and the tolerances of its tables."""
 
-The [dc_link] section.
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 
-The [timer] section, and what each timer port can and cannot do.
-"""
-
-from typing import Annotated, Literal, NamedTuple, Self
-
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, AliasChoices, ConfigDict, Field, model_validator
 
 from pulsewright.drive.dc_link import Network
-from pulsewright.drive.load import Inductances
-from pulsewright.io.keys import Integer, NonNegative, Positive, Section, plausible
+from pulsewright.drive.topology import MAX_CELLS, TOPOLOGIES, topology_named
+from pulsewright.io.keys import (
+    Flag,
+    Integer,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    key,
+    plausible,
+)
 
+MAX_PERIOD_TICKS = 1 << 24
+PORT_EDGES = 2  # each of these timers has two compare registers for an output
+MIN_GUARDS_PER_PERIOD = 8
+
+PortName = Literal["gtm-atom", "emios", "epwm"]
+_CONSTANTS = ("l_d_h", "l_q_h", "l_dd_h", "l_qq_h", "psi_pm_wb")
+_DISTORTION, _FORMER_DISTORTION = "max_distortion_percent", "max_loss_percent"
+
+if TYPE_CHECKING:
+    _TopologyName = str
+else:
+    _TopologyName = Literal[tuple(TOPOLOGIES)]
+
+
+def _in_nanoseconds(value: float) -> float:
+    if 0 < value < 0.1:
+        raise ValueError(
+            f"{value:g} ns looks like a slip of units; {value:g} s is {value * 1e9:g} ns"
+        )
+    return value
+
+
+Nanoseconds = Annotated[NonNegative, Field(le=1e9), AfterValidator(_in_nanoseconds)]
 Inductance = Annotated[Positive, AfterValidator(plausible("H", 2))]
 
-_CONSTANTS = ("l_d_h", "l_q_h", "l_dd_h", "l_qq_h", "psi_pm_wb")
+
+class Inverter(Section):
+    """The inverter's circuit, its DC voltage and the times that protect its switches."""
+
+    topology: _TopologyName = key("A two-level inverter, or a cascaded H-bridge (chb).")
+    u_dc_v: Annotated[Positive, Field(le=1e6)] = key("The DC voltage; for a CHB, of each cell.")
+    cells: Annotated[Integer, Field(ge=1, le=MAX_CELLS)] | None = key(
+        "The number of cells in each phase of a CHB.", None
+    )
+    min_pulse_ns: Nanoseconds = key("The shortest time for which a gate is on.", 0.0)
+    dead_time_ns: Nanoseconds = key("The time from one gate off to the leg's other gate on.", 0.0)
+    rotate_cells: Flag = key("Whether a CHB's cells take turns, so that each gives equally.", False)
+
+    @model_validator(mode="after")
+    def _keys_fit_the_topology(self) -> Self:
+        takes = TOPOLOGIES[self.topology].keys
+        if "cells" in takes and self.cells is None:
+            raise ValueError(
+                f'topology = "{self.topology}" needs cells, from 1 to {MAX_CELLS} for each phase'
+            )
+        for other in TOPOLOGIES.values():
+            if stray := [name for name in other.keys if name not in takes and getattr(self, name)]:
+                raise ValueError(
+                    f'{stray[0]} belongs to topology = "{other.name}"; remove it, or change the '
+                    "topology"
+                )
+        return self
+
+    @property
+    def unit_v(self) -> float:
+        """The phase voltage at level 1, and the fundamental's amplitude at m = 1."""
+        return self.u_dc_v * topology_named(self.topology, self.cells or 0).unit_in_u_dc
 
 
 class Machine(Section):
     """A synchronous machine with the magnet on +d: constant inductances, or a flux map."""
 
-    pole_pairs: Annotated[Integer, Field(ge=1, le=200)] | None = None
-    r_s_ohm: NonNegative | None = None
-    l_d_h: Inductance | None = None
-    l_q_h: Inductance | None = None
-    l_dd_h: Inductance | None = None
-    l_qq_h: Inductance | None = None
-    psi_pm_wb: Annotated[NonNegative, AfterValidator(plausible("Wb", 50))] | None = None
-    flux_map: str | None = None
-    flux_map_axes: Literal["pm", "reluctance"] | None = None
+    pole_pairs: Annotated[Integer, Field(ge=1, le=200)] | None = key(
+        "The number of pole pairs, which speeds in rpm and torques need.", None
+    )
+    r_s_ohm: NonNegative | None = key("The stator's resistance in one phase.", None)
+    l_d_h: Inductance | None = key("The absolute inductance of the d axis.", None)
+    l_q_h: Inductance | None = key("The absolute inductance of the q axis.", None)
+    l_dd_h: Inductance | None = key("The differential one of the d axis; by default l_d_h.", None)
+    l_qq_h: Inductance | None = key("The differential one of the q axis; by default l_q_h.", None)
+    psi_pm_wb: Annotated[NonNegative, AfterValidator(plausible("Wb", 50))] | None = key(
+        "The magnet's flux linkage, peak-valued.", None
+    )
+    flux_map: str | None = key("A file of flux over current, in place of the constants.", None)
+    flux_map_axes: Literal["pm", "reluctance"] | None = key(
+        "Whether the flux map has the magnet on +d (pm) or on −q; by default its flux tells.", None
+    )
 
     @model_validator(mode="after")
     def _has_one_description(self) -> Self:
         if self.flux_map is not None:
-            if both := [key for key in _CONSTANTS if getattr(self, key) is not None]:
+            if both := [name for name in _CONSTANTS if getattr(self, name) is not None]:
                 raise ValueError(f"flux_map takes the place of {', '.join(both)}; keep one of them")
         elif self.l_d_h is None or self.l_q_h is None:
             raise ValueError("needs l_d_h and l_q_h, or else a flux_map")
@@ -42,33 +106,78 @@ class Machine(Section):
             raise ValueError("flux_map_axes needs a flux_map")
         return self
 
-    @property
-    def inductances(self) -> Inductances:
-        """Of a machine with no flux map."""
-        assert self.l_d_h
-        assert self.l_q_h
-        return Inductances(
-            self.l_d_h, self.l_q_h, self.l_dd_h or self.l_d_h, self.l_qq_h or self.l_q_h
-        )
-
 
 class DcLink(Section):
-    r_battery_ohm: Positive
-    r_wire_ohm: NonNegative = 0.0
-    l_wire_h: Annotated[Positive, AfterValidator(plausible("H", 0.1))]
-    c_f: Annotated[Positive, AfterValidator(plausible("F", 5))]
-    current_a: Positive | None = None  # peak phase current, for the figures of `solve`
+    """The battery, its wires and the capacitor of a two-level inverter."""
+
+    r_battery_ohm: Positive = key("The battery's internal resistance.")
+    r_wire_ohm: NonNegative = key("The resistance of the wires to the battery.", 0.0)
+    l_wire_h: Annotated[Positive, AfterValidator(plausible("H", 0.1))] = key(
+        "The inductance of the wires to the battery."
+    )
+    c_f: Annotated[Positive, AfterValidator(plausible("F", 5))] = key(
+        "The capacitor at the inverter."
+    )
+    current_a: Positive | None = key("The peak phase current at which solve states ripple.", None)
 
     @property
     def network(self) -> Network:
+        """The circuit that these keys describe."""
         return Network(self.r_battery_ohm + self.r_wire_ohm, self.l_wire_h, self.c_f)
 
 
-MAX_PERIOD_TICKS = 1 << 24
-PORT_EDGES = 2  # each of these timers has two compare registers for an output
-MIN_GUARDS_PER_PERIOD = 8
+def _list_former_key(schema: dict[str, Any]) -> None:
+    keys = schema["properties"]
+    former = {"description": f"The former name of {_DISTORTION}.", "deprecated": True}
+    keys[_FORMER_DISTORTION] = keys[_DISTORTION] | former
 
-PortName = Literal["gtm-atom", "emios", "epwm"]
+
+class Tolerances(Section):
+    """How far a compressed table may differ from the exact patterns."""
+
+    model_config = ConfigDict(json_schema_extra=_list_former_key)
+
+    # Below these floors the integer formats of m and of the angles use up the tolerance.
+    max_m_error: Annotated[Number, Field(ge=0.0001, le=0.05)] = key(
+        "The largest error of the fundamental, in the unit of m.", 0.0005
+    )
+    max_distortion_percent: Annotated[Number, Field(ge=0.05, le=50)] = key(
+        "By how much a table may distort more than the optimum.",
+        0.5,
+        validation_alias=AliasChoices(_DISTORTION, _FORMER_DISTORTION),
+        serialization_alias=_FORMER_DISTORTION,  # as format 1 of the tables file has it
+    )
+    max_harmonic_error: Annotated[Number, Field(ge=0.0001, le=0.05)] | None = key(
+        "What may be left of a cancelled harmonic, or exceed a limit, in the unit of m.", None
+    )
+
+    @property
+    def max_loss_percent(self) -> float:
+        """The former name of `max_distortion_percent`."""
+        return self.max_distortion_percent
+
+    @model_validator(mode="before")
+    @classmethod
+    def _names_distortion_once(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and keys.keys() >= {_DISTORTION, _FORMER_DISTORTION}:
+            raise ValueError(f"{_FORMER_DISTORTION} is the former name of {_DISTORTION}; keep one")
+        return keys
+
+    def _given_keys(self) -> dict[str, Any]:
+        keys = super()._given_keys()
+        if _FORMER_DISTORTION in keys:  # from `model_copy`
+            keys[_DISTORTION] = keys.pop(_FORMER_DISTORTION)
+        return keys
+
+
+class Hysteresis(Section):
+    """How far a running mode reaches beyond its ranges."""
+
+    m: Annotated[Number, Field(ge=0, le=0.2)] = key(
+        "The margin in m. A table's branch is held this far against noise too.", 0.01
+    )
+    f1_percent: Annotated[Number, Field(ge=0, le=20)] = key("The margin at each end of f1_hz.", 2.0)
+    theta_u_deg: Annotated[Number, Field(ge=0, le=20)] = key("The margin in voltage angle.", 2.0)
 
 
 class Port(NamedTuple):
@@ -95,10 +204,16 @@ class Window(NamedTuple):
 
 
 class Timer(Section):
-    clock_hz: Positive
-    period_ticks: Annotated[Integer, Field(ge=2, le=MAX_PERIOD_TICKS)]
-    max_edges: Annotated[Integer, Field(ge=1, le=64)] | None = None
-    port: PortName | None = None
+    """The counter that times the edges."""
+
+    clock_hz: Positive = key("The rate of the timer's ticks.")
+    period_ticks: Annotated[Integer, Field(ge=2, le=MAX_PERIOD_TICKS)] = key(
+        "The length of one control period, and of one carrier period."
+    )
+    max_edges: Annotated[Integer, Field(ge=1, le=64)] | None = key(
+        "The most edges that the timer can make for one leg in a period; by default any.", None
+    )
+    port: PortName | None = key("The MCU timer for which register values are generated.", None)
 
     @property
     def edge_limit(self) -> int | None:

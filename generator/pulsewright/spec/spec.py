@@ -1,38 +1,35 @@
-"""The files that a spec names. A tables file carries their contents, so that it stands alone.
+"""The whole spec: how it is read and varied, and the rules that span its sections."""
 
-The whole spec, and the rules that span its sections.
-
-Reads a spec, and words every fault in it with its key and what would work.
-
-`schema`: the spec's JSON Schema, for editors.
-"""
-
-import difflib
+import dataclasses
 import math
 import os
 import re
-import tomllib
-import typing
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import (
-    AfterValidator,
-    BaseModel,
     Field,
     PrivateAttr,
-    Strict,
-    ValidationError,
     model_validator,
 )
-from pydantic_core import ErrorDetails
 
-from pulsewright.drive.flux_map import FluxMap, PositionMap
-from pulsewright.errors import InputError
-from pulsewright.io.keys import Integer, Name, NonNegative, Number, Positive, Section
+from pulsewright.arguments import Location, checked
+from pulsewright.drive.flux_map import FluxMap, MappedMachine
+from pulsewright.drive.load import ROUND_ROTOR, FluxGrid, Inductances, LinearMachine, Load
+from pulsewright.drive.topology import Topology, topology_named
+from pulsewright.errors import InputError, argument
+from pulsewright.io.keys import (
+    Name,
+    Section,
+    key,
+    parse_toml,
+    validated,
+    written,
+)
 from pulsewright.io.text import read_text
+from pulsewright.methods import Method, available_methods
 from pulsewright.modulation.angle_table import (
     AngleRow,
     dump_angle_rows,
@@ -42,18 +39,78 @@ from pulsewright.modulation.angle_table import (
 from pulsewright.modulation.pattern import Symmetry
 from pulsewright.spec.flux_map_file import dump_flux_map, parse_flux_map, read_flux_maps
 from pulsewright.spec.mode import Mode
-from pulsewright.spec.sections import DcLink, Machine, Timer
-from pulsewright.spec.studies import AnalysisSections
+from pulsewright.spec.sections import DcLink, Hysteresis, Inverter, Machine, Timer, Tolerances
+from pulsewright.spec.studies import StudySections
 from pulsewright.spec.targets import RESERVED, COptions, VhdlOptions
 from pulsewright.units import TURN, hertz_to_step, nanoseconds_to_ticks
+
+MAX_MODES = 16
+MAX_GAP_TICKS = 65535
+MIN_PERIODS_PER_TURN = 3
+MIN_TICKS_PER_TURN = 64
+MAX_SPEC_CHARACTERS = 1 << 20
+
+Target = Literal["c", "vhdl"]
 
 
 @dataclass(frozen=True)
 class Files:
-    folder: Path | None = None  # of the spec; None if it came from a tables file
+    """What the files that a spec names hold. A tables file carries it, so that it stands alone."""
+
+    folder: Path | None = None  # that the names count from; None if it came from a tables file
+    spec_file: Path | None = None  # None if the spec was made or changed in code
+    sources: tuple[Any, ...] = ()  # the keys from which the rest follows
     flux_map: FluxMap | None = None
     angles: dict[str, tuple[AngleRow, ...]] = field(default_factory=dict)  # by the mode's name
-    position_map: PositionMap | None = None  # for the analysis; a tables file holds only its mean
+    position_map: FluxGrid | None = None  # for the studies; a tables file holds only its mean
+
+    @classmethod
+    def read(cls, spec: "Spec", folder: Path) -> "Files":
+        """Reads the files that a spec names."""
+        machine, flux_map, positions = spec.machine, None, None
+        if machine and machine.flux_map is not None:
+            path = locate(folder, machine.flux_map)
+            flux_map, positions = read_flux_maps(path, machine.flux_map_axes)
+        angles = {
+            mode.name: read_angle_rows(
+                locate(folder, mode.file), Symmetry(mode.symmetry), spec.topology
+            )
+            for mode in spec.mode
+            if mode.file is not None
+        }
+        return cls(folder.absolute(), None, _sources(spec), flux_map, angles, positions)
+
+    @classmethod
+    def parse(cls, spec: "Spec", stored: dict[str, Any]) -> "Files":
+        """Undoes `dump`."""
+        mapped = spec.machine and spec.machine.flux_map is not None
+        angles = {
+            mode.name: parse_angle_rows(stored["angles"][mode.name], Symmetry(mode.symmetry))
+            for mode in spec.mode
+            if mode.file is not None
+        }
+        flux_map = parse_flux_map(stored["flux_map"]) if mapped else None
+        return cls(None, None, _sources(spec), flux_map, angles)
+
+    def dump(self) -> dict[str, Any]:
+        """Returns the contents as a tables file holds them."""
+        stored: dict[str, Any] = {}
+        if self.flux_map:
+            stored["flux_map"] = dump_flux_map(self.flux_map)
+        if self.angles:
+            stored["angles"] = {name: dump_angle_rows(rows) for name, rows in self.angles.items()}
+        return stored
+
+
+def _sources(spec: "Spec") -> tuple[Any, ...]:
+    machine = spec.machine
+    maps = (
+        [(machine.flux_map, machine.flux_map_axes)]
+        if machine and machine.flux_map is not None
+        else []
+    )
+    tables = [(m.name, m.file, m.symmetry, spec.topology) for m in spec.mode if m.file is not None]
+    return (*maps, *tables)
 
 
 def locate(folder: Path, name: str) -> Path:
@@ -67,133 +124,78 @@ def named_files(spec: "Spec") -> list[str]:
     return [name for name in (flux_map, *(mode.file for mode in spec.mode)) if name]
 
 
-def read_files(spec: "Spec", folder: Path) -> Files:
-    machine, cells, flux_map, positions = spec.machine, spec.inverter.cells or 0, None, None
-    if machine and machine.flux_map is not None:
-        path = locate(folder, machine.flux_map)
-        flux_map, positions = read_flux_maps(path, machine.flux_map_axes)
-    angles = {
-        mode.name: read_angle_rows(locate(folder, mode.file), Symmetry(mode.symmetry), cells)
-        for mode in spec.mode
-        if mode.file is not None
-    }
-    return Files(folder, flux_map, angles, positions)
+class Spec(StudySections):
+    """A checked description of an inverter, a machine and its modulation.
 
+    Each key of the TOML file is an attribute, as in `spec.inverter.u_dc_v` and `spec.mode[0].m`.
+    A spec never changes: `replace` and `replace_mode` return a new one, checked like a file.
+    """
 
-def dump_files(files: Files) -> dict[str, Any]:
-    stored: dict[str, Any] = {}
-    if files.flux_map:
-        stored["flux_map"] = dump_flux_map(files.flux_map)
-    if files.angles:
-        stored["angles"] = {name: dump_angle_rows(rows) for name, rows in files.angles.items()}
-    return stored
-
-
-def parse_files(spec: "Spec", stored: dict[str, Any]) -> Files:
-    mapped = spec.machine and spec.machine.flux_map is not None
-    angles = {
-        mode.name: parse_angle_rows(stored["angles"][mode.name], Symmetry(mode.symmetry))
-        for mode in spec.mode
-        if mode.file is not None
-    }
-    return Files(None, parse_flux_map(stored["flux_map"]) if mapped else None, angles)
-
-
-MAX_CELLS = 8
-MAX_MODES = 16
-MAX_GAP_TICKS = 65535
-MIN_PERIODS_PER_TURN = 3
-MIN_TICKS_PER_TURN = 64
-
-Target = Literal["c", "vhdl"]
-
-
-def _in_nanoseconds(value: float) -> float:
-    if 0 < value < 0.1:
-        raise ValueError(
-            f"{value:g} ns looks like a slip of units; {value:g} s is {value * 1e9:g} ns"
-        )
-    return value
-
-
-Nanoseconds = Annotated[NonNegative, Field(le=1e9), AfterValidator(_in_nanoseconds)]
-
-
-class Inverter(Section):
-    topology: Literal["two-level", "chb"]
-    u_dc_v: Annotated[Positive, Field(le=1e6)]
-    cells: Annotated[Integer, Field(ge=1, le=MAX_CELLS)] | None = None
-    min_pulse_ns: Nanoseconds = 0.0
-    dead_time_ns: Nanoseconds = 0.0
-    rotate_cells: Annotated[bool, Strict()] = False
-
-    @model_validator(mode="after")
-    def _cells_fit_the_topology(self) -> Self:
-        if self.topology == "chb" and self.cells is None:
-            raise ValueError(f'topology = "chb" needs cells, from 1 to {MAX_CELLS} for each phase')
-        if self.topology != "chb" and (self.cells is not None or self.rotate_cells):
-            key = "rotate_cells" if self.cells is None else "cells"
-            raise ValueError(
-                f'{key} belongs to topology = "chb"; remove it, or change the topology'
-            )
-        return self
-
-    @property
-    def unit_v(self) -> float:
-        """The phase voltage at level 1, and the fundamental's amplitude at m = 1."""
-        return self.u_dc_v * (self.cells or 0.5)
-
-
-class Tolerances(Section):
-    # Below these floors the integer formats of m and of the angles use up the tolerance.
-    max_m_error: Annotated[Number, Field(ge=0.0001, le=0.05)] = 0.0005
-    max_loss_percent: Annotated[Number, Field(ge=0.05, le=50)] = 0.5
-    max_harmonic_error: Annotated[Number, Field(ge=0.0001, le=0.05)] | None = None
-
-    def harmonic_error(self, mode: Mode) -> float:
-        """What may be left of a cancelled harmonic, or exceed a limit."""
-        # A dc-link pattern moves so much with the load angle that its table would grow fourfold.
-        default = self.max_m_error * (4 if mode.method == "dc-link" else 1)
-        cancels = mode.method in ("she", "dc-link") or mode.limits_percent
-        return (cancels and self.max_harmonic_error) or default
-
-    def m_error(self, mode: Mode) -> float:
-        """The compressor holds the fundamental at least as tightly as any harmonic."""
-        return min(self.max_m_error, self.harmonic_error(mode))
-
-
-class Hysteresis(Section):
-    """How far a running mode reaches beyond its ranges."""
-
-    m: Annotated[Number, Field(ge=0, le=0.2)] = 0.01
-    f1_percent: Annotated[Number, Field(ge=0, le=20)] = 2.0
-    theta_u_deg: Annotated[Number, Field(ge=0, le=20)] = 2.0
-
-
-class Spec(AnalysisSections):
-    """A validated spec. `load_spec` makes one from a file."""
-
-    name: Name
-    targets: Annotated[tuple[Target, ...], Field(min_length=1)] | None = None
-    inverter: Inverter
-    machine: Machine | None = None
-    dc_link: DcLink | None = None
-    timer: Timer
-    tables: Tolerances = Tolerances()
-    hysteresis: Hysteresis = Hysteresis()
-    c: COptions = COptions()
-    vhdl: VhdlOptions = VhdlOptions()
-    mode: Annotated[tuple[Mode, ...], Field(max_length=MAX_MODES)]
-
+    name: Name = key("The prefix of every generated file, symbol and entity.")
+    targets: Annotated[tuple[Target, ...], Field(min_length=1)] | None = key(
+        "What to generate; by default C for two-level, and VHDL for a CHB.", None
+    )
+    inverter: Inverter = key("The inverter.")
+    machine: Machine | None = key("The machine, whose ripple current OPP minimises.", None)
+    dc_link: DcLink | None = key("The DC link of a two-level inverter.", None)
+    timer: Timer = key("The counter that times the edges.")
+    tables: Tolerances = key("The tolerances of the compressed tables.", Tolerances())
+    hysteresis: Hysteresis = key("How far a running mode reaches beyond its ranges.", Hysteresis())
+    c: COptions = key("The options of the generated C.", COptions())
+    vhdl: VhdlOptions = key("The options of the generated VHDL.", VhdlOptions())
+    mode: Annotated[tuple[Mode, ...], Field(max_length=MAX_MODES)] = key(
+        "The ways of modulating. The first whose ranges hold the command runs."
+    )
     _files: Files = PrivateAttr(default_factory=Files)
+
+    @staticmethod
+    @checked
+    def from_dict(keys: Mapping[str, Any], *, folder: Location = ".") -> "Spec":
+        """Makes a spec from the keys of a TOML file, with a dict for each section.
+
+        Files that it names are looked for from `folder`. Raises `InputError` with all faults.
+        """
+        return _spec_from(keys, argument("keys"), Files(Path(folder)))
+
+    @staticmethod
+    @checked
+    def from_toml(text: str, *, folder: Location = ".") -> "Spec":
+        """As `from_dict`, for the text of a TOML file."""
+        return parse_spec(text, argument("text"), Path(folder))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Returns the keys that were given, as `from_dict` takes them."""
+        return dict(written(self))
+
+    def replace(self, /, **keys: Any) -> "Spec":
+        """Returns a spec with other top-level keys or sections, checked like a file.
+
+        A dict changes only the keys that it names in its section, and None removes a key.
+        """
+        changed = self.to_dict()
+        for name, value in keys.items():
+            section = getattr(self, name, None)
+            merges = isinstance(value, Mapping) and isinstance(section, Section)
+            changed[name] = cast(Section, section).model_copy(update=value) if merges else value
+        return _spec_from(changed, "replace", self._files)
+
+    @checked
+    def replace_mode(self, mode: str, /, **keys: Any) -> "Spec":
+        """Returns a spec in which the named mode has other keys. None removes a key."""
+        old = self.mode_named(mode)
+        modes = [written(each) | keys if each is old else each for each in self.mode]
+        return _spec_from(self.to_dict() | {"mode": modes}, "replace_mode", self._files)
+
+    # What follows is for Pulsewright's own use.
 
     @property
     def files(self) -> Files:
         return self._files
 
     @property
-    def flux_map(self) -> FluxMap | None:
-        return self._files.flux_map
+    def file_name(self) -> str:
+        """The name by which generated files refer to the spec, even if it was made in code."""
+        return self._files.spec_file.name if self._files.spec_file else f"{self.name}.toml"
 
     def with_files(self, files: Files) -> Self:
         spec = self.model_copy()
@@ -202,8 +204,29 @@ class Spec(AnalysisSections):
 
     @property
     def chosen_targets(self) -> tuple[Target, ...]:
-        default: Target = "vhdl" if self.inverter.cells else "c"
-        return tuple(sorted(set(self.targets or (default,))))
+        return tuple(sorted(set(self.targets or (self.topology.default_target,))))
+
+    @property
+    def topology(self) -> Topology:
+        """The inverter's circuit."""
+        return topology_named(self.inverter.topology, self.inverter.cells or 0)
+
+    @property
+    def load(self) -> Load:
+        """The machine. With none, any round rotor serves to judge voltages."""
+        machine, files = self.machine, self._files
+        r_s = (machine and machine.r_s_ohm) or 0.0
+        if files.flux_map:
+            return MappedMachine(files.flux_map, files.position_map, r_s)
+        if not (machine and machine.l_d_h and machine.l_q_h):
+            return LinearMachine(ROUND_ROTOR)
+        l_d, l_q = machine.l_d_h, machine.l_q_h
+        inductances = Inductances(l_d, l_q, machine.l_dd_h or l_d, machine.l_qq_h or l_q)
+        return LinearMachine(inductances, machine.psi_pm_wb or 0.0, r_s)
+
+    def method_of(self, mode: Mode) -> Method[Any]:
+        """Returns what knows how a mode modulates in this drive."""
+        return available_methods()[mode.method](self, mode)
 
     @property
     def dead_ticks(self) -> int:
@@ -218,38 +241,15 @@ class Spec(AnalysisSections):
         ticks = self.min_pulse_ticks + self.dead_ticks
         return 2 * math.pi * mode.f1_hz[1] * ticks / self.timer.clock_hz
 
-    def size_of(self, mode: Mode) -> int:
-        """How many harmonics a mode's angles can set, the fundamental among them."""
-        if mode.pulses:
-            return mode.pulses if mode.method == "dc-link" else mode.pulses // 2
-        return mode.angles or self.inverter.cells or 0
-
-    def harmonics_of(self, mode: Mode) -> tuple[int, ...]:
-        """Those named; for SHE by default the lowest that reach a three-phase machine."""
-        if mode.harmonics is not None or mode.method != "she":
-            return mode.harmonics or ()
-        return tuple(3 * k + 1 + k % 2 for k in range(1, self.size_of(mode)))
-
-    def dc_harmonics_of(self, mode: Mode) -> tuple[int, ...]:
-        """Those named, or else as many of those that excite the link as the pulses can cancel."""
-        if mode.dc_harmonics is not None or self.dc_link is None or mode.method != "dc-link":
-            return mode.dc_harmonics or ()
-        orders = self.dc_link.network.resonant_orders(*mode.f1_hz)
-        spare = self.size_of(mode) - 1 - len(self.harmonics_of(mode))
-        return tuple(sorted([h for h in orders if not self._implied(mode, h)][: max(spare, 0)]))
-
-    def dc_equations_of(self, mode: Mode) -> tuple[int, ...]:
-        return tuple(h for h in self.dc_harmonics_of(mode) if not self._implied(mode, h))
-
-    def _implied(self, mode: Mode, dc_harmonic: int) -> bool:
-        return {dc_harmonic - 1, dc_harmonic + 1} <= set(self.harmonics_of(mode))
-
-    def mode_named(self, name: str) -> Mode:
+    def mode_named(self, name: str, asked_as: str = "mode") -> Mode:
+        """Returns a mode, or raises `InputError` against the argument that asked for it."""
         for mode in self.mode:
             if mode.name == name:
                 return mode
         names = ", ".join(mode.name for mode in self.mode)
-        raise InputError(f"the spec has no mode {name!r}; its modes are {names}")
+        raise InputError(
+            f"{argument(asked_as)}: the spec has no mode {name!r}; its modes are {names}"
+        )
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
@@ -274,7 +274,7 @@ class Spec(AnalysisSections):
         for file in named_files(self):
             if not re.fullmatch(r"[\w .,+@()/\\:~-]+(?<![ )\\])", file):  # it goes into build files
                 yield f"file name {file!r} may hold letters, digits, spaces and .,+-_@()/\\:~"
-        if self.dc_link and self.inverter.cells:
+        if self.dc_link and not self.topology.shares_dc_link:
             yield "dc_link: belongs to two-level; each cell of a chb has a source of its own"
         if self.min_pulse_ticks + self.dead_ticks > MAX_GAP_TICKS:
             most = math.floor((MAX_GAP_TICKS - 1) / self.timer.clock_hz * 1e9)
@@ -284,10 +284,7 @@ class Spec(AnalysisSections):
             )
 
     def _mode_faults(self, mode: Mode) -> Iterator[str]:
-        if mode.is_optimised:
-            yield from list(self._count_faults(mode)) or self._equation_faults(mode)
-        elif mode.carriers and not self.inverter.cells:
-            yield "carriers belongs to a chb; two-level has one carrier"
+        yield from self.method_of(mode).faults()
         clock, top = self.timer.clock_hz, mode.f1_hz[1]
         if top * MIN_TICKS_PER_TURN > clock:
             yield (
@@ -308,168 +305,41 @@ class Spec(AnalysisSections):
                 f"{top:g} Hz; the top is {top * math.pi / self.gap_rad(mode):.6g} Hz"
             )
 
-    def _count_faults(self, mode: Mode) -> Iterator[str]:
-        if self.inverter.cells:
-            if mode.method == "dc-link":
-                yield 'method = "dc-link" is for two-level, whose phases share one DC link'
-            elif mode.pulses is not None:
-                yield "pulses belongs to two-level; a chb counts angles in a quarter period"
-            elif mode.method == "opp" and mode.angles is None:
-                yield "angles is missing: the number of angles in a quarter period"
-        elif mode.angles is not None:
-            yield "angles belongs to a chb; two-level counts pulses = 2·angles + 1"
-        elif mode.pulses is None:
-            yield "pulses is missing: an odd number, the switching frequency over f1"
 
-    def _equation_faults(self, mode: Mode) -> Iterator[str]:
-        if mode.method == "dc-link" and mode.dc_harmonics is None and self.dc_link is None:
-            yield "name dc_harmonics, or add a [dc_link] section to work them out from"
-        needed = 1 + len(self.harmonics_of(mode)) + len(self.dc_equations_of(mode))
-        if mode.method in ("she", "dc-link") and needed > self.size_of(mode):
-            key = "angles" if self.inverter.cells else "pulses"
-            enough = needed if self.inverter.cells or mode.method == "dc-link" else 2 * needed + 1
-            yield (
-                f"harmonics: {needed - 1} are to be cancelled, but its {key} can cancel "
-                f"{self.size_of(mode) - 1}; name fewer, or set {key} = {enough}"
-            )
+@checked
+def load_spec(path: Location | Spec) -> Spec:
+    """Reads a spec from a TOML file. Raises `InputError` with all faults at once.
 
-
-_Location = tuple[int | str, ...]
-
-MAX_SPEC_CHARACTERS = 1 << 20
-_CHOICES = {"targets", "topology", "method", "symmetry", "choose", "reference", "carriers", "port"}
-_TOML_HINTS = (
-    (r"=\s*-?\d+,\d", "write numbers with a decimal point and no thousands separator"),
-    (r"[“”„‘’]", "use straight quotes"),  # noqa: RUF001
-    (r'".*\\', "write paths with forward slashes"),
-    (r"=\s*(True|False|TRUE|FALSE)", "write true and false in lower case"),
-    (r"=\s*[A-Za-z]", "text needs quotes"),
-    (r"=\s*[-+.\d]+\s*[A-Za-zµ°%]+\s*$", "leave the unit out: it is part of the key"),
-)
-
-
-def load_spec(path: str | os.PathLike[str]) -> Spec:
-    """Raises `InputError`, with all faults at once, if the file is no valid spec."""
-    return parse_spec(read_text(Path(path)), os.fspath(path), Path(path).parent)
+    A `Spec` is checked again, since pydantic's own ways to copy one check nothing.
+    """
+    if isinstance(path, Spec):
+        spec, spec_file = _spec_from(path, "spec", path.files), path.files.spec_file
+    else:
+        spec_file = Path(path)
+        spec = parse_spec(read_text(spec_file), os.fspath(path), spec_file.parent)
+    return spec.with_files(dataclasses.replace(spec.files, spec_file=spec_file))
 
 
 def parse_spec(text: str, source: str = "spec", folder: Path = Path()) -> Spec:
     """`source` names the text in messages. Files that it names are looked for from `folder`."""
     if len(text) > MAX_SPEC_CHARACTERS:
         raise InputError(f"{source}: is longer than the limit of {MAX_SPEC_CHARACTERS} characters")
-    try:
-        data = tomllib.loads(text.replace("\xa0", " "))
-        data = _tidied(data)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{source}: is not valid TOML: {error}{_hint(text, str(error))}") from None
-    try:
-        spec = Spec.model_validate(data)
-    except ValidationError as error:
-        faults = list(_faults(error.errors(), data))
-        joint = " " if len(faults) == 1 else "\n  "
-        raise InputError(f"{source}:{joint}" + "\n  ".join(faults)) from None
-    return spec.with_files(read_files(spec, folder))
-
-
-def _tidied(value: Any, key: str = "") -> Any:
-    """Letter case and stray spaces mean nothing in keys, nor in choices from a list.
-
-    5e3 is as good a whole number as 5000.
-    """
-    if isinstance(value, dict):
-        tidy = {k.strip().lower(): _tidied(v, k.strip().lower()) for k, v in value.items()}
-        if len(tidy) < len(value):
-            raise ValueError(
-                f"a key stands twice in different letter case among {', '.join(value)}"
-            )
-        return tidy
-    if isinstance(value, list):
-        return [_tidied(entry, key) for entry in value]
-    if isinstance(value, str):
-        return value.strip().lower() if key in _CHOICES else value.strip()
-    whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
-    return int(value) if whole else value
-
-
-def _hint(text: str, error: str) -> str:
-    place = re.search(r"at line (\d+)", error)
-    line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
-    for pattern, advice in _TOML_HINTS:
-        if re.search(pattern, line.split("#")[0]):
-            return f"; {advice}: {line!r:.80}"
-    return f": {line!r:.80}" if line else ""
-
-
-def _faults(errors: list[ErrorDetails], data: dict[str, Any]) -> Iterator[str]:
-    misspelt = {
-        (*error["loc"][:-1], _closest_key(error["loc"]))
-        for error in errors
-        if error["type"] == "extra_forbidden"
-    }
-    for error in errors:
-        if error["type"] == "missing" and error["loc"] in misspelt:
-            continue
-        where = _key_path(error["loc"], data)
-        for line in _advice(error).splitlines():
-            yield f"{where}: {line}" if where else line
-
-
-def _advice(error: ErrorDetails) -> str:
-    location = error["loc"]
-    match error["type"]:
-        case "extra_forbidden":
-            closest = _closest_key(location)
-            hint = f"did you mean {closest}? " if closest else ""
-            return f"unknown key; {hint}(keys here: {', '.join(_keys(location[:-1]))})"
-        case "missing":
-            return "is missing"
-        case "value_error":
-            return str(error["ctx"]["error"])
-        case "model_type":
-            return f"must be a section with the keys {', '.join(_keys(location))}"
-        case "tuple_type":
-            return "must be written [[mode]]" if location == ("mode",) else "must be a [list]"
-        case "too_long":
-            return f"may hold {error['ctx']['max_length']} entries at most"
-        case "too_short":
-            return "must not be empty"
-    return f"{error['msg'].replace('Input should', 'must')}, not {error['input']!r}"
-
-
-def _key_path(location: _Location, data: dict[str, Any]) -> str:
-    if len(location) > 1 and location[0] == "mode" and isinstance(location[1], int):
-        section = data["mode"][location[1]]
-        name = section.get("name") if isinstance(section, dict) else None
-        mode = f"mode {name!r}" if isinstance(name, str) else f"mode {location[1] + 1}"
-        return ": ".join(filter(None, [mode, _key_path(location[2:], data)]))
-    return ".".join(part for part in location if isinstance(part, str))
-
-
-def _closest_key(location: _Location) -> str | None:
-    wrong, keys = str(location[-1]).lower(), _keys(location[:-1])
-    return next(iter(difflib.get_close_matches(wrong, keys, n=1)), None)
-
-
-def _keys(location: _Location) -> list[str]:
-    section: type[BaseModel] = Spec
-    for part in location:
-        if isinstance(part, str):
-            section = next(_sections_in(section.model_fields[part].annotation))
-    return list(section.model_fields)
-
-
-def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    for argument in typing.get_args(annotation):
-        yield from _sections_in(argument)
+    return _spec_from(parse_toml(text, source), source, Files(folder))
 
 
 def spec_schema() -> dict[str, Any]:
-    """Holds the keys, types and simple bounds. Only `load_spec` checks the rest."""
+    """Returns the JSON Schema of a spec, for editors. Only `load_spec` checks all of its rules."""
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **Spec.model_json_schema(),
         "title": "Pulsewright spec",
         "description": "An inverter, a machine and its modulation.",
     }
+
+
+def _spec_from(keys: Any, source: str, earlier: Files) -> Spec:
+    """Checks a spec's keys, and reads its files unless `earlier` holds them already."""
+    spec = validated(Spec, keys, source)
+    if earlier.sources and earlier.sources == _sources(spec):
+        return spec.with_files(dataclasses.replace(earlier, spec_file=None))
+    return spec.with_files(Files.read(spec, earlier.folder or Path()))

@@ -1,17 +1,12 @@
-"""The sections that describe the drive's ratings, losses and mechanics.
-
-The sections that say what `compare` and `simulate` are to run.
-
-The sections that only the analysis reads. They change no generated code.
-"""
+"""The sections that only `compare` and `simulate` read. They change no generated code."""
 
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, Strict, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from pulsewright.io.keys import Integer, NonNegative, Number, Positive, Range, Section
-from pulsewright.units import M_SIX_STEP
+from pulsewright.io.keys import Flag, Integer, NonNegative, Number, Positive, Range, Section, key
+from pulsewright.units import M_ROUNDING, M_SIX_STEP
 
 Amperes = Annotated[Number, Field(ge=1e-3, le=1e5)]
 _Nanoseconds = Annotated[NonNegative, Field(le=1e5)]
@@ -19,21 +14,31 @@ _Coefficient = Annotated[NonNegative, Field(le=1e6)]
 
 
 class Rating(Section):
-    current_rms_a: Amperes | None = None  # of a phase; TDD refers to it
-    max_current_a: Amperes | None = None  # peak of the fundamental
-    trip_current_a: Amperes | None = None  # peak, with the ripple
+    """The currents that the drive is rated for."""
+
+    current_rms_a: Amperes | None = key(
+        "The rated RMS current of a phase, to which TDD refers.", None
+    )
+    max_current_a: Amperes | None = key("The largest peak of the fundamental current.", None)
+    trip_current_a: Amperes | None = key(
+        "The peak current, with its ripple, at which a simulation stops.", None
+    )
 
 
 class Devices(Section):
     """Datasheet values of one MOSFET and its diode."""
 
-    r_ds_on_ohm: Annotated[NonNegative, Field(le=100)]
-    v_sd_v: Annotated[NonNegative, Field(le=100)]
-    t_r_ns: _Nanoseconds
-    t_f_ns: _Nanoseconds
-    t_d_on_ns: _Nanoseconds | None = None
-    t_d_off_ns: _Nanoseconds | None = None
-    model: Literal["physical", "schettino"] = "physical"
+    r_ds_on_ohm: Annotated[NonNegative, Field(le=100)] = key(
+        "The channel's resistance while it is on."
+    )
+    v_sd_v: Annotated[NonNegative, Field(le=100)] = key("The diode's forward voltage.")
+    t_r_ns: _Nanoseconds = key("The rise time.")
+    t_f_ns: _Nanoseconds = key("The fall time.")
+    t_d_on_ns: _Nanoseconds | None = key('The turn-on delay, for model = "schettino".', None)
+    t_d_off_ns: _Nanoseconds | None = key('The turn-off delay, for model = "schettino".', None)
+    model: Literal["physical", "schettino"] = key(
+        "The loss model: physical, or as Schettino et al. print it.", "physical"
+    )
 
     @model_validator(mode="after")
     def _has_its_delays(self) -> Self:
@@ -53,18 +58,22 @@ class Devices(Section):
 class IronLoss(Section):
     """Schettino et al., eqs. (6) and (7): W/Hz, W/Hz² and W/Hz^1.5."""
 
-    a_h: _Coefficient = 0.0  # open circuit: hysteresis, eddy current, excess
-    a_e: _Coefficient = 0.0
-    a_x: _Coefficient = 0.0
-    b_h: _Coefficient = 0.0  # short circuit
-    b_e: _Coefficient = 0.0
-    b_x: _Coefficient = 0.0
-    ripple_share: Annotated[Number, Field(ge=0, le=10)] = 0.0  # of a_e, for the voltage's harmonics
+    a_h: _Coefficient = key("The open-circuit hysteresis loss, in W/Hz.", 0.0)
+    a_e: _Coefficient = key("The open-circuit eddy-current loss, in W/Hz².", 0.0)
+    a_x: _Coefficient = key("The open-circuit excess loss, in W/Hz^1.5.", 0.0)
+    b_h: _Coefficient = key("The short-circuit hysteresis loss, in W/Hz.", 0.0)
+    b_e: _Coefficient = key("The short-circuit eddy-current loss, in W/Hz².", 0.0)
+    b_x: _Coefficient = key("The short-circuit excess loss, in W/Hz^1.5.", 0.0)
+    ripple_share: Annotated[Number, Field(ge=0, le=10)] = key(
+        "The share of a_e that applies to the voltage's harmonics.", 0.0
+    )
 
 
 class Mechanics(Section):
-    inertia_kgm2: Positive
-    friction_nms: NonNegative = 0.0  # N·m for each rad/s
+    """The shaft, for scenarios with a speed loop."""
+
+    inertia_kgm2: Positive = key("The inertia of the machine and its load.")
+    friction_nms: NonNegative = key("The viscous friction, in N·m for each rad/s.", 0.0)
 
 
 MAX_SECONDS = 1e5
@@ -101,14 +110,16 @@ Schedule = Annotated[tuple[tuple[_Seconds, str], ...], *_over_time(str)]
 class Point(Section):
     """A speed, and one of: a torque, a current, a voltage."""
 
-    name: Label | None = None
-    speed_rpm: Bounded | None = None
-    f1_hz: Bounded | None = None
-    torque_nm: Bounded | None = None
-    i_d_a: Bounded | None = None
-    i_q_a: Bounded | None = None
-    m: Annotated[Number, Field(gt=0, le=2)] | None = None
-    theta_u_deg: Bounded | None = None
+    name: Label | None = key("The point's name in the results.", None)
+    speed_rpm: Bounded | None = key("The shaft speed; negative in reverse.", None)
+    f1_hz: Bounded | None = key("The fundamental frequency, in place of speed_rpm.", None)
+    torque_nm: Bounded | None = key("The torque; negative to brake.", None)
+    i_d_a: Bounded | None = key("The d-axis current, peak-valued.", None)
+    i_q_a: Bounded | None = key("The q-axis current, peak-valued.", None)
+    m: Annotated[Number, Field(gt=0, le=2)] | None = key(
+        "The modulation index, in place of a torque or a current.", None
+    )
+    theta_u_deg: Bounded | None = key("The voltage angle that goes with m; by default 120°.", None)
 
     @model_validator(mode="after")
     def _is_determined(self) -> Self:
@@ -116,7 +127,7 @@ class Point(Section):
             raise ValueError("needs either speed_rpm or f1_hz")
         if not (self.speed_rpm or self.f1_hz):
             raise ValueError("standstill has no periodic steady state; give a speed other than 0")
-        given = {key for key, value in self if value is not None} - {"name", "speed_rpm", "f1_hz"}
+        given = {name for name, value in self if value is not None} - {"name", "speed_rpm", "f1_hz"}
         if given not in ({"torque_nm"}, {"i_d_a", "i_q_a"}, {"m"}, {"m", "theta_u_deg"}):
             raise ValueError("needs one of: torque_nm; i_d_a and i_q_a; m and theta_u_deg")
         return self
@@ -125,44 +136,58 @@ class Point(Section):
 class Strategy(Section):
     """The grid of the strategy map, and the limits that a mode must keep."""
 
-    speed_rpm: Range | None = None
-    torque_nm: Range | None = None
-    speeds: Annotated[Integer, Field(ge=2, le=60)] = 12
-    torques: Annotated[Integer, Field(ge=2, le=60)] = 8
-    max_torque_ripple_nm: Positive | None = None  # peak to peak
-    max_current_ripple_a: Positive | None = None  # RMS in a phase
-    max_dc_ripple_v: Positive | None = None  # peak to peak
+    speed_rpm: Range | None = key("The range of speed; by default up to the top of f1_hz.", None)
+    torque_nm: Range | None = key("The range of torque; by default all motoring torque.", None)
+    speeds: Annotated[Integer, Field(ge=2, le=60)] = key("The number of speeds in the grid.", 12)
+    torques: Annotated[Integer, Field(ge=2, le=60)] = key("The number of torques in the grid.", 8)
+    max_torque_ripple_nm: Positive | None = key("The limit on torque ripple, peak to peak.", None)
+    max_current_ripple_a: Positive | None = key("The limit on a phase's RMS ripple current.", None)
+    max_dc_ripple_v: Positive | None = key("The limit on the DC link's ripple, peak to peak.", None)
 
     @model_validator(mode="after")
     def _spans_a_plane(self) -> Self:
         if self.speed_rpm and self.speed_rpm[0] <= 0:
             raise ValueError("speed_rpm must start above 0; a negative torque_nm is generating")
-        for key in ("speed_rpm", "torque_nm"):
-            if (span := getattr(self, key)) and not -1e7 <= span[0] < span[1] <= 1e7:
-                raise ValueError(f"{key} needs two different ends, within ±1e7")
+        for name in ("speed_rpm", "torque_nm"):
+            if (span := getattr(self, name)) and not -1e7 <= span[0] < span[1] <= 1e7:
+                raise ValueError(f"{name} needs two different ends, within ±1e7")
         return self
 
 
 class Control(Section):
-    current_bandwidth_hz: Positive | None = None  # default: 1/40 of the control frequency
-    speed_bandwidth_hz: Positive = 5.0
-    pattern_bandwidth_share: Annotated[Number, Field(gt=0, le=10)] = 0.25  # of f1
-    reference: Literal["mtpa", "id0"] = "mtpa"
-    m_max: Annotated[Number, Field(ge=0.05, le=M_SIX_STEP + 1e-4)] | None = None
-    torque_ramp_s: Positive = 0.02  # from no torque to the most
-    harmonic_flux: Annotated[bool, Strict()] = True
+    """The field-oriented controller of `simulate`."""
+
+    current_bandwidth_hz: Positive | None = key(
+        "The current loop's bandwidth; by default 1/40 of the control frequency.", None
+    )
+    speed_bandwidth_hz: Positive = key("The speed loop's bandwidth.", 5.0)
+    pattern_bandwidth_share: Annotated[Number, Field(gt=0, le=10)] = key(
+        "The current loop's bandwidth in a pattern, over f1.", 0.25
+    )
+    reference: Literal["mtpa", "id0"] = key(
+        "The least current for a torque (mtpa), or no d-axis current.", "mtpa"
+    )
+    m_max: Annotated[Number, Field(ge=0.05, le=M_SIX_STEP + M_ROUNDING)] | None = key(
+        "The m from which the field is weakened; by default near the top of the mode.", None
+    )
+    torque_ramp_s: Positive = key("The time from no torque to the most.", 0.02)
+    harmonic_flux: Flag = key("Whether the sampled current is freed of the pattern's ripple.", True)
 
 
 class Scenario(Section):
     """With `torque_nm`, a dynamometer holds the speed. Otherwise the speed loop does."""
 
-    name: Label
-    speed_rpm: Profile
-    load_nm: Profile | None = None
-    torque_nm: Profile | None = None
-    mode: Schedule | None = None
-    duration_s: Annotated[Positive, Field(le=MAX_SECONDS)] | None = None
-    windows_s: Annotated[tuple[Range, ...], Field(max_length=64)] | None = None
+    name: Label = key("The scenario's name.")
+    speed_rpm: Profile = key("The speed: one value, or [seconds, value] pairs.")
+    load_nm: Profile | None = key("The load torque, written as speed_rpm is.", None)
+    torque_nm: Profile | None = key("The commanded torque, written as speed_rpm is.", None)
+    mode: Schedule | None = key("The name of a mode to hold, or [seconds, name] pairs.", None)
+    duration_s: Annotated[Positive, Field(le=MAX_SECONDS)] | None = key(
+        "The length of the run; by default up to the last pair.", None
+    )
+    windows_s: Annotated[tuple[Range, ...], Field(max_length=64)] | None = key(
+        "The [start, end] pairs over which metrics are taken; by default the last fifth.", None
+    )
 
     @property
     def seconds(self) -> float:
@@ -186,14 +211,14 @@ class Scenario(Section):
         return self
 
 
-class AnalysisSections(Section):
+class StudySections(Section):
     """A base of `Spec`. `exclude` keeps these out of the tables file, and so out of the stamp."""
 
-    rating: Rating = Field(Rating(), exclude=True)
-    devices: Devices | None = Field(None, exclude=True)
-    iron_loss: IronLoss | None = Field(None, exclude=True)
-    mechanics: Mechanics | None = Field(None, exclude=True)
-    control: Control = Field(Control(), exclude=True)
-    strategy: Strategy = Field(Strategy(), exclude=True)
-    point: tuple[Point, ...] = Field((), exclude=True)
-    scenario: tuple[Scenario, ...] = Field((), exclude=True)
+    rating: Rating = key("The drive's rated currents.", Rating(), exclude=True)
+    devices: Devices | None = key("The switches, for converter losses.", None, exclude=True)
+    iron_loss: IronLoss | None = key("The machine's iron loss.", None, exclude=True)
+    mechanics: Mechanics | None = key("The shaft, for a speed loop.", None, exclude=True)
+    control: Control = key("The controller of simulate.", Control(), exclude=True)
+    strategy: Strategy = key("The grid and limits of compare --map.", Strategy(), exclude=True)
+    point: tuple[Point, ...] = key("The operating points of compare.", (), exclude=True)
+    scenario: tuple[Scenario, ...] = key("The runs of simulate.", (), exclude=True)

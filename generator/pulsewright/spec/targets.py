@@ -1,18 +1,11 @@
-"""Names that a modulator cannot have, in any letter case.
-
-The [c] section, and what the C target asks of the rest of a spec.
-
-The [vhdl] section, and what the VHDL target asks of the rest of a spec.
-"""
+"""The [c] and [vhdl] sections, and what each target asks of the rest of a spec."""
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Literal
 
-from pydantic import Strict
-
-from pulsewright.io.keys import Section
-from pulsewright.modulation.carrier import MAX_CARRIER_TICKS, MIN_GAPS_PER_CARRIER
+from pulsewright.io.keys import Flag, Section, key
+from pulsewright.modulation.carrier import Update
 from pulsewright.spec.sections import MIN_GUARDS_PER_PERIOD
 
 if TYPE_CHECKING:
@@ -47,9 +40,19 @@ std_ulogic to_integer to_signed to_unsigned work
 RESERVED = frozenset((_C + _C_HEADERS + _VHDL + _VHDL_LIBRARIES).split())
 
 
+MAX_CARRIER_TICKS = (1 << 17) - 1  # a period is then one factor of a signed 18 × 18 bit product
+MIN_GAPS_PER_CARRIER = 4  # room for a pulse, the pause after it, and the gap of another mode
+
+
 class COptions(Section):
-    flux_correction: Annotated[bool, Strict()] | None = None
-    harmonic_flux: Annotated[bool, Strict()] = True  # whether NAME_harmonic_flux is emitted
+    """What the generated C includes."""
+
+    flux_correction: Flag | None = key(
+        "Whether the flux offset of a change of mode or branch is cancelled; by default it is, "
+        "unless VHDL is a target too.",
+        None,
+    )
+    harmonic_flux: Flag = key("Whether NAME_harmonic_flux is generated.", True)
 
     def corrects_flux(self, spec: "Spec") -> bool:
         """The VHDL has no such correction, and all targets of a spec play the same edges."""
@@ -87,7 +90,7 @@ def _port_faults(spec: "Spec") -> Iterator[str]:
 def _c_carrier_faults(spec: "Spec") -> Iterator[str]:
     period = spec.timer.period_ticks
     least = MIN_GAPS_PER_CARRIER * max(spec.min_pulse_ticks + spec.dead_ticks, 1)
-    if spec.inverter.cells:
+    if spec.topology.is_multilevel:
         yield (
             "method: for a chb the C target plays pattern modes only; "
             'its carrier modes need targets = ["vhdl"]'
@@ -105,25 +108,29 @@ Polarity = Literal["active-high", "active-low"]
 
 
 class VhdlOptions(Section):
-    upper_gates: Polarity = "active-high"
-    lower_gates: Polarity = "active-high"
-    load: Literal["valley", "peak", "both"] = "valley"
-    references: Literal["internal", "external"] = "internal"
-    axi: Annotated[bool, Strict()] = False
+    """The pins and options of the generated VHDL."""
+
+    upper_gates: Polarity = key("The level that turns an upper switch on.", "active-high")
+    lower_gates: Polarity = key("The level that turns a lower switch on.", "active-high")
+    load: Update = key("Where on the carrier a new reference takes effect.", "valley")
+    references: Literal["internal", "external"] = key(
+        "Whether carrier modes compute their references, or take them from ports.", "internal"
+    )
+    axi: Flag = key("Whether an AXI4-Lite register wrapper is generated.", False)
 
     def faults(self, spec: "Spec") -> Iterator[str]:
         """Each names its key and what would work. Asked only if the spec has this target."""
         if spec.timer.port and "c" not in spec.chosen_targets:
             yield 'timer.port: belongs to the C target; remove it, or set targets = ["c"]'
         has_carriers = not all(mode.is_pattern for mode in spec.mode)
-        for key in ("load", "references"):
-            if getattr(self, key) == VhdlOptions.model_fields[key].default:
+        for name in ("load", "references"):
+            if getattr(self, name) == VhdlOptions.model_fields[name].default:
                 continue
             if not has_carriers:
-                yield f"vhdl.{key}: belongs to carrier modes, and this spec has none; remove it"
+                yield f"vhdl.{name}: belongs to carrier modes, and this spec has none; remove it"
             elif "c" in spec.chosen_targets:
                 yield (
-                    f"vhdl.{key}: the C target has no such choice, and both must play the same; "
+                    f"vhdl.{name}: the C target has no such choice, and both must play the same; "
                     'remove the key, or set targets = ["vhdl"]'
                 )
         if has_carriers:
@@ -159,8 +166,8 @@ def _vhdl_carrier_faults(spec: "Spec") -> Iterator[str]:
             f"{clock / MAX_CARRIER_TICKS:.6g} Hz; that would work, and so would this carrier with "
             f"timer.clock_hz = {math.floor(clock * MAX_CARRIER_TICKS / period)}"
         )
-    shifted = any(not mode.is_pattern and mode.chosen_carriers == "ps" for mode in spec.mode)
-    gaps = max(MIN_GAPS_PER_CARRIER, 2 * (spec.inverter.cells or 0) * shifted)
+    carriers = filter(None, (spec.method_of(mode).carrier for mode in spec.mode))
+    gaps = max(MIN_GAPS_PER_CARRIER, *(carrier.pulses_per_period for carrier in carriers))
     gap = spec.min_pulse_ticks + spec.dead_ticks
     if period < gaps * gap:
         yield (

@@ -4,16 +4,18 @@ Reads a capture into three phase voltages and three currents, evenly sampled.
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from pulsewright.errors import InputError
+from pulsewright.errors import InputError, argument
 from pulsewright.io.arrays import SUFFIXES, read_arrays
-from pulsewright.io.text import is_number, read_head, read_numbers
+from pulsewright.io.text import Source, is_number, read_head, read_numbers
 
 PHASE_VOLTAGES = ("ua", "ub", "uc")
 LINE_VOLTAGES = ("uab", "ubc", "uca")
@@ -48,16 +50,23 @@ class Wiring:
 
     def __post_init__(self) -> None:
         if self.voltages and self.line_voltages:
-            raise InputError("give --voltages or --line-voltages, not both")
+            raise InputError(
+                f"give {argument('voltages')} or {argument('line_voltages')}, not both"
+            )
         if self.time and self.sample_rate_hz:
-            raise InputError("give --time or --sample-rate-hz, not both")
-        for flag, names, counts, example in (
-            ("--voltages", self.voltages, (0, 3), "three columns, as in CH1,CH2,CH3"),
-            ("--line-voltages", self.line_voltages, (0, 2, 3), "the columns of ab,bc or ab,bc,ca"),
-            ("--currents", self.currents, (0, 2, 3), "the columns of a,b or a,b,c"),
+            raise InputError(f"give {argument('time')} or {argument('sample_rate_hz')}, not both")
+        for asked_as, names, counts, example in (
+            (argument("voltages"), self.voltages, (0, 3), "three columns, as in CH1,CH2,CH3"),
+            (
+                argument("line_voltages"),
+                self.line_voltages,
+                (0, 2, 3),
+                "the columns of ab,bc or ab,bc,ca",
+            ),
+            (argument("currents"), self.currents, (0, 2, 3), "the columns of a,b or a,b,c"),
         ):
             if isinstance(names, str) or len(names) not in counts:
-                raise InputError(f"{flag} takes {example}, not {names!r}")
+                raise InputError(f"{asked_as} takes {example}, not {names!r}")
 
     @property
     def named(self) -> dict[str, str]:
@@ -78,7 +87,7 @@ def header_rating(keys: list[str], wiring: Wiring) -> int:
     return sum(bool(key and known.fullmatch(_bare(key))) for key in keys)
 
 
-def assign(path: Path, names: Sequence[str], wiring: Wiring) -> dict[str, int]:
+def assign(path: Source, names: Sequence[str], wiring: Wiring) -> dict[str, int]:
     """The index in `names` of each quantity that the analysis takes from the file."""
 
     def find(quantity: str) -> int | None:
@@ -90,7 +99,7 @@ def assign(path: Path, names: Sequence[str], wiring: Wiring) -> dict[str, int]:
         if len(hits) > 1:
             raise InputError(
                 f"{path}: both {names[hits[0]]!r} and {names[hits[1]]!r} could be {quantity}; "
-                f"rename one, or choose with {_flag(quantity)}"
+                f"rename one, or choose with {_arguments_for(quantity)}"
             )
         if given is not None and not hits:
             raise missing(quantity)
@@ -103,7 +112,7 @@ def assign(path: Path, names: Sequence[str], wiring: Wiring) -> dict[str, int]:
     def missing(quantity: str) -> InputError:
         return InputError(
             f"{path}: the column {wiring.named.get(quantity, quantity)} is missing; the file has "
-            f"{', '.join(map(repr, names)):.300}. Name its columns with {_flag(quantity)}"
+            f"{', '.join(map(repr, names)):.300}. Name its columns with {_arguments_for(quantity)}"
         )
 
     def require(found: dict[str, int], quantities: Sequence[str], count: int) -> dict[str, int]:
@@ -142,7 +151,7 @@ def is_unit(text: str) -> bool:
     return bool(_parse_unit(text))
 
 
-def unit_factor(path: Path, quantity: str, name: str, unit: str) -> float:
+def unit_factor(path: Source, quantity: str, name: str, unit: str) -> float:
     """To seconds, volts or amperes. A current may come in volts, as its probe gives it."""
     match = _parse_unit(unit)
     if match and match[2][0] in {"t": "s", "u": "v", "i": "av"}[quantity[0]]:
@@ -150,7 +159,7 @@ def unit_factor(path: Path, quantity: str, name: str, unit: str) -> float:
     if match or (quantity == "t" and unit.strip("-()[] ")):
         raise InputError(
             f"{path}: the column {name!r} is in {unit!r:.40}, which is no unit of {quantity}; "
-            f"check {_flag(quantity)}"
+            f"check {_arguments_for(quantity)}"
         )
     return 1.0
 
@@ -174,11 +183,11 @@ def _is_time(name: str) -> bool:
     return bool(re.fullmatch(_SPELLINGS["t"], _bare(name)))
 
 
-def _flag(quantity: str) -> str:
+def _arguments_for(quantity: str) -> str:
     return {
-        "t": "--time, or give --sample-rate-hz",
-        "u": "--voltages or --line-voltages",
-        "i": "--currents",
+        "t": f"{argument('time')}, or give {argument('sample_rate_hz')}",
+        "u": f"{argument('voltages')} or {argument('line_voltages')}",
+        "i": argument("currents"),
     }[quantity[0]]
 
 
@@ -191,16 +200,22 @@ _Where = Callable[[int], str]  # names a sample's place in the file
 
 @dataclass(frozen=True)
 class Capture:
-    path: Path
+    path: Source
     sample_rate_hz: float
     u: list[np.ndarray]  # V, phases a, b, c
     i: list[np.ndarray]  # A, into the machine
     notes: tuple[str, ...] = ()
 
 
-def read_capture(path: Path, wiring: Wiring) -> Capture:
-    read = _read_arrays if path.suffix.lower() in SUFFIXES else _read_text
-    columns, where = read(path, wiring)
+def read_capture(capture: Path | Mapping[str, Any], wiring: Wiring) -> Capture:
+    """Reads a file, or takes arrays by their names. Raises `InputError` for what it cannot use."""
+    path = capture if isinstance(capture, Path) else argument("capture")
+    if not isinstance(capture, Path):
+        columns, where = _from_arrays(path, _numeric_arrays(capture), wiring)
+    elif capture.suffix.lower() in SUFFIXES:
+        columns, where = _from_arrays(path, read_arrays(capture), wiring)
+    else:
+        columns, where = _read_text(capture, wiring)
     if (count := len(next(iter(columns.values())))) < MIN_SAMPLES:
         raise InputError(
             f"{path}: has {count} rows of samples; a capture needs two periods or more"
@@ -241,7 +256,7 @@ def _read_text(path: Path, wiring: Wiring) -> tuple[dict[str, np.ndarray], _Wher
     if head is None:
         raise InputError(
             f"{path}: has no header row with the columns t,ua,ub,uc,ia,ib,ic; name other columns "
-            "with --time, --voltages and --currents"
+            f"with {argument('time')}, {argument('voltages')} and {argument('currents')}"
         )
     names = head.header.cells
     chosen = assign(path, names, wiring)
@@ -262,9 +277,20 @@ def _read_text(path: Path, wiring: Wiring) -> tuple[dict[str, np.ndarray], _Wher
     return dict(zip(chosen, columns, strict=True)), lambda row: f"line {lines[row]}"
 
 
-def _read_arrays(path: Path, wiring: Wiring) -> tuple[dict[str, np.ndarray], _Where]:
+def _numeric_arrays(capture: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Passes over entries that hold no numbers, as the readers of files do."""
+    arrays = {}
+    for name, values in capture.items():
+        with suppress(ValueError):  # rows of different lengths
+            arrays[name] = np.asarray(values).squeeze()
+    return {name: values for name, values in arrays.items() if values.dtype.kind in "iufc"}
+
+
+def _from_arrays(
+    path: Source, arrays: Mapping[str, np.ndarray], wiring: Wiring
+) -> tuple[dict[str, np.ndarray], _Where]:
     vectors = {}
-    for name, values in read_arrays(path).items():
+    for name, values in arrays.items():
         if values.ndim == 1:
             vectors[name] = values
         elif values.ndim == 2 and min(values.shape) <= _MAX_MATRIX_CHANNELS:
@@ -285,7 +311,7 @@ def _read_arrays(path: Path, wiring: Wiring) -> tuple[dict[str, np.ndarray], _Wh
     return columns, lambda row: f"row {row + 1}"
 
 
-def _sample_rate(path: Path, t: np.ndarray, where: _Where) -> float:
+def _sample_rate(path: Source, t: np.ndarray, where: _Where) -> float:
     """Rounded stamps pass if each step is within half of the usual, and none drifts a step."""
     steps = np.diff(t)
     usual = float(np.median(steps))
@@ -295,7 +321,7 @@ def _sample_rate(path: Path, t: np.ndarray, where: _Where) -> float:
         raise InputError(
             f"{path}, {where(row + 1)}: the time {what}, from {t[row]:.9g} s to "
             f"{t[row + 1]:.9g} s, where the usual step is {usual:.3g} s. If the time stamps are "
-            "only rounded, give --sample-rate-hz"
+            f"only rounded, give {argument('sample_rate_hz')}"
         )
     step = float(t[-1] - t[0]) / len(steps)
     steps -= step

@@ -1,4 +1,4 @@
-"""Field-oriented control: a speed loop, a table of references, and a current loop.
+"""FluxField-oriented control: a speed loop, a table of references, and a current loop.
 
 The current loop is a complex-vector PI on the flux that the currents stand for, so that its gains
 hold in saturation. docs/control.md derives it.
@@ -14,19 +14,12 @@ import numpy as np
 
 from pulsewright.compiled import Record, inner
 from pulsewright.errors import InputError
-from pulsewright.modulation.waveform import Complexes, Floats
-from pulsewright.reference.carrier import RAILS
+from pulsewright.modulation.carrier import Carrier
 from pulsewright.spec.mode import Mode
-from pulsewright.studies.operating_points import (
-    Curves,
-    d_axis,
-    m_limits,
-    m_undistorted,
-    most_torque,
-    torque_curves,
-)
+from pulsewright.studies.operating_points import Curves, d_axis, most_torque, torque_curves
 from pulsewright.studies.plant import Drive
-from pulsewright.studies.plant_model import Field, current_step, look_up
+from pulsewright.studies.plant_model import FluxField, current_step, excess_flux, look_up
+from pulsewright.units import Complexes, Floats
 
 _DELAY = 1.5  # periods from a sample to the middle of the voltage that answers it
 _INTEGRAL_SHARE = 0.2  # of the current loop's bandwidth
@@ -56,6 +49,7 @@ CONTROLLER = np.dtype(
         ("i", "c16"),  # the sample less its ripple
         ("i_error", "f8"),
         ("henries", "f8"),  # the lesser differential inductance
+        ("fast_share", "c16"),  # L_dd/L_d + j·L_qq/L_q, for constant inductances; otherwise 1 + j
         ("bandwidth", "f8"),
         ("drift", "c16"),  # what the integral would follow, were the voltage not limited
         ("u", "c16"),  # asked for
@@ -169,17 +163,26 @@ def _would_chatter(control: Record, table: References, m_plain: float, omega: fl
 
 
 @inner
-def sample(control: Record, plant: Record, field: Field, harmonic: complex) -> complex:
+def sample(control: Record, plant: Record, field: FluxField, harmonic: complex) -> complex:
     """Takes the ripple out of the current. Returns the flux that the rest stands for."""
     back = cmath.exp(-1j * plant.gamma)
     i = plant.i_ab * back
     psi, by_d, by_q, _ = look_up(field, i, 0.0)
     ripple = control.uses_harmonic_flux * harmonic * back
-    control.i = i - current_step(ripple, by_d, by_q)
-    control.i_error = abs(current_step(control.psi_ref - psi + ripple, by_d, by_q))
-    control.henries = min(by_d.real, by_q.imag)
+    fast_d, fast_q = by_d - plant.excess_l.real, by_q - 1j * plant.excess_l.imag  # differential
+    control.i = i - current_step(ripple, fast_d, fast_q)
+    psi -= ripple + excess_flux(plant, i - control.i)
+    control.i_error = abs(current_step(control.psi_ref - psi, by_d, by_q))
+    control.henries = min(fast_d.real, fast_q.imag)
+    control.fast_share = complex(fast_d.real / by_d.real, fast_q.imag / by_q.imag)
     control.u_dc += control.period * control.current_bandwidth / 4 * (plant.u_link - control.u_dc)
-    return complex(psi - ripple)
+    return complex(psi)
+
+
+@inner
+def _to_move(control: Record, flux: complex) -> complex:
+    """Returns the volt-seconds that change the flux by so much, less the speed voltage."""
+    return complex(control.fast_share.real * flux.real, control.fast_share.imag * flux.imag)
 
 
 @inner
@@ -187,7 +190,7 @@ def regulate(
     control: Record, plant: Record, table: References, psi: complex, demand: Floats
 ) -> None:
     """Sets `u`, `m` and `asked`. `demand` is the speed, the load or torque, and the mode."""
-    omega, unit_v = plant.omega, control.u_dc * max(plant.cells, 0.5)
+    omega, unit_v = plant.omega, control.u_dc * plant.unit
     control.asked = int(demand[2])
     if control.open_loop:
         control.u, control.m = control.open_loop * unit_v, abs(control.open_loop)
@@ -206,8 +209,9 @@ def regulate(
         bandwidth = min(bandwidth, max(control.pattern_share * abs(omega), _SLOWEST))
     error, slope = control.psi_ref - psi, bandwidth * (target - control.psi_ref)
     steady = drop + 1j * omega * (control.psi_ref + _DELAY * control.period * slope)
-    correction = bandwidth * error * cmath.exp(-1j * omega * _DELAY * control.period)
-    control.u = steady + slope + correction
+    delay = cmath.exp(-1j * omega * _DELAY * control.period)
+    correction = bandwidth * _to_move(control, error) * delay
+    control.u = steady + _to_move(control, slope) + correction
     control.psi_ref += control.period * slope
     control.bandwidth, control.drift = bandwidth, correction + 1j * omega * error
     control.m = min(abs(control.u) / unit_v, most)
@@ -222,7 +226,7 @@ def regulate(
 def integrate(control: Record, plant: Record, table: References) -> None:
     """With the voltage that the running mode really makes, so that nothing winds up."""
     mode = table.modes[control.mode]
-    made = min(max(control.m, mode.m_low), mode.m_high) * control.u_dc * max(plant.cells, 0.5)
+    made = min(max(control.m, mode.m_low), mode.m_high) * control.u_dc * plant.unit
     missing = cmath.rect(made, cmath.phase(control.u)) - control.u
     rate = _INTEGRAL_SHARE * control.bandwidth
     control.integral += control.period * rate * (control.drift + missing)
@@ -265,21 +269,22 @@ def no_references(drive: Drive) -> References:
 
 def modes(drive: Drive) -> np.ndarray:
     def row(mode: Mode) -> tuple[float, ...]:
-        low, high = m_limits(mode)
-        weakening = max(m_undistorted(mode) * (1 - _RESERVE), low)
+        method = drive.spec.method_of(mode)
+        low, high = method.m_limits
+        weakening = max(method.m_undistorted * (1 - _RESERVE), low)
         weakening = min(drive.spec.control.m_max or weakening, high)
         omegas = (math.tau * hertz for hertz in mode.f1_hz)
-        return (low, high, weakening, *omegas, _dead_share(drive, mode), mode.is_pattern)
+        return (low, high, weakening, *omegas, _dead_share(drive, method.carrier), mode.is_pattern)
 
     return np.array([row(mode) for mode in drive.spec.mode], MODE)
 
 
-def _dead_share(drive: Drive, mode: Mode) -> float:
+def _dead_share(drive: Drive, carrier: Carrier | None) -> float:
     """Each pulse loses one dead time against the current: a square wave. Patterns have few."""
-    pulses = 2 * drive.cells if drive.cells and mode.chosen_carriers == "ps" else 1
-    pulses *= not mode.is_pattern
-    share = 4 / math.pi * pulses * drive.spec.dead_ticks / drive.spec.timer.period_ticks
-    return share * (2 / 3 if mode.chosen_reference in RAILS else 1)
+    if carrier is None:
+        return 0.0
+    pulses = carrier.pulses_per_period * (2 / 3 if carrier.is_discontinuous else 1)
+    return 4 / math.pi * pulses * drive.spec.dead_ticks / drive.spec.timer.period_ticks
 
 
 def _on_the_limit(

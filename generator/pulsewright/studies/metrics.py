@@ -1,18 +1,18 @@
-"""The figures of a stretch of time. `compare` and `simulate` report the same ones.
+"""The metrics of a stretch of time. `compare` and `simulate` report the same ones."""
 
-Where the energy of a run went. Each term is found on its own, so that their sum is a check.
-"""
+from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
+from pulsewright.drive.topology import MAX_CELLS
 
-from pulsewright.compiled import Record
-from pulsewright.studies.plant import Drive
-from pulsewright.studies.plant_model import TORQUE_ORDERS, Field, steady
+if TYPE_CHECKING:
+    from pulsewright.compiled import Record
+    from pulsewright.studies.plant import Drive
 
+TORQUE_ORDERS = (6, 12, 18, 24)
 _TORQUE = ("flux", "poles")
 _CONVERTER = ("current", "devices")
 _LOSSES = ("flux", "resistance", "iron", "devices")
@@ -59,10 +59,27 @@ class Figures(NamedTuple):
     left_out: dict[str, str]  # each with its reason
 
 
-def label(key: str) -> str:
-    if key in FIGURES:
-        return FIGURES[key][0]
-    return FIGURES["p_cell_w"][0].format(key.split("_")[2])
+def cell_key(cell: int) -> str:
+    """Returns the key of the power of one cell of a CHB, counted from 1."""
+    return f"p_cell_{cell}_w"
+
+
+# Each key that a result may have, in their order, with its label.
+LABELS = {
+    name: label.format(cell)
+    for key, (label, _) in FIGURES.items()
+    for cell, name in (
+        [(cell, cell_key(cell)) for cell in range(1, MAX_CELLS + 1)]
+        if key == "p_cell_w"
+        else [(0, key)]
+    )
+}
+
+
+def figure_keys(tables: Iterable[Mapping[str, float]]) -> list[str]:
+    """Returns the keys that any of the tables has, in the order of `LABELS`."""
+    keys = {key for table in tables for key in table}
+    return [key for key in LABELS if key in keys]
 
 
 def figures(
@@ -74,7 +91,7 @@ def figures(
     found["dc_voltage_ripple_pp_v"] = swing if link_ripple is None else link_ripple
     values, left_out = dict[str, float](), dict[str, str]()
     for key, (_, needs) in FIGURES.items():
-        if key == "p_cell_w" and not drive.cells:
+        if key == "p_cell_w" and drive.spec.topology.shares_dc_link:
             continue
         if missing := dict.fromkeys(lacks[kind] for kind in needs if kind in lacks):
             left_out[key] = "needs " + " and ".join(missing)
@@ -95,7 +112,7 @@ def _waveforms(drive: Drive, sums: Record) -> dict[str, float | str]:
         return math.sqrt(max(sums[name + "_squared"] / time - abs(sums[name] / time) ** 2, 0.0))
 
     u, i, torque, omega = sums.u / time, sums.i / time, sums.torque / time, sums.omega / time
-    unit_v = sums.u_link / time * (drive.cells or 0.5)
+    unit_v = sums.u_link / time * drive.spec.topology.unit_in_u_dc
     swing = sums.torque_high + sums.torque_low
     waves = 2 * abs(sums.torque_waves - torque * sums.waves) / time
     turning = abs(sums.omega) > 0.9 * math.tau
@@ -107,7 +124,7 @@ def _waveforms(drive: Drive, sums: Record) -> dict[str, float | str]:
         "i_d_a": i.real,
         "i_q_a": i.imag,
         "torque_nm": torque,
-        "switching_hz": sums.edges / (2 * drive.legs * time),
+        "switching_hz": sums.edges / (2 * drive.spec.topology.legs * time),
         "voltage_thd_percent": _percent(ripple("u"), abs(u), "fundamental"),
         "wthd0": abs(omega) * ripple("psi") / unit_v if turning else "needs a whole turn",
         "current_ripple_rms_a": ripple("i") / math.sqrt(2),
@@ -153,32 +170,7 @@ def _cell_powers(drive: Drive, sums: Record) -> dict[str, float]:
 
     Conduction loss that did not pass through the machine's voltage is shared out evenly.
     """
-    cells = sums.cell[: 3 * drive.cells].reshape(3, -1).mean(axis=0)
-    cells = cells + sums.inverter / (3 * drive.cells) - cells.mean()
-    return {f"p_cell_{k}_w": float(energy / sums.time) for k, energy in enumerate(cells, 1)}
-
-
-_PATH = np.linspace(0, 1, 257)
-
-
-def stored(plant: Record, field: Field) -> dict[str, float]:
-    """The field's energy is 3/2·∫ i·dψ from zero current, at the rotor's present position."""
-    i = plant.i_o * _PATH
-    steps = np.diff(steady(plant, field, i, plant.gamma, 0.0)[0])
-    return {
-        "magnetic": 0.75 * float(np.nansum((i[1:] + i[:-1]).conj() * steps).real),
-        "kinetic": plant.inertia * (plant.omega / plant.pole_pairs) ** 2 / 2,
-        "link_stored": (plant.link_c * plant.u_link**2 + plant.link_l * plant.i_link**2) / 2,
-    }
-
-
-def balance(
-    sums: Record, before: dict[str, float], after: dict[str, float]
-) -> tuple[dict[str, float], float]:
-    """The terms in J, and what they leave unexplained in % of all energy that was converted."""
-    losses = ("link", "mosfet", "diode", "switching", "copper", "iron", "friction")
-    sinks = {name: float(sums[name]) for name in (*losses, "load")}
-    sinks |= {name: float(after[name] - before[name]) for name in after}
-    converted = sums.throughput + sum(abs(sinks[name]) for name in (*losses, "magnetic"))
-    error = 100 * (sums.source - sum(sinks.values())) / converted if converted else 0.0
-    return {"source": float(sums.source), **sinks}, float(error)
+    count = 3 * drive.spec.topology.cells
+    cells = sums.cell[:count].reshape(3, -1).mean(axis=0)
+    cells = cells + sums.inverter / count - cells.mean()
+    return {cell_key(k): float(energy / sums.time) for k, energy in enumerate(cells, 1)}

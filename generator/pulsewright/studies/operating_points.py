@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pulsewright.drive.load import solve_for_current
 from pulsewright.errors import InputError
-from pulsewright.modulation.waveform import Complexes, Floats
-from pulsewright.spec.mode import M_ROUNDING, Mode
+from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec
 from pulsewright.spec.studies import Point
 from pulsewright.studies.plant import Drive
-from pulsewright.units import M_LINEAR, M_SIX_STEP
+from pulsewright.units import M_ROUNDING, Complexes, Floats
 
 _BISECTIONS = 28
 _GRID = 97
@@ -43,17 +43,6 @@ class Curves(NamedTuple):
     cost: Floats
 
 
-def m_limits(mode: Mode) -> tuple[float, float]:
-    """The least and the most fundamental that a mode plays."""
-    return (M_SIX_STEP,) * 2 if mode.method == "six-step" else mode.m
-
-
-def m_undistorted(mode: Mode) -> float:
-    """Where field weakening begins: for a carrier, at the end of its linear range."""
-    linear = 1.0 if mode.chosen_reference == "sine" else M_LINEAR
-    return m_limits(mode)[1] if mode.is_pattern else min(mode.m[1], linear)
-
-
 def at_magnetising(drive: Drive, i_o: complex, omega: float) -> Operating:
     fluxes, currents, torques = drive.steady(i_o, omega)
     psi, i, torque = complex(fluxes), complex(currents), float(torques)
@@ -66,9 +55,7 @@ def at_current(drive: Drive, i: complex, omega: float) -> Operating | None:
 
 
 def at_voltage(drive: Drive, u: complex, omega: float) -> Operating | None:
-    flux_map = drive.spec.flux_map
-    start = flux_map.current_for(u if omega > 0 else -u, abs(omega), 0.0) if flux_map else 0j
-    return _solved(drive, omega, start or 0j, lambda point: point.u - u)
+    return _solved(drive, omega, drive.load.current_at(u, omega) or 0j, lambda point: point.u - u)
 
 
 def at_torque(drive: Drive, torque: float, omega: float, most_volts: float) -> Operating | None:
@@ -90,10 +77,10 @@ def current_span(drive: Drive, torque: float) -> float:
     """The spec's limit, or else a current beyond any that this torque can call for."""
     if limit := drive.spec.rating.max_current_a:
         return limit
-    field, machine = drive.mean, drive.spec.machine
-    if drive.spec.flux_map or not machine:
+    field, henries = drive.mean, drive.load.constant_inductances
+    if not henries:
         return math.hypot(max(abs(field.i_d)), max(abs(field.i_q)))
-    (l_d, l_q, *_), psi_pm = machine.inductances, machine.psi_pm_wb or 0.0
+    (l_d, l_q, *_), psi_pm = henries, abs(drive.load.flux(0j) or 0j)
     product = abs(torque) / (1.5 * drive.pole_pairs)
     needed = product / psi_pm if psi_pm else math.sqrt(2 * product / max(abs(l_q - l_d), 1e-12))
     return min(3 * (psi_pm / l_d + needed) + 1e-3, field.i_d[-1])
@@ -135,22 +122,18 @@ def most_torque(drive: Drive, span: float) -> float:
 
 
 def _solved(
-    drive: Drive, omega: float, i_o: complex, miss: Callable[[Operating], complex]
+    drive: Drive, omega: float, start: complex, miss: Callable[[Operating], complex]
 ) -> Operating | None:
-    field = drive.mean
-    for _ in range(50):
-        point, small = at_magnetising(drive, i_o, omega), 1e-5 * (abs(i_o) + 1)
-        error = miss(point)
-        d, q = (miss(at_magnetising(drive, i_o + small * way, omega)) - error for way in (1, 1j))
-        cross = (d.conjugate() * q).imag
-        if not abs(cross) > 0:
-            return None
-        step = small * complex((error.conjugate() * q).imag, (d.conjugate() * error).imag) / cross
-        if abs(step) <= 1e-3 * small:
-            inside = field.i_d[0] <= point.i.real <= field.i_d[-1]
-            return point if inside and field.i_q[0] <= point.i.imag <= field.i_q[-1] else None
-        i_o -= step
-    return None
+    """Returns the point at which `miss` vanishes, with the current that the iron loss draws."""
+
+    def error(i_o: complex) -> complex | None:
+        left = miss(at_magnetising(drive, i_o, omega))
+        return left if cmath.isfinite(left) else None
+
+    if (i_o := solve_for_current(error, start)) is None:
+        return None
+    point = at_magnetising(drive, i_o, omega)
+    return None if drive.load.flux(point.i) is None else point
 
 
 THETA_U_DEG = 120.0  # where a point names no voltage angle: motoring at medium load
@@ -190,8 +173,8 @@ def point_label(point: Point) -> str:
 
 
 def check_point(drive: Drive, point: Point) -> None:
-    needs = ["poles"] if point.speed_rpm or point.torque_nm is not None else []
-    drive.require(f"point {point_label(point)!r}", *needs, *(["flux"] * (point.m is None)))
+    needs = {"poles": point.speed_rpm or point.torque_nm is not None, "flux": point.m is None}
+    drive.require(f"point {point_label(point)!r}", *(kind for kind in needs if needs[kind]))
     if abs(omega_of(drive, point)) < 1e-6:
         raise InputError(f"point {point_label(point)!r}: the speed is too near standstill")
 
@@ -214,9 +197,10 @@ def operating_point(drive: Drive, point: Point, mode: Mode) -> Operating:
     omega, unit_v = omega_of(drive, point), drive.spec.inverter.unit_v
     if abs(omega) > math.tau * mode.f1_hz[1] * (1 + 1e-9):
         raise NotPlayableError(f"its f1_hz ends at {mode.f1_hz[1]:g} Hz")
-    top, six_step = m_limits(mode)[1], mode.method == "six-step"
+    method = drive.spec.method_of(mode)
+    top = method.m_limits[1]
     if point.torque_nm is not None:
-        found = _for_torque(drive, point.torque_nm, omega, m_undistorted(mode))
+        found = _for_torque(drive, point.torque_nm, omega, method.m_undistorted)
     elif point.m is None:
         found = _inside(at_current(drive, complex(point.i_d_a or 0, point.i_q_a or 0), omega))
     else:
@@ -224,9 +208,9 @@ def operating_point(drive: Drive, point: Point, mode: Mode) -> Operating:
     m = abs(found.u) / unit_v
     if m > max(top, mode.m[1]) + M_ROUNDING:
         raise UnreachableError(f"the voltage cannot reach it: it needs m = {m:.4f}, not {top:.4f}")
-    if six_step and m < mode.m[0]:
-        raise NotPlayableError(f"it needs m = {m:.4f}, and six-step plays {top:.4f}")
-    if six_step and abs(m - top) > M_ROUNDING:
+    if method.fixed_m and m < mode.m[0]:
+        raise NotPlayableError(f"it needs m = {m:.4f}, and the mode plays {top:.4f}")
+    if method.fixed_m and abs(m - top) > M_ROUNDING:
         return _for_voltage(drive, point, found.u * top / m, omega)
     return found
 

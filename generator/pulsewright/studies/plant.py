@@ -1,7 +1,4 @@
-"""From a spec to the plant's parameters, and what the spec leaves unknown.
-
-The machine's tables, from a map over position, a flux map or constant inductances.
-"""
+"""From a spec to the plant model's parameters, and what the spec leaves unknown."""
 
 import math
 from dataclasses import dataclass
@@ -10,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from pulsewright.compiled import Record, record
+from pulsewright.drive.load import FluxGrid, Load
 from pulsewright.errors import InputError
-from pulsewright.modulation.waveform import Complexes, Floats
 from pulsewright.spec.spec import Spec
-from pulsewright.studies.plant_model import PEAKS, PLANT, SUMS, Field, steady
+from pulsewright.studies.plant_model import PEAKS, PLANT, SUMS, FluxField, steady
+from pulsewright.units import Complexes, Floats
 
 NO_RECORDING = np.empty((0, PLANT["box"].shape[0]))
 _SHORTEST_STEP = 2e-8
@@ -27,35 +25,35 @@ class Drive:
     def lacks(self) -> dict[str, str]:
         """For each kind of input that is missing, the keys that would give it."""
         spec, machine = self.spec, self.spec.machine
-        has_flux = machine and (spec.flux_map or machine.psi_pm_wb is not None)
-        inputs = {
-            "inductance": (machine, "[machine]"),
-            "current": (has_flux, "machine.psi_pm_wb" if machine else "[machine]"),
-            "flux": (has_flux, "machine.psi_pm_wb" if machine else "[machine]"),
+        has_flux = machine and (machine.flux_map or machine.psi_pm_wb is not None)
+        of_machine = {
+            "inductance": (machine, ""),
+            "current": (has_flux, "machine.psi_pm_wb"),
+            "flux": (has_flux, "machine.psi_pm_wb"),
             "poles": (machine and machine.pole_pairs, "machine.pole_pairs"),
             "resistance": (machine and machine.r_s_ohm is not None, "machine.r_s_ohm"),
+        }
+        link = "[dc_link]" if spec.topology.shares_dc_link else "[dc_link], for two-level"
+        inputs = {
+            **{
+                k: (given, keys if machine else "[machine]")
+                for k, (given, keys) in of_machine.items()
+            },
             "rating": (spec.rating.current_rms_a, "rating.current_rms_a"),
             "iron": (spec.iron_loss, "[iron_loss]"),
             "devices": (spec.devices, "[devices]"),
-            "link": (spec.dc_link, "[dc_link], for two-level" if self.cells else "[dc_link]"),
+            "link": (spec.dc_link, link),
         }
-        return {
-            kind: "[machine]" if keys.startswith("machine") and not machine else keys
-            for kind, (given, keys) in inputs.items()
-            if not given
-        }
+        return {kind: keys for kind, (given, keys) in inputs.items() if not given}
+
+    @cached_property
+    def load(self) -> Load:
+        """The machine."""
+        return self.spec.load
 
     def require(self, what: str, *kinds: str) -> None:
         if missing := dict.fromkeys(self.lacks[kind] for kind in kinds if kind in self.lacks):
             raise InputError(f"{what} needs {' and '.join(missing)} in the spec")
-
-    @property
-    def cells(self) -> int:
-        return self.spec.inverter.cells or 0
-
-    @property
-    def legs(self) -> int:
-        return 6 * self.cells or 3
 
     @property
     def pole_pairs(self) -> int:
@@ -63,19 +61,19 @@ class Drive:
 
     @property
     def r_s(self) -> float:
-        return (self.spec.machine and self.spec.machine.r_s_ohm) or 0.0
+        return self.load.r_s
 
     @property
     def omega_per_rpm(self) -> float:
         return self.pole_pairs * math.tau / 60
 
     @cached_property
-    def field(self) -> Field:
-        return whole_field(self.spec, self.pole_pairs)
+    def field(self) -> FluxField:
+        return flux_field(self.load.grid(ripple=True), self.pole_pairs)
 
     @cached_property
-    def mean(self) -> Field:
-        return mean_field(self.spec)
+    def mean(self) -> FluxField:
+        return flux_field(self.load.grid())
 
     def steady(self, i_o: Complexes | complex, omega: float) -> tuple[Complexes, Complexes, Floats]:
         """Flux, terminal current and torque, for magnetising currents of any shape."""
@@ -102,7 +100,15 @@ class Drive:
     @cached_property
     def _parameters(self) -> Record:
         spec, u_dc = self.spec, self.spec.inverter.u_dc_v
-        plant = record(PLANT, r_s=self.r_s, pole_pairs=self.pole_pairs, cells=self.cells)
+        topology, legs = spec.topology, range(spec.topology.legs)
+        plant = record(PLANT, r_s=self.r_s, pole_pairs=self.pole_pairs, cells=topology.cells)
+        plant.phase_legs, plant.unit = topology.phase_legs, topology.unit_in_u_dc
+        level_in_u_dc = topology.unit_in_u_dc / topology.top_level
+        plant.idle_level = topology.idle_level * level_in_u_dc
+        plant.leg_weight[legs] = np.tile(topology.leg_weights, topology.phases) * level_in_u_dc
+        plant.leg_source[legs] = [topology.source_of(leg) for leg in legs]
+        if henries := self.load.constant_inductances:
+            plant.excess_l = complex(henries.d - henries.dd, henries.q - henries.qq)
         plant.u_dc, plant.u_link, plant.trip = u_dc, u_dc, math.inf
         plant.dead_time = spec.dead_ticks / spec.timer.clock_hz
         if (devices := spec.devices) and self.spec.machine:
@@ -119,12 +125,13 @@ class Drive:
             plant.iron = (iron.a_h, iron.a_e, iron.a_x, iron.b_h, iron.b_e, iron.b_x)
             plant.psi_pm = psi_pm
             plant.g_ripple = iron.ripple_share * iron.a_e / (1.5 * (math.tau * psi_pm) ** 2)
-        nodes = self.mean.nodes[0]
+        grid = self.field if self.load.constant_inductances else self.mean
+        nodes = grid.nodes[0]
         least = min(
-            np.nanmin(np.diff(nodes[..., 0].T) / np.diff(self.mean.i_d)),
-            np.nanmin(np.diff(nodes[..., 1]) / np.diff(self.mean.i_q)),
+            np.nanmin(np.diff(nodes[..., 0].T) / np.diff(grid.i_d)),
+            np.nanmin(np.diff(nodes[..., 1]) / np.diff(grid.i_q)),
         )
-        resistance = self.r_s + plant.r_on * self.legs / 3
+        resistance = self.r_s + plant.r_on * topology.phase_legs
         step = 0.2 * least / resistance if resistance and least > 0 else math.inf
         plant.longest_step = _workable(step, "machine")
         return plant
@@ -149,49 +156,28 @@ def merged(a: Record, b: Record) -> Record:
     return record(SUMS, **{n: max(a[n], b[n]) if n in PEAKS else a[n] + b[n] for n in names})
 
 
-_FAR = 300.0  # Wb: the nodes of constant inductances lie past any machine, yet round finely
+def flux_field(grid: FluxGrid, pole_pairs: int = 1) -> FluxField:
+    """Returns a load's flux as the compiled model reads it, with the torque of its slots.
 
-
-def linear_field(l_d: float, l_q: float, psi: complex, through: complex = 0j) -> Field:
-    """Has the flux `psi` at the current `through`."""
-    i_d, i_q = (np.array([-_FAR, _FAR]) / henries for henries in (l_d, l_q))
-    flux = psi + l_d * (i_d[:, None] - through.real) + 1j * l_q * (i_q - through.imag)
-    return _field(i_d, i_q, math.tau, flux[None], 0.0)
-
-
-def mean_field(spec: Spec) -> Field:
-    """Averaged over the rotor's position. With no machine, any inductance serves the voltages."""
-    if flux_map := spec.flux_map:
-        return _field(flux_map.i_d, flux_map.i_q, math.tau, flux_map.psi[None], 0.0)
-    if not (machine := spec.machine):
-        return linear_field(1.0, 1.0, 0j)
-    return linear_field(machine.inductances.d, machine.inductances.q, machine.psi_pm_wb or 0.0)
-
-
-def whole_field(spec: Spec, pole_pairs: int) -> Field:
-    """The last two terms of Schettino's eq. (16) are the co-energy's derivative by position."""
-    if not (given := spec.files.position_map):
-        return mean_field(spec)
-    count = len(given.psi)
-    orders = 1j * np.fft.fftfreq(count, 1 / count) * math.tau / given.period
-    slope = np.fft.ifft(np.fft.fft(np.nan_to_num(given.psi), axis=0).T * orders).T
-    along_d = _integral(slope.real.swapaxes(1, 2), given.i_d).swapaxes(1, 2)
-    origin = np.argmin(abs(given.i_q))
-    coenergy = 1.5 * (along_d[:, :, origin, None] + _integral(slope.imag, given.i_q))
-    torque = pole_pairs * coenergy + given.cogging[:, None, None]
-    return _field(given.i_d, given.i_q, given.period, given.psi, torque)
+    That torque is the co-energy's derivative by position: the last two terms of eq. (16).
+    """
+    torque: Floats | float = 0.0
+    if grid.cogging is not None:
+        count = len(grid.psi)
+        orders = 1j * np.fft.fftfreq(count, 1 / count) * math.tau / grid.period
+        slope = np.fft.ifft(np.fft.fft(np.nan_to_num(grid.psi), axis=0).T * orders).T
+        along_d = _integral(slope.real.swapaxes(1, 2), grid.i_d).swapaxes(1, 2)
+        origin = np.argmin(abs(grid.i_q))
+        coenergy = 1.5 * (along_d[:, :, origin, None] + _integral(slope.imag, grid.i_q))
+        torque = pole_pairs * coenergy + grid.cogging[:, None, None]
+    nodes = np.stack(np.broadcast_arrays(grid.psi.real, grid.psi.imag, torque), axis=-1)
+    axes = np.array(grid.i_d), np.array(grid.i_q)
+    return FluxField(*axes, float(grid.period), np.ascontiguousarray(nodes))
 
 
 def _integral(values: Floats, axis: Floats) -> Floats:
-    """Along the last index, from the node nearest zero."""
-    areas = (values[..., 1:] + values[..., :-1]) / 2 * np.diff(axis)
-    total = np.concatenate([np.zeros_like(values[..., :1]), np.cumsum(areas, axis=-1)], axis=-1)
-    integral: Floats = total - total[..., np.argmin(abs(axis)), None]
-    return integral
+    """Integrates along the last index, from the node nearest zero."""
+    from scipy.integrate import cumulative_trapezoid  # slow to import
 
-
-def _field(
-    i_d: Floats, i_q: Floats, period: float, psi: Complexes, torque: Floats | float
-) -> Field:
-    nodes = np.stack(np.broadcast_arrays(psi.real, psi.imag, torque), axis=-1)
-    return Field(np.array(i_d), np.array(i_q), float(period), np.ascontiguousarray(nodes))
+    total = cumulative_trapezoid(values, axis, initial=0)
+    return np.asarray(total - total[..., np.argmin(abs(axis)), None])

@@ -1,19 +1,14 @@
-"""The layout of the plant's parameters and state, and of what is summed up as it runs.
+"""The compiled model of machine, inverter and DC link, which `compare` and `simulate` share.
 
-Space vectors are complex and peak-valued. `gamma` and `omega` are electrical.
+The machine is that of Schettino et al., "Impact Evaluation of Innovative Selective Harmonic
+Mitigation Algorithm for Cascaded H-Bridge Inverter on IPMSM Drive Application" (2021,
+DOI 10.1109/OJIA.2021.3130288), section II-A. The converter's losses follow its eqs. (23) to (27),
+with the physical forms beside them.
 
-The machine of Schettino et al., "Impact Evaluation of Innovative Selective Harmonic Mitigation
-Algorithm for Cascaded H-Bridge Inverter on IPMSM Drive Application", section II-A.
-
-All vectors here are in the rotor frame.
-
-The legs of a two-level inverter or a CHB: which device conducts, and what an edge costs.
-
-Schettino et al., eqs. (23) to (27), with the physical forms beside the paper's.
-
-Integrates the plant from edge to edge, by the classical Runge-Kutta rule.
-
-The state is the stator's flux, which between two edges runs along an almost straight line.
+It is integrated from edge to edge by the classical Runge-Kutta rule. The state is the stator's
+flux, which runs along an almost straight line between two edges. Space vectors are complex and
+peak-valued, and in the rotor frame unless their name ends in `_ab`. `gamma` and `omega` are
+electrical.
 """
 
 import math
@@ -23,10 +18,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsewright.compiled import Record, entry, inner
-from pulsewright.modulation.waveform import Complexes, Floats
-from pulsewright.spec.spec import MAX_CELLS
+from pulsewright.drive.topology import MAX_CELLS
+from pulsewright.studies.metrics import TORQUE_ORDERS
+from pulsewright.units import Complexes, Floats
 
-TORQUE_ORDERS = (6, 12, 18, 24)
+_MAX_LEGS = 6 * MAX_CELLS
 LEFT_THE_MAP, NOT_FINITE, TRIPPED, LINK_COLLAPSED, RAN_AWAY = range(1, 6)
 
 PLANT = np.dtype(
@@ -40,6 +36,12 @@ PLANT = np.dtype(
         ("friction", "f8"),
         ("u_dc", "f8"),
         ("cells", "i8"),
+        ("phase_legs", "i8"),
+        ("unit", "f8"),  # of m, in u_dc
+        ("idle_level", "f8"),  # of a phase whose legs are all low, in u_dc
+        ("leg_weight", "f8", _MAX_LEGS),  # what a leg adds to that while it is high
+        ("leg_source", "i8", _MAX_LEGS),  # the DC source that it draws from
+        ("excess_l", "c16"),  # (L_d − L_dd) + j·(L_q − L_qq), for constant inductances
         ("r_on", "f8"),
         ("v_diode", "f8"),
         ("t_on", "f8"),
@@ -64,14 +66,15 @@ PLANT = np.dtype(
         ("omega", "f8"),
         ("u_link", "f8"),
         ("i_link", "f8"),
-        ("level", "i8", 6 * MAX_CELLS),
-        ("dead_until", "f8", 6 * MAX_CELLS),
+        ("level", "i8", _MAX_LEGS),
+        ("dead_until", "f8", _MAX_LEGS),
         ("fault", "i8"),
         # What follows from the state
         ("i_o", "c16"),  # the magnetising current, rotor frame
         ("i_ab", "c16"),  # the terminal current less what flows in `g_ripple`
         ("cell_level", "f8", 3 * MAX_CELLS),
         ("phase_level", "f8", 3),  # in units of u_dc
+        ("link_level", "f8", 3),  # the share of a phase's current that the first source carries
         ("channels", "f8", 3),  # how many carry a phase's current
         ("diodes", "f8", 3),  # the same, with the current's sign
         # The recorder, whose rows are means between samples
@@ -104,7 +107,7 @@ SUMS = np.dtype(
 MARGIN = 0.05  # of an axis: the ripple may reach this far past it, on the last cell's slope
 
 
-class Field(NamedTuple):
+class FluxField(NamedTuple):
     """Linear between its nodes, so that two nodes on each axis are constant inductances."""
 
     i_d: Floats
@@ -127,7 +130,7 @@ def _cell(axis: Floats, value: float) -> tuple[int, float, float]:
 
 
 @inner
-def look_up(field: Field, i: complex, gamma: float) -> tuple[complex, complex, complex, float]:
+def look_up(field: FluxField, i: complex, gamma: float) -> tuple[complex, complex, complex, float]:
     """ψ, ∂ψ/∂i_d, ∂ψ/∂i_q, and the torque from the change of co-energy with position."""
     d, x, width_d = _cell(field.i_d, i.real)
     q, y, width_q = _cell(field.i_q, i.imag)
@@ -156,7 +159,7 @@ def current_step(flux: complex, by_d: complex, by_q: complex) -> complex:
 
 
 @inner
-def magnetising(field: Field, psi: complex, gamma: float, i: complex) -> tuple[complex, float]:
+def magnetising(field: FluxField, psi: complex, gamma: float, i: complex) -> tuple[complex, float]:
     """By Newton from `i`: the current, and `look_up`'s torque, which is NaN outside the map."""
     for attempt in range(40):
         found, by_d, by_q, torque = look_up(field, i, gamma)
@@ -173,6 +176,16 @@ def magnetising(field: Field, psi: complex, gamma: float, i: complex) -> tuple[c
 
 
 @inner
+def excess_flux(plant: Record, i: complex) -> complex:
+    """Returns the flux that absolute inductances have beyond differential ones.
+
+    As in eq. (9) of Hepp et al., a change of current meets the differential inductances, which the
+    plant's field holds. The speed voltage and the torque follow the absolute ones.
+    """
+    return complex(plant.excess_l.real * i.real, plant.excess_l.imag * i.imag)
+
+
+@inner
 def main_torque(plant: Record, psi: complex, i_o: complex) -> float:
     torque: float = 1.5 * plant.pole_pairs * (psi.real * i_o.imag - psi.imag * i_o.real)
     return torque
@@ -180,7 +193,7 @@ def main_torque(plant: Record, psi: complex, i_o: complex) -> float:
 
 @inner
 def iron_current(
-    plant: Record, field: Field, psi: complex, i_q: float, gamma: float, omega: float
+    plant: Record, field: FluxField, psi: complex, i_q: float, gamma: float, omega: float
 ) -> complex:
     """Takes the loss of eqs. (6) to (9) from the speed voltage jωψ, with which it is in phase."""
     if not plant.psi_pm:
@@ -199,7 +212,7 @@ def iron_current(
 
 @entry
 def steady(
-    plant: Record, field: Field, i_o: Complexes, gamma: float, omega: float
+    plant: Record, field: FluxField, i_o: Complexes, gamma: float, omega: float
 ) -> tuple[Complexes, Complexes, Floats]:
     """For magnetising currents: flux, terminal current, and torque less the ripple."""
     psi, i, torque = np.empty_like(i_o), np.empty_like(i_o), np.empty(len(i_o))
@@ -221,8 +234,8 @@ def of_phase(vector: complex, phase: int) -> float:
 @inner
 def _leg_current(plant: Record, leg: int) -> float:
     """Out of the leg's middle."""
-    current = of_phase(plant.i_ab, leg // max(2 * plant.cells, 1))
-    return -current if plant.cells and leg & 1 else current
+    current = of_phase(plant.i_ab, leg // plant.phase_legs)
+    return -current if plant.leg_weight[leg] < 0 else current
 
 
 @inner
@@ -237,7 +250,7 @@ def flip(plant: Record, sums: Record, leg: int) -> None:
     sums.edges += 1
     sums.switching += energy
     sums.inverter += energy
-    sums.cell[leg >> 1] += energy
+    sums.cell[plant.leg_source[leg]] += energy
     if plant.link_c:
         plant.u_link -= charge / plant.link_c
     else:
@@ -247,9 +260,11 @@ def flip(plant: Record, sums: Record, leg: int) -> None:
 @inner
 def conduct(plant: Record) -> float:
     """Settles each phase's path for the next step. Returns when the first dead time ends."""
-    until, count = math.inf, max(2 * plant.cells, 1)
+    until, count = math.inf, plant.phase_legs
+    for leg in range(3 * count):
+        plant.cell_level[plant.leg_source[leg]] = 0.0
     for phase in range(3):
-        level, channels, diodes = 0.0 if plant.cells else -0.5, 0.0, 0.0
+        level, link_level, channels, diodes = plant.idle_level, 0.0, 0.0, 0.0
         for leg in range(phase * count, (phase + 1) * count):
             outward, high = _leg_current(plant, leg) > 0, plant.level[leg] == 1
             dead = plant.dead_until[leg] > plant.t
@@ -260,13 +275,13 @@ def conduct(plant: Record) -> float:
                 diodes += 1
             else:
                 channels += 1
-            if plant.cells and leg & 1:
-                level -= high
-                plant.cell_level[leg >> 1] -= high
-            else:
-                level += high
-                plant.cell_level[leg >> 1] = high
-        plant.phase_level[phase], plant.channels[phase] = level, channels
+            added = plant.leg_weight[leg] if high else 0.0
+            level += added
+            plant.cell_level[plant.leg_source[leg]] += added
+            if plant.leg_source[leg] == 0:
+                link_level += added
+        plant.phase_level[phase], plant.link_level[phase] = level, link_level
+        plant.channels[phase] = channels
         plant.diodes[phase] = math.copysign(diodes, of_phase(plant.i_ab, phase))
     return until
 
@@ -304,10 +319,10 @@ def _draw(plant: Record, sums: Record, i: complex, u_link: float, dt: float) -> 
         sums.mosfet += dt * mosfet
         sums.diode += dt * diode
         loss += mosfet + diode
-        i_dc += plant.phase_level[phase] * current
+        i_dc += plant.link_level[phase] * current
         for cell in range(phase * plant.cells, (phase + 1) * plant.cells):
             sums.cell[cell] += dt * plant.cell_level[cell] * u_link * current
-    return plant.cell_level[0] * i.real if plant.cells else i_dc, loss
+    return i_dc, loss
 
 
 @inner
@@ -327,7 +342,7 @@ def _book_torque(sums: Record, torque: float, back: complex, dt: float) -> None:
 def _rates(
     plant: Record,
     sums: Record,
-    field: Field,
+    field: FluxField,
     state: tuple[complex, float, float, float, float],
     dt: float,
 ) -> tuple[complex, float, float, float, float]:
@@ -341,13 +356,15 @@ def _rates(
         plant.fault = LEFT_THE_MAP if math.isfinite(psi.real + psi.imag) else NOT_FINITE
         plant.i_o = i_o
         return 0j, 0.0, 0.0, 0.0, 0.0
-    torque += main_torque(plant, psi, i_o)  # eq. (16)
-    i = i_o + iron_current(plant, field, psi, i_o.imag, gamma, omega)
+    excess = excess_flux(plant, i_o)
+    torque += main_torque(plant, psi + excess, i_o)  # eq. (16)
+    i = i_o + iron_current(plant, field, psi + excess, i_o.imag, gamma, omega)
     plant.i_o, plant.i_ab = i_o, i * ahead
     u_ab, u_cm = _terminals(plant, u_link)
     u_ab += plant.trim_ab + plant.trim_dq * ahead
     u = u_ab * back
-    i += plant.g_ripple / (1 + plant.g_ripple * plant.r_s) * (u - plant.r_s * i - 1j * omega * psi)
+    ripple_voltage = u - plant.r_s * i - 1j * omega * (psi + excess)
+    i += plant.g_ripple / (1 + plant.g_ripple * plant.r_s) * ripple_voltage
     induced, i_ab, speed = u - plant.r_s * i, i * ahead, omega / plant.pole_pairs
     i_dc, conduction = _draw(plant, sums, i_ab, u_link, dt)
     source = 1.5 * _dot(u, i) + conduction
@@ -389,7 +406,7 @@ def _rates(
     _book_torque(sums, torque, back, dt)
     for column, value in enumerate((u_ab.real, u_ab.imag, i_ab.real, i_ab.imag, i_dc)):
         plant.box[column] += dt * value
-    return induced * ahead, omega, acceleration, du_link, di_link
+    return (induced - 1j * omega * excess) * ahead, omega, acceleration, du_link, di_link
 
 
 @inner
@@ -403,7 +420,7 @@ def _moved(
 
 
 @inner
-def _step(plant: Record, sums: Record, field: Field, dt: float) -> None:
+def _step(plant: Record, sums: Record, field: FluxField, dt: float) -> None:
     start = end = (plant.psi, plant.gamma, plant.omega, plant.u_link, plant.i_link)
     rate = (0j, 0.0, 0.0, 0.0, 0.0)
     for ahead, weight in _STAGES:
@@ -423,7 +440,7 @@ def _step(plant: Record, sums: Record, field: Field, dt: float) -> None:
 def advance(
     plant: Record,
     sums: Record,
-    field: Field,
+    field: FluxField,
     times: Floats,
     legs: NDArray[np.int64],
     end: float,

@@ -28,7 +28,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pulsewright.errors import InputError
+from pulsewright.errors import InputError, argument
 from pulsewright.io.arrays import SUFFIXES
 from pulsewright.io.text import read_head, read_table
 from pulsewright.studies.capture import LARGEST, Capture
@@ -124,7 +124,7 @@ def _strongest_line(capture: Capture, vector: np.ndarray, near_hz: float | None)
     if not band.size or band.max() <= max(_PEAK_OVER_NOISE * np.median(either), either.max() / 20):
         near = f" near {near_hz:g} Hz" if near_hz else ""
         raise InputError(
-            f"{capture.path}: the voltages hold no fundamental{near}; check --voltages"
+            f"{capture.path}: the voltages hold no fundamental{near}; check {argument('voltages')}"
         )
     peak = low + int(band.argmax())
     return peak / size if forward[peak] >= backward[peak] else -peak / size
@@ -162,7 +162,7 @@ def _too_short(capture: Capture, holds: str, near_hz: float | None) -> InputErro
     return InputError(
         f"{capture.path}: its {count} rows ({count / capture.sample_rate_hz:.4g} s) hold {holds} "
         "of the fundamental; capture two periods or more"
-        + ("" if near_hz else ". If an offset hides the fundamental, give --f1-hz")
+        + ("" if near_hz else f". If an offset hides the fundamental, give {argument('f1_hz')}")
     )
 
 
@@ -246,9 +246,11 @@ class Shaft:
 
     def __post_init__(self) -> None:
         if self.p_mech_w is not None and self.torque_nm is not None:
-            raise InputError("give --p-mech-w or --torque-nm, not both")
+            raise InputError(f"give {argument('p_mech_w')} or {argument('torque_nm')}, not both")
         if self.p_mech_w is None and (self.torque_nm is None) != (self.speed_rpm is None):
-            raise InputError("--torque-nm and --speed-rpm go together; or give --p-mech-w")
+            raise InputError(
+                f"{argument('torque_nm')} and {argument('speed_rpm')} go together; or give {argument('p_mech_w')}"
+            )
 
     @property
     def power_w(self) -> float | None:
@@ -316,7 +318,7 @@ def split_losses(split: Split, p_mech_w: float, accuracy: float, shaft_accuracy:
 class Measurement:
     """Each `u_` is a standard uncertainty."""
 
-    capture: Path
+    capture: Path | None  # None for arrays in memory
     speed_rpm: float | None
     torque_nm: float | None
     f1_hz: float  # its magnitude
@@ -337,7 +339,7 @@ class Measurement:
 
     def as_dict(self) -> dict[str, Any]:
         """Flat, with the same keys for every capture."""
-        own: dict[str, Any] = asdict(self) | {"capture": self.capture.as_posix()}
+        own: dict[str, Any] = asdict(self) | {"capture": self.capture and self.capture.as_posix()}
         losses = own.pop("losses") or dict.fromkeys(field.name for field in fields(Losses))
         notes = list(own.pop("notes"))
         return {**own, **losses, "notes": notes}
@@ -376,3 +378,50 @@ def read_listing(path: Path) -> list[tuple[Path, Shaft]]:
     if not points:
         raise InputError(f"{path}: lists no capture")
     return points
+
+
+_STEADY = 0.01  # the largest spread of f_1, as a fraction of it
+_BALANCED = 0.25  # the largest share of the currents in another sequence
+_QUIET = 0.02  # the largest standard error of the harmonic power, as a fraction of it
+
+
+def measure(
+    capture: Capture, rotation: Rotation, shaft: Shaft, accuracy: float, shaft_accuracy: float
+) -> Measurement:
+    split = split_power(capture, rotation)
+    p_in, losses = split.p_fundamental_w + split.p_harmonic_w, None
+    if (p_mech := shaft.power_w) is not None:
+        losses = split_losses(split, p_mech, accuracy, shaft_accuracy)
+    return Measurement(
+        capture=capture.path if isinstance(capture.path, Path) else None,
+        speed_rpm=shaft.speed_rpm,
+        torque_nm=shaft.torque_nm,
+        f1_hz=abs(rotation.mean) * capture.sample_rate_hz,
+        sequence="abc" if rotation.mean > 0 else "acb",
+        periods=abs(rotation.mean) * len(capture.u[0]),
+        sample_rate_hz=capture.sample_rate_hz,
+        p_in_w=p_in,
+        u_p_in_w=math.hypot(standard_uncertainty(p_in, accuracy), split.scatter_w),
+        p_fundamental_w=split.p_fundamental_w,
+        u_p_fundamental_w=standard_uncertainty(split.p_fundamental_w, accuracy),
+        p_harmonic_w=split.p_harmonic_w,
+        u_p_harmonic_w=harmonic_uncertainty(split, accuracy),
+        p_offset_w=split.p_offset_w,
+        accuracy_percent=accuracy,
+        shaft_accuracy_percent=shaft_accuracy,
+        losses=losses,
+        notes=(*capture.notes, *_doubts(rotation, split, losses)),
+    )
+
+
+def _doubts(rotation: Rotation, split: Split, losses: Losses | None) -> list[str]:
+    doubts = []
+    if (spread := np.ptp(rotation.speeds) / abs(rotation.mean)) > _STEADY:
+        doubts.append(f"f1 moves by {100 * spread:.1f} % in the capture: not a steady state")
+    if split.unbalance > _BALANCED:
+        doubts.append("the currents are far from balanced: is a probe reversed, or two swapped?")
+    if split.scatter_w > _QUIET * max(abs(split.p_harmonic_w), 1e-6 * abs(split.p_fundamental_w)):
+        doubts.append("noise limits the harmonic power: capture more periods, or sample faster")
+    if losses and losses.loss_total_w <= 0:
+        doubts.append("the loss is not positive: both powers are negative when generating")
+    return doubts

@@ -13,13 +13,16 @@ from typing import Any
 import numpy as np
 
 from pulsewright.errors import InputError
-from pulsewright.reference.carrier import RAILS
+from pulsewright.modulation.baseline import MATCH, phase_edge_count, svpwm_baselines
+from pulsewright.modulation.waveform import Waveform
 from pulsewright.spec.mode import Mode
+from pulsewright.spec.spec import Spec
 from pulsewright.spec.studies import Point
-from pulsewright.studies.metrics import FIGURES, OPERATING_POINT, figures
+from pulsewright.studies.metrics import FIGURES, OPERATING_POINT, cell_key, figures
 from pulsewright.studies.operating_points import (
     NotPlayableError,
     Operating,
+    UnreachableError,
     current_span,
     most_torque,
     operating_point,
@@ -28,17 +31,18 @@ from pulsewright.studies.operating_points import (
 )
 from pulsewright.studies.plant import Drive
 from pulsewright.studies.steady_state import (
-    Edges,
-    carrier_edges,
-    pattern_edges,
-    played_edges,
+    carrier_legs,
+    lock_carrier,
+    over_time,
+    pattern_legs,
+    played_legs,
     steady_state,
 )
 from pulsewright.tables.design import Design
 from pulsewright.units import M_SIX_STEP
 
-_FEWEST_PULSES = 3  # with which a carrier still makes sense
 _LARGE_TRIM = 0.005
+_SVPWM = Mode(name="svpwm", method="svpwm", m=(0.0, M_SIX_STEP), f1_hz=(0.0, 1e12))
 
 
 @dataclass(frozen=True)
@@ -55,36 +59,46 @@ class Score:
     baseline_figures: dict[str, float] = field(default_factory=dict)
     delta_percent: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    # Whether the default baseline really switches as often as the mode; None with any other.
+    switching_matched: bool | None = None
 
     def as_dict(self) -> dict[str, Any]:
+        """Returns what `compare --json` prints for it."""
         return dict(vars(self))
 
 
 class Scorer:
-    """With a design, a mode of the spec is scored on the edges that the modulator plays."""
+    """Scores modes at operating points. With a design, it takes the edges that are played."""
 
     def __init__(self, drive: Drive, design: Design | None) -> None:
         self._drive, self._design = drive, design
-        self._timer_hz = drive.spec.timer.clock_hz / drive.spec.timer.period_ticks
         self._lacks = dict(drive.lacks)
         if stated_current(drive):
             del self._lacks["current"]
-        self._scores: dict[tuple[Point, Mode, float], Score] = {}
+        # With each score: a phase's edges in an electrical period, and the periods until they repeat.
+        self._scores: dict[tuple[Point, Mode], tuple[Score, float, int]] = {}
 
-    def score(self, point: Point, mode: Mode, carrier_hz: float = 0.0) -> Score:
-        if (key := (point, mode, round(carrier_hz, 6))) not in self._scores:
+    def score(self, point: Point, mode: Mode) -> Score:
+        """Returns a mode's metrics at a point, or the reason why it has none."""
+        if (point, mode) not in self._scores:
             try:
-                self._scores[key] = self._score(point, mode, carrier_hz)
+                operating = operating_point(self._drive, point, mode)
+                legs = self._legs(mode, operating)
+                score = self._measured(point, mode, operating, legs)
+                self._scores[point, mode] = score, float(phase_edge_count(legs)), legs.periods
             except NotPlayableError as error:
-                self._scores[key] = Score(point_label(point), mode.name, error.status, str(error))
-        return self._scores[key]
+                self._scores[point, mode] = _refused(point, mode, error), 0.0, 0
+        return self._scores[point, mode][0]
 
     def against(self, point: Point, mode: Mode, baseline: Mode | None) -> Score:
-        """Kontodinas et al., eq. (16)."""
+        """As `score`, with the differences from a baseline by eq. (16) of Kontodinas et al."""
         score = self.score(point, mode)
         if score.status != "ok":
             return score
-        base = self.score(point, baseline) if baseline else self._svpwm(point, mode, score)
+        try:
+            base = self.score(point, baseline) if baseline else self._svpwm(point, mode)
+        except NotPlayableError as error:
+            base = _refused(point, _SVPWM, error)
         if base.status != "ok":
             return replace(score, notes=(*score.notes, f"no baseline: {base.reason}"))
         deltas = {
@@ -93,37 +107,51 @@ class Scorer:
             if key in score.figures and key not in OPERATING_POINT
             if abs(value) > 1e-4 * abs(score.figures[key])
         }
-        notes = score.notes
-        if not baseline and deltas.get("switching_hz", 0) < -50:
-            notes += ("no carrier this slow serves the point, so the baseline has the timer's",)
-        score = replace(score, baseline=base.mode, baseline_figures=base.figures)
-        return replace(score, delta_percent=deltas, notes=notes)
+        score = replace(
+            score, baseline=base.mode, baseline_figures=base.figures, delta_percent=deltas
+        )
+        if baseline:
+            return score
+        hertz, base_hertz = (each.figures["switching_hz"] for each in (score, base))
+        if abs(base_hertz - hertz) <= (MATCH + 1e-6) * hertz:
+            return replace(score, switching_matched=True)
+        note = (
+            f"its switching frequency of {hertz:.0f} Hz cannot be matched by SVPWM here, so the "
+            f"baseline switches at {base_hertz:.0f} Hz"
+        )
+        return replace(score, switching_matched=False, notes=(*score.notes, note))
 
-    def _svpwm(self, point: Point, own: Mode, score: Score) -> Score:
-        """At the same switching frequency if a carrier can do that, or else at the timer's."""
-        mode = Mode(name="svpwm", method="svpwm", m=(0.0, M_SIX_STEP), f1_hz=(0.0, 1e12))
-        same = score.figures["switching_hz"]
-        if not own.is_pattern and own.chosen_carriers == "ps" and own.chosen_reference not in RAILS:
-            same = self._timer_hz  # though it drops a pulse here and there
-        enough = same >= (_FEWEST_PULSES - 1e-6) * abs(score.figures["f1_hz"])
-        for hertz in (same, self._timer_hz) if enough else (self._timer_hz,):
-            if (base := self.score(point, mode, hertz)).status == "ok":
-                break
-        return replace(base, mode=f"SVPWM at {hertz:.0f} Hz")
+    def _svpwm(self, point: Point, mode: Mode) -> Score:
+        """Scores SVPWM at the mode's real switching frequency, or else at the timer's."""
+        spec, operating = self._drive.spec, operating_point(self._drive, point, _SVPWM)
+        m, (_, edges, periods) = abs(operating.u) / spec.inverter.unit_v, self._scores[point, mode]
+        found = None
+        if not spec.method_of(mode).fixed_m:  # no carrier is as slow as six-step
+            (found,) = svpwm_baselines(
+                spec.topology, [m], [edges], 1 if mode.is_pattern else periods
+            )
+        if found is None:
+            timer_hz = spec.timer.clock_hz / spec.timer.period_ticks
+            count, periods = lock_carrier(timer_hz / abs(operating.omega) * math.tau)
+            (found,) = svpwm_baselines(spec.topology, [m], [2 * count / periods], periods)
+        if found is None:
+            raise UnreachableError(f"SVPWM cannot give m = {m:.4f}")
+        base = self._measured(point, _SVPWM, operating, over_time(found.legs, operating))
+        return replace(base, mode=f"SVPWM at {base.figures['switching_hz']:.0f} Hz")
 
-    def _score(self, point: Point, mode: Mode, carrier_hz: float) -> Score:
+    def _measured(self, point: Point, mode: Mode, operating: Operating, legs: Waveform) -> Score:
+        """Finds the steady state of some edges, and takes its metrics."""
         drive, link = self._drive, self._drive.spec.dc_link
-        operating = operating_point(drive, point, mode)
-        edges = self._edges(mode, operating, carrier_hz)
-        count = sum(len(leg.edges) for leg in edges.legs)
-        samples = max(4096 * edges.turns, 16 * count) if link else 0
-        state, ripple = steady_state(drive, edges, operating, samples), None
+        samples = max(4096 * legs.periods, 16 * legs.edges.size) if link else 0
+        state, ripple = steady_state(drive, legs, operating, samples), None
         if link:
             ripple = np.ptp(link.network.voltage_ripple(state.recording[:, 4], 1 / state.sums.time))
         values, left_out = figures(drive, state.sums, self._lacks, ripple)
+        values["wthd0"] = float(legs.phase_voltages(drive.spec.topology).wthd0())
         if drive.spec.inverter.rotate_cells:
-            cells = [key for key in values if key.startswith("p_cell_")]
-            values |= {key: sum(values[each] for each in cells) / len(cells) for key in cells}
+            cells = [cell_key(cell + 1) for cell in range(drive.spec.topology.cells)]
+            if cells[0] in values:
+                values |= dict.fromkeys(cells, sum(values[key] for key in cells) / len(cells))
         notes = []
         if values["m"] < mode.m[0] - 1e-3 or abs(values["f1_hz"]) < mode.f1_hz[0] - 1e-6:
             notes.append("this point lies below its ranges, so the modulator would not choose it")
@@ -131,15 +159,17 @@ class Scorer:
             notes.append(f"its edges miss the fundamental by {state.m_trim:.4f} of m = 1")
         return Score(point_label(point), mode.name, "ok", None, values, left_out, notes=(*notes,))
 
-    def _edges(self, mode: Mode, point: Operating, carrier_hz: float) -> Edges:
-        if self._design and not carrier_hz:
-            return played_edges(self._design, mode, point)
-        if mode.is_pattern:
-            return pattern_edges(self._drive.spec, mode, point)
-        hertz = carrier_hz or self._timer_hz
-        if hertz < (_FEWEST_PULSES - 1e-6) * abs(point.omega) / math.tau:
-            raise NotPlayableError(f"a carrier of {hertz:.0f} Hz is too slow for this speed")
-        return carrier_edges(self._drive.spec, mode, point, hertz)
+    def _legs(self, mode: Mode, point: Operating) -> Waveform:
+        spec = self._drive.spec
+        if self._design:
+            return played_legs(self._design, mode, point)
+        if carrier := spec.method_of(mode).carrier:
+            return carrier_legs(spec, carrier, point)
+        return pattern_legs(spec, mode, point)
+
+
+def _refused(point: Point, mode: Mode, error: NotPlayableError) -> Score:
+    return Score(point_label(point), mode.name, error.status, str(error))
 
 
 _LIMITS = {
@@ -197,7 +227,7 @@ def strategy_map(
         if kind in drive.lacks
     ]
     hertz = np.array(speeds) * drive.omega_per_rpm / math.tau
-    ranged = _ranges(modes, cells, table, hertz)
+    ranged = _ranges(drive.spec, modes, cells, table, hertz)
     if ranged:
         notes.append(_agreement(ranged, cells, table))
     result = StrategyMap(tuple(cells), "\n".join(map(_toml, ranged)), tuple(notes))
@@ -220,7 +250,7 @@ def _grid(drive: Drive, modes: Sequence[Mode]) -> tuple[list[float], list[float]
     spec, asked = drive.spec, drive.spec.strategy
     top = max(mode.f1_hz[1] for mode in modes) * math.tau / drive.omega_per_rpm
     if not (torques := asked.torque_nm):
-        if not (spec.rating.max_current_a or spec.flux_map):
+        if not spec.rating.max_current_a and drive.load.constant_inductances:
             raise InputError("the strategy map needs strategy.torque_nm or rating.max_current_a")
         most = 0.98 * most_torque(drive, current_span(drive, 0.0))
         torques = (most / asked.torques, most)
@@ -229,7 +259,11 @@ def _grid(drive: Drive, modes: Sequence[Mode]) -> tuple[list[float], list[float]
 
 
 def _ranges(
-    modes: Sequence[Mode], cells: list[Cell], table: list[list[Score]], hertz: np.ndarray
+    spec: Spec,
+    modes: Sequence[Mode],
+    cells: list[Cell],
+    table: list[list[Score]],
+    hertz: np.ndarray,
 ) -> list[Mode]:
     """For each mode in turn, the ranges that gain it the most cells and break no limit.
 
@@ -246,8 +280,8 @@ def _ranges(
         m = np.array([scores[index].figures.get("m", -1.0) for scores in table])
         worth = np.array([_worth(cell, mode.name) for cell in cells]) * free
         lows = sorted({math.floor(low * 1e3) / 1e3 for low in m[worth > 0]}, reverse=True)
-        gain, box = 0.0, None
-        for low in [mode.m[0]] if mode.method == "six-step" else lows:
+        gain, box, is_fixed = 0.0, None, spec.method_of(mode).fixed_m
+        for low in [mode.m[0]] if is_fixed else lows:
             gains = np.bincount(column, worth * (m >= low))
             for first, last in combinations_with_replacement(range(len(hertz)), 2):
                 total = gains[first : last + 1].sum()
@@ -258,7 +292,7 @@ def _ranges(
             free &= ~((m >= low) & (first <= column) & (column <= last))
             borders = [hertz[0], *((hertz[1:] + hertz[:-1]) / 2), mode.f1_hz[1]]
             f1_hz = (math.floor(borders[first]), min(math.ceil(borders[last + 1]), mode.f1_hz[1]))
-            if mode.method != "six-step":
+            if not is_fixed:
                 low = max(min(low, mode.m[1] - 0.02), 0.0)
             ranged.append(mode.model_copy(update={"m": (round(low, 4), mode.m[1]), "f1_hz": f1_hz}))
     if rest:

@@ -16,14 +16,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pulsewright.compiled import Record, record
-from pulsewright.errors import InputError
-from pulsewright.modulation.waveform import Floats
+from pulsewright.errors import InputError, argument
 from pulsewright.reference.interface import Status
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.studies import Scenario
-from pulsewright.studies.closed_loop import COLUMNS, Port, run
+from pulsewright.studies.closed_loop import COLUMNS, ROW, Port, run
 from pulsewright.studies.controller import CONTROLLER, no_references, references
-from pulsewright.studies.metrics import balance, figures, stored
+from pulsewright.studies.metrics import figures
 from pulsewright.studies.operating_points import (
     NotPlayableError,
     current_span,
@@ -31,7 +30,16 @@ from pulsewright.studies.operating_points import (
     operating_point,
 )
 from pulsewright.studies.plant import NO_RECORDING, Drive, merged, new_sums
-from pulsewright.studies.plant_model import AXES, LEFT_THE_MAP, LINK_COLLAPSED, RAN_AWAY, TRIPPED
+from pulsewright.studies.plant_model import (
+    AXES,
+    LEFT_THE_MAP,
+    LINK_COLLAPSED,
+    RAN_AWAY,
+    TRIPPED,
+    FluxField,
+    steady,
+)
+from pulsewright.units import Floats
 
 _DEFAULT_TURNS = 40
 _LAST_SHARE = 0.2  # of a run: its window, if it names none
@@ -91,7 +99,9 @@ def scripts(drive: Drive, names: Sequence[str]) -> list[Script]:
     for name in names:
         if name not in known:
             listed = ", ".join(map(repr, known))
-            raise InputError(f"the spec has no scenario {name!r}; its scenarios are {listed}")
+            raise InputError(
+                f"{argument('scenarios')}: the spec has no scenario {name!r}; its scenarios are {listed}"
+            )
     return [script for script in found if not names or script.scenario.name in names]
 
 
@@ -105,7 +115,7 @@ def _checked(drive: Drive, scenario: Scenario) -> Script:
         )
     for _, name in scenario.mode or ():
         if name:
-            spec.mode_named(name)
+            spec.mode_named(name, f"{what}: mode")
     return Script(drive, scenario)
 
 
@@ -131,10 +141,6 @@ def _default(drive: Drive, mode: Mode) -> Script:
 
 TRACE_ROWS = 5000
 MOST_HANDOVERS = 1000
-
-_T, _SPEED, _ERROR, _MODE, _STATUS = map(
-    COLUMNS.index, ("t_s", "speed_rpm", "i_error_a", "mode", "status")
-)
 
 
 class Handover(NamedTuple):
@@ -181,20 +187,22 @@ class Log:
     def __init__(self, names: list[str], periods: int, keeps_all: bool) -> None:
         self._names = names
         self._stride = 1 if keeps_all else math.ceil(periods / TRACE_ROWS)
-        self._kept: list[Floats] = []
+        self._kept: list[Record] = []
         self._seen, self._mode = 0, 0
         self.periods_in: Counter[str] = Counter()
         self.flags: Counter[str] = Counter()
         self.handovers: list[Handover] = []
 
-    def add(self, rows: Floats) -> None:
+    def add(self, rows: Record) -> None:
         if not len(rows):
             return
-        modes, status = rows[:, _MODE].astype(int), rows[:, _STATUS].astype(int)
+        modes, status = rows["mode"].astype(int), rows["status"].astype(int)
         before = np.append(self._mode or modes[0], modes[:-1])
         for k in np.flatnonzero(modes != before)[: MOST_HANDOVERS - len(self.handovers)]:
             old, new = self._names[before[k] - 1], self._names[modes[k] - 1]
-            self.handovers.append(Handover(float(rows[k, _T]), float(rows[k, _SPEED]), old, new))
+            self.handovers.append(
+                Handover(float(rows["t_s"][k]), float(rows["speed_rpm"][k]), old, new)
+            )
         self.periods_in += Counter(
             {n: int((modes == k).sum()) for k, n in enumerate(self._names, 1)}
         )
@@ -202,17 +210,17 @@ class Log:
         first = -self._seen % self._stride
         if first:
             last = self._kept[-1][-1]
-            last[_ERROR] = max(last[_ERROR], rows[:first, _ERROR].max())
-            last[_STATUS] = np.bitwise_or.reduce(status[:first], initial=int(last[_STATUS]))
+            last["i_error_a"] = max(last["i_error_a"], rows["i_error_a"][:first].max())
+            last["status"] = np.bitwise_or.reduce(status[:first], initial=int(last["status"]))
         if (starts := np.arange(first, len(rows), self._stride)).size:
             self._kept.append(kept := rows[starts])
-            kept[:, _ERROR] = np.maximum.reduceat(rows[:, _ERROR], starts)
-            kept[:, _STATUS] = np.bitwise_or.reduceat(status, starts)
+            kept["i_error_a"] = np.maximum.reduceat(rows["i_error_a"], starts)
+            kept["status"] = np.bitwise_or.reduceat(status, starts)
         self._seen, self._mode = self._seen + len(rows), modes[-1]
 
     def trace(self) -> dict[str, Floats]:
-        rows = np.concatenate([np.empty((0, len(COLUMNS))), *self._kept])
-        return dict(zip(COLUMNS, rows.T, strict=True))
+        rows = np.concatenate([np.empty(0, ROW), *self._kept])
+        return {column: rows[column].copy() for column in COLUMNS}
 
 
 _BATCH = 2048  # periods
@@ -287,7 +295,7 @@ class Runner:
         return sums
 
     def _batch(self, sums: Record, count: int) -> None:
-        rows, port = np.zeros((count, len(COLUMNS))), self._port
+        rows, port = np.zeros(count, ROW), self._port
         demands = self._script.demands(self._control.periods, count + 1)
         drive = (self._plant, sums, self._control, self._fields, self._table)
         done = run(*drive, port.modulate, port.words, demands, rows, self._recording)
@@ -340,7 +348,7 @@ class Runner:
     def _cause(self) -> str:
         plant = self._plant
         where = f"i_d = {plant.i_o.real:.4g} A, i_q = {plant.i_o.imag:.4g} A"
-        if plant.fault == LEFT_THE_MAP and self._drive.spec.flux_map:
+        if plant.fault == LEFT_THE_MAP and not self._drive.load.constant_inductances:
             return f"the current left the flux map, near {where}"
         return {
             TRIPPED: f"the current diverged past the trip level of {plant.trip:.4g} A, at {where}",
@@ -362,6 +370,35 @@ class Runner:
                 "the loop is open: closing it needs a [machine] with pole_pairs, r_s_ohm and "
                 "psi_pm_wb or a flux map"
             )
-        if spec.machine and (spec.machine.l_dd_h or spec.machine.l_qq_h):
-            notes.append("l_dd_h and l_qq_h hold at one point only, so l_d_h and l_q_h are used")
+        if self._plant.excess_l:
+            notes.append(
+                "with l_dd_h or l_qq_h, wthd0 is that of the ripple flux in those inductances; "
+                "compare gives that of the voltage"
+            )
         return tuple(notes)
+
+
+_PATH = np.linspace(0, 1, 257)
+
+
+def stored(plant: Record, field: FluxField) -> dict[str, float]:
+    """The field's energy is 3/2·∫ i·dψ from zero current, at the rotor's present position."""
+    i = plant.i_o * _PATH
+    steps = np.diff(steady(plant, field, i, plant.gamma, 0.0)[0])
+    return {
+        "magnetic": 0.75 * float(np.nansum((i[1:] + i[:-1]).conj() * steps).real),
+        "kinetic": plant.inertia * (plant.omega / plant.pole_pairs) ** 2 / 2,
+        "link_stored": (plant.link_c * plant.u_link**2 + plant.link_l * plant.i_link**2) / 2,
+    }
+
+
+def balance(
+    sums: Record, before: dict[str, float], after: dict[str, float]
+) -> tuple[dict[str, float], float]:
+    """The terms in J, and what they leave unexplained in % of all energy that was converted."""
+    losses = ("link", "mosfet", "diode", "switching", "copper", "iron", "friction")
+    sinks = {name: float(sums[name]) for name in (*losses, "load")}
+    sinks |= {name: float(after[name] - before[name]) for name in after}
+    converted = sums.throughput + sum(abs(sinks[name]) for name in (*losses, "magnetic"))
+    error = 100 * (sums.source - sum(sinks.values())) / converted if converted else 0.0
+    return {"source": float(sums.source), **sinks}, float(error)

@@ -1,9 +1,10 @@
-"""What each leg does in the periodic steady state: an exact pattern, a carrier, or as played.
+"""The periodic steady state of a mode at an operating point: its edges, and the currents they drive.
 
-The periodic steady state, by shooting with the simulator's own integrator.
+Edges lie on the axis of time, in rad of the electrical angle travelled since γ = 0.
 
-As a current controller would, it trims the mean voltage so that the currents have the asked mean in
-the rotor frame and none in the stator frame. Modes are so compared at the same fundamental.
+The currents come from shooting with the simulator's own integrator. As a current controller would,
+it trims the mean voltage so that they have the asked mean in the rotor frame and none in the stator
+frame. Modes are so compared at the same fundamental.
 """
 
 import cmath
@@ -12,86 +13,86 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from pulsewright.api.solve import solve
 from pulsewright.compiled import Record
-from pulsewright.drive.topology import leg_states
+from pulsewright.drive.load import FluxGrid
 from pulsewright.errors import InputError, NoSolutionError
-from pulsewright.modulation.pattern import Shape, Symmetry
-from pulsewright.modulation.waveform import PERIOD, Floats, Waveform
-from pulsewright.reference.carrier import LEVEL_ONE, M_TOP, references
+from pulsewright.methods.objective import Axis
+from pulsewright.modulation.baseline import MIN_RATIO
+from pulsewright.modulation.carrier import M_MISSED, Carrier
+from pulsewright.modulation.waveform import Waveform
+from pulsewright.optimize.point import patterns_at
 from pulsewright.reference.interface import Command, Leg
-from pulsewright.reference.modulator import Modulator
+from pulsewright.reference.modulator import BitTrueModulator
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec
 from pulsewright.studies.operating_points import NotPlayableError, Operating, UnreachableError
-from pulsewright.studies.plant import NO_RECORDING, Drive, linear_field, new_sums
-from pulsewright.studies.plant_model import AXES, Field, advance
+from pulsewright.studies.plant import NO_RECORDING, Drive, flux_field, new_sums
+from pulsewright.studies.plant_model import FluxField, advance
 from pulsewright.tables.design import Design
-from pulsewright.units import M_ONE, TURN
+from pulsewright.units import Floats
 
 MAX_PERIODS = 40_000  # of the carrier, in the time that is integrated
 _RATIO_ERROR = 0.005
-_M_ERROR = 3e-4
 _WARM_UP = 8  # periods
 
 
-class Edges(NamedTuple):
-    """The axis is time: 2π is all of the `turns`, from γ = 0. A resting leg has just a level."""
-
-    legs: tuple[Waveform, ...]
-    turns: int
-
-
-def pattern_edges(spec: Spec, mode: Mode, point: Operating) -> Edges:
-    theta_u, way, cells = cmath.phase(point.u), np.sign(point.omega), spec.inverter.cells or 0
+def pattern_legs(spec: Spec, mode: Mode, point: Operating) -> Waveform:
+    """Returns the exact pattern for an operating point, as [phase, leg] over time."""
+    way = math.copysign(1, point.omega)
     at_speed = mode.model_copy(update={"operating_f1_hz": abs(point.omega) / math.tau})
-    machine = spec.machine if mode.method == "opp" else None  # no other pattern depends on it
+    method, angle = spec.method_of(at_speed), cmath.phase(way * point.u) % math.tau
+    if method.problem.objective.axis is Axis.LOAD_ANGLE:
+        angle = way * math.radians(_lag_deg(mode, point))
     try:
-        (solution,) = solve(
-            spec.model_copy(update={"mode": (at_speed,), "machine": machine}),
-            mode.name,
-            abs(point.u) / spec.inverter.unit_v,
-            theta_u_deg=math.degrees(cmath.phase(way * point.u)) % 360,
-            load_angle_deg=way * _lag_deg(mode, point) if mode.method == "dc-link" else None,
-        )
-    except (NoSolutionError, InputError) as error:
-        raise NotPlayableError(str(error).split(". To go on")[0].split(": ")[-1]) from None
-    at, states = _leg_states(np.radians(solution.edges_deg), solution.levels, cells)
-    legs = []
-    for phase in range(3):
-        gamma = at + phase * PERIOD / 3 - theta_u - math.pi / 2
-        times, after = (gamma, states) if way > 0 else (-gamma[::-1], np.roll(states, 1)[::-1])
-        legs += [_leg(times, after >> leg & 1) for leg in range(2 * cells or 1)]
-    return Edges(tuple(legs), 1)
+        pattern = patterns_at(method, abs(point.u) / spec.inverter.unit_v, angle).optima[0].pattern
+    except NoSolutionError as error:
+        raise NotPlayableError(error.reason) from None
+    except InputError as error:  # the user's own angles do not reach this m
+        raise NotPlayableError(str(error)) from None
+    if not pattern.shape.edges:
+        raise NotPlayableError("its pattern has no edge")
+    legs = pattern.legs(spec.topology).shifted(-cmath.phase(point.u) - math.pi / 2)
+    backwards = Waveform(-legs.edges, np.roll(legs.levels, 1, axis=-1))[..., ::-1]
+    return legs if way > 0 else backwards
 
 
-def carrier_edges(spec: Spec, mode: Mode, point: Operating, carrier_hz: float) -> Edges:
-    """Sampled once in each carrier period, with the reference trimmed to give the fundamental."""
-    periods, turns = _locked(carrier_hz / abs(point.omega) * math.tau, 1)
-    wanted, cells = point.u / spec.inverter.unit_v, spec.inverter.cells or 0
-    asked, way = wanted, 1 if point.omega > 0 else -1
-    for _ in range(30):
-        edges = Edges(_compared(mode, cells, asked, periods, way * turns), turns)
-        found = _fundamental(edges, cells, way)
-        if abs(found - wanted) <= _M_ERROR:
-            return edges
-        size = abs(asked) + abs(wanted) - abs(found)
-        asked = cmath.rect(
-            min(size, M_TOP / M_ONE), cmath.phase(asked * wanted / (found or wanted))
-        )
-    raise UnreachableError(f"a carrier of {carrier_hz:.0f} Hz cannot give m = {abs(wanted):.4f}")
+def carrier_legs(spec: Spec, carrier: Carrier, point: Operating) -> Waveform:
+    """Returns a carrier at the timer's frequency, trimmed to give the point's fundamental."""
+    carrier_hz, m = (
+        spec.timer.clock_hz / spec.timer.period_ticks,
+        abs(point.u) / spec.inverter.unit_v,
+    )
+    ratio = carrier_hz / abs(point.omega) * math.tau
+    if ratio < MIN_RATIO - 1e-6:
+        raise NotPlayableError(f"a carrier of {carrier_hz:.0f} Hz is too slow for this speed")
+    legs, reached = carrier.trimmed_legs(m, *lock_carrier(ratio), _start_angle(point))
+    if not reached:
+        raise UnreachableError(f"a carrier of {carrier_hz:.0f} Hz cannot give m = {m:.4f}")
+    return over_time(legs, point)
 
 
-def played_edges(design: Design, mode: Mode, point: Operating) -> Edges:
+def over_time(legs: Waveform, point: Operating) -> Waveform:
+    """Moves a carrier's legs from the axis on which their fundamental is m·sin x to that of time.
+
+    A carrier treats both directions alike, so in reverse only phases b and c change places.
+    """
+    return legs.shifted(-_start_angle(point))[[0, 1, 2] if point.omega > 0 else [0, 2, 1]]
+
+
+def _start_angle(point: Operating) -> float:
+    return math.copysign(1, point.omega) * cmath.phase(point.u) + math.pi / 2
+
+
+def played_legs(design: Design, mode: Mode, point: Operating) -> Waveform:
+    """Returns what the bit-true reference plays at an operating point."""
     spec, m = design.spec, abs(point.u) / design.spec.inverter.unit_v
-    if m < mode.m[0] - _M_ERROR:
+    if m < mode.m[0] - M_MISSED:
         raise NotPlayableError(f"it needs m = {m:.4f}, and the table starts at {mode.m[0]:g}")
     control_hz = spec.timer.clock_hz / design.period
-    rotation = design.cells if spec.inverter.rotate_cells else 1
-    periods, turns = _locked(control_hz / abs(point.omega) * math.tau, rotation)
-    share, modulator = math.copysign(turns / periods, point.omega), Modulator(design)
+    rotation = design.topology.cells if spec.inverter.rotate_cells else 1
+    periods, turns = lock_carrier(control_hz / abs(point.omega) * math.tau, rotation)
+    share, modulator = math.copysign(turns / periods, point.omega), BitTrueModulator(design)
     outputs = [
         modulator.step(
             Command.from_units(
@@ -106,7 +107,19 @@ def played_edges(design: Design, mode: Mode, point: Operating) -> Edges:
         ).legs
         for k in range(-_WARM_UP, periods)
     ][_WARM_UP:]
-    return Edges(tuple(_joined(leg, design.period) for leg in zip(*outputs, strict=True)), turns)
+    legs = [_joined(leg, design.period, turns) for leg in zip(*outputs, strict=True)]
+    return Waveform.stack(legs)[np.arange(design.legs).reshape(-1, design.phase_legs)]
+
+
+def _joined(periods: Sequence[Leg], period: int, turns: int) -> Waveform:
+    """Joins one leg's control periods, which fill `turns` electrical periods."""
+    changes = [
+        (k + tick / period, leg.level ^ flips & 1)
+        for k, leg in enumerate(periods)
+        for flips, tick in enumerate((0, *leg.ticks))
+    ]
+    at, levels = np.array(changes).T
+    return Waveform(at * math.tau * turns / len(periods), levels, turns).tidied()
 
 
 def _lag_deg(mode: Mode, point: Operating) -> float:
@@ -116,7 +129,7 @@ def _lag_deg(mode: Mode, point: Operating) -> float:
     return math.copysign(1, point.omega) * math.degrees(cmath.phase(point.u / point.i))
 
 
-def _locked(ratio: float, multiple: int) -> tuple[int, int]:
+def lock_carrier(ratio: float, multiple: int = 1) -> tuple[int, int]:
     """The fewest turns that hold a whole number of periods, with the ratio moved very little."""
     turns = multiple
     while abs(round(ratio * turns) / (ratio * turns) - 1) > _RATIO_ERROR:
@@ -124,81 +137,6 @@ def _locked(ratio: float, multiple: int) -> tuple[int, int]:
     if ratio * turns > MAX_PERIODS:
         raise NotPlayableError(f"it is too slow: more than {MAX_PERIODS} periods make one turn")
     return round(ratio * turns), turns
-
-
-def _leg(at: ArrayLike, levels: ArrayLike) -> Waveform:
-    times, level = np.asarray(at, dtype=float), np.asarray(levels, dtype=float)
-    leg = Waveform.from_edges(times, level)
-    longest = np.argmax(np.diff(times, append=times[0] + PERIOD))
-    return leg if leg.edges.size else Waveform(leg.edges, level[longest, None])
-
-
-def _joined(periods: Sequence[Leg], period: int) -> Waveform:
-    changes = [
-        (k + tick / period, leg.level ^ flips & 1)
-        for k, leg in enumerate(periods)
-        for flips, tick in enumerate((0, *leg.ticks))
-    ]
-    at, levels = np.array(changes).T
-    return _leg(at * PERIOD / len(periods), levels)
-
-
-def _leg_states(at: Floats, levels: Sequence[float], cells: int) -> tuple[Floats, np.ndarray]:
-    if not at.size:
-        raise NotPlayableError("its pattern has no edge")
-    whole = np.rint(np.array(levels) * (cells or 1)).astype(int)
-    steps = whole - np.roll(whole, 1)
-    if cells:  # one level at a time
-        at, steps = np.repeat(at, abs(steps)), np.repeat(np.sign(steps), abs(steps))
-    shape = Shape(Symmetry.NONE, int(whole[-1]), tuple(steps.tolist()))
-    return at, np.array(leg_states(shape, cells))
-
-
-def _compared(
-    mode: Mode, cells: int, asked: complex, periods: int, turns: int
-) -> tuple[Waveform, ...]:
-    """`turns` is negative in reverse."""
-
-    def sampled(shift: float) -> Floats:
-        """[phase, period]"""
-        x = (np.arange(periods) + shift + 0.5) * turns / periods + cmath.phase(1j * asked) / PERIOD
-        m = round(abs(asked) * M_ONE)
-        angles = (round(turn * TURN) % TURN for turn in x.tolist())
-        levels = [references(mode.chosen_reference, angle, m, turns < 0) for angle in angles]
-        return np.asarray(np.array(levels).T / LEVEL_ONE)
-
-    def pulses(duty: Floats, shift: float = 0.0, centred: bool = True) -> Waveform:
-        width = np.clip(duty if centred else 1 - duty, 0, 1)[:, None]
-        at = np.arange(periods)[:, None] + shift + 0.5 + width * [-0.5, 0.5]
-        return _leg(at.ravel() * PERIOD / periods, np.tile([centred, not centred], periods))
-
-    if not cells:
-        return tuple(pulses((1 + level) / 2) for level in sampled(0.0))
-    kind, legs = mode.chosen_carriers, []
-    shifts = [cell / (2 * cells) if kind == "ps" else 0.0 for cell in range(cells)]
-    levels = {shift: sampled(shift) for shift in set(shifts)}
-    for phase in range(3):
-        for cell, shift in enumerate(shifts):
-            level = levels[shift][phase]
-            if kind == "ps":
-                legs += [pulses((1 + level) / 2, shift), pulses((1 - level) / 2, shift)]
-            else:
-                upper = kind != "apod" or cell % 2 == 0
-                legs.append(pulses(level * cells - cell, centred=upper))
-                legs.append(pulses(-level * cells - cell, centred=upper and kind != "pd"))
-    return tuple(legs)
-
-
-def _fundamental(edges: Edges, cells: int, way: int) -> complex:
-    """m·e^(jθ_u)."""
-    vector = 0j
-    for index, leg in enumerate(edges.legs):
-        if leg.edges.size:
-            phasor = complex(leg.harmonics(edges.turns)[0])
-            weight = (-1) ** index / cells if cells else 2
-            axis = AXES[index // (2 * cells or 1)]
-            vector += weight * axis * (phasor if way > 0 else phasor.conjugate()) / 3
-    return vector
 
 
 _OFF_THE_MAP = "its current ripple leaves the flux map"
@@ -212,10 +150,10 @@ class Steady(NamedTuple):
     m_trim: float
 
 
-def steady_state(drive: Drive, edges: Edges, point: Operating, samples: int = 0) -> Steady:
-    shot = _Shot(drive, edges, point)
-    tangent = linear_field(*shot.inductances, point.psi, point.i_o)
-    field = drive.field if drive.spec.flux_map else tangent
+def steady_state(drive: Drive, legs: Waveform, point: Operating, samples: int = 0) -> Steady:
+    shot = _Shot(drive, legs, point)
+    tangent = flux_field(FluxGrid.linear(*shot.inductances, shot.psi, point.i_o))
+    field = tangent if drive.load.constant_inductances else drive.field
     # The linear machine has no edge to fall off, and its answer is a start inside the map.
     miss = shot.miss(tangent, np.zeros(6))
     jacobian = np.array([shot.miss(tangent, 1e-4 * unit) - miss for unit in np.eye(6)]).T / 1e-4
@@ -237,31 +175,34 @@ def steady_state(drive: Drive, edges: Edges, point: Operating, samples: int = 0)
 
 
 class _Shot:
-    def __init__(self, drive: Drive, edges: Edges, point: Operating) -> None:
+    def __init__(self, drive: Drive, legs: Waveform, point: Operating) -> None:
         self._drive, self._point = drive, point
-        self._seconds = edges.turns * math.tau / abs(point.omega)
-        self._levels = [leg.levels[-1] for leg in edges.legs]
-        at = np.concatenate([leg.edges for leg in edges.legs])
-        order = np.argsort(at, kind="stable")
-        self._times = at[order] / PERIOD * self._seconds
-        self._legs = np.repeat(np.arange(drive.legs), [len(leg.edges) for leg in edges.legs])[order]
-        self._start = drive.plant(real=False)
+        self._seconds = legs.cycle / abs(point.omega)
+        each = [legs[index].tidied() for index in np.ndindex(legs.edges.shape[:-1])]
+        self._levels = [leg.levels[-1] for leg in each]
+        flips = [leg.edges[leg.steps != 0] for leg in each]
+        order = np.argsort(at := np.concatenate(flips), kind="stable")
+        self._times = at[order] / abs(point.omega)
+        self._legs = np.repeat(np.arange(len(each)), list(map(len, flips)))[order]
+        self._start, excess = (plant := drive.plant(real=False)), plant.excess_l
+        # The model's state leaves out `excess_flux`.
+        self.psi = point.psi - complex(excess.real * point.i_o.real, excess.imag * point.i_o.imag)
         self.inductances = _inductances(drive, point.i_o)
         self.sums: Record = None
 
-    def miss(self, field: Field, x: Floats, recording: Floats = NO_RECORDING) -> Floats:
+    def miss(self, field: FluxField, x: Floats, recording: Floats = NO_RECORDING) -> Floats:
         """`x` is the flux at the start and the two trims; it and the result are per unit."""
         point, volts = self._point, self._drive.spec.inverter.unit_v
         flux, trim_dq, trim_ab = x.view(complex) * volts
         plant, sums = self._start.copy(), new_sums()
-        plant.psi = start = point.psi + flux / abs(point.omega)
+        plant.psi = start = self.psi + flux / abs(point.omega)
         plant.omega, plant.trim_dq, plant.trim_ab = point.omega, trim_dq, trim_ab
         plant.i_o, plant.i_ab = point.i_o, point.i
         plant.level[: len(self._levels)] = self._levels
         plant.sample_step = plant.next_sample = self._seconds / max(len(recording), 1)
         advance(plant, sums, field, self._times, self._legs, self._seconds, recording)
         if plant.fault:
-            mapped = self._drive.spec.flux_map
+            mapped = not self._drive.load.constant_inductances
             raise NotPlayableError(_OFF_THE_MAP if mapped else "the integration diverged")
         self.sums, henries = sums, min(self.inductances)
         currents = (sums.i / sums.time - point.i, sums.i_ab / sums.time)
@@ -271,10 +212,9 @@ class _Shot:
 
 def _inductances(drive: Drive, i_o: complex) -> tuple[float, float]:
     """Differential."""
-    machine, flux_map = drive.spec.machine, drive.spec.flux_map
-    if not flux_map:
-        return (machine.inductances.dd, machine.inductances.qq) if machine else (1.0, 1.0)
-    small = 1e-4 * np.ptp(flux_map.i_d)
+    if constant := drive.load.constant_inductances:
+        return constant.dd, constant.qq
+    small = 1e-4 * np.ptp(drive.mean.i_d)
     psi = drive.steady(i_o + small * np.array([0, 1, 1j]), 0.0)[0]
     if not np.isfinite(psi).all():
         raise NotPlayableError(_OFF_THE_MAP)

@@ -4,19 +4,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pulsewright.drive.topology import leg_states
-from pulsewright.modulation.carrier import Reference
+from pulsewright.drive.topology import Topology
+from pulsewright.methods import Method
+from pulsewright.methods.objective import Axis
+from pulsewright.modulation.carrier import Carrier
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.sections import Window
 from pulsewright.spec.spec import Spec
-from pulsewright.tables.table import WEIGHT_ONE, Axis, Sheet, Table
+from pulsewright.tables.table import WEIGHT_ONE, Sheet, Table
 from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16, degrees_to_int, m_to_int
 
-PHASES = 3
+PHASES = Topology.phases
 PHASE_LAGS = (0, 0x55555555, 0xAAAAAAAB)
 
 RESYNC_JUMP = TURN // 32  # 11.25°: a larger jump of γ + θ_u resynchronises
@@ -94,10 +96,15 @@ class Design:
         reached = tuple(resolved(mode, entry.table) if entry else mode for mode, entry in modes)
         return cls(spec.model_copy(update={"mode": reached}), spec_file, tuple(tables))
 
-    @property
-    def cells(self) -> int:
-        """0 for two-level."""
-        return self.spec.inverter.cells or 0
+    @cached_property
+    def topology(self) -> Topology:
+        """The inverter's circuit."""
+        return self.spec.topology
+
+    @cached_property
+    def methods(self) -> tuple[Method[Any], ...]:
+        """The method of each mode."""
+        return tuple(map(self.spec.method_of, self.spec.mode))
 
     @cached_property
     def patterns(self) -> dict[int, Table]:
@@ -105,10 +112,9 @@ class Design:
         return {mode: entry.table for mode, entry in enumerate(self.tables) if entry}
 
     @cached_property
-    def carriers(self) -> dict[int, Reference]:
-        """The reference of each carrier mode, by the mode's index."""
-        modes = enumerate(self.spec.mode)
-        return {index: mode.chosen_reference for index, mode in modes if not mode.is_pattern}
+    def carriers(self) -> dict[int, Carrier]:
+        """The carrier of each carrier mode, by the mode's index."""
+        return {mode: each.carrier for mode, each in enumerate(self.methods) if each.carrier}
 
     @cached_property
     def carrier_margin(self) -> int:
@@ -134,11 +140,11 @@ class Design:
 
     @property
     def phase_legs(self) -> int:
-        return 2 * self.cells or 1
+        return self.topology.phase_legs
 
     @property
     def legs(self) -> int:
-        return PHASES * self.phase_legs
+        return self.topology.legs
 
     @property
     def period(self) -> int:
@@ -184,7 +190,7 @@ class Design:
     def max_edges(self) -> int:
         """The most edges that the patterns ask of one leg in a period, with room for jitter."""
         counts = [
-            most_edges(sheet, self.cells, self.wide_boxes[mode].speed_high * self.period + NEAR)
+            most_edges(sheet, self.topology, self.wide_boxes[mode].speed_high * self.period + NEAR)
             for mode, table in self.patterns.items()
             for sheet in table.sheets
         ]
@@ -212,13 +218,13 @@ class Design:
         )
 
 
-def most_edges(sheet: Sheet, cells: int, window: int) -> int:
+def most_edges(sheet: Sheet, topology: Topology, window: int) -> int:
     """Distances between edges are linear in the knots, so the knots hold the extremes."""
-    edges, states = sheet.shape.edges, leg_states(sheet.shape, cells)
+    edges, states = sheet.shape.edges, topology.leg_states(sheet.shape.levels)
     knots = np.array([(*angles, 0) for row in sheet.angles for angles in row]) * WEIGHT_ONE
     at = np.array([e.half_turns * TURN // 2 + e.sign * knots[:, e.column] for e in edges])
     most = 0
-    for leg in range(2 * cells or 1):
+    for leg in range(topology.phase_legs):
         own = at[[(state ^ states[i - 1]) >> leg & 1 == 1 for i, state in enumerate(states)]]
         twice = np.concatenate([own, own + TURN])
         spans = ((twice[k : k + len(own)] - own).min() for k in range(len(own)))

@@ -5,27 +5,34 @@ What the targets rely on in a table. A table that breaks any of it is never play
 
 import json
 import math
-import os
 import re
 from collections.abc import Sequence
+from dataclasses import astuple
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
+from pulsewright.arguments import Location
+from pulsewright.drive.topology import Topology
 from pulsewright.errors import InputError
+from pulsewright.io.folder import TABLES_SUFFIX
 from pulsewright.io.text import read_text
+from pulsewright.methods.objective import Axis
 from pulsewright.modulation.pattern import Shape, Symmetry
 from pulsewright.modulation.pattern_class import LONGEST_INTERVAL
 from pulsewright.spec.mode import Mode
-from pulsewright.spec.spec import Spec, dump_files, parse_files
+from pulsewright.spec.spec import Files, Spec
 from pulsewright.tables.design import Accuracy, Design, ModeTable, m_range
-from pulsewright.tables.table import Angles, Axis, Remarks, Sheet, Strip, Table, Zone
+from pulsewright.tables.table import Angles, Remarks, Sheet, Strip, Table, Zone
 from pulsewright.units import KNOT_TURN, TURN_16
 
+# The file's names for the fields of `Accuracy` and `Remarks`. "Loss" is excess distortion there.
+_ACCURACY_KEYS = ("points", "m_error", "loss_percent")
+_REMARK_KEYS = ("filled", "timer_loss_percent", "choice_loss_percent")
+
 FORMAT = 1
-SUFFIX = ".tables.json"
 
 _UNITS = {
     "m": "32768 is 1.0",
@@ -40,19 +47,19 @@ def dump_design(design: Design) -> str:
         "format": FORMAT,
         "units": _UNITS,
         "spec_file": design.spec_file,
-        "spec": design.spec.model_dump(mode="json", exclude_unset=True),
+        "spec": design.spec.model_dump(mode="json", exclude_unset=True, by_alias=True),
         "modes": [
             {"name": mode.name, **(dump_table(entry) if entry else {})}
             for mode, entry in zip(design.spec.mode, design.tables, strict=True)
         ],
-        "files": dump_files(design.spec.files),
+        "files": design.spec.files.dump(),
     }
     text = json.dumps(document, indent=1)
     # A list of numbers goes on one line. JSON strings hold no line breaks, so none can match.
     return re.sub(r"\[\n[-+.\d,\senul]*\]", lambda row: json.dumps(json.loads(row[0])), text) + "\n"
 
 
-def load_design(source: str | os.PathLike[str]) -> Design:
+def load_design(source: Location) -> Design:
     """From a tables file, or from the output folder that holds one."""
     path = _find(Path(source))
     try:
@@ -63,7 +70,7 @@ def load_design(source: str | os.PathLike[str]) -> Design:
                 f"reads format {FORMAT}; upgrade Pulsewright"
             )
         spec = Spec.model_validate(document["spec"])
-        spec = spec.with_files(parse_files(spec, document["files"]))
+        spec = spec.with_files(Files.parse(spec, document["files"]))
         tables = tuple(
             parse_table(entry) if mode.is_pattern else None
             for mode, entry in zip(spec.mode, document["modes"], strict=True)
@@ -91,9 +98,9 @@ def folder_of(source: Path) -> Path:
 def _find(path: Path) -> Path:
     if not path.is_dir():
         return path
-    found = sorted(path.glob("*" + SUFFIX))
+    found = sorted(path.glob("*" + TABLES_SUFFIX))
     if not found:
-        raise InputError(f"{path}: holds no *{SUFFIX}; name a folder that `generate` wrote")
+        raise InputError(f"{path}: holds no *{TABLES_SUFFIX}; name a folder that `generate` wrote")
     if len(found) > 1:
         names = ", ".join(file.name for file in found)
         raise InputError(f"{path}: holds several modulators; name one of their files: {names}")
@@ -103,8 +110,8 @@ def _find(path: Path) -> Path:
 def dump_table(entry: ModeTable) -> dict[str, Any]:
     return {
         "inputs": entry.inputs,
-        "accuracy": vars(entry.accuracy),
-        "remarks": vars(entry.table.remarks),
+        "accuracy": dict(zip(_ACCURACY_KEYS, astuple(entry.accuracy), strict=True)),
+        "remarks": dict(zip(_REMARK_KEYS, astuple(entry.table.remarks), strict=True)),
         "axis": entry.table.axis,
         "strips": [vars(strip) for strip in entry.table.strips],
         "sheets": [
@@ -173,7 +180,7 @@ def check_table(table: Table, spec: Spec, mode: Mode) -> None:
         where = f"mode {mode.name!r}, sheet {index}"
         _require(shapes.setdefault(sheet.branch, sheet.shape) == sheet.shape, where, "its branch")
         _require(0 <= sheet.branch < len(table.sheets), where, "its branch")
-        _check_sheet(sheet, table, spec.inverter.cells or 0, least, where)
+        _check_sheet(sheet, table, spec.topology, least, where)
     where = f"mode {mode.name!r}"
     _require(0 < table.y_high - table.y_low < TURN_16, where, "the span of its strips")
     _require(all(a.y_high == b.y_low for a, b in pairwise(table.strips)), where, "its strips")
@@ -214,15 +221,12 @@ def fits_16_bits(sheet: Sheet) -> bool:
     )
 
 
-def _check_sheet(sheet: Sheet, table: Table, cells: int, least: float, where: str) -> None:
+def _check_sheet(sheet: Sheet, table: Table, topology: Topology, least: float, where: str) -> None:
     shape = sheet.shape
-    allowed = set(range(-cells, cells + 1)) if cells else {-1, 1}
     _require(
-        bool(shape.edges)
-        and set(shape.levels) <= allowed
+        topology.is_legal(shape.levels)
         and sum(edge.step for edge in shape.edges) == 0
-        and not (cells and shape.symmetry is Symmetry.NONE)
-        and all(abs(edge.step) == (1 if cells else 2) for edge in shape.edges),
+        and not (topology.is_multilevel and shape.symmetry is Symmetry.NONE),
         where,
         "its levels",
     )

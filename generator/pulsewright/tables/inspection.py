@@ -12,22 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulsewright.drive.topology import leg_states
-from pulsewright.methods.objective import Term, fundamental
-from pulsewright.methods.problem import M_AT_REST, Problem
-from pulsewright.methods.table import GivenBranch, branch_at, given_branches
+from pulsewright.methods.objective import Problem, Term
+from pulsewright.modulation.angle_table import USER_ORDERS, GivenBranch, branch_at
 from pulsewright.modulation.pattern import Pattern
-from pulsewright.modulation.waveform import Complexes, Floats
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec
 from pulsewright.tables.design import m_range
 from pulsewright.tables.file import KNOT_ROUNDING
 from pulsewright.tables.reading import Probe, describe, other_branches, pattern_at, probes_of
 from pulsewright.tables.table import Table
-from pulsewright.units import KNOT_TURN, M_ONE, M_SIX_STEP, TURN_16, m_to_int
-
-# What the user's own angles were made for is unknown, so their table keeps all of these.
-USER_ORDERS = np.arange(1, 50, 2)
+from pulsewright.units import KNOT_TURN, M_ONE, TURN_16, Complexes, Floats, m_to_int
 
 
 class Measured(NamedTuple):
@@ -48,7 +42,8 @@ class Inspection:
 
     def __init__(self, spec: Spec, mode: Mode, table: Table, probes: Sequence[Probe] = ()) -> None:
         self.spec, self.mode, self.table = spec, mode, table
-        self._problem = Problem.of(spec, mode)
+        self.method = spec.method_of(mode)
+        self._problem = self.method.problem
         self.probes = probes or probes_of(table, m_range(mode)[0], m_to_int(spec.hysteresis.m))
         self.patterns = [pattern_at(table.sheets[p.sheet], p.m, p.y) for p in self.probes]
         # A sheet's margins may reach where another problem holds, so its zone decides which.
@@ -59,9 +54,8 @@ class Inspection:
         self._homes = {sheet: median_low(ms) for sheet, ms in played.items()}
 
     def is_at_rest(self, sheet: int) -> bool:
-        """Whether a sheet holds what stands in for OPP near m = 0."""
-        starts_low = self.mode.method == "opp" and self.mode.m[0] < M_AT_REST
-        return starts_low and self._home(sheet) <= m_to_int(M_AT_REST)
+        """Whether a sheet holds what stands in for the mode's own problem near m = 0."""
+        return self._problem.is_at_rest(self._home(sheet))
 
     def problem_of(self, sheet: int) -> Problem:
         """The problem that a sheet's patterns are meant to solve."""
@@ -88,16 +82,14 @@ class Inspection:
     def given_at(self, probe: Probe) -> Pattern:
         """The user's own pattern that a point of a sheet stands for."""
         deciding = probe.m if probe.in_zone else self._home(probe.sheet)
-        return branch_at(self._given, deciding / M_ONE).at(probe.m / M_ONE)
+        return branch_at(self.given, deciding / M_ONE).at(probe.m / M_ONE)
 
     def conditions_at(self, probe: Probe, angle: float) -> list[Term]:
         """The fundamental, then each harmonic that is cancelled or limited. `angle` is in rad."""
-        if self.mode.method == "six-step":
-            return [fundamental(M_SIX_STEP)]
         problem = self.problem_of(probe.sheet)
         if probe.in_zone and not self._is_filled(probe.m):
             problem = self._problem  # whichever sheet plays, the table promises an exact solution
-        terms = problem.terms(min(probe.m / M_ONE, M_SIX_STEP), angle)
+        terms = problem.terms(self.method.fundamental(probe.m / M_ONE), angle)
         return [term for term in terms if not term.weight]
 
     def harmonics(self) -> list[Measured]:
@@ -113,8 +105,7 @@ class Inspection:
 
     def harmonic_measured(self, error: float, order: int, where: str) -> Measured:
         """Words the error of the fundamental or of another harmonic, against its tolerance."""
-        tables = self.spec.tables
-        allowed = tables.max_m_error if order == 1 else tables.harmonic_error(self.mode)
+        allowed = self.spec.tables.max_m_error if order == 1 else self.method.harmonic_error
         kind, name = (
             ("fundamental", "the fundamental") if order == 1 else ("harmonics", f"harmonic {order}")
         )
@@ -132,8 +123,9 @@ class Inspection:
             yield self._closest(what, limit, spec.timer.period_ticks, by_leg=True)
 
     @cached_property
-    def _given(self) -> list[GivenBranch]:
-        return given_branches(self.spec, self.mode, self._problem.family)
+    def given(self) -> Sequence[GivenBranch]:
+        """The user's own angles, if the table holds those."""
+        return self.method.given_branches(self.mode.m)
 
     def _is_filled(self, m: int) -> bool:
         return any(low <= m <= high for low, high in self.table.remarks.filled)
@@ -146,10 +138,10 @@ class Inspection:
 
     def _errors(self, probe: Probe, pattern: Pattern) -> list[tuple[float, int]]:
         """By how much each condition is missed, with its harmonic's order."""
-        top = self._problem.family.top_level
+        top = self._problem.family.topology.top_level
         terms = self.conditions_at(probe, probe.y * math.tau / TURN_16)
         errors = condition_errors(edge_angles(pattern), edge_steps(pattern, top), terms)
-        if self.mode.method == "table":
+        if self.given:
             ours, theirs = (
                 spectrum(edge_angles(own), edge_steps(own, top), USER_ORDERS[1:])
                 for own in (pattern, self.given_at(probe))
@@ -174,7 +166,7 @@ class Inspection:
         at = edge_angles(pattern)
         groups = [at]
         if by_leg:
-            states = np.array(leg_states(pattern.shape, self.spec.inverter.cells or 0))
+            states = np.array(self.spec.topology.leg_states(pattern.shape.levels))
             flipped = states ^ np.roll(states, 1)
             groups = [at[flipped == leg] for leg in set(flipped.tolist())]
         spans = []

@@ -17,10 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pulsewright.methods.objective import Axis
 from pulsewright.modulation.pattern import Pattern, Symmetry
-from pulsewright.modulation.waveform import Floats, Waveform
-from pulsewright.tables.table import Axis, Sheet, Table
-from pulsewright.units import KNOT_TURN, M_ONE, degrees_of
+from pulsewright.tables.table import Sheet, Table
+from pulsewright.units import KNOT_TURN, M_ONE, Floats, degrees_of
 
 AXIS_NAMES = {Axis.FOLDED_THETA_U: "θᵤ", Axis.THETA_U: "θᵤ", Axis.LOAD_ANGLE: "load angle"}
 
@@ -63,10 +63,6 @@ def angles_deg(sheet: Sheet, m: int, y: int) -> list[float]:
     if sheet.shape.symmetry is Symmetry.HALF:
         return [angles[0], *(angle - angles[0] for angle in angles[1:])]
     return angles
-
-
-def waveform_at(sheet: Sheet, m: int, y: int, cells: int) -> Waveform:
-    return sheet.shape.waveform(pattern_at(sheet, m, y).angles, cells or 1)
 
 
 def pattern_at(sheet: Sheet, m: int, y: int) -> Pattern:

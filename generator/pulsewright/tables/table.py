@@ -7,25 +7,18 @@ A table spans m and, if it has an `Axis`, a second coordinate y. Two layers make
   borders, so that a slanted boundary between two branches costs a few words.
 """
 
+import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
-from enum import StrEnum
 from typing import NamedTuple
 
-from pulsewright.modulation.pattern import Edge, Shape
-from pulsewright.units import TURN, TURN_16
+from pulsewright.methods.objective import Axis
+from pulsewright.modulation.pattern import Edge, Pattern, Shape
+from pulsewright.units import KNOT_TURN, TURN, TURN_16
 
 WEIGHT_ONE = 1 << 15  # a knot's angle times this is in the format of γ
 
 Angles = tuple[int, ...]
-
-
-class Axis(StrEnum):
-    """What y is. Each is in the format of θ_u."""
-
-    FOLDED_THETA_U = "theta_u_folded"  # θ_u brought into 90° … 180° by a half turn and a mirror
-    THETA_U = "theta_u"  # θ_u; half a turn is added in reverse, which keeps i_d and i_q
-    LOAD_ANGLE = "load_angle"  # the load angle; the pattern is mirrored in reverse
 
 
 class Corner(NamedTuple):
@@ -61,6 +54,12 @@ class Sheet:
             Corner(up - both, high[i]),
             Corner(both, high[i + 1]),
         ]
+
+    def played_at(self, m: int, y: int) -> Pattern:
+        """Returns what the targets play at a point, with the rounding of their weights."""
+        corners, unit = self.corners(m, y), math.tau / KNOT_TURN / WEIGHT_ONE
+        columns = range(len(self.shape.steps))
+        return Pattern(self.shape, tuple(interpolate(corners, c) * unit for c in columns))
 
 
 class Zone(NamedTuple):

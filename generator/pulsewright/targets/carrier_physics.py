@@ -12,14 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulsewright.modulation.carrier import clipping_gain, ideal_levels, linear_limit
-from pulsewright.modulation.waveform import Complexes, Floats
 from pulsewright.reference.interface import Command, Output
 from pulsewright.reference.timer_cost import positive_sequence, whole_turns
 from pulsewright.tables.design import Design
 from pulsewright.targets.checks import Check, Player
 from pulsewright.targets.pattern_physics import phase_edges
-from pulsewright.units import M_ONE, M_SIX_STEP, TURN
+from pulsewright.units import M_ONE, M_SIX_STEP, TURN, Complexes, Floats
 
 _SLOW_PERIODS = 1441  # in an electrical period, at which the minimum pulse costs next to nothing
 # What the integer tables may miss the fundamental by, in the linear range and beyond it.
@@ -46,14 +44,12 @@ class _Result(NamedTuple):
     misplaced: str  # the first pulse that is wrong, of those on which it cannot
 
 
-def check_carriers(
-    target: str, design: Design, play: Player, seed: int, points: int
-) -> Iterator[Check]:
+def check_carriers(design: Design, play: Player, seed: int, points: int) -> Iterator[Check]:
     """Two checks for each carrier mode: its volt-seconds, and its fundamental at its top speed."""
     rng = random.Random(seed)
-    for mode, reference in design.carriers.items():
+    for mode, carrier in design.carriers.items():
         box, name = design.boxes[mode], design.spec.mode[mode].name
-        linear_top = min(max(int(linear_limit(reference) * M_ONE) - 8, box.m_low), box.m_high)
+        linear_top = min(max(int(carrier.linear_limit * M_ONE) - 8, box.m_low), box.m_high)
         ms = [box.m_high, *(rng.randint(box.m_low, top) for top in (linear_top, linear_top))]
         ms += [linear_top, *(rng.randint(box.m_low, box.m_high) for _ in range(points - 4))]
         top_hz, top_ratio = design.spec.mode[mode].f1_hz[1], TURN / box.speed_high / design.period
@@ -67,7 +63,7 @@ def check_carriers(
             ]
             played = play([trial.commands for trial in trials])
             results = [_result(design, mode, *pair) for pair in zip(trials, played, strict=True)]
-            yield Check(f"{target} plays the asked {title}", *_verdict(results))
+            yield Check(f"plays the asked {title}", *_verdict(results))
 
 
 def _trial(
@@ -84,19 +80,19 @@ def _trial(
 
 
 def _result(design: Design, mode: int, trial: _Trial, outputs: Sequence[Output]) -> _Result:
-    reference, period, count = design.carriers[mode], design.period, len(trial.x)
+    carrier, period, count = design.carriers[mode], design.period, len(trial.x)
     m, outputs = min(trial.m / M_ONE, M_SIX_STEP), outputs[-count:]
     reverse = trial.turns < 0
-    lows = (1 - ideal_levels(reference, m, trial.x, reverse)) / 2 * period
+    lows = (1 - carrier.levels(m, trial.x, reverse)) / 2 * period
     per_tick = math.tau * trial.turns / (count * period)
     widths = 4 / (per_tick * count * period) * np.sin(per_tick * (period - lows) / 2)
     ideal = positive_sequence(2 * np.exp(-1j * trial.x) @ widths)
     played = positive_sequence(_fundamentals(design, outputs, trial.x[0], per_tick))
 
     # In overmodulation a small error of the fundamental is a large one of the gain.
-    m_error = _LINEAR_ERROR if m < linear_limit(reference) else _CLIPPED_ERROR
-    below, above = (ideal_levels(reference, m + e, trial.x, reverse) for e in (-m_error, m_error))
-    gain = max(clipping_gain(reference, m + m_error), 1.0)
+    m_error = _LINEAR_ERROR if m < carrier.linear_limit else _CLIPPED_ERROR
+    below, above = (carrier.levels(m + e, trial.x, reverse) for e in (-m_error, m_error))
+    gain = max(float(carrier.gain(m + m_error)), 1.0)
     doubt = (abs(above - below) + _LEVEL_ERROR * gain) / 2 * period  # in ticks at level 0
     acts, pulse_error = _minimum_pulse(design, lows, doubt)
     allowed = m_error + 4 / math.pi / period

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pulsewright.reference.interface import Command, Leg, Output, Status
-from pulsewright.reference.modulator import Modulator
+from pulsewright.reference.modulator import BitTrueModulator
 from pulsewright.reference.planner import Planner
 from pulsewright.spec.spec import Spec
 from pulsewright.tables.design import Design
@@ -71,7 +71,7 @@ def in_units(design: Design, command: Command) -> str:
 
 def reference_player(design: Design) -> Player:
     def play(runs: Sequence[Sequence[Command]]) -> list[list[Output]]:
-        modulators = (Modulator(design) for _ in runs)
+        modulators = (BitTrueModulator(design) for _ in runs)
         return [list(map(m.step, run)) for m, run in zip(modulators, runs, strict=True)]
 
     return play

@@ -22,8 +22,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pulsewright.methods.objective import Axis
 from pulsewright.modulation.pattern import Pattern, Shape, Symmetry
-from pulsewright.modulation.waveform import Floats
 from pulsewright.optimize.excess_distortion import (
     affordable_searches,
     against_fresh_search,
@@ -42,10 +42,10 @@ from pulsewright.tables.inspection import (
     spectrum,
 )
 from pulsewright.tables.reading import Probe, cell_at, pattern_at
-from pulsewright.tables.table import Axis, Table
+from pulsewright.tables.table import Table
 from pulsewright.targets.checks import Check, Player, flips, in_units
 from pulsewright.targets.runs import running_on
-from pulsewright.units import M_ONE, TURN, TURN_16
+from pulsewright.units import M_ONE, TURN, TURN_16, Floats
 
 _MAX_HELD_BACK = 24  # edges that may be due and not yet played; six-step on 8 cells has 16
 
@@ -65,9 +65,9 @@ def phase_edges(design: Design, outputs: Sequence[Output]) -> list[Edges]:
     """For each phase, its level at tick 0 and then after each edge."""
     ticks, legs, levels = np.array(list(flips(outputs, design.period))).T
     steps = np.where(ticks == 0, levels, 2 * levels - 1)
-    # The second leg of a cell lowers the phase's level.
-    steps = steps * (1 - 2 * (legs % 2)) / design.cells if design.cells else 2.0 * steps
-    lowest, first = (0.0 if design.cells else -1.0), design.phase_legs - 1
+    topology, first = design.topology, design.phase_legs - 1
+    steps = steps * np.take(topology.leg_weights, legs % design.phase_legs) / topology.top_level
+    lowest = topology.idle_level / topology.top_level
     phases = []
     for phase in range(design.legs // design.phase_legs):
         own = legs // design.phase_legs == phase
@@ -134,9 +134,7 @@ class _Ideal(NamedTuple):
     rounding: float  # rad by which the integer interpolation may miss an angle
 
 
-def check_physics(
-    target: str, design: Design, play: Player, seed: int, points: int
-) -> Iterator[Check]:
+def check_physics(design: Design, play: Player, seed: int, points: int) -> Iterator[Check]:
     """One check for each pattern mode. The first `points` seeded commands get a fresh search."""
     rng = random.Random(seed)
     for mode in design.patterns:
@@ -145,9 +143,9 @@ def check_physics(
         count = min(points * _PLAYED_FOR_EACH_SEARCH, affordable)
         trials += [_trial(design, mode, rng, k) for k in range(1, count)]
         played = play([trial.commands for trial in trials])
-        name = f"{target} plays the optimum of {design.spec.mode[mode].name}"
+        name = f"plays the optimum of {design.spec.mode[mode].name}"
         yield Check(name, *_judge(design, mode, trials, played, points))
-    yield from check_rotation(target, design, play)
+    yield from check_rotation(design, play)
 
 
 def _trial(design: Design, mode: int, rng: random.Random, number: int) -> _Trial:
@@ -249,7 +247,7 @@ def _mirror_image(pattern: Pattern) -> Pattern:
 
 def _check_edges(design: Design, trial: _Trial, ideal: _Ideal, outputs: Sequence[Output]) -> float:
     """Returns how far the timer has moved a phase's fundamental. Raises `TimingError`."""
-    command, top = trial.command, design.cells or 1
+    command, top = trial.command, design.topology.top_level
     # Jitter, or a handover of busy cells, can put one edge too many into a period.
     crowded = bool(trial.jitter) or design.spec.inverter.rotate_cells
     flags = Status.RESYNC if crowded else Status.RESYNC | Status.DEFERRED
@@ -315,7 +313,10 @@ def _measure(
     if inspection.table.axis is Axis.LOAD_ANGLE:
         # In reverse, a current that lags in time leads on the angle's axis.
         angle = (-1 if reverse else 1) * command.load_angle * math.tau / TURN_16
-    at, steps = edge_angles(ideal.pattern), edge_steps(ideal.pattern, problem.family.top_level)
+    at, steps = (
+        edge_angles(ideal.pattern),
+        edge_steps(ideal.pattern, problem.family.topology.top_level),
+    )
     errors = condition_errors(at, steps, inspection.conditions_at(ideal.probe, angle))
     yield "fundamental", inspection.harmonic_measured(*errors[0], where)
     if errors[1:]:
@@ -329,13 +330,13 @@ def _measure(
 _RATIO = 400  # control periods in an electrical period, unless the mode is faster
 
 
-def check_rotation(target: str, design: Design, play: Player) -> Iterator[Check]:
+def check_rotation(design: Design, play: Player) -> Iterator[Check]:
     """Compares the cells' times in circuit over as many electrical periods as there are cells."""
     # In six-step all cells are in circuit alike, with or without rotation.
-    modes = [mode for mode in design.patterns if design.spec.mode[mode].method != "six-step"]
-    if not (design.spec.inverter.rotate_cells and design.cells > 1 and modes):
+    modes = [mode for mode in design.patterns if not design.methods[mode].fixed_m]
+    if not (design.spec.inverter.rotate_cells and design.topology.cells > 1 and modes):
         return
-    mode, cells = min(modes, key=lambda mode: design.boxes[mode].m_low), design.cells
+    mode, cells = min(modes, key=lambda mode: design.boxes[mode].m_low), design.topology.cells
     box = design.boxes[mode]
     speed = min(max(box.speed_high, TURN // _RATIO // design.period), design.max_step)
     periods = round(cells * TURN / speed / design.period)
@@ -352,7 +353,7 @@ def check_rotation(target: str, design: Design, play: Player) -> Iterator[Check]
     allowed = (cells + 1) * (design.period + design.phase_legs * design.gap) / end
     figures = f"{100 * spread:.2f} % of {cells} electrical periods (allowed {100 * allowed:.2f} %)"
     detail = f"their times in circuit differ by {figures}"
-    yield Check(f"{target} rotates the cells", bool(spread <= allowed), detail)
+    yield Check("rotates the cells", bool(spread <= allowed), detail)
 
 
 def check_tables(design: Design) -> Iterator[Check]:
@@ -361,7 +362,7 @@ def check_tables(design: Design) -> Iterator[Check]:
         mode = design.spec.mode[index]
         inspection = Inspection(design.spec, mode, table)
         measured = [*inspection.harmonics(), *inspection.spacing()]
-        if mode.method != "six-step":
+        if not inspection.method.fixed_m:
             measured.append(against_local_optimum(inspection))
         name = f"The table of {mode.name} meets its tolerances"
         if faults := [each.fault for each in measured if not each.passed]:

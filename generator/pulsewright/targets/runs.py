@@ -6,10 +6,11 @@ from dataclasses import replace
 from itertools import pairwise, product
 from typing import NamedTuple
 
+from pulsewright.methods.objective import Axis
 from pulsewright.reference.carrier import GAIN_STEP, wave_of
 from pulsewright.reference.interface import Command
 from pulsewright.tables.design import PHASES, RESYNC_JUMP, Design
-from pulsewright.tables.table import Axis, Sheet, Table, border_at, edge_angle
+from pulsewright.tables.table import Sheet, Table, border_at, edge_angle
 from pulsewright.units import TURN, TURN_16
 
 Point = tuple[int, int]  # m and y
@@ -130,7 +131,7 @@ def carrier_run(design: Design, mode: int, rng: random.Random) -> Run:
 
 def rail_run(design: Design, mode: int, rng: random.Random) -> Run:
     """Jumps about where references come near the rails, so that residues meet every other case."""
-    box, wave = design.boxes[mode], wave_of(design.carriers[mode])
+    box, wave = design.boxes[mode], wave_of(design.carriers[mode].reference)
     clear = wave.m_linear * (design.period - 8 * design.carrier_margin) // design.period
     low, high = (min(max(m, box.m_low), box.m_high) for m in (clear, wave.m_linear))
     commands = [

@@ -6,15 +6,15 @@ The instruction sets that `verify --cpu` knows, and how to build for each.
 import importlib.util
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsewright.errors import InputError, ToolError
+from pulsewright.errors import InputError, ToolError, argument
 from pulsewright.io.tools import find_tool, run_tool
 from pulsewright.reference.interface import Command, Flux, Leg, Output, Status
 from pulsewright.tables.design import Design
@@ -39,40 +39,53 @@ class Results(NamedTuple):
 
 
 class Library:
-    """A harness, built for this machine. It runs in a process of its own, since it may crash."""
+    """The C in an output folder with a harness, built into a library for this machine."""
 
     def __init__(
-        self, arguments: Callable[[Path], list[str]], flags: Sequence[str] = ("-O2",)
+        self,
+        folder: Path,
+        design: Design,
+        harness: str,
+        flags: Sequence[str] = ("-O2",),
+        way_out: str = "",
     ) -> None:
-        """`arguments` writes the harness into a scratch folder, and names what to compile."""
-        compiler = find_tool("CC", ("cc", "gcc", "clang"), "Install a C compiler: apt install gcc")
+        """`harness` is C text that includes the headers in an output folder.
+
+        `way_out` tells a user who has no compiler what else would work.
+        """
+        advice = f"Install a C compiler: apt install gcc{way_out}"
+        compiler = find_tool("CC", ("cc", "gcc", "clang"), advice)
         self._scratch = tempfile.TemporaryDirectory(prefix="pulsewright-")
         self._work = Path(self._scratch.name)
-        command = [*compiler, "-std=c99", *flags, "-shared", "-fPIC", *arguments(self._work)]
-        run_tool([*command, "-o", "harness.so"], "compile the C", self._work)
+        self.path = self._work / "harness.so"
+        includes, sources = staged_sources(folder, design, harness, self._work)
+        command = [*compiler, "-std=c99", *flags, "-shared", "-fPIC", *includes, *sources]
+        run_tool([*command, "-o", self.path], "compile the C", self._work)
 
     def run(self, rows: Words, width: int) -> Words:
-        """Returns a row of `width` words for each row that it is given."""
+        """Returns a row of `width` words for each row. Edited C may crash, so it runs apart."""
         rows.tofile(self._work / "in")
         child = [sys.executable, "-P", str(Path(__file__).with_name("child.py"))]
-        arguments = [str(self._work / "harness.so"), "in", "out", str(len(rows)), str(width)]
+        arguments = [str(self.path), "in", "out", str(len(rows)), str(width)]
         run_tool([*child, *arguments], "run the C", self._work, 30 + len(rows) / 1e4)
         return np.fromfile(self._work / "out", np.uint32).reshape(-1, width)
 
 
-def harness_sources(folder: Path, design: Design, work: Path) -> list[str]:
-    """A compiler's arguments for the harness, which it writes, and the C files in a folder."""
+def harness_text(design: Design, template: str = "c/harness.j2", **values: Any) -> str:
+    """Returns the C that calls a modulator for `verify` or for `simulate`."""
+    name = design.spec.name
+    return render(template, n=name, N=name.upper(), design=design, **values)
+
+
+def staged_sources(
+    folder: Path, design: Design, harness: str, work: Path
+) -> tuple[list[str], list[str]]:
+    """Writes a harness into `work`. Returns the flags that find the headers, and all C files."""
     home, name = folder.resolve() / "c", design.spec.name
     if not (home / f"{name}.c").is_file():
         raise ToolError(f"{folder / 'c' / name}.c is missing; run `pulsewright generate`")
-    harness = render("c/harness.j2", n=name, N=name.upper(), design=design)
-    return [*harness_arguments(folder, harness, work), *map(str, sorted(home.glob("*.c")))]
-
-
-def harness_arguments(folder: Path, harness: str, work: Path) -> list[str]:
-    """Writes a harness that includes headers of a folder, and returns a compiler's arguments."""
     (work / "harness.c").write_text(harness, encoding="utf-8")
-    return ["-iquote", str(folder.resolve() / "c"), "harness.c"]
+    return ["-iquote", str(home)], ["harness.c", *map(str, sorted(home.glob("*.c")))]
 
 
 def flux_tick(design: Design, period: int) -> int:
@@ -138,13 +151,17 @@ def chosen_cpus(asked: Sequence[str]) -> list[str]:
     """Raises before anything is built, if a name is unknown or the tools are missing."""
     names = [name.lower() for name in asked]
     if unknown := [name for name in names if name not in (*CPUS, "all")]:
-        raise InputError(f"--cpu: {unknown[0]!r} is unknown; use {', '.join(CPUS)} or all")
-    for module in ("ziglang", "unicorn", "elftools") * bool(names):
-        if not importlib.util.find_spec(module):
-            raise ToolError(f"--cpu needs the module {module}: pip install 'pulsewright[cpu]'")
+        raise InputError(
+            f"{argument('cpus')}: {unknown[0]!r} is unknown; use {', '.join(CPUS)} or all"
+        )
+    for module in ("ziglang", "unicorn", "elftools"):
+        if names and not importlib.util.find_spec(module):
+            raise ToolError(
+                f"{argument('cpus')} needs the module {module}: pip install 'pulsewright[cpu]'"
+            )
     return [name for name in CPUS if name in names or "all" in names]
 
 
 def zig_cc(target: str, model: str | None = None) -> list[str]:
     command = [sys.executable, "-m", "ziglang", "cc", "-target", target]
-    return command + [f"-mcpu={model}"] * bool(model)
+    return [*command, f"-mcpu={model}"] if model else command

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
 from pulsewright.errors import ToolError
@@ -17,7 +17,7 @@ from pulsewright.targets.c.build import (
     Words,
     chosen_cpus,
     flux_tick,
-    harness_sources,
+    harness_text,
     input_rows,
     output_width,
     parse_results,
@@ -45,7 +45,7 @@ class CompiledC:
 
     def __init__(self, folder: Path, design: Design) -> None:
         self._design = design
-        self._library = Library(partial(harness_sources, folder, design))
+        self._library = Library(folder, design, harness_text(design))
 
     def __call__(self, runs: Sequence[Sequence[Command]]) -> list[list[Output]]:
         return self.results(runs, with_flux=False).outputs
@@ -69,8 +69,9 @@ def check_c(folder: Path, design: Design, options: Options) -> Iterator[Check]:
         yield _check_flux(design, runs, results)
     yield _check_entries(folder, design)
     yield _check_defined(folder, design, runs, results)
-    yield from check_physics("C", design, play, options.seed, _PHYSICS_POINTS)
-    yield from check_carriers("C", design, play, options.seed, _PHYSICS_POINTS)
+    for physics in (check_physics, check_carriers):
+        for check in physics(design, play, options.seed, _PHYSICS_POINTS):
+            yield replace(check, name=f"C {check.name}")
     if design.spec.c.harmonic_flux:
         yield check_harmonic_flux(design, play.results, options.seed)
     if design.corrects_flux:
@@ -115,7 +116,7 @@ def _check_defined(folder: Path, design: Design, runs: Sequence[Run], plain: Res
     The state starts as zeros this time, so that a field which is read before it is written shows.
     """
     name, commands = "C has no undefined behaviour", [run.commands for run in runs]
-    library = Library(partial(harness_sources, folder, design), SANITIZED)
+    library = Library(folder, design, harness_text(design), SANITIZED)
     rows = input_rows(design, commands, with_flux=True)
     rows[:, 0] *= START_FROM_ZEROS
     try:

@@ -11,7 +11,6 @@ import math
 import random
 from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
-from functools import partial
 from itertools import combinations, product
 from pathlib import Path
 
@@ -20,10 +19,9 @@ import numpy as np
 from pulsewright.reference.interface import Command, Leg, Output, Status
 from pulsewright.spec.sections import PortName
 from pulsewright.tables.design import FPGA_MIN_GAP, Design
-from pulsewright.targets.c.build import SANITIZED, Library, Words, harness_arguments
+from pulsewright.targets.c.build import SANITIZED, Library, Words, harness_text
 from pulsewright.targets.c.timer_models import TIMER_MODELS, Events, RegisterError
 from pulsewright.targets.checks import Check, ticks_for
-from pulsewright.targets.render import render
 from pulsewright.units import M_ONE, TURN, TURN_16, signed
 
 UNTOUCHED = Command(11, 12, 13, 14, 15, 16)  # what a float helper is given to fill in
@@ -47,12 +45,10 @@ class Companions:
 
     def __init__(self, folder: Path, design: Design) -> None:
         self.design, self._width = design, 1 + 4 * design.legs
-        name, port = design.spec.name, design.spec.timer.port
-        source = render(
+        port = design.spec.timer.port
+        source = harness_text(
+            design,
             "c/companions.j2",
-            n=name,
-            N=name.upper(),
-            design=design,
             port=(port or "").replace("-", "_"),
             registers=TIMER_MODELS[port].registers if port else (),
             constants=list(_expected_constants(design)),
@@ -60,7 +56,7 @@ class Companions:
             width=self._width,
             Call=Call,
         )
-        self._library = Library(partial(harness_arguments, folder, source), SANITIZED)
+        self._library = Library(folder, design, source, SANITIZED)
 
     def call(self, rows: Sequence[Sequence[int]]) -> Words:
         """Each row is a `Call` and its arguments. Returns a row of results for each."""
@@ -88,14 +84,14 @@ def _expected_constants(design: Design) -> dict[str, float]:
     """By the C expression that must give each."""
     spec, inverter = design.spec, design.spec.inverter
     dead, pulse = (ticks_for(spec, ns) for ns in (inverter.dead_time_ns, inverter.min_pulse_ns))
-    span = 2 * (inverter.cells or 0) or 1
+    span = round(2 * design.topology.unit_in_u_dc)
     macros = {
         "CLOCK_HZ": spec.timer.clock_hz,
         "PERIOD_TICKS": spec.timer.period_ticks,
         "DEAD_TICKS": dead,
         "GAP_TICKS": max(dead + pulse, FPGA_MIN_GAP if "vhdl" in spec.chosen_targets else 1),
         "SPAN_IN_U_DC": span,
-        "LEGS": 3 * span,
+        "LEGS": design.topology.legs,
         "MAX_EDGES": min(design.max_edges, spec.timer.edge_limit or design.max_edges),
         **{f"MODE_{mode.name.upper()}": number for number, mode in enumerate(spec.mode, 1)},
         **{f"STATUS_{flag.name}": flag.value for flag in Status},
@@ -124,7 +120,7 @@ def check_float_helper(companions: Companions, seed: int) -> Check:
     """Ordinary values, values that saturate, and those that the helper must refuse."""
     name, rng = "C's float helper converts correctly", random.Random(seed)
     spec, calls = companions.design.spec, 0
-    level_in_u_dc, clock_hz = spec.inverter.cells or 0.5, spec.timer.clock_hz
+    level_in_u_dc, clock_hz = spec.topology.unit_in_u_dc, spec.timer.clock_hz
     helpers: list[tuple[Call, Iterator[tuple[float, ...]], Callable[..., _Expected], float]] = [
         (Call.SET_VOLTAGE, _voltages(rng, level_in_u_dc), _voltage, level_in_u_dc),
         (Call.SET_ROTOR, _rotors(rng, clock_hz), _rotor, clock_hz),

@@ -65,10 +65,8 @@ def emit_c(design: Design) -> dict[str, str]:
         f"c/{name}.h": render(
             "c/header.j2",
             **shared,
-            topology=f"a cascaded H-bridge with {design.cells} cells a phase"
-            if design.cells
-            else "a two-level inverter",
-            leg_order="(phase * cells + cell) * 2 + side" if design.cells else "phases a, b, c",
+            topology=design.topology.title,
+            leg_order=design.topology.leg_order,
             unit_v=f"{spec.inverter.unit_v:g}",
             clock_hz=_clock(spec.timer.clock_hz),
             port=port,
@@ -131,8 +129,8 @@ def _constants(design: Design, has: dict[str, bool]) -> list[Constant]:
         (pattern, angle("DUE", DUE, "an edge further behind lies ahead")),
         (settling, angle("MOST_SHIFT", MOST_SHIFT, "the correction moves an edge this far")),
         (settling, small("SETTLED", SETTLED, "with a tick, how near its place an edge must be")),
-        (settling, signed("LEVEL_STEP", 1 if design.cells else 2, "of an edge, in a flux")),
-        (has["FLUX"], signed("TOP_LEVEL", design.cells or 1, "in a flux")),
+        (settling, signed("LEVEL_STEP", design.topology.level_step, "of an edge, in a flux")),
+        (has["FLUX"], signed("TOP_LEVEL", design.topology.top_level, "in a flux")),
         (has["FLUX"] and pattern, small("MOST_UNIQUE", unique, "edges that no symmetry repeats")),
         (owes, signed("MOST_OWED", design.most_owed, "ticks of flux offset for a carrier")),
         (has["BOTH_KINDS"], small("KIND_CARRIER", KIND_CODES["CARRIER"], "a kind of mode")),

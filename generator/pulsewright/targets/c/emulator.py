@@ -15,7 +15,15 @@ from unicorn import arm_const, ppc_const, riscv_const
 from pulsewright.errors import ToolError
 from pulsewright.io.tools import run_tool
 from pulsewright.tables.design import Design
-from pulsewright.targets.c.build import CPUS, Isa, Words, harness_sources, output_width, zig_cc
+from pulsewright.targets.c.build import (
+    CPUS,
+    Isa,
+    Words,
+    harness_text,
+    output_width,
+    staged_sources,
+    zig_cc,
+)
 
 _FLAGS = ("-std=c99", "-O2", "-ffreestanding", "-fomit-frame-pointer", "-fno-unwind-tables")
 _PAGE = 1 << 16
@@ -80,10 +88,10 @@ class CrossBuild:
         command = [*(compiler or zig_cc(CPUS[cpu].target, CPUS[cpu].model)), *_FLAGS]
         with tempfile.TemporaryDirectory(prefix="pulsewright-") as scratch:
             work, what = Path(scratch), f"compile the C for {cpu}"
-            flag, home, *files = harness_sources(folder, design, work)
+            includes, files = staged_sources(folder, design, harness_text(design), work)
             objects = [f"{index}.o" for index in range(len(files))]
             for file, made in zip(files, objects, strict=True):
-                run_tool([*command, flag, home, "-c", file, "-o", made], what, work)
+                run_tool([*command, *includes, "-c", file, "-o", made], what, work)
             link = ["-nostdlib", "-Wl,-e,harness_run", "-Wl,--no-gc-sections"]
             run_tool([*command, *link, *objects, "-o", "image.elf"], what, work)
             sizes = [_sizes(work / made) for made in objects[1:]]

@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulsewright.modulation.carrier import Reference, clipping_gain, linear_limit
-from pulsewright.modulation.waveform import Complexes, Floats
+from pulsewright.modulation.carrier import Carrier
 from pulsewright.reference.carrier import WAVE_KNOTS
 from pulsewright.reference.interface import Command, Output, Status
 from pulsewright.tables.design import PATIENCE, PHASES, Design
@@ -22,7 +21,7 @@ from pulsewright.targets.c.build import Results, flux_tick
 from pulsewright.targets.checks import Check, in_units
 from pulsewright.targets.pattern_physics import phase_edges
 from pulsewright.targets.runs import command_at
-from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16
+from pulsewright.units import M_ONE, TURN, TURN_16, Complexes, Floats
 
 FluxPlayer = Callable[[Sequence[Sequence[Command]]], Results]
 
@@ -173,8 +172,7 @@ def _ripple_error(
     flux, turn = _Flux(design, outputs), ratio * period
     periods = range(len(run) - ratio, len(run))
     ticks = np.array([k * period + min(flux_tick(design, k), period) for k in periods], float)
-    six_step = design.spec.mode[command.mode - 1].method == "six-step"
-    m = M_SIX_STEP if six_step else min(command.m / M_ONE, M_SIX_STEP)
+    m = design.methods[command.mode - 1].fundamental(command.m / M_ONE)
     per_tick = math.copysign(math.tau / turn, command.step)
     angles = (command.angle / TURN + command.theta_u / TURN_16) * math.tau + per_tick * ticks
     fundamental = m * np.exp(1j * angles) / (1j * per_tick)
@@ -182,20 +180,20 @@ def _ripple_error(
     unit = turn / math.tau
     allowed = _RIPPLE_ERROR + design.spec.tables.max_m_error + flux.timer_error(turn) / unit
     allowed += abs(TURN / turn / abs(command.step) - 1)  # a slow speed is a coarse integer
-    if reference := design.carriers.get(command.mode - 1):
-        allowed += _clipping_error(reference, m, ratio)
+    if carrier := design.carriers.get(command.mode - 1):
+        allowed += _clipping_error(carrier, m, ratio)
     error = float(abs(ripple - reported[-ratio:]).max()) / unit
     return _Error(error, allowed, f"for {in_units(design, command)}")
 
 
-def _clipping_error(reference: Reference, m: float, ratio: int) -> float:
+def _clipping_error(carrier: Carrier, m: float, ratio: int) -> float:
     """What the kinks of a clipped reference cost, whose flux the C sums by the trapezoid rule.
 
     A kink within a step h costs up to slope·h²/8, both in that sum and in the sampled pulses.
     """
-    if m <= linear_limit(reference):
+    if m <= carrier.linear_limit:
         return 0.0
-    slope = clipping_gain(reference, m) * (1.0 if reference == "sine" else 1.5)
+    slope = float(carrier.gain(m)) * (1.0 if carrier.reference == "sine" else 1.5)
     return slope * ((math.tau / WAVE_KNOTS) ** 2 + (math.tau / ratio) ** 2) / 8
 
 

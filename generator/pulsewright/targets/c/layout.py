@@ -8,12 +8,12 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from pulsewright.drive.topology import leg_states
 from pulsewright.errors import InputError
+from pulsewright.methods.objective import Axis
 from pulsewright.modulation.pattern import Symmetry
 from pulsewright.reference.carrier import RAILS, WAVE_KNOTS, clipped, gain, low_ticks, wave_of
 from pulsewright.tables.design import Box, Design
-from pulsewright.tables.table import Axis, Sheet, Table
+from pulsewright.tables.table import Sheet, Table
 from pulsewright.targets.render import packed_edges, packed_rows
 from pulsewright.units import M_ONE, TURN_16, degrees_of
 
@@ -26,7 +26,7 @@ def features(design: Design) -> dict[str, bool]:
     pattern, carrier, modes = bool(design.patterns), bool(design.carriers), len(spec.mode) > 1
     correction, ripple = design.corrects_flux, spec.c.harmonic_flux
     flux = correction or ripple
-    six_step = ripple and any(mode.method == "six-step" for mode in spec.mode)
+    six_step = ripple and any(method.fixed_m for method in design.methods)
     return {
         "PATTERN": pattern,
         "CARRIER": carrier,
@@ -34,13 +34,13 @@ def features(design: Design) -> dict[str, bool]:
         "SIX_STEP": six_step,
         "KINDS": (pattern and carrier) or six_step,
         "MODES": modes,
-        "CELLS": design.cells > 0,
+        "CELLS": design.phase_legs > 1,
         "ROTATION": spec.inverter.rotate_cells,
         "THETA_RANGES": any(box.theta_span < TURN_16 - 1 for box in design.boxes),
         "TWO_AXES": bool(axes - {None}),
         **{axis.name: axis in axes for axis in Axis},
         "OVERMODULATION": any(overmodulates(design, mode) for mode in design.carriers),
-        "DISCONTINUOUS": any(reference in RAILS for reference in design.carriers.values()),
+        "DISCONTINUOUS": any(carrier.is_discontinuous for carrier in design.carriers.values()),
         "PLAIN_CARRIER": m_plain(design) is not None,
         "CORRECTION": correction,
         "SETTLING": correction and pattern,
@@ -52,19 +52,19 @@ def features(design: Design) -> dict[str, bool]:
         "LOOPS": flux or pattern or modes,
         "EDGE_AT_ZERO": window.at_zero,
         "GUARD_BAND": window.first > 1 or not window.at_zero,
-        "SHORT_CUT": pattern and not design.cells,
+        "SHORT_CUT": pattern and design.phase_legs == 1,
     }
 
 
 def overmodulates(design: Design, mode: int) -> bool:
-    return design.boxes[mode].m_high > wave_of(design.carriers[mode]).m_linear
+    return design.boxes[mode].m_high > wave_of(design.carriers[mode].reference).m_linear
 
 
 def m_plain(design: Design) -> int | None:
     """If a continuous carrier is the only mode: the largest m at which no pulse is too short."""
-    if len(design.tables) > 1 or design.patterns or design.carriers[0] in RAILS:
+    if len(design.tables) > 1 or design.patterns or design.carriers[0].is_discontinuous:
         return None
-    wave, period = wave_of(design.carriers[0]), design.period
+    wave, period = wave_of(design.carriers[0].reference), design.period
 
     def too_short(m: int) -> bool:
         peaks = (max(wave.knots), min(wave.knots))
@@ -141,7 +141,7 @@ class Layout:
         if (longest := max(array.length for array in self.arrays)) > MAX_WORDS:
             raise InputError(
                 f"tables: they need {longest} words in one array, and the C target holds "
-                f"{MAX_WORDS}; raise max_m_error or max_loss_percent, or narrow the modes"
+                f"{MAX_WORDS}; raise max_m_error or max_distortion_percent, or narrow the modes"
             )
 
     @property
@@ -158,9 +158,12 @@ class Layout:
     def _add_mode(self, index: int) -> None:
         design, mode = self._design, self._design.spec.mode[index]
         first, *axis = self._add_table(index) if mode.is_pattern else self._add_carrier(index)
-        kind = "CARRIER" if not mode.is_pattern else "SIX_STEP" * (mode.method == "six-step")
-        rest = [first, *[KIND_CODES.get(kind, 0)] * self._has["KINDS"]]
-        rest += axis * self._has["TWO_AXES"]
+        pattern_kind = KIND_CODES["SIX_STEP"] if design.methods[index].fixed_m else 0
+        rest = [first]
+        if self._has["KINDS"]:
+            rest.append(pattern_kind if mode.is_pattern else KIND_CODES["CARRIER"])
+        if self._has["TWO_AXES"]:
+            rest += axis
         boxes = [self._box_fields(box[index], index) for box in (design.boxes, design.wide_boxes)]
         braced = ["{" + ", ".join(f"{word}U" for word in box) + "}" for box in boxes]
         tail = ", ".join(f"{word}U" for word in rest)
@@ -171,7 +174,7 @@ class Layout:
 
     def _add_carrier(self, index: int) -> list[int]:
         """Returns what `_add_table` does."""
-        name, reference = self._design.spec.mode[index].name, self._design.carriers[index]
+        name, reference = self._design.spec.mode[index].name, self._design.carriers[index].reference
         wave = wave_of(reference)
         span = WAVE_KNOTS if self._has["PATTERN"] else WAVE_KNOTS * 5 // 3
         words = [0x8000 + knot for knot in (wave.knots * 2)[: span + 1]]
@@ -213,13 +216,13 @@ class Layout:
         return fields
 
     def _sheet_record(self, title: str, table: Table, sheet: Sheet) -> list[int]:
-        shape, cells = sheet.shape, self._design.cells
+        shape, topology = sheet.shape, self._design.topology
         span = f": m {sheet.m_knots[0] / M_ONE:.4f} to {sheet.m_knots[-1] / M_ONE:.4f}"
         span += _y_span(table, sheet.y_knots[0], sheet.y_knots[-1])
         y_knots = [y - table.y_low for y in sheet.y_knots] if table.axis else []
         edges = packed_edges(sheet)
         codes = [e.eighths << 13 | e.sign + 1 << 8 | e.column for e in (*edges, edges[0])]
-        states = leg_states(shape, cells)
+        states = topology.leg_states(shape.levels)
         record = [
             sheet.branch,
             self._knots.add_words(title, [sheet.m_knots, y_knots]),
@@ -229,7 +232,7 @@ class Layout:
             self._edges.add_words(title, [codes], "#06x"),
             len(edges),
             *[len(shape.base_edges)] * self._has["ASYMMETRY"],
-            self._states.add_words(title, [states], "#06x") if cells else states[0],
+            self._states.add_words(title, [states], "#06x") if self._has["CELLS"] else states[0],
         ]
         if self._has["TWO_AXES"]:
             record += [len(sheet.y_knots), int(shape.symmetry is not Symmetry.QUARTER)]

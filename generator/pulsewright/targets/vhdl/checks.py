@@ -129,8 +129,8 @@ class _Budgeted:
         return played
 
     def told(self, check: Check) -> Check:
-        """Says what ran where. A check that ran no VHDL is not named after it."""
-        name = check.name if self._simulated else check.name.replace("VHDL", "The reference", 1)
+        """Names a check after what played it, and says how many runs each took."""
+        name = f"{'VHDL' if self._simulated else 'The reference'} {check.name}"
         rest = self._asked - self._simulated
         where = f"; {self._simulated} in the simulator, {rest} in the reference"
         return replace(check, name=name, detail=check.detail + where)
@@ -142,8 +142,8 @@ def check_waveforms(design: Design, simulator: Player, seed: int) -> Iterator[Ch
     if Settings(design).has_comparators:
         carriers = check_comparators(meant, play, seed, _POINTS)
     else:
-        carriers = check_carriers("VHDL", meant, play, seed, _POINTS)
-    yield from map(play.told, check_physics("VHDL", design, play, seed, _POINTS))
+        carriers = check_carriers(meant, play, seed, _POINTS)
+    yield from map(play.told, check_physics(design, play, seed, _POINTS))
     yield from map(play.told, carriers)
 
 
@@ -151,8 +151,7 @@ def _with_the_ports_wave(design: Design) -> Design:
     """With external references, the players put the first carrier mode's wave on the ports."""
     if not Settings(design).own_references:
         return design
-    first = design.spec.mode[min(design.carriers)]
-    wave = {"method": "carrier", "reference": first.chosen_reference}
+    wave = {"reference": design.carriers[min(design.carriers)].reference}
     modes = tuple(m if m.is_pattern else m.model_copy(update=wave) for m in design.spec.mode)
     return replace(design, spec=design.spec.model_copy(update={"mode": modes}))
 

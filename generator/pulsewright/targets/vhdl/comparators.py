@@ -13,9 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulsewright.drive.topology import rotated
-from pulsewright.modulation.carrier import ideal_levels, linear_limit
-from pulsewright.modulation.waveform import Floats
 from pulsewright.reference.interface import Command, Output
 from pulsewright.reference.regular_sampling import (
     LEAD_IN,
@@ -29,7 +26,7 @@ from pulsewright.reference.regular_sampling import (
 )
 from pulsewright.tables.design import PHASE_LAGS, PHASES, Design
 from pulsewright.targets.checks import Check, Player, flips
-from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16
+from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16, Floats
 
 _MIN_PERIODS, _MAX_PERIODS = 24, 241  # in a run; a slower mode skips part of the angle between two
 _ROUNDING = 0.0003  # of one reference sample, in the unit of m
@@ -57,7 +54,7 @@ def check_comparators(design: Design, play: Player, seed: int, points: int) -> I
         commands = [_commands(mode, m, run, rng) for m, run in zip(ms, runs, strict=True)]
         cases = zip(ms, runs, play(commands), strict=True)
         results = [_result(design, mode, m / M_ONE, run, outputs) for m, run, outputs in cases]
-        name = f"VHDL plays the fundamental of {own.name} at {own.f1_hz[1]:g} Hz"
+        name = f"plays the fundamental of {own.name} at {own.f1_hz[1]:g} Hz"
         yield Check(name, *_verdict(results))
 
 
@@ -79,7 +76,7 @@ def _result(
     references = _references(design, mode, m, run)
     played_sum = expected_sum = 0j
     stray, held_back, undecided, stretches = 0.0, 0, False, []
-    rotates = design.spec.inverter.rotate_cells and design.spec.mode[mode].chosen_carriers != "ps"
+    rotates = design.spec.inverter.rotate_cells and design.carriers[mode].is_level_shifted
     for phase, played in enumerate(_leg_changes(design, outputs)):
         asked = [compared(design, mode, levels[..., phase]) for levels in references]
         if rotates:
@@ -113,16 +110,16 @@ def _result(
 
 def _references(design: Design, mode: int, m: float, run: SteadyRun) -> list[Floats]:
     """The ideal samples, then the lowest and the highest that integers may make of them."""
-    reference, error = design.carriers[mode], _level_error(design, mode, m)
+    carrier, error = design.carriers[mode], _level_error(design, mode, m)
     angles = sample_angles(design, mode, run)
     # The top 16 bits of the angle count, and a border between two sectors belongs to the later.
     x = ((angles.ravel() >> 16) + 1e-3) * math.tau / TURN_16
 
     def levels(at_m: float) -> Floats:
-        own = ideal_levels(reference, min(max(at_m, 0), M_SIX_STEP), x, run.step < 0)
+        own = carrier.levels(min(max(at_m, 0), M_SIX_STEP), x, run.step < 0)
         return own.reshape(*angles.shape, PHASES)
 
-    gain_error = _GAIN_ERROR * (m > linear_limit(reference) - error)
+    gain_error = _GAIN_ERROR * (m > carrier.linear_limit - error)
     ideal, bounds = levels(m), (levels(m - gain_error), levels(m + gain_error))
     on_a_rail = abs(levels(m - gain_error - 2 * error)) > 1 - 1e-9
     room = error * ~(on_a_rail & (abs(ideal) > 1 - 1e-9))
@@ -131,7 +128,7 @@ def _references(design: Design, mode: int, m: float, run: SteadyRun) -> list[Flo
 
 def _level_error(design: Design, mode: int, m: float) -> float:
     """A discontinuous reference is the difference of two phases' samples, so it has both errors."""
-    return (_ROUNDING + _CHORD_ERROR * m) * (1 + design.carriers[mode].startswith("dpwm"))
+    return (_ROUNDING + _CHORD_ERROR * m) * (1 + design.carriers[mode].is_discontinuous)
 
 
 def _disagree_on_a_pulse(design: Design, run: SteadyRun, group: Sequence[LegChanges]) -> bool:
@@ -158,10 +155,8 @@ def _with_rotation(design: Design, run: SteadyRun, phase: int, asked: LegChanges
         armed = 4 <= eighth < 7 or (armed and eighth >= 3)
     ticks = np.union1d(asked.ticks, np.array(swaps, dtype=np.int64))
     legs = asked.legs[np.searchsorted(asked.ticks, ticks, side="right") - 1].tolist()
-    turns = (np.searchsorted(swaps, ticks, side="right") % design.cells).tolist()
-    return LegChanges(
-        ticks, np.array([rotated(*pair, design.cells) for pair in zip(legs, turns, strict=True)])
-    )
+    turns = (np.searchsorted(swaps, ticks, side="right") % design.topology.cells).tolist()
+    return LegChanges(ticks, np.array(list(map(design.topology.rotated, legs, turns))))
 
 
 def _level_step(design: Design) -> float:

@@ -25,7 +25,7 @@ def gate_on(polarity: Polarity) -> int:
 class Config:
     def __init__(self, design: Design) -> None:
         self.settings = settings = Settings(design)
-        self._turns = design.cells if design.spec.inverter.rotate_cells else 1
+        self._turns = design.topology.cells if design.spec.inverter.rotate_cells else 1
         self._parts: list[Part] = []
         if design.patterns:
             self._parts.append(pattern_part(design))
@@ -91,7 +91,7 @@ _DUTY_CLOCKS = 4
 
 def carrier_part(settings: Settings) -> Part:
     design, samples = settings.design, len(settings.shifts)
-    waves = list(dict.fromkeys(map(wave_of, design.carriers.values())))
+    waves = list(dict.fromkeys(wave_of(each.reference) for each in design.carriers.values()))
     modes = [_mode(settings, mode, waves) for mode in range(len(design.boxes))]
     part = Part(sizes={"waves": len(waves)})
     part.constants = [
@@ -121,7 +121,7 @@ def carrier_part(settings: Settings) -> Part:
 
 def _mode(settings: Settings, mode: int, waves: list[Wave]) -> Entry:
     design = settings.design
-    reference = design.carriers.get(mode)
+    reference = design.carriers[mode].reference if mode in design.carriers else None
     wave = wave_of(reference) if reference else waves[0]
     forward, reverse = RAILS.get(reference or "sine", (0, 0))
     rails = f"{reverse << 4 | forward:08b}"[::-1]
@@ -139,9 +139,11 @@ def _mode(settings: Settings, mode: int, waves: list[Wave]) -> Entry:
 
 def _add_waves(part: Part, settings: Settings, waves: list[Wave]) -> None:
     design = settings.design
-    clips = any(design.boxes[m].m_high > wave_of(r).m_linear for m, r in design.carriers.items())
+    clips = any(
+        design.boxes[m].m_high > wave_of(c.reference).m_linear for m, c in design.carriers.items()
+    )
     part.constants += [
-        constant("HAS_RAILS", any(reference in RAILS for reference in design.carriers.values())),
+        constant("HAS_RAILS", any(each.is_discontinuous for each in design.carriers.values())),
         constant("OVERMODULATES", clips),
         constant("M_TOP", M_TOP, "six-step"),
     ]

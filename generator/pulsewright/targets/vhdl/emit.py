@@ -81,7 +81,6 @@ def template_values(config: Config) -> dict[str, Any]:
         comparators=settings.has_comparators,
         own_references=settings.own_references,
     )
-    inverter = f"a CHB of {2 * design.cells + 1} levels" if design.cells else "a two-level inverter"
     return {
         "n": spec.name,
         "N": spec.name.upper(),
@@ -89,7 +88,7 @@ def template_values(config: Config) -> dict[str, Any]:
         "design": design,
         "stamp": stamp(design),
         "identity": f"{identity(design):08X}",
-        "summary": f"the modulator of {inverter}, on a clock of {spec.timer.clock_hz / 1e6:g} MHz",
+        "summary": f"the modulator of {design.topology.title}, on a clock of {spec.timer.clock_hz / 1e6:g} MHz",
         "modes": [f"{mode.name}: {mode_summary(mode)}" for mode in spec.mode],
         "dead_time_caveat": dead_time_caveat(spec),
         "has": has,

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from itertools import count, pairwise
 from typing import NamedTuple
 
-from pulsewright.drive.topology import leg_states
+from pulsewright.methods.objective import Axis
 from pulsewright.modulation.pattern import Shape, Symmetry
 from pulsewright.tables.design import DUE, LATE, NEAR, PATIENCE, PHASES, Design
-from pulsewright.tables.table import Axis, Sheet, Table
+from pulsewright.tables.table import Sheet, Table
 from pulsewright.targets.render import PackedEdge, packed_edges, packed_rows
 from pulsewright.targets.vhdl.syntax import Entry, Part, Rom, bit_string, constant
 from pulsewright.units import M_ONE, TURN, TURN_16
@@ -166,7 +166,7 @@ def _add_shapes(part: Part, listed: list[_Listed], design: Design) -> None:
     edges = Rom("EDGES", "edges_t", "For each shape and edge: eighths, moves, falls, column")
     moves = Rom("MOVES", "moves_t", "For each shape and interval, forward and back", [], 2)
     for (shape, packed), index in shapes.items():
-        states, count = leg_states(shape, design.cells), len(packed)
+        states, count = design.topology.leg_states(shape.levels), len(packed)
         cycle = [i % count for i in range(1 << bits)]
         edges.add(
             f"shape {index}",

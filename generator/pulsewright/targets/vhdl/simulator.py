@@ -6,7 +6,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from pulsewright.errors import InputError, ToolError
+from pulsewright.errors import InputError, ToolError, argument
 from pulsewright.io.tools import find_tool, run_tool
 from pulsewright.reference.fpga import SHUTDOWN_CLOCKS, Changes, legs_of, stand_in_levels
 from pulsewright.reference.fpga_pins import Inputs, without_repeats
@@ -127,9 +127,13 @@ class Simulator:
 
 def wave_flag(waveform: Path) -> str:
     if waveform.suffix.lower() not in _WAVE_FLAGS:
-        raise InputError(f"--wave: {waveform} must end in one of {', '.join(_WAVE_FLAGS)}")
+        raise InputError(
+            f"{argument('waveform')}: {waveform} must end in one of {', '.join(_WAVE_FLAGS)}"
+        )
     if waveform.is_dir() or not waveform.resolve().parent.is_dir():
-        raise InputError(f"--wave: {waveform} must be a file in a folder that exists")
+        raise InputError(
+            f"{argument('waveform')}: {waveform} must be a file in a folder that exists"
+        )
     return f"{_WAVE_FLAGS[waveform.suffix.lower()]}={waveform.resolve()}"
 
 

@@ -150,10 +150,14 @@ class Ports:
         external = design.spec.vhdl.references == "external"
         self.command = (*_COMMAND, *(_REFERENCES if external else ()))
         self.inputs = (*_PINS[1:], *_CONTROLS, _FOLLOW, *self.command)  # all but the clock
-        leg = "(phase * cells + cell) * 2 + side" if design.cells else "phase"
         options = design.spec.vhdl
         self.outputs = (
-            Port("upper", "out", design.legs, f"gates, {options.upper_gates}; bit {leg}"),
+            Port(
+                "upper",
+                "out",
+                design.legs,
+                f"gates, {options.upper_gates}; bits {design.topology.leg_order}",
+            ),
             Port("lower", "out", design.legs, f"gates, {options.lower_gates}"),
             Port("legs", "out", design.legs, "their levels before dead time, enabled or not"),
             Port("sync", "out", 1, "one clock at tick 0 of each period or load, for an ADC"),

@@ -1,0 +1,87 @@
+"""`verify`: all checks of an output folder."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+
+from pulsewright.api.generate import generated_folder
+from pulsewright.arguments import Location, checked
+from pulsewright.errors import InputError, argument
+from pulsewright.io.output import write_file
+from pulsewright.spec.spec import Spec
+from pulsewright.tables.design import Design
+from pulsewright.targets.c.checks import check_c
+from pulsewright.targets.checks import Check, Options
+from pulsewright.targets.pattern_physics import check_tables
+from pulsewright.targets.vhdl.checks import check_vhdl
+
+_TARGETS = {"c": check_c, "vhdl": check_vhdl}
+
+
+@dataclass(frozen=True)
+class Verification:
+    checks: tuple[Check, ...]
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+
+@checked
+def verify(
+    folder: Location | Spec,
+    *,
+    seed: int = 0,
+    cpus: Sequence[str] = (),
+    waveform: Location | None = None,
+    junit: Location | None = None,
+) -> Verification:
+    """Builds the files that lie in an output folder, and checks each target of its spec.
+
+    `cpus` also runs the C in an emulator of each; `waveform` is a file for the VHDL's signals,
+    and `junit` one for the results.
+    Raises `ToolError` if a compiler or simulator is missing, or the files do not build or run.
+    """
+    checks: list[Check] = []
+    with generated_folder(folder) as (home, design):
+        for name, asked, target in (("cpus", cpus, "c"), ("waveform", waveform, "vhdl")):
+            if asked and target not in design.spec.chosen_targets:
+                raise InputError(
+                    f'{argument(name)}: needs "{target}" among the targets of the spec'
+                )
+        options = Options(seed, tuple(cpus), Path(waveform) if waveform else None)
+        try:
+            for check in all_checks(home, design, options):
+                checks.append(check)  # one by one, so that an error keeps those before it
+        except BaseException as error:
+            checks.append(Check("all checks ran", False, str(error) or type(error).__name__))
+            raise
+        finally:
+            if junit:
+                write_junit(Path(junit), design.spec.name, checks)
+    return Verification(tuple(checks))
+
+
+def all_checks(folder: Path, design: Design, options: Options) -> Iterator[Check]:
+    """Each check as soon as it is done: those of each target, then those of the tables."""
+    for target in design.spec.chosen_targets:
+        yield from _TARGETS[target](folder, design, options)
+    yield from check_tables(design)
+
+
+def write_junit(path: Path, suite_name: str, checks: Sequence[Check]) -> None:
+    failures = sum(not check.passed for check in checks)
+    counts = {"tests": str(len(checks)), "failures": str(failures), "errors": "0"}
+    suites = ElementTree.Element("testsuites", counts)
+    suite = ElementTree.SubElement(suites, "testsuite", counts, name=suite_name)
+    for check in checks:
+        case = ElementTree.SubElement(suite, "testcase", classname=suite_name, name=check.name)
+        detail = re.sub(r"[\x00-\x08\x0b-\x1f]", "?", check.detail)  # XML cannot hold these
+        if check.passed:
+            ElementTree.SubElement(case, "system-out").text = detail
+        else:
+            ElementTree.SubElement(case, "failure", message=detail.split("\n")[0]).text = detail
+    ElementTree.indent(suites)
+    write_file(path, ElementTree.tostring(suites, encoding="utf-8", xml_declaration=True))

@@ -1,0 +1,59 @@
+"""Carrier modulation: a reference of the user's choice, compared with triangular carriers."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+from pulsewright.io.keys import Section, key
+from pulsewright.methods import Method, Note
+from pulsewright.modulation.carrier import Carrier, Disposition, Reference
+
+
+class CarrierKeys(Section):
+    """The keys of method = "carrier"."""
+
+    reference: Reference | None = key(
+        "The wave that a carrier mode compares: sine (the default), sfo, which is SVPWM's, or a "
+        "discontinuous one.",
+        None,
+    )
+    carriers: Disposition | None = key(
+        "The carriers of a multilevel inverter: phase-shifted (ps, the default), or level-shifted "
+        "as pd, pod or apod.",
+        None,
+    )
+
+
+class CarrierPwm(Method[CarrierKeys]):
+    """Compares a reference with carriers that run at the timer's period."""
+
+    name = "carrier"
+    title = "Carrier"
+    own_keys: ClassVar[type[Section]] = CarrierKeys
+    is_pattern = False
+    default_reference: Reference = "sine"
+
+    def faults(self) -> Iterator[str]:
+        """Checks that there are several carriers to arrange."""
+        if self.keys.carriers and not self.topology.is_multilevel:
+            yield "carriers belongs to a chb; two-level has one carrier"
+
+    def summary(self) -> str:
+        """It names the reference and the carriers."""
+        carriers = f" on {self.carrier.disposition.upper()} carriers"
+        reference = f"{self.title}, {self.carrier.reference} reference"
+        return reference + carriers if self.topology.is_multilevel else reference
+
+    @property
+    def carrier(self) -> Carrier:
+        """`vhdl.load` says where it takes a new sample."""
+        reference = self.keys.reference or self.default_reference
+        return Carrier(self.topology, reference, self.keys.carriers or "ps", self.spec.vhdl.load)
+
+    @property
+    def m_undistorted(self) -> float:
+        """A carrier distorts from the end of its linear range on."""
+        return min(self.mode.m[1], self.carrier.linear_limit)
+
+    def notes(self) -> Iterator[Note]:
+        """A carrier's harmonics are no multiples of the fundamental, so it has none."""
+        yield from ()

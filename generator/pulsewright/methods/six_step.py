@@ -1,0 +1,22 @@
+"""Six-step: the square wave, which has the highest fundamental and switches the least."""
+
+from pulsewright.io.keys import Section
+from pulsewright.methods import Method
+from pulsewright.modulation.pattern import Pattern, Symmetry, shape_of
+from pulsewright.units import M_SIX_STEP
+
+
+class SixStep(Method[Section]):
+    """Plays 4/π for any m in its range."""
+
+    name = "six-step"
+    title = "Six-step"
+    max_m = 2.0  # all that a command can hold
+    fixed_m = M_SIX_STEP
+
+    def fixed_pattern(self, gap: float) -> Pattern:
+        """A multilevel phase climbs the square wave one level at a time."""
+        if not self.topology.is_multilevel:
+            return Pattern(shape_of(Symmetry.QUARTER, 1, ()), ())
+        risers = tuple((k + 0.5) * gap for k in range(self.topology.top_level))
+        return Pattern(shape_of(Symmetry.QUARTER, 0, (1,) * len(risers)), risers)

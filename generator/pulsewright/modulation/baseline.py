@@ -1,0 +1,119 @@
+"""The baseline that every mode is held against: SVPWM with as many edges as the mode makes.
+
+Near its voltage limit SVPWM drops pulses, so it switches less often than its carrier runs. The
+carrier is therefore made faster until the legs really switch as often as the mode's. The baseline
+is as good as SVPWM can be: it is sampled twice in a carrier period, takes the best of several
+carrier phases, and for a multilevel inverter uses level-shifted carriers in phase.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsewright.drive.topology import Topology
+from pulsewright.modulation.carrier import Carrier
+from pulsewright.modulation.waveform import Waveform
+
+MIN_RATIO = 3  # carrier periods in an electrical period, below which a carrier makes no sense
+MATCH = 0.02  # the switching frequencies count as equal within this fraction
+_CARRIER_PHASES = (0.0, 0.25, 0.5, 0.75)  # of a carrier period
+_PHASE_MATTERS = 21  # above this ratio the carrier's phase moves the distortion very little
+_MAX_SPEEDUP = 12  # no carrier is tried that runs more than this many times as fast as the mode
+_ROUNDS = 4
+
+
+class Baseline(NamedTuple):
+    """SVPWM at one modulation index."""
+
+    legs: Waveform  # [phase, leg], with the fundamental m·sin x
+    edges: float  # of a phase in an electrical period
+    mismatch: float  # by which fraction that differs from the mode's; 0 if it is within `MATCH`
+    wthd0: float
+
+
+def phase_edge_count(legs: Waveform) -> np.ndarray:
+    """Returns the edges of a phase in an electrical period, given […, phase, leg]."""
+    return np.asarray(legs.edge_counts().sum(axis=-1).mean(axis=-1))
+
+
+def svpwm_baselines(
+    topology: Topology, ms: Sequence[float], edges: Sequence[float], periods: int = 1
+) -> list[Baseline | None]:
+    """Returns SVPWM at each m, with as nearly as possible so many edges of a phase in a period.
+
+    An entry is None where no carrier that was tried can give its m. The carrier is locked to
+    `periods` electrical periods.
+    """
+    carrier = Carrier(topology, "sfo", "pd", "both")
+    x = np.linspace(0, math.pi / 2, 90)
+    unclipped = (abs(carrier.levels(np.array(ms)[:, None], x)[..., 0]) < 1).mean(axis=-1)
+    searches = [
+        _Search(topology, *case, periods) for case in zip(ms, edges, unclipped, strict=True)
+    ]
+    for _ in range(_ROUNDS):
+        for count in sorted({count for search in searches for count in search.pending}):
+            _try_carrier(carrier, count, [search for search in searches if count in search.pending])
+        for search in searches:
+            search.plan_next_round()
+    return [search.best for search in searches]
+
+
+class _Search:
+    """The search for the baseline at one m. It counts carrier periods in the whole cycle."""
+
+    def __init__(
+        self, topology: Topology, m: float, edges: float, unclipped: float, periods: int
+    ) -> None:
+        self.m, self.edges, self.periods = m, edges, periods
+        self.best: Baseline | None = None
+        self.found: dict[int, float] = {}  # the edges that each count gave; 0 if it missed m
+        plain = edges / 2 * periods  # a carrier period has two edges, unless it drops them
+        self._fastest, guess = _MAX_SPEEDUP * plain, plain / max(unclipped, 1 / _MAX_SPEEDUP)
+        self.pending = {self._untried_near(guess)}
+        if periods == 1:
+            # Several slow carriers can make as many edges, and differ much in distortion. A change
+            # of band adds an edge, so a multilevel inverter may need a slower one.
+            first = max(math.ceil(plain) - topology.phase_legs + 1, MIN_RATIO)
+            last = math.ceil(1.3 * guess) if unclipped < 1 else math.floor(plain)
+            self.pending |= set(range(first, min(last, _PHASE_MATTERS) + 1))
+
+    def plan_next_round(self) -> None:
+        """Unless it has a match, it scales the fastest carrier yet by the edges that it lacked."""
+        count = max(self.pending, default=0)
+        if not count or (self.best and not self.best.mismatch):
+            self.pending = set()
+        else:
+            scale = self.edges / self.found[count] if self.found[count] else 1.3
+            self.pending = {self._untried_near(min(scale * count, self._fastest))}
+
+    def _untried_near(self, guess: float) -> int:
+        reach = len(self.found) + 1
+        first = max(round(guess) - reach, MIN_RATIO * self.periods)
+        untried = (n for n in range(first, first + 2 * reach + 1) if n not in self.found)
+        return min(untried, key=lambda count: round(abs(count - guess), 6))
+
+
+def _try_carrier(carrier: Carrier, count: int, searches: Sequence[_Search]) -> None:
+    """Offers each search a carrier of `count` periods, at each of its phases."""
+    periods = searches[0].periods
+    ms, wanted = np.array([(search.m, search.edges) for search in searches]).T[..., None]
+    phases = _CARRIER_PHASES if count <= _PHASE_MATTERS * periods else _CARRIER_PHASES[:1]
+    starts = np.array(phases) * math.tau * math.gcd(count, periods) / count
+    legs, reached = carrier.trimmed_legs(ms, count, periods, starts)
+    edges = phase_edge_count(legs)
+    mismatch = np.round(abs(edges / np.maximum(wanted, 1e-9) - 1), 6)
+    mismatch = np.where(mismatch <= MATCH, 0.0, mismatch)
+    to_beat = np.array([[search.best.mismatch if search.best else math.inf] for search in searches])
+    for search, row, valid in zip(searches, edges, reached, strict=True):
+        search.found[count] = float(row[valid].mean()) if valid.any() else 0.0
+    nearest = np.where(reached, mismatch, math.inf).min(axis=1, keepdims=True)
+    if (contends := reached & (mismatch <= np.minimum(to_beat, nearest))).any():
+        wthd0 = legs[contends].phase_voltages(carrier.topology).wthd0().tolist()
+        for case, distortion in zip(map(tuple, np.argwhere(contends)), wthd0, strict=True):
+            found = Baseline(legs[case], float(edges[case]), float(mismatch[case]), distortion)
+            search = searches[case[0]]
+            # Rounding keeps two mirror images, which tie, in the same order on any machine.
+            rivals = filter(None, (search.best, found))
+            search.best = min(rivals, key=lambda each: (each.mismatch, round(each.wthd0, 7)))
