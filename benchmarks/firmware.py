@@ -60,7 +60,7 @@ CASES = {
 }
 
 
-class Figures(NamedTuple):
+class Metrics(NamedTuple):
     mean: int  # of the periods with no change and no settling
     worst: int
     settling: int  # the worst
@@ -109,7 +109,7 @@ def measure(case, compiler=None, home=None):
     for kind, count in zip(kinds_of(design, commands), run.instructions["step"], strict=True):
         counts[kind].append(count)
     worst = [max(kind) for kind in (*counts.values(), run.instructions["harmonic_flux"])]
-    return Figures(round(mean(counts["steady"])), *worst, build.flash, build.state, run.stack)
+    return Metrics(round(mean(counts["steady"])), *worst, build.flash, build.state, run.stack)
 
 
 def main():
@@ -119,7 +119,7 @@ def main():
     )
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
     arguments = parser.parse_args()
-    print(f"{'':20}", *(f"{field:>8}" for field in Figures._fields))
+    print(f"{'':20}", *(f"{field:>8}" for field in Metrics._fields))
     for name in arguments.cases or CASES:
         print(f"{name:20}", *(f"{figure:8}" for figure in measure(CASES[name], arguments.cc)))
 

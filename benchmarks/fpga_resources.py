@@ -112,7 +112,7 @@ def clocks_to_new_angles(folder: Path) -> int:
         if value := re.search(rf"(?m)^b([01]+) {re.escape(register)}$", moment):
             first_held.setdefault(int(value[1], 2), edges - RESET.clocks)
     sheet = table.sheet_at(m, 0)
-    columns = range(len(sheet.shape.steps))
+    columns = range(len(sheet.sequence.steps))
     return max(first_held[interpolate(sheet.corners(m, 0), column)] for column in columns)
 
 

@@ -18,7 +18,7 @@ import slsqp
 
 import pulsewright
 from pulsewright.optimize.domain import Domain
-from pulsewright.optimize.grid_search import Survey
+from pulsewright.optimize.grid_search import GridSearch
 from pulsewright.spec.spec import Spec, parse_spec
 
 PULSES = range(3, 25, 4)
@@ -89,8 +89,8 @@ def spec_for(pulses: int, symmetry: str, spacing_deg: float) -> Spec:
 def searched(spec: Spec) -> dict[str, list[float]]:
     """The WTHD0 at each of `M`, from `solve` and from the grid search of `generate`."""
     solved = [pulsewright.solve(spec, "main", m)[0] for m in M]
-    optima = Survey(Domain.of(spec, spec.mode[0])).best([(round(m * M_ONE), 0) for m in M])
-    waveforms = [o.pattern.shape.waveform(o.pattern.angles, 1) for o in optima]
+    optima = GridSearch(Domain.of(spec, spec.mode[0])).best([(round(m * M_ONE), 0) for m in M])
+    waveforms = [o.pattern.sequence.waveform(o.pattern.angles, 1) for o in optima]
     return {
         "solve": [wthd0(np.array(s.edges_deg), np.array(s.levels)) for s in solved],
         "generate": [wthd0(np.degrees(w.edges), w.levels) for w in waveforms],

@@ -52,8 +52,12 @@ def _points_in(low: float, high: float) -> list[float]:
 def _six_step_objection(spec: Section, mode: Section) -> str | None:
     """A CHB climbs its levels one minimum edge spacing apart, and so falls short of 4/π."""
     cells = spec["inverter"].get("cells")
-    gap = 2 * math.pi * mode["f1_hz"][1] * gap_ticks(spec) / spec["timer"]["clock_hz"]
-    share = math.sin(cells * gap) / (2 * cells * math.sin(gap / 2)) if cells and gap else 1.0
+    min_spacing = 2 * math.pi * mode["f1_hz"][1] * gap_ticks(spec) / spec["timer"]["clock_hz"]
+    share = (
+        math.sin(cells * min_spacing) / (2 * cells * math.sin(min_spacing / 2))
+        if cells and min_spacing
+        else 1.0
+    )
     shortfall = M_SIX_STEP * (1 - share)
     if shortfall > 0.95 * spec.get("tables", {}).get("max_m_error", 0.0005):
         return None

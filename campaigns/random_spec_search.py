@@ -32,7 +32,7 @@ class Conditions:
     symmetry: str  # as in the spec, or "none"
     max_size: int  # angles in a quarter period; with no symmetry, pulses
     staircase: bool
-    gap: float  # rad between any two edges of a phase
+    min_spacing: float  # rad between any two edges of a phase
     max_edges: int  # of a leg within `window`; 0 for no limit
     window: float  # rad
     limits: dict[int, float]  # the most of each harmonic, as a share of the fundamental
@@ -184,7 +184,7 @@ def _spacing_rules(conditions: Conditions, layout: _Layout) -> tuple[Floats, Flo
             constants.append(sign * (offset - distance) - _ANGLE_MARGIN)
 
     all_edges = list(range(len(layout.levels)))
-    keep_apart(all_edges, 1, conditions.gap)
+    keep_apart(all_edges, 1, conditions.min_spacing)
     if conditions.symmetry == "none":
         keep_apart(all_edges, 1, _MAX_INTERVAL, sign=-1)
     if conditions.max_edges:

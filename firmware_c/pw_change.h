@@ -35,7 +35,7 @@ PW_INLINE int32_t pw_flux_before(const pw_state_t *state, int32_t flux[3])
         flux[phase] += state->phase[phase].excess;
 #endif
 #if PW_HAS_CARRIER
-        const int32_t most = (PW_MOST_FLUX * 32) / (int32_t)state->speed;
+        const int32_t most = (PW_MAX_FLUX * 32) / (int32_t)state->speed;
         flux[phase] += (pw_within(state->phase[phase].owed, most) * (int32_t)state->speed) / 32;
 #endif
     }
@@ -81,7 +81,7 @@ PW_INLINE void pw_hand_over(pw_state_t *state, int32_t m_before, int32_t offset[
     PW_ROLLED
     for (uint32_t phase = 0U; phase < 3U; phase++) {
         const int32_t own = offset[phase] - ((lowest + highest) / 2);
-        pw_cancel(state, phase, pw_within(own, PW_MOST_FLUX));
+        pw_cancel(state, phase, pw_within(own, PW_MAX_FLUX));
     }
 }
 #endif

@@ -14,7 +14,7 @@
 #endif
 
 #if PW_HAS_CORRECTION
-#define PW_MOST_FLUX (INT32_C(0x1000000) * PW_TOP_LEVEL)
+#define PW_MAX_FLUX (INT32_C(0x1000000) * PW_TOP_LEVEL)
 #endif
 
 /* How far the nearest zero of sin x is. */

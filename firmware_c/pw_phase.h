@@ -71,7 +71,7 @@ PW_INLINE void pw_seek(const pw_state_t *state, pw_phase_t *phase, uint32_t angl
 PW_APART void pw_book(pw_phase_t *phase, int32_t levels, uint32_t angle)
 {
     if ((phase->unrest & PW_SETTLING) != 0U) {
-        phase->excess = pw_within(phase->excess + (levels * pw_coarse(angle)), PW_MOST_FLUX);
+        phase->excess = pw_within(phase->excess + (levels * pw_coarse(angle)), PW_MAX_FLUX);
     }
 }
 
@@ -100,7 +100,7 @@ PW_INLINE void pw_book_edge(pw_phase_t *phase, int32_t rise, uint32_t late, uint
 PW_INLINE uint32_t pw_shift(const pw_phase_t *phase, int32_t rise)
 {
     const int32_t unit = 64 / PW_LEVEL_STEP;
-    const int32_t most = (int32_t)PW_MOST_SHIFT / unit;
+    const int32_t most = (int32_t)PW_MAX_SHIFT / unit;
     const int32_t shift = pw_within(phase->excess, most) * ((rise > 0) ? unit : -unit);
     return (uint32_t)shift;
 }

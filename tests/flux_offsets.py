@@ -12,7 +12,7 @@ from drives import TIMER
 from firmware_drives import SIX_STEP, SVPWM, opp, two_level
 from manual import table_after
 from pulsewright.targets.c.build import NO_FLUX
-from pulsewright.units import M_ONE, TURN
+from pulsewright.units import M_ONE, REVOLUTION
 
 F1_HZ = 390  # 51.3 control periods in an electrical period, so no carrier repeats
 _BATCH = 2000
@@ -111,13 +111,13 @@ def flux_offsets(drive, requests):
 
 def _offsets(design, player, requests):
     old, new, m, angle_deg, direction, m_step, theta_u, theta_u_step = requests.T[:, :, None]
-    step = round(F1_HZ / TIMER["clock_hz"] * TURN)
-    turn = round(TURN / step)
+    step = round(F1_HZ / TIMER["clock_hz"] * REVOLUTION)
+    turn = round(REVOLUTION / step)
     periods = np.arange(-(turn // design.period + 3), 2 * (turn // design.period + 1))
     after, starts = periods >= 0, periods * design.period
     commands = np.broadcast_arrays(
         periods == periods[0],
-        angle_deg / 360 * TURN + direction * step * starts,
+        angle_deg / 360 * REVOLUTION + direction * step * starts,
         direction * step,
         m * M_ONE + after * m_step,
         (theta_u + after * theta_u_step) / 360 * 2**16,

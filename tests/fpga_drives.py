@@ -8,7 +8,7 @@ import numpy as np
 
 from drives import TWO_LEVEL, chb, make_spec, mode, spec_text
 from pulsewright.methods.objective import Axis
-from pulsewright.modulation.pattern import Shape, Symmetry
+from pulsewright.modulation.pattern import LevelSequence, Symmetry
 from pulsewright.reference.fpga_pins import Inputs
 from pulsewright.tables.design import Accuracy, Design, ModeTable, m_range
 from pulsewright.tables.file import check_table, load_design
@@ -17,7 +17,7 @@ from pulsewright.targets.vhdl.emit import emit_vhdl
 from pulsewright.targets.vhdl.pin_checks import Played, rows_of
 from pulsewright.targets.vhdl.runs import all_scripts
 from pulsewright.targets.vhdl.simulator import RESET, Simulator
-from pulsewright.units import KNOT_TURN, TURN
+from pulsewright.units import KNOT_REVOLUTION, REVOLUTION
 
 # A short period and a high speed put many edges into few clocks.
 FAST = (0, 5000)
@@ -88,10 +88,10 @@ def made_up_design(axes):
     """Tables that no optimiser would give: overlapping branches, slanted borders, close knots."""
     rng = random.Random(1)
     shapes = {
-        None: Shape(Symmetry.QUARTER, 1, (-2, 2)),
-        Axis.FOLDED_THETA_U: Shape(Symmetry.HALF, -1, (2, -2, 2)),
-        Axis.THETA_U: Shape(Symmetry.RESTRICTED, 1, (-2, 2)),
-        Axis.LOAD_ANGLE: Shape(Symmetry.NONE, -1, (2, -2, 2, -2)),
+        None: LevelSequence(Symmetry.QUARTER, 1, (-2, 2)),
+        Axis.FOLDED_THETA_U: LevelSequence(Symmetry.HALF, -1, (2, -2, 2)),
+        Axis.THETA_U: LevelSequence(Symmetry.RESTRICTED, 1, (-2, 2)),
+        Axis.LOAD_ANGLE: LevelSequence(Symmetry.NONE, -1, (2, -2, 2, -2)),
     }
     modes = [
         mode(
@@ -105,7 +105,7 @@ def made_up_design(axes):
     for axis, own in zip(axes, spec.mode, strict=True):
         (low, high), shape = m_range(own), shapes[axis]
         reach = {Symmetry.QUARTER: 4, Symmetry.NONE: 1}.get(shape.symmetry, 2)
-        slot = KNOT_TURN // reach // len(shape.steps)
+        slot = KNOT_REVOLUTION // reach // len(shape.steps)
         y = (0, 1) if axis is None else (16384, 17000, 17001, 30000)
         y_knots = y if axis else (0,)
         sheets = []
@@ -157,7 +157,7 @@ def leg_levels(ports, legs, clocks):
 def cell_voltages(simulator, command, turns=1):
     """By phase, cell and clock, over whole turns of one free-running command, in cell voltages."""
     design = simulator.config.settings.design
-    turn = round(TURN / abs(command.step))
+    turn = round(REVOLUTION / abs(command.step))
     rows = [RESET, Inputs(1, command, strobe=True), Inputs(turns * turn + 1000)]
     levels = leg_levels(simulator.simulate(rows), design.legs, sum(row.clocks for row in rows))
     sides = levels[:, -turns * turn :].reshape(3, design.topology.cells, 2, -1)

@@ -20,7 +20,7 @@ from pulsewright.targets.c.checks import CompiledC
 from pulsewright.targets.c.companions import Companions, check_float_helper
 from pulsewright.targets.runs import all_runs
 from pulsewright.targets.vhdl.simulator import Simulator
-from pulsewright.units import TURN
+from pulsewright.units import REVOLUTION
 
 _WILD_PERIODS = 1_000_000
 _FLUX_TOLERANCE = 0.002  # as the manual states it
@@ -87,7 +87,7 @@ def _judge(design: Design, rows: Words, change: NDArray[np.int32]) -> tuple[Verd
         return Verdict.MISSED, f"{count} of {len(rows)} periods differ from the original's"
     ticks = int(abs(change[:, :-2]).max())
     speeds = np.clip(abs(rows[:, 2].astype(np.int32) * 1.0), 1, design.max_step)
-    share = float((np.hypot(*change[:, -2:].T) * speeds * math.tau / TURN).max())
+    share = float((np.hypot(*change[:, -2:].T) * speeds * math.tau / REVOLUTION).max())
     harmless = ticks <= 1 and share <= _FLUX_TOLERANCE and count <= _SELDOM * len(rows)
     return Verdict.HARMLESS if harmless else Verdict.MISSED, (
         f"in {count} of {len(rows)} periods, an edge moves by up to {ticks} ticks and the harmonic "

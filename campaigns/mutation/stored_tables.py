@@ -21,7 +21,7 @@ from pulsewright.tables.design import Design
 from pulsewright.tables.file import load_design
 from pulsewright.tables.inspection import Inspection, Measured
 from pulsewright.tables.reading import Probe, pattern_at, runs_at
-from pulsewright.units import M_ONE, TURN_16
+from pulsewright.units import M_ONE, REVOLUTION_16
 
 _SECTIONS = 12  # of each cell, along each axis
 _Place = tuple[Any, Any, str]  # a list or dict, a key in it, and its path for the report
@@ -82,7 +82,7 @@ def _closer_look(design: Design, index: int) -> tuple[Verdict, str]:
     ]
     inspection = Inspection(design.spec, mode, table, sorted(probes))
     measured = [*inspection.harmonics(), *inspection.spacing(), against_local_optimum(inspection)]
-    if not table.remarks.choice_loss_percent:
+    if not table.remarks.choice_distortion_percent:
         measured.append(at_zone_middles(inspection, len(table.sheets)))
         measured += _at_zone_ends(inspection, design.boxes[index].m_low)
     if faults := [each.fault for each in measured if not each.passed]:
@@ -97,7 +97,7 @@ def _at_zone_ends(inspection: Inspection, m_low: int) -> Iterator[Measured]:
         for sheet, first, last in runs_at(table, m_low, y):
             problem = inspection.problem_of(table.sheets.index(sheet))
             for m in (first + inset, last - inset) if last - first > 2 * inset else ():
-                point = (m / M_ONE, y * math.tau / TURN_16)
+                point = (m / M_ONE, y * math.tau / REVOLUTION_16)
                 excess = against_fresh_search(problem, pattern_at(sheet, m, y), *point)
                 yield excess_measured(inspection, excess, f"at the end of a zone, {m=}, {y=}")
 

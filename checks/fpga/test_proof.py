@@ -36,7 +36,7 @@ def monitors(export):
     """Verilog that puts the rules on each leg, and reaches into each guard for the lemmas."""
     design, spec = export.design, export.design.spec
     ways = 2 if Settings(design).has_comparators and design.topology.cells else 1
-    legs, bits = design.phase_legs, design.gap.bit_length()
+    legs, bits = design.phase_legs, design.min_spacing.bit_length()
     high, low = ("" if gate_on(p) else "!" for p in (spec.vhdl.upper_gates, spec.vhdl.lower_gates))
     started = "\\device.core.pins.commanded"
     yield f"(* hierconn *) wire {started} ;"
@@ -51,7 +51,7 @@ def monitors(export):
             for name, way in (("up", ways - 1), ("down", 0)):  # VHDL's element 0 comes first
                 wires[f"moved_{name}"] = f"{guard}.moved [{way * legs + leg}]"
                 wires[f"age_{name}"] = f"{guard}.age [{way * bits} +: {bits}]"
-            counts = f"{spec.dead_ticks}, {spec.min_pulse_ticks}, {design.gap}"
+            counts = f"{spec.dead_ticks}, {spec.min_pulse_ticks}, {design.min_spacing}"
             connected = "".join(f".{port}({wire} ), " for port, wire in wires.items())
             yield f"gate_rules #({counts}) leg{pin}({connected}.*);"
 

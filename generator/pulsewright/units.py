@@ -11,9 +11,9 @@ Floats: TypeAlias = NDArray[np.float64]
 Complexes: TypeAlias = NDArray[np.complex128]
 Integers: TypeAlias = NDArray[np.int64]
 
-TURN = 1 << 32  # γ, and what it gains each tick
-TURN_16 = 1 << 16  # θ_u and the load angle
-KNOT_TURN = 1 << 17  # angles in tables: 16 bits span half a turn
+REVOLUTION = 1 << 32  # γ, and what it gains each tick
+REVOLUTION_16 = 1 << 16  # θ_u and the load angle
+KNOT_REVOLUTION = 1 << 17  # angles in tables: 16 bits span half a turn
 M_ONE = 1 << 15  # m = 1.0
 M_SIX_STEP = 4 / math.pi
 M_ROUNDING = 1e-4  # lets 1.2733 stand for 4/π
@@ -26,16 +26,16 @@ def m_to_int(m: float) -> int:
 
 def degrees_to_int(degrees: float) -> int:
     """In the format of θ_u, not wrapped."""
-    return round(degrees / 360 * TURN_16)
+    return round(degrees / 360 * REVOLUTION_16)
 
 
 def degrees_of(value: float) -> float:
     """From the format of θ_u."""
-    return value * 360 / TURN_16
+    return value * 360 / REVOLUTION_16
 
 
 def hertz_to_step(f1_hz: float, clock_hz: float) -> int:
-    return round(f1_hz / clock_hz * TURN)
+    return round(f1_hz / clock_hz * REVOLUTION)
 
 
 def nanoseconds_to_ticks(nanoseconds: float, clock_hz: float) -> int:
@@ -43,6 +43,6 @@ def nanoseconds_to_ticks(nanoseconds: float, clock_hz: float) -> int:
     return math.ceil(Fraction(str(nanoseconds)) * Fraction(str(clock_hz)) / 10**9)
 
 
-def signed(value: int, modulus: int = TURN) -> int:
+def signed(value: int, modulus: int = REVOLUTION) -> int:
     """A wrapping difference, in −modulus/2 … modulus/2 − 1."""
     return (value + modulus // 2) % modulus - modulus // 2

@@ -18,9 +18,9 @@ SALIENT = mode("opp", pulses=7, symmetry="hws", m=(0.6, 1.25))
 
 def tabled(table, m, y=0, top_level=1):
     sheet = table.sheet_at(m, y)
-    edges = np.array([edge_angle(sheet.corners(m, y), edge) for edge in sheet.shape.edges])
+    edges = np.array([edge_angle(sheet.corners(m, y), edge) for edge in sheet.sequence.edges])
     order = np.argsort(edges)
-    return edges[order] * 360 / 2**32, np.array(sheet.shape.levels)[order] / top_level
+    return edges[order] * 360 / 2**32, np.array(sheet.sequence.levels)[order] / top_level
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_over_m(generated, keys, sections):
             )
             assert (
                 spectra.narrowest_deg(edges)
-                >= np.degrees(spec.gap_rad(spec.mode[0])) - 2 * 360 / 2**17
+                >= np.degrees(spec.min_spacing_rad(spec.mode[0])) - 2 * 360 / 2**17
             )
 
 

@@ -39,7 +39,9 @@ def test_a_jump_between_branches_of_one_shape_is_found_without_labels(generated,
     rows = list(csv.DictReader((tmp_path / "export.csv").open()))
     table = "m,a1,a2,a3\n" + "".join(f"{r['m']},{r['a1']},{r['a2']},{r['a3']}\n" for r in rows)
     sheets = load_design(build(tmp_path, table, (0.5, 1.18))).patterns[0].sheets
-    assert len({sheet.shape for sheet in sheets}) < len(sheets) == len({r["branch"] for r in rows})
+    assert (
+        len({sheet.sequence for sheet in sheets}) < len(sheets) == len({r["branch"] for r in rows})
+    )
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from pulsewright.targets.c.build import flux_tick
 from pulsewright.targets.runs import running_on
 from pulsewright.units import M_ONE
 
-TURN = 2**32
+REVOLUTION = 2**32
 THREE, SEVEN, ELEVEN, SIX_STEP, SVPWM = range(1, 6)
 
 # For each row of the manual's table, the worst change that benchmarks/flux_offset.py found.
@@ -104,7 +104,7 @@ def harmonic_flux_errors(drive, modes, points):
     ticks = np.arange(periods * design.period + 1)
     at = [k * design.period + min(flux_tick(design, k), design.period) for k in range(periods)]
     for (m, theta_u, _), run, outputs, fluxes in zip(points, runs, *results, strict=True):
-        omega = 2 * np.pi * run[0].step / TURN
+        omega = 2 * np.pi * run[0].step / REVOLUTION
         flux = np.concatenate([[0], np.cumsum(space_vector(design, outputs))])
         flux -= m * np.exp(1j * (omega * ticks + np.radians(theta_u))) / (1j * omega)
         flux -= flux[2 * design.period : 52 * design.period].mean()

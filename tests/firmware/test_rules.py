@@ -12,7 +12,7 @@ from pulsewright.modulation.waveform import Waveform
 from pulsewright.reference.interface import Status
 from pulsewright.targets.checks import flips
 
-TURN = 2**32
+REVOLUTION = 2**32
 BOTH_WAYS = pytest.mark.parametrize("way", [1, -1])
 
 
@@ -33,7 +33,7 @@ def test_wild_commands_keep_edges_apart_ordered_and_within_the_timers_limits(gen
     legs = rows[:, 2:-2].reshape(len(rows), 3, design.phase_legs, -1)
     resets = given[:, 0] == 1
     # A reset may follow any edge, so the clock jumps there.
-    start = (np.arange(len(rows)) + np.cumsum(resets) * design.gap) * period
+    start = (np.arange(len(rows)) + np.cumsum(resets) * design.min_spacing) * period
     assert legs[..., 0].max() == 1
     assert legs[..., 1].max() <= min(design.spec.timer.edge_limit or 99, design.max_edges)
     for phase in range(3):
@@ -47,7 +47,7 @@ def test_wild_commands_keep_edges_apart_ordered_and_within_the_timers_limits(gen
             at_zero = level != np.where(resets, 0, np.roll((level + count) % 2, 1))
             assert window.at_zero or not at_zero.any()
             times.append(start[at_zero & ~resets])
-        assert np.diff(np.sort(np.concatenate(times))).min() >= design.gap
+        assert np.diff(np.sort(np.concatenate(times))).min() >= design.min_spacing
 
 
 @BOTH_WAYS
@@ -58,10 +58,12 @@ def test_100_turns_with_noise_on_the_angle_have_the_nominal_edges(
     generated, name, mode, edges, way
 ):
     drive, rng = built(generated, name), random.Random(1)
-    steady = replace(command(400, 0.8, mode=mode), step=way * round(TURN / 50 / 5000))
-    noise = [round(rng.uniform(-0.3, 0.3) / 360 * TURN) % TURN for _ in range(5000)]
-    outputs = play(drive, [replace(steady, angle=angle) for angle in [0, *noise, 0]], TURN // 500)
-    first = play(drive, [steady] * 2, TURN // 500)
+    steady = replace(command(400, 0.8, mode=mode), step=way * round(REVOLUTION / 50 / 5000))
+    noise = [round(rng.uniform(-0.3, 0.3) / 360 * REVOLUTION) % REVOLUTION for _ in range(5000)]
+    outputs = play(
+        drive, [replace(steady, angle=angle) for angle in [0, *noise, 0]], REVOLUTION // 500
+    )
+    first = play(drive, [steady] * 2, REVOLUTION // 500)
     for leg in range(drive[0].legs):
         assert edge_count(outputs, leg) - edge_count(first, leg) == 100 * edges
 
@@ -71,15 +73,15 @@ def test_an_edge_that_m_moves_to_and_fro_across_the_boundary_plays_once(generate
     drive = built(generated, "ladder")
     # So slow that each edge spends many periods within the reach of the swing.
     swing = [command(way * 5, 0.8 + 0.004 * (-1) ** k, mode=1) for k in range(4000)]
-    assert [edge_count(play(drive, swing, TURN // 50), leg) for leg in range(3)] == [6, 6, 6]
+    assert [edge_count(play(drive, swing, REVOLUTION // 50), leg) for leg in range(3)] == [6, 6, 6]
 
 
 @BOTH_WAYS
 def test_an_overdue_edge_goes_out_at_once_and_a_jump_resynchronises(generated, way):
     drive, steady = built(generated, "ladder"), command(way * 10, 1.27, 0, mode=4)
-    before = (TURN // 4 - way * TURN // 360) % TURN  # phase a switches at γ = 90°
+    before = (REVOLUTION // 4 - way * REVOLUTION // 360) % REVOLUTION  # phase a switches at γ = 90°
     for degrees, status in ((11, Status(0)), (13, Status.RESYNC)):
-        jumped = replace(steady, angle=way * degrees * TURN // 360 % TURN)
+        jumped = replace(steady, angle=way * degrees * REVOLUTION // 360 % REVOLUTION)
         first, second = play(drive, [steady, jumped], before)
         assert (first.legs[0], second.legs[0]) == ((int(way > 0), ()), (int(way < 0), ()))
         assert second.status == status
@@ -87,14 +89,15 @@ def test_an_overdue_edge_goes_out_at_once_and_a_jump_resynchronises(generated, w
 
 def test_at_standstill_a_pattern_rests_and_a_carrier_holds_its_vector(generated):
     drive, rng = built(generated, "ladder"), random.Random(2)
-    for start in range(0, TURN, TURN // 7):
+    for start in range(0, REVOLUTION, REVOLUTION // 7):
         noisy = [
-            replace(command(0, 0.8, mode=2), angle=rng.randrange(TURN // 600)) for _ in range(50)
+            replace(command(0, 0.8, mode=2), angle=rng.randrange(REVOLUTION // 600))
+            for _ in range(50)
         ]
         outputs = play(drive, noisy, start)
         assert all(edge_count(outputs, leg) <= 1 for leg in range(3))
     vector = space_vector(
-        drive[0], play(drive, [command(0, 0.8, 20, mode=5)] * 3, TURN // 12)
+        drive[0], play(drive, [command(0, 0.8, 20, mode=5)] * 3, REVOLUTION // 12)
     ).mean()
     assert vector == pytest.approx(0.8 * np.exp(1j * np.radians(50)), abs=1e-3)
 
@@ -107,7 +110,9 @@ def test_angles_of_two_branches_are_never_blended(generated):
     assert len({sheet.branch for sheet in sheets}) > 1
     near = [zone.m_at_low + d for zone in strip.zones[:-1] for d in (-40, -1, 0, 1, 2, 40)]
     commands = [replace(command(400, 0, mode=3), m=m) for m in near]
-    runs = [[replace(c, angle=k * c.step * 5000 % TURN) for k in range(101)] for c in commands]
+    runs = [
+        [replace(c, angle=k * c.step * 5000 % REVOLUTION) for k in range(101)] for c in commands
+    ]
     for asked, outputs in zip(commands, player(runs), strict=True):
         fundamental = second_turn(outputs, 400, phase=0).harmonics(1)[0]
         assert fundamental == pytest.approx(-1j * asked.m / 32768, abs=7e-4)
@@ -115,7 +120,7 @@ def test_angles_of_two_branches_are_never_blended(generated):
 
 def test_a_full_leg_defers_its_edge_and_loses_none(generated):
     drive = built(generated, "gtm-atom")
-    fast = replace(command(0, 0.8, mode=1), step=round(TURN / 8 / 5000))
+    fast = replace(command(0, 0.8, mode=1), step=round(REVOLUTION / 8 / 5000))
     outputs = play(drive, [fast] * 80)
     assert any(Status.DEFERRED in output.status for output in outputs)
     assert not any(Status.RESYNC in output.status for output in outputs)
@@ -161,7 +166,7 @@ def test_the_harmonics_of_the_edges_are_those_of_theory(generated, way):
 def test_svpwm_keeps_the_asked_fundamental_with_its_minimum_pulse(generated, m, way):
     drive, asked = built(generated, "ladder"), command(way * 50, m, 40, mode=5)
     voltage = space_vector(drive[0], play(drive, [asked] * 400))
-    turning = np.exp(-2j * np.pi * asked.step / TURN * (np.arange(len(voltage)) + 0.5))
+    turning = np.exp(-2j * np.pi * asked.step / REVOLUTION * (np.arange(len(voltage)) + 0.5))
     assert np.mean(voltage * turning) == pytest.approx(m * np.exp(1j * np.radians(40)), abs=0.002)
 
 

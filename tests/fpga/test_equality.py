@@ -16,7 +16,7 @@ from pulsewright.targets.checks import check_equality
 from pulsewright.targets.runs import Run, running_on, wild_run
 from pulsewright.targets.vhdl.patterns import least_depth, search_tree
 from pulsewright.targets.vhdl.simulator import Simulator
-from pulsewright.units import TURN
+from pulsewright.units import REVOLUTION
 
 
 def assert_equal_and_safe(simulator, clocks):
@@ -56,7 +56,7 @@ def test_the_angle_has_jumped_from_one_count_past_the_limit_on(tmp_path, way):
             [-RESYNC_JUMP - past],
             [-RESYNC_JUMP // 2, -RESYNC_JUMP // 2 - slip - past],
         ):
-            commands = [Command(way * offset % TURN, step, 20000) for offset in (0, *offsets)]
+            commands = [Command(way * offset % REVOLUTION, step, 20000) for offset in (0, *offsets)]
             runs.append(Run(str(offsets), running_on(design, commands)))
     traces = Simulator(write_vhdl(design, tmp_path), design)([run.commands for run in runs])
     resynced = [pulsewright.Status.RESYNC in outputs[-1].status for outputs in traces]

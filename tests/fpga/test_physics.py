@@ -21,7 +21,7 @@ from fpga_drives import (
 from pulsewright.reference.fpga_pins import Inputs
 from pulsewright.reference.interface import Command
 from pulsewright.targets.vhdl.simulator import RESET
-from pulsewright.units import TURN, hertz_to_step, m_to_int
+from pulsewright.units import REVOLUTION, hertz_to_step, m_to_int
 
 RATIO, PERIOD = 80, 320
 KINDS = [
@@ -56,7 +56,7 @@ def spectra(generated):
     )
     found = {}
     for number, kind in enumerate(KINDS, 1):
-        command = Command(0, round(TURN / RATIO / PERIOD), m_to_int(0.9), mode=number)
+        command = Command(0, round(REVOLUTION / RATIO / PERIOD), m_to_int(0.9), mode=number)
         a, b, _ = cell_voltages(simulator, command).sum(axis=1)
         found[kind] = amplitudes(a), amplitudes(a - b)
     return found
@@ -115,7 +115,7 @@ def test_the_staircase_beats_the_polynomials_of_schettino(generated, percent, op
 
 @pytest.mark.parametrize("number", [1, 2], ids=["carriers", "staircase"])
 def test_rotation_gives_each_cell_the_same_share_of_the_fundamental(generated, number):
-    command = Command(0, TURN // 8000, m_to_int(1.0), mode=number)
+    command = Command(0, REVOLUTION // 8000, m_to_int(1.0), mode=number)
     for cells in cell_voltages(simulator_of(generated(DRIVE)), command, turns=2):
         shares = [amplitudes(cell)[2] for cell in cells]
         assert shares[0] == pytest.approx(shares[1], abs=0.0005)
@@ -128,17 +128,17 @@ def test_modes_change_with_hysteresis_and_with_no_runt_pulse_or_double_step(gene
     rows = [RESET]
     for k, f1_hz in enumerate(speeds):
         # Far apart in angle, so the legs of the new mode are often all wrong.
-        command = Command(k * 0x2B000000 % TURN, hertz_to_step(f1_hz, 1e8), m_to_int(1.0))
+        command = Command(k * 0x2B000000 % REVOLUTION, hertz_to_step(f1_hz, 1e8), m_to_int(1.0))
         rows += [Inputs(1, command, strobe=True), Inputs(design.period - 1)]
     ports, clocks = simulator.simulate(rows), sum(row.clocks for row in rows)
     modes = samples(ports["active_mode"], clocks)[design.period :: design.period]
     assert modes.tolist() == [1, 1, 2, 2, 1] * 12
 
-    start = RESET.clocks + simulator.config.latency + design.gap
+    start = RESET.clocks + simulator.config.latency + design.min_spacing
     legs = leg_levels(ports, design.legs, clocks)[:, start:]
-    assert min(np.diff(np.flatnonzero(np.diff(leg))).min() for leg in legs) == design.gap
+    assert min(np.diff(np.flatnonzero(np.diff(leg))).min() for leg in legs) == design.min_spacing
     for phase in (legs[0::2] - legs[1::2]).reshape(3, 2, -1).sum(axis=1):
-        windows = np.lib.stride_tricks.sliding_window_view(phase, design.gap + 1)
+        windows = np.lib.stride_tricks.sliding_window_view(phase, design.min_spacing + 1)
         assert np.ptp(windows, axis=1).max() == 1
 
 

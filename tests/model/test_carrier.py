@@ -56,13 +56,15 @@ def test_each_discontinuous_reference_rests_where_its_name_says(reference, rever
 
 
 @given(st.integers(1, 10), st.lists(st.integers(0, 41), min_size=1, max_size=40))
-def test_the_minimum_pulse_holds_across_periods_and_costs_no_volt_seconds(gap, lows):
-    period, level, owed, wave = 41, 0, 0, []
+def test_the_minimum_pulse_holds_across_periods_and_costs_no_volt_seconds(min_spacing, lows):
+    period, level, residue, wave = 41, 0, 0, []
     for low in lows:
-        rise, fall, owed = pulse(bool(level), low + owed, period, gap, (gap + 1) // 2, 0)
+        rise, fall, residue = pulse(
+            bool(level), low + residue, period, min_spacing, (min_spacing + 1) // 2, 0
+        )
         for tick in range(period):
             level = 1 if tick == rise else 0 if tick == fall else level
             wave.append(level)
-        assert abs(owed) <= gap
-    assert wave.count(0) + owed == sum(lows)
-    assert np.all(np.diff(np.flatnonzero(np.diff(wave))) >= gap)
+        assert abs(residue) <= min_spacing
+    assert wave.count(0) + residue == sum(lows)
+    assert np.all(np.diff(np.flatnonzero(np.diff(wave))) >= min_spacing)

@@ -4,23 +4,26 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drives import TWO_LEVEL, chb, make_spec, mode
-from pulsewright.modulation.pattern import Shape, Symmetry
+from pulsewright.modulation.pattern import LevelSequence, Symmetry
 from pulsewright.reference.flux import Played
 from pulsewright.reference.interface import Leg, Status
 from pulsewright.reference.phase import Phase
 from pulsewright.tables.design import Design
 
-TURN, TICKS = 2**32, 60
-SHAPES = {0: Shape(Symmetry.QUARTER, 1, (-2, 2)), 2: Shape(Symmetry.QUARTER, 0, (1, 1, -1))}
+REVOLUTION, TICKS = 2**32, 60
+SHAPES = {
+    0: LevelSequence(Symmetry.QUARTER, 1, (-2, 2)),
+    2: LevelSequence(Symmetry.QUARTER, 0, (1, 1, -1)),
+}
 
 
 class Twin:
-    def __init__(self, gap, legs):
-        self.gap, self.count = gap, legs
+    def __init__(self, min_spacing, legs):
+        self.min_spacing, self.count = min_spacing, legs
         self.legs, self.cursor, self.wait = None, 0, 0
 
     def seek(self, pattern, angle):
-        behind = [(angle - edge) % TURN for edge in pattern.edges]
+        behind = [(angle - edge) % REVOLUTION for edge in pattern.edges]
         self.cursor = behind.index(min(behind))
 
     def play(self, pattern, angle, speed, backward, max_edges):
@@ -33,7 +36,12 @@ class Twin:
             elif Status.DEFERRED not in status:
                 ahead = (self.cursor + direction) % len(edges)
                 edge = edges[self.cursor if backward else ahead]
-                overdue = 360 * (direction * (angle - edge) + speed * tick) % (360 * TURN) / TURN
+                overdue = (
+                    360
+                    * (direction * (angle - edge) + speed * tick)
+                    % (360 * REVOLUTION)
+                    / REVOLUTION
+                )
                 wrong, flip = self.legs ^ states[self.cursor], states[self.cursor] ^ states[ahead]
                 acted = True
                 if first and 45 <= overdue < 135:
@@ -50,7 +58,7 @@ class Twin:
                         self.cursor = self.cursor if wrong else ahead
                 else:
                     acted = False
-                first, self.wait = False, (self.gap - 1) * acted
+                first, self.wait = False, (self.min_spacing - 1) * acted
             history.append(self.legs)
         played = history[1:]
         return [Leg(played[0] >> k & 1, changes(played, k)) for k in range(self.count)], status
@@ -61,8 +69,10 @@ def changes(levels, leg):
 
 
 PERIODS = st.tuples(
-    st.one_of(st.integers(-TURN // 40, TURN // 40), st.integers(0, TURN - 1)),  # the angle's error
-    st.one_of(st.just(0), st.integers(0, TURN // 150)),  # the speed
+    st.one_of(
+        st.integers(-REVOLUTION // 40, REVOLUTION // 40), st.integers(0, REVOLUTION - 1)
+    ),  # the angle's error
+    st.one_of(st.just(0), st.integers(0, REVOLUTION // 150)),  # the speed
     st.sampled_from([False, False, False, True]),  # turn round
     st.sampled_from([False, False, False, True]),  # seek
 )
@@ -71,20 +81,22 @@ PERIODS = st.tuples(
 @settings(max_examples=200)
 @given(
     cells=st.sampled_from(list(SHAPES)),
-    gap=st.sampled_from([1, 2, 7, 59, 60, 130]),
+    min_spacing=st.sampled_from([1, 2, 7, 59, 60, 130]),
     max_edges=st.integers(1, 4),
-    edges=st.lists(st.integers(0, TURN - 1), min_size=12, max_size=12, unique=True),
+    edges=st.lists(st.integers(0, REVOLUTION - 1), min_size=12, max_size=12, unique=True),
     periods=st.lists(PERIODS, min_size=5, max_size=25),
 )
-def test_a_phase_does_what_its_rules_say_tick_by_tick(cells, gap, max_edges, edges, periods):
-    inverter = (chb(cells) if cells else TWO_LEVEL) | {"min_pulse_ns": 10 * gap}
+def test_a_phase_does_what_its_rules_say_tick_by_tick(
+    cells, min_spacing, max_edges, edges, periods
+):
+    inverter = (chb(cells) if cells else TWO_LEVEL) | {"min_pulse_ns": 10 * min_spacing}
     design = Design(make_spec(mode("six-step"), inverter=inverter, targets=["c"]), "", (None,))
     states = design.topology.leg_states(SHAPES[cells].levels)
     pattern = Played(sorted(edges[: len(states)]), states, False, False, False)
-    phase, twin = Phase(design), Twin(gap, design.phase_legs)
+    phase, twin = Phase(design), Twin(min_spacing, design.phase_legs)
     angle, backward = 0, False
     for index, (error, speed, turn, seek) in enumerate(periods):
-        angle, backward = (angle + error) % TURN, backward != turn
+        angle, backward = (angle + error) % REVOLUTION, backward != turn
         if seek or not index:
             phase.seek(pattern, angle)
             twin.seek(pattern, angle)

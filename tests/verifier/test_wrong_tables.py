@@ -104,7 +104,7 @@ def test_a_whole_sheet_on_a_worse_branch_is_found_by_the_fresh_search(generated,
         angles = [[round(spectra.three_pulse_deg(m / 32768, -1) / 360 * 2**17)] for m in ms]
         sheet.update(level=-1, steps=[2], m_knots=list(ms), angles=[angles])
     folder.save()
-    assert folder.generate().tables[0].loss_percent > 5
+    assert folder.generate().tables[0].distortion_percent > 5
     ((name, detail),) = folder.failures().items()
     assert (name, detail[:13]) == ("C plays the optimum of main", "distortion is")
 
@@ -123,7 +123,7 @@ def test_a_border_that_leaves_the_worse_branch_playing_is_found(generated, tmp_p
     zone = folder.document["modes"][0]["strips"][0]["zones"][-2]
     zone[:2] = [zone[0] - 200] * 2
     folder.save()
-    assert folder.generate().tables[0].loss_percent > 2
+    assert folder.generate().tables[0].distortion_percent > 2
     (check,) = check_tables(load_design(folder.path))
     assert check.detail.startswith("distortion is")
 
@@ -134,4 +134,4 @@ def test_a_manifest_of_the_first_release_does_not_vouch_for_an_accuracy(generate
     folder.save()
     digest = hashlib.sha256(folder.file.read_bytes()).hexdigest()
     (folder.path / "pulsewright.sha256").write_text(f"{digest}  drive.tables.json\n")
-    assert folder.generate().tables[0].loss_percent > 0.01
+    assert folder.generate().tables[0].distortion_percent > 0.01

@@ -197,9 +197,9 @@ def _summary(spec: Spec, mode: Mode, entry: ModeTable, reused: bool) -> TableSum
         branches,
         knots,
         accuracy.m_error,
-        accuracy.loss_percent,
+        accuracy.distortion_percent,
         notes,
-        accuracy.loss_percent,
+        accuracy.distortion_percent,
     )
 
 

@@ -200,11 +200,13 @@ def _columns(table: Table, rows: list[_Row], topology: Topology) -> dict[str, li
     columns["branch"] = [row.sheet.branch for row in rows]
     if filled := table.remarks.filled:
         columns["exact"] = [int(all(not a <= r.m * M_ONE <= b for a, b in filled)) for r in rows]
-    columns["level"] = [row.sheet.shape.level for row in rows]
-    columns["steps"] = ["".join("DU"[step > 0] for step in row.sheet.shape.steps) for row in rows]
+    columns["level"] = [row.sheet.sequence.level for row in rows]
+    columns["steps"] = [
+        "".join("DU"[step > 0] for step in row.sheet.sequence.steps) for row in rows
+    ]
     angles = [row.angles_deg for row in rows]
     # A two-level half-wave row is φ and q − 1 angles. The file of a CHB lists all of its edges.
-    if rows[0].sheet.shape.symmetry is Symmetry.HALF and not topology.is_multilevel:
+    if rows[0].sheet.sequence.symmetry is Symmetry.HALF and not topology.is_multilevel:
         columns["phi_deg"] = [own[0] for own in angles]
         angles = [[angle - own[0] for angle in own[1:]] for own in angles]
     for k in range(max(map(len, angles))):

@@ -159,21 +159,25 @@ def _solutions(
 ) -> Iterator[Solution]:
     m, theta_u_deg, load_angle_deg = point
     optima, problem, exact = patterns_at(method, m, angle, all_solutions)
-    is_limited = method.is_optimised and problem.family.edge_limit
+    is_limited = method.is_optimised and problem.pattern_class.edge_limit
     unlimited = optima_at(problem.without_timer(), m, angle) if is_limited else []
     for cost, pattern in optima if all_solutions else optima[:1]:
         phase = pattern.waveform(method.topology).tidied()
         angles, phi = [math.degrees(angle) for angle in pattern.angles], 0.0
-        if pattern.shape.symmetry is Symmetry.HALF:
+        if pattern.sequence.symmetry is Symmetry.HALF:
             phi, *angles = angles
-        added = 100 * max(problem.loss(cost, unlimited[0].cost), 0.0) if unlimited else None
+        added = (
+            100 * max(problem.excess_distortion(cost, unlimited[0].cost), 0.0)
+            if unlimited
+            else None
+        )
         amplitudes = abs(phase.harmonics(method.harmonics)).tolist()
         yield Solution(
             m=method.fixed_m or m,
             edges_deg=tuple(np.degrees(phase.edges[phase.steps != 0]).tolist()),
             levels=tuple(phase.levels[phase.steps != 0].tolist()),
             wthd0=float(phase.balanced().wthd0()),
-            symmetry=pattern.shape.symmetry.value,
+            symmetry=pattern.sequence.symmetry.value,
             angles_deg=tuple(angle - phi for angle in angles),
             phi_deg=phi,
             exact=exact,

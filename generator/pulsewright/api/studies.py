@@ -19,7 +19,7 @@ from pulsewright.optimize.workers import design_of
 from pulsewright.spec.spec import Spec, load_spec, locate, named_files
 from pulsewright.spec.studies import Point
 from pulsewright.studies.closed_loop import c_port, python_port
-from pulsewright.studies.metrics import figure_keys
+from pulsewright.studies.metrics import metric_keys
 from pulsewright.studies.operating_points import check_point, default_points, point_label
 from pulsewright.studies.plant import Drive
 from pulsewright.studies.scoring import Score, Scorer, StrategyMap, strategy_map
@@ -120,7 +120,7 @@ def _columns(result: Comparison) -> dict[str, list[Any]]:
 
 
 def _metric_columns(rows: Sequence[Mapping[str, float]], prefix: str = "") -> dict[str, list[Any]]:
-    return {prefix + key: [row.get(key) for row in rows] for key in figure_keys(rows)}
+    return {prefix + key: [row.get(key) for row in rows] for key in metric_keys(rows)}
 
 
 @checked

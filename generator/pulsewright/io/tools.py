@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pulsewright.errors import ToolError
 
-_MOST_OUTPUT = 3000  # characters of a tool's complaint that are passed on
+_MAX_OUTPUT = 3000  # characters of a tool's complaint that are passed on
 
 
 def find_tool(variable: str, names: Sequence[str], advice: str) -> list[str]:
@@ -39,7 +39,7 @@ def run_tool(command: Sequence[str | Path], what: str, cwd: Path, timeout_s: flo
     except OSError as error:
         raise ToolError(f"could not {what}: {command[0]}: {error.strerror}") from None
     if done.returncode:
-        said = (done.stderr + done.stdout).strip()[:_MOST_OUTPUT]
+        said = (done.stderr + done.stdout).strip()[:_MAX_OUTPUT]
         ended = f"signal {-done.returncode}" if done.returncode < 0 else f"status {done.returncode}"
         raise ToolError(f"could not {what}: it ended with {ended}\n{said}".strip())
     return done.stdout

@@ -19,7 +19,7 @@ from pulsewright.methods.objective import Objective, Problem
 from pulsewright.modulation.angle_table import GivenBranch
 from pulsewright.modulation.carrier import Carrier
 from pulsewright.modulation.pattern import Pattern, Symmetry
-from pulsewright.modulation.pattern_class import Family
+from pulsewright.modulation.pattern_class import PatternClass
 from pulsewright.modulation.waveform import Waveform
 from pulsewright.units import M_ROUNDING, M_SIX_STEP
 
@@ -133,11 +133,11 @@ class Method(Generic[_Keys]):
     def problem(self) -> Problem:
         """The objective, with the class of patterns that the inverter and the timer can play."""
         spec, mode, timer = self.spec, self.mode, self.spec.timer
-        family = Family(
+        pattern_class = PatternClass(
             Symmetry(mode.symmetry) if self.is_half_wave else Symmetry.NONE,
             self.topology,
             self.size,
-            spec.gap_rad(mode),
+            spec.min_spacing_rad(mode),
             self.is_staircase,
             edge_limit=timer.edge_limit or 0,
             window=2 * math.pi * mode.f1_hz[1] * timer.edge_window_ticks / timer.clock_hz,
@@ -145,7 +145,7 @@ class Method(Generic[_Keys]):
         objective, slack = self.objective(), 0.7 * self.m_error
         # With no fundamental and no harmonics, a pattern's pulses have no width.
         cancels = any(not term.weight for term in objective.conditions(0.0, 0.0))
-        return Problem(family, objective, slack, slack if cancels else 0.0)
+        return Problem(pattern_class, objective, slack, slack if cancels else 0.0)
 
     def find_inductances(self, m: float, theta_u: float) -> Inductances | None:
         """Returns the load's at the mode's operating speed and a θ_u in rad, if it has any."""
@@ -175,8 +175,8 @@ class Method(Generic[_Keys]):
         amperes = self.spec.inverter.unit_v / (math.tau * self.mode.operating_hz) / math.sqrt(2)
         return amperes * float(phases.ripple(self.inductances(m, theta_u), theta_u))
 
-    def fixed_pattern(self, gap: float) -> Pattern | None:
-        """Returns the pattern of a method with `fixed_m`, for edges at least `gap` rad apart."""
+    def fixed_pattern(self, min_spacing: float) -> Pattern | None:
+        """Returns the pattern of a method with `fixed_m`, for edges at least `min_spacing` rad apart."""
         return None
 
     def given_branches(self, m_range: tuple[float, float]) -> Sequence[GivenBranch]:

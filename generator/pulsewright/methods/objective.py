@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from pulsewright.drive.load import ROUND_ROTOR, Inductances
 from pulsewright.modulation.pattern import Symmetry
-from pulsewright.modulation.pattern_class import Family
+from pulsewright.modulation.pattern_class import PatternClass
 from pulsewright.units import M_SIX_STEP, m_to_int
 
 _STIFF_HEADROOM = 0.2  # nearer to six-step than this, in m, the first penalty grows
-_LEAST_HEADROOM = 0.01  # and from here on it grows no further
+_MIN_HEADROOM = 0.01  # and from here on it grows no further
 
 
 class Axis(StrEnum):
@@ -50,7 +50,7 @@ def fundamental(m: float) -> Term:
     return Term(1, target=-m)
 
 
-class Goal(NamedTuple):
+class PointObjective(NamedTuple):
     """An objective at one operating point."""
 
     terms: tuple[Term, ...]
@@ -70,13 +70,13 @@ class Goal(NamedTuple):
         # A descent starts with a soft penalty, under which the fundamental sags towards a lower
         # cost. Near six-step the cost is steep and branches are short, so that it would sag off
         # its branch. Equations start stiffly too, or the cost would hide their poor solutions.
-        headroom = max(M_SIX_STEP - self.m, _LEAST_HEADROOM)
+        headroom = max(M_SIX_STEP - self.m, _MIN_HEADROOM)
         stiffness = max(30.0 if self.isolated else 1.0, (_STIFF_HEADROOM / headroom) ** 2)
         return self.ripple_weight, self.theta_u + math.pi / 2, self.inductances.salient, stiffness
 
-    def loosened(self, leeway: float) -> "Goal":
+    def loosened(self, margin: float) -> "PointObjective":
         """With that much more room for each condition but the fundamental."""
-        rest = (term._replace(radius=term.radius + leeway) for term in self.terms[1:])
+        rest = (term._replace(radius=term.radius + margin) for term in self.terms[1:])
         return self._replace(terms=(self.terms[0], *rest))
 
     def terms_for(self, size: int) -> int:
@@ -114,10 +114,10 @@ class Objective:
 
 @dataclass(frozen=True)
 class Problem:
-    family: Family
+    pattern_class: PatternClass
     objective: Objective
     m_slack: float  # how far the fundamental may miss an m that the gap puts out of reach
-    least_m: float = 0.0  # a lower m is solved as this one
+    min_m: float = 0.0  # a lower m is solved as this one
 
     def on_grid(self, unit: float) -> "Problem":
         """For angles that will be rounded to multiples of a unit, in rad.
@@ -126,19 +126,21 @@ class Problem:
         modulator's own guard makes up the difference. Rounded up, it would move optima that hang
         on the gap by more than the tolerance.
         """
-        gap = max(math.floor(self.family.gap / unit / 2), 1) * 2 * unit
-        family = replace(self.family, gap=gap, window=self.family.window + 2 * unit)
-        return replace(self, family=family)
+        min_spacing = max(math.floor(self.pattern_class.min_spacing / unit / 2), 1) * 2 * unit
+        pattern_class = replace(
+            self.pattern_class, min_spacing=min_spacing, window=self.pattern_class.window + 2 * unit
+        )
+        return replace(self, pattern_class=pattern_class)
 
     @property
     def search_work(self) -> float:
         """What a global search at one point costs, in a unit that is fitted to measured times."""
-        work = self.family.max_size**3 * math.sqrt(self.objective.effort)
-        work *= 1 if self.family.symmetry is Symmetry.QUARTER else 4
-        return work * (1.5 if self.family.topology.is_multilevel else 1)
+        work = self.pattern_class.max_size**3 * math.sqrt(self.objective.effort)
+        work *= 1 if self.pattern_class.symmetry is Symmetry.QUARTER else 4
+        return work * (1.5 if self.pattern_class.topology.is_multilevel else 1)
 
     def without_timer(self) -> "Problem":
-        return replace(self, family=replace(self.family, edge_limit=0))
+        return replace(self, pattern_class=replace(self.pattern_class, edge_limit=0))
 
     def is_at_rest(self, m: int) -> bool:
         """Whether `at_rest` stands in for this problem at an m in the format of a command."""
@@ -150,34 +152,40 @@ class Problem:
         There a shift of the whole pattern costs next to nothing, and the optima lie on no branch
         that a table could follow.
         """
-        family = replace(self.family, symmetry=Symmetry.QUARTER)
-        return replace(self, family=family, objective=Objective())
+        pattern_class = replace(self.pattern_class, symmetry=Symmetry.QUARTER)
+        return replace(self, pattern_class=pattern_class, objective=Objective())
 
     def least_residual(self) -> "Problem":
         """What stands in for a set of equations that has no solution."""
-        return replace(self, objective=self.objective.stand_in or self.objective, least_m=0.0)
+        return replace(self, objective=self.objective.stand_in or self.objective, min_m=0.0)
 
     @cached_property
     def _m_limits(self) -> tuple[float, float]:
-        low, high = self.family.m_limits()
-        return max(low + 1e-7 if low else 0.0, self.least_m), high - 1e-7
+        low, high = self.pattern_class.m_limits()
+        return max(low + 1e-7 if low else 0.0, self.min_m), high - 1e-7
 
-    def goal(self, m: float, angle: float = 0.0, exact: bool = False) -> Goal:
+    def objective_at(self, m: float, angle: float = 0.0, exact: bool = False) -> PointObjective:
         """`angle` is the second coordinate. Unless `exact`, an m just out of reach moves in."""
         (low, high), objective, slack = self._m_limits, self.objective, self.m_slack
         rotor, m = objective.rotor(m, angle), min(m, M_SIX_STEP)
         if not exact:
             if m < low <= m + slack or m - slack <= high < m:
                 m = min(max(m, low), high)
-            elif M_SIX_STEP - m <= slack and m > high and not self.family.topology.is_multilevel:
+            elif (
+                M_SIX_STEP - m <= slack
+                and m > high
+                and not self.pattern_class.topology.is_multilevel
+            ):
                 m = M_SIX_STEP
         terms, mapped = self.terms(m, angle), objective.axis is Axis.THETA_U
-        return Goal(terms, objective.ripple_weight, rotor, angle, objective.isolated, mapped)
+        return PointObjective(
+            terms, objective.ripple_weight, rotor, angle, objective.isolated, mapped
+        )
 
     def terms(self, m: float, angle: float) -> tuple[Term, ...]:
         return (fundamental(m), *self.objective.conditions(m, angle))
 
-    def loss(self, cost: float, best: float, floor_share: float = 1.0) -> float:
+    def excess_distortion(self, cost: float, best: float, floor_share: float = 1.0) -> float:
         """Distortion above the optimum, as a fraction, beyond what rounding alone must add.
 
         Steps whose excesses add up each take a `floor_share` of that allowance for rounding.

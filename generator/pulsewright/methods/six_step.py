@@ -2,7 +2,7 @@
 
 from pulsewright.io.keys import Section
 from pulsewright.methods import Method
-from pulsewright.modulation.pattern import Pattern, Symmetry, shape_of
+from pulsewright.modulation.pattern import Pattern, Symmetry, level_sequence
 from pulsewright.units import M_SIX_STEP
 
 
@@ -14,9 +14,9 @@ class SixStep(Method[Section]):
     max_m = 2.0  # all that a command can hold
     fixed_m = M_SIX_STEP
 
-    def fixed_pattern(self, gap: float) -> Pattern:
+    def fixed_pattern(self, min_spacing: float) -> Pattern:
         """A multilevel phase climbs the square wave one level at a time."""
         if not self.topology.is_multilevel:
-            return Pattern(shape_of(Symmetry.QUARTER, 1, ()), ())
-        risers = tuple((k + 0.5) * gap for k in range(self.topology.top_level))
-        return Pattern(shape_of(Symmetry.QUARTER, 0, (1,) * len(risers)), risers)
+            return Pattern(level_sequence(Symmetry.QUARTER, 1, ()), ())
+        risers = tuple((k + 0.5) * min_spacing for k in range(self.topology.top_level))
+        return Pattern(level_sequence(Symmetry.QUARTER, 0, (1,) * len(risers)), risers)

@@ -50,7 +50,7 @@ class OwnAngles(Method[Section]):
         return branches
 
     def _check_spacing(self, branch: GivenBranch, m: float) -> None:
-        if edges := too_close(self.problem.family, branch.at(m)):
+        if edges := too_close(self.problem.pattern_class, branch.at(m)):
             line = min(branch.rows, key=lambda row: abs(row.m - m)).line
             raise InputError(
                 f"{self.mode.file}, line {line}: the edges at {math.degrees(edges[0]):.2f}° and "

@@ -16,14 +16,14 @@ from pulsewright.drive.topology import Topology
 from pulsewright.errors import InputError
 from pulsewright.io.text import Row, TextTable, read_table_where
 from pulsewright.modulation.pattern import (
+    LevelSequence,
     Pattern,
-    Shape,
     Symmetry,
     apart,
     fundamental_slopes,
     respelt,
 )
-from pulsewright.modulation.pattern_class import Family
+from pulsewright.modulation.pattern_class import PatternClass
 from pulsewright.units import M_SIX_STEP, Floats
 
 M_MISMATCH = 0.005  # between a row's m and the fundamental of its angles
@@ -75,7 +75,7 @@ def read_angle_rows(path: Path, symmetry: Symmetry, topology: Topology) -> tuple
 
 def dump_angle_rows(rows: tuple[AngleRow, ...]) -> list[Any]:
     return [
-        [r.m, r.branch, r.pattern.shape.level, r.pattern.shape.steps, r.pattern.angles]
+        [r.m, r.branch, r.pattern.sequence.level, r.pattern.sequence.steps, r.pattern.angles]
         for r in rows
     ]
 
@@ -83,7 +83,10 @@ def dump_angle_rows(rows: tuple[AngleRow, ...]) -> list[Any]:
 def parse_angle_rows(stored: list[Any], symmetry: Symmetry) -> tuple[AngleRow, ...]:
     return tuple(
         AngleRow(
-            0, float(m), str(branch), Pattern(Shape(symmetry, level, tuple(steps)), tuple(angles))
+            0,
+            float(m),
+            str(branch),
+            Pattern(LevelSequence(symmetry, level, tuple(steps)), tuple(angles)),
         )
         for m, branch, level, steps, angles in stored
     )
@@ -120,14 +123,19 @@ def _row(
         floor = degrees[k - 1] if k else -math.inf if symmetry is Symmetry.HALF else 0.0
         degrees[k] = min(max(degrees[k], floor + _HAIR), high - _HAIR * (len(degrees) - k))
     top = topology.top_level
-    shapes = _shapes(table, row, len(degrees), symmetry, topology)
+    sequences = _shapes(table, row, len(degrees), symmetry, topology)
     angles = [math.radians(angle) for angle in degrees]
-    phasors = {shape: 1j * complex(shape.waveform(angles, top).harmonics(1)[0]) for shape in shapes}
-    shape = max(shapes, key=lambda shape: phasors[shape].real)  # a fundamental of +m·sin x
-    own, phi = abs(phasors[shape]), cmath.phase(phasors[shape])
+    phasors = {
+        sequence: 1j * complex(sequence.waveform(angles, top).harmonics(1)[0])
+        for sequence in sequences
+    }
+    sequence = max(
+        sequences, key=lambda sequence: phasors[sequence].real
+    )  # a fundamental of +m·sin x
+    own, phi = abs(phasors[sequence]), cmath.phase(phasors[sequence])
     if symmetry is Symmetry.HALF:
         angles = [angle + phi for angle in angles]
-    elif abs(phasors[shape] - own) > M_MISMATCH:
+    elif abs(phasors[sequence] - own) > M_MISMATCH:
         advice = f"the fundamental of this row is {math.degrees(phi):.1f}° away from m·sin x"
         raise table.fault(row, m_column, advice)
     if abs(own - m) > M_MISMATCH:
@@ -137,13 +145,13 @@ def _row(
         elif max(degrees) < math.pi:
             hint = "if they are in radians, convert them to degrees"
         raise table.fault(row, m_column, f"the angles of this row give m = {own:.4f}; {hint}")
-    rounded = Pattern(shape, tuple(round(angle, 10) for angle in angles))
+    rounded = Pattern(sequence, tuple(round(angle, 10) for angle in angles))
     return AngleRow(row.line, m, table.text(row, "branch"), rounded)
 
 
 def _shapes(
     table: TextTable, row: Row, count: int, symmetry: Symmetry, topology: Topology
-) -> list[Shape]:
+) -> list[LevelSequence]:
     """Those that the row may mean."""
     top = topology.top_level
     if not topology.is_multilevel:
@@ -152,7 +160,8 @@ def _shapes(
                 row, table.columns[0], "hws-restricted needs an even number of angles"
             )
         return [
-            Shape(symmetry, s, tuple(-2 * s * (-1) ** i for i in range(count))) for s in (1, -1)
+            LevelSequence(symmetry, s, tuple(-2 * s * (-1) ** i for i in range(count)))
+            for s in (1, -1)
         ]
     rising = count if symmetry is Symmetry.QUARTER else count // 2
     letters = table.text(row, "steps").upper()[:count]
@@ -161,16 +170,16 @@ def _shapes(
     elif not letters and rising <= top:
         letters = "U" * rising + "D" * (count - rising)
     steps = tuple(1 if letter == "U" else -1 for letter in letters)
-    shape = Shape(symmetry, -sum(steps) // 2 if symmetry is Symmetry.HALF else 0, steps)
+    sequence = LevelSequence(symmetry, -sum(steps) // 2 if symmetry is Symmetry.HALF else 0, steps)
     closes = {Symmetry.HALF: sum(steps) % 2 == 0, Symmetry.RESTRICTED: sum(steps) == 0}
     if (
         not re.fullmatch(f"[UD]{{{count}}}", letters)
         or not closes.get(symmetry, True)
-        or max(shape.levels) > top
+        or max(sequence.levels) > top
     ):
         advice = f"needs a U (up) or D (down) for each of its {count} angles, within {top} cells"
         raise table.fault(row, "steps", advice)
-    return [shape]
+    return [sequence]
 
 
 @dataclass(frozen=True)
@@ -181,19 +190,21 @@ class GivenBranch:
 
     def at(self, m: float) -> Pattern:
         """Interpolated linearly, then moved as little as gives the fundamental exactly."""
-        shape, (ms, *columns) = self.rows[0].pattern.shape, self._columns
+        sequence, (ms, *columns) = self.rows[0].pattern.sequence, self._columns
         m = min(m, _M_TOP)
         angles = np.array([np.interp(m, ms, column) for column in columns])
         for _ in range(20):
-            pattern = Pattern(shape, tuple(angles.tolist()))
-            error = complex(shape.waveform(pattern.angles, self.top_level).harmonics(1)[0]) + 1j * m
+            pattern = Pattern(sequence, tuple(angles.tolist()))
+            error = (
+                complex(sequence.waveform(pattern.angles, self.top_level).harmonics(1)[0]) + 1j * m
+            )
             if abs(error) < 1e-9:
                 break
             slopes = fundamental_slopes(pattern, self.top_level)
             rows = np.array([slopes.real, slopes.imag])
             step = np.linalg.lstsq(rows, [error.real, error.imag], rcond=1e-6)[0]
             angles -= step * _LONGEST_STEP / max(abs(step).max(), _LONGEST_STEP)
-        return Pattern(shape, tuple(angles.tolist()))
+        return Pattern(sequence, tuple(angles.tolist()))
 
     @cached_property
     def _columns(self) -> Floats:
@@ -221,12 +232,17 @@ def branch_at(branches: Sequence[GivenBranch], m: float) -> GivenBranch:
     return next(branch for branch in branches if m <= branch.m_high)
 
 
-def too_close(family: Family, pattern: Pattern) -> tuple[float, float] | None:
+def too_close(pattern_class: PatternClass, pattern: Pattern) -> tuple[float, float] | None:
     """Two edges that break the gap or the timer's limit, if there are any."""
-    at = pattern.shape.positions(pattern.angles)
-    walls = family.walls(pattern.shape)
+    at = pattern.sequence.positions(pattern.angles)
+    spacing_constraints = pattern_class.spacing_constraints(pattern.sequence)
     return next(
-        ((at[i], at[j]) for i, j, least in walls if at[j] - at[i] < least - ROW_ROUNDING), None
+        (
+            (at[i], at[j])
+            for i, j, least in spacing_constraints
+            if at[j] - at[i] < least - ROW_ROUNDING
+        ),
+        None,
     )
 
 
@@ -249,9 +265,11 @@ def _jumps(rows: Sequence[AngleRow], top_level: int) -> list[bool]:
         if a.branch or b.branch or not _SMALL_STEP < steps[k] < math.inf:
             jumps.append(a.branch != b.branch or steps[k] == math.inf)
             continue
-        shape, beside = a.pattern.shape, [*slopes[max(k - 1, 0) : k], *slopes[k + 1 : k + 2]]
-        blend = shape.waveform(np.add(a.pattern.angles, b.pattern.angles) / 2, top_level)
-        ends = (shape.waveform(row.pattern.angles, top_level).balanced().wthd0() for row in (a, b))
+        sequence, beside = a.pattern.sequence, [*slopes[max(k - 1, 0) : k], *slopes[k + 1 : k + 2]]
+        blend = sequence.waveform(np.add(a.pattern.angles, b.pattern.angles) / 2, top_level)
+        ends = (
+            sequence.waveform(row.pattern.angles, top_level).balanced().wthd0() for row in (a, b)
+        )
         jumps.append(
             slopes[k] > _STEEPER * min(beside, default=math.inf)
             or bool(blend.balanced().wthd0() > _BARRIER * max(ends))

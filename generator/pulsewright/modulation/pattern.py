@@ -28,14 +28,14 @@ UNPINNED = (Symmetry.HALF, Symmetry.NONE)  # no edge or level is tied to x = 0
 class Edge(NamedTuple):
     """Lies at half_turns·π + sign·angles[column]. A fixed edge has sign 0."""
 
-    half_turns: int
+    half_periods: int
     sign: int
     column: int
     step: int
 
 
 @dataclass(frozen=True)
-class Shape:
+class LevelSequence:
     """A pattern less its angles: the level before the first one, and the step at each.
 
     Levels are integers: ±1 for two-level, −cells … cells for a cascaded H-bridge.
@@ -61,7 +61,7 @@ class Shape:
         if self.symmetry is Symmetry.NONE:
             return self.base_edges
         return self.base_edges + tuple(
-            edge._replace(half_turns=edge.half_turns + 1, step=-edge.step)
+            edge._replace(half_periods=edge.half_periods + 1, step=-edge.step)
             for edge in self.base_edges
         )
 
@@ -72,11 +72,11 @@ class Shape:
         level = self.level if self.symmetry is Symmetry.NONE else level
         return tuple(level := level + edge.step for edge in self.edges)
 
-    def positions(self, angles: Iterable[float], half_turn: float = math.pi) -> list[float]:
+    def positions(self, angles: Iterable[float], half_period: float = math.pi) -> list[float]:
         """Where `edges` lie, in the unit of `angles`."""
         padded = (*angles, 0)
         return [
-            edge.half_turns * half_turn + edge.sign * padded[edge.column] for edge in self.edges
+            edge.half_periods * half_period + edge.sign * padded[edge.column] for edge in self.edges
         ]
 
     def waveform(self, angles: Iterable[float], top_level: int) -> Waveform:
@@ -85,66 +85,71 @@ class Shape:
         return Waveform(np.array(edges), np.array(levels) / top_level)
 
 
-shape_of = cache(Shape)  # one object for each shape, so that its edges are unfolded once
+level_sequence = cache(
+    LevelSequence
+)  # one object for each shape, so that its edges are unfolded once
 
 
 class Pattern(NamedTuple):
     """A pulse pattern: a sequence of levels, and the angles at which they change."""
 
-    shape: Shape
+    sequence: LevelSequence
     angles: tuple[float, ...]  # rad, on the axis where the fundamental is m·sin x
 
     def waveform(self, topology: Topology) -> Waveform:
         """Returns phase a's voltage."""
-        return self.shape.waveform(self.angles, topology.top_level)
+        return self.sequence.waveform(self.angles, topology.top_level)
 
     def legs(self, topology: Topology) -> Waveform:
         """Returns the legs of all phases, as [phase, leg]."""
-        states = np.array(topology.leg_states(self.shape.levels))
+        states = np.array(topology.leg_states(self.sequence.levels))
         levels = states >> np.arange(topology.phase_legs)[:, None] & 1
-        edges = np.broadcast_to(self.shape.positions(self.angles), levels.shape)
+        edges = np.broadcast_to(self.sequence.positions(self.angles), levels.shape)
         return Waveform(edges, levels * 1.0).balanced(topology.phases)
 
 
 def apart(a: Pattern, b: Pattern) -> float:
     """The most that any angle differs, in rad."""
-    if a.shape is not b.shape and a.shape != b.shape:
+    if a.sequence is not b.sequence and a.sequence != b.sequence:
         return math.inf
     return max(map(abs, map(operator.sub, a.angles, b.angles)), default=0.0)
 
 
 def fundamental_slopes(pattern: Pattern, top_level: int) -> Complexes:
     """The derivative of the fundamental's phasor c_1 by each angle."""
-    shape, angles = pattern
+    sequence, angles = pattern
     slopes = np.zeros(len(angles) + 1, dtype=complex)
-    for edge, at in zip(shape.edges, shape.positions(angles), strict=True):
+    for edge, at in zip(sequence.edges, sequence.positions(angles), strict=True):
         slopes[edge.column] -= edge.sign * edge.step * complex(math.cos(at), -math.sin(at))
     slopes /= math.pi * top_level
     return slopes[:-1]
 
 
 def unfolded(
-    shape: Shape, angles: Iterable[float], symmetry: Symmetry, half_turn: float = math.pi
+    sequence: LevelSequence,
+    angles: Iterable[float],
+    symmetry: Symmetry,
+    half_period: float = math.pi,
 ) -> Pattern:
     """A quarter-wave pattern spelt with less symmetry, in the unit of its angles."""
-    first = int(bool(shape.level) and symmetry is not Symmetry.HALF)  # the edge at 0 stays fixed
-    edges, at = shape.base_edges[first:], shape.positions(angles, half_turn)[first:]
-    level = -shape.level if symmetry is Symmetry.HALF else shape.level
-    wider = shape_of(symmetry, level, tuple(edge.step for edge in edges))
+    first = int(bool(sequence.level) and symmetry is not Symmetry.HALF)  # the edge at 0 stays fixed
+    edges, at = sequence.base_edges[first:], sequence.positions(angles, half_period)[first:]
+    level = -sequence.level if symmetry is Symmetry.HALF else sequence.level
+    wider = level_sequence(symmetry, level, tuple(edge.step for edge in edges))
     return Pattern(wider, tuple(at[: len(edges)]))
 
 
 def respelt(pattern: Pattern, near: float = 0.0) -> Pattern:
     """If a pattern may be written from any of its edges: from the one nearest an angle."""
-    shape, angles = pattern
-    if shape.symmetry not in UNPINNED or not angles:
+    sequence, angles = pattern
+    if sequence.symmetry not in UNPINNED or not angles:
         return pattern
-    half = shape.symmetry is Symmetry.HALF
+    half = sequence.symmetry is Symmetry.HALF
     period = math.pi if half else 2 * math.pi
     start = min(range(len(angles)), key=lambda i: abs(math.remainder(angles[i] - near, period)))
     laps = round((angles[start] - near) / period)
     first = start + len(angles) * (laps % 2) * half
-    steps = tuple(edge.step for edge in (shape.edges * 2)[first : first + len(angles)])
+    steps = tuple(edge.step for edge in (sequence.edges * 2)[first : first + len(angles)])
     moved = (*angles[start:], *(angle + period for angle in angles[:start]))
-    spelling = shape_of(shape.symmetry, shape.levels[first - 1], steps)
+    spelling = level_sequence(sequence.symmetry, sequence.levels[first - 1], steps)
     return Pattern(spelling, tuple(angle - laps * period for angle in moved))

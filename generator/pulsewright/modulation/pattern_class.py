@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from pulsewright.drive.topology import Topology
-from pulsewright.modulation.pattern import Shape, Symmetry
+from pulsewright.modulation.pattern import LevelSequence, Symmetry
 from pulsewright.units import M_SIX_STEP
 
 # The targets take an edge that lies over 225° ahead for one that is overdue. Jitter and the flux
@@ -14,11 +14,11 @@ LONGEST_INTERVAL = math.radians(200)
 
 
 @dataclass(frozen=True)
-class Family:
+class PatternClass:
     symmetry: Symmetry
     topology: Topology
     max_size: int  # see `size`
-    gap: float  # rad between any two edges of a phase
+    min_spacing: float  # rad between any two edges of a phase
     staircase: bool = False  # the level only rises to its peak, then only falls
     edge_limit: int = 0  # a leg may have this many edges in any `window`; 0 for no limit
     window: float = 0.0  # rad
@@ -33,23 +33,25 @@ class Family:
         """The width of the interval that holds the angles."""
         return math.pi / 2 if self.symmetry is Symmetry.QUARTER else self.period
 
-    def size(self, shape: Shape) -> int:
+    def size(self, sequence: LevelSequence) -> int:
         """How many harmonics a shape can set: its angles in a quarter period, on average.
 
         With no symmetry, its pulses.
         """
-        return len(shape.base_edges) // 2
+        return len(sequence.base_edges) // 2
 
-    def walls(self, shape: Shape) -> list[tuple[int, int, float]]:
+    def spacing_constraints(self, sequence: LevelSequence) -> list[tuple[int, int, float]]:
         """Each (i, j, distance) keeps base edge j that far above base edge i."""
-        count, everywhere = len(shape.base_edges), len(shape.edges)
+        count, everywhere = len(sequence.base_edges), len(sequence.edges)
         # A quarter-wave pattern's second quarter mirrors its first.
         distinct = (
             (count + 1) // 2 + (count % 2 == 0) if self.symmetry is Symmetry.QUARTER else count
         )
-        spans = {(i, i + 1): self.gap for i in range(count % 2 - 1, distinct + count % 2 - 1)}
+        spans = {
+            (i, i + 1): self.min_spacing for i in range(count % 2 - 1, distinct + count % 2 - 1)
+        }
         if self.edge_limit:
-            states = self.topology.leg_states(shape.levels)
+            states = self.topology.leg_states(sequence.levels)
             for leg in range(self.topology.phase_legs):
                 own = [i for i in range(everywhere) if (states[i] ^ states[i - 1]) >> leg & 1]
                 for k, i in enumerate(own):
@@ -63,21 +65,23 @@ class Family:
             for (i, j), distance in spans.items()
         ]
 
-    def allows(self, shape: Shape) -> bool:
-        levels = list(accumulate(shape.steps, initial=shape.level))
-        if self.size(shape) > self.max_size or max(map(abs, levels)) > self.topology.top_level:
+    def allows(self, sequence: LevelSequence) -> bool:
+        levels = list(accumulate(sequence.steps, initial=sequence.level))
+        if self.size(sequence) > self.max_size or max(map(abs, levels)) > self.topology.top_level:
             return False
         if self.staircase:
-            return len(shape.base_edges) == 2 * max(shape.levels, default=1)
-        return bool(shape.base_edges) and len(shape.base_edges) * self.gap <= self.period
+            return len(sequence.base_edges) == 2 * max(sequence.levels, default=1)
+        return (
+            bool(sequence.base_edges) and len(sequence.base_edges) * self.min_spacing <= self.period
+        )
 
     def m_limits(self) -> tuple[float, float]:
         """The range of m that a pattern with at least one free angle can have."""
         if self.symmetry is Symmetry.NONE:
             return 0.0, M_SIX_STEP
         if not self.topology.is_multilevel:
-            return 0.0, M_SIX_STEP * (2 * math.cos(self.gap) - 1)
+            return 0.0, M_SIX_STEP * (2 * math.cos(self.min_spacing) - 1)
         top_level = self.topology.top_level
         risers = range(min(top_level, self.max_size))
-        top = sum(math.cos((k + 0.5) * self.gap) for k in risers)
-        return M_SIX_STEP * math.sin(self.gap / 2) / top_level, M_SIX_STEP * top / top_level
+        top = sum(math.cos((k + 0.5) * self.min_spacing) for k in risers)
+        return M_SIX_STEP * math.sin(self.min_spacing / 2) / top_level, M_SIX_STEP * top / top_level

@@ -17,23 +17,25 @@ import numpy as np
 from pulsewright.modulation.pattern import apart
 from pulsewright.optimize.domain import Y_SCALE, Branch, Domain, Point
 from pulsewright.optimize.fitting import Budget, Fitter, Trapezoid
-from pulsewright.optimize.grid_search import Survey
-from pulsewright.optimize.refusal import GapError, Row, UnfitError
+from pulsewright.optimize.grid_search import GridSearch
+from pulsewright.optimize.refusal import Row, SpacingError, UnfitError
 from pulsewright.optimize.zoning import Band, HoleError
 from pulsewright.tables.table import Sheet, Strip, Table, Zone, border_at
 from pulsewright.units import M_ONE, degrees_of
 
-_MOST_SPLITS = 200
+_MAX_SPLITS = 200
 _SPLITS_FOR_THE_OPTIMUM = 5  # halvings of a zone, before a smooth branch replaces a better one
 _SECTIONS = 8  # of the grid on which a branch is tested for smoothness
-_MOST_BEND = 0.04  # rad, as a second difference on that grid
+_MAX_BEND = 0.04  # rad, as a second difference on that grid
 
 
 class Plan(NamedTuple):
     """Which branch is to play where, and what may be done about a zone that does not fit."""
 
     bands: Sequence[Band]
-    survey: Survey | None = None  # where other branches come from; None for the user's own angles
+    grid_search: GridSearch | None = (
+        None  # where other branches come from; None for the user's own angles
+    )
     optimal: bool = False  # whether the distortion is measured against the best branch, or its own
 
 
@@ -59,7 +61,9 @@ _Place = tuple[_Strip, _Zone]
 class Assembly:
     """`judge` is what the fitter compares a planned zone's distortion with, beside its branch."""
 
-    def __init__(self, domain: Domain, plan: Plan, budget: Budget, judge: Survey | None) -> None:
+    def __init__(
+        self, domain: Domain, plan: Plan, budget: Budget, judge: GridSearch | None
+    ) -> None:
         self._domain, self._plan, self._budget, self._judge = domain, plan, budget, judge
         # Over two axes the best solution of equations can end along any line, and splitting would
         # follow that without end. The caller then settles for other solutions.
@@ -85,7 +89,7 @@ class Assembly:
     def table(self) -> tuple[Table, dict[int, Branch]]:
         """The table, and the branch behind each of its labels."""
         domain = self._domain
-        splits_left = 2 if self._gives_up_early else _MOST_SPLITS
+        splits_left = 2 if self._gives_up_early else _MAX_SPLITS
         while run := self._next_run():
             for place in self._fit(run):
                 if not (splits_left and self._split(*place)):
@@ -110,7 +114,7 @@ class Assembly:
         )
         return Table(domain.axis, tuple(sheets.values()), strips), dict(enumerate(branches))
 
-    def _unfit(self, strip: _Strip, zone: _Zone) -> GapError:
+    def _unfit(self, strip: _Strip, zone: _Zone) -> SpacingError:
         low, high = (m / M_ONE for m in self._trapezoid(strip, zone).m_bounds)
         return UnfitError([Row(degrees_of(strip.y_low), [(low, high)])])
 
@@ -144,7 +148,7 @@ class Assembly:
         if first.rough:
             return None
         if self._plan.optimal and first.splits:  # nothing has compared it with the optimum yet
-            judge, budget = self._plan.survey, replace(budget, zoning_loss=math.inf)
+            judge, budget = self._plan.grid_search, replace(budget, zoning_excess=math.inf)
 
         fitter = partial(Fitter, self._domain, judge, first.branch, zones, budget)
         widest = fitter((reach, reach))
@@ -171,8 +175,8 @@ class Assembly:
         if self._plan.optimal and slanted and not _spans(zone.branch, outline):
             self._halve_strip(strip)  # which brings the bounding boxes closer to the zone
             return True
-        survey = self._plan.survey
-        if survey is None or self._gives_up_early:
+        grid_search = self._plan.grid_search
+        if grid_search is None or self._gives_up_early:
             return False
         index = strip.zones.index(zone)
         if height > 1 and (height * Y_SCALE > width or high - low > 2 * width):
@@ -184,7 +188,7 @@ class Assembly:
         else:
             return False
         for place in halves:
-            self._renew(survey, *place)
+            self._renew(grid_search, *place)
         return True
 
     def _halve_strip(self, strip: _Strip) -> list[_Strip]:
@@ -198,11 +202,11 @@ class Assembly:
         self._strips[index : index + 1] = halves
         return halves
 
-    def _renew(self, survey: Survey, strip: _Strip, zone: _Zone) -> None:
+    def _renew(self, grid_search: GridSearch, strip: _Strip, zone: _Zone) -> None:
         """Gives a zone the branch that is the best at its middle, or else a smooth one."""
         outline, y = self._trapezoid(strip, zone), (strip.y_low + strip.y_high) // 2
         middle = (sum(outline.span_at(y)) // 2, y)
-        best = survey.best([middle])[0]
+        best = grid_search.best([middle])[0]
         if best is None:
             raise HoleError(middle)
         zone.branch, zone.splits = Branch(self._domain, middle, best), zone.splits + 1
@@ -212,7 +216,7 @@ class Assembly:
         if zone.splits < _SPLITS_FOR_THE_OPTIMUM:
             zone.rough = outline.first < outline.last
             return
-        optima = sorted(survey.optima_near(middle), key=lambda optimum: optimum.cost)
+        optima = sorted(grid_search.optima_near(middle), key=lambda optimum: optimum.cost)
         others = [b for a, b in pairwise([best, *optima]) if apart(a.pattern, b.pattern) > 1e-3]
         branches = (Branch(self._domain, middle, optimum) for optimum in others)
         zone.branch = next((b for b in branches if _is_smooth(b, outline)), zone.branch)
@@ -230,7 +234,7 @@ def _is_smooth(branch: Branch, zone: Trapezoid) -> bool:
     if len(angles) < len(ms) * len(ys):
         return False
     grid = np.reshape(angles, (len(ms), len(ys), -1))
-    return all(np.all(abs(np.diff(grid, 2, axis)) < _MOST_BEND) for axis in (0, 1))
+    return all(np.all(abs(np.diff(grid, 2, axis)) < _MAX_BEND) for axis in (0, 1))
 
 
 def _spans(branch: Branch, zone: Trapezoid) -> bool:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pulsewright.methods.objective import Axis, Goal, Problem
+from pulsewright.methods.objective import Axis, PointObjective, Problem
 from pulsewright.modulation.angle_table import USER_ORDERS, GivenBranch, too_close
 from pulsewright.modulation.pattern import Pattern, apart
 from pulsewright.optimize.local import LONGEST_STEP, Optimum, descend, score
@@ -19,10 +19,18 @@ from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec
 from pulsewright.tables.design import m_range, theta_range
 from pulsewright.tables.table import fold
-from pulsewright.units import KNOT_TURN, M_ONE, TURN_16, Complexes, Floats, degrees_to_int, m_to_int
+from pulsewright.units import (
+    KNOT_REVOLUTION,
+    M_ONE,
+    REVOLUTION_16,
+    Complexes,
+    Floats,
+    degrees_to_int,
+    m_to_int,
+)
 
 Point = tuple[int, int]  # m and y
-KNOT_RAD = math.tau / KNOT_TURN
+KNOT_RAD = math.tau / KNOT_REVOLUTION
 
 
 @dataclass(frozen=True)
@@ -36,8 +44,8 @@ class Domain:
     y_high: int  # 0, like y_low, with no second axis
     reach: int  # how far in m a branch should carry on past its zone
     max_m_error: float
-    max_loss: float  # a fraction
-    leeway: float  # what conditions may miss by, beyond `max_m_error`
+    max_excess: float  # a fraction
+    margin: float  # what conditions may miss by, beyond `max_m_error`
 
     @classmethod
     def of(cls, spec: Spec, mode: Mode) -> "Domain":
@@ -55,25 +63,27 @@ class Domain:
             0.8 * (method.harmonic_error - method.m_error),
         )
 
-    def goal(self, point: Point, exact: bool = False) -> Goal:
-        return self.problem.goal(point[0] / M_ONE, point[1] * math.tau / TURN_16, exact)
+    def objective_at(self, point: Point, exact: bool = False) -> PointObjective:
+        return self.problem.objective_at(
+            point[0] / M_ONE, point[1] * math.tau / REVOLUTION_16, exact
+        )
 
     def polish(
         self, starts: Sequence[tuple[Point, Pattern]], longest_step: float = LONGEST_STEP
     ) -> list[Optimum | None]:
         """The local optimum nearest each pattern, at its point."""
         index = {point: i for i, point in enumerate(dict.fromkeys(point for point, _ in starts))}
-        goals = [self.goal(point) for point in index]
+        goals = [self.objective_at(point) for point in index]
         jobs = [(index[point], start) for point, start in starts]
-        return descend(self.problem.family, goals, jobs, longest_step)
+        return descend(self.problem.pattern_class, goals, jobs, longest_step)
 
     def rate(self, points: Sequence[Point], patterns: Sequence[Pattern]) -> Floats:
         """For each pattern: its cost, and how far it misses the fundamental or a condition."""
-        goals = [self.goal(point, exact=True) for point in points]
-        if self.leeway:
-            goals = [goal.loosened(self.leeway) for goal in goals]
-        family = replace(self.problem.family, gap=0.0, edge_limit=0)
-        return score(family, goals, list(enumerate(patterns)))
+        goals = [self.objective_at(point, exact=True) for point in points]
+        if self.margin:
+            goals = [goal.loosened(self.margin) for goal in goals]
+        pattern_class = replace(self.problem.pattern_class, min_spacing=0.0, edge_limit=0)
+        return score(pattern_class, goals, list(enumerate(patterns)))
 
 
 def _y_range(axis: Axis | None, mode: Mode) -> tuple[int, int]:
@@ -81,13 +91,15 @@ def _y_range(axis: Axis | None, mode: Mode) -> tuple[int, int]:
         return 0, 0
     low, span = theta_range(mode)
     if axis is Axis.FOLDED_THETA_U:
-        turning_points = [t for t in range(-TURN_16, 3 * TURN_16, TURN_16 // 4) if low < t]
+        turning_points = [
+            t for t in range(-REVOLUTION_16, 3 * REVOLUTION_16, REVOLUTION_16 // 4) if low < t
+        ]
         ends = [fold(min(t, low + span))[0] for t in (low, *turning_points)]
-        high = max(*ends, TURN_16 // 4 + 1)
+        high = max(*ends, REVOLUTION_16 // 4 + 1)
         return min(*ends, high - 1), high
     if mode.load_angle_deg:
         low, high = map(degrees_to_int, mode.load_angle_deg)
-        span = min(high - low, TURN_16 - 1)
+        span = min(high - low, REVOLUTION_16 - 1)
     return low, low + max(span, 1)
 
 
@@ -100,7 +112,7 @@ _STRIDE = 1500  # the longest hop, in units of m
 
 class Branch:
     def __init__(self, domain: Domain, point: Point, optimum: Optimum) -> None:
-        self.shape = optimum.pattern.shape
+        self.sequence = optimum.pattern.sequence
         self._domain = domain
         self._solved: dict[Point, Optimum | None] = {point: optimum}
         self._known = [point]
@@ -147,7 +159,7 @@ class Branch:
     def holds(self, point: Point, optimum: Optimum) -> bool:
         """Whether an optimum lies on this branch."""
         nearest = self._closest([point])[0]
-        if optimum.pattern.shape != self.shape or _distance(nearest, point) > 2 * _STRIDE:
+        if optimum.pattern.sequence != self.sequence or _distance(nearest, point) > 2 * _STRIDE:
             return False
         own = self.at([point])[0]
         return own is not None and apart(own.pattern, optimum.pattern) < _LEAP / 3
@@ -189,8 +201,8 @@ class UserBranch(Branch):
         patterns = [self._given.at(m / M_ONE) for m, _ in fresh]
         rated = self._domain.rate(fresh, patterns).tolist()
         for point, pattern, (cost, miss) in zip(fresh, patterns, rated, strict=True):
-            family = self._domain.problem.family
-            plays = miss < self._domain.max_m_error / 2 and not too_close(family, pattern)
+            pattern_class = self._domain.problem.pattern_class
+            plays = miss < self._domain.max_m_error / 2 and not too_close(pattern_class, pattern)
             self._solved[point] = Optimum(cost, pattern) if plays else None
         return [self._solved[point] for point in points]
 
@@ -202,7 +214,7 @@ class UserBranch(Branch):
         for row, pattern, own in zip(rated, patterns, self.at(points), strict=True):
             if own:
                 a, b = (
-                    self.shape.waveform(p.angles, top).harmonics(USER_ORDERS)
+                    self.sequence.waveform(p.angles, top).harmonics(USER_ORDERS)
                     for p in (pattern, own.pattern)
                 )
                 row[1] = max(row[1], abs(a - b).max())

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from pulsewright.methods.objective import Goal, Problem
-from pulsewright.modulation.pattern import Pattern, Shape, Symmetry, apart
+from pulsewright.methods.objective import PointObjective, Problem
+from pulsewright.modulation.pattern import LevelSequence, Pattern, Symmetry, apart
 from pulsewright.optimize.local import descend, score
 from pulsewright.optimize.search import optima_at
 from pulsewright.tables.inspection import (
@@ -17,7 +17,7 @@ from pulsewright.tables.inspection import (
     edge_steps,
 )
 from pulsewright.tables.reading import Probe, describe
-from pulsewright.units import KNOT_TURN, M_ONE, TURN_16
+from pulsewright.units import KNOT_REVOLUTION, M_ONE, REVOLUTION_16
 
 _SEARCH_WORK = 45_000  # for one table, in the unit of `Problem.search_work`
 _SAME_BRANCH = 0.03  # rad; an optimum that lies further from its start is another solution
@@ -55,7 +55,7 @@ def excess_measured(inspection: Inspection, excess: float, where: str) -> Measur
 def follows_the_best_branch(inspection: Inspection) -> bool:
     """Whether a table claims the global optimum, and not only the best pattern of its branch."""
     may_choose = inspection.method.problem.objective.may_leave_the_optimum
-    chose = may_choose and inspection.table.remarks.choice_loss_percent
+    chose = may_choose and inspection.table.remarks.choice_distortion_percent
     return inspection.method.is_optimised and not chose
 
 
@@ -76,7 +76,7 @@ def at_zone_middles(inspection: Inspection, count: int) -> Measured:
     found = []
     for own in sorted(played.values(), key=len, reverse=True)[:count]:
         probe, pattern = own[len(own) // 2]
-        point = (probe.m / M_ONE, probe.y * math.tau / TURN_16)
+        point = (probe.m / M_ONE, probe.y * math.tau / REVOLUTION_16)
         excess = against_fresh_search(inspection.problem_of(probe.sheet), pattern, *point)
         found.append(excess_measured(inspection, excess, f"at {describe(inspection.table, probe)}"))
     return max(found, default=excess_measured(inspection, 0.0, ""))
@@ -88,28 +88,31 @@ def against_fresh_search(problem: Problem, pattern: Pattern, m: float, angle: fl
     Both costs are sums over harmonics, so a fault in the optimiser's cost function would show.
     Where the search finds no pattern at all, the table's is the best that is known.
     """
-    goal, top = problem.goal(m, angle, exact=True), problem.family.topology.top_level
+    goal, top = problem.objective_at(m, angle, exact=True), problem.pattern_class.topology.top_level
     optima = optima_at(problem, m, angle)
     if not optima:
         return 0.0
-    return problem.loss(_cost(pattern, goal, top), _cost(optima[0].pattern, goal, top))
+    return problem.excess_distortion(_cost(pattern, goal, top), _cost(optima[0].pattern, goal, top))
 
 
 def _local_excess(inspection: Inspection, sheet: int, indices: Sequence[int]) -> Iterator[float]:
-    problem = inspection.problem_of(sheet).on_grid(math.tau / KNOT_TURN)
+    problem = inspection.problem_of(sheet).on_grid(math.tau / KNOT_REVOLUTION)
     probes = [inspection.probes[k] for k in indices]
     starts = [inspection.patterns[k] for k in indices]
     respell = _as_quarter_wave if inspection.is_at_rest(sheet) else lambda pattern: pattern
     starts = list(map(respell, starts))
-    goals = [problem.goal(probe.m / M_ONE, probe.y * math.tau / TURN_16) for probe in probes]
-    unconstrained = replace(problem.family, gap=0.0, edge_limit=0)
+    goals = [
+        problem.objective_at(probe.m / M_ONE, probe.y * math.tau / REVOLUTION_16)
+        for probe in probes
+    ]
+    unconstrained = replace(problem.pattern_class, min_spacing=0.0, edge_limit=0)
 
     def costs(patterns: Sequence[Pattern]) -> list[float]:
         return list(score(unconstrained, goals, list(enumerate(patterns)))[:, 0])
 
     if inspection.given:
         given = [inspection.given_at(probe) for probe in probes]
-        yield from map(problem.loss, costs(starts), costs(given))
+        yield from map(problem.excess_distortion, costs(starts), costs(given))
         return
     claims_best, knots = follows_the_best_branch(inspection), inspection.table.sheets[sheet]
     jobs = list(enumerate(starts))
@@ -117,7 +120,7 @@ def _local_excess(inspection: Inspection, sheet: int, indices: Sequence[int]) ->
         if claims_best and probe.in_zone:
             jobs += [(k, respell(rival)) for rival in inspection.rivals_of(probe)]
     best = [math.inf] * len(probes)
-    for (k, start), optimum in zip(jobs, descend(problem.family, goals, jobs), strict=True):
+    for (k, start), optimum in zip(jobs, descend(problem.pattern_class, goals, jobs), strict=True):
         probe = probes[k]
         # Between the knots of a margin, only the fundamental and the conditions are promised.
         counts = probe.in_zone or (probe.m in knots.m_knots and probe.y in knots.y_knots)
@@ -126,23 +129,23 @@ def _local_excess(inspection: Inspection, sheet: int, indices: Sequence[int]) ->
             stays = apart(start, optimum.pattern) < _SAME_BRANCH
             if stays or (claims_best and probe.in_zone):
                 best[k] = min(best[k], optimum.cost)
-    yield from map(problem.loss, costs(starts), best)
+    yield from map(problem.excess_distortion, costs(starts), best)
 
 
 def _as_quarter_wave(pattern: Pattern) -> Pattern:
     """The first quarter of a pattern that has quarter-wave symmetry, however it is written."""
     edges = zip(
-        edge_angles(pattern).tolist(), pattern.shape.edges, pattern.shape.levels, strict=True
+        edge_angles(pattern).tolist(), pattern.sequence.edges, pattern.sequence.levels, strict=True
     )
     first = [(at, edge.step, level) for at, edge, level in edges if 1e-9 < at < math.pi / 2]
     if not first:
         return pattern
     angles, steps, levels = zip(*first, strict=True)
-    return Pattern(Shape(Symmetry.QUARTER, levels[0] - steps[0], steps), angles)
+    return Pattern(LevelSequence(Symmetry.QUARTER, levels[0] - steps[0], steps), angles)
 
 
-def _cost(pattern: Pattern, goal: Goal, top_level: int) -> float:
-    waveform = pattern.shape.waveform(pattern.angles, top_level)
+def _cost(pattern: Pattern, goal: PointObjective, top_level: int) -> float:
+    waveform = pattern.sequence.waveform(pattern.angles, top_level)
     weighted = [term for term in goal.terms if term.weight]
     errors = condition_errors(edge_angles(pattern), edge_steps(pattern, top_level), weighted)
     ripple = goal.inductances.mean * waveform.balanced().ripple(goal.inductances, goal.theta_u)

@@ -11,9 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from pulsewright.modulation.pattern import Pattern, Shape
+from pulsewright.modulation.pattern import LevelSequence, Pattern
 from pulsewright.optimize.domain import KNOT_RAD, Branch, Domain, Point
-from pulsewright.optimize.grid_search import Survey
+from pulsewright.optimize.grid_search import GridSearch
 from pulsewright.optimize.local import Optimum
 from pulsewright.optimize.zoning import ZONING_FLOOR_SHARE
 from pulsewright.tables.design import m_range
@@ -21,7 +21,7 @@ from pulsewright.tables.file import fits_16_bits
 from pulsewright.tables.table import Angles, Sheet, border_at
 
 _Y_SHARE = 0.6  # of the tolerances, for the knots along y; those along m take the rest
-_MOST_KNOTS = 200
+_MAX_KNOTS = 200
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,8 @@ class Trapezoid:
 @dataclass(frozen=True)
 class Budget:
     m_error: float
-    loss: float  # in all
-    zoning_loss: float  # the part of it that the choice of branch may have used
+    excess: float  # in all
+    zoning_excess: float  # the part of it that the choice of branch may have used
 
 
 class Fitter:
@@ -56,13 +56,13 @@ class Fitter:
     def __init__(
         self,
         domain: Domain,
-        survey: Survey | None,
+        grid_search: GridSearch | None,
         branch: Branch,
         zones: Sequence[Trapezoid],
         budget: Budget,
         margins: tuple[int, int],
     ) -> None:
-        self._survey, self._domain = survey, domain
+        self._grid_search, self._domain = grid_search, domain
         self._branch, self._zones, self._budget, self._margins = branch, zones, budget, margins
         self._knots: dict[Point, Angles | None] = {}
         least, most = m_range(domain.mode)
@@ -92,7 +92,7 @@ class Fitter:
         ms = first_try = self._place_along_m(self._m_low, ys)
         while ms[-1] < self._m_high:
             finer = self._finer_rows(ms[-1] + 1, ys)
-            if len(finer) == len(ys) or max(len(finer), len(ms)) >= _MOST_KNOTS:
+            if len(finer) == len(ys) or max(len(finer), len(ms)) >= _MAX_KNOTS:
                 self.stuck_in_zone = self._m_bounds[0] <= ms[-1] < self._m_bounds[1]
                 return None
             ms, ys = ms[:-1] + self._place_along_m(ms[-1], finer), finer
@@ -127,7 +127,7 @@ class Fitter:
             return None
         m_knots = (*ms[:-1], max(ms[-1], ms[0] + 1))
         angles = tuple(tuple(knot or () for knot in row) for row in rows)
-        return Sheet(0, self._branch.shape, m_knots, tuple(ys), angles)
+        return Sheet(0, self._branch.sequence, m_knots, tuple(ys), angles)
 
     def _error(self, m_low: int, m_high: int, ys: Sequence[int]) -> float:
         """The worst error in a column of cells, as a share of the budget."""
@@ -164,7 +164,7 @@ class Fitter:
         """Points of a row that may be played, and whether each lies in a zone or in its margin."""
         probes: dict[int, bool] = {}
         # Over two axes the audit's findings are too many, and a tighter budget has to do.
-        missed = self._survey.missed_ms if self._survey and not self._domain.axis else ()
+        missed = self._grid_search.missed_ms if self._grid_search and not self._domain.axis else ()
         for zone in self._zones:
             if zone.y_low <= y <= zone.y_high:
                 first, last = zone.span_at(y)
@@ -188,28 +188,29 @@ class Fitter:
             return worst
         inside = [k for k, probe in enumerate(probes) if probe[2]]
         own = self._branch.nearest([points[k] for k in inside], [patterns[k] for k in inside])
-        losses = {
-            k: domain.problem.loss(costs[k], optimum.cost) if optimum else math.inf
+        excesses = {
+            k: domain.problem.excess_distortion(costs[k], optimum.cost) if optimum else math.inf
             for k, optimum in zip(inside, own, strict=True)
         }
-        if (most := max(losses.values(), default=0.0)) < math.inf and most > budget.loss:
-            return most / budget.loss
+        if (most := max(excesses.values(), default=0.0)) < math.inf and most > budget.excess:
+            return most / budget.excess
         # Only where interpolation takes more than its part does the choice of branch matter.
-        own_part = budget.loss - budget.zoning_loss
+        own_part = budget.excess - budget.zoning_excess
         doubtful = [
             k
             for k, optimum in zip(inside, own, strict=True)
             if not optimum
-            or domain.problem.loss(costs[k], optimum.cost, 1 - ZONING_FLOOR_SHARE) > own_part
+            or domain.problem.excess_distortion(costs[k], optimum.cost, 1 - ZONING_FLOOR_SHARE)
+            > own_part
         ]
-        bests = (self._survey.best if self._survey else self._branch.at)(
+        bests = (self._grid_search.best if self._grid_search else self._branch.at)(
             [points[k] for k in doubtful]
         )
         for k, best in zip(doubtful, bests, strict=True):
             if best:
-                whole = domain.problem.loss(costs[k], best.cost)
-                losses[k] = whole if losses[k] == math.inf else max(whole, losses[k])
-        return max(worst, max(losses.values(), default=0.0) / budget.loss)
+                whole = domain.problem.excess_distortion(costs[k], best.cost)
+                excesses[k] = whole if excesses[k] == math.inf else max(whole, excesses[k])
+        return max(worst, max(excesses.values(), default=0.0) / budget.excess)
 
 
 def _place(low: int, high: int, error: Callable[[int, int], float]) -> list[int]:
@@ -234,7 +235,7 @@ def _place(low: int, high: int, error: Callable[[int, int], float]) -> list[int]
             room = min(bad, 4 * width) - good
             width = max(round(min(max(guess, good + room / 20), good + 0.9 * room)), good + 1)
             width = int(min(width, bad - 1))
-        if not good or len(knots) == _MOST_KNOTS:
+        if not good or len(knots) == _MAX_KNOTS:
             break
         knots.append(start + good)
         width = good
@@ -249,12 +250,12 @@ def round_knots(domain: Domain, points: Sequence[Point], optima: Sequence[Optimu
     knots = [tuple(round(angle / KNOT_RAD) for angle in o.pattern.angles) for o in optima]
     for k, harm in enumerate(_harm(domain, points, optima, knots)):
         while harm > _HARMLESS:
-            shape, knot = optima[k].pattern.shape, knots[k]
+            sequence, knot = optima[k].pattern.sequence, knots[k]
             flips = [
                 (*knot[:i], knot[i] + (1 if angle / KNOT_RAD > knot[i] else -1), *knot[i + 1 :])
                 for i, angle in enumerate(optima[k].pattern.angles)
             ]
-            flips = [flip for flip in flips if _keeps_gap(domain, shape, flip)]
+            flips = [flip for flip in flips if _keeps_gap(domain, sequence, flip)]
             harms = _harm(domain, [points[k]] * len(flips), [optima[k]] * len(flips), flips)
             if min(harms, default=harm) > 0.9 * harm:
                 break
@@ -267,17 +268,23 @@ def _harm(
 ) -> list[float]:
     """The larger share of either tolerance that each knot uses."""
     patterns = [
-        Pattern(optimum.pattern.shape, tuple(angle * KNOT_RAD for angle in knot))
+        Pattern(optimum.pattern.sequence, tuple(angle * KNOT_RAD for angle in knot))
         for optimum, knot in zip(optima, knots, strict=True)
     ]
     return [
-        max(miss / domain.max_m_error, domain.problem.loss(cost, optimum.cost) / domain.max_loss)
+        max(
+            miss / domain.max_m_error,
+            domain.problem.excess_distortion(cost, optimum.cost) / domain.max_excess,
+        )
         for (cost, miss), optimum in zip(
             domain.rate(points, patterns).tolist(), optima, strict=True
         )
     ]
 
 
-def _keeps_gap(domain: Domain, shape: Shape, knot: Angles) -> bool:
-    at = shape.positions(np.multiply(knot, KNOT_RAD))
-    return all(at[j] - at[i] > least - 1e-9 for i, j, least in domain.problem.family.walls(shape))
+def _keeps_gap(domain: Domain, sequence: LevelSequence, knot: Angles) -> bool:
+    at = sequence.positions(np.multiply(knot, KNOT_RAD))
+    return all(
+        at[j] - at[i] > least - 1e-9
+        for i, j, least in domain.problem.pattern_class.spacing_constraints(sequence)
+    )

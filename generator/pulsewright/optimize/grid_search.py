@@ -12,18 +12,18 @@ from pulsewright.modulation.pattern import Pattern, apart
 from pulsewright.optimize.domain import Domain, Point
 from pulsewright.optimize.local import Optimum
 from pulsewright.optimize.search import Search
-from pulsewright.units import M_ONE, M_SIX_STEP, TURN_16
+from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION_16
 
 # Columns are even in arccos(m·π/4): branches crowd together towards six-step.
 COLUMN_PITCH = 0.025  # rad
-_ROW_PITCH = TURN_16 // 48
+_ROW_PITCH = REVOLUTION_16 // 48
 _HUB_EVERY = (4, 4)  # columns, rows
-_LITTLE_WORK, _MOST_WORK = 5000, 200_000  # about 1 s and 25 s on one core
+_LITTLE_WORK, _MAX_WORK = 5000, 200_000  # about 1 s and 25 s on one core
 _FEWEST_HUBS = 5
 _RIVAL = 1.25  # an optimum within this factor of the best cost at a node may win next to it
 
 
-class Survey:
+class GridSearch:
     """`work_share` lowers the limit on the search's work, which only large pattern classes meet."""
 
     def __init__(self, domain: Domain, work_share: float = 1.0) -> None:
@@ -66,10 +66,10 @@ class Survey:
             for i in range(width)
         ]
         known = [(k, o.pattern) for k, node in enumerate(nodes) for o in self._optima.get(node, ())]
-        problem, goals = self.domain.problem, [self.domain.goal(node) for node in nodes]
+        problem, goals = self.domain.problem, [self.domain.objective_at(node) for node in nodes]
         chosen = {k for k, node in enumerate(nodes) if node in hubs}
         found = Search(goals, neighbours, chosen, problem.objective.effort).run(
-            problem.family, known
+            problem.pattern_class, known
         )
         self._optima = dict(zip(nodes, found, strict=True))
         self._rivals_between: dict[tuple[Point, ...], list[Pattern]] = {}
@@ -149,19 +149,19 @@ class Survey:
 
 def _columns_between_hubs(domain: Domain, nodes: int, work_share: float) -> int:
     """`nodes` is how many lie on the rows that have hubs."""
-    family = domain.problem.family
+    pattern_class = domain.problem.pattern_class
     # A sequence of levels may be the best for less than a hundredth of m.
-    wanted = 1 if family.topology.is_multilevel and domain.axis is None else _HUB_EVERY[0]
+    wanted = 1 if pattern_class.topology.is_multilevel and domain.axis is None else _HUB_EVERY[0]
     work = domain.problem.search_work  # past a limit in all, continuation has to do more
     if nodes * work < _LITTLE_WORK:  # a narrow range would otherwise have hubs only at its ends
         wanted = min(wanted, max(nodes // _FEWEST_HUBS, 1))
-    return max(wanted, math.ceil(nodes * work / (work_share * _MOST_WORK)))
+    return max(wanted, math.ceil(nodes * work / (work_share * _MAX_WORK)))
 
 
 def _columns(domain: Domain) -> list[int]:
     m_low, m_high = domain.m_low, domain.m_high
     pitch = (
-        COLUMN_PITCH / domain.problem.family.topology.top_level
+        COLUMN_PITCH / domain.problem.pattern_class.topology.top_level
     )  # more levels, narrower branches
     low, high = (math.acos(min(m / M_ONE / M_SIX_STEP, 1.0)) for m in (m_low, m_high))
     count = max(math.ceil((low - high) / pitch), 4)

@@ -24,9 +24,9 @@ import numpy as np
 
 from pulsewright.drive.load import Inductances
 from pulsewright.drive.topology import TwoLevel
-from pulsewright.methods.objective import Goal, fundamental
-from pulsewright.modulation.pattern import Pattern, Shape, Symmetry
-from pulsewright.modulation.pattern_class import Family
+from pulsewright.methods.objective import PointObjective, fundamental
+from pulsewright.modulation.pattern import LevelSequence, Pattern, Symmetry
+from pulsewright.modulation.pattern_class import PatternClass
 from pulsewright.optimize import newton
 from pulsewright.units import Floats
 
@@ -77,16 +77,19 @@ Job = tuple[int, Pattern]  # an index into the goals, and a pattern
 
 
 def descend(
-    family: Family, goals: Sequence[Goal], jobs: Sequence[Job], longest_step: float = LONGEST_STEP
+    pattern_class: PatternClass,
+    goals: Sequence[PointObjective],
+    jobs: Sequence[Job],
+    longest_step: float = LONGEST_STEP,
 ) -> list[Optimum | None]:
     """The local optimum from each start, or None where it breaks a constraint.
 
     A short `longest_step`, in rad, takes more steps, but keeps to the valley that it starts in.
     No job depends on another, so the result is the same for any number of workers.
     """
-    x, results = _run(family, goals, jobs, longest_step)
+    x, results = _run(pattern_class, goals, jobs, longest_step)
     return [
-        Optimum(max(cost, 0.0), Pattern(start.shape, tuple(angles[: len(start.angles)])))
+        Optimum(max(cost, 0.0), Pattern(start.sequence, tuple(angles[: len(start.angles)])))
         if error < newton.FEASIBLE
         else None
         for (_, start), angles, (cost, error) in zip(
@@ -95,15 +98,21 @@ def descend(
     ]
 
 
-def score(family: Family, goals: Sequence[Goal], jobs: Sequence[Job]) -> Floats:
+def score(
+    pattern_class: PatternClass, goals: Sequence[PointObjective], jobs: Sequence[Job]
+) -> Floats:
     """For each pattern as it stands: its cost, and by how much it misses a constraint."""
-    return np.maximum(_run(family, goals, jobs, longest_step=0.0)[1], 0.0)
+    return np.maximum(_run(pattern_class, goals, jobs, longest_step=0.0)[1], 0.0)
 
 
 def warm_up() -> None:
     """Compiles the optimiser, or loads it from the cache."""
-    family = Family(Symmetry.QUARTER, TwoLevel(), 0, 0.0)
-    score(family, [Goal((fundamental(1.0),))], [(0, Pattern(Shape(family.symmetry, 1, ()), ()))])
+    pattern_class = PatternClass(Symmetry.QUARTER, TwoLevel(), 0, 0.0)
+    score(
+        pattern_class,
+        [PointObjective((fundamental(1.0),))],
+        [(0, Pattern(LevelSequence(pattern_class.symmetry, 1, ()), ()))],
+    )
 
 
 @contextmanager
@@ -125,32 +134,43 @@ def _worker_count() -> int:
 
 
 def _run(
-    family: Family, goals: Sequence[Goal], jobs: Sequence[Job], longest_step: float
+    pattern_class: PatternClass,
+    goals: Sequence[PointObjective],
+    jobs: Sequence[Job],
+    longest_step: float,
 ) -> tuple[Floats, Floats]:
     results = np.zeros((len(jobs), 2))
     if not jobs:
         return np.zeros((0, 0)), results
     rotors = {rotor: i for i, rotor in enumerate({goal.inductances: 0 for goal in goals})}
     rotor_of = [rotors[goal.inductances] for goal in goals]
-    shapes = {id(start.shape): start.shape for _, start in jobs}
-    packed = [_packed(family, shape) for shape in shapes.values()]
+    sequences = {id(start.sequence): start.sequence for _, start in jobs}
+    packed = [_packed(pattern_class, sequence) for sequence in sequences.values()]
     heads = {
-        key: (i, len(shape.steps), len(edges), len(walls), goals[0].terms_for(family.size(shape)))
-        for i, ((key, shape), (edges, walls)) in enumerate(zip(shapes.items(), packed, strict=True))
+        key: (
+            i,
+            len(sequence.steps),
+            len(edges),
+            len(spacing_constraints),
+            goals[0].terms_for(pattern_class.size(sequence)),
+        )
+        for i, ((key, sequence), (edges, spacing_constraints)) in enumerate(
+            zip(sequences.items(), packed, strict=True)
+        )
     }
     width = max(head[1] for head in heads.values()) + 1
     padding = (0.0,) * width
     x = np.array([(start.angles + padding)[:width] for _, start in jobs])
     table = np.array(
-        [(goal, rotor_of[goal], *heads[id(start.shape)]) for goal, start in jobs], dtype=np.int64
+        [(goal, rotor_of[goal], *heads[id(start.sequence)]) for goal, start in jobs], dtype=np.int64
     )
-    whole_turn = family.symmetry is Symmetry.NONE
+    whole_turn = pattern_class.symmetry is Symmetry.NONE
     shared = (
         _stacked([edges for edges, _ in packed]),
         _stacked([pair_kernel(rotor, whole_turn, goals[0].mapped) for rotor in rotors]),
         np.array([goal.settings for goal in goals]),
         np.array([goal.terms for goal in goals], dtype=float),
-        _stacked([walls for _, walls in packed]),
+        _stacked([spacing_constraints for _, spacing_constraints in packed]),
     )
 
     def run(part: slice) -> None:
@@ -167,14 +187,20 @@ def _run(
 
 
 @lru_cache(maxsize=1 << 14)
-def _packed(family: Family, shape: Shape) -> tuple[Floats, Floats]:
-    """The `edges` and `walls` of `newton.py`."""
+def _packed(pattern_class: PatternClass, sequence: LevelSequence) -> tuple[Floats, Floats]:
+    """The `edges` and `spacing_constraints` of `newton.py`."""
     # Its sums are for half a period. Over a whole one, each edge counts half.
-    unit = family.topology.top_level * family.period / math.pi
-    edges = [(e.half_turns * math.pi, e.sign, e.column, e.step / unit) for e in shape.base_edges]
-    margin = newton.FEASIBLE if family.gap else 0.0
-    walls = [(i, j, distance + margin) for i, j, distance in family.walls(shape)]
-    return np.array(edges, dtype=float).reshape(-1, 4), np.array(walls, dtype=float).reshape(-1, 3)
+    unit = pattern_class.topology.top_level * pattern_class.period / math.pi
+    edges = [
+        (e.half_periods * math.pi, e.sign, e.column, e.step / unit) for e in sequence.base_edges
+    ]
+    margin = newton.FEASIBLE if pattern_class.min_spacing else 0.0
+    spacing_constraints = [
+        (i, j, distance + margin) for i, j, distance in pattern_class.spacing_constraints(sequence)
+    ]
+    return np.array(edges, dtype=float).reshape(-1, 4), np.array(
+        spacing_constraints, dtype=float
+    ).reshape(-1, 3)
 
 
 def _stacked(arrays: list[Floats]) -> Floats:

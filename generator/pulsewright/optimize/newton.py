@@ -5,7 +5,7 @@ of harmonics, subject to bounds on harmonics and to least distances between edge
 
 An `edges` row is (base, sign, column, step): the edge lies at base + sign·x[column].
 A `terms` row is one harmonic condition; see ORDER … PARTNER_IM.
-A `walls` row (i, j, distance) keeps edge j at least that far above edge i.
+A `spacing_constraints` row (i, j, distance) keeps edge j at least that far above edge i.
 """
 
 import math
@@ -89,7 +89,7 @@ def _lagrangian(
     kernel: Floats,
     point: Floats,
     terms: Floats,
-    walls: Floats,
+    spacing_constraints: Floats,
     rho: float,
     multipliers: Floats,
     updated: Floats,
@@ -120,9 +120,13 @@ def _lagrangian(
     penalty, unsettled = 0.0, 0.0
 
     stiffness = _WALL_STIFFNESS * rho
-    for wall in range(len(walls)):
-        i, j, slot = int(walls[wall, 0]), int(walls[wall, 1]), 2 * len(terms) + wall
-        push = multipliers[slot] - stiffness * (at[j] - at[i] - walls[wall, 2])
+    for wall in range(len(spacing_constraints)):
+        i, j, slot = (
+            int(spacing_constraints[wall, 0]),
+            int(spacing_constraints[wall, 1]),
+            2 * len(terms) + wall,
+        )
+        push = multipliers[slot] - stiffness * (at[j] - at[i] - spacing_constraints[wall, 2])
         updated[slot] = max(push, 0.0)
         unsettled = max(unsettled, abs(updated[slot] - multipliers[slot]) / stiffness)
         if push > 0:
@@ -226,15 +230,20 @@ def _newton_step(h: Floats, g: Floats, damping: float, factor: Floats, step: Flo
 
 @compiled
 def _to_first_wall(
-    x: Floats, step: Floats, edges: Floats, walls: Floats, rho: float, multipliers: Floats
+    x: Floats,
+    step: Floats,
+    edges: Floats,
+    spacing_constraints: Floats,
+    rho: float,
+    multipliers: Floats,
 ) -> float:
     """The share of `step` that ends just inside the first wall that the Hessian does not know."""
     share = 1.0
-    for wall in range(len(walls)):
-        i, j = int(walls[wall, 0]), int(walls[wall, 1])
+    for wall in range(len(spacing_constraints)):
+        i, j = int(spacing_constraints[wall, 0]), int(spacing_constraints[wall, 1])
         a, b = int(edges[i, COLUMN]), int(edges[j, COLUMN])
         room = edges[j, BASE] + edges[j, SIGN] * x[b] - edges[i, BASE] - edges[i, SIGN] * x[a]
-        room -= walls[wall, 2] + multipliers[wall] / (_WALL_STIFFNESS * rho)
+        room -= spacing_constraints[wall, 2] + multipliers[wall] / (_WALL_STIFFNESS * rho)
         closing = edges[i, SIGN] * step[a] - edges[j, SIGN] * step[b]
         if room >= 0 and closing * share > room + 1e-12:
             share = (room + 1e-12) / closing
@@ -248,7 +257,7 @@ def _descend(
     kernel: Floats,
     point: Floats,
     terms: Floats,
-    walls: Floats,
+    spacing_constraints: Floats,
     longest_step: float,
     rho: float,
 ) -> tuple[float, float]:
@@ -257,7 +266,7 @@ def _descend(
     `rho` is the first round's penalty.
     """
     n, count = len(x), len(edges)
-    slots, rounds = 2 * len(terms) + len(walls), _ROUNDS if longest_step else 0
+    slots, rounds = 2 * len(terms) + len(spacing_constraints), _ROUNDS if longest_step else 0
     multipliers, updated = np.zeros(slots), np.zeros(slots)
     work = np.zeros((2 * count + 2, max(count, 4)))
     g, trial_g, trial, step = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
@@ -267,7 +276,18 @@ def _descend(
     cost, unsettled = 0.0, 0.0
     for round_ in range(max(rounds, 1)):
         merit, cost, unsettled = _lagrangian(
-            x, edges, kernel, point, terms, walls, rho, multipliers, updated, work, g, h
+            x,
+            edges,
+            kernel,
+            point,
+            terms,
+            spacing_constraints,
+            rho,
+            multipliers,
+            updated,
+            work,
+            g,
+            h,
         )
         for _ in range(_ITERATIONS if n and rounds else 0):
             while not _newton_step(h, g, damping + 1e-12, factor, step):
@@ -280,12 +300,14 @@ def _descend(
                 longest = max(longest, abs(step[a]))
             if longest < 1e-13:
                 break
-            share = _to_first_wall(x, step, edges, walls, rho, multipliers[2 * len(terms) :])
+            share = _to_first_wall(
+                x, step, edges, spacing_constraints, rho, multipliers[2 * len(terms) :]
+            )
             share = min(share, reach / longest)
             for a in range(n):
                 trial[a] = x[a] + share * step[a]
             result = _lagrangian(
-                trial, edges, kernel, point, terms, walls, rho, multipliers, updated, work,
+                trial, edges, kernel, point, terms, spacing_constraints, rho, multipliers, updated, work,
                 trial_g, trial_h,
             )  # fmt: skip
             # The sum over pairs is exact to about 1e-15, so smaller gains cannot be told apart.
@@ -302,7 +324,18 @@ def _descend(
             damping = damping / 3 if damping > 1e-9 else 0.0
         if unsettled == math.inf:
             merit, cost, unsettled = _lagrangian(
-                x, edges, kernel, point, terms, walls, rho, multipliers, updated, work, g, h
+                x,
+                edges,
+                kernel,
+                point,
+                terms,
+                spacing_constraints,
+                rho,
+                multipliers,
+                updated,
+                work,
+                g,
+                h,
             )
         if unsettled < FEASIBLE / 10 or (round_ > 1 and unsettled > 0.8 * before):
             break
@@ -319,7 +352,7 @@ def descend_all(
     kernels: Floats,
     points: Floats,
     terms: Floats,
-    walls: Floats,
+    spacing_constraints: Floats,
     longest_step: float,
     results: Floats,
 ) -> None:
@@ -338,7 +371,7 @@ def descend_all(
             kernels[jobs[row, 1]],
             points[point],
             terms[point, : jobs[row, 6]],
-            walls[shape, : jobs[row, 5]],
+            spacing_constraints[shape, : jobs[row, 5]],
         )
         cost, error = _descend(own, *problem, longest_step, rho)
         # A soft penalty can let a good start slide to a symmetric pattern that misses the

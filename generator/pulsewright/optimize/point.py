@@ -25,7 +25,7 @@ def patterns_at(method: Method[Any], m: float, angle: float, exhaustive: bool = 
     `angle` is that of the mode's second axis, in rad. `exhaustive` looks for every solution.
     """
     problem = method.problem
-    if pattern := method.fixed_pattern(problem.family.gap):
+    if pattern := method.fixed_pattern(problem.pattern_class.min_spacing):
         return Found([Optimum(math.nan, pattern)], problem)
     if branches := method.given_branches((m, m)):
         return Found([Optimum(math.nan, branch_at(branches, m).at(m))], problem)

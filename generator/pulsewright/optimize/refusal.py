@@ -20,7 +20,7 @@ from pulsewright.methods import Method
 from pulsewright.methods.objective import Axis, Problem, Term
 from pulsewright.modulation.pattern import Pattern
 from pulsewright.optimize.domain import Domain, Point
-from pulsewright.optimize.grid_search import Survey
+from pulsewright.optimize.grid_search import GridSearch
 from pulsewright.optimize.local import descend
 from pulsewright.optimize.search import optima_at
 from pulsewright.spec.mode import Mode
@@ -51,14 +51,16 @@ def no_pattern(
 ) -> NoSolutionError:
     """For stretches of m at one angle of the second axis. `ways` are the first remedies to name."""
     m = sum(max(stretches, key=lambda stretch: stretch[1] - stretch[0])) / 2
-    least, most = problem.family.m_limits()
+    least, most = problem.pattern_class.m_limits()
     within_reach = least <= m <= most
     cause = f"no pattern exists {stretches_in_words(stretches)}"
     if problem.objective.axis is Axis.LOAD_ANGLE:
         cause += f" with a load angle of {angle_deg:.1f}°"
     if m < least:
         cause += f", since the minimum edge spacing keeps m above {math.ceil(least * 1e4) / 1e4:g}"
-    elif m > most and (size := problem.family.max_size) < (cells := method.topology.top_level):
+    elif m > most and (size := problem.pattern_class.max_size) < (
+        cells := method.topology.top_level
+    ):
         cause += f", since {size} angles climb only {size} of the {cells} cells' levels"
         ways = [*ways, "add angles"]
     elif m > most:
@@ -83,18 +85,18 @@ def stretches_in_words(stretches: Sequence[Span]) -> str:
 
 
 def _remedies(problem: Problem, method: Method[Any], within_reach: bool) -> Iterator[str]:
-    family = problem.family
+    pattern_class = problem.pattern_class
     if within_reach:
         yield from method.remedies()
-    if family.gap > 1e-3 or not within_reach:
+    if pattern_class.min_spacing > 1e-3 or not within_reach:
         yield (
             "lower the top of f1_hz, min_pulse_ns or dead_time_ns, which keep edges "
-            f"{math.degrees(family.gap):.3g}° apart"
+            f"{math.degrees(pattern_class.min_spacing):.3g}° apart"
         )
-    if family.edge_limit and within_reach:
+    if pattern_class.edge_limit and within_reach:
         yield (
-            f"shorten timer.period_ticks, since a leg gets {family.edge_limit} edges in "
-            f"{math.degrees(family.window):.3g}°"
+            f"shorten timer.period_ticks, since a leg gets {pattern_class.edge_limit} edges in "
+            f"{math.degrees(pattern_class.window):.3g}°"
         )
 
 
@@ -120,15 +122,17 @@ def _binding_limit(problem: Problem, m: float) -> tuple[float, str]:
         return 0.0, ""
 
     def nearest(pattern: Pattern, term: Term) -> _Nearest:
-        waveform = pattern.shape.waveform(pattern.angles, problem.family.topology.top_level)
+        waveform = pattern.sequence.waveform(
+            pattern.angles, problem.pattern_class.topology.top_level
+        )
         ratio = float(abs(waveform.harmonics(term.order)[0])) / term.radius
         return _Nearest(ratio, term.order, 100 * term.radius / m)
 
     alone = []
     for term in limited:
         terms = (Term(t.order, weight=_LIMIT_WEIGHT) if t is term else t for t in limited)
-        goal = relaxed.goal(m)._replace(terms=(fundamental, *terms))
-        optima = descend(problem.family, [goal], [(0, start) for start in starts])
+        goal = relaxed.objective_at(m)._replace(terms=(fundamental, *terms))
+        optima = descend(problem.pattern_class, [goal], [(0, start) for start in starts])
         alone += [nearest(optimum.pattern, term) for optimum in optima if optimum]
     if alone:
         missed, lead = [min(alone)], "with the other limits kept,"
@@ -161,7 +165,7 @@ class Ranges(NamedTuple):
     angle_deg: Span | None  # None for all of the second axis
 
 
-class GapError(NoSolutionError):
+class SpacingError(NoSolutionError):
     """Parts of a mode's ranges have no pattern. `Reach` words the refusal."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
@@ -169,22 +173,22 @@ class GapError(NoSolutionError):
         self.rows = rows
 
 
-class UnfitError(GapError):
+class UnfitError(SpacingError):
     """Part of a mode's ranges has patterns, but no integer table holds them closely enough."""
 
 
-def pattern_gaps(survey: Survey, hole: Point) -> list[Row]:
+def pattern_gaps(grid_search: GridSearch, hole: Point) -> list[Row]:
     """Where no pattern exists, on each row of the survey and on that of a point that has none.
 
     Each gap runs from the last integer m that has a pattern to the next one.
     """
-    missing = {y: m for m, y in (*survey.gaps(), hole)}
+    missing = {y: m for m, y in (*grid_search.gaps(), hole)}
 
     def row(y: int) -> Row:
-        holes = survey.holes((missing[y], y)) if y in missing else []
+        holes = grid_search.holes((missing[y], y)) if y in missing else []
         return Row(degrees_of(y), [((a - 1) / M_ONE, (b + 1) / M_ONE) for a, b in holes])
 
-    return [row(y) for y in sorted({*survey.rows, *missing})]
+    return [row(y) for y in sorted({*grid_search.rows, *missing})]
 
 
 def to_the_limits(problem: Problem, mode: Mode, gaps: Sequence[Span]) -> list[Span]:
@@ -192,7 +196,7 @@ def to_the_limits(problem: Problem, mode: Mode, gaps: Sequence[Span]) -> list[Sp
 
     A table bridges a little of such a gap with its tolerance for m, but no pattern exists there.
     """
-    (least, most), (first, last) = problem.family.m_limits(), mode.m
+    (least, most), (first, last) = problem.pattern_class.m_limits(), mode.m
     wider = []
     for low, high in gaps:
         if max(low, first) < least:
@@ -251,7 +255,7 @@ def free_of(spans: Sequence[Span], gaps: Sequence[Span], margin: float) -> list[
 
 def widest_ranges(m: Span, rows: Sequence[Row], margin: float) -> Ranges | None:
     """The widest range of m that is free on all rows; failing that, the largest free rectangle."""
-    if free := free_of([m], [gap for row in rows for gap in row.gaps], margin):
+    if free := free_of([m], [min_spacing for row in rows for min_spacing in row.gaps], margin):
         return Ranges(max(free, key=_width), None)
     if rows[-1].angle_deg - rows[0].angle_deg >= 360:  # a range may then pass through 0°
         rows = [*(Row(angle - 360, gaps) for angle, gaps in rows[:-1]), *rows]
@@ -278,7 +282,7 @@ def _width(span: Span) -> float:
 _MARGINS = (0.0, 0.0002, 0.001, 0.004, 0.016, 0.05)
 _MAP_MARGIN = 0.002
 
-_Failure = GapError | OutsideMapError
+_Failure = SpacingError | OutsideMapError
 
 
 class Reach:
@@ -289,7 +293,7 @@ class Reach:
         self._problem = self._method.problem
         self._to_highest, self._mode = mode.stops_at_highest_m, mode
         if self._to_highest:
-            top = math.floor(self._problem.family.m_limits()[1] * DIGITS) / DIGITS
+            top = math.floor(self._problem.pattern_class.m_limits()[1] * DIGITS) / DIGITS
             self._mode = mode.up_to(max(top, mode.m[0]))
         is_load_angle = self._problem.objective.axis is Axis.LOAD_ANGLE
         self._angle_key = "load_angle_deg" if is_load_angle else "theta_u_deg"
@@ -298,7 +302,7 @@ class Reach:
         """Raises `NoSolutionError` with ranges that work, if the mode's own do not."""
         try:
             return self._attempt(self._spec, self._mode)
-        except (GapError, OutsideMapError) as error:
+        except (SpacingError, OutsideMapError) as error:
             failure = error
         rows = self._rows(self._mode, failure)
         if self._to_highest and (found := self._narrowed(failure, rows, self._from_the_bottom)):
@@ -323,7 +327,7 @@ class Reach:
                 mode = mode.model_copy(update={self._angle_key: angles})
             try:
                 return Ranges(mode.m, angles), self._attempt(self._spec, mode)
-            except (GapError, OutsideMapError) as error:
+            except (SpacingError, OutsideMapError) as error:
                 failure, rows = error, self._rows(mode, error)
             except NoSolutionError:
                 continue  # with a wider margin
@@ -333,11 +337,11 @@ class Reach:
     def _from_the_bottom(
         m: tuple[float, float], rows: Sequence[Row], margin: float
     ) -> Ranges | None:
-        free = free_of([m], [gap for row in rows for gap in row.gaps], margin)
+        free = free_of([m], [min_spacing for row in rows for min_spacing in row.gaps], margin)
         return Ranges(free[0], None) if free and free[0][0] == m[0] else None
 
     def _rows(self, mode: Mode, failure: _Failure) -> list[Row]:
-        if isinstance(failure, GapError):
+        if isinstance(failure, SpacingError):
             return [Row(a, to_the_limits(self._problem, mode, gaps)) for a, gaps in failure.rows]
         m, angle_deg = failure.point or (0.0, 0.0)
         return map_gaps(Domain.of(self._spec, mode), m, angle_deg or 0.0)
@@ -347,7 +351,7 @@ class Reach:
     ) -> NoSolutionError:
         mode, ways = self._mode, self._ways(works)
         angle, gaps = max(rows, key=lambda row: sum(b - a + 1 / DIGITS for a, b in row.gaps))
-        least, most = self._problem.family.m_limits()
+        least, most = self._problem.pattern_class.m_limits()
         error: NoSolutionError
         if isinstance(failure, OutsideMapError):
             error = OutsideMapError(

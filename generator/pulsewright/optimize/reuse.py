@@ -38,7 +38,7 @@ def table_inputs(spec: Spec, mode: Mode) -> str:
     inputs |= {
         "mode": mode.model_dump(mode="json", exclude=ignored, exclude_defaults=True),
         "cells": spec.inverter.cells,
-        "gap": f"{spec.gap_rad(mode):.9g}",
+        "gap": f"{spec.min_spacing_rad(mode):.9g}",
         "tolerances": [
             spec.tables.max_m_error,
             spec.tables.max_distortion_percent,
@@ -77,7 +77,7 @@ def confirmed(spec: Spec, mode: Mode, entry: ModeTable, origin: Origin) -> Confi
     inspection, stated, limits = Inspection(spec, mode, entry.table), entry.accuracy, spec.tables
     fundamental, *measured = inspection.harmonics()
     m_error = _worse(stated.m_error, round(fundamental.value, 6), limits.max_m_error)
-    percent = stated.loss_percent
+    percent = stated.distortion_percent
     doubtful = origin is not Origin.AS_WRITTEN or percent > limits.max_distortion_percent
     if doubtful and not inspection.method.fixed_m:
         measured.append(distortion := _distortion(inspection, origin))

@@ -16,9 +16,9 @@ from pulsewright.modulation.pattern import Pattern, Symmetry, unfolded
 from pulsewright.optimize.assembly import Assembly, Plan
 from pulsewright.optimize.domain import KNOT_RAD, Branch, Domain, Point
 from pulsewright.optimize.fitting import Budget
-from pulsewright.optimize.grid_search import Survey
+from pulsewright.optimize.grid_search import GridSearch
 from pulsewright.optimize.progress import reached
-from pulsewright.optimize.refusal import GapError, Reach, pattern_gaps
+from pulsewright.optimize.refusal import Reach, SpacingError, pattern_gaps
 from pulsewright.optimize.zoning import Band, Coverer, HoleError, Zoner, user_band
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec
@@ -26,12 +26,12 @@ from pulsewright.tables.design import Accuracy, Tabulated
 from pulsewright.tables.file import check_table
 from pulsewright.tables.reading import Probe, other_branches, probes_of
 from pulsewright.tables.table import Remarks, Sheet, Strip, Table, Zone
-from pulsewright.units import KNOT_TURN, m_to_int
+from pulsewright.units import KNOT_REVOLUTION, m_to_int
 
 # Shares of the tolerances. The rest is left for what lies between probes, and for the rounding of
 # the command and of the timer's ticks.
 _M_ERROR_SHARE = 0.8
-_LOSS_SHARE = 0.85
+_EXCESS_SHARE = 0.85
 _ZONING_SHARE = 0.55
 _TIGHTENINGS = (1.0, 1.0, 1.0, 0.85, 0.85, 0.7, 0.7, 0.5)  # of the budget, at each attempt
 
@@ -46,7 +46,7 @@ def tabulate(spec: Spec, mode: Mode) -> Tabulated:
 
 def _over_its_ranges(spec: Spec, mode: Mode) -> Tabulated:
     domain, method = Domain.of(spec, mode), spec.method_of(mode)
-    if pattern := method.fixed_pattern(domain.problem.family.gap):
+    if pattern := method.fixed_pattern(domain.problem.pattern_class.min_spacing):
         table, accuracy = _constant(domain, pattern, method.m_limits[1])
     elif given := method.given_branches(mode.m):
         band = user_band(domain, given)
@@ -64,35 +64,37 @@ def _over_its_ranges(spec: Spec, mode: Mode) -> Tabulated:
 
 def _optimised(domain: Domain) -> Tabulated:
     reached(0.0)
-    survey = Survey(domain)
+    grid_search = GridSearch(domain)
     reached(0.3)
     try:
-        if gaps := survey.gaps():
+        if gaps := grid_search.gaps():
             raise HoleError(gaps[0])
-        table, accuracy = _chosen(survey)
+        table, accuracy = _chosen(grid_search)
     except HoleError as hole:
         if domain.problem.objective.stand_in:
-            return _filled(domain, survey.holes(hole.point)[0])
-        raise GapError(pattern_gaps(survey, hole.point)) from None
-    if domain.problem.family.edge_limit:
+            return _filled(domain, grid_search.holes(hole.point)[0])
+        raise SpacingError(pattern_gaps(grid_search, hole.point)) from None
+    if domain.problem.pattern_class.edge_limit:
         # This search only tells the user what the timer costs, so it may be a quicker one.
-        free = Survey(replace(domain, problem=domain.problem.without_timer()), work_share=0.25)
-        nodes = [(m, y) for m in survey.columns for y in survey.rows]
-        pairs = zip(survey.best(nodes), free.best(nodes), strict=True)
-        loss = max([0.0, *(domain.problem.loss(a.cost, b.cost) for a, b in pairs if a and b)])
+        free = GridSearch(replace(domain, problem=domain.problem.without_timer()), work_share=0.25)
+        nodes = [(m, y) for m in grid_search.columns for y in grid_search.rows]
+        pairs = zip(grid_search.best(nodes), free.best(nodes), strict=True)
+        excess = max(
+            [0.0, *(domain.problem.excess_distortion(a.cost, b.cost) for a, b in pairs if a and b)]
+        )
         table = replace(
-            table, remarks=replace(table.remarks, timer_loss_percent=round(100 * loss, 2))
+            table, remarks=replace(table.remarks, timer_distortion_percent=round(100 * excess, 2))
         )
     return table, accuracy
 
 
-def _chosen(survey: Survey) -> Tabulated:
+def _chosen(grid_search: GridSearch) -> Tabulated:
     """Follows the optimum; where that is not wanted or not possible, other branches."""
-    domain, bands = survey.domain, list[Band]()
+    domain, bands = grid_search.domain, list[Band]()
 
-    def along_the_optimum(loss: float, missed: Sequence[Point]) -> Plan:
-        bands[:] = Zoner(survey, loss).bands(bands, missed)
-        return Plan(bands, survey, optimal=True)
+    def along_the_optimum(excess: float, missed: Sequence[Point]) -> Plan:
+        bands[:] = Zoner(grid_search, excess).bands(bands, missed)
+        return Plan(bands, grid_search, optimal=True)
 
     if not domain.problem.objective.keeps_wide_branches:
         try:
@@ -100,10 +102,10 @@ def _chosen(survey: Survey) -> Tabulated:
         except NoSolutionError:
             if not domain.problem.objective.may_leave_the_optimum:
                 raise
-    plan = Plan(bands or Coverer(survey).bands(), survey)
+    plan = Plan(bands or Coverer(grid_search).bands(), grid_search)
     table, accuracy = _within_tolerance(domain, lambda *_: plan)
-    loss = audit(domain, table, {}, survey, 0)[0].loss_percent
-    return replace(table, remarks=Remarks(choice_loss_percent=loss)), accuracy
+    excess = audit(domain, table, {}, grid_search, 0)[0].distortion_percent
+    return replace(table, remarks=Remarks(choice_distortion_percent=excess)), accuracy
 
 
 def _within_tolerance(
@@ -115,27 +117,29 @@ def _within_tolerance(
     """
     earlier, missed = None, list[Point]()
     for attempt, share in enumerate(_TIGHTENINGS):
-        loss = share * domain.max_loss
+        excess = share * domain.max_excess
         if share != _TIGHTENINGS[attempt - 1]:
             missed = []
-        plan = plan_for(_ZONING_SHARE * loss, missed)
-        survey, zoning = (plan.survey, _ZONING_SHARE * loss) if plan.optimal else (None, 0.0)
-        budget = Budget(_M_ERROR_SHARE * share * domain.max_m_error, _LOSS_SHARE * loss, zoning)
+        plan = plan_for(_ZONING_SHARE * excess, missed)
+        grid_search, zoning = (
+            (plan.grid_search, _ZONING_SHARE * excess) if plan.optimal else (None, 0.0)
+        )
+        budget = Budget(_M_ERROR_SHARE * share * domain.max_m_error, _EXCESS_SHARE * excess, zoning)
         # Over one axis, borders lie on the crossings and seldom cost anything. The audit will tell.
-        judge = survey if domain.axis or attempt else None
+        judge = grid_search if domain.axis or attempt else None
         assembly = Assembly(domain, plan, budget, judge)
         if earlier and missed:
             assembly.reuse_sheets_of(earlier, missed)
         earlier, (table, branches) = assembly, assembly.table()
         probes = [probe for probe in probes_of(table, domain.m_low, 0) if probe.in_zone]
-        accuracy, missed = audit(domain, table, branches, survey, attempt, probes)
+        accuracy, missed = audit(domain, table, branches, grid_search, attempt, probes)
         if accuracy.m_error <= domain.max_m_error and not missed:
             return table, accuracy
-        if survey:
-            survey.look_closer(missed)
+        if grid_search:
+            grid_search.look_closer(missed)
     raise NoSolutionError(
         f"mode {domain.mode.name!r}: tables: the best table found has max_m_error = "
-        f"{accuracy.m_error} and max_distortion_percent = {accuracy.loss_percent}; allow that much, or "
+        f"{accuracy.m_error} and max_distortion_percent = {accuracy.distortion_percent}; allow that much, or "
         "narrow the mode"
     )
 
@@ -159,7 +163,7 @@ def _from_rest(domain: Domain) -> Tabulated:
         domain, problem=domain.problem.at_rest(), axis=None, y_low=0, y_high=0, m_high=top
     )
     table, accuracy = _optimised(low)
-    parts = [(spelt_as(table, domain.problem.family.symmetry), accuracy)]
+    parts = [(spelt_as(table, domain.problem.pattern_class.symmetry), accuracy)]
     if top < domain.m_high:
         parts.append(_optimised(replace(domain, m_low=top + 1)))
     return joined(parts)
@@ -167,16 +171,16 @@ def _from_rest(domain: Domain) -> Tabulated:
 
 def _constant(domain: Domain, pattern: Pattern, m: float) -> Tabulated:
     """Returns the table of a mode that plays one pattern, whose fundamental should be `m`."""
-    family, (shape, angles) = domain.problem.family, pattern
-    error = m - float(abs(pattern.waveform(family.topology).harmonics(1)[0]))
+    pattern_class, (sequence, angles) = domain.problem.pattern_class, pattern
+    error = m - float(abs(pattern.waveform(pattern_class.topology).harmonics(1)[0]))
     if error > domain.max_m_error:
         raise NoSolutionError(
-            f"mode {domain.mode.name!r}: with its steps {math.degrees(family.gap):.3g}° apart, "
+            f"mode {domain.mode.name!r}: with its steps {math.degrees(pattern_class.min_spacing):.3g}° apart, "
             f"its pattern falls short of m = {m:.4f} by {error:.5f}; raise tables.max_m_error to that, or "
             "lower the top of f1_hz"
         )
     knot = tuple(round(angle / KNOT_RAD) for angle in angles)
-    sheet = Sheet(0, shape, (0, 0xFFFF), (0,), ((knot, knot),))
+    sheet = Sheet(0, sequence, (0, 0xFFFF), (0,), ((knot, knot),))
     strip = Strip(0, 1, (Zone(domain.m_high, domain.m_high, 0),))
     return Table(None, (sheet,), (strip,)), Accuracy(1, round(abs(error), 6), 0.0)
 
@@ -197,13 +201,13 @@ def joined(parts: Sequence[Tabulated]) -> Tabulated:
         sheets += added
     remarks = Remarks(
         tuple(stretch for table, _ in parts for stretch in table.remarks.filled),
-        max(table.remarks.timer_loss_percent for table, _ in parts),
-        max(table.remarks.choice_loss_percent for table, _ in parts),
+        max(table.remarks.timer_distortion_percent for table, _ in parts),
+        max(table.remarks.choice_distortion_percent for table, _ in parts),
     )
     accuracy = Accuracy(
         sum(a.points for _, a in parts),
         max(a.m_error for _, a in parts),
-        max(a.loss_percent for _, a in parts),
+        max(a.distortion_percent for _, a in parts),
     )
     return Table(last.axis, tuple(sheets), tuple(strips), remarks), accuracy
 
@@ -213,11 +217,11 @@ def spelt_as(table: Table, symmetry: Symmetry) -> Table:
 
     def respell(sheet: Sheet) -> Sheet:
         rows = [
-            [unfolded(sheet.shape, knot, symmetry, KNOT_TURN // 2) for knot in row]
+            [unfolded(sheet.sequence, knot, symmetry, KNOT_REVOLUTION // 2) for knot in row]
             for row in sheet.angles
         ]
         angles = tuple(tuple(tuple(map(round, knot.angles)) for knot in row) for row in rows)
-        return replace(sheet, shape=rows[0][0].shape, angles=angles)
+        return replace(sheet, sequence=rows[0][0].sequence, angles=angles)
 
     if symmetry is Symmetry.QUARTER:
         return table
@@ -232,7 +236,7 @@ def audit(
     domain: Domain,
     table: Table,
     branches: Mapping[int, Branch],
-    survey: Survey | None,
+    grid_search: GridSearch | None,
     seed: int,
     probes: Sequence[Probe] = (),
 ) -> tuple[Accuracy, list[Point]]:
@@ -254,28 +258,32 @@ def audit(
     sheets = [table.sheet_at(*point) for point in points]
     patterns = [sheet.played_at(*point) for sheet, point in zip(sheets, points, strict=True)]
     costs, misses = domain.rate(points, patterns).T
-    if survey:
-        _offer_own_branches(survey, table, probes)
-        bests = survey.best(points)
+    if grid_search:
+        _offer_own_branches(grid_search, table, probes)
+        bests = grid_search.best(points)
     else:
         bests = [
             branches[sheet.branch].nearest([point], [pattern])[0]
             for sheet, point, pattern in zip(sheets, points, patterns, strict=True)
         ]
     pairs = zip(costs, bests, strict=True)
-    losses = [domain.problem.loss(cost, best.cost) if best else 0.0 for cost, best in pairs]
-    worst_loss = round(100 * max(0.0, *losses), 3)
-    missed = [point for point, loss in zip(points, losses, strict=True) if loss > domain.max_loss]
-    return Accuracy(len(points), round(float(misses.max()), 6), worst_loss), missed
+    excesses = [
+        domain.problem.excess_distortion(cost, best.cost) if best else 0.0 for cost, best in pairs
+    ]
+    worst_excess = round(100 * max(0.0, *excesses), 3)
+    missed = [
+        point for point, excess in zip(points, excesses, strict=True) if excess > domain.max_excess
+    ]
+    return Accuracy(len(points), round(float(misses.max()), 6), worst_excess), missed
 
 
-def _offer_own_branches(survey: Survey, table: Table, probes: Sequence[Probe]) -> None:
+def _offer_own_branches(grid_search: GridSearch, table: Table, probes: Sequence[Probe]) -> None:
     """The table may hold a branch where none of the survey's nodes leads to it."""
     starts = [
         ((probe.m, probe.y), table.sheets[index].played_at(probe.m, probe.y))
         for probe in probes
         for index in (probe.sheet, *other_branches(table, probe))
     ]
-    survey.best([point for point, _ in starts])
-    for (point, _), optimum in zip(starts, survey.domain.polish(starts), strict=True):
-        survey.offer(point, optimum)
+    grid_search.best([point for point, _ in starts])
+    for (point, _), optimum in zip(starts, grid_search.domain.polish(starts), strict=True):
+        grid_search.offer(point, optimum)

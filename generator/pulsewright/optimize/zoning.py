@@ -19,15 +19,15 @@ from typing import NamedTuple
 from pulsewright.errors import NoSolutionError
 from pulsewright.modulation.angle_table import GivenBranch
 from pulsewright.optimize.domain import Branch, Domain, Point, UserBranch
-from pulsewright.optimize.grid_search import Survey
+from pulsewright.optimize.grid_search import GridSearch
 from pulsewright.optimize.progress import reached
 from pulsewright.tables.table import border_at
 from pulsewright.units import M_ONE
 
 _LOOK_AHEAD = 32  # a strip takes its order from just inside: mirror twins tie on θ_u = 90°
 _FIRST_HEIGHT = 2048
-_MOST_STRIPS = 1000
-_MOST_MENDINGS = 200
+_MAX_STRIPS = 1000
+_MAX_MENDINGS = 200
 _TIE, _ROW_SHARE = 0.05, 0.6  # of the allowed excess distortion
 _FIRST_STRIDE, _LONG_STRIDE = 16, 1024  # of m, in the search for a border
 ZONING_FLOOR_SHARE = 0.3  # of the allowance for rounding; the knots need the rest
@@ -55,9 +55,9 @@ class Band:
 
 
 class Zoner:
-    def __init__(self, survey: Survey, allowed_loss: float) -> None:
-        self._survey, self._domain = survey, survey.domain
-        self._allowed = allowed_loss
+    def __init__(self, grid_search: GridSearch, allowed_excess: float) -> None:
+        self._grid_search, self._domain = grid_search, grid_search.domain
+        self._allowed = allowed_excess
         self._recent: Sequence[Branch] = ()
 
     def bands(self, earlier: Sequence[Band] = (), missed: Sequence[Point] = ()) -> list[Band]:
@@ -68,7 +68,7 @@ class Zoner:
             return [Band(0, 0, branches, tuple(zip(borders, borders, strict=True)))]
         y, height = domain.y_low, _FIRST_HEIGHT
         # Where a solution ends along a slanted line, strips would shrink without end.
-        most = 6 * len(self._survey.rows) if domain.problem.objective.isolated else _MOST_STRIPS
+        most = 6 * len(self._grid_search.rows) if domain.problem.objective.isolated else _MAX_STRIPS
         kept = {band.y_low: band for band in earlier if missed and self._survives(band, missed)}
         while y < domain.y_high:
             top = min((start for start in kept if start > y), default=domain.y_high)
@@ -88,7 +88,7 @@ class Zoner:
     def _survives(self, band: Band, missed: Sequence[Point]) -> bool:
         """Whether a band has none of the points, and holds at the m of each."""
         return not any(band.y_low <= y <= band.y_high for _, y in missed) and all(
-            self._loss(band.branches[bisect_left(band.borders_at(y), m)], [(m, y)])[0]
+            self._excess(band.branches[bisect_left(band.borders_at(y), m)], [(m, y)])[0]
             <= self._allowed
             for y in (band.y_low, band.y_high)
             for m, _ in missed
@@ -113,7 +113,7 @@ class Zoner:
 
     def _holds(self, band: Band) -> bool:
         height = band.y_high - band.y_low
-        between = [y for y in self._survey.rows if band.y_low < y < band.y_high]
+        between = [y for y in self._grid_search.rows if band.y_low < y < band.y_high]
         for y in (band.y_high, band.y_low, *between):
             if self._first_fault(band.branches, band.borders_at(y), y) is not None:
                 return False
@@ -126,15 +126,15 @@ class Zoner:
     def _row(self, y: int) -> tuple[tuple[Branch, ...], list[int]]:
         """The branches along a row, and the last m of each."""
         owners: dict[int, Branch] = {}
-        columns = self._survey.columns
-        self._survey.best([(m, y) for m in columns])
+        columns = self._grid_search.columns
+        self._grid_search.best([(m, y) for m in columns])
         # A row that only just holds would leave the strip that starts from it no room to grow.
         share, branch = _ROW_SHARE if self._domain.axis else 1.0, None
         for m in columns:
             if branch is None or not self._is_good(branch, (m, y)):
                 branch = self._best_branch((m, y), list(owners.values()))
             owners[m] = branch
-        for _ in range(_MOST_MENDINGS):
+        for _ in range(_MAX_MENDINGS):
             runs = [list(run) for _, run in groupby(sorted(owners), key=owners.__getitem__)]
             branches = tuple(owners[run[0]] for run in runs)
             borders = [
@@ -155,7 +155,7 @@ class Zoner:
         )
 
     def _best_branch(self, point: Point, others: Sequence[Branch]) -> Branch:
-        if optimum := self._survey.best([point])[0]:
+        if optimum := self._grid_search.best([point])[0]:
             for branch in dict.fromkeys((*others, *self._recent)):
                 if branch.holds(point, optimum) and self._is_good(branch, point):
                     return branch
@@ -163,10 +163,10 @@ class Zoner:
 
     def _is_good(self, branch: Branch, point: Point) -> bool:
         """Whether it is so near the optimum that a change of branch is not worth making."""
-        return self._loss(branch, [point])[0] <= self._allowed / 2
+        return self._excess(branch, [point])[0] <= self._allowed / 2
 
     def _new_branch(self, point: Point) -> Branch:
-        optimum = self._survey.best([point])[0]
+        optimum = self._grid_search.best([point])[0]
         if optimum is None:
             raise HoleError(point)
         return Branch(self._domain, point, optimum)
@@ -235,28 +235,28 @@ class Zoner:
         """An m on this row whose branch is missing, or uses over `share` of the allowed excess."""
         first = self._domain.m_low
         for branch, last in zip(branches, borders, strict=True):
-            inner = [m for m in self._survey.columns if first < m < last] if columns else []
+            inner = [m for m in self._grid_search.columns if first < m < last] if columns else []
             ms = [first, last, *inner] if first <= last else []
-            for m, loss in zip(ms, self._loss(branch, [(m, y) for m in ms]), strict=True):
-                if loss > share * self._allowed:
+            for m, excess in zip(ms, self._excess(branch, [(m, y) for m in ms]), strict=True):
+                if excess > share * self._allowed:
                     return m
             first = last + 1
         return None
 
-    def _loss(self, branch: Branch, points: Sequence[Point]) -> list[float]:
-        self._survey.best(points)
+    def _excess(self, branch: Branch, points: Sequence[Point]) -> list[float]:
+        self._grid_search.best(points)
         own = branch.at(points)
         for point, optimum in zip(points, own, strict=True):
-            self._survey.offer(point, optimum)
+            self._grid_search.offer(point, optimum)
         return [
-            self._domain.problem.loss(optimum.cost, best.cost, ZONING_FLOOR_SHARE)
+            self._domain.problem.excess_distortion(optimum.cost, best.cost, ZONING_FLOOR_SHARE)
             if optimum and best
             else math.inf
-            for optimum, best in zip(own, self._survey.best(points), strict=True)
+            for optimum, best in zip(own, self._grid_search.best(points), strict=True)
         ]
 
 
-_LEAST_HEIGHT = 32
+_MIN_HEIGHT = 32
 _REMEMBERED = 40  # branches; an older one is seldom met again, and is then followed anew
 _WIDE_ENOUGH = 0.3  # of the widest stretch; among these, distortion decides over two axes
 
@@ -270,19 +270,19 @@ class _Stretch(NamedTuple):
 
 
 class Coverer:
-    def __init__(self, survey: Survey) -> None:
-        self._survey, self._domain = survey, survey.domain
+    def __init__(self, grid_search: GridSearch) -> None:
+        self._grid_search, self._domain = grid_search, grid_search.domain
         self._branches: list[Branch] = []
 
     def bands(self) -> list[Band]:
-        rows = self._survey.rows
+        rows = self._grid_search.rows
         return [band for a, b in list(pairwise(rows)) or [(0, 0)] for band in self._bands(a, b)]
 
     def _bands(self, low: int, high: int) -> list[Band]:
         try:
-            zones = self._cover(self._survey.columns, sorted({low, (low + high) // 2, high}))
+            zones = self._cover(self._grid_search.columns, sorted({low, (low + high) // 2, high}))
         except HoleError as hole:
-            if high - low <= _LEAST_HEIGHT or not self._survey.best([hole.point])[0]:
+            if high - low <= _MIN_HEIGHT or not self._grid_search.best([hole.point])[0]:
                 raise
             return self._bands(low, (low + high) // 2) + self._bands((low + high) // 2, high)
         merged = [list(run)[-1] for _, run in groupby(zones, key=lambda zone: zone[0])]
@@ -301,7 +301,7 @@ class Coverer:
                 sorted({*columns, *((a + b) // 2 for a, b in pairwise(columns))}), rows
             )
         if not stretches:
-            lacking = [y for y in rows if not self._survey.best([(columns[0], y)])[0]]
+            lacking = [y for y in rows if not self._grid_search.best([(columns[0], y)])[0]]
             raise HoleError((columns[0], (lacking or rows)[0]))
         enough = widest * (_WIDE_ENOUGH if len(rows) > 1 else 1)
         chosen = min((s for s in stretches if s.width >= enough), key=lambda s: s.excess)
@@ -314,14 +314,14 @@ class Coverer:
         candidates: dict[Branch, None] = {}
         for m in columns:
             point = (m, rows[0])
-            for optimum in self._survey.optima_near(point):
+            for optimum in self._grid_search.optima_near(point):
                 known = dict.fromkeys([*candidates, *self._branches[-_REMEMBERED:]])
                 branch = next((each for each in known if each.holds(point, optimum)), None)
                 if branch is None:
                     self._branches.append(branch := Branch(self._domain, point, optimum))
                 candidates[branch] = None
         points = [(m, y) for m in columns for y in rows]
-        best = [o.cost if o else math.inf for o in self._survey.best(points)]
+        best = [o.cost if o else math.inf for o in self._grid_search.best(points)]
         stretches = []
         for branch in candidates:
             ratios = [

@@ -14,7 +14,7 @@ from pulsewright.spec.targets import dead_time_warnings
 from pulsewright.studies.distortion import Distortion
 from pulsewright.tables.design import Design, most_edges, resolved
 from pulsewright.tables.table import Sheet, Table
-from pulsewright.units import KNOT_TURN, M_ONE, M_ROUNDING, M_SIX_STEP
+from pulsewright.units import KNOT_REVOLUTION, M_ONE, M_ROUNDING, M_SIX_STEP
 
 
 def table_notes(method: Method[Any], table: Table) -> Iterator[Note]:
@@ -29,11 +29,11 @@ def table_notes(method: Method[Any], table: Table) -> Iterator[Note]:
     if spec.timer.edge_limit and method.is_optimised:
         yield Note(
             f"the timer's limit of {spec.timer.edge_limit} edges in a period adds up to "
-            f"{remarks.timer_loss_percent:.2f} % distortion"
+            f"{remarks.timer_distortion_percent:.2f} % distortion"
         )
-    if remarks.choice_loss_percent:
+    if remarks.choice_distortion_percent:
         yield Note(
-            f"keeping to wide branches adds up to {remarks.choice_loss_percent:.2f} % distortion"
+            f"keeping to wide branches adds up to {remarks.choice_distortion_percent:.2f} % distortion"
         )
 
 
@@ -81,20 +81,22 @@ class Margin(NamedTuple):
 def timer_margin(design: Design, index: int) -> Margin:
     """A carrier mode has no narrowest pulse of its own: the modulator holds it to the gap."""
     if index not in design.patterns:
-        return Margin(design.gap, None if design.topology.is_multilevel else 2)
+        return Margin(design.min_spacing, None if design.topology.is_multilevel else 2)
     spec, sheets = design.spec, design.patterns[index].sheets
     turn_ticks = spec.timer.clock_hz / spec.mode[index].f1_hz[1]
     window = design.boxes[index].speed_high * (design.period - 1)
     return Margin(
-        int(min(map(_narrowest, sheets)) * turn_ticks / KNOT_TURN),
+        int(min(map(_narrowest, sheets)) * turn_ticks / KNOT_REVOLUTION),
         max(most_edges(sheet, design.topology, window) for sheet in sheets),
     )
 
 
 def _narrowest(sheet: Sheet) -> float:
     """Distances between edges are linear in the knots, so a knot holds the least."""
-    turns = (sheet.shape.positions(knot, KNOT_TURN // 2) for row in sheet.angles for knot in row)
-    return min(b - a for at in turns for a, b in pairwise([*at, at[0] + KNOT_TURN]))
+    turns = (
+        sheet.sequence.positions(knot, KNOT_REVOLUTION // 2) for row in sheet.angles for knot in row
+    )
+    return min(b - a for at in turns for a, b in pairwise([*at, at[0] + KNOT_REVOLUTION]))
 
 
 _WORSE_PERCENT = 5
@@ -132,9 +134,9 @@ def findings(
 
 
 def _timer_notes(design: Design, margin: Margin) -> Iterator[Note]:
-    if margin.pulse_ticks < design.gap:
+    if margin.pulse_ticks < design.min_spacing:
         asked = f"at its top speed it asks for edges {margin.pulse_ticks} ticks apart"
-        yield Note(f"{asked}; the modulator delays the second to {design.gap}", True)
+        yield Note(f"{asked}; the modulator delays the second to {design.min_spacing}", True)
     if margin.exceeds(limit := design.spec.timer.edge_limit):
         asked = f"at its top speed it asks for {margin.edges} edges in a period"
         yield Note(f"{asked}; the timer makes {limit}, and the rest come late", True)
@@ -147,7 +149,11 @@ def _table_notes(design: Design, index: int) -> Iterator[Note]:
     yield from table_notes(design.methods[index], entry.table)
     for key, found, limit in (
         ("max_m_error", entry.accuracy.m_error, limits.max_m_error),
-        ("max_distortion_percent", entry.accuracy.loss_percent, limits.max_distortion_percent),
+        (
+            "max_distortion_percent",
+            entry.accuracy.distortion_percent,
+            limits.max_distortion_percent,
+        ),
     ):
         if found > limit:
             yield Note(f"its table misses tables.{key}, with {found:g}", True)

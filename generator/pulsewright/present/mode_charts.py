@@ -31,7 +31,7 @@ from pulsewright.units import M_ONE, M_SIX_STEP, Floats
 
 Curve = tuple[Floats, Floats]
 
-_LEAST_ORDER = 50
+_MIN_ORDER = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ def views(phases: Waveform, unit_v: float, pulses: int) -> Views:
     phase_a = phases[0].tidied()
     borders = np.concatenate([[0.0], np.degrees(phase_a.edges), [360.0]])
     levels = np.append(phase_a.levels[-1], phase_a.levels)
-    orders = np.arange(2.0, max(_LEAST_ORDER, 10 * round(0.25 * pulses + 0.6)) + 1)
+    orders = np.arange(2.0, max(_MIN_ORDER, 10 * round(0.25 * pulses + 0.6)) + 1)
     harmonics, corners = phases.harmonics(orders) * unit_v, phases.flux() * unit_v
     corners = np.append(corners, corners[0])
     x = np.linspace(0, 360, 73)
@@ -92,7 +92,7 @@ def pictured(design: Design, index: int) -> Pictured:
     if table.axis:
         charts += [branch_map(table, box), angle_map(table, box)]
         where += f", {slice_words(table)}"
-    charts += _point_charts(design, phases, len(sheet.shape.edges) // 2, where)
+    charts += _point_charts(design, phases, len(sheet.sequence.edges) // 2, where)
     return Pictured(charts, distortion, "")
 
 

@@ -108,10 +108,10 @@ def range_rows(design: Design, distortions: Sequence[Distortion | None]) -> list
 
 def timer_rows(design: Design, margins: Sequence[Margin]) -> list[Row]:
     limit, rows = design.spec.timer.edge_limit, []
-    pulse = f"Narrowest pulse (limit {duration(design, design.gap)})"
+    pulse = f"Narrowest pulse (limit {duration(design, design.min_spacing)})"
     edges = f"Edges of a leg in a period ({f'limit {limit}' if limit else 'no limit given'})"
     for index, margin in enumerate(margins):
-        spare = margin.pulse_ticks - design.gap
+        spare = margin.pulse_ticks - design.min_spacing
         cells = {
             pulse: duration(design, margin.pulse_ticks),
             "Margin": counted(spare, "tick"),
@@ -133,7 +133,7 @@ def table_rows(design: Design) -> list[Row]:
             loss = f"Added distortion (limit {limits.max_distortion_percent:g} %)"
             cells = {
                 f"Error in m (limit {limits.max_m_error:g})": f"{seen.m_error:.5f}",
-                loss: f"{seen.loss_percent:.2f} %",
+                loss: f"{seen.distortion_percent:.2f} %",
                 "Test points": str(seen.points),
                 "Branches": str(len({sheet.branch for sheet in sheets})),
                 "Knots": str(len(knots)),

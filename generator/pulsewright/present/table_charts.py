@@ -18,7 +18,7 @@ from pulsewright.spec.spec import Spec
 from pulsewright.tables.design import Box
 from pulsewright.tables.reading import AXIS_NAMES, angles_deg, branch_changes, middle_y, runs_at
 from pulsewright.tables.table import Table, interpolate
-from pulsewright.units import M_ONE, TURN, degrees_of
+from pulsewright.units import M_ONE, REVOLUTION, degrees_of
 
 COLOURS = 10  # classes c0 … of the style sheet
 _SHADES = 8  # classes s0 …
@@ -52,7 +52,7 @@ def angle_charts(table: Table, box: Box) -> list[Chart]:
         ms = run.knots()
         columns = zip(*(angles_deg(run.sheet, m, y) for m in ms), strict=True)
         lines = [[(m / M_ONE, a) for m, a in zip(ms, column, strict=True)] for column in columns]
-        has_phi = run.sheet.shape.symmetry is Symmetry.HALF
+        has_phi = run.sheet.sequence.symmetry is Symmetry.HALF
         phis += lines[:has_phi]
         angles += lines[has_phi:]
     charts = []
@@ -94,7 +94,7 @@ def branch_map(table: Table, box: Box) -> Chart:
 
 def angle_map(table: Table, box: Box) -> Chart:
     """Of φ, or else of the first angle."""
-    has_phi = table.sheets[0].shape.symmetry is Symmetry.HALF
+    has_phi = table.sheets[0].sequence.symmetry is Symmetry.HALF
     chart = _map("Map of φ (°)" if has_phi else "Map of the first angle (°)", table, box)
     ms = [box.m_low + (box.m_high - box.m_low) * k / _COLUMNS for k in range(_COLUMNS + 1)]
     ys = [table.y_low + (table.y_high - table.y_low) * k / _ROWS for k in range(_ROWS + 1)]
@@ -122,7 +122,7 @@ def angle_map(table: Table, box: Box) -> Chart:
 
 
 def _first_angle(table: Table, m: int, y: int) -> float:
-    return interpolate(table.sheet_at(m, y).corners(m, y), 0) * 360 / TURN
+    return interpolate(table.sheet_at(m, y).corners(m, y), 0) * 360 / REVOLUTION
 
 
 def _map(title: str, table: Table, box: Box) -> Chart:

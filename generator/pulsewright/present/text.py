@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from pulsewright.io.output import printable
-from pulsewright.studies.metrics import LABELS, figure_keys
+from pulsewright.studies.metrics import LABELS, metric_keys
 
 if TYPE_CHECKING:  # `power` should not wait for the compiled plant model
     from pulsewright.api.solve import Solution
@@ -50,7 +50,7 @@ def _side_by_side(scores: Sequence[Score]) -> list[str]:
         return "(>+999)" if percent > 999 else f"({round(percent, 2) + 0.0:+.3g})"
 
     cells = {"": [(score.mode, "") for score in scores]}
-    for key in figure_keys(score.figures for score in scores):
+    for key in metric_keys(score.figures for score in scores):
         cells[LABELS[key]] = [
             (number(score.figures.get(key)), delta(score, key)) for score in scores
         ]
@@ -141,7 +141,7 @@ def describe_run(run: Run) -> str:
         lines.append(f"  energy balances within {abs(run.energy_error_percent):.2g} %")
     if windows := run.windows:
         rows = [["window (s)", *(f"{each.start_s:.4g} to {each.end_s:.4g}" for each in windows)]]
-        for key in figure_keys(window.figures for window in windows):
+        for key in metric_keys(window.figures for window in windows):
             rows.append([LABELS[key], *(number(window.figures.get(key)) for window in windows)])
         lines += text_table(rows)
     lines += [f"  {line}" for line in left_out(window.left_out for window in windows)]

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsewright.modulation.carrier import Reference
-from pulsewright.units import M_ONE, M_SIX_STEP, TURN, m_to_int
+from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION, m_to_int
 
 WAVE_KNOTS = 96  # in a turn: the three phases, and each kink of SFO, then lie on knots
 LEVEL_ONE = 1 << 14  # level 1.0 of a wave and of a reference
@@ -87,12 +87,12 @@ class Pulse(NamedTuple):
 
     rise: int | None
     fall: int | None  # after the rise, if there are both
-    owed: int  # ticks at level 0 that are carried into the next period; negative for level 1
+    residue: int  # ticks at level 0 that are carried into the next period; negative for level 1
 
 
 def middle(angle: int, step: int, period: int) -> int:
     """Where the references are sampled."""
-    return (angle + step * (period >> 1)) % TURN
+    return (angle + step * (period >> 1)) % REVOLUTION
 
 
 def gain(wave: Wave, m: int) -> int:
@@ -140,7 +140,7 @@ def low_ticks(level: int, period: int) -> int:
     return ((LEVEL_ONE - level) * period + LEVEL_ONE) >> 15
 
 
-def pulse(high: bool, low: int, period: int, gap: int, margin: int, wait: int) -> Pulse:
+def pulse(high: bool, low: int, period: int, min_spacing: int, margin: int, wait: int) -> Pulse:
     """`low` is `low_ticks` plus what was owed, and `high` is the leg's level before the period.
 
     No edge lies within `margin`, half a gap or more, of either end of the period, so the gap holds
@@ -153,7 +153,7 @@ def pulse(high: bool, low: int, period: int, gap: int, margin: int, wait: int) -
             return Pulse(None, None, low)
         fall = max(period - low, first)
         return Pulse(None, fall, low - (period - fall))
-    if low > period - gap:
+    if low > period - min_spacing:
         return Pulse(None, None, low - period)
     if low < 2 * first:
         return Pulse(first, None, low - first)

@@ -14,7 +14,7 @@ from pulsewright.modulation.pattern import Symmetry
 from pulsewright.reference.carrier import WAVE_KNOTS, Wave, clipped, gain, knot_at, wave_at
 from pulsewright.tables.design import PATIENCE, PHASE_LAGS, Design
 from pulsewright.tables.table import Sheet, edge_angle
-from pulsewright.units import TURN
+from pulsewright.units import REVOLUTION
 
 
 class Played(NamedTuple):
@@ -28,12 +28,15 @@ class Played(NamedTuple):
 
     def on_axis(self, angle: int) -> int:
         """A phase's angle on the pattern's own axis."""
-        return (TURN // 2 - angle if self.mirror else angle) % TURN
+        return (REVOLUTION // 2 - angle if self.mirror else angle) % REVOLUTION
 
     def interval_at(self, angle: int) -> int:
         """The last edge at or before an angle."""
         first = self.edges[0]
-        return sum((edge - first) % TURN <= (angle - first) % TURN for edge in self.edges) - 1
+        return (
+            sum((edge - first) % REVOLUTION <= (angle - first) % REVOLUTION for edge in self.edges)
+            - 1
+        )
 
 
 class TableReader:
@@ -55,7 +58,7 @@ class TableReader:
         table = self._design.patterns[mode]
         y, mirror = table.coordinate(theta_u, load_angle, reverse)
         sheet, last = table.sheet_at(m, y), self._sheet
-        mirror &= sheet.shape.symmetry is not Symmetry.QUARTER
+        mirror &= sheet.sequence.symmetry is not Symmetry.QUARTER
         same_mode = mode == self._mode
         changed = not (same_mode and last and (last.branch, self._mirror) == (sheet.branch, mirror))
         if (
@@ -74,15 +77,15 @@ class TableReader:
             self._mode, self._sheet, self._mirror = mode, sheet, mirror
             self._m, self._y, self._held = m, y, 0
         corners = sheet.corners(m, self._y)
-        edges = [edge_angle(corners, edge) for edge in sheet.shape.edges]
-        states = self._design.topology.leg_states(sheet.shape.levels)
-        half_wave = sheet.shape.symmetry is not Symmetry.NONE
+        edges = [edge_angle(corners, edge) for edge in sheet.sequence.edges]
+        states = self._design.topology.leg_states(sheet.sequence.levels)
+        half_wave = sheet.sequence.symmetry is not Symmetry.NONE
         return Played(edges, states, self._mirror, changed, half_wave)
 
 
 FLUX_SHIFT = 6  # from the format of γ to that of a flux
-MOST_FLUX = TURN // 4 >> FLUX_SHIFT  # for each unit of the top level
-QUARTER = TURN // 4
+MAX_FLUX = REVOLUTION // 4 >> FLUX_SHIFT  # for each unit of the top level
+QUARTER = REVOLUTION // 4
 
 
 class Playing(NamedTuple):
@@ -107,7 +110,7 @@ def sine(angle: int) -> int:
     z = _from_zero(angle) >> 15
     square = z * z >> 15
     size = z * (51456 - (square * (21041 - (square * 2355 >> 15)) >> 15)) >> 16
-    return -size if angle % TURN >= TURN // 2 else size
+    return -size if angle % REVOLUTION >= REVOLUTION // 2 else size
 
 
 def fundamental_flux(m: int, angle: int, reverse: bool, topology: Topology) -> list[int]:
@@ -138,17 +141,17 @@ def _pattern_flux(
     edges = [*pattern.edges, pattern.edges[0]]
     listed = len(pattern.edges) // (2 if pattern.half_wave else 1)
     levels = [topology.level_of(state) for state in pattern.states]
-    widths = ((b - a) % TURN >> FLUX_SHIFT for a, b in pairwise(edges[: listed + 1]))
+    widths = ((b - a) % REVOLUTION >> FLUX_SHIFT for a, b in pairwise(edges[: listed + 1]))
     sums = [0, *accumulate(level * width for width, level in zip(widths, levels, strict=False))]
     flux = []
     for cursor, angle in zip(cursors, angles, strict=True):
-        past = ((angle - edges[cursor] + QUARTER) % TURN - QUARTER) >> FLUX_SHIFT
+        past = ((angle - edges[cursor] + QUARTER) % REVOLUTION - QUARTER) >> FLUX_SHIFT
         if pattern.half_wave:
             at_edge = sums[cursor % listed] - quotient(sums[-1], 2)
             at_edge = -at_edge if cursor >= listed else at_edge
         else:
             # The mean level is common to the phases, but its ramp starts anew in each.
-            ramp = ((edges[cursor] - edges[0]) % TURN >> FLUX_SHIFT) + past
+            ramp = ((edges[cursor] - edges[0]) % REVOLUTION >> FLUX_SHIFT) + past
             at_edge = sums[cursor] - quotient(quotient(sums[-1], 4096) * quotient(ramp, 2048), 8)
         flux.append(at_edge + levels[cursor] * past)
     return flux
@@ -165,10 +168,10 @@ def _clipped_flux(wave: Wave, m: int, angle: int) -> list[int]:
         twice = sum(a + b for a, b in pairwise(levels[knot + 1 :]))
         twice += (here + levels[knot + 1]) * ((1 << 16) - part) >> 16
         size = twice * 64 // 3  # 2^26 over the knots of a turn, the unit of a level, and 2
-        flux.append(size if (angle - lag + QUARTER) % TURN >= TURN // 2 else -size)
+        flux.append(size if (angle - lag + QUARTER) % REVOLUTION >= REVOLUTION // 2 else -size)
     return flux
 
 
 def _from_zero(angle: int) -> int:
     """How far the nearest zero of sin x is."""
-    return min(angle % (TURN // 2), TURN // 2 - angle % (TURN // 2))
+    return min(angle % (REVOLUTION // 2), REVOLUTION // 2 - angle % (REVOLUTION // 2))

@@ -22,7 +22,7 @@ from pulsewright.reference.interface import Command, Leg, Output, Status
 from pulsewright.reference.phase import Phase
 from pulsewright.reference.planner import Planner
 from pulsewright.tables.design import PHASE_LAGS, PHASES, Design
-from pulsewright.units import TURN
+from pulsewright.units import REVOLUTION
 
 SHUTDOWN_CLOCKS = 4  # from sampling `fault` or `enable` to the gates
 
@@ -84,7 +84,7 @@ class Guard:
     """No leg flips twice within the gap. A CHB's comparators may flip one up and one down in it."""
 
     def __init__(self, settings: Settings) -> None:
-        self._gap = settings.design.gap
+        self._min_spacing = settings.design.min_spacing
         self._ways = 2 if settings.has_comparators and settings.design.phase_legs > 1 else 1
         self._wanted = self._shown = 0
         self._moved = [0] * self._ways
@@ -107,7 +107,10 @@ class Guard:
                 coming[-1][0] if coming else end, *(t for t in (*self._free_at, end) if t > tick)
             )
         if held:
-            self._moved, self._free_at = [-1] * self._ways, [end - 1 + self._gap] * self._ways
+            self._moved, self._free_at = (
+                [-1] * self._ways,
+                [end - 1 + self._min_spacing] * self._ways,
+            )
         return shown
 
     def _flips(self, tick: int) -> int:
@@ -120,7 +123,7 @@ class Guard:
             [wrong & raising, wrong & ~raising] if self._ways > 1 else [wrong]
         ):
             if own and tick >= self._free_at[way]:
-                self._moved[way], self._free_at[way] = own & -own, tick + self._gap
+                self._moved[way], self._free_at[way] = own & -own, tick + self._min_spacing
                 flips |= own & -own
         return flips
 
@@ -235,7 +238,7 @@ class Core(Planner):
         self, m: int, step: int, levels: Levels, mode: int, entering: bool, start: int, ticks: int
     ) -> list[Changes]:
         settings, design = self._settings, self._design
-        angle = (self._expected - step * ticks) % TURN
+        angle = (self._expected - step * ticks) % REVOLUTION
         m = min(max(m, design.boxes[mode].m_low), design.boxes[mode].m_high)
         samples = [
             levels
@@ -251,7 +254,7 @@ class Core(Planner):
         phases = []
         for p, (phase, lag) in enumerate(zip(self._own, PHASE_LAGS, strict=True)):
             if design.spec.inverter.rotate_cells:
-                phase.rotate((~(angle - lag) if self._reverse else angle - lag) % TURN)
+                phase.rotate((~(angle - lag) if self._reverse else angle - lag) % REVOLUTION)
             phase.forget_legs()
             own = [sample[p] for sample in samples]
             play = self._comparators[p].play
@@ -264,7 +267,7 @@ def stand_in_levels(settings: Settings, command: Command) -> Levels:
     if not settings.own_references:
         return (0, 0, 0)
     design = settings.design
-    angle = command.angle + (command.theta_u << 16) + TURN // 4
+    angle = command.angle + (command.theta_u << 16) + REVOLUTION // 4
     reference = next(iter(design.carriers.values())).reference
     sample = middle(angle, command.step, design.period)
     return references(reference, sample, command.m, command.step < 0)
@@ -293,7 +296,7 @@ class Periods:
             wanted = self._core.ask(command, levels, start, span)
             for changes, asked in zip(phases, wanted.phases, strict=True):
                 changes += [(self._tick + start + tick, legs) for tick, legs in asked]
-            command = replace(command, angle=(command.angle + wanted.step * span) % TURN)
+            command = replace(command, angle=(command.angle + wanted.step * span) % REVOLUTION)
             start += span
         begin, self._tick = self._tick, self._tick + design.period
         legs: list[Leg] = []

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from pulsewright.reference.fpga import SHUTDOWN_CLOCKS, Changes, Core, Guard, Levels, Settings
 from pulsewright.reference.interface import Command, Status
 from pulsewright.tables.design import PHASES
-from pulsewright.units import TURN
+from pulsewright.units import REVOLUTION
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ class _Pins:
             wanted = core.ask(
                 replace(command, angle=angle), each.inputs.levels, place, stop - start
             )
-            angle = (angle + wanted.step * (stop - start)) % TURN
+            angle = (angle + wanted.step * (stop - start)) % REVOLUTION
             for changes, asked in zip(phases, wanted.phases, strict=True):
                 changes += [(start + tick, legs) for tick, legs in asked if start + tick < stop]
             self._values["active_mode"][start] = wanted.mode

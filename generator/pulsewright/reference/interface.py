@@ -10,9 +10,9 @@ import numpy as np
 
 from pulsewright.arguments import checked
 from pulsewright.errors import InputError
-from pulsewright.units import TURN, TURN_16, degrees_to_int, hertz_to_step, m_to_int
+from pulsewright.units import REVOLUTION, REVOLUTION_16, degrees_to_int, hertz_to_step, m_to_int
 
-_LIMITS = {"angle": (0, TURN - 1), "step": (-TURN // 2, TURN // 2 - 1)}
+_LIMITS = {"angle": (0, REVOLUTION - 1), "step": (-REVOLUTION // 2, REVOLUTION // 2 - 1)}
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,11 @@ class Command:
         if not 0 < clock_hz < math.inf:
             raise InputError(f"clock_hz: must be a frequency above 0, not {clock_hz}")
         return cls(
-            angle=round(angle_deg % 360 / 360 * TURN) % TURN,
-            step=min(hertz_to_step(_within(f1_hz, clock_hz / 2), clock_hz), TURN // 2 - 1),
+            angle=round(angle_deg % 360 / 360 * REVOLUTION) % REVOLUTION,
+            step=min(hertz_to_step(_within(f1_hz, clock_hz / 2), clock_hz), REVOLUTION // 2 - 1),
             m=min(m_to_int(max(_within(m, 2.0), 0.0)), 0xFFFF),
-            theta_u=degrees_to_int(theta_u_deg % 360) % TURN_16,
-            load_angle=degrees_to_int(load_angle_deg % 360) % TURN_16,
+            theta_u=degrees_to_int(theta_u_deg % 360) % REVOLUTION_16,
+            load_angle=degrees_to_int(load_angle_deg % 360) % REVOLUTION_16,
             mode=mode,
         )
 

@@ -2,7 +2,7 @@
 
 A cursor names the interval between two edges that the phase is in, and moves only by passing the
 next edge, so that no edge is played twice or lost. On each tick on which it is not waiting, the
-phase does the first of these that applies, and then waits `gap` ticks:
+phase does the first of these that applies, and then waits `min_spacing` ticks:
 
 1. It is the period's first such tick, and the next edge is overdue by LATE or more:
    put the cursor where the angle was at tick 0.
@@ -20,10 +20,10 @@ edge that is held back is only booked as it went out, so the edges after it make
 """
 
 from pulsewright.reference.carrier import low_ticks, pulse
-from pulsewright.reference.flux import FLUX_SHIFT, MOST_FLUX, Played, quotient, within
+from pulsewright.reference.flux import FLUX_SHIFT, MAX_FLUX, Played, quotient, within
 from pulsewright.reference.interface import Leg, Status
-from pulsewright.tables.design import DUE, LATE, MOST_SHIFT, NEAR, SETTLED, Design
-from pulsewright.units import TURN, signed
+from pulsewright.tables.design import DUE, LATE, MAX_SHIFT, NEAR, SETTLED, Design
+from pulsewright.units import REVOLUTION, signed
 
 
 class Phase:
@@ -37,7 +37,7 @@ class Phase:
         self.settling = False
         self.cursor = 0
         self.excess = 0  # a flux; 0 unless a pattern is settling
-        self.owed = 0  # ticks at level 0 that a carrier mode has yet to play
+        self.residue = 0  # ticks at level 0 that a carrier mode has yet to play
 
     def rotate(self, travelled: int) -> None:
         """Moves the cells on once a turn, just after the fundamental's rising zero."""
@@ -47,31 +47,33 @@ class Phase:
         self._armed |= 4 <= eighth < 7
 
     def seek(self, pattern: Played, angle: int) -> None:
-        self.cursor, self.owed = pattern.interval_at(angle), 0
+        self.cursor, self.residue = pattern.interval_at(angle), 0
         self.excess, self.settling = 0, False
 
     def offset(self, speed: int) -> int:
         """The flux that is still to be cancelled, in a mode of either kind."""
-        owed = within(self.owed, (MOST_FLUX << FLUX_SHIFT - 1) // speed)
-        return self.excess + quotient(owed * speed, 1 << FLUX_SHIFT - 1)
+        residue = within(self.residue, (MAX_FLUX << FLUX_SHIFT - 1) // speed)
+        return self.excess + quotient(residue * speed, 1 << FLUX_SHIFT - 1)
 
     def cancel(self, offset: int, speed: int, by_carrier: bool) -> None:
-        offset = within(offset, MOST_FLUX * self._design.topology.top_level)
+        offset = within(offset, MAX_FLUX * self._design.topology.top_level)
         if by_carrier:
-            self.owed = within(quotient(offset << FLUX_SHIFT - 1, speed), self._design.most_owed)
+            self.residue = within(
+                quotient(offset << FLUX_SHIFT - 1, speed), self._design.max_residue
+            )
         else:
             self.excess, self.settling = offset, True
 
     def play_carrier(self, level: int) -> Leg:
         """One whole period of a two-level leg, for a reference."""
         design, start = self._design, self._legs or 0
-        low = low_ticks(level, design.period) + self.owed
-        *edges, self.owed = pulse(
-            bool(start), low, design.period, design.gap, design.carrier_margin, self._wait
+        low = low_ticks(level, design.period) + self.residue
+        *edges, self.residue = pulse(
+            bool(start), low, design.period, design.min_spacing, design.carrier_margin, self._wait
         )
         ticks = tuple(tick for tick in edges if tick is not None)
         self._legs, self.excess, self.settling = start ^ len(ticks) & 1, 0, False
-        self._wait = max(ticks[-1] + design.gap - design.period, 0) if ticks else 0
+        self._wait = max(ticks[-1] + design.min_spacing - design.period, 0) if ticks else 0
         return Leg(start, ticks)
 
     def play(
@@ -91,20 +93,20 @@ class Phase:
             to_edge = pattern.edges[self.cursor if backward else ahead] - angle
             to_edge = -to_edge if backward else to_edge
             step = self._rise(wanted, states[ahead]) if self.settling else 0
-            shift = within(quotient(self.excess * step << FLUX_SHIFT, step * step or 1), MOST_SHIFT)
-            overdue = (speed * tick - to_edge - shift) % TURN
+            shift = within(quotient(self.excess * step << FLUX_SHIFT, step * step or 1), MAX_SHIFT)
+            overdue = (speed * tick - to_edge - shift) % REVOLUTION
             wrong, next_flip = legs ^ wanted, wanted ^ states[ahead]
             if tick == first_free and LATE <= overdue < DUE:
                 self.seek(pattern, angle)
                 status |= Status.RESYNC
-                tick += design.gap
+                tick += design.min_spacing
                 continue
             flip = 0
-            if not (wrong & next_flip and (overdue < DUE or overdue >= TURN - NEAR)):
+            if not (wrong & next_flip and (overdue < DUE or overdue >= REVOLUTION - NEAR)):
                 if not wrong and overdue >= DUE:
-                    if (ticks - 1 - tick) * speed < TURN - overdue:
+                    if (ticks - 1 - tick) * speed < REVOLUTION - overdue:
                         break
-                    tick += (TURN - overdue - 1) // speed + 1
+                    tick += (REVOLUTION - overdue - 1) // speed + 1
                 if tick >= ticks - window.tail:
                     break
                 flip = wrong & -wrong or next_flip
@@ -121,7 +123,7 @@ class Phase:
                 self.cursor = ahead
                 self._book_edge(step, signed(speed * tick - to_edge), shift, speed)
             legs ^= flip
-            booked, tick = tick, tick + design.gap
+            booked, tick = tick, tick + design.min_spacing
         self._book_level(states[self.cursor], legs, speed * (ticks - booked))
         self._legs, self._wait = legs, max(tick - ticks, 0)
         return [Leg(start >> leg & 1, tuple(own)) for leg, own in enumerate(flips)], status
@@ -130,7 +132,7 @@ class Phase:
         return self._design.topology.level_of(after) - self._design.topology.level_of(before)
 
     def _book(self, flux: int) -> None:
-        self.excess = within(self.excess + flux, MOST_FLUX * self._design.topology.top_level)
+        self.excess = within(self.excess + flux, MAX_FLUX * self._design.topology.top_level)
 
     def _book_level(self, wanted: int, legs: int, travel: int) -> None:
         if self.settling:

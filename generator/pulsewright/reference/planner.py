@@ -27,7 +27,7 @@ from pulsewright.reference.flux import (
 from pulsewright.reference.interface import Command, Flux, Leg, Output, Status
 from pulsewright.reference.phase import Phase
 from pulsewright.tables.design import PHASE_LAGS, RESYNC_JUMP, Design
-from pulsewright.units import TURN, TURN_16, m_to_int, signed
+from pulsewright.units import REVOLUTION, REVOLUTION_16, m_to_int, signed
 
 
 class Planner:
@@ -55,7 +55,7 @@ class Planner:
         design, last_mode, was_reverse = self._design, self._mode, self._reverse
         speed = min(abs(command.step), design.max_step)
         # Phase a's fundamental is m·cos(γ + θ_u), and a pattern's is m·sin x.
-        angle = (command.angle + (command.theta_u << 16) + TURN // 4) % TURN
+        angle = (command.angle + (command.theta_u << 16) + REVOLUTION // 4) % REVOLUTION
         jumped = self._follow(angle, speed, command.step, ticks)
         step = -speed if self._reverse else speed
         mode, m, status = self._choose(command, speed)
@@ -152,9 +152,9 @@ class Planner:
     ) -> tuple[tuple[Leg, ...], Status]:
         legs, status = list[Leg](), Status(0)
         for phase, lag in zip(self._phases, PHASE_LAGS, strict=True):
-            own, backward = (angle - lag) % TURN, self._reverse != pattern.mirror
+            own, backward = (angle - lag) % REVOLUTION, self._reverse != pattern.mirror
             if self._design.spec.inverter.rotate_cells:
-                phase.rotate(TURN - 1 - own if self._reverse else own)
+                phase.rotate(REVOLUTION - 1 - own if self._reverse else own)
             played, flags = phase.play(
                 pattern, pattern.on_axis(own), speed, backward, ticks, max_edges
             )
@@ -172,7 +172,7 @@ class Planner:
             behind = 0
         self._reverse = reverse
         self._behind = max(behind - speed * ticks, 0)
-        self._expected = (angle + (-speed if reverse else speed) * ticks) % TURN
+        self._expected = (angle + (-speed if reverse else speed) * ticks) % REVOLUTION
         return jumped
 
 
@@ -185,12 +185,12 @@ def distance(
     """
     box = (design.wide_boxes if running else design.boxes)[mode]
     if reverse and design.follows_direction(mode):
-        theta_u += TURN_16 // 2
-    beyond = (theta_u - box.theta_low) % TURN_16
+        theta_u += REVOLUTION_16 // 2
+    beyond = (theta_u - box.theta_low) % REVOLUTION_16
     return (
         (max(box.m_low - m, m - box.m_high, 0) << 13)
         + (max(box.speed_low - speed, speed - box.speed_high, 0) << design.speed_shift)
-        + (max(min(beyond - box.theta_span, TURN_16 - beyond), 0) << 11)
+        + (max(min(beyond - box.theta_span, REVOLUTION_16 - beyond), 0) << 11)
     )
 
 
@@ -206,8 +206,8 @@ def choose_mode(
     return mode, nearest == 0
 
 
-_MOST_ANGLE_FLUX = (1 << 25) - 1
-_MOST_TICK_FLUX = 1 << 28
+_MAX_ANGLE_FLUX = (1 << 25) - 1
+_MAX_TICK_FLUX = 1 << 28
 
 
 class Period(NamedTuple):
@@ -232,7 +232,7 @@ def harmonic_flux(period: Period, phases: list[Phase], topology: Topology, tick:
     count, flux = len(period.legs) // len(phases), []
     for index, phase in enumerate(phases):
         ripple = quotient(steady[index] + phase.excess - fundamental[index], top)
-        ripple = quotient(within(ripple, _MOST_ANGLE_FLUX) << FLUX_SHIFT, abs(step)) if step else 0
+        ripple = quotient(within(ripple, _MAX_ANGLE_FLUX) << FLUX_SHIFT, abs(step)) if step else 0
         high = [
             _high_ticks(leg, tick, period.ticks) for leg in period.legs[index * count :][:count]
         ]
@@ -241,8 +241,8 @@ def harmonic_flux(period: Period, phases: list[Phase], topology: Topology, tick:
             level = quotient(
                 playing.m * sine(now + step * (rest >> 1) - PHASE_LAGS[index]), 1 << 16
             )
-            played -= 2 * phase.owed + quotient(level * rest, 1 << 13)
-        flux.append(within(ripple, _MOST_TICK_FLUX) - played)
+            played -= 2 * phase.residue + quotient(level * rest, 1 << 13)
+        flux.append(within(ripple, _MAX_TICK_FLUX) - played)
     a, b, c = flux
     return Flux(quotient(2 * a - b - c, 3), _over_root_3(b - c))
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsewright.tables.design import Design
-from pulsewright.units import TURN, Complexes, Floats, Integers
+from pulsewright.units import REVOLUTION, Complexes, Floats, Integers
 
 LEAD_IN = 2  # carrier periods at the start of a run, which are not measured
 
@@ -41,7 +41,7 @@ def sample_angles(design: Design, mode: int, run: SteadyRun) -> Integers:
         offsets = shifts + np.array([0, period // 2]) + period // 4
     else:
         offsets = shifts + np.full(2, period // 2)
-    angles: Integers = (run.angles[:, None] + run.step * offsets[:, None, :]) % TURN
+    angles: Integers = (run.angles[:, None] + run.step * offsets[:, None, :]) % REVOLUTION
     return angles.reshape(len(shifts), -1)
 
 
@@ -70,11 +70,17 @@ def compared(design: Design, mode: int, levels: Floats) -> LegChanges:
 
 def with_minimum_pulse(design: Design, asked: LegChanges) -> LegChanges:
     """A flip waits a gap after its leg's last one, and after the phase's last step the same way."""
-    gap, ticks = design.gap, asked.ticks.tolist()
+    min_spacing, ticks = design.min_spacing, asked.ticks.tolist()
     shown = int(asked.legs[0])
     # The start counts as a step each way.
-    played, leg_free, way_free = [(0, shown)], defaultdict[int, int](int), [gap, gap]
-    for (start, end), wanted in zip(pairwise([*ticks, TURN]), asked.legs.tolist(), strict=True):
+    played, leg_free, way_free = (
+        [(0, shown)],
+        defaultdict[int, int](int),
+        [min_spacing, min_spacing],
+    )
+    for (start, end), wanted in zip(
+        pairwise([*ticks, REVOLUTION]), asked.legs.tolist(), strict=True
+    ):
         while wrong := wanted ^ shown:
             first = (end, 0, 0)
             while wrong:
@@ -86,7 +92,7 @@ def with_minimum_pulse(design: Design, asked: LegChanges) -> LegChanges:
             if tick >= end:
                 break
             shown ^= 1 << leg
-            leg_free[leg] = way_free[way] = tick + gap
+            leg_free[leg] = way_free[way] = tick + min_spacing
             played.append((tick, shown))
     return LegChanges(*np.array(played).T)
 
@@ -112,8 +118,8 @@ def fourier_weights(
     ticks = np.unique(np.concatenate([borders, *(waveform.ticks for waveform in waveforms)]))
     ticks = ticks[(borders[0] <= ticks) & (ticks <= borders[-1])]
     (index, tick), widths = np.divmod(ticks[:-1], period), np.diff(ticks)
-    middles = (run.angles[index] + run.step * (tick + widths / 2)) / TURN
-    areas = widths * np.sinc(run.step * widths / TURN) / (borders[-1] - borders[0])
+    middles = (run.angles[index] + run.step * (tick + widths / 2)) / REVOLUTION
+    areas = widths * np.sinc(run.step * widths / REVOLUTION) / (borders[-1] - borders[0])
     return ticks, 2j * areas * np.exp(-2j * np.pi * middles)
 
 

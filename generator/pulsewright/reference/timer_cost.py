@@ -28,7 +28,7 @@ from pulsewright.reference.regular_sampling import (
 from pulsewright.spec.sections import Window
 from pulsewright.tables.design import PHASES, Design
 from pulsewright.tables.table import Sheet
-from pulsewright.units import KNOT_TURN, M_ONE, TURN, Complexes, Floats
+from pulsewright.units import KNOT_REVOLUTION, M_ONE, REVOLUTION, Complexes, Floats
 
 _MIN_PERIODS = 240  # enough that no carrier sideband falls on the fundamental
 _MAX_PERIODS = 1000  # a slower mode is measured at this ratio, and its errors are scaled down
@@ -107,7 +107,7 @@ def worst_costs(
 
 def _carrier_costs(design: Design, mode: int) -> list[Cost]:
     box, carrier, period = design.boxes[mode], design.carriers[mode], design.period
-    ratio = TURN / box.speed_high / period
+    ratio = REVOLUTION / box.speed_high / period
     periods, turns = whole_turns(ratio)
     linear_limit = min(max(wave_of(carrier.reference).m_linear, box.m_low), box.m_high)
     spread = np.linspace(box.m_low, box.m_high, _CARRIER_POINTS).astype(int).tolist()
@@ -118,17 +118,20 @@ def _carrier_costs(design: Design, mode: int) -> list[Cost]:
     levels = carrier.levels(np.array(ms)[:, None] / M_ONE, x)
 
     @cache
-    def played(ticks: int, gap: int, margin: int) -> Complexes:
+    def played(ticks: int, min_spacing: int, margin: int) -> Complexes:
         lows = ((1 - levels.transpose(0, 2, 1)) * ticks / 2 + 0.5).astype(int)
-        legs = [[_leg_phasor(own, turns, ticks, gap, margin) for own in m] for m in lows.tolist()]
+        legs = [
+            [_leg_phasor(own, turns, ticks, min_spacing, margin) for own in m]
+            for m in lows.tolist()
+        ]
         return positive_sequence(np.array(legs))
 
     sampled = positive_sequence(2 * np.exp(-1j * x) @ levels / periods)
     rules = {
         Cause.SAMPLING: (_FINE_TICKS, 1, 1),
         Cause.TICKS: (period, 1, 1),
-        Cause.MINIMUM_PULSE: (period, design.gap, (design.gap + 1) // 2),
-        Cause.GUARD_BAND: (period, design.gap, design.carrier_margin),
+        Cause.MINIMUM_PULSE: (period, design.min_spacing, (design.min_spacing + 1) // 2),
+        Cause.GUARD_BAND: (period, design.min_spacing, design.carrier_margin),
     }
     fundamentals = [sampled, *(played(*rule) for rule in rules.values())]
     scale = min(periods / turns / ratio, 1.0)  # all errors but that of ticks fall with the speed
@@ -138,7 +141,7 @@ def _carrier_costs(design: Design, mode: int) -> list[Cost]:
     ]
 
 
-def _leg_phasor(lows: list[int], turns: int, period: int, gap: int, margin: int) -> complex:
+def _leg_phasor(lows: list[int], turns: int, period: int, min_spacing: int, margin: int) -> complex:
     """The fundamental of a two-level leg that is asked for these ticks at level 0, in a loop."""
     high, residue = False, 0
     rises: list[int] = []
@@ -147,7 +150,7 @@ def _leg_phasor(lows: list[int], turns: int, period: int, gap: int, margin: int)
     for k in range(-lead_in, len(lows)):
         if k == 0:
             rises, falls = [0] * high, []
-        rise, fall, residue = pulse(high, lows[k] + residue, period, gap, margin, 0)
+        rise, fall, residue = pulse(high, lows[k] + residue, period, min_spacing, margin, 0)
         if rise is not None:
             rises.append(k * period + rise)
         if fall is not None:
@@ -163,13 +166,13 @@ def _leg_phasor(lows: list[int], turns: int, period: int, gap: int, margin: int)
 def _comparator_costs(design: Design, mode: int) -> list[Cost]:
     """For the VHDL's comparators, on phase a. The minimum pulse costs as much at any speed."""
     speed, carrier = design.boxes[mode].speed_high, design.carriers[mode]
-    ratio = TURN / speed / design.period
+    ratio = REVOLUTION / speed / design.period
     periods, turns = whole_turns(min(ratio, _MIN_PERIODS))
-    angles = np.arange(LEAD_IN + periods) * turns * TURN // periods % TURN
-    run = SteadyRun(angles, round(turns * TURN / periods / design.period))
+    angles = np.arange(LEAD_IN + periods) * turns * REVOLUTION // periods % REVOLUTION
+    run = SteadyRun(angles, round(turns * REVOLUTION / periods / design.period))
     samples = sample_angles(design, mode, run)
     measured = slice(2 * LEAD_IN, None)
-    kernel = 2j * np.exp(-2j * np.pi * samples[:, measured] / TURN)
+    kernel = 2j * np.exp(-2j * np.pi * samples[:, measured] / REVOLUTION)
 
     def fundamental(changes: LegChanges) -> complex:
         ticks, weights = fourier_weights(design, run, changes)
@@ -177,7 +180,7 @@ def _comparator_costs(design: Design, mode: int) -> list[Cost]:
 
     ms, phasors = _comparator_points(design, mode), []
     for m in ms:
-        levels = carrier.levels(m / M_ONE, samples * math.tau / TURN)[..., 0]
+        levels = carrier.levels(m / M_ONE, samples * math.tau / REVOLUTION)[..., 0]
         asked = compared(design, mode, levels)
         played = with_minimum_pulse(design, asked)
         sampled = np.mean(kernel * levels[:, measured])
@@ -191,9 +194,11 @@ def _comparator_points(design: Design, mode: int) -> list[int]:
     """Values of m: a spread, and those at which the reference lingers just off a band's border."""
     box, limit = design.boxes[mode], wave_of(design.carriers[mode].reference).m_linear
     bands = design.topology.top_level if Settings(design).is_stacked(mode) else 1
-    narrow = limit * design.gap / design.period / bands  # the m that one minimum pulse is worth
+    narrow = (
+        limit * design.min_spacing / design.period / bands
+    )  # the m that one minimum pulse is worth
     borders = {limit * band / bands for band in (0, 1, bands)}
-    tick = max(1.5 / design.gap, 0.02)  # the share of it that still gives a pulse
+    tick = max(1.5 / design.min_spacing, 0.02)  # the share of it that still gives a pulse
     near = [border + share * narrow for border in borders for share in (-tick, tick, 0.5)]
     ms = np.concatenate([np.linspace(box.m_low, box.m_high, _CARRIER_POINTS), near])
     return sorted(set(np.clip(ms, box.m_low, box.m_high).astype(int).tolist()))
@@ -209,11 +214,14 @@ def _pattern_costs(design: Design, mode: int) -> list[Cost]:
 
 def _sheet_costs(design: Design, mode: int, sheet: Sheet, stride: int) -> list[Cost]:
     """For one phase in one electrical period, however the control periods lie against it."""
-    box, shape, count = design.boxes[mode], sheet.shape, len(sheet.shape.edges)
+    box, shape, count = design.boxes[mode], sheet.sequence, len(sheet.sequence.edges)
     knots = [knot for row in sheet.angles for knot in zip(sheet.m_knots, row, strict=True)]
     knots = knots[::stride]
-    turn_ticks = TURN / box.speed_high
-    at = np.array([shape.positions(angles, KNOT_TURN // 2) for _, angles in knots]) / KNOT_TURN
+    turn_ticks = REVOLUTION / box.speed_high
+    at = (
+        np.array([shape.positions(angles, KNOT_REVOLUTION // 2) for _, angles in knots])
+        / KNOT_REVOLUTION
+    )
     # An edge can hold back the first of the next electrical period, so one more period leads in.
     ideal = np.concatenate([at - 1, at], axis=1) * turn_ticks
     # [knot, case, edge]. In case k, edge k just misses the last tick before a guard band.
@@ -233,7 +241,7 @@ def _sheet_costs(design: Design, mode: int, sheet: Sheet, stride: int) -> list[C
 
 def _timings(design: Design, due: Floats) -> Iterator[Floats]:
     """The edges as they are due, then on ticks, then spaced, then outside the guard band."""
-    spacing = design.gap * np.arange(due.shape[-1])
+    spacing = design.min_spacing * np.arange(due.shape[-1])
 
     def settled(ticks: Floats, rule: Callable[[Floats], Floats]) -> Floats:
         while True:

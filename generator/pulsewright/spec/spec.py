@@ -42,12 +42,12 @@ from pulsewright.spec.mode import Mode
 from pulsewright.spec.sections import DcLink, Hysteresis, Inverter, Machine, Timer, Tolerances
 from pulsewright.spec.studies import StudySections
 from pulsewright.spec.targets import RESERVED, COptions, VhdlOptions
-from pulsewright.units import TURN, hertz_to_step, nanoseconds_to_ticks
+from pulsewright.units import REVOLUTION, hertz_to_step, nanoseconds_to_ticks
 
 MAX_MODES = 16
-MAX_GAP_TICKS = 65535
-MIN_PERIODS_PER_TURN = 3
-MIN_TICKS_PER_TURN = 64
+MAX_SPACING_TICKS = 65535
+MIN_PERIODS_PER_REVOLUTION = 3
+MIN_TICKS_PER_REVOLUTION = 64
 MAX_SPEC_CHARACTERS = 1 << 20
 
 Target = Literal["c", "vhdl"]
@@ -236,7 +236,7 @@ class Spec(StudySections):
     def min_pulse_ticks(self) -> int:
         return nanoseconds_to_ticks(self.inverter.min_pulse_ns, self.timer.clock_hz)
 
-    def gap_rad(self, mode: Mode) -> float:
+    def min_spacing_rad(self, mode: Mode) -> float:
         """The smallest angle between edges: minimum pulse plus dead time at the top speed."""
         ticks = self.min_pulse_ticks + self.dead_ticks
         return 2 * math.pi * mode.f1_hz[1] * ticks / self.timer.clock_hz
@@ -276,33 +276,33 @@ class Spec(StudySections):
                 yield f"file name {file!r} may hold letters, digits, spaces and .,+-_@()/\\:~"
         if self.dc_link and not self.topology.shares_dc_link:
             yield "dc_link: belongs to two-level; each cell of a chb has a source of its own"
-        if self.min_pulse_ticks + self.dead_ticks > MAX_GAP_TICKS:
-            most = math.floor((MAX_GAP_TICKS - 1) / self.timer.clock_hz * 1e9)
+        if self.min_pulse_ticks + self.dead_ticks > MAX_SPACING_TICKS:
+            most = math.floor((MAX_SPACING_TICKS - 1) / self.timer.clock_hz * 1e9)
             yield (
-                f"inverter: min_pulse_ns + dead_time_ns is more than {MAX_GAP_TICKS} ticks of "
+                f"inverter: min_pulse_ns + dead_time_ns is more than {MAX_SPACING_TICKS} ticks of "
                 f"this clock; {most} ns would work"
             )
 
     def _mode_faults(self, mode: Mode) -> Iterator[str]:
         yield from self.method_of(mode).faults()
         clock, top = self.timer.clock_hz, mode.f1_hz[1]
-        if top * MIN_TICKS_PER_TURN > clock:
+        if top * MIN_TICKS_PER_REVOLUTION > clock:
             yield (
-                f"f1_hz: a turn needs {MIN_TICKS_PER_TURN} ticks or more; with timer.clock_hz = "
-                f"{clock:g} the top is {clock / MIN_TICKS_PER_TURN:g} Hz"
+                f"f1_hz: a turn needs {MIN_TICKS_PER_REVOLUTION} ticks or more; with timer.clock_hz = "
+                f"{clock:g} the top is {clock / MIN_TICKS_PER_REVOLUTION:g} Hz"
             )
-        elif top * self.timer.period_ticks * MIN_PERIODS_PER_TURN > clock:
+        elif top * self.timer.period_ticks * MIN_PERIODS_PER_REVOLUTION > clock:
             yield (
-                f"f1_hz: {top:g} Hz leaves fewer than {MIN_PERIODS_PER_TURN} control periods in "
+                f"f1_hz: {top:g} Hz leaves fewer than {MIN_PERIODS_PER_REVOLUTION} control periods in "
                 f"a turn; lower it, or set timer.period_ticks to "
-                f"{math.floor(clock / top / MIN_PERIODS_PER_TURN)} or less"
+                f"{math.floor(clock / top / MIN_PERIODS_PER_REVOLUTION)} or less"
             )
         elif hertz_to_step(top, clock) < 1:
-            yield f"f1_hz: the slowest speed that this clock can express is {clock / TURN:.3g} Hz"
-        elif self.gap_rad(mode) > math.pi:
+            yield f"f1_hz: the slowest speed that this clock can express is {clock / REVOLUTION:.3g} Hz"
+        elif self.min_spacing_rad(mode) > math.pi:
             yield (
                 f"f1_hz: inverter.min_pulse_ns + dead_time_ns is longer than half a turn at "
-                f"{top:g} Hz; the top is {top * math.pi / self.gap_rad(mode):.6g} Hz"
+                f"{top:g} Hz; the top is {top * math.pi / self.min_spacing_rad(mode):.6g} Hz"
             )
 
 

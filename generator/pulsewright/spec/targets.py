@@ -41,7 +41,7 @@ RESERVED = frozenset((_C + _C_HEADERS + _VHDL + _VHDL_LIBRARIES).split())
 
 
 MAX_CARRIER_TICKS = (1 << 17) - 1  # a period is then one factor of a signed 18 × 18 bit product
-MIN_GAPS_PER_CARRIER = 4  # room for a pulse, the pause after it, and the gap of another mode
+MIN_SPACINGS_PER_CARRIER = 4  # room for a pulse, the pause after it, and the gap of another mode
 
 
 class COptions(Section):
@@ -89,7 +89,7 @@ def _port_faults(spec: "Spec") -> Iterator[str]:
 
 def _c_carrier_faults(spec: "Spec") -> Iterator[str]:
     period = spec.timer.period_ticks
-    least = MIN_GAPS_PER_CARRIER * max(spec.min_pulse_ticks + spec.dead_ticks, 1)
+    least = MIN_SPACINGS_PER_CARRIER * max(spec.min_pulse_ticks + spec.dead_ticks, 1)
     if spec.topology.is_multilevel:
         yield (
             "method: for a chb the C target plays pattern modes only; "
@@ -97,7 +97,7 @@ def _c_carrier_faults(spec: "Spec") -> Iterator[str]:
         )
     elif not least <= period <= MAX_CARRIER_TICKS:
         yield (
-            f"a carrier needs timer.period_ticks from {least} ({MIN_GAPS_PER_CARRIER} times "
+            f"a carrier needs timer.period_ticks from {least} ({MIN_SPACINGS_PER_CARRIER} times "
             f"min_pulse_ns + dead_time_ns) to {MAX_CARRIER_TICKS}, not {period}"
         )
     elif spec.timer.edge_limit == 1:
@@ -167,11 +167,11 @@ def _vhdl_carrier_faults(spec: "Spec") -> Iterator[str]:
             f"timer.clock_hz = {math.floor(clock * MAX_CARRIER_TICKS / period)}"
         )
     carriers = filter(None, (spec.method_of(mode).carrier for mode in spec.mode))
-    gaps = max(MIN_GAPS_PER_CARRIER, *(carrier.pulses_per_period for carrier in carriers))
-    gap = spec.min_pulse_ticks + spec.dead_ticks
-    if period < gaps * gap:
+    gaps = max(MIN_SPACINGS_PER_CARRIER, *(carrier.pulses_per_period for carrier in carriers))
+    min_spacing = spec.min_pulse_ticks + spec.dead_ticks
+    if period < gaps * min_spacing:
         yield (
             f"timer.period_ticks: this carrier needs {gaps} times inverter.min_pulse_ns + "
-            f"dead_time_ns; period_ticks = {gaps * gap} would work, and so would "
+            f"dead_time_ns; period_ticks = {gaps * min_spacing} would work, and so would "
             f"{math.floor(max(period // gaps - 1, 0) / clock * 1e9)} ns for the two together"
         )

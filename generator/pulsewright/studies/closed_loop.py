@@ -39,7 +39,7 @@ from pulsewright.studies.plant_model import (
 from pulsewright.tables.design import Design
 from pulsewright.targets.c.build import Library, harness_text
 from pulsewright.targets.c.emit import emit_c
-from pulsewright.units import M_ONE, TURN, TURN_16, Floats
+from pulsewright.units import M_ONE, REVOLUTION, REVOLUTION_16, Floats
 
 # The places among the words: the command, the result, and where the legs start.
 _ANGLE, _STEP, _M, _THETA_U, _LOAD_ANGLE, _MODE, _RAN, _STATUS, _ALPHA, _BETA, LEGS = range(11)
@@ -57,11 +57,11 @@ Words = NDArray[np.int64]
 def _command(control: Record, plant: Record, words: Words, ahead: float) -> None:
     """For the period that starts `ahead` seconds from now."""
     lag = cmath.phase(control.u * control.i.conjugate()) * math.copysign(1.0, plant.omega)
-    words[_ANGLE] = round((plant.gamma + plant.omega * ahead) / math.tau * TURN) % TURN
-    words[_STEP] = round(min(max(plant.omega * control.tick / math.tau, -0.49), 0.49) * TURN)
+    words[_ANGLE] = round((plant.gamma + plant.omega * ahead) / math.tau * REVOLUTION) % REVOLUTION
+    words[_STEP] = round(min(max(plant.omega * control.tick / math.tau, -0.49), 0.49) * REVOLUTION)
     words[_M] = min(round(control.m * M_ONE), 0xFFFF)
-    words[_THETA_U] = round(cmath.phase(control.u) / math.tau * TURN_16) % TURN_16
-    words[_LOAD_ANGLE] = round(lag / math.tau * TURN_16) % TURN_16
+    words[_THETA_U] = round(cmath.phase(control.u) / math.tau * REVOLUTION_16) % REVOLUTION_16
+    words[_LOAD_ANGLE] = round(lag / math.tau * REVOLUTION_16) % REVOLUTION_16
     words[_MODE] = control.asked
 
 
@@ -139,7 +139,7 @@ def run(
             row.torque_ref_nm, row.i_error_a = control.torque, control.i_error
             row.i_d_a, row.i_q_a = control.i.real, control.i.imag
             row.i_a_a, row.i_b_a = of_phase(plant.i_ab, 0), of_phase(plant.i_ab, 1)
-            row.m, row.theta_u_deg = control.m, words[_THETA_U] * 360 / TURN_16
+            row.m, row.theta_u_deg = control.m, words[_THETA_U] * 360 / REVOLUTION_16
             row.u_dc_v, row.mode, row.status = plant.u_link, words[_RAN], words[_STATUS]
             before = sums.torque
             control.periods += 1
@@ -199,7 +199,7 @@ def python_port(design: Design) -> Iterator[Port]:
 class _Reference:
     def __init__(self, design: Design) -> None:
         self._design = design
-        self.words = _words(design, design.period // design.gap + 1)
+        self.words = _words(design, design.period // design.min_spacing + 1)
         self._error: BaseException | None = None
         self.reset()
 

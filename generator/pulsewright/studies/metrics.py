@@ -18,7 +18,7 @@ _CONVERTER = ("current", "devices")
 _LOSSES = ("flux", "resistance", "iron", "devices")
 
 # Each figure's label, and the kinds of input that it needs.
-FIGURES: dict[str, tuple[str, tuple[str, ...]]] = {
+METRICS: dict[str, tuple[str, tuple[str, ...]]] = {
     "f1_hz": ("f1 (Hz)", ()),
     "speed_rpm": ("speed (rpm)", ("poles",)),
     "m": ("m", ()),
@@ -54,7 +54,7 @@ FIGURES: dict[str, tuple[str, tuple[str, ...]]] = {
 OPERATING_POINT = ("f1_hz", "speed_rpm", "m", "theta_u_deg", "i_d_a", "i_q_a", "torque_nm")
 
 
-class Figures(NamedTuple):
+class Metrics(NamedTuple):
     values: dict[str, float]
     left_out: dict[str, str]  # each with its reason
 
@@ -67,7 +67,7 @@ def cell_key(cell: int) -> str:
 # Each key that a result may have, in their order, with its label.
 LABELS = {
     name: label.format(cell)
-    for key, (label, _) in FIGURES.items()
+    for key, (label, _) in METRICS.items()
     for cell, name in (
         [(cell, cell_key(cell)) for cell in range(1, MAX_CELLS + 1)]
         if key == "p_cell_w"
@@ -76,7 +76,7 @@ LABELS = {
 }
 
 
-def figure_keys(tables: Iterable[Mapping[str, float]]) -> list[str]:
+def metric_keys(tables: Iterable[Mapping[str, float]]) -> list[str]:
     """Returns the keys that any of the tables has, in the order of `LABELS`."""
     keys = {key for table in tables for key in table}
     return [key for key in LABELS if key in keys]
@@ -84,13 +84,13 @@ def figure_keys(tables: Iterable[Mapping[str, float]]) -> list[str]:
 
 def figures(
     drive: Drive, sums: Record, lacks: Mapping[str, str], link_ripple: float | None = None
-) -> Figures:
+) -> Metrics:
     """`link_ripple` stands in where the link was not part of the integration."""
     found = {**_waveforms(drive, sums), **_powers(drive, sums)}
     swing = sums.link_high + sums.link_low
     found["dc_voltage_ripple_pp_v"] = swing if link_ripple is None else link_ripple
     values, left_out = dict[str, float](), dict[str, str]()
-    for key, (_, needs) in FIGURES.items():
+    for key, (_, needs) in METRICS.items():
         if key == "p_cell_w" and drive.spec.topology.shares_dc_link:
             continue
         if missing := dict.fromkeys(lacks[kind] for kind in needs if kind in lacks):
@@ -101,7 +101,7 @@ def figures(
             left_out[key] = value
         else:
             values[key] = float(value)
-    return Figures(values, left_out)
+    return Metrics(values, left_out)
 
 
 def _waveforms(drive: Drive, sums: Record) -> dict[str, float | str]:

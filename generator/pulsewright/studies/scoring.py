@@ -18,7 +18,7 @@ from pulsewright.modulation.waveform import Waveform
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec
 from pulsewright.spec.studies import Point
-from pulsewright.studies.metrics import FIGURES, OPERATING_POINT, cell_key, figures
+from pulsewright.studies.metrics import METRICS, OPERATING_POINT, cell_key, figures
 from pulsewright.studies.operating_points import (
     NotPlayableError,
     Operating,
@@ -241,7 +241,7 @@ def _limits(drive: Drive) -> dict[str, float]:
     limits = {}
     for key, figure in _LIMITS.items():
         if most := getattr(drive.spec.strategy, key):
-            drive.require(f"strategy.{key}", *FIGURES[figure][1])
+            drive.require(f"strategy.{key}", *METRICS[figure][1])
             limits[figure] = most
     return limits
 

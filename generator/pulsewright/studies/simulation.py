@@ -140,7 +140,7 @@ def _default(drive: Drive, mode: Mode) -> Script:
 
 
 TRACE_ROWS = 5000
-MOST_HANDOVERS = 1000
+MAX_HANDOVERS = 1000
 
 
 class Handover(NamedTuple):
@@ -198,7 +198,7 @@ class Log:
             return
         modes, status = rows["mode"].astype(int), rows["status"].astype(int)
         before = np.append(self._mode or modes[0], modes[:-1])
-        for k in np.flatnonzero(modes != before)[: MOST_HANDOVERS - len(self.handovers)]:
+        for k in np.flatnonzero(modes != before)[: MAX_HANDOVERS - len(self.handovers)]:
             old, new = self._names[before[k] - 1], self._names[modes[k] - 1]
             self.handovers.append(
                 Handover(float(rows["t_s"][k]), float(rows["speed_rpm"][k]), old, new)
@@ -224,7 +224,7 @@ class Log:
 
 
 _BATCH = 2048  # periods
-_SAMPLES_PER_PERIOD, _MOST_SAMPLES = 100, 500_000  # of a capture
+_SAMPLES_PER_PERIOD, _MAX_SAMPLES = 100, 500_000  # of a capture
 _ASTRAY = 0.25  # of the most current that the controller asks for
 _TRIP = 2.5  # the same
 
@@ -303,7 +303,7 @@ class Runner:
         self._log.add(rows[:done])
 
     def _record(self, periods: int) -> None:
-        plant, samples = self._plant, min(periods * _SAMPLES_PER_PERIOD, _MOST_SAMPLES)
+        plant, samples = self._plant, min(periods * _SAMPLES_PER_PERIOD, _MAX_SAMPLES)
         self._recording = np.zeros((samples, NO_RECORDING.shape[1]))
         plant.box, plant.sample_step = 0.0, self._script.period / _SAMPLES_PER_PERIOD
         plant.next_sample = plant.t + plant.sample_step

@@ -50,7 +50,7 @@ def pattern_legs(spec: Spec, mode: Mode, point: Operating) -> Waveform:
         raise NotPlayableError(error.reason) from None
     except InputError as error:  # the user's own angles do not reach this m
         raise NotPlayableError(str(error)) from None
-    if not pattern.shape.edges:
+    if not pattern.sequence.edges:
         raise NotPlayableError("its pattern has no edge")
     legs = pattern.legs(spec.topology).shifted(-cmath.phase(point.u) - math.pi / 2)
     backwards = Waveform(-legs.edges, np.roll(legs.levels, 1, axis=-1))[..., ::-1]

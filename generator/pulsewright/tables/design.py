@@ -16,19 +16,19 @@ from pulsewright.spec.mode import Mode
 from pulsewright.spec.sections import Window
 from pulsewright.spec.spec import Spec
 from pulsewright.tables.table import WEIGHT_ONE, Sheet, Table
-from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16, degrees_to_int, m_to_int
+from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION, REVOLUTION_16, degrees_to_int, m_to_int
 
 PHASES = Topology.phases
 PHASE_LAGS = (0, 0x55555555, 0xAAAAAAAB)
 
-RESYNC_JUMP = TURN // 32  # 11.25°: a larger jump of γ + θ_u resynchronises
-NEAR = TURN // 256  # 1.4°: after a change of pattern, an edge this near may count as played
-LATE = TURN // 8  # 45°: a phase this far behind its pattern resynchronises
-DUE = 3 * TURN // 8  # an edge up to 135° behind the angle is due; any other lies ahead
-MOST_SHIFT = TURN // 32  # 11.25°: the flux correction moves an edge this far at most
+RESYNC_JUMP = REVOLUTION // 32  # 11.25°: a larger jump of γ + θ_u resynchronises
+NEAR = REVOLUTION // 256  # 1.4°: after a change of pattern, an edge this near may count as played
+LATE = REVOLUTION // 8  # 45°: a phase this far behind its pattern resynchronises
+DUE = 3 * REVOLUTION // 8  # an edge up to 135° behind the angle is due; any other lies ahead
+MAX_SHIFT = REVOLUTION // 32  # 11.25°: the flux correction moves an edge this far at most
 SETTLED = 128  # with one tick, the angle within which a corrected edge counts as in its place
 PATIENCE = 16  # commands in a row that must ask for another branch before it takes over
-FPGA_MIN_GAP = 8  # ticks that the VHDL needs between two edges of a phase
+FPGA_MIN_SPACING = 8  # ticks that the VHDL needs between two edges of a phase
 
 
 class Box(NamedTuple):
@@ -48,7 +48,7 @@ class Accuracy:
 
     points: int
     m_error: float
-    loss_percent: float
+    distortion_percent: float
 
 
 Tabulated = tuple[Table, Accuracy]
@@ -80,7 +80,7 @@ def theta_range(mode: Mode, margin_deg: float = 0.0) -> tuple[int, int]:
     """The start and the span."""
     low, high = mode.theta_u_deg or (0.0, 360.0)
     start = degrees_to_int(low - margin_deg)
-    return start, min(degrees_to_int(high + margin_deg) - start, TURN_16 - 1)
+    return start, min(degrees_to_int(high + margin_deg) - start, REVOLUTION_16 - 1)
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ class Design:
     @cached_property
     def carrier_margin(self) -> int:
         """The ticks at each end of a period in which a two-level carrier mode puts no edge."""
-        return max((self.gap + 1) // 2, self.window.first, self.window.tail + 1)
+        return max((self.min_spacing + 1) // 2, self.window.first, self.window.tail + 1)
 
     @cached_property
     def window(self) -> Window:
@@ -134,9 +134,9 @@ class Design:
         )
 
     @cached_property
-    def most_owed(self) -> int:
+    def max_residue(self) -> int:
         """The ticks of flux offset that a carrier mode takes on: half a turn at the top speed."""
-        return min(TURN // 2 // self.top_step, 1 << 26)
+        return min(REVOLUTION // 2 // self.top_step, 1 << 26)
 
     @property
     def phase_legs(self) -> int:
@@ -151,9 +151,9 @@ class Design:
         return self.spec.timer.period_ticks
 
     @cached_property
-    def gap(self) -> int:
+    def min_spacing(self) -> int:
         """The fewest ticks between two edges of a phase."""
-        least = FPGA_MIN_GAP if "vhdl" in self.spec.chosen_targets else 1
+        least = FPGA_MIN_SPACING if "vhdl" in self.spec.chosen_targets else 1
         return max(self.spec.min_pulse_ticks + self.spec.dead_ticks, least)
 
     @cached_property
@@ -178,7 +178,7 @@ class Design:
     @cached_property
     def max_step(self) -> int:
         """Faster steps are clamped: 60° in a period, kept within 1.25 to 8 times the top speed."""
-        fastest = max(TURN // 6 // self.period, self.top_step * 5 // 4)
+        fastest = max(REVOLUTION // 6 // self.period, self.top_step * 5 // 4)
         return min(8 * self.top_step, fastest)
 
     @cached_property
@@ -197,7 +197,7 @@ class Design:
         needed = max([*counts, 1])  # with the one more, that serves a carrier's two edges
         # One more puts a leg right after a change of pattern.
         limit = self.spec.timer.edge_limit or needed + 1
-        return min(needed + 1, limit, (self.period - 2) // self.gap + 1)
+        return min(needed + 1, limit, (self.period - 2) // self.min_spacing + 1)
 
     def follows_direction(self, mode: int) -> bool:
         """Whether a mode's range of θ_u lies half a turn on in reverse."""
@@ -207,26 +207,26 @@ class Design:
         m_low, m_high = m_range(mode)
         # Half the way to 4/π at most, or a mode that ends just below it would never let go.
         headroom = max(m_to_int(M_SIX_STEP) - m_high, 0) // 2
-        per_hertz = TURN / self.spec.timer.clock_hz
+        per_hertz = REVOLUTION / self.spec.timer.clock_hz
         return Box(
             max(m_low - m_to_int(m_margin), 0),
             m_high + min(m_to_int(m_margin), headroom),
             math.floor(mode.f1_hz[0] * (1 - f1_percent / 100) * per_hertz),
             math.ceil(mode.f1_hz[1] * (1 + f1_percent / 100) * per_hertz),
-            theta_range(mode, theta_margin)[0] % TURN_16,
+            theta_range(mode, theta_margin)[0] % REVOLUTION_16,
             theta_range(mode, theta_margin)[1],
         )
 
 
 def most_edges(sheet: Sheet, topology: Topology, window: int) -> int:
     """Distances between edges are linear in the knots, so the knots hold the extremes."""
-    edges, states = sheet.shape.edges, topology.leg_states(sheet.shape.levels)
+    edges, states = sheet.sequence.edges, topology.leg_states(sheet.sequence.levels)
     knots = np.array([(*angles, 0) for row in sheet.angles for angles in row]) * WEIGHT_ONE
-    at = np.array([e.half_turns * TURN // 2 + e.sign * knots[:, e.column] for e in edges])
+    at = np.array([e.half_periods * REVOLUTION // 2 + e.sign * knots[:, e.column] for e in edges])
     most = 0
     for leg in range(topology.phase_legs):
         own = at[[(state ^ states[i - 1]) >> leg & 1 == 1 for i, state in enumerate(states)]]
-        twice = np.concatenate([own, own + TURN])
+        twice = np.concatenate([own, own + REVOLUTION])
         spans = ((twice[k : k + len(own)] - own).min() for k in range(len(own)))
         most = max(most, sum(bool(span <= window) for span in spans))
     return most

@@ -20,13 +20,13 @@ from pulsewright.errors import InputError
 from pulsewright.io.folder import TABLES_SUFFIX
 from pulsewright.io.text import read_text
 from pulsewright.methods.objective import Axis
-from pulsewright.modulation.pattern import Shape, Symmetry
+from pulsewright.modulation.pattern import LevelSequence, Symmetry
 from pulsewright.modulation.pattern_class import LONGEST_INTERVAL
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Files, Spec
 from pulsewright.tables.design import Accuracy, Design, ModeTable, m_range
 from pulsewright.tables.table import Angles, Remarks, Sheet, Strip, Table, Zone
-from pulsewright.units import KNOT_TURN, TURN_16
+from pulsewright.units import KNOT_REVOLUTION, REVOLUTION_16
 
 # The file's names for the fields of `Accuracy` and `Remarks`. "Loss" is excess distortion there.
 _ACCURACY_KEYS = ("points", "m_error", "loss_percent")
@@ -117,12 +117,14 @@ def dump_table(entry: ModeTable) -> dict[str, Any]:
         "sheets": [
             {
                 "branch": sheet.branch,
-                "symmetry": sheet.shape.symmetry,
-                "level": sheet.shape.level,
-                "steps": sheet.shape.steps,
+                "symmetry": sheet.sequence.symmetry,
+                "level": sheet.sequence.level,
+                "steps": sheet.sequence.steps,
                 "m_knots": sheet.m_knots,
                 "y_knots": sheet.y_knots,
-                "angles": [[_shift(sheet.shape, knot, -1) for knot in row] for row in sheet.angles],
+                "angles": [
+                    [_shift(sheet.sequence, knot, -1) for knot in row] for row in sheet.angles
+                ],
             }
             for sheet in entry.table.sheets
         ],
@@ -132,14 +134,14 @@ def dump_table(entry: ModeTable) -> dict[str, Any]:
 def parse_table(entry: dict[str, Any]) -> ModeTable:
     sheets = []
     for sheet in entry["sheets"]:
-        shape = Shape(
+        sequence = LevelSequence(
             Symmetry(sheet["symmetry"]), _ints([sheet["level"]])[0], _ints(sheet["steps"])
         )
         angles = tuple(
-            tuple(_shift(shape, _ints(knot), 1) for knot in row) for row in sheet["angles"]
+            tuple(_shift(sequence, _ints(knot), 1) for knot in row) for row in sheet["angles"]
         )
         m_knots, y_knots = _ints(sheet["m_knots"]), _ints(sheet["y_knots"])
-        sheets.append(Sheet(_ints([sheet["branch"]])[0], shape, m_knots, y_knots, angles))
+        sheets.append(Sheet(_ints([sheet["branch"]])[0], sequence, m_knots, y_knots, angles))
     strips = []
     for strip in entry["strips"]:
         low, high = _ints([strip["y_low"], strip["y_high"]])
@@ -154,9 +156,9 @@ def parse_table(entry: dict[str, Any]) -> ModeTable:
     return ModeTable(str(entry["inputs"]), table, accuracy)
 
 
-def _shift(shape: Shape, angles: Angles, sign: int) -> Angles:
+def _shift(sequence: LevelSequence, angles: Angles, sign: int) -> Angles:
     """Adds φ to the other angles of an unrestricted half-wave row, or takes it off."""
-    if shape.symmetry is not Symmetry.HALF:
+    if sequence.symmetry is not Symmetry.HALF:
         return angles
     return (angles[0], *(angle + sign * angles[0] for angle in angles[1:]))
 
@@ -167,22 +169,26 @@ def _ints(values: Any) -> tuple[int, ...]:
     return tuple(values)
 
 
-EIGHTH = KNOT_TURN // 8
+EIGHTH = KNOT_REVOLUTION // 8
 KNOT_ROUNDING = 4  # units by which a knot may miss the gap; the modulator makes them up
-_LONGEST = LONGEST_INTERVAL / math.tau * KNOT_TURN + KNOT_ROUNDING
+_LONGEST = LONGEST_INTERVAL / math.tau * KNOT_REVOLUTION + KNOT_ROUNDING
 
 
 def check_table(table: Table, spec: Spec, mode: Mode) -> None:
     """Raises ValueError with the cause."""
-    shapes: dict[int, Shape] = {}
-    least = max(spec.gap_rad(mode) / math.tau * KNOT_TURN - KNOT_ROUNDING, 1)
+    sequences: dict[int, LevelSequence] = {}
+    least = max(spec.min_spacing_rad(mode) / math.tau * KNOT_REVOLUTION - KNOT_ROUNDING, 1)
     for index, sheet in enumerate(table.sheets):
         where = f"mode {mode.name!r}, sheet {index}"
-        _require(shapes.setdefault(sheet.branch, sheet.shape) == sheet.shape, where, "its branch")
+        _require(
+            sequences.setdefault(sheet.branch, sheet.sequence) == sheet.sequence,
+            where,
+            "its branch",
+        )
         _require(0 <= sheet.branch < len(table.sheets), where, "its branch")
         _check_sheet(sheet, table, spec.topology, least, where)
     where = f"mode {mode.name!r}"
-    _require(0 < table.y_high - table.y_low < TURN_16, where, "the span of its strips")
+    _require(0 < table.y_high - table.y_low < REVOLUTION_16, where, "the span of its strips")
     _require(all(a.y_high == b.y_low for a, b in pairwise(table.strips)), where, "its strips")
     m_low, m_high = m_range(mode)
     for strip in table.strips:
@@ -222,11 +228,11 @@ def fits_16_bits(sheet: Sheet) -> bool:
 
 
 def _check_sheet(sheet: Sheet, table: Table, topology: Topology, least: float, where: str) -> None:
-    shape = sheet.shape
+    sequence = sheet.sequence
     _require(
-        topology.is_legal(shape.levels)
-        and sum(edge.step for edge in shape.edges) == 0
-        and not (topology.is_multilevel and shape.symmetry is Symmetry.NONE),
+        topology.is_legal(sequence.levels)
+        and sum(edge.step for edge in sequence.edges) == 0
+        and not (topology.is_multilevel and sequence.symmetry is Symmetry.NONE),
         where,
         "its levels",
     )
@@ -241,9 +247,9 @@ def _check_sheet(sheet: Sheet, table: Table, topology: Topology, least: float, w
     for row in sheet.angles:
         _require(len(row) == len(sheet.m_knots), where, "the number of rows")
         for angles in row:
-            _require(len(angles) == len(shape.steps), where, "the length of a row")
-            at = shape.positions(angles, KNOT_TURN // 2)
-            intervals = [b - a for a, b in pairwise([*at, at[0] + KNOT_TURN])]
+            _require(len(angles) == len(sequence.steps), where, "the length of a row")
+            at = sequence.positions(angles, KNOT_REVOLUTION // 2)
+            intervals = [b - a for a, b in pairwise([*at, at[0] + KNOT_REVOLUTION])]
             _require(least <= min(intervals), where, f"the order or the gap in {list(angles)}")
             _require(max(intervals) <= _LONGEST, where, f"the longest interval of {list(angles)}")
     _require(fits_16_bits(sheet), where, "the spread of its angles")

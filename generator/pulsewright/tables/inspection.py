@@ -21,7 +21,7 @@ from pulsewright.tables.design import m_range
 from pulsewright.tables.file import KNOT_ROUNDING
 from pulsewright.tables.reading import Probe, describe, other_branches, pattern_at, probes_of
 from pulsewright.tables.table import Table
-from pulsewright.units import KNOT_TURN, M_ONE, TURN_16, Complexes, Floats, m_to_int
+from pulsewright.units import KNOT_REVOLUTION, M_ONE, REVOLUTION_16, Complexes, Floats, m_to_int
 
 
 class Measured(NamedTuple):
@@ -138,8 +138,8 @@ class Inspection:
 
     def _errors(self, probe: Probe, pattern: Pattern) -> list[tuple[float, int]]:
         """By how much each condition is missed, with its harmonic's order."""
-        top = self._problem.family.topology.top_level
-        terms = self.conditions_at(probe, probe.y * math.tau / TURN_16)
+        top = self._problem.pattern_class.topology.top_level
+        terms = self.conditions_at(probe, probe.y * math.tau / REVOLUTION_16)
         errors = condition_errors(edge_angles(pattern), edge_steps(pattern, top), terms)
         if self.given:
             ours, theirs = (
@@ -155,7 +155,7 @@ class Inspection:
         spans = [self._least_span(pattern, edges_on, by_leg) for pattern in self.patterns]
         index = int(np.argmin(spans))
         ticks = spans[index] / math.tau * turn_ticks
-        least = max(needed - KNOT_ROUNDING / KNOT_TURN * turn_ticks, 0.0)
+        least = max(needed - KNOT_ROUNDING / KNOT_REVOLUTION * turn_ticks, 0.0)
         figures = f"{ticks:.1f} ticks apart (needed {least:.1f})"
         where = describe(self.table, self.probes[index])
         return Measured(
@@ -166,7 +166,7 @@ class Inspection:
         at = edge_angles(pattern)
         groups = [at]
         if by_leg:
-            states = np.array(self.spec.topology.leg_states(pattern.shape.levels))
+            states = np.array(self.spec.topology.leg_states(pattern.sequence.levels))
             flipped = states ^ np.roll(states, 1)
             groups = [at[flipped == leg] for leg in set(flipped.tolist())]
         spans = []
@@ -178,12 +178,12 @@ class Inspection:
 
 def edge_angles(pattern: Pattern) -> Floats:
     """All edges of one electrical period, ascending, in rad."""
-    return np.array(pattern.shape.positions(pattern.angles))
+    return np.array(pattern.sequence.positions(pattern.angles))
 
 
 def edge_steps(pattern: Pattern, top_level: int) -> Floats:
     """The change of level at each of those edges, where the top level counts as 1."""
-    return np.array([edge.step / top_level for edge in pattern.shape.edges])
+    return np.array([edge.step / top_level for edge in pattern.sequence.edges])
 
 
 def spectrum(at: Floats, steps: Floats, orders: Sequence[int] | np.ndarray) -> Complexes:

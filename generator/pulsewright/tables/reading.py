@@ -20,7 +20,7 @@ import numpy as np
 from pulsewright.methods.objective import Axis
 from pulsewright.modulation.pattern import Pattern, Symmetry
 from pulsewright.tables.table import Sheet, Table
-from pulsewright.units import KNOT_TURN, M_ONE, Floats, degrees_of
+from pulsewright.units import KNOT_REVOLUTION, M_ONE, Floats, degrees_of
 
 AXIS_NAMES = {Axis.FOLDED_THETA_U: "θᵤ", Axis.THETA_U: "θᵤ", Axis.LOAD_ANGLE: "load angle"}
 
@@ -60,7 +60,7 @@ def branch_changes(runs: list[Run]) -> list[float]:
 def angles_deg(sheet: Sheet, m: int, y: int) -> list[float]:
     """As `solve` prints them. An unrestricted half-wave pattern has φ first."""
     angles = [math.degrees(angle) for angle in pattern_at(sheet, m, y).angles]
-    if sheet.shape.symmetry is Symmetry.HALF:
+    if sheet.sequence.symmetry is Symmetry.HALF:
         return [angles[0], *(angle - angles[0] for angle in angles[1:])]
     return angles
 
@@ -69,14 +69,14 @@ def pattern_at(sheet: Sheet, m: int, y: int) -> Pattern:
     """The bilinear blend of the knots around a point of the sheet."""
     corners, (along, up) = cell_at(sheet, m, y)
     rows = corners[:, 0] + along * (corners[:, 1] - corners[:, 0])
-    return Pattern(sheet.shape, tuple((rows[0] + up * (rows[-1] - rows[0])).tolist()))
+    return Pattern(sheet.sequence, tuple((rows[0] + up * (rows[-1] - rows[0])).tolist()))
 
 
 def cell_at(sheet: Sheet, m: int, y: int) -> tuple[Floats, tuple[float, float]]:
     """The knots around a point as [y, m, angle] in rad, and its place between them in m and y."""
     (i, along), (j, up) = _interval(sheet.m_knots, m), _interval(sheet.y_knots, y)
     corners = np.array([row[i : i + 2] for row in sheet.angles[j : j + 2]], dtype=float)
-    return corners * (math.tau / KNOT_TURN), (along, up)
+    return corners * (math.tau / KNOT_REVOLUTION), (along, up)
 
 
 def _interval(knots: tuple[int, ...], value: int) -> tuple[int, float]:

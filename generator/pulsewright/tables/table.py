@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pulsewright.methods.objective import Axis
-from pulsewright.modulation.pattern import Edge, Pattern, Shape
-from pulsewright.units import KNOT_TURN, TURN, TURN_16
+from pulsewright.modulation.pattern import Edge, LevelSequence, Pattern
+from pulsewright.units import KNOT_REVOLUTION, REVOLUTION, REVOLUTION_16
 
 WEIGHT_ONE = 1 << 15  # a knot's angle times this is in the format of γ
 
@@ -34,7 +34,7 @@ class Sheet:
     """
 
     branch: int
-    shape: Shape
+    sequence: LevelSequence
     m_knots: tuple[int, ...]
     y_knots: tuple[int, ...]  # (0,) in a table with no second axis
     angles: tuple[tuple[Angles, ...], ...]
@@ -57,9 +57,9 @@ class Sheet:
 
     def played_at(self, m: int, y: int) -> Pattern:
         """Returns what the targets play at a point, with the rounding of their weights."""
-        corners, unit = self.corners(m, y), math.tau / KNOT_TURN / WEIGHT_ONE
-        columns = range(len(self.shape.steps))
-        return Pattern(self.shape, tuple(interpolate(corners, c) * unit for c in columns))
+        corners, unit = self.corners(m, y), math.tau / KNOT_REVOLUTION / WEIGHT_ONE
+        columns = range(len(self.sequence.steps))
+        return Pattern(self.sequence, tuple(interpolate(corners, c) * unit for c in columns))
 
 
 class Zone(NamedTuple):
@@ -89,8 +89,8 @@ class Remarks:
     """Where a table falls short of the best that its method could give, on purpose."""
 
     filled: tuple[tuple[int, int], ...] = ()  # ranges of m that hold the least residual
-    timer_loss_percent: float = 0.0  # the most that the timer's limit adds to the distortion
-    choice_loss_percent: float = 0.0  # the most that keeping to wide branches adds
+    timer_distortion_percent: float = 0.0  # the most that the timer's limit adds to the distortion
+    choice_distortion_percent: float = 0.0  # the most that keeping to wide branches adds
 
 
 @dataclass(frozen=True)
@@ -115,12 +115,12 @@ class Table:
         if self.axis is Axis.FOLDED_THETA_U:
             y, mirror = fold(theta_u)
         elif self.axis is Axis.THETA_U:
-            y, mirror = theta_u + reverse * TURN_16 // 2, False
+            y, mirror = theta_u + reverse * REVOLUTION_16 // 2, False
         else:
             y, mirror = load_angle, reverse
-        beyond, span = (y - self.y_low) % TURN_16, self.y_high - self.y_low
+        beyond, span = (y - self.y_low) % REVOLUTION_16, self.y_high - self.y_low
         if beyond > span:
-            beyond = span if beyond - span <= TURN_16 - beyond else 0
+            beyond = span if beyond - span <= REVOLUTION_16 - beyond else 0
         return self.y_low + beyond, mirror
 
     def strip_at(self, y: int) -> Strip:
@@ -138,9 +138,9 @@ def border_at(ends: tuple[int, int], y_low: int, y_high: int, y: int) -> int:
 
 def fold(theta_u: int) -> tuple[int, bool]:
     """With constant inductances the cost repeats every 180° of θ_u and mirrors about 90°."""
-    theta_u %= TURN_16 // 2
-    mirror = theta_u < TURN_16 // 4
-    return TURN_16 // 2 - theta_u if mirror else theta_u, mirror
+    theta_u %= REVOLUTION_16 // 2
+    mirror = theta_u < REVOLUTION_16 // 4
+    return REVOLUTION_16 // 2 - theta_u if mirror else theta_u, mirror
 
 
 def locate(knots: tuple[int, ...], value: int) -> tuple[int, int]:
@@ -159,4 +159,4 @@ def interpolate(corners: list[Corner], column: int) -> int:
 
 def edge_angle(corners: list[Corner], edge: Edge) -> int:
     moving = edge.sign * interpolate(corners, edge.column) if edge.sign else 0
-    return (edge.half_turns * TURN // 2 + moving) % TURN
+    return (edge.half_periods * REVOLUTION // 2 + moving) % REVOLUTION

@@ -17,7 +17,7 @@ from pulsewright.reference.timer_cost import positive_sequence, whole_turns
 from pulsewright.tables.design import Design
 from pulsewright.targets.checks import Check, Player
 from pulsewright.targets.pattern_physics import phase_edges
-from pulsewright.units import M_ONE, M_SIX_STEP, TURN, Complexes, Floats
+from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION, Complexes, Floats
 
 _SLOW_PERIODS = 1441  # in an electrical period, at which the minimum pulse costs next to nothing
 # What the integer tables may miss the fundamental by, in the linear range and beyond it.
@@ -52,7 +52,10 @@ def check_carriers(design: Design, play: Player, seed: int, points: int) -> Iter
         linear_top = min(max(int(carrier.linear_limit * M_ONE) - 8, box.m_low), box.m_high)
         ms = [box.m_high, *(rng.randint(box.m_low, top) for top in (linear_top, linear_top))]
         ms += [linear_top, *(rng.randint(box.m_low, box.m_high) for _ in range(points - 4))]
-        top_hz, top_ratio = design.spec.mode[mode].f1_hz[1], TURN / box.speed_high / design.period
+        top_hz, top_ratio = (
+            design.spec.mode[mode].f1_hz[1],
+            REVOLUTION / box.speed_high / design.period,
+        )
         ratios = {
             f"volt-seconds in {name}": (_SLOW_PERIODS, 1),
             f"fundamental in {name} at {top_hz:g} Hz": whole_turns(top_ratio),
@@ -72,11 +75,13 @@ def _trial(
     """Each command has the mode's top speed, and the angle that its period's middle is to have."""
     step = design.boxes[mode].speed_high * (1 if turns > 0 else -1)
     theta_u, start = rng.getrandbits(16), rng.getrandbits(32)
-    middles = [start + k * turns * TURN // periods for k in range(periods)]
-    to_gamma = (theta_u << 16) + TURN // 4 + step * design.period // 2
-    commands = [Command((x - to_gamma) % TURN, step, m, theta_u, mode=mode + 1) for x in middles]
+    middles = [start + k * turns * REVOLUTION // periods for k in range(periods)]
+    to_gamma = (theta_u << 16) + REVOLUTION // 4 + step * design.period // 2
+    commands = [
+        Command((x - to_gamma) % REVOLUTION, step, m, theta_u, mode=mode + 1) for x in middles
+    ]
     lead_in = commands[-min(periods // abs(turns), periods // 3) :]
-    return _Trial(m, turns, np.array(middles) * math.tau / TURN, lead_in + commands)
+    return _Trial(m, turns, np.array(middles) * math.tau / REVOLUTION, lead_in + commands)
 
 
 def _result(design: Design, mode: int, trial: _Trial, outputs: Sequence[Output]) -> _Result:
@@ -122,7 +127,7 @@ def _minimum_pulse(design: Design, lows: Floats, doubt: Floats) -> tuple[np.ndar
     most the speed times twice the mean size of the residue.
     """
     period, residue = design.period, 2 * design.carrier_margin
-    reach = design.gap + residue + doubt + 1
+    reach = design.min_spacing + residue + doubt + 1
     near_top, near_bottom = lows < reach, lows > period - reach
     near, after_top = near_top | near_bottom, near_top | np.roll(near_top, 1, axis=0)
     acts = near | np.roll(near, 1, axis=0)

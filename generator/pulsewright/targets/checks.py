@@ -24,7 +24,7 @@ from pulsewright.reference.planner import Planner
 from pulsewright.spec.spec import Spec
 from pulsewright.tables.design import Design
 from pulsewright.targets.runs import Run, range_run, wandering_runs
-from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16, degrees_of, signed
+from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION, REVOLUTION_16, degrees_of, signed
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def ticks_for(spec: Spec, nanoseconds: float) -> int:
 
 def in_units(design: Design, command: Command) -> str:
     """A command's operating point, for a message."""
-    f1_hz = command.step / TURN * design.spec.timer.clock_hz
+    f1_hz = command.step / REVOLUTION * design.spec.timer.clock_hz
     words = f"m = {command.m / M_ONE:.4f}, {f1_hz:.6g} Hz, θ_u = {degrees_of(command.theta_u):.2f}°"
     if any(mode.load_angle_deg for mode in design.spec.mode):
         words += f", load angle {degrees_of(command.load_angle):.2f}°"
@@ -112,7 +112,9 @@ def check_rules(
     """Looks at the edges alone, so it would catch a fault that the reference shares."""
     name, edges = f"{target} keeps its edges apart", 0
     spec, inverter = design.spec, design.spec.inverter
-    gap = max(ticks_for(spec, inverter.min_pulse_ns) + ticks_for(spec, inverter.dead_time_ns), 1)
+    min_spacing = max(
+        ticks_for(spec, inverter.min_pulse_ns) + ticks_for(spec, inverter.dead_time_ns), 1
+    )
     for run, outputs in zip(runs, played, strict=True):
         for period, output in enumerate(outputs):
             for leg, own in enumerate(output.legs):
@@ -123,13 +125,15 @@ def check_rules(
         last: dict[int, int] = {}
         for tick, leg, _ in flips(outputs, design.period):
             phase = leg // design.phase_legs
-            if phase in last and tick - last[phase] < gap:
+            if phase in last and tick - last[phase] < min_spacing:
                 where = f"period {tick // design.period}, leg {leg}, tick {tick % design.period}"
-                detail = f"{tick - last[phase]} ticks after its phase's last edge (needed {gap})"
+                detail = (
+                    f"{tick - last[phase]} ticks after its phase's last edge (needed {min_spacing})"
+                )
                 return Check(name, False, f"{where}: {detail}, in the run '{run.name}'")
             if tick:
                 last[phase], edges = tick, edges + 1
-    return Check(name, True, f"{edges} edges, none within {gap} ticks of another")
+    return Check(name, True, f"{edges} edges, none within {min_spacing} ticks of another")
 
 
 def _is_well_formed(leg: Leg, period: int) -> bool:
@@ -159,7 +163,7 @@ def _difference(want: Output, got: Output) -> str:
 
 
 _ROUNDING = 2.5  # units of a command's field
-_RESYNC_JUMP = TURN * 11.25 / 360
+_RESYNC_JUMP = REVOLUTION * 11.25 / 360
 
 
 def check_modes(
@@ -236,7 +240,7 @@ def _depth(design: Design, index: int, command: Command, running: bool, reverse:
     mode, hysteresis, wider = design.spec.mode[index], design.spec.hysteresis, float(running)
     # Hysteresis covers at most half of the way to six-step, so that the mode lets go before it.
     above = min(hysteresis.m, max(M_SIX_STEP - mode.m[1], 0) / 2)
-    share, per_hertz = wider * hysteresis.f1_percent / 100, TURN / design.spec.timer.clock_hz
+    share, per_hertz = wider * hysteresis.f1_percent / 100, REVOLUTION / design.spec.timer.clock_hz
     speed = min(abs(command.step), design.max_step)
     m_low, speed_low = mode.m[0] - wider * hysteresis.m, mode.f1_hz[0] * (1 - share)
     depths = [
@@ -251,7 +255,7 @@ def _depth(design: Design, index: int, command: Command, running: bool, reverse:
         theta_u = degrees_of(command.theta_u) + (180 if turned else 0)
         off_centre = abs((theta_u - (low + high) / 2 + 180) % 360 - 180)
         reach = (high - low) / 2 + wider * hysteresis.theta_u_deg
-        depths.append(math.inf if reach >= 180 else (reach - off_centre) / 360 * TURN_16)
+        depths.append(math.inf if reach >= 180 else (reach - off_centre) / 360 * REVOLUTION_16)
     return min(depths)
 
 

@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsewright.methods.objective import Axis
-from pulsewright.modulation.pattern import Pattern, Shape, Symmetry
+from pulsewright.modulation.pattern import LevelSequence, Pattern, Symmetry
 from pulsewright.optimize.excess_distortion import (
     affordable_searches,
     against_fresh_search,
@@ -45,7 +45,7 @@ from pulsewright.tables.reading import Probe, cell_at, pattern_at
 from pulsewright.tables.table import Table
 from pulsewright.targets.checks import Check, Player, flips, in_units
 from pulsewright.targets.runs import running_on
-from pulsewright.units import M_ONE, TURN, TURN_16, Floats
+from pulsewright.units import M_ONE, REVOLUTION, REVOLUTION_16, Floats
 
 _MAX_HELD_BACK = 24  # edges that may be due and not yet played; six-step on 8 cells has 16
 
@@ -86,7 +86,7 @@ def match_edges(
     ticks, levels, count = played.ticks[own], played.levels[own], own.stop - own.start
     if len(ticks) < count:
         raise TimingError(f"it has {len(ticks)} edges where an electrical period needs {count}")
-    spaced = played.ticks[own.start - 1 : own.stop - 1] + design.gap
+    spaced = played.ticks[own.start - 1 : own.stop - 1] + design.min_spacing
     # The first edge is the last one that was due by then, or one that others have held back.
     newest = int(np.searchsorted(due.ticks - slack[0], ticks[0], side="right")) - 1
     faults = []
@@ -113,7 +113,7 @@ def match_edges(
 _MAX_RATIO = 20_000  # periods in a turn; only a mode that is slower still is played above its range
 _PERIODS_FOR_A_MODE = 20_000  # fewer points are played where they would take more
 _PLAYED_FOR_EACH_SEARCH = 4
-_JITTER = TURN // 1200  # 0.3°
+_JITTER = REVOLUTION // 1200  # 0.3°
 _WEIGHT_ROUNDING = 4 / 2**15  # of the distance between two knots' angles
 
 
@@ -151,40 +151,45 @@ def check_physics(design: Design, play: Player, seed: int, points: int) -> Itera
 def _trial(design: Design, mode: int, rng: random.Random, number: int) -> _Trial:
     """Trials take turns in direction, and in what disturbs them: a reversal, a jump or jitter."""
     box, table, period = design.boxes[mode], design.patterns[mode], design.period
-    speed = min(max(box.speed_high, TURN // (_MAX_RATIO * period)), design.max_step)
+    speed = min(max(box.speed_high, REVOLUTION // (_MAX_RATIO * period)), design.max_step)
     reverse, disturbance = number % 2 == 1, number // 2 % 4
     theta_u = box.theta_low + rng.randint(0, box.theta_span)
     command = Command(
         angle=rng.getrandbits(32),
         step=-speed if reverse else speed,
         m=rng.randint(box.m_low, box.m_high),
-        theta_u=(theta_u + TURN_16 // 2 * (reverse and table.axis is Axis.THETA_U)) % TURN_16,
-        load_angle=rng.randint(table.y_low, table.y_high) % TURN_16,
+        theta_u=(theta_u + REVOLUTION_16 // 2 * (reverse and table.axis is Axis.THETA_U))
+        % REVOLUTION_16,
+        load_angle=rng.randint(table.y_low, table.y_high) % REVOLUTION_16,
         mode=mode + 1,
     )
     steady = replace(command, angle=0)
     lead_in, jitter = [], 0
     # A table that depends on the direction would hold its old branch for a while after a reversal.
     if disturbance == 1 and table.axis in (None, Axis.FOLDED_THETA_U):
-        lead_in = [replace(steady, angle=2 * command.step * period % TURN, step=-command.step)]
+        lead_in = [
+            replace(steady, angle=2 * command.step * period % REVOLUTION, step=-command.step)
+        ]
     elif disturbance in (1, 2):
-        lead_in = [replace(steady, angle=rng.randrange(TURN // 16, TURN * 15 // 16))]
+        lead_in = [replace(steady, angle=rng.randrange(REVOLUTION // 16, REVOLUTION * 15 // 16))]
     elif disturbance == 3:
         jitter = _JITTER
     # Each leg may start at the wrong level, and takes one edge spacing to be put right.
-    start = (len(lead_in) + 1) * period + 2 * (design.phase_legs + 1) * max(design.gap, 1)
+    start = (len(lead_in) + 1) * period + 2 * (design.phase_legs + 1) * max(design.min_spacing, 1)
     start += 2 * jitter // speed
     if design.spec.timer.edge_limit:
         # Those extra edges can defer others, until the pattern next stays below the timer's limit.
-        start += TURN // speed
-    periods = (start + (TURN + 2 * jitter) // speed + design.gap * design.phase_legs) // period + 3
+        start += REVOLUTION // speed
+    periods = (
+        start + (REVOLUTION + 2 * jitter) // speed + design.min_spacing * design.phase_legs
+    ) // period + 3
     noisy = [
-        replace(steady, angle=rng.randint(-jitter, jitter) % TURN) if jitter else steady
+        replace(steady, angle=rng.randint(-jitter, jitter) % REVOLUTION) if jitter else steady
         for _ in range(periods - len(lead_in))
     ]
     placed = running_on(design, [replace(c, step=command.step) for c in lead_in] + noisy)
     commands = [
-        replace(own, angle=(own.angle + command.angle) % TURN, step=asked.step)
+        replace(own, angle=(own.angle + command.angle) % REVOLUTION, step=asked.step)
         for own, asked in zip(placed, lead_in + noisy, strict=True)
     ]
     return _Trial(command, commands, start, jitter)
@@ -218,7 +223,7 @@ def _judge(
 
 
 def _ideal(table: Table, command: Command) -> _Ideal:
-    reverse, half = command.step < 0, TURN_16 // 2
+    reverse, half = command.step < 0, REVOLUTION_16 // 2
     y, mirrored = 0, False
     if table.axis is Axis.FOLDED_THETA_U:
         mirrored = command.theta_u % half < half // 2
@@ -227,22 +232,24 @@ def _ideal(table: Table, command: Command) -> _Ideal:
         y = command.theta_u + half * reverse
     elif table.axis is Axis.LOAD_ANGLE:
         y, mirrored = command.load_angle, reverse
-    y = table.y_low + (y - table.y_low) % TURN_16
+    y = table.y_low + (y - table.y_low) % REVOLUTION_16
     strip = table.strip_at(y)
     index = strip.zones[strip.zone_at(command.m, y)].sheet
     pattern = pattern_at(table.sheets[index], command.m, y)
     corners = cell_at(table.sheets[index], command.m, y)[0]
     spread = np.ptp(corners, axis=(0, 1)).max(initial=0.0)
-    rounding = _WEIGHT_ROUNDING * spread + 2 * math.tau / TURN
+    rounding = _WEIGHT_ROUNDING * spread + 2 * math.tau / REVOLUTION
     probe = Probe(index, command.m, y, in_zone=True)
     return _Ideal(probe, _mirror_image(pattern) if mirrored else pattern, rounding)
 
 
 def _mirror_image(pattern: Pattern) -> Pattern:
     """About x = 90°, which keeps the fundamental."""
-    steps = tuple(-edge.step for edge in reversed(pattern.shape.edges))
+    steps = tuple(-edge.step for edge in reversed(pattern.sequence.edges))
     angles = (math.pi - edge_angles(pattern))[::-1]
-    return Pattern(Shape(Symmetry.NONE, pattern.shape.levels[-1], steps), tuple(angles.tolist()))
+    return Pattern(
+        LevelSequence(Symmetry.NONE, pattern.sequence.levels[-1], steps), tuple(angles.tolist())
+    )
 
 
 def _check_edges(design: Design, trial: _Trial, ideal: _Ideal, outputs: Sequence[Output]) -> float:
@@ -254,17 +261,19 @@ def _check_edges(design: Design, trial: _Trial, ideal: _Ideal, outputs: Sequence
     for period in range(trial.start // design.period + 1, len(outputs)):
         if raised := outputs[period].status & flags:
             raise TimingError(f"period {period} of a steady run has the status {raised.name}")
-    per_tick = command.step * math.tau / TURN
-    early = (ideal.rounding + trial.jitter * math.tau / TURN) / abs(per_tick)
+    per_tick = command.step * math.tau / REVOLUTION
+    early = (ideal.rounding + trial.jitter * math.tau / REVOLUTION) / abs(per_tick)
     late = early + (design.period if crowded and design.spec.timer.edge_limit else 0)
-    at, levels = edge_angles(ideal.pattern), np.array(ideal.pattern.shape.levels) / top
+    at, levels = edge_angles(ideal.pattern), np.array(ideal.pattern.sequence.levels) / top
     if command.step < 0:
         at, levels = at[::-1], np.roll(levels, 1)[::-1]
     turn_ticks, worst = math.tau / abs(per_tick), 0.0
     laps = np.arange(-3, len(outputs) * design.period // turn_ticks + 4)
     for phase, played in enumerate(phase_edges(design, outputs)):
         # Phase a's fundamental is m·cos(γ + θ_u), and a pattern's is m·sin x.
-        x = (command.angle / TURN + command.theta_u / TURN_16 + 1 / 4 - phase / PHASES) % 1
+        x = (
+            command.angle / REVOLUTION + command.theta_u / REVOLUTION_16 + 1 / 4 - phase / PHASES
+        ) % 1
         ticks = np.add.outer(laps * turn_ticks, (at - x * math.tau) / per_tick).ravel()
         due = Edges(ticks, np.tile(levels, len(laps)))
         zero = (-x if command.step > 0 else x) % 1 * turn_ticks
@@ -292,7 +301,7 @@ def _slices(
     whole, (zero, turn) = [slice(first, first + count)], zeros
     if not design.spec.inverter.rotate_cells:
         return whole
-    margin = _JITTER / TURN * turn + design.phase_legs * design.gap
+    margin = _JITTER / REVOLUTION * turn + design.phase_legs * design.min_spacing
     # A leg that is full takes its edge of the handover in the next period.
     lasts = design.period * (3 if design.spec.timer.edge_limit else 1) + 4 * margin
     before, after = np.searchsorted(due.ticks, [zero - 2 * margin, zero + design.period + margin])
@@ -309,13 +318,13 @@ def _measure(
 ) -> Iterator[tuple[str, Measured]]:
     """Judges a pattern at the commanded operating point, not at the one that the table stores."""
     reverse, problem = command.step < 0, inspection.problem_of(ideal.probe.sheet)
-    angle = (command.theta_u / TURN_16 + reverse / 2) * math.tau
+    angle = (command.theta_u / REVOLUTION_16 + reverse / 2) * math.tau
     if inspection.table.axis is Axis.LOAD_ANGLE:
         # In reverse, a current that lags in time leads on the angle's axis.
-        angle = (-1 if reverse else 1) * command.load_angle * math.tau / TURN_16
+        angle = (-1 if reverse else 1) * command.load_angle * math.tau / REVOLUTION_16
     at, steps = (
         edge_angles(ideal.pattern),
-        edge_steps(ideal.pattern, problem.family.topology.top_level),
+        edge_steps(ideal.pattern, problem.pattern_class.topology.top_level),
     )
     errors = condition_errors(at, steps, inspection.conditions_at(ideal.probe, angle))
     yield "fundamental", inspection.harmonic_measured(*errors[0], where)
@@ -338,8 +347,8 @@ def check_rotation(design: Design, play: Player) -> Iterator[Check]:
         return
     mode, cells = min(modes, key=lambda mode: design.boxes[mode].m_low), design.topology.cells
     box = design.boxes[mode]
-    speed = min(max(box.speed_high, TURN // _RATIO // design.period), design.max_step)
-    periods = round(cells * TURN / speed / design.period)
+    speed = min(max(box.speed_high, REVOLUTION // _RATIO // design.period), design.max_step)
+    periods = round(cells * REVOLUTION / speed / design.period)
     command = Command(step=speed, m=box.m_low, mode=mode + 1)  # where the shares differ most
     lead_in = periods // cells + 2  # a phase may let its first zero pass without rotating
     outputs = play([running_on(design, [command] * (lead_in + periods))])[0][lead_in:]
@@ -350,7 +359,7 @@ def check_rotation(design: Design, play: Player) -> Iterator[Check]:
         levels[leg], since = level, tick
     spread = np.ptp(active.reshape(PHASES, cells), axis=1).max() / end
     # The run ends up to half a period off, and each handover lies anywhere within a period.
-    allowed = (cells + 1) * (design.period + design.phase_legs * design.gap) / end
+    allowed = (cells + 1) * (design.period + design.phase_legs * design.min_spacing) / end
     figures = f"{100 * spread:.2f} % of {cells} electrical periods (allowed {100 * allowed:.2f} %)"
     detail = f"their times in circuit differ by {figures}"
     yield Check("rotates the cells", bool(spread <= allowed), detail)

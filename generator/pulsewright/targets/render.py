@@ -159,6 +159,6 @@ def packed_edges(sheet: Sheet) -> tuple[PackedEdge, ...]:
     """All edges of a turn."""
     bases = [*column_bases(sheet), 0]
     return tuple(
-        PackedEdge((4 * e.half_turns + e.sign * bases[e.column]) % 8, e.sign, e.column)
-        for e in sheet.shape.edges
+        PackedEdge((4 * e.half_periods + e.sign * bases[e.column]) % 8, e.sign, e.column)
+        for e in sheet.sequence.edges
     )

@@ -11,7 +11,7 @@ from pulsewright.reference.carrier import GAIN_STEP, wave_of
 from pulsewright.reference.interface import Command
 from pulsewright.tables.design import PHASES, RESYNC_JUMP, Design
 from pulsewright.tables.table import Sheet, Table, border_at, edge_angle
-from pulsewright.units import TURN, TURN_16
+from pulsewright.units import REVOLUTION, REVOLUTION_16
 
 Point = tuple[int, int]  # m and y
 
@@ -45,7 +45,7 @@ def running_on(design: Design, commands: Iterable[Command], angle: int = 0) -> l
     """The commands, with γ running on from `angle`. Their own angles count as offsets from it."""
     placed = []
     for command in commands:
-        placed.append(replace(command, angle=(angle + command.angle) % TURN))
+        placed.append(replace(command, angle=(angle + command.angle) % REVOLUTION))
         angle += command.step * design.period
     return placed
 
@@ -54,9 +54,9 @@ def command_at(design: Design, mode: int, point: Point, step: int) -> Command:
     """Asks for a mode by number, at a point of its table."""
     (m, y), axis = point, design.patterns[mode].axis
     if axis is Axis.LOAD_ANGLE:
-        return Command(step=step, m=m, load_angle=y % TURN_16, mode=mode + 1)
-    y += TURN_16 // 2 * (axis is Axis.THETA_U and step < 0)
-    return Command(step=step, m=m, theta_u=y % TURN_16, mode=mode + 1)
+        return Command(step=step, m=m, load_angle=y % REVOLUTION_16, mode=mode + 1)
+    y += REVOLUTION_16 // 2 * (axis is Axis.THETA_U and step < 0)
+    return Command(step=step, m=m, theta_u=y % REVOLUTION_16, mode=mode + 1)
 
 
 def knot_points(design: Design, mode: int) -> Iterator[tuple[Sheet, Point]]:
@@ -77,22 +77,24 @@ def knot_runs(design: Design, mode: int) -> Iterator[Run]:
     step = min(max((1 << 18) // design.period, 1), design.max_step)
     for sheet, point in knot_points(design, mode):
         command, corners = command_at(design, mode, point, step), sheet.corners(*point)
-        start = step * (design.period // 2) + (command.theta_u << 16) + TURN // 4
-        for index, edge in enumerate(sheet.shape.base_edges):
+        start = step * (design.period // 2) + (command.theta_u << 16) + REVOLUTION // 4
+        for index, edge in enumerate(sheet.sequence.base_edges):
             name = f"{design.spec.mode[mode].name}, edge {index} at m = {point[0]}, y = {point[1]}"
-            yield Run(name, [replace(command, angle=(edge_angle(corners, edge) - start) % TURN)])
+            yield Run(
+                name, [replace(command, angle=(edge_angle(corners, edge) - start) % REVOLUTION)]
+            )
 
 
 def last_bit_runs(design: Design, mode: int, rng: random.Random) -> Iterator[Run]:
     """Crosses an edge in each phase and direction at the slowest speed, one bit of angle a tick."""
     sheet, point = rng.choice(list(knot_points(design, mode)))
-    edge = edge_angle(sheet.corners(*point), rng.choice(sheet.shape.edges))
+    edge = edge_angle(sheet.corners(*point), rng.choice(sheet.sequence.edges))
     for phase, step in product(range(PHASES), (1, -1)):
         command = command_at(design, mode, point, step)
-        start = step * (design.period // 2) + (command.theta_u << 16) + TURN // 4
+        start = step * (design.period // 2) + (command.theta_u << 16) + REVOLUTION // 4
         # Where the table is read mirrored, the edge lies at half a turn minus its angle.
-        for at in (edge, TURN // 2 - edge):
-            angle = (at + phase * TURN // PHASES - start) % TURN
+        for at in (edge, REVOLUTION // 2 - edge):
+            angle = (at + phase * REVOLUTION // PHASES - start) % REVOLUTION
             name = f"{design.spec.mode[mode].name}, phase {'abc'[phase]} at step {step}"
             yield Run(name, [replace(command, angle=angle)])
 
@@ -161,7 +163,7 @@ def range_run(design: Design, mode: int, rng: random.Random) -> Run:
     middle = Command(
         step=(box.speed_low + box.speed_high) // 2,
         m=(box.m_low + box.m_high) // 2,
-        theta_u=(box.theta_low + box.theta_span // 2) % TURN_16,
+        theta_u=(box.theta_low + box.theta_span // 2) % REVOLUTION_16,
     )
     commands = []
     for ends in (box, design.wide_boxes[mode]):
@@ -170,7 +172,7 @@ def range_run(design: Design, mode: int, rng: random.Random) -> Run:
             changes = [
                 *({"m": min(max(m, 0), 0xFFFF)} for m in (ends.m_low - past, ends.m_high + past)),
                 *({"step": -step} for step in (ends.speed_low - past, ends.speed_high + past)),
-                *({"theta_u": theta_u % TURN_16} for theta_u in thetas),
+                *({"theta_u": theta_u % REVOLUTION_16} for theta_u in thetas),
             ]
             for change in changes:
                 for before in (mode + 1, (mode + 1) % len(design.boxes) + 1):
@@ -182,7 +184,7 @@ def range_run(design: Design, mode: int, rng: random.Random) -> Run:
 def wandering_runs(design: Design, mode: int, rng: random.Random) -> Iterator[Run]:
     """Drifts through and around a mode's ranges with noise, reversals and standstill."""
     box = design.boxes[mode]
-    for jitter in (0, TURN // 1200, RESYNC_JUMP * 2 // 3):
+    for jitter in (0, REVOLUTION // 1200, RESYNC_JUMP * 2 // 3):
         m, theta_u = rng.randint(box.m_low, box.m_high), rng.getrandbits(16)
         step, commands = box.speed_high, []
         for _ in range(300):
@@ -190,10 +192,10 @@ def wandering_runs(design: Design, mode: int, rng: random.Random) -> Iterator[Ru
                 speed = rng.randint(box.speed_low, box.speed_high)
                 step = rng.choice((speed, -speed, speed, -speed, 0, 3 * speed))
             m = min(max(m + rng.randint(-300, 300), box.m_low - 600, 0), box.m_high + 600, 0xFFFF)
-            theta_u = (theta_u + rng.randint(-200, 400)) % TURN_16
-            noise = rng.randint(-jitter, jitter) % TURN
-            commands.append(Command(noise, step, m, theta_u, 3 * theta_u % TURN_16))
-        name = f"{design.spec.mode[mode].name}, wandering with {jitter * 360 / TURN:.2g}° of jitter"
+            theta_u = (theta_u + rng.randint(-200, 400)) % REVOLUTION_16
+            noise = rng.randint(-jitter, jitter) % REVOLUTION
+            commands.append(Command(noise, step, m, theta_u, 3 * theta_u % REVOLUTION_16))
+        name = f"{design.spec.mode[mode].name}, wandering with {jitter * 360 / REVOLUTION:.2g}° of jitter"
         yield Run(name, running_on(design, commands, rng.getrandbits(32)))
 
 
@@ -209,7 +211,7 @@ def creeping_run(design: Design, mode: int, rng: random.Random) -> Run:
             way * end for b in boxes for end in (b.speed_low, b.speed_high) for way in (1, -1)
         ],
         "theta_u": [
-            *range(0, TURN_16, TURN_16 // 4),
+            *range(0, REVOLUTION_16, REVOLUTION_16 // 4),
             *(end for b in boxes for end in (b.theta_low, b.theta_low + b.theta_span)),
         ],
     }
@@ -224,13 +226,13 @@ def creeping_run(design: Design, mode: int, rng: random.Random) -> Run:
         start = Command(
             step=rng.choice((-1, 1)) * rng.randint(box.speed_low, box.speed_high),
             m=rng.randint(box.m_low, box.m_high),
-            theta_u=(box.theta_low + rng.randint(0, box.theta_span)) % TURN_16,
-            load_angle=rng.choice(ends.get("load_angle", [0])) % TURN_16,
+            theta_u=(box.theta_low + rng.randint(0, box.theta_span)) % REVOLUTION_16,
+            load_angle=rng.choice(ends.get("load_angle", [0])) % REVOLUTION_16,
         )
         end = rng.choice(ends[field])
         for value in (end - 40 * way, *range(end - way, end + 2 * way, way), end + 40 * way):
-            command = replace(start, **{field: value if field == "step" else value % TURN_16})
-            commands.append(replace(command, angle=(angle - (command.theta_u << 16)) % TURN))
+            command = replace(start, **{field: value if field == "step" else value % REVOLUTION_16})
+            commands.append(replace(command, angle=(angle - (command.theta_u << 16)) % REVOLUTION))
             angle += command.step * design.period
     return Run(f"{design.spec.mode[mode].name}, creeping over ends", commands)
 
@@ -239,7 +241,7 @@ def wild_run(design: Design, rng: random.Random, length: int) -> Run:
     """Any bit pattern, mixed with commands that are nearly sane."""
     commands = []
     for _ in range(length):
-        fast = rng.choice((design.top_step, design.max_step + 1, TURN // 2 - 1))
+        fast = rng.choice((design.top_step, design.max_step + 1, REVOLUTION // 2 - 1))
         commands.append(
             Command(
                 angle=rng.choice((0, 0, rng.getrandbits(27), rng.getrandbits(32))),

@@ -18,11 +18,11 @@ import numpy as np
 
 from pulsewright.reference.interface import Command, Leg, Output, Status
 from pulsewright.spec.sections import PortName
-from pulsewright.tables.design import FPGA_MIN_GAP, Design
+from pulsewright.tables.design import FPGA_MIN_SPACING, Design
 from pulsewright.targets.c.build import SANITIZED, Library, Words, harness_text
 from pulsewright.targets.c.timer_models import TIMER_MODELS, Events, RegisterError
 from pulsewright.targets.checks import Check, ticks_for
-from pulsewright.units import M_ONE, TURN, TURN_16, signed
+from pulsewright.units import M_ONE, REVOLUTION, REVOLUTION_16, signed
 
 UNTOUCHED = Command(11, 12, 13, 14, 15, 16)  # what a float helper is given to fill in
 STATUS_MISSED = 0x40
@@ -89,7 +89,7 @@ def _expected_constants(design: Design) -> dict[str, float]:
         "CLOCK_HZ": spec.timer.clock_hz,
         "PERIOD_TICKS": spec.timer.period_ticks,
         "DEAD_TICKS": dead,
-        "GAP_TICKS": max(dead + pulse, FPGA_MIN_GAP if "vhdl" in spec.chosen_targets else 1),
+        "GAP_TICKS": max(dead + pulse, FPGA_MIN_SPACING if "vhdl" in spec.chosen_targets else 1),
         "SPAN_IN_U_DC": span,
         "LEGS": design.topology.legs,
         "MAX_EDGES": min(design.max_edges, spec.timer.edge_limit or design.max_edges),
@@ -111,7 +111,9 @@ _SPECIAL = (0.0, 1e-30, -1e-30, 0.5, -1.0, 1e30, _LARGEST, -_LARGEST, math.inf, 
 _MAX_TURNS = 2**20
 _SINGLE = 2.0**-22  # what a few roundings to single precision add up to, relatively
 _M_UNITS = 0.5 + 2 * M_ONE * 2 * _SINGLE
-_THETA_UNITS = 0.5 + 0.00002 / math.tau * TURN_16 + TURN_16 * _SINGLE  # with the series for atan
+_THETA_UNITS = (
+    0.5 + 0.00002 / math.tau * REVOLUTION_16 + REVOLUTION_16 * _SINGLE
+)  # with the series for atan
 
 _Expected = dict[str, tuple[float, float]]  # each field's value, and by how much it may be missed
 
@@ -163,15 +165,18 @@ def _voltage(u_d: float, u_q: float, u_dc: float, level_in_u_dc: float) -> _Expe
     m = math.hypot(u_d, u_q) / (u_dc * level_in_u_dc) * M_ONE
     expected = {"result": (1.0, 0.0), "m": (min(m, 0xFFFF), _M_UNITS)}
     if u_d or u_q:
-        expected["theta_u"] = (math.atan2(u_q, u_d) / math.tau * TURN_16, _THETA_UNITS)
+        expected["theta_u"] = (math.atan2(u_q, u_d) / math.tau * REVOLUTION_16, _THETA_UNITS)
     return expected
 
 
 def _rotor(angle_rad: float, speed_rad_s: float, clock_hz: float) -> _Expected:
     if not (abs(angle_rad) <= _MAX_TURNS * math.tau and math.isfinite(speed_rad_s)):
         return {"result": (0, 0), "step": (0, 0)}
-    angle = angle_rad / math.tau * TURN
-    step = min(max(speed_rad_s / math.tau / clock_hz * TURN, 1 - TURN // 2), TURN // 2 - 1)
+    angle = angle_rad / math.tau * REVOLUTION
+    step = min(
+        max(speed_rad_s / math.tau / clock_hz * REVOLUTION, 1 - REVOLUTION // 2),
+        REVOLUTION // 2 - 1,
+    )
     return {
         "result": (1, 0),
         "angle": (angle, 2.5 + abs(angle) * _SINGLE),  # it is rounded to 30 bits
@@ -185,7 +190,7 @@ def _mismatch(words: list[int], expected: _Expected) -> str:
     found["step"] = signed(found["step"])
     for field, got in found.items():
         value, allowed = expected.get(field) or (getattr(UNTOUCHED, field), 0)
-        modulus = {"angle": TURN, "theta_u": TURN_16}.get(field, math.inf)
+        modulus = {"angle": REVOLUTION, "theta_u": REVOLUTION_16}.get(field, math.inf)
         if not abs(math.remainder(got - value, modulus)) <= allowed:
             return f"gives {field} = {got}, and not {value:.2f} (allowed {allowed:.2f})"
     return ""
@@ -194,7 +199,7 @@ def _mismatch(words: list[int], expected: _Expected) -> str:
 def _check_volt_seconds(companions: Companions, rng: random.Random, level_in_u_dc: float) -> str:
     u_dc = np.float32(rng.uniform(10, 1000))
     fluxes = [0, 1, -(2**31), 2**31 - 1, *(rng.randint(-(10**6), 10**6) for _ in range(20))]
-    rows = [(Call.VOLT_SECONDS, flux % TURN, int(u_dc.view(np.uint32))) for flux in fluxes]
+    rows = [(Call.VOLT_SECONDS, flux % REVOLUTION, int(u_dc.view(np.uint32))) for flux in fluxes]
     for flux, got in zip(fluxes, companions.call_for_doubles(rows), strict=True):
         value = flux * float(u_dc) * level_in_u_dc / companions.design.spec.timer.clock_hz
         if not math.isclose(got, value, rel_tol=2 * _SINGLE):
@@ -241,13 +246,13 @@ def check_watch(companions: Companions, seed: int) -> Check:
     expected: list[tuple[int, int] | None] = []
     for period in (1, 2, companions.design.period, rng.randint(3, 1 << 24)):
         for skipped in range(3):  # periods before the first hand-over
-            start, last = (TURN - rng.randint(0, 40 * period)) % TURN, -1
+            start, last = (REVOLUTION - rng.randint(0, 40 * period)) % REVOLUTION, -1
             elapsed = skipped * period + rng.choice((0, period - 1))
             rows.append((Call.WATCH_START, start, period))
             expected.append(None)
             for _ in range(60):
                 status, missed = rng.getrandbits(7), max(elapsed // period - last - 1, 0)
-                rows.append((Call.WATCH_COMMIT, (start + elapsed) % TURN, status))
+                rows.append((Call.WATCH_COMMIT, (start + elapsed) % REVOLUTION, status))
                 expected.append((missed, status | (STATUS_MISSED if missed else 0)))
                 last = elapsed // period
                 within = rng.choice((0, period - 1, rng.randrange(period)))

@@ -6,7 +6,7 @@ from pulsewright.reference.carrier import M_TOP
 from pulsewright.tables.design import (
     DUE,
     LATE,
-    MOST_SHIFT,
+    MAX_SHIFT,
     NEAR,
     PATIENCE,
     RESYNC_JUMP,
@@ -23,7 +23,7 @@ from pulsewright.targets.render import (
     stamp,
     without_unused,
 )
-from pulsewright.units import TURN
+from pulsewright.units import REVOLUTION
 
 # The private headers, each with the feature that needs it.
 _RUNTIME = {
@@ -71,7 +71,7 @@ def emit_c(design: Design) -> dict[str, str]:
             clock_hz=_clock(spec.timer.clock_hz),
             port=port,
             state_types=runtime("pw_state.h"),
-            resync_deg=f"{RESYNC_JUMP * 360 / TURN:g}",
+            resync_deg=f"{RESYNC_JUMP * 360 / REVOLUTION:g}",
             modes=[{"name": mode.name, "summary": mode_summary(mode)} for mode in spec.mode],
         ),
         f"c/{name}.c": render(
@@ -87,13 +87,17 @@ def emit_c(design: Design) -> dict[str, str]:
 
 
 def _clock(clock_hz: float) -> str:
-    return f"{clock_hz:.0f}UL" if clock_hz % 1 == 0 and clock_hz < TURN else repr(float(clock_hz))
+    return (
+        f"{clock_hz:.0f}UL"
+        if clock_hz % 1 == 0 and clock_hz < REVOLUTION
+        else repr(float(clock_hz))
+    )
 
 
 def _constants(design: Design, has: dict[str, bool]) -> list[Constant]:
     def angle(name: str, value: int, note: str) -> Constant:
         return Constant(
-            name, f"UINT32_C(0x{value:08X})", f"{value * 360 / TURN:.4g} degrees: {note}"
+            name, f"UINT32_C(0x{value:08X})", f"{value * 360 / REVOLUTION:.4g} degrees: {note}"
         )
 
     def wide(name: str, value: int, note: str) -> Constant:
@@ -106,7 +110,7 @@ def _constants(design: Design, has: dict[str, bool]) -> list[Constant]:
         return Constant(name, f"INT32_C({value})", note)
 
     sheets = [sheet for table in design.patterns.values() for sheet in table.sheets]
-    unique = max((len(sheet.shape.base_edges) for sheet in sheets), default=0)
+    unique = max((len(sheet.sequence.base_edges) for sheet in sheets), default=0)
     axes = dict.fromkeys(table.axis for table in design.patterns.values())
     pattern, settling, window = has["PATTERN"], has["SETTLING"], design.window
     six_step_m = has["OVERMODULATION"] or has["CORRECTION"] or has["SIX_STEP"]
@@ -127,12 +131,12 @@ def _constants(design: Design, has: dict[str, bool]) -> list[Constant]:
         (pattern, angle("NEAR", NEAR, "an edge this near may count as played")),
         (pattern, angle("LATE", LATE, "a phase this far behind resynchronises")),
         (pattern, angle("DUE", DUE, "an edge further behind lies ahead")),
-        (settling, angle("MOST_SHIFT", MOST_SHIFT, "the correction moves an edge this far")),
+        (settling, angle("MAX_SHIFT", MAX_SHIFT, "the correction moves an edge this far")),
         (settling, small("SETTLED", SETTLED, "with a tick, how near its place an edge must be")),
         (settling, signed("LEVEL_STEP", design.topology.level_step, "of an edge, in a flux")),
         (has["FLUX"], signed("TOP_LEVEL", design.topology.top_level, "in a flux")),
         (has["FLUX"] and pattern, small("MOST_UNIQUE", unique, "edges that no symmetry repeats")),
-        (owes, signed("MOST_OWED", design.most_owed, "ticks of flux offset for a carrier")),
+        (owes, signed("MOST_OWED", design.max_residue, "ticks of flux offset for a carrier")),
         (has["BOTH_KINDS"], small("KIND_CARRIER", KIND_CODES["CARRIER"], "a kind of mode")),
         (has["SIX_STEP"], small("KIND_SIX_STEP", KIND_CODES["SIX_STEP"], "a kind of mode")),
         *((True, small(f"AXIS_{a.name}", AXIS_CODES[a], "a second axis")) for a in axes if a),

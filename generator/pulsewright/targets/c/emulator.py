@@ -29,7 +29,7 @@ _FLAGS = ("-std=c99", "-O2", "-ffreestanding", "-fomit-frame-pointer", "-fno-unw
 _PAGE = 1 << 16
 _STACK, _RETURN, _DATA = 0x2000_0000, 0x2100_0000, 0x3000_0000
 _PAINT = b"\xc5"
-_MOST_INSTRUCTIONS = 1_000_000  # in a call: edited C may hang
+_MAX_INSTRUCTIONS = 1_000_000  # in a call: edited C may hang
 
 
 class _Machine(NamedTuple):
@@ -168,7 +168,7 @@ class CrossBuild:
                 at = address - self._base
                 lengths[address, size] = _instructions(self._isa, self._image[at : at + size])
             running[-1] += lengths[address, size]
-            if running[-1] > _MOST_INSTRUCTIONS:
+            if running[-1] > _MAX_INSTRUCTIONS:
                 raise ToolError(f"could not run the C on {self._cpu}: a call does not return")
 
         for code in self._code:

@@ -21,7 +21,7 @@ from pulsewright.targets.c.build import Results, flux_tick
 from pulsewright.targets.checks import Check, in_units
 from pulsewright.targets.pattern_physics import phase_edges
 from pulsewright.targets.runs import command_at
-from pulsewright.units import M_ONE, TURN, TURN_16, Complexes, Floats
+from pulsewright.units import M_ONE, REVOLUTION, REVOLUTION_16, Complexes, Floats
 
 FluxPlayer = Callable[[Sequence[Sequence[Command]]], Results]
 
@@ -104,8 +104,8 @@ class _Flux:
         if self._outputs[-1].mode - 1 in design.patterns:
             own = self._phases[0].ticks[self._phases[0].ticks >= self.end - turn]
             delays = np.where(own % design.period <= window.first, window.first + window.tail, 1)
-            held = np.diff(own, prepend=-math.inf) == design.gap
-            error += float((delays + held * design.gap).sum() * 2 / design.phase_legs)
+            held = np.diff(own, prepend=-math.inf) == design.min_spacing
+            error += float((delays + held * design.min_spacing).sum() * 2 / design.phase_legs)
             last_turn = self._outputs[-(turn // design.period) :]
             deferred = sum(Status.DEFERRED in output.status for output in last_turn)
             error += deferred * design.period * 2 / design.phase_legs
@@ -113,16 +113,16 @@ class _Flux:
 
 
 def _ratio(design: Design, command: Command) -> int:
-    return 6 * round(TURN / abs(command.step) / design.period / 6)
+    return 6 * round(REVOLUTION / abs(command.step) / design.period / 6)
 
 
 def _steady(design: Design, modes: list[int], m: int, way: int, rng: random.Random) -> Command:
     """A command for the first of some modes, at a speed that suits them all."""
     top = min(design.boxes[mode].speed_high for mode in modes)
-    ratio = min(max(TURN / top / design.period, _RATIOS[0]), _RATIOS[1])
-    ratio = 6 * math.ceil(max(ratio, TURN / design.max_step / design.period) / 6)
-    step = way * max(TURN // (ratio * design.period), 1)
-    theta_u, load_angle = rng.randrange(TURN_16), rng.randrange(TURN_16)
+    ratio = min(max(REVOLUTION / top / design.period, _RATIOS[0]), _RATIOS[1])
+    ratio = 6 * math.ceil(max(ratio, REVOLUTION / design.max_step / design.period) / 6)
+    step = way * max(REVOLUTION // (ratio * design.period), 1)
+    theta_u, load_angle = rng.randrange(REVOLUTION_16), rng.randrange(REVOLUTION_16)
     return Command(rng.getrandbits(32), step, m, theta_u, load_angle, modes[0] + 1)
 
 
@@ -138,7 +138,7 @@ def _changes(design: Design, rng: random.Random) -> Iterator[tuple[Command, Comm
             m = rng.randint(*sorted(spans[new]))
             command = _steady(design, [old, new], m, rng.choice((-1, 1)), rng)
             # A carrier takes on a limited number of ticks, which is too little at a low speed.
-            takes_on = 2 * design.most_owed * abs(command.step) * math.tau / TURN
+            takes_on = 2 * design.max_residue * abs(command.step) * math.tau / REVOLUTION
             if new in design.patterns or takes_on >= _LARGEST_OFFSET:
                 yield command, replace(command, mode=new + 1)
     for mode, table in design.patterns.items():
@@ -155,7 +155,7 @@ def _run(design: Design, parts: Sequence[tuple[Command, float]]) -> list[Command
     ratio, way = _ratio(design, first), 1 if first.step > 0 else -1
     held = [command for command, turns in parts for _ in range(round(turns * ratio) + PATIENCE)]
     return [
-        replace(command, angle=(first.angle + way * (k * TURN // ratio)) % TURN)
+        replace(command, angle=(first.angle + way * (k * REVOLUTION // ratio)) % REVOLUTION)
         for k, command in enumerate(held)
     ]
 
@@ -174,12 +174,14 @@ def _ripple_error(
     ticks = np.array([k * period + min(flux_tick(design, k), period) for k in periods], float)
     m = design.methods[command.mode - 1].fundamental(command.m / M_ONE)
     per_tick = math.copysign(math.tau / turn, command.step)
-    angles = (command.angle / TURN + command.theta_u / TURN_16) * math.tau + per_tick * ticks
+    angles = (
+        command.angle / REVOLUTION + command.theta_u / REVOLUTION_16
+    ) * math.tau + per_tick * ticks
     fundamental = m * np.exp(1j * angles) / (1j * per_tick)
     ripple = flux.at(ticks) - flux.centre(flux.end - turn, turn) - fundamental
     unit = turn / math.tau
     allowed = _RIPPLE_ERROR + design.spec.tables.max_m_error + flux.timer_error(turn) / unit
-    allowed += abs(TURN / turn / abs(command.step) - 1)  # a slow speed is a coarse integer
+    allowed += abs(REVOLUTION / turn / abs(command.step) - 1)  # a slow speed is a coarse integer
     if carrier := design.carriers.get(command.mode - 1):
         allowed += _clipping_error(carrier, m, ratio)
     error = float(abs(ripple - reported[-ratio:]).max()) / unit

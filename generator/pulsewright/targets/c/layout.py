@@ -15,14 +15,14 @@ from pulsewright.reference.carrier import RAILS, WAVE_KNOTS, clipped, gain, low_
 from pulsewright.tables.design import Box, Design
 from pulsewright.tables.table import Sheet, Table
 from pulsewright.targets.render import packed_edges, packed_rows
-from pulsewright.units import M_ONE, TURN_16, degrees_of
+from pulsewright.units import M_ONE, REVOLUTION_16, degrees_of
 
 
 def features(design: Design) -> dict[str, bool]:
     """What the runtime's `PW_HAS_` conditionals stand for."""
     spec, window = design.spec, design.window
     axes = {table.axis for table in design.patterns.values()}
-    symmetries = {s.shape.symmetry for table in design.patterns.values() for s in table.sheets}
+    symmetries = {s.sequence.symmetry for table in design.patterns.values() for s in table.sheets}
     pattern, carrier, modes = bool(design.patterns), bool(design.carriers), len(spec.mode) > 1
     correction, ripple = design.corrects_flux, spec.c.harmonic_flux
     flux = correction or ripple
@@ -36,7 +36,7 @@ def features(design: Design) -> dict[str, bool]:
         "MODES": modes,
         "CELLS": design.phase_legs > 1,
         "ROTATION": spec.inverter.rotate_cells,
-        "THETA_RANGES": any(box.theta_span < TURN_16 - 1 for box in design.boxes),
+        "THETA_RANGES": any(box.theta_span < REVOLUTION_16 - 1 for box in design.boxes),
         "TWO_AXES": bool(axes - {None}),
         **{axis.name: axis in axes for axis in Axis},
         "OVERMODULATION": any(overmodulates(design, mode) for mode in design.carriers),
@@ -69,7 +69,7 @@ def m_plain(design: Design) -> int | None:
     def too_short(m: int) -> bool:
         peaks = (max(wave.knots), min(wave.knots))
         least, most = (low_ticks(clipped(peak, gain(wave, m)), period) for peak in peaks)
-        return least < 2 * design.carrier_margin or most > period - design.gap
+        return least < 2 * design.carrier_margin or most > period - design.min_spacing
 
     count = bisect_left(range(wave.m_linear + 1), True, key=too_short)
     return count - 1 if count else None
@@ -205,18 +205,18 @@ class Layout:
             ys = (strip.y_low - table.y_low, strip.y_high - table.y_low)
             strips.append((first, *ys[: 2 * two_axes]))
         self._strips.add_records(name, strips)
-        axis = [AXIS_CODES[table.axis], table.y_low % TURN_16, table.y_high - table.y_low]
+        axis = [AXIS_CODES[table.axis], table.y_low % REVOLUTION_16, table.y_high - table.y_low]
         return [first_strip, self._strips.length - 1, *axis]
 
     def _box_fields(self, box: Box, mode: int) -> list[int]:
         fields = [box.speed_low, box.speed_high, box.m_low, box.m_high]
         if self._has["THETA_RANGES"]:
-            reverse = TURN_16 // 2 * self._design.follows_direction(mode)
+            reverse = REVOLUTION_16 // 2 * self._design.follows_direction(mode)
             fields += [box.theta_low, box.theta_span, *[reverse] * self._has["THETA_U"]]
         return fields
 
     def _sheet_record(self, title: str, table: Table, sheet: Sheet) -> list[int]:
-        shape, topology = sheet.shape, self._design.topology
+        shape, topology = sheet.sequence, self._design.topology
         span = f": m {sheet.m_knots[0] / M_ONE:.4f} to {sheet.m_knots[-1] / M_ONE:.4f}"
         span += _y_span(table, sheet.y_knots[0], sheet.y_knots[-1])
         y_knots = [y - table.y_low for y in sheet.y_knots] if table.axis else []

@@ -107,7 +107,7 @@ def _run_bench(simulator: Simulator, bench: str) -> tuple[bool, str]:
     return bool(passed), passed[0] if passed else "it ended with no result"
 
 
-_MOST_CLOCKS = 600_000
+_MAX_CLOCKS = 600_000
 _POINTS = 4  # for each mode
 
 
@@ -115,7 +115,7 @@ class _Budgeted:
     """Plays on the simulator while its clocks last, and then on the reference."""
 
     def __init__(self, design: Design, simulator: Player) -> None:
-        self._design, self._simulator, self._left = design, simulator, _MOST_CLOCKS
+        self._design, self._simulator, self._left = design, simulator, _MAX_CLOCKS
         self._simulated = self._asked = 0
 
     def __call__(self, runs: Sequence[Sequence[Command]]) -> list[list[Output]]:

@@ -26,7 +26,7 @@ from pulsewright.reference.regular_sampling import (
 )
 from pulsewright.tables.design import PHASE_LAGS, PHASES, Design
 from pulsewright.targets.checks import Check, Player, flips
-from pulsewright.units import M_ONE, M_SIX_STEP, TURN, TURN_16, Floats
+from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION, REVOLUTION_16, Floats
 
 _MIN_PERIODS, _MAX_PERIODS = 24, 241  # in a run; a slower mode skips part of the angle between two
 _ROUNDING = 0.0003  # of one reference sample, in the unit of m
@@ -59,14 +59,14 @@ def check_comparators(design: Design, play: Player, seed: int, points: int) -> I
 
 
 def _run(design: Design, step: int, rng: random.Random) -> SteadyRun:
-    advance = max(abs(step) * design.period, TURN // _MAX_PERIODS)
-    periods = np.arange(LEAD_IN + max(math.ceil(TURN / advance), _MIN_PERIODS))
-    return SteadyRun((rng.getrandbits(32) + np.sign(step) * advance * periods) % TURN, step)
+    advance = max(abs(step) * design.period, REVOLUTION // _MAX_PERIODS)
+    periods = np.arange(LEAD_IN + max(math.ceil(REVOLUTION / advance), _MIN_PERIODS))
+    return SteadyRun((rng.getrandbits(32) + np.sign(step) * advance * periods) % REVOLUTION, step)
 
 
 def _commands(mode: int, m: int, run: SteadyRun, rng: random.Random) -> list[Command]:
     theta_u = rng.getrandbits(16)
-    gammas = (run.angles - (theta_u << 16) - TURN // 4) % TURN
+    gammas = (run.angles - (theta_u << 16) - REVOLUTION // 4) % REVOLUTION
     return [Command(gamma, run.step, m, theta_u, mode=mode + 1) for gamma in gammas.tolist()]
 
 
@@ -101,8 +101,8 @@ def _result(
     sliver = 1 + _level_error(design, mode, m) * design.period / _level_step(design)
     # Near six-step the bounds of a sample can lie levels apart, and each level takes a gap to walk.
     apart = float(np.max(references[2] - references[1])) / _level_step(design)
-    allowed_stray = held_back * min(sliver, design.gap)
-    allowed_stray += 2 * undecided * (1 + apart) ** 2 * design.gap
+    allowed_stray = held_back * min(sliver, design.min_spacing)
+    allowed_stray += 2 * undecided * (1 + apart) ** 2 * design.min_spacing
     allowed += 2 / PHASES * allowed_stray * _level_step(design) / (ticks[-1] - ticks[0])
     sizes = (abs(played_sum), abs(expected_sum), abs(error))
     return _Result(m, *sizes, float(allowed), stray, allowed_stray)
@@ -113,7 +113,7 @@ def _references(design: Design, mode: int, m: float, run: SteadyRun) -> list[Flo
     carrier, error = design.carriers[mode], _level_error(design, mode, m)
     angles = sample_angles(design, mode, run)
     # The top 16 bits of the angle count, and a border between two sectors belongs to the later.
-    x = ((angles.ravel() >> 16) + 1e-3) * math.tau / TURN_16
+    x = ((angles.ravel() >> 16) + 1e-3) * math.tau / REVOLUTION_16
 
     def levels(at_m: float) -> Floats:
         own = carrier.levels(min(max(at_m, 0), M_SIX_STEP), x, run.step < 0)
@@ -149,7 +149,7 @@ def _with_rotation(design: Design, run: SteadyRun, phase: int, asked: LegChanges
     angles = run.angles[loads // period] + run.step * (loads % period) - PHASE_LAGS[phase]
     swaps, armed = [], False
     for tick, angle in zip(loads.tolist(), angles.tolist(), strict=True):
-        eighth = (~angle if run.step < 0 else angle) % TURN * 8 // TURN
+        eighth = (~angle if run.step < 0 else angle) % REVOLUTION * 8 // REVOLUTION
         if armed and eighth < 3:
             swaps.append(tick)
         armed = 4 <= eighth < 7 or (armed and eighth >= 3)

@@ -13,7 +13,7 @@ from pulsewright.spec.targets import Polarity
 from pulsewright.tables.design import RESYNC_JUMP, Design
 from pulsewright.targets.vhdl.patterns import pattern_part
 from pulsewright.targets.vhdl.syntax import Constant, Entry, Part, Rom, constant
-from pulsewright.units import TURN_16
+from pulsewright.units import REVOLUTION_16
 
 _PLAYER_CLOCKS = 8  # cue_t of pw_types.vhd
 
@@ -69,7 +69,7 @@ class Config:
             constant("LOADS_TWICE", len(settings.spans) == 2),
             constant("LATENCY", self.latency, "from taking a command to its tick 0 on the pins"),
             constant("DEAD_TICKS", spec.dead_ticks, "from one gate off to the other gate on"),
-            constant("GAP", design.gap, "the least between two edges"),
+            constant("GAP", design.min_spacing, "the least between two edges"),
             constant("UPPER_ON", f"'{gate_on(spec.vhdl.upper_gates)}'"),
             constant("LOWER_ON", f"'{gate_on(spec.vhdl.lower_gates)}'"),
             constant("MAX_STEP", design.max_step, "faster steps are clamped"),
@@ -77,7 +77,9 @@ class Config:
             constant("SPEED_SHIFT", design.speed_shift, "brings the top speed near 2^28"),
             constant("RESYNC_JUMP", RESYNC_JUMP, "a larger jump of the angle resynchronises"),
             constant("LAST_TURN", self._turns - 1),
-            constant("HAS_THETA_RANGES", any(b.theta_span < TURN_16 - 1 for b in design.boxes)),
+            constant(
+                "HAS_THETA_RANGES", any(b.theta_span < REVOLUTION_16 - 1 for b in design.boxes)
+            ),
             constant("HAS_PATTERNS", bool(design.patterns)),
             constant("HAS_CARRIERS", bool(design.carriers)),
             constant("HAS_COMPARATORS", settings.has_comparators),

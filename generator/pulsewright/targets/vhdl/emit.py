@@ -17,7 +17,7 @@ from pulsewright.targets.render import digest, mode_summary, prefixed, render, r
 from pulsewright.targets.vhdl.config import Config, gate_on
 from pulsewright.targets.vhdl.patterns import has_two_axes
 from pulsewright.targets.vhdl.syntax import Ports
-from pulsewright.units import TURN, TURN_16
+from pulsewright.units import REVOLUTION, REVOLUTION_16
 
 
 class _Features(NamedTuple):
@@ -125,21 +125,21 @@ def _blocks(has: _Features) -> Iterator[tuple[int, str]]:
         yield from [(2, "levels")] if has.own_references else [(2, "gain"), (3, "waves")]
 
 
-_MOST_CLOCKS = 24_000  # keeps `generate` and the bench quick
+_MAX_CLOCKS = 24_000  # keeps `generate` and the bench quick
 
 
 def bench_inputs(settings: Settings, latency: int) -> list[Inputs]:
     design = settings.design
-    dwell = latency + 3 * design.gap
-    rows = [Inputs(3 * latency + design.gap)]  # enabled from power-up, with no reset
-    share = max(_MOST_CLOCKS // 2 // len(design.boxes), dwell)
+    dwell = latency + 3 * design.min_spacing
+    rows = [Inputs(3 * latency + design.min_spacing)]  # enabled from power-up, with no reset
+    share = max(_MAX_CLOCKS // 2 // len(design.boxes), dwell)
     for mode, box in enumerate(design.boxes):
         for way in (1, -1):
             command = Command(
-                angle=TURN // 11 * (mode % 11),
-                step=way * min(design.max_step, max(box.speed_high, TURN // share)),
+                angle=REVOLUTION // 11 * (mode % 11),
+                step=way * min(design.max_step, max(box.speed_high, REVOLUTION // share)),
                 m=(box.m_low + box.m_high + way * (box.m_high - box.m_low) // 2) // 2,
-                theta_u=(box.theta_low + box.theta_span // 3) % TURN_16,
+                theta_u=(box.theta_low + box.theta_span // 3) % REVOLUTION_16,
                 mode=mode + 1,
             )
             given = Inputs(1, command, stand_in_levels(settings, command), strobe=True)

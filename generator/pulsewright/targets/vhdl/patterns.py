@@ -9,14 +9,14 @@ from itertools import count, pairwise
 from typing import NamedTuple
 
 from pulsewright.methods.objective import Axis
-from pulsewright.modulation.pattern import Shape, Symmetry
+from pulsewright.modulation.pattern import LevelSequence, Symmetry
 from pulsewright.tables.design import DUE, LATE, NEAR, PATIENCE, PHASES, Design
 from pulsewright.tables.table import Sheet, Table
 from pulsewright.targets.render import PackedEdge, packed_edges, packed_rows
 from pulsewright.targets.vhdl.syntax import Entry, Part, Rom, bit_string, constant
-from pulsewright.units import M_ONE, TURN, TURN_16
+from pulsewright.units import M_ONE, REVOLUTION, REVOLUTION_16
 
-_MOST_ROOTS = 512  # one block RAM
+_MAX_ROOTS = 512  # one block RAM
 
 Node = tuple[int, int, int]  # the pivot's low bits, and the links below it and from it on
 
@@ -32,7 +32,7 @@ def least_depth(lists: Sequence[Sequence[int]]) -> int:
     return next(
         depth
         for depth in count(1)
-        if len(lists) << 16 - _low_bits(lists, depth) <= max(_MOST_ROOTS, len(lists))
+        if len(lists) << 16 - _low_bits(lists, depth) <= max(_MAX_ROOTS, len(lists))
     )
 
 
@@ -99,7 +99,7 @@ class _Listed(NamedTuple):
 
     @property
     def columns(self) -> int:
-        return len(self.sheet.shape.steps) or 1
+        return len(self.sheet.sequence.steps) or 1
 
 
 def has_two_axes(design: Design) -> bool:
@@ -121,17 +121,17 @@ def pattern_part(design: Design) -> Part:
         constant("PATIENCE", PATIENCE, "commands until another branch takes over"),
         constant("BRANCH_REACH", design.branch_reach, "or sooner, if m moves this far"),
         constant(
-            "NEAR", NEAR * 256 // TURN, "2^8 is a turn; an edge this near may count as played"
+            "NEAR", NEAR * 256 // REVOLUTION, "2^8 is a turn; an edge this near may count as played"
         ),
-        constant("LATE", LATE * 256 // TURN, "a phase this far behind resynchronises"),
-        constant("DUE", DUE * 256 // TURN, "an edge further behind lies ahead"),
+        constant("LATE", LATE * 256 // REVOLUTION, "a phase this far behind resynchronises"),
+        constant("DUE", DUE * 256 // REVOLUTION, "an edge further behind lies ahead"),
     ]
     _add_shapes(part, listed, design)
     _add_knots(part, listed, two_axes)
     firsts = {each.mode: each.first for each in listed}
     (_add_strips if two_axes else _add_zones)(part, design, firsts)
     # pw_branch, and pw_edges from its start to its last comparison
-    most_edges = max(len(each.sheet.shape.edges) for each in listed)
+    most_edges = max(len(each.sheet.sequence.edges) for each in listed)
     part.clocks += 1 + PHASES * most_edges * (1 + two_axes) + 11 + 4 * two_axes
     return part
 
@@ -142,7 +142,7 @@ def _overlaps(table: Table) -> bool:
 
 
 def _add_shapes(part: Part, listed: list[_Listed], design: Design) -> None:
-    shapes: dict[tuple[Shape, tuple[PackedEdge, ...]], int] = {}
+    shapes: dict[tuple[LevelSequence, tuple[PackedEdge, ...]], int] = {}
     sheets = Rom(
         "SHEETS",
         "sheets_t",
@@ -154,9 +154,9 @@ def _add_shapes(part: Part, listed: list[_Listed], design: Design) -> None:
         entry = (
             each.mode,
             each.first + sheet.branch,
-            shapes.setdefault((sheet.shape, packed_edges(sheet)), len(shapes)),
-            len(sheet.shape.edges) - 1,
-            sheet.shape.symmetry is not Symmetry.QUARTER,
+            shapes.setdefault((sheet.sequence, packed_edges(sheet)), len(shapes)),
+            len(sheet.sequence.edges) - 1,
+            sheet.sequence.symmetry is not Symmetry.QUARTER,
             sheet.m_knots[0],
             sheet.m_knots[-1],
             each.stride if each.table.axis else 0,
@@ -261,7 +261,10 @@ def _add_strips(part: Part, design: Design, firsts: dict[int, int]) -> None:
             lists.append([0])
             continue
         span = table.y_high - table.y_low
-        axes.add("", [(_AXES[table.axis], table.y_low % TURN_16, span, (TURN_16 + span) // 2)])
+        axes.add(
+            "",
+            [(_AXES[table.axis], table.y_low % REVOLUTION_16, span, (REVOLUTION_16 + span) // 2)],
+        )
         entries = []
         for strip in table.strips:
             first = borders.add(

@@ -206,7 +206,7 @@ class _Master:
     def run_session(self, number: int) -> None:
         """Gives a command, and then tries each way to stop and restart the gates."""
         rng, design, control = self._rng, self._design, self._address["control"]
-        dwell = self._config.latency + design.gap + 40
+        dwell = self._config.latency + design.min_spacing + 40
         if number:
             self._reset()
         enabling = [_Write(control, Field.CONTROL_ENABLE)]

@@ -14,7 +14,7 @@ from pulsewright.tables.design import RESYNC_JUMP, Design
 from pulsewright.targets.runs import Run, border_runs, command_at, knot_runs, range_run, wild_run
 from pulsewright.targets.vhdl.config import Config
 from pulsewright.targets.vhdl.simulator import RESET
-from pulsewright.units import TURN, TURN_16
+from pulsewright.units import REVOLUTION, REVOLUTION_16
 
 _WINDOW = 32  # ticks in which an edge that is aimed at falls
 _LONGEST_PAUSE = 12_000  # clocks with no strobe
@@ -55,7 +55,7 @@ def command_inside(design: Design, mode: int, rng: random.Random) -> Command:
         angle=rng.getrandbits(32),
         step=rng.choice((-1, 1)) * rng.randint(box.speed_low, box.speed_high),
         m=rng.randint(box.m_low, box.m_high),
-        theta_u=(box.theta_low + rng.randint(0, box.theta_span)) % TURN_16,
+        theta_u=(box.theta_low + rng.randint(0, box.theta_span)) % REVOLUTION_16,
         load_angle=rng.getrandbits(16),
     )
 
@@ -102,7 +102,7 @@ class _Writer:
             point = (self._design.boxes[mode].m_low, table.y_low)
             at_start = command_at(self._design, mode, point, abs(command.step))
             command = replace(at_start, angle=command.angle)
-        rows = [self._given(command), self._idle(self._latency + 2 * self._design.gap)]
+        rows = [self._given(command), self._idle(self._latency + 2 * self._design.min_spacing)]
         name = f"{self._design.spec.mode[mode].name} on clock {wait} after power-up"
         return Script(name, [self._idle(wait)] * bool(wait) + rows)
 
@@ -112,10 +112,10 @@ class _Writer:
         The first command gives no angle and no direction, so it plays from their initial values.
         """
         design, rng = self._design, self._rng
-        wait = min(design.period, _LONGEST_PAUSE) + 2 * self._latency + design.gap
+        wait = min(design.period, _LONGEST_PAUSE) + 2 * self._latency + design.min_spacing
         command = command_inside(design, rng.randrange(len(design.boxes)), rng)
         first = replace(self._given(replace(command, step=0)), follow=False)
-        dwell = self._idle(self._pace + 2 * design.gap)
+        dwell = self._idle(self._pace + 2 * design.min_spacing)
         rows = [self._idle(wait), first, dwell, self._given(command), dwell]
         return Script("from power-up, with no reset", [*rows, self._idle(self._latency)])
 
@@ -130,7 +130,7 @@ class _Writer:
         first = rng.randint(RESYNC_JUMP // 2, RESYNC_JUMP * 3 // 4)
         total = RESYNC_JUMP + rng.choice((-1, 2)) * RESYNC_JUMP // 100
         commands = [
-            replace(command, angle=(command.angle - way * slip) % TURN)
+            replace(command, angle=(command.angle - way * slip) % REVOLUTION)
             for slip in (0, first, first - RESYNC_JUMP // 10, total)
         ]
         return self._script("an angle that slips back", commands, self._pace)
@@ -145,7 +145,7 @@ class _Writer:
         """The same offsets of the angle, with less time from one command to the next."""
         commands, early = [], 0
         for command in run.commands:
-            commands.append(replace(command, angle=(command.angle - early) % TURN))
+            commands.append(replace(command, angle=(command.angle - early) % REVOLUTION))
             early += command.step * (self._design.period - self._pace)
         return Run(run.name, commands)
 
@@ -164,7 +164,9 @@ class _Writer:
     def _idle(self, clocks: int) -> Inputs:
         """Without a strobe the command's ports may hold anything."""
         bits = self._rng.getrandbits
-        command = Command(bits(32), bits(32) - TURN // 2, bits(16), bits(16), bits(16), bits(16))
+        command = Command(
+            bits(32), bits(32) - REVOLUTION // 2, bits(16), bits(16), bits(16), bits(16)
+        )
         return Inputs(clocks, command, [bits(16) - 32768 for _ in "abc"], follow=bool(bits(1)))
 
     def _creeping(self, run: Run) -> Script:
@@ -172,7 +174,7 @@ class _Writer:
         command = run.commands[0]
         step = min(1 << 13, self._design.max_step)
         edge = command.angle + command.step * (self._design.period // 2)
-        near = replace(command, angle=(edge - step * _WINDOW // 2) % TURN, step=step)
+        near = replace(command, angle=(edge - step * _WINDOW // 2) % REVOLUTION, step=step)
         return self._script(run.name, [near], _WINDOW)
 
     def _aimed(self, mode: int) -> Script:
@@ -185,10 +187,10 @@ class _Writer:
         name = f"{design.spec.mode[mode].name} from {command}"
         if mode in design.carriers:
             return self._script(name, [command], design.period)
-        legs = Planner(design).plan(command, TURN // 2 // speed, sys.maxsize).legs
+        legs = Planner(design).plan(command, REVOLUTION // 2 // speed, sys.maxsize).legs
         edge = min((tick for leg in legs for tick in leg.ticks), default=0)
         angle = command.angle + command.step * (edge - rng.randrange(_WINDOW))
-        return self._script(name, [replace(command, angle=angle % TURN)], _WINDOW)
+        return self._script(name, [replace(command, angle=angle % REVOLUTION)], _WINDOW)
 
     def _wandering(self, name: str, clocks: int, rough: bool) -> Script:
         """Drifts with noise on the angle, and at times moves to the next mode or reverses."""
@@ -203,7 +205,7 @@ class _Writer:
                 fast = rng.choice((-1, 1)) * design.max_step
                 if rng.random() < 0.6:
                     command = replace(command, step=rng.choice((fast, fast, 0)), mode=mode + 1)
-                noise = rng.choice((0, TURN // 1200, RESYNC_JUMP * 2 // 3))
+                noise = rng.choice((0, REVOLUTION // 1200, RESYNC_JUMP * 2 // 3))
                 # A steady lead on the angle makes the edges come thick, and some of them late.
                 lead = rng.choice(
                     (0, 0, RESYNC_JUMP // 3, RESYNC_JUMP * 9 // 10, -RESYNC_JUMP // 5)
@@ -211,11 +213,13 @@ class _Writer:
             angle += lead if command.step >= 0 else -lead
             command = replace(
                 command,
-                angle=(angle + rng.randint(-noise, noise)) % TURN,
+                angle=(angle + rng.randint(-noise, noise)) % REVOLUTION,
                 m=min(max(command.m + rng.randint(-300, 300), 0), 0xFFFF),
-                theta_u=(command.theta_u + rng.randint(-200, 300)) % TURN_16,
+                theta_u=(command.theta_u + rng.randint(-200, 300)) % REVOLUTION_16,
             )
-            ticks = self._pace + (0 if design.carriers else rng.choice((0, 0, 1, design.gap // 2)))
+            ticks = self._pace + (
+                0 if design.carriers else rng.choice((0, 0, 1, design.min_spacing // 2))
+            )
             own = (
                 self._rough(command, ticks)
                 if rough
@@ -237,9 +241,9 @@ class _Writer:
             self._given(command), clocks=rng.choice((1, 1, 3)), follow=rng.random() < 0.7
         )
         rows = [given, self._idle(rng.randint(1, ticks))]
-        for _ in range(min(ticks // (4 * design.gap) + (rng.random() < 0.3), 4)):
-            brief = self._idle(rng.choice((1, 2, rng.randint(1, design.gap))))
-            pause = self._idle(rng.randint(1, 2 * design.gap))
+        for _ in range(min(ticks // (4 * design.min_spacing) + (rng.random() < 0.3), 4)):
+            brief = self._idle(rng.choice((1, 2, rng.randint(1, design.min_spacing))))
+            pause = self._idle(rng.randint(1, 2 * design.min_spacing))
             clear = replace(self._idle(1), fault_clear=True)
             rows += rng.choice(
                 (

@@ -20,7 +20,7 @@ from pulsewright.targets.vhdl.syntax import Port, Ports, as_words
 RESET = Inputs(SHUTDOWN_CLOCKS, rst=True)
 
 _SLOWEST_CLOCKS_PER_S = 500
-_MOST_CLOCKS = 10**9  # the harness counts them in an integer
+_MAX_CLOCKS = 10**9  # the harness counts them in an integer
 _WAVE_FLAGS = {".vcd": "--vcd", ".ghw": "--wave", ".fst": "--fst"}
 
 
@@ -59,7 +59,7 @@ class Simulator:
         file, design = self._sources / "bench" / f"{bench}.vhd", self.config.settings.design
         run_tool([*self._ghdl, "-a", file], f"analyse {file.name}", self._work)
         rows = bench_inputs(self.config.settings, self.config.latency)
-        clocks = sum(row.clocks for row in rows) + 40 * (design.period + 3 * design.gap)
+        clocks = sum(row.clocks for row in rows) + 40 * (design.period + 3 * design.min_spacing)
         stop_ns = 2 * clocks * half_period_ps(design.spec) // 1000 + 1  # far past either's end
         return self._run(bench, clocks, [f"--stop-time={stop_ns}ns"])
 
@@ -98,8 +98,8 @@ class Simulator:
         self, entity: str, ports: Sequence[Port], rows: list[list[int]], flags: list[str]
     ) -> dict[str, Changes]:
         """`ports` begins with the clock, and each row with the clocks that it lasts."""
-        if (clocks := sum(row[0] for row in rows)) > _MOST_CLOCKS:
-            raise InputError(f"{clocks} clocks are too many to simulate; {_MOST_CLOCKS} would work")
+        if (clocks := sum(row[0] for row in rows)) > _MAX_CLOCKS:
+            raise InputError(f"{clocks} clocks are too many to simulate; {_MAX_CLOCKS} would work")
         inputs, outputs = ([p for p in ports[1:] if p.direction == way] for way in ("in", "out"))
         if entity not in self._harnesses:
             own = {"n": entity, "ports": ports, "inputs": inputs, "outputs": outputs}
