@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from drives import TWO_LEVEL, chb, make_spec, mode
 from pulsewright.modulation.pattern import LevelSequence, Symmetry
-from pulsewright.reference.flux import Played
+from pulsewright.reference.flux import ActivePattern
 from pulsewright.reference.interface import Leg, Status
 from pulsewright.reference.phase import Phase
 from pulsewright.tables.design import Design
@@ -92,7 +92,7 @@ def test_a_phase_does_what_its_rules_say_tick_by_tick(
     inverter = (chb(cells) if cells else TWO_LEVEL) | {"min_pulse_ns": 10 * min_spacing}
     design = Design(make_spec(mode("six-step"), inverter=inverter, targets=["c"]), "", (None,))
     states = design.topology.leg_states(SHAPES[cells].levels)
-    pattern = Played(sorted(edges[: len(states)]), states, False, False, False)
+    pattern = ActivePattern(sorted(edges[: len(states)]), states, False, False, False)
     phase, twin = Phase(design), Twin(min_spacing, design.phase_legs)
     angle, backward = 0, False
     for index, (error, speed, turn, seek) in enumerate(periods):

@@ -70,13 +70,13 @@ _ENTRY = re.compile(r"([0-9a-f]{64})  (\w[\w.-]*(?:/\w[\w.-]*)*)", re.ASCII)
 
 
 @dataclass(frozen=True)
-class Changes:
+class FolderChanges:
     write: dict[str, bytes]  # missing or different
     remove: tuple[str, ...]  # ours, no longer needed
     keep: tuple[str, ...]  # no longer needed, but edited since
 
 
-def plan(folder: Path, files: Mapping[str, str]) -> Changes:
+def plan(folder: Path, files: Mapping[str, str]) -> FolderChanges:
     wanted = {name: text.encode() for name, text in sorted(files.items())}
     listing = "".join(f"{_hash(data)}  {name}\n" for name, data in wanted.items())
     wanted[MANIFEST] = _MEASURED + listing.encode()
@@ -85,14 +85,14 @@ def plan(folder: Path, files: Mapping[str, str]) -> Changes:
         for name, recorded in _recorded(folder).items()
         if name not in wanted and (data := _read(folder / name)) is not None
     }
-    return Changes(
+    return FolderChanges(
         {name: data for name, data in wanted.items() if _read(folder / name) != data},
         tuple(name for name, intact in stale.items() if intact),
         tuple(name for name, intact in stale.items() if not intact),
     )
 
 
-def update(folder: Path, files: Mapping[str, str]) -> Changes:
+def update(folder: Path, files: Mapping[str, str]) -> FolderChanges:
     """Brings the folder up to date, and returns what that took."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -115,7 +115,7 @@ def is_as_written(file: Path) -> bool:
     return measured and _recorded(file.parent).get(file.name) == _hash(_read(file) or b"")
 
 
-def _apply(folder: Path, changes: Changes) -> None:
+def _apply(folder: Path, changes: FolderChanges) -> None:
     staging = folder / _STAGING
     try:
         staging.mkdir()
@@ -135,7 +135,7 @@ def _apply(folder: Path, changes: Changes) -> None:
                 (folder / parent).rmdir()
 
 
-def _refuse_foreign(folder: Path, changes: Changes) -> None:
+def _refuse_foreign(folder: Path, changes: FolderChanges) -> None:
     recorded = _recorded(folder)
     for name in changes.write:
         path = folder / name

@@ -108,7 +108,7 @@ _UNIT_SIGNS = {"°": "deg", "degrees": "deg", "1/min": "rpm"}
 Source: TypeAlias = Path | str  # of some data: its file, or else the argument that held it
 
 
-class Row(NamedTuple):
+class TextRow(NamedTuple):
     line: int
     cells: list[str]
 
@@ -118,15 +118,15 @@ class TextTable:
     path: Source
     delimiter: str
     columns: list[str]  # as `column_key` spells them
-    rows: list[Row]
-    header: Row  # as the file spells it
+    rows: list[TextRow]
+    header: TextRow  # as the file spells it
 
-    def text(self, row: Row, column: str) -> str:
+    def text(self, row: TextRow, column: str) -> str:
         """Empty where the column or the cell is missing."""
         index = self.columns.index(column) if column in self.columns else len(row.cells)
         return row.cells[index] if index < len(row.cells) else ""
 
-    def number(self, row: Row, column: str, default: float | None = None) -> float:
+    def number(self, row: TextRow, column: str, default: float | None = None) -> float:
         text = _plain(self.text(row, column))
         if (digits := _NUMBER.match(text)) and _is_unit_of(column, text[digits.end() :]):
             text = digits[0]
@@ -141,7 +141,7 @@ class TextTable:
             raise self.fault(row, column, "',' may separate thousands here; use a decimal point")
         return value
 
-    def whole_number(self, row: Row, column: str, low: int, high: int) -> int:
+    def whole_number(self, row: TextRow, column: str, low: int, high: int) -> int:
         if _GROUPED.fullmatch(self.text(row, column)) and not self._decimal_marks:
             raise self.fault(row, column, "may hold a thousands separator; leave it out")
         value = self.number(row, column)
@@ -149,7 +149,7 @@ class TextTable:
             raise self.fault(row, column, f"must be a whole number from {low} to {high}")
         return int(value)
 
-    def fault(self, row: Row, column: str, advice: str) -> InputError:
+    def fault(self, row: TextRow, column: str, advice: str) -> InputError:
         value = self.text(row, column)
         place = f"{'line' if isinstance(self.path, Path) else 'row'} {row.line}"
         return InputError(f"{self.path}, {place}, {column} = {value!r:.40}: {advice}")
@@ -190,7 +190,7 @@ def table_of(
     texts = (
         ["" if cell is None else str(cell) for cell in row] for row in zip(*cells, strict=True)
     )
-    rows, header = [Row(*row) for row in enumerate(texts, 1)], Row(0, list(columns))
+    rows, header = [TextRow(*row) for row in enumerate(texts, 1)], TextRow(0, list(columns))
     table = TextTable(source, ";", list(map(column_key, columns)), rows, header)
     if stray := sorted(set(table.columns) - {*required, *optional}):
         raise InputError(
@@ -343,7 +343,7 @@ def _all_cells(lines: list[str], delimiter: str, width: int) -> list[str]:
     return text.split(delimiter) if even and text.isascii() and '"' not in text else []
 
 
-def _rows(path: Source, lines: list[str], delimiter: str, skipped: int) -> Iterator[Row]:
+def _rows(path: Source, lines: list[str], delimiter: str, skipped: int) -> Iterator[TextRow]:
     """Without empty rows, and without empty cells at a row's end."""
     if delimiter == " ":
         lines = [line.replace("\t", " ") for line in lines]
@@ -358,7 +358,7 @@ def _rows(path: Source, lines: list[str], delimiter: str, skipped: int) -> Itera
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield Row(skipped + start, cells)
+                yield TextRow(skipped + start, cells)
     except csv.Error as error:
         raise InputError(f"{path}, line {skipped + reader.line_num}: {error}") from None
 
@@ -369,14 +369,14 @@ def _plain(cell: str) -> str:
     return cell.replace(grouped[1], "") if grouped else cell
 
 
-def _is_remark(row: Row) -> bool:
+def _is_remark(row: TextRow) -> bool:
     """A comment, or the fence of a table pasted from Markdown; not a formula that failed."""
     first, *others = row.cells
     failed = _SPREADSHEET_ERROR.fullmatch(first) and any(map(is_number, others))
     return first.startswith(("#", "```")) and not failed
 
 
-def _is_units_row(columns: list[str], row: Row) -> bool:
+def _is_units_row(columns: list[str], row: TextRow) -> bool:
     """No number, and a dash or its own unit under each column whose key ends in one."""
     units = [
         (key, cell) for key, cell in zip(columns, row.cells, strict=False) if "_" in key and cell

@@ -14,7 +14,7 @@ import numpy as np
 
 from pulsewright.drive.topology import Topology
 from pulsewright.errors import InputError
-from pulsewright.io.text import Row, TextTable, read_table_where
+from pulsewright.io.text import TextRow, TextTable, read_table_where
 from pulsewright.modulation.pattern import (
     LevelSequence,
     Pattern,
@@ -94,7 +94,7 @@ def parse_angle_rows(stored: list[Any], symmetry: Symmetry) -> tuple[AngleRow, .
 
 def _row(
     table: TextTable,
-    row: Row,
+    row: TextRow,
     m_column: str,
     columns: list[str],
     symmetry: Symmetry,
@@ -150,7 +150,7 @@ def _row(
 
 
 def _shapes(
-    table: TextTable, row: Row, count: int, symmetry: Symmetry, topology: Topology
+    table: TextTable, row: TextRow, count: int, symmetry: Symmetry, topology: Topology
 ) -> list[LevelSequence]:
     """Those that the row may mean."""
     top = topology.top_level

@@ -90,7 +90,7 @@ class Pulse(NamedTuple):
     residue: int  # ticks at level 0 that are carried into the next period; negative for level 1
 
 
-def middle(angle: int, step: int, period: int) -> int:
+def mid_period_angle(angle: int, step: int, period: int) -> int:
     """Where the references are sampled."""
     return (angle + step * (period >> 1)) % REVOLUTION
 

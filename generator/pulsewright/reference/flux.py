@@ -17,7 +17,7 @@ from pulsewright.tables.table import Sheet, edge_angle
 from pulsewright.units import REVOLUTION
 
 
-class Played(NamedTuple):
+class ActivePattern(NamedTuple):
     """The pattern of one period."""
 
     edges: list[int]  # in the format of γ, in order round the turn
@@ -54,7 +54,7 @@ class TableReader:
 
     def read(
         self, mode: int, m: int, theta_u: int, load_angle: int, reverse: bool, jumped: bool
-    ) -> Played:
+    ) -> ActivePattern:
         table = self._design.patterns[mode]
         y, mirror = table.coordinate(theta_u, load_angle, reverse)
         sheet, last = table.sheet_at(m, y), self._sheet
@@ -80,7 +80,7 @@ class TableReader:
         edges = [edge_angle(corners, edge) for edge in sheet.sequence.edges]
         states = self._design.topology.leg_states(sheet.sequence.levels)
         half_wave = sheet.sequence.symmetry is not Symmetry.NONE
-        return Played(edges, states, self._mirror, changed, half_wave)
+        return ActivePattern(edges, states, self._mirror, changed, half_wave)
 
 
 FLUX_SHIFT = 6  # from the format of γ to that of a flux
@@ -88,10 +88,10 @@ MAX_FLUX = REVOLUTION // 4 >> FLUX_SHIFT  # for each unit of the top level
 QUARTER = REVOLUTION // 4
 
 
-class Playing(NamedTuple):
+class ActiveSource(NamedTuple):
     """What a period plays."""
 
-    source: Played | Wave
+    source: ActivePattern | Wave
     m: int  # the fundamental that it has
     asked: int  # the command's m, up to six-step's
 
@@ -120,11 +120,11 @@ def fundamental_flux(m: int, angle: int, reverse: bool, topology: Topology) -> l
 
 
 def steady_flux(
-    playing: Playing, cursors: list[int], angle: int, reverse: bool, topology: Topology
+    playing: ActiveSource, cursors: list[int], angle: int, reverse: bool, topology: Topology
 ) -> tuple[list[int], int]:
     """The flux of each phase, and the m of a sinusoid whose flux is still to be added to it."""
     source = playing.source
-    if isinstance(source, Played):
+    if isinstance(source, ActivePattern):
         own = [source.on_axis(angle - lag) for lag in PHASE_LAGS]
         flux, backward = _pattern_flux(source, cursors, own, topology), reverse != source.mirror
     elif playing.m > source.m_linear:
@@ -135,7 +135,7 @@ def steady_flux(
 
 
 def _pattern_flux(
-    pattern: Played, cursors: list[int], angles: list[int], topology: Topology
+    pattern: ActivePattern, cursors: list[int], angles: list[int], topology: Topology
 ) -> list[int]:
     """Runs on from each cursor's edge at its level, even if the angle lies in another interval."""
     edges = [*pattern.edges, pattern.edges[0]]

@@ -17,7 +17,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
-from pulsewright.reference.carrier import LEVEL_ONE, low_ticks, middle, references
+from pulsewright.reference.carrier import LEVEL_ONE, low_ticks, mid_period_angle, references
 from pulsewright.reference.interface import Command, Leg, Output, Status
 from pulsewright.reference.phase import Phase
 from pulsewright.reference.planner import Planner
@@ -37,7 +37,7 @@ class Settings:
         return any(not carrier.plans_pulses for carrier in self.design.carriers.values())
 
     @property
-    def own_references(self) -> bool:
+    def external_references(self) -> bool:
         return self.design.spec.vhdl.references == "external"
 
     @cached_property
@@ -55,11 +55,11 @@ class Settings:
         return tuple((cell * design.period + count) // (2 * count) for cell in range(count))
 
     @property
-    def first_place(self) -> int:
+    def first_position(self) -> int:
         """How far from its valley the first carrier is at tick 0 of a period."""
         return self.design.period // 2 if self.design.spec.vhdl.load == "peak" else 0
 
-    def is_stacked(self, mode: int) -> bool:
+    def is_level_shifted(self, mode: int) -> bool:
         """Whether a carrier mode is level-shifted."""
         return mode in self.design.carriers and self.design.carriers[mode].is_level_shifted
 
@@ -156,7 +156,7 @@ class Comparators:
         settings, period = self._settings, self._settings.design.period
         new = [self._duty(mode, level) for level in levels]
         old, self._active = new if entering else self._active, new
-        places = [settings.first_place + start - shift for shift in settings.shifts]
+        places = [settings.first_position + start - shift for shift in settings.shifts]
         events = set(settings.shifts)
         for place, *duties in zip(places, old, new, strict=True):
             for low in {each for duty in duties for each in (duty.low, period - duty.low)}:
@@ -170,14 +170,14 @@ class Comparators:
 
     def _duty(self, mode: int, level: int) -> Duty:
         design = self._settings.design
-        if not self._settings.is_stacked(mode):
+        if not self._settings.is_level_shifted(mode):
             return Duty(low_ticks(level, design.period), 0)
         band, part = divmod((level + LEVEL_ONE) * design.topology.top_level, LEVEL_ONE)
         return Duty(low_ticks(2 * part - LEVEL_ONE, design.period), band)
 
     def _legs(self, mode: int, duties: list[Duty], counts: list[int], turn: int) -> int:
         settings, design = self._settings, self._settings.design
-        if not settings.is_stacked(mode):
+        if not settings.is_level_shifted(mode):
             legs = sum(
                 ((count >= duty.low) + 2 * (count >= design.period - duty.low)) << 2 * cell
                 for cell, (duty, count) in enumerate(zip(duties, counts, strict=True))
@@ -228,7 +228,7 @@ class Core(Planner):
         if mode in design.carriers and settings.has_comparators:
             phases = self._compare(command.m, step, levels, mode, mode != last_mode, start, ticks)
             return Wanted(phases, number, status, step)
-        if mode in design.carriers and settings.own_references:
+        if mode in design.carriers and settings.external_references:
             self._own, legs = before, tuple(map(Phase.play_carrier, before, levels))
         width = design.phase_legs
         phases = [_changes(legs[at : at + width]) for at in range(0, design.legs, width)]
@@ -242,10 +242,10 @@ class Core(Planner):
         m = min(max(m, design.boxes[mode].m_low), design.boxes[mode].m_high)
         samples = [
             levels
-            if settings.own_references
+            if settings.external_references
             else references(
                 design.carriers[mode].reference,
-                middle(angle + step * shift, step, settings.spans[0]),
+                mid_period_angle(angle + step * shift, step, settings.spans[0]),
                 m,
                 step < 0,
             )
@@ -264,12 +264,12 @@ class Core(Planner):
 
 def stand_in_levels(settings: Settings, command: Command) -> Levels:
     """What a user's controller might put on the ref ports: the first carrier mode's reference."""
-    if not settings.own_references:
+    if not settings.external_references:
         return (0, 0, 0)
     design = settings.design
     angle = command.angle + (command.theta_u << 16) + REVOLUTION // 4
     reference = next(iter(design.carriers.values())).reference
-    sample = middle(angle, command.step, design.period)
+    sample = mid_period_angle(angle, command.step, design.period)
     return references(reference, sample, command.m, command.step < 0)
 
 

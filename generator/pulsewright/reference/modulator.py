@@ -32,7 +32,7 @@ class BitTrueModulator:
         settings = Settings(self._design)
         self._planner = Planner(self._design)
         # What the C target could not play has a model of its own.
-        is_fpga_only = settings.has_comparators or settings.own_references
+        is_fpga_only = settings.has_comparators or settings.external_references
         self._fpga = Periods(settings) if is_fpga_only else None
 
     def step(self, command: Command, references: Sequence[int] | None = None) -> Output:

@@ -20,7 +20,7 @@ edge that is held back is only booked as it went out, so the edges after it make
 """
 
 from pulsewright.reference.carrier import low_ticks, pulse
-from pulsewright.reference.flux import FLUX_SHIFT, MAX_FLUX, Played, quotient, within
+from pulsewright.reference.flux import FLUX_SHIFT, MAX_FLUX, ActivePattern, quotient, within
 from pulsewright.reference.interface import Leg, Status
 from pulsewright.tables.design import DUE, LATE, MAX_SHIFT, NEAR, SETTLED, Design
 from pulsewright.units import REVOLUTION, signed
@@ -46,7 +46,7 @@ class Phase:
             self._turn, self._armed = (self._turn + 1) % self._design.topology.cells, False
         self._armed |= 4 <= eighth < 7
 
-    def seek(self, pattern: Played, angle: int) -> None:
+    def seek(self, pattern: ActivePattern, angle: int) -> None:
         self.cursor, self.residue = pattern.interval_at(angle), 0
         self.excess, self.settling = 0, False
 
@@ -77,7 +77,13 @@ class Phase:
         return Leg(start, ticks)
 
     def play(
-        self, pattern: Played, angle: int, speed: int, backward: bool, ticks: int, max_edges: int
+        self,
+        pattern: ActivePattern,
+        angle: int,
+        speed: int,
+        backward: bool,
+        ticks: int,
+        max_edges: int,
     ) -> tuple[list[Leg], Status]:
         """`angle` and `backward` are on the pattern's own axis."""
         design, window, count = self._design, self._design.window, len(pattern.edges)

@@ -12,11 +12,11 @@ import numpy as np
 
 from pulsewright.drive.topology import Topology
 from pulsewright.errors import InputError
-from pulsewright.reference.carrier import M_TOP, middle, references, wave_of
+from pulsewright.reference.carrier import M_TOP, mid_period_angle, references, wave_of
 from pulsewright.reference.flux import (
     FLUX_SHIFT,
-    Played,
-    Playing,
+    ActivePattern,
+    ActiveSource,
     TableReader,
     fundamental_flux,
     quotient,
@@ -60,7 +60,7 @@ class Planner:
         step = -speed if self._reverse else speed
         mode, m, status = self._choose(command, speed)
         playing = self._source(command, mode, m, jumped)
-        pattern = playing.source if isinstance(playing.source, Played) else None
+        pattern = playing.source if isinstance(playing.source, ActivePattern) else None
 
         self.changed = pattern.changed if pattern else mode != last_mode
         steady = speed > 0 and not jumped and self._reverse == was_reverse
@@ -75,7 +75,7 @@ class Planner:
         else:
             levels = references(
                 design.carriers[mode].reference,
-                middle(angle, step, design.period),
+                mid_period_angle(angle, step, design.period),
                 m,
                 command.step < 0,
             )
@@ -113,22 +113,22 @@ class Planner:
             status |= Status.M_CLAMPED
         return self._mode, m, status
 
-    def _source(self, command: Command, mode: int, m: int, jumped: bool) -> Playing:
+    def _source(self, command: Command, mode: int, m: int, jumped: bool) -> ActiveSource:
         design, asked = self._design, min(command.m, M_TOP)
         if mode in design.carriers:
             self._reader.leave()
-            return Playing(wave_of(design.carriers[mode].reference), m, asked)
+            return ActiveSource(wave_of(design.carriers[mode].reference), m, asked)
         pattern = self._reader.read(
             mode, m, command.theta_u, command.load_angle, self._reverse, jumped
         )
-        return Playing(pattern, m_to_int(design.methods[mode].fixed_m or 0) or m, asked)
+        return ActiveSource(pattern, m_to_int(design.methods[mode].fixed_m or 0) or m, asked)
 
-    def _seek(self, playing: Playing, angle: int) -> None:
-        if isinstance(pattern := playing.source, Played):
+    def _seek(self, playing: ActiveSource, angle: int) -> None:
+        if isinstance(pattern := playing.source, ActivePattern):
             for phase, lag in zip(self._phases, PHASE_LAGS, strict=True):
                 phase.seek(pattern, pattern.on_axis(angle - lag))
 
-    def _hand_over(self, old: Playing, new: Playing, angle: int, speed: int) -> None:
+    def _hand_over(self, old: ActiveSource, new: ActiveSource, angle: int, speed: int) -> None:
         """Gives the phases the difference in harmonic flux to cancel.
 
         What a mode's fundamental differs from the command's counts as harmonic, so the step into
@@ -145,10 +145,10 @@ class Planner:
         ]
         common = quotient(max(offsets) + min(offsets), 2)
         for phase, offset in zip(phases, offsets, strict=True):
-            phase.cancel(offset - common, speed, not isinstance(new.source, Played))
+            phase.cancel(offset - common, speed, not isinstance(new.source, ActivePattern))
 
     def _play(
-        self, pattern: Played, angle: int, speed: int, ticks: int, max_edges: int
+        self, pattern: ActivePattern, angle: int, speed: int, ticks: int, max_edges: int
     ) -> tuple[tuple[Leg, ...], Status]:
         legs, status = list[Leg](), Status(0)
         for phase, lag in zip(self._phases, PHASE_LAGS, strict=True):
@@ -211,7 +211,7 @@ _MAX_TICK_FLUX = 1 << 28
 
 
 class Period(NamedTuple):
-    playing: Playing
+    playing: ActiveSource
     angle: int  # of phase a's m·sin x, at tick 0
     step: int  # clamped
     ticks: int
@@ -221,7 +221,7 @@ class Period(NamedTuple):
 def harmonic_flux(period: Period, phases: list[Phase], topology: Topology, tick: int) -> Flux:
     """Works back from the period's end, where the phases' cursors and offsets stand."""
     playing, step, tick = period.playing, period.step, min(tick, period.ticks)
-    is_pattern, rest = isinstance(playing.source, Played), period.ticks - tick
+    is_pattern, rest = isinstance(playing.source, ActivePattern), period.ticks - tick
     top, weights = topology.top_level, topology.leg_weights
     if is_pattern and not step:
         return Flux(0, 0)

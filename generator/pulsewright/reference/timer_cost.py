@@ -1,6 +1,6 @@
 """How far the timer makes a mode miss the commanded fundamental, at the mode's top speed.
 
-`tables.max_m_error` bounds a table's angles. Playing them, or a carrier's pulses, on a real timer
+`tables.max_m_error` bounds a table's angles. ActiveSource them, or a carrier's pulses, on a real timer
 adds errors of its own. This module measures those by cause, so that `generate` can warn of them.
 """
 
@@ -63,7 +63,7 @@ def fundamental_costs(design: Design, mode: int) -> list[Cost]:
     return _carrier_costs(design, mode)
 
 
-def whole_turns(ratio: float, max_periods: int = _MAX_PERIODS) -> tuple[int, int]:
+def whole_revolutions(ratio: float, max_periods: int = _MAX_PERIODS) -> tuple[int, int]:
     """Returns a number of control periods and the electrical periods that they hold exactly.
 
     Their quotient is `ratio` or a little more. They share no factor, so the samples spread evenly
@@ -108,7 +108,7 @@ def worst_costs(
 def _carrier_costs(design: Design, mode: int) -> list[Cost]:
     box, carrier, period = design.boxes[mode], design.carriers[mode], design.period
     ratio = REVOLUTION / box.speed_high / period
-    periods, turns = whole_turns(ratio)
+    periods, turns = whole_revolutions(ratio)
     linear_limit = min(max(wave_of(carrier.reference).m_linear, box.m_low), box.m_high)
     spread = np.linspace(box.m_low, box.m_high, _CARRIER_POINTS).astype(int).tolist()
     # Whole ticks cost the most where a pulse's width swings by a tick or two.
@@ -167,7 +167,7 @@ def _comparator_costs(design: Design, mode: int) -> list[Cost]:
     """For the VHDL's comparators, on phase a. The minimum pulse costs as much at any speed."""
     speed, carrier = design.boxes[mode].speed_high, design.carriers[mode]
     ratio = REVOLUTION / speed / design.period
-    periods, turns = whole_turns(min(ratio, _MIN_PERIODS))
+    periods, turns = whole_revolutions(min(ratio, _MIN_PERIODS))
     angles = np.arange(LEAD_IN + periods) * turns * REVOLUTION // periods % REVOLUTION
     run = SteadyRun(angles, round(turns * REVOLUTION / periods / design.period))
     samples = sample_angles(design, mode, run)
@@ -193,7 +193,7 @@ def _comparator_costs(design: Design, mode: int) -> list[Cost]:
 def _comparator_points(design: Design, mode: int) -> list[int]:
     """Values of m: a spread, and those at which the reference lingers just off a band's border."""
     box, limit = design.boxes[mode], wave_of(design.carriers[mode].reference).m_linear
-    bands = design.topology.top_level if Settings(design).is_stacked(mode) else 1
+    bands = design.topology.top_level if Settings(design).is_level_shifted(mode) else 1
     narrow = (
         limit * design.min_spacing / design.period / bands
     )  # the m that one minimum pulse is worth

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsewright.reference.interface import Command, Output
-from pulsewright.reference.timer_cost import positive_sequence, whole_turns
+from pulsewright.reference.timer_cost import positive_sequence, whole_revolutions
 from pulsewright.tables.design import Design
 from pulsewright.targets.checks import Check, Player
 from pulsewright.targets.pattern_physics import phase_edges
@@ -58,7 +58,7 @@ def check_carriers(design: Design, play: Player, seed: int, points: int) -> Iter
         )
         ratios = {
             f"volt-seconds in {name}": (_SLOW_PERIODS, 1),
-            f"fundamental in {name} at {top_hz:g} Hz": whole_turns(top_ratio),
+            f"fundamental in {name} at {top_hz:g} Hz": whole_revolutions(top_ratio),
         }
         for title, (periods, turns) in ratios.items():
             trials = [

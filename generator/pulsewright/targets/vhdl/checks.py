@@ -149,7 +149,7 @@ def check_waveforms(design: Design, simulator: Player, seed: int) -> Iterator[Ch
 
 def _with_the_ports_wave(design: Design) -> Design:
     """With external references, the players put the first carrier mode's wave on the ports."""
-    if not Settings(design).own_references:
+    if not Settings(design).external_references:
         return design
     wave = {"reference": design.carriers[min(design.carriers)].reference}
     modes = tuple(m if m.is_pattern else m.model_copy(update=wave) for m in design.spec.mode)

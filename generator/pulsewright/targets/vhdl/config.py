@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from pulsewright.errors import InputError
-from pulsewright.reference.carrier import LEVEL_ONE, M_TOP, RAILS, Wave, middle, wave_of
+from pulsewright.reference.carrier import LEVEL_ONE, M_TOP, RAILS, Wave, mid_period_angle, wave_of
 from pulsewright.reference.fpga import Settings, carrier_count
 from pulsewright.spec.targets import Polarity
 from pulsewright.tables.design import RESYNC_JUMP, Design
@@ -99,7 +99,9 @@ def carrier_part(settings: Settings) -> Part:
     part.constants = [
         constant("SAMPLES", samples, "carriers, each with references of its own"),
         constant("LEVEL_ONE", LEVEL_ONE),
-        constant("HAS_BANDS", any(map(settings.is_stacked, design.carriers)), "level-shifted"),
+        constant(
+            "HAS_BANDS", any(map(settings.is_level_shifted, design.carriers)), "level-shifted"
+        ),
     ]
     meaning = "For each mode: plays, wave, m_linear, railed, rails, stacked, inverted"
     part.roms = [Rom("CARRIERS", "carriers_t", meaning, [("", modes)], 1)]
@@ -109,11 +111,13 @@ def carrier_part(settings: Settings) -> Part:
             constant("LOADS_AT_VALLEY", load != "peak"),
             constant("LOADS_AT_PEAK", load != "valley"),
         ]
-        starts = [carrier_count(settings.first_place - s, design.period) for s in settings.shifts]
+        starts = [
+            carrier_count(settings.first_position - s, design.period) for s in settings.shifts
+        ]
         part.roms.append(Rom("CARRIER_STARTS", "ticks_t", "Each count at tick 0", [("", starts)]))
     else:
         part.constants.append(constant("MARGIN", design.carrier_margin))
-    if settings.own_references:
+    if settings.external_references:
         part.clocks = 3 * samples + 2 + _DUTY_CLOCKS
     else:
         _add_waves(part, settings, waves)
@@ -134,7 +138,7 @@ def _mode(settings: Settings, mode: int, waves: list[Wave]) -> Entry:
         wave.m_linear,
         reference in RAILS,
         f'"{rails}"',
-        settings.is_stacked(mode),
+        settings.is_level_shifted(mode),
         f'"{inverted}"',
     )
 
@@ -149,7 +153,7 @@ def _add_waves(part: Part, settings: Settings, waves: list[Wave]) -> None:
         constant("OVERMODULATES", clips),
         constant("M_TOP", M_TOP, "six-step"),
     ]
-    ticks = [middle(shift, 1, settings.spans[0]) for shift in settings.shifts]
+    ticks = [mid_period_angle(shift, 1, settings.spans[0]) for shift in settings.shifts]
     shapes = Rom("WAVES", "waves_t", "96 knots of a turn, where 2^14 is 1.0: value, slope", [], 4)
     gains = Rom("GAINS", "gains_t", "From six-step down, where 2^12 is 1.0: value, slope", [], 4)
     for wave in waves:

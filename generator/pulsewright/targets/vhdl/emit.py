@@ -79,7 +79,7 @@ def template_values(config: Config) -> dict[str, Any]:
         rotation=spec.inverter.rotate_cells,
         carriers=bool(design.carriers),
         comparators=settings.has_comparators,
-        own_references=settings.own_references,
+        own_references=settings.external_references,
     )
     return {
         "n": spec.name,
