@@ -1,9 +1,9 @@
 /* Carrier modes: a reference sampled at the period's middle, and a pulse. Private to pw.c.
  *
 #if PW_HAS_PATTERN
- * A wave holds 96 knots for a turn, and the first one again.
+ * A wave holds 96 knots for a revolution, and the first one again.
 #else
- * A wave holds 96 knots for a turn and runs on for two thirds of another, so that no phase wraps.
+ * A wave holds 96 knots for a revolution and 64 of the next, so that no phase's index wraps.
 #endif
  * Its words are biased to stay unsigned; 2^14 is level 1. A reference is kept as its depth, which
  * is how far it lies below level 1.
@@ -16,7 +16,7 @@
 #define PW_WAVE_ZERO  UINT32_C(0x8000)
 #define PW_LEVEL_ONE  UINT32_C(0x4000)
 
-/* 2^13 is 1.0. */
+/* The gain of a wave in the linear range, where 2^13 is 1.0. */
 PW_INLINE uint32_t pw_linear_gain(uint32_t m)
 {
     return (m + 2U) >> 2U;
@@ -28,7 +28,7 @@ PW_INLINE uint32_t pw_gain(const pw_carrier_t *carrier, uint32_t m)
     uint32_t gain = pw_linear_gain(m);
 #if PW_HAS_OVERMODULATION
     if (m > carrier->m_linear) {
-        const uint32_t below = PW_M_TOP - pw_least(m, PW_M_TOP);
+        const uint32_t below = PW_M_TOP - pw_min(m, PW_M_TOP);
         const uint16_t *gains = &pw_gains[carrier->gains + (below >> 6U)];
         const uint32_t part = below & 63U;
         gain = ((gains[0] * (64U - part)) + (gains[1] * part)) >> 5U;
@@ -39,13 +39,13 @@ PW_INLINE uint32_t pw_gain(const pw_carrier_t *carrier, uint32_t m)
     return gain;
 }
 
-/* The knot in the upper half word, and the way to the next in the lower. */
+/* An angle's place in a wave: the knot in the upper half word, the fraction in the lower. */
 PW_INLINE uint32_t pw_place(uint32_t angle)
 {
     return (angle >> 16U) * 96U;
 }
 
-PW_INLINE uint32_t pw_middle(const pw_state_t *state)
+PW_INLINE uint32_t pw_mid_period(const pw_state_t *state)
 {
     return pw_place(state->angle + (state->step * (PW_PERIOD_TICKS >> 1U)));
 }
@@ -57,7 +57,7 @@ PW_INLINE uint32_t pw_wave_at(const uint16_t wave[], uint32_t place)
     return ((knots[0] * ((PW_LOW_16 + 1U) - part)) + (knots[1] * part)) >> 16U;
 }
 
-/* Of a word of a wave times the gain, where that needs no clipping. */
+/* The depth of a wave's word times the gain, where that needs no clipping. */
 PW_INLINE uint32_t pw_linear_depth(uint32_t word, uint32_t gain)
 {
     return (((PW_WAVE_ZERO - word) * gain) + ((PW_LEVEL_ONE << 13U) + 0x1FFFU)) >> 13U;
@@ -66,9 +66,9 @@ PW_INLINE uint32_t pw_linear_depth(uint32_t word, uint32_t gain)
 PW_INLINE uint32_t pw_depth(uint32_t word, uint32_t gain)
 {
 #if PW_HAS_OVERMODULATION
-    const uint32_t bias = (PW_HALF_TURN >> 13U) - PW_LEVEL_ONE;
-    const uint32_t biased = (((PW_WAVE_ZERO - word) * gain) + (PW_HALF_TURN + 0x1FFFU)) >> 13U;
-    return pw_least(pw_most(biased, bias) - bias, 2U * PW_LEVEL_ONE);
+    const uint32_t bias = (PW_HALF_REV >> 13U) - PW_LEVEL_ONE;
+    const uint32_t biased = (((PW_WAVE_ZERO - word) * gain) + (PW_HALF_REV + 0x1FFFU)) >> 13U;
+    return pw_min(pw_max(biased, bias) - bias, 2U * PW_LEVEL_ONE);
 #else
     return pw_linear_depth(word, gain);
 #endif
@@ -87,79 +87,80 @@ PW_INLINE void pw_centre(pw_leg_t *leg, uint32_t low)
     leg->tick[1] = ((low >> 1U) + PW_PERIOD_TICKS) - low;
 }
 
-/* No edge lies within PW_MARGIN of either end of the period, so the gap holds across periods.
- * Time that is too short to be played is owed, so the minimum pulse costs no volt-seconds.
+/* No edge lies within PW_MARGIN of either end of the period, so the minimum edge spacing holds
+ * across periods. Time that is too short to be played stays in the phase's residue for a later
+ * period, so the minimum pulse costs no volt-seconds.
  */
 PW_INLINE void pw_pulse(pw_phase_t *phase, uint32_t depth, pw_leg_t *leg)
 {
 #if PW_HAS_PATTERN
-    const uint32_t first = pw_most(PW_MARGIN, phase->wait);
+    const uint32_t first = pw_max(PW_MARGIN, phase->wait);
     uint32_t last = 0U;
 #else
     const uint32_t first = PW_MARGIN;
 #endif
-    const uint32_t most = PW_PERIOD_TICKS - PW_GAP_TICKS;
-    /* The ticks at level 0, which wrap if the leg owes time at level 1. */
-    const uint32_t low = pw_low_ticks(depth) + (uint32_t)phase->owed;
+    const uint32_t max_low = PW_PERIOD_TICKS - PW_GAP_TICKS;
+    /* The ticks at level 0, which wrap if the residue is time at level 1. */
+    const uint32_t low = pw_low_ticks(depth) + (uint32_t)phase->residue;
 
-    if (((low - (2U * first)) | ((uint32_t)phase->legs << 31U)) <= (most - (2U * first))) {
+    if (((low - (2U * first)) | ((uint32_t)phase->legs << 31U)) <= (max_low - (2U * first))) {
         pw_centre(leg, low);
-        phase->owed = 0;
+        phase->residue = 0;
 #if PW_HAS_PATTERN
         last = leg->tick[1];
 #endif
     } else if (phase->legs == 0U) {
         leg->level = 0U;
-        if (pw_signed(low) > (int32_t)most) {
+        if (pw_signed(low) > (int32_t)max_low) {
             leg->count = 0U;
-            phase->owed = pw_signed(low - PW_PERIOD_TICKS);
+            phase->residue = pw_signed(low - PW_PERIOD_TICKS);
         } else {
             leg->count = 1U;
             leg->tick[0] = first;
-            phase->owed = pw_signed(low - first);
+            phase->residue = pw_signed(low - first);
             phase->legs = 1U;
         }
     } else if (pw_signed(low) < (int32_t)PW_MARGIN) {
         leg->level = 1U;
         leg->count = 0U;
-        phase->owed = pw_signed(low);
+        phase->residue = pw_signed(low);
     } else {
-        const uint32_t played = pw_least(low, PW_PERIOD_TICKS - first);
+        const uint32_t played = pw_min(low, PW_PERIOD_TICKS - first);
         leg->level = 1U;
         leg->count = 1U;
         leg->tick[0] = PW_PERIOD_TICKS - played;
-        phase->owed = pw_signed(low - played);
+        phase->residue = pw_signed(low - played);
         phase->legs = 0U;
 #if PW_HAS_PATTERN
         last = PW_PERIOD_TICKS - played;
 #endif
     }
 #if PW_HAS_PATTERN
-    phase->wait = (uint16_t)(pw_most(last, most) - most);
+    phase->wait = (uint16_t)(pw_max(last, max_low) - max_low);
 #endif
 }
 
 /* Plans the period that the state's mode, angle, step and m describe. */
 #if PW_HAS_PATTERN
-PW_BUSY
+PW_HOT
 #else
 PW_INLINE
 #endif
 void pw_play_carrier(pw_state_t *state, pw_leg_t legs[])
 {
     const pw_carrier_t *carrier = &pw_carriers[pw_mode(state->mode)->first];
-    const uint32_t place = pw_middle(state);
+    const uint32_t place = pw_mid_period(state);
     const uint16_t *wave = &pw_waves[carrier->wave];
     const uint32_t gain = pw_gain(carrier, state->m);
     uint32_t depths[3];
 
 #if PW_HAS_PATTERN
-    uint32_t own = place;
+    uint32_t phase_place = place;
     PW_ROLLED
     for (uint32_t phase = 0U; phase < 3U; phase++) {
         const uint32_t third = UINT32_C(32) << 16U;
-        depths[phase] = pw_depth(pw_wave_at(wave, own), gain);
-        own = (own < third) ? (own + (2U * third)) : (own - third);
+        depths[phase] = pw_depth(pw_wave_at(wave, phase_place), gain);
+        phase_place = (phase_place < third) ? (phase_place + (2U * third)) : (phase_place - third);
     }
 #else
     depths[0] = pw_depth(pw_wave_at(&wave[0], place), gain);
@@ -171,9 +172,9 @@ void pw_play_carrier(pw_state_t *state, pw_leg_t legs[])
         const uint32_t bit = ((place >> 19U) & 3U) + ((state->step >> 31U) * 4U);
         uint32_t offset;
         if ((((uint32_t)carrier->rails >> bit) & 1U) != 0U) {
-            offset = 0U - pw_least(depths[0], pw_least(depths[1], depths[2]));
+            offset = 0U - pw_min(depths[0], pw_min(depths[1], depths[2]));
         } else {
-            offset = (2U * PW_LEVEL_ONE) - pw_most(depths[0], pw_most(depths[1], depths[2]));
+            offset = (2U * PW_LEVEL_ONE) - pw_max(depths[0], pw_max(depths[1], depths[2]));
         }
         depths[0] += offset;
         depths[1] += offset;
@@ -193,10 +194,10 @@ void pw_play_carrier(pw_state_t *state, pw_leg_t legs[])
 }
 
 #if PW_HAS_PLAIN_CARRIER
-/* A short cut for an m up to PW_M_PLAIN, where no pulse is too short, if no leg owes any time. */
+/* A short cut for an m up to PW_M_PLAIN, where no pulse is too short. No leg may have a residue. */
 PW_INLINE void pw_play_plainly(const pw_state_t *state, pw_leg_t legs[])
 {
-    const uint32_t place = pw_middle(state);
+    const uint32_t place = pw_mid_period(state);
     const uint32_t gain = pw_linear_gain(state->m);
 
     pw_centre(&legs[0], pw_low_ticks(pw_linear_depth(pw_wave_at(&pw_waves[0], place), gain)));
@@ -206,7 +207,7 @@ PW_INLINE void pw_play_plainly(const pw_state_t *state, pw_leg_t legs[])
 
 PW_INLINE bool pw_is_plain(const pw_phase_t *phase)
 {
-    return (phase->legs | (uint32_t)phase->owed) == 0U;
+    return (phase->legs | (uint32_t)phase->residue) == 0U;
 }
 #endif
 

@@ -1,10 +1,10 @@
 /* Changes of cell, branch and mode. Private to pw.c.
 #if PW_HAS_CORRECTION
  *
- * Two ways of modulating differ in their harmonic flux, and a plain change would leave that
- * difference in the machine as an offset. So the phases are given it to cancel. What a mode's
- * fundamental differs from the command's counts as harmonic, so the step into six-step is cancelled
- * too. A step that the command itself makes is left to its sender.
+ * Two modulation methods differ in their harmonic flux, and a plain change would leave that
+ * difference in the machine as an offset. So the phases are given it to cancel. The difference
+ * between a mode's fundamental and the commanded one counts as harmonic, so the step into six-step
+ * is cancelled too. A step in the command itself is left to the controller.
 #endif
  */
 #ifndef PW_CHANGE_H
@@ -35,38 +35,41 @@ PW_INLINE int32_t pw_flux_before(const pw_state_t *state, int32_t flux[3])
         flux[phase] += state->phase[phase].excess;
 #endif
 #if PW_HAS_CARRIER
-        const int32_t most = (PW_MAX_FLUX * 32) / (int32_t)state->speed;
-        flux[phase] += (pw_within(state->phase[phase].owed, most) * (int32_t)state->speed) / 32;
+        const int32_t limit = (PW_MAX_FLUX * 32) / (int32_t)state->speed;
+        flux[phase] +=
+            (pw_saturate(state->phase[phase].residue, limit) * (int32_t)state->speed) / 32;
 #endif
     }
-    return m - (int32_t)pw_least(state->asked, PW_M_TOP);
+    return m - (int32_t)pw_min(state->commanded_m, PW_M_TOP);
 }
 
 PW_INLINE void pw_cancel(pw_state_t *state, uint32_t phase, int32_t offset)
 {
 #if PW_HAS_BOTH_KINDS
     if (pw_mode(state->mode)->kind == PW_KIND_CARRIER) {
-        state->phase[phase].owed = pw_within((offset * 32) / (int32_t)state->speed, PW_MOST_OWED);
+        state->phase[phase].residue =
+            pw_saturate((offset * 32) / (int32_t)state->speed, PW_MAX_RESIDUE);
     } else {
         state->phase[phase].excess = offset;
-        state->phase[phase].unrest |= PW_SETTLING;
+        state->phase[phase].flags |= PW_SETTLING;
     }
 #else
 #if PW_HAS_CARRIER
-    state->phase[phase].owed = pw_within((offset * 32) / (int32_t)state->speed, PW_MOST_OWED);
+    state->phase[phase].residue =
+        pw_saturate((offset * 32) / (int32_t)state->speed, PW_MAX_RESIDUE);
 #else
     state->phase[phase].excess = offset;
-    state->phase[phase].unrest |= PW_SETTLING;
+    state->phase[phase].flags |= PW_SETTLING;
 #endif
 #endif
 }
 
-/* Takes the new steady flux from the old, and leaves the phases what they do not share of it. */
+/* Subtracts the new steady flux from the old, and has the phases cancel its differential mode. */
 PW_INLINE void pw_hand_over(pw_state_t *state, int32_t m_before, int32_t offset[3])
 {
     int32_t after[3];
     const int32_t m_after = pw_steady_flux(state, state->angle, after);
-    const int32_t m = (m_before + (int32_t)pw_least(state->asked, PW_M_TOP)) - m_after;
+    const int32_t m = (m_before + (int32_t)pw_min(state->commanded_m, PW_M_TOP)) - m_after;
     int32_t lowest = INT32_MAX;
     int32_t highest = -INT32_MAX;
 
@@ -80,8 +83,8 @@ PW_INLINE void pw_hand_over(pw_state_t *state, int32_t m_before, int32_t offset[
     }
     PW_ROLLED
     for (uint32_t phase = 0U; phase < 3U; phase++) {
-        const int32_t own = offset[phase] - ((lowest + highest) / 2);
-        pw_cancel(state, phase, pw_within(own, PW_MAX_FLUX));
+        const int32_t differential = offset[phase] - ((lowest + highest) / 2);
+        pw_cancel(state, phase, pw_saturate(differential, PW_MAX_FLUX));
     }
 }
 #endif
@@ -112,7 +115,7 @@ PW_INLINE bool pw_changes_pattern(pw_state_t *state, pw_point_t *point, const pw
         point->y = state->y;
         point->mirror = state->mirror;
 #endif
-        pw_forget(&state->region);
+        pw_invalidate(&state->region);
     } else {
         /* The point stands. */
     }
@@ -120,7 +123,7 @@ PW_INLINE bool pw_changes_pattern(pw_state_t *state, pw_point_t *point, const pw
     return changes;
 }
 
-PW_APART void pw_seek_all(pw_state_t *state, bool first)
+PW_COLD void pw_seek_all(pw_state_t *state, bool first)
 {
     PW_ROLLED
     for (uint32_t index = 0U; index < 3U; index++) {
@@ -149,14 +152,14 @@ PW_INLINE bool pw_jumps(const pw_state_t *state, uint32_t slip)
     return (PW_RESYNC_JUMP - slip) > ((2U * PW_RESYNC_JUMP) - state->behind);
 }
 
-/* Takes the period's angle and speed. `slip` is within PW_RESYNC_JUMP either way. */
+/* Takes the period's angle and speed. `slip` is within PW_RESYNC_JUMP in either direction. */
 PW_INLINE void pw_follow(pw_state_t *state, uint32_t angle, uint32_t speed, uint32_t slip)
 {
     const uint32_t behind = slip - (speed * PW_PERIOD_TICKS);
     state->angle = angle;
     state->step = speed * state->sense;
     state->speed = speed;
-    state->behind = (behind < PW_HALF_TURN) ? behind : 0U;
+    state->behind = (behind < PW_HALF_REV) ? behind : 0U;
 }
 
 /* Starts a region that holds every command of this direction and request for a mode. */
@@ -183,15 +186,15 @@ PW_INLINE void pw_open(pw_region_t *region, const pw_command_t *command)
 }
 
 /* Moves the state to a command that has left the region, or jumped. Returns status flags. */
-PW_APART uint32_t pw_change(pw_state_t *state, const pw_command_t *command, uint32_t angle)
+PW_COLD uint32_t pw_change(pw_state_t *state, const pw_command_t *command, uint32_t angle)
 {
-    const uint32_t speed = pw_least(pw_magnitude(command->step), PW_MAX_STEP);
+    const uint32_t speed = pw_min(pw_magnitude(command->step), PW_MAX_STEP);
     const uint32_t slip = pw_slip(state, angle);
     const bool first = state->mode == 0U;
     const bool jumped = !first && pw_jumps(state, slip);
     bool smooth = !(first || jumped);
 
-    if ((speed != 0U) && (((uint32_t)command->step ^ state->sense) >= PW_HALF_TURN)) {
+    if ((speed != 0U) && (((uint32_t)command->step ^ state->sense) >= PW_HALF_REV)) {
         state->sense = 0U - state->sense;
         smooth = false;
     }
@@ -203,7 +206,7 @@ PW_APART uint32_t pw_change(pw_state_t *state, const pw_command_t *command, uint
         choice.status |= PW_STATUS_STEP_CLAMPED;
     }
     if (choice.status != 0U) {
-        pw_forget(&state->region);
+        pw_invalidate(&state->region);
     }
 #if PW_HAS_BOTH_KINDS
     const bool is_pattern = pw_mode(choice.mode)->kind != PW_KIND_CARRIER;
@@ -230,7 +233,7 @@ PW_APART uint32_t pw_change(pw_state_t *state, const pw_command_t *command, uint
     if (corrects) {
         m_before = pw_flux_before(state, offset);
     }
-    state->asked = command->m;
+    state->commanded_m = command->m;
 #endif
     state->mode = (uint16_t)choice.mode;
     state->m = (uint16_t)choice.m;
@@ -259,9 +262,9 @@ PW_APART uint32_t pw_change(pw_state_t *state, const pw_command_t *command, uint
             choice.status |= jumped ? PW_STATUS_RESYNC : 0U;
 #if PW_HAS_SHORT_CUT
         } else {
-            pw_aim(&state->pattern, &state->phase[0], state->phase[0].cursor);
-            pw_aim(&state->pattern, &state->phase[1], state->phase[1].cursor);
-            pw_aim(&state->pattern, &state->phase[2], state->phase[2].cursor);
+            pw_cache_edge(&state->pattern, &state->phase[0], state->phase[0].cursor);
+            pw_cache_edge(&state->pattern, &state->phase[1], state->phase[1].cursor);
+            pw_cache_edge(&state->pattern, &state->phase[2], state->phase[2].cursor);
 #endif
         }
     }

@@ -1,7 +1,7 @@
 /* The flux, or time integral, of each phase's level in the steady state. Private to pw.c.
  *
- * A flux is in levels times 2^-26 of a turn, where the levels are -1 and 1 for two-level and count
- * cells for a cascaded H-bridge. It is known up to a part that the phases share.
+ * A flux is in levels times 2^-26 of a revolution, where the levels are -1 and 1 for two-level and
+ * count cells for a cascaded H-bridge. It is known up to a common-mode part.
  */
 #ifndef PW_FLUX_H
 #define PW_FLUX_H
@@ -17,27 +17,27 @@
 #define PW_MAX_FLUX (INT32_C(0x1000000) * PW_TOP_LEVEL)
 #endif
 
-/* How far the nearest zero of sin x is. */
+/* The distance from an angle to the nearest zero of sin x. */
 PW_INLINE uint32_t pw_from_zero(uint32_t angle)
 {
-    const uint32_t past = angle & (PW_HALF_TURN - 1U);
-    return pw_least(past, PW_HALF_TURN - past);
+    const uint32_t past = angle & (PW_HALF_REV - 1U);
+    return pw_min(past, PW_HALF_REV - past);
 }
 
 /* m sin x, where 2^29 is 1.0. An odd polynomial of degree 5, within 0.00016. */
-PW_APART int32_t pw_sinusoid(int32_t m, uint32_t angle)
+PW_COLD int32_t pw_sinusoid(int32_t m, uint32_t angle)
 {
     const uint32_t z = pw_from_zero(angle) >> 15U;
     const uint32_t square = (z * z) >> 15U;
     const uint32_t inner = (square * (21041U - ((square * 2355U) >> 15U))) >> 15U;
     const uint32_t size = (z * (UINT32_C(51456) - inner)) >> 16U;
-    return ((angle < PW_HALF_TURN) ? m : -m) * (int32_t)size;
+    return ((angle < PW_HALF_REV) ? m : -m) * (int32_t)size;
 }
 
 /* The flux of m sin x, travelling forward. 326 is 2^26 / 2 pi over the unit of m. */
 PW_INLINE int32_t pw_sinusoid_flux(int32_t m, uint32_t angle)
 {
-    return (pw_sinusoid(m, angle - PW_QUARTER_TURN) / 16384) * (326 * PW_TOP_LEVEL);
+    return (pw_sinusoid(m, angle - PW_QUARTER_REV) / 16384) * (326 * PW_TOP_LEVEL);
 }
 
 #if PW_HAS_PATTERN
@@ -59,11 +59,13 @@ PW_INLINE int32_t pw_level(uint32_t legs)
 /* The angle, which lies between -90 and 270 degrees, in the format of a flux. */
 PW_INLINE int32_t pw_coarse(uint32_t angle)
 {
-    const uint32_t shifted = (angle + PW_QUARTER_TURN) >> 6U;
+    const uint32_t shifted = (angle + PW_QUARTER_REV) >> 6U;
     return (int32_t)shifted - INT32_C(0x1000000);
 }
 
-/* Runs on from each cursor's edge at its level, even if the angle lies in another interval. */
+/* Writes a pattern's flux. It is extrapolated from the edge at each phase's cursor, at that edge's
+ * level, even if the angle lies in another interval.
+ */
 PW_INLINE void pw_pattern_flux(const pw_state_t *state, uint32_t angle, int32_t flux[3])
 {
     const pw_pattern_t *pattern = &state->pattern;
@@ -73,7 +75,7 @@ PW_INLINE void pw_pattern_flux(const pw_state_t *state, uint32_t angle, int32_t 
     const uint32_t unique = pattern->count >> 1U;
 #endif
     const uint32_t first = pw_edge(pattern, 0U);
-    int32_t sums[PW_MOST_UNIQUE]; /* up to each edge */
+    int32_t sums[PW_MAX_UNIQUE]; /* up to each edge */
     uint32_t before = first;
     int32_t sum = 0;
     int32_t level = pw_level(pw_legs_in(&state->pattern, 0U));
@@ -119,7 +121,7 @@ PW_INLINE void pw_pattern_flux(const pw_state_t *state, uint32_t angle, int32_t 
 #endif
 
 #if PW_HAS_OVERMODULATION
-/* By the trapezoid rule from the wave's peak, where the flux is 0. */
+/* Writes a clipped wave's flux, by the trapezoid rule from the wave's peak, where it is 0. */
 PW_INLINE void pw_clipped_flux(const pw_state_t *state, const pw_carrier_t *carrier, uint32_t angle,
                                int32_t flux[3])
 {
@@ -128,8 +130,8 @@ PW_INLINE void pw_clipped_flux(const pw_state_t *state, const pw_carrier_t *carr
 
     PW_ROLLED
     for (uint32_t phase = 0U; phase < 3U; phase++) {
-        const uint32_t own = angle - pw_lag(phase);
-        const uint32_t place = pw_place(pw_least(pw_from_zero(own), PW_QUARTER_TURN - 1U));
+        const uint32_t phase_angle = angle - pw_lag(phase);
+        const uint32_t place = pw_place(pw_min(pw_from_zero(phase_angle), PW_QUARTER_REV - 1U));
         const uint32_t part = place & PW_LOW_16;
         uint32_t before = PW_LEVEL_ONE - pw_depth(pw_wave_at(knots, place), gain);
         uint32_t width = (PW_LOW_16 + 1U) - part;
@@ -142,9 +144,9 @@ PW_INLINE void pw_clipped_flux(const pw_state_t *state, const pw_carrier_t *carr
             before = after;
             width = PW_LOW_16 + 1U;
         }
-        /* 2^26 over the knots of a turn, the unit of a level, and 2. */
+        /* 2^26 over the knots of a revolution, the unit of a level, and 2. */
         const uint32_t size = (twice * 64U) / 3U;
-        const bool positive = ((own + PW_QUARTER_TURN) ^ state->step) >= PW_HALF_TURN;
+        const bool positive = ((phase_angle + PW_QUARTER_REV) ^ state->step) >= PW_HALF_REV;
         flux[phase] = positive ? (int32_t)size : -(int32_t)size;
     }
 }
@@ -153,7 +155,7 @@ PW_INLINE void pw_clipped_flux(const pw_state_t *state, const pw_carrier_t *carr
 /* Writes the flux of the state's mode at an angle, in the direction of time. Returns the m of a
  * sinusoid whose flux is still to be added to it.
  */
-PW_APART int32_t pw_steady_flux(const pw_state_t *state, uint32_t angle, int32_t flux[3])
+PW_COLD int32_t pw_steady_flux(const pw_state_t *state, uint32_t angle, int32_t flux[3])
 {
     int32_t m = 0;
 #if PW_HAS_BOTH_KINDS

@@ -24,8 +24,8 @@ PW_INLINE const pw_box_t *pw_box(const pw_state_t *state, uint32_t mode)
 PW_INLINE uint32_t pw_beyond(const pw_state_t *state, const pw_box_t *box, uint32_t theta_u)
 {
 #if PW_HAS_THETA_U
-    const uint32_t turned = theta_u + ((state->sense != 1U) ? box->theta_reverse : 0U);
-    return (turned - box->theta_low) & PW_LOW_16;
+    const uint32_t shifted = theta_u + ((state->sense != 1U) ? box->theta_reverse : 0U);
+    return (shifted - box->theta_low) & PW_LOW_16;
 #else
     (void)state;
     return (theta_u - box->theta_low) & PW_LOW_16;
@@ -36,12 +36,12 @@ PW_INLINE uint32_t pw_beyond(const pw_state_t *state, const pw_box_t *box, uint3
 #if PW_HAS_CHANGES
 PW_INLINE void pw_narrow(pw_range_t *range, uint32_t low, uint32_t high)
 {
-    range->low = (uint16_t)pw_most(range->low, low);
-    range->high = (uint16_t)pw_least(range->high, high);
+    range->low = (uint16_t)pw_max(range->low, low);
+    range->high = (uint16_t)pw_min(range->high, high);
 }
 
 /* No command lies in the region after this. */
-PW_INLINE void pw_forget(pw_region_t *region)
+PW_INLINE void pw_invalidate(pw_region_t *region)
 {
     region->m.low = 1U;
     region->m.high = 0U;
@@ -57,24 +57,24 @@ PW_INLINE bool pw_inside(pw_state_t *state, const pw_box_t *box, const pw_comman
     bool inside = false;
 
     if (speed > box->speed_high) {
-        region->speed_low = pw_most(region->speed_low, box->speed_high + 1U);
+        region->speed_low = pw_max(region->speed_low, box->speed_high + 1U);
     } else if (speed < box->speed_low) {
-        region->speed_high = pw_least(region->speed_high, box->speed_low - 1U);
+        region->speed_high = pw_min(region->speed_high, box->speed_low - 1U);
     } else if (command->m > box->m_high) {
-        region->m.low = (uint16_t)pw_most(region->m.low, (uint32_t)box->m_high + 1U);
+        region->m.low = (uint16_t)pw_max(region->m.low, (uint32_t)box->m_high + 1U);
     } else if (command->m < box->m_low) {
-        region->m.high = (uint16_t)pw_least(region->m.high, (uint32_t)box->m_low - 1U);
+        region->m.high = (uint16_t)pw_min(region->m.high, (uint32_t)box->m_low - 1U);
     } else {
-        region->speed_low = pw_most(region->speed_low, box->speed_low);
-        region->speed_high = pw_least(region->speed_high, box->speed_high);
+        region->speed_low = pw_max(region->speed_low, box->speed_low);
+        region->speed_high = pw_min(region->speed_high, box->speed_high);
 #if PW_HAS_THETA_RANGES
         const uint32_t beyond = pw_beyond(state, box, command->theta_u);
         const uint32_t span = box->theta_span;
         inside = beyond <= span;
         if (span != PW_LOW_16) {
-            const uint32_t reach = inside ? pw_least(beyond, span - beyond)
-                                          : pw_least((beyond - span) - 1U, PW_LOW_16 - beyond);
-            region->theta_reach = (uint16_t)pw_least(region->theta_reach, reach);
+            const uint32_t reach = inside ? pw_min(beyond, span - beyond)
+                                          : pw_min((beyond - span) - 1U, PW_LOW_16 - beyond);
+            region->theta_reach = (uint16_t)pw_min(region->theta_reach, reach);
         }
 #else
         inside = true;
@@ -100,12 +100,12 @@ PW_INLINE bool pw_inside(const pw_state_t *state, const pw_box_t *box, const pw_
 #if PW_HAS_MODES
 PW_INLINE uint32_t pw_outside(uint32_t value, uint32_t low, uint32_t high)
 {
-    return pw_most(value, low) - pw_least(value, high);
+    return pw_max(value, low) - pw_min(value, high);
 }
 
-/* m = 1, the top speed and two turns of theta_u each weigh about 2^28. */
-PW_APART uint32_t pw_nearest_mode(const pw_state_t *state, const pw_command_t *command,
-                                  uint32_t speed)
+/* m = 1, the top speed and two revolutions of theta_u each weigh about 2^28. */
+PW_COLD uint32_t pw_nearest_mode(const pw_state_t *state, const pw_command_t *command,
+                                 uint32_t speed)
 {
     uint32_t chosen = 1U;
     uint32_t nearest = UINT32_MAX;
@@ -117,7 +117,7 @@ PW_APART uint32_t pw_nearest_mode(const pw_state_t *state, const pw_command_t *c
 #if PW_HAS_THETA_RANGES
         const uint32_t beyond = pw_beyond(state, box, command->theta_u);
         if (beyond > box->theta_span) {
-            distance += pw_least(beyond - box->theta_span, (PW_LOW_16 + 1U) - beyond) << 11U;
+            distance += pw_min(beyond - box->theta_span, (PW_LOW_16 + 1U) - beyond) << 11U;
         }
 #endif
         if (distance < nearest) {
@@ -160,7 +160,7 @@ PW_INLINE pw_choice_t pw_choose_mode(const pw_state_t *state, const pw_command_t
     }
 #endif
     const pw_box_t *box = &pw_mode(choice.mode)->box[0];
-    choice.m = pw_most(pw_least(command->m, box->m_high), box->m_low);
+    choice.m = pw_max(pw_min(command->m, box->m_high), box->m_low);
     if (choice.m != command->m) {
         choice.status |= PW_STATUS_M_CLAMPED;
     }

@@ -5,9 +5,9 @@
  * PW_GAP_TICKS: it moves one level at a time, and its edges never lie closer than that.
 #if PW_HAS_SETTLING
  *
- * After a change of pattern the phase is settling. It keeps account of its excess, the flux that it
- * has beyond the pattern's, and the next edge counts as moved by what would cancel that. An edge
- * that is held back is booked as it went out, so the edges after it make up the rest.
+ * After a change of pattern the phase is settling. It tracks its excess, the flux that it has
+ * beyond the pattern's, and shifts the next edge by what would cancel that. An edge that is held
+ * back counts where it really fell, so the edges after it make up the rest.
 #endif
  */
 #ifndef PW_PHASE_H
@@ -18,11 +18,11 @@
 #endif
 #include "pw_table.h"
 
-/* Bits of a phase's `unrest`. */
+/* Bits of a phase's `flags`. */
 #if PW_HAS_SHORT_CUT
 #define PW_WAITING 1U
 #endif
-#define PW_ASTRAY 2U /* a leg may be wrong for the cursor */
+#define PW_WRONG_LEG 2U /* a leg may be wrong for the cursor */
 #if PW_HAS_SETTLING
 #define PW_SETTLING 4U
 #endif
@@ -31,8 +31,8 @@
 PW_INLINE uint32_t pw_wanted(const pw_state_t *state, const pw_phase_t *phase, uint32_t cursor)
 {
 #if PW_HAS_ROTATION
-    const uint32_t turned = pw_legs_in(&state->pattern, cursor) << (2U * phase->turn);
-    return (turned | (turned >> PW_PHASE_LEGS)) & ((UINT32_C(1) << PW_PHASE_LEGS) - 1U);
+    const uint32_t rotated = pw_legs_in(&state->pattern, cursor) << (2U * phase->rotation);
+    return (rotated | (rotated >> PW_PHASE_LEGS)) & ((UINT32_C(1) << PW_PHASE_LEGS) - 1U);
 #else
     (void)phase;
     return pw_legs_in(&state->pattern, cursor);
@@ -40,13 +40,13 @@ PW_INLINE uint32_t pw_wanted(const pw_state_t *state, const pw_phase_t *phase, u
 }
 
 #if PW_HAS_ROTATION
-/* Moves the cells on once a turn, just after the fundamental's rising zero. */
+/* Rotates the cells once in each electrical period, just after the fundamental's rising zero. */
 PW_INLINE void pw_rotate(pw_phase_t *phase, uint32_t travelled)
 {
     const uint32_t eighth = travelled >> 29U;
     if ((phase->armed != 0U) && (eighth < 3U)) {
-        const uint16_t next = (uint16_t)(phase->turn + 1U);
-        phase->turn = (next < (PW_PHASE_LEGS / 2U)) ? next : 0U;
+        const uint16_t next = (uint16_t)(phase->rotation + 1U);
+        phase->rotation = (next < (PW_PHASE_LEGS / 2U)) ? next : 0U;
         phase->armed = 0U;
     }
     if ((eighth >= 4U) && (eighth < 7U)) {
@@ -58,9 +58,9 @@ PW_INLINE void pw_rotate(pw_phase_t *phase, uint32_t travelled)
 PW_INLINE void pw_seek(const pw_state_t *state, pw_phase_t *phase, uint32_t angle)
 {
     phase->cursor = (uint16_t)pw_interval_at(&state->pattern, angle);
-    phase->unrest = PW_ASTRAY;
+    phase->flags = PW_WRONG_LEG;
 #if PW_HAS_CARRIER
-    phase->owed = 0;
+    phase->residue = 0;
 #endif
 #if PW_HAS_SETTLING
     phase->excess = 0;
@@ -68,31 +68,31 @@ PW_INLINE void pw_seek(const pw_state_t *state, pw_phase_t *phase, uint32_t angl
 }
 
 #if PW_HAS_SETTLING
-PW_APART void pw_book(pw_phase_t *phase, int32_t levels, uint32_t angle)
+PW_COLD void pw_add_excess(pw_phase_t *phase, int32_t levels, uint32_t angle)
 {
-    if ((phase->unrest & PW_SETTLING) != 0U) {
-        phase->excess = pw_within(phase->excess + (levels * pw_coarse(angle)), PW_MAX_FLUX);
+    if ((phase->flags & PW_SETTLING) != 0U) {
+        phase->excess = pw_saturate(phase->excess + (levels * pw_coarse(angle)), PW_MAX_FLUX);
     }
 }
 
-/* Books the time for which a leg has been wrong. */
-PW_INLINE void pw_book_level(pw_phase_t *phase, uint32_t wanted, uint32_t levels, uint32_t travel)
+/* Adds the flux of the angle for which a leg has been wrong to the excess. */
+PW_INLINE void pw_track_level(pw_phase_t *phase, uint32_t wanted, uint32_t levels, uint32_t travel)
 {
     if (levels != wanted) {
-        pw_book(phase, pw_level(levels) - pw_level(wanted), travel);
+        pw_add_excess(phase, pw_level(levels) - pw_level(wanted), travel);
     }
 }
 
 /* Settling ends with an edge that needed no moving and went out on time. */
-PW_INLINE void pw_book_edge(pw_phase_t *phase, int32_t rise, uint32_t late, uint32_t shift,
-                            uint32_t speed)
+PW_INLINE void pw_track_edge(pw_phase_t *phase, int32_t rise, uint32_t late, uint32_t shift,
+                             uint32_t speed)
 {
     const uint32_t slack = speed + PW_SETTLED;
-    if (pw_most(shift + slack, (late - shift) + slack) <= (2U * slack)) {
+    if (pw_max(shift + slack, (late - shift) + slack) <= (2U * slack)) {
         phase->excess = 0;
-        phase->unrest = 0U;
+        phase->flags = 0U;
     } else {
-        pw_book(phase, -rise, late);
+        pw_add_excess(phase, -rise, late);
     }
 }
 
@@ -100,8 +100,8 @@ PW_INLINE void pw_book_edge(pw_phase_t *phase, int32_t rise, uint32_t late, uint
 PW_INLINE uint32_t pw_shift(const pw_phase_t *phase, int32_t rise)
 {
     const int32_t unit = 64 / PW_LEVEL_STEP;
-    const int32_t most = (int32_t)PW_MAX_SHIFT / unit;
-    const int32_t shift = pw_within(phase->excess, most) * ((rise > 0) ? unit : -unit);
+    const int32_t limit = (int32_t)PW_MAX_SHIFT / unit;
+    const int32_t shift = pw_saturate(phase->excess, limit) * ((rise > 0) ? unit : -unit);
     return (uint32_t)shift;
 }
 #endif
@@ -124,7 +124,7 @@ PW_INLINE uint32_t pw_leg_of(uint32_t flip)
 PW_INLINE uint32_t pw_put_edge(pw_leg_t *leg, uint32_t tick)
 {
 #if PW_HAS_GUARD_BAND
-    const uint32_t allowed = pw_most(tick, PW_FIRST_TICK);
+    const uint32_t allowed = pw_max(tick, PW_FIRST_TICK);
 #else
     const uint32_t allowed = tick;
 #endif
@@ -143,8 +143,8 @@ PW_INLINE uint32_t pw_put_edge(pw_leg_t *leg, uint32_t tick)
 }
 
 /* Plans one period from `angle`, on the pattern's axis, and returns status flags. */
-PW_APART uint32_t pw_play(const pw_state_t *state, pw_phase_t *phase, pw_leg_t legs[],
-                          uint32_t angle)
+PW_COLD uint32_t pw_play(const pw_state_t *state, pw_phase_t *phase, pw_leg_t legs[],
+                         uint32_t angle)
 {
     const uint32_t speed = state->speed;
     uint32_t levels = phase->legs;
@@ -152,7 +152,7 @@ PW_APART uint32_t pw_play(const pw_state_t *state, pw_phase_t *phase, pw_leg_t l
     uint32_t status = 0U;
     bool busy = true;
 #if PW_HAS_SETTLING
-    uint32_t booked = 0U;
+    uint32_t tracked = 0U;
 #endif
 
     for (uint32_t leg = 0U; leg < PW_PHASE_LEGS; leg++) {
@@ -213,13 +213,13 @@ PW_APART uint32_t pw_play(const pw_state_t *state, pw_phase_t *phase, pw_leg_t l
             }
             if (busy) {
 #if PW_HAS_SETTLING
-                pw_book_level(phase, wanted, levels, speed * (tick - booked));
-                booked = tick;
+                pw_track_level(phase, wanted, levels, speed * (tick - tracked));
+                tracked = tick;
 #endif
                 if ((flip == 0U) || (wrong == 0U)) {
                     phase->cursor = (uint16_t)ahead;
 #if PW_HAS_SETTLING
-                    pw_book_edge(phase, rise, (speed * tick) - to_edge, shift, speed);
+                    pw_track_edge(phase, rise, (speed * tick) - to_edge, shift, speed);
 #endif
                 }
                 levels ^= flip;
@@ -229,19 +229,19 @@ PW_APART uint32_t pw_play(const pw_state_t *state, pw_phase_t *phase, pw_leg_t l
     }
     const uint32_t right = pw_wanted(state, phase, phase->cursor);
 #if PW_HAS_SETTLING
-    pw_book_level(phase, right, levels, speed * (PW_PERIOD_TICKS - booked));
-    phase->unrest &= PW_SETTLING;
+    pw_track_level(phase, right, levels, speed * (PW_PERIOD_TICKS - tracked));
+    phase->flags &= PW_SETTLING;
     if (levels != right) {
-        phase->unrest |= PW_ASTRAY;
+        phase->flags |= PW_WRONG_LEG;
     }
 #else
-    phase->unrest = (levels != right) ? PW_ASTRAY : 0U;
+    phase->flags = (levels != right) ? PW_WRONG_LEG : 0U;
 #endif
     phase->legs = (uint16_t)levels;
     phase->wait = (uint16_t)(busy ? (tick - PW_PERIOD_TICKS) : 0U);
 #if PW_HAS_SHORT_CUT
     if (phase->wait != 0U) {
-        phase->unrest |= PW_WAITING;
+        phase->flags |= PW_WAITING;
     }
 #endif
     return status;

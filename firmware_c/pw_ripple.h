@@ -10,11 +10,11 @@
 /* The ticks from `start` to the period's end for which a leg is at level 1. */
 PW_INLINE int32_t pw_high_ticks(const pw_leg_t *leg, uint32_t start)
 {
-    const uint32_t count = pw_least(leg->count, (uint32_t)PW_MAX_EDGES);
+    const uint32_t count = pw_min(leg->count, (uint32_t)PW_MAX_EDGES);
     uint32_t high = (leg->level != 0U) ? (PW_PERIOD_TICKS - start) : 0U;
     PW_ROLLED
     for (uint32_t edge = 0U; edge < count; edge++) {
-        const uint32_t rest = PW_PERIOD_TICKS - pw_most(leg->tick[edge], start);
+        const uint32_t rest = PW_PERIOD_TICKS - pw_max(leg->tick[edge], start);
         high += (((leg->level ^ edge) & 1U) != 0U) ? (0U - rest) : rest;
     }
     return pw_signed(high);
@@ -63,7 +63,7 @@ PW_INLINE pw_flux_t pw_work_back(const pw_state_t *state, const pw_output_t *out
         m = (int32_t)PW_M_TOP;
     }
 #endif
-    m = (state->step >= PW_HALF_TURN) ? -m : m;
+    m = (state->step >= PW_HALF_REV) ? -m : m;
     PW_ROLLED
     for (uint32_t phase = 0U; phase < 3U; phase++) {
         int32_t ripple = flux[phase] - pw_sinusoid_flux(m, angle - pw_lag(phase));
@@ -71,8 +71,8 @@ PW_INLINE pw_flux_t pw_work_back(const pw_state_t *state, const pw_output_t *out
 #if PW_HAS_SETTLING
         ripple += state->phase[phase].excess;
 #endif
-        ripple = pw_within(ripple / PW_TOP_LEVEL, INT32_C(0x1FFFFFF)) * 64;
-        ripple = (speed != 0) ? pw_within(ripple / speed, INT32_C(0x10000000)) : 0;
+        ripple = pw_saturate(ripple / PW_TOP_LEVEL, INT32_C(0x1FFFFFF)) * 64;
+        ripple = (speed != 0) ? pw_saturate(ripple / speed, INT32_C(0x10000000)) : 0;
 #if PW_HAS_BOTH_KINDS
         if (is_carrier)
 #endif
@@ -81,7 +81,7 @@ PW_INLINE pw_flux_t pw_work_back(const pw_state_t *state, const pw_output_t *out
             const uint32_t rest = PW_PERIOD_TICKS - tick;
             const uint32_t middle = (now + (state->step * (rest >> 1U))) - pw_lag(phase);
             const int32_t level = pw_sinusoid((int32_t)state->m, middle) / INT32_C(65536);
-            played -= (2 * state->phase[phase].owed) + ((level * (int32_t)rest) / 8192);
+            played -= (2 * state->phase[phase].residue) + ((level * (int32_t)rest) / 8192);
         }
 #endif
         flux[phase] = ripple - played;
@@ -109,7 +109,7 @@ PW_INLINE bool pw_has_ripple(const pw_state_t *state)
 #endif
 }
 
-PW_APART pw_flux_t pw_ripple(const pw_state_t *state, const pw_output_t *output, uint32_t tick)
+PW_COLD pw_flux_t pw_ripple(const pw_state_t *state, const pw_output_t *output, uint32_t tick)
 {
     pw_flux_t flux = {0, 0};
     if (pw_has_ripple(state)) {

@@ -9,7 +9,7 @@ typedef struct {
     uint32_t base;
 #endif
 #if PW_HAS_CARRIER
-    int32_t owed;    /* ticks at level 0 that a carrier mode has yet to play */
+    int32_t residue; /* ticks at level 0 that a carrier mode has yet to play */
 #endif
 #if PW_HAS_SETTLING
     int32_t excess;  /* flux beyond the pattern's, which the next edges cancel */
@@ -17,14 +17,14 @@ typedef struct {
 #if PW_HAS_PATTERN
     uint16_t legs;   /* their levels at the end of the last period */
     uint16_t cursor; /* the interval of the pattern that the phase is in */
-    uint16_t wait;   /* ticks of the gap that reach into the next period */
-    uint16_t unrest; /* 0 while it simply follows the pattern */
+    uint16_t wait;   /* ticks of the minimum edge spacing that reach into the next period */
+    uint16_t flags;  /* 0 while it simply follows the pattern */
 #else
     uint32_t legs;   /* the leg's level at the end of the last period */
 #endif
 #if PW_HAS_ROTATION
-    uint16_t turn;   /* how far the cells are rotated */
-    uint16_t armed;
+    uint16_t rotation; /* by how many places the cells are rotated */
+    uint16_t armed;    /* 1 if they rotate at the fundamental's next rising zero */
 #endif
 } pw_phase_t;
 
@@ -93,7 +93,7 @@ typedef struct {
     uint16_t plain;  /* an m below this may take the short cut */
 #endif
 #if PW_HAS_CORRECTION
-    uint16_t asked;  /* the command's m */
+    uint16_t commanded_m; /* before clamping */
 #endif
 #if PW_HAS_PATTERN
     uint16_t sheet;

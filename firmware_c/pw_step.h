@@ -24,7 +24,7 @@ PW_INLINE void pw_reset(pw_state_t *state)
 #if PW_HAS_CHANGES
     state->behind = 0U;
     state->sense = 1U;
-    pw_forget(&state->region);
+    pw_invalidate(&state->region);
 #endif
 #if PW_HAS_PATTERN
     state->sheet = 0U;
@@ -41,13 +41,13 @@ PW_INLINE void pw_reset(pw_state_t *state)
         pw_phase_t *phase = &state->phase[index];
         phase->legs = 0U;
 #if PW_HAS_CARRIER
-        phase->owed = 0;
+        phase->residue = 0;
 #endif
 #if PW_HAS_PATTERN
         phase->wait = 0U;
 #endif
 #if PW_HAS_ROTATION
-        phase->turn = 0U;
+        phase->rotation = 0U;
         phase->armed = 0U;
 #endif
     }
@@ -72,12 +72,12 @@ PW_INLINE uint32_t pw_play_pattern(pw_state_t *state, pw_leg_t legs[])
 #else
     PW_ROLLED
     for (uint32_t index = 0U; index < 3U; index++) {
-        const uint32_t own = state->angle - pw_lag(index);
+        const uint32_t phase_angle = state->angle - pw_lag(index);
 #if PW_HAS_ROTATION
-        pw_rotate(&state->phase[index], (state->sense != 1U) ? ~own : own);
+        pw_rotate(&state->phase[index], (state->sense != 1U) ? ~phase_angle : phase_angle);
 #endif
         status |= pw_play(state, &state->phase[index], &legs[index * PW_PHASE_LEGS],
-                          pw_on_axis(state, own));
+                          pw_on_axis(state, phase_angle));
     }
 #endif
     return status;
@@ -103,7 +103,7 @@ PW_INLINE uint32_t pw_take(pw_state_t *state, const pw_command_t *command, uint3
 #if PW_HAS_THETA_RANGES
     if (usual) {
         const uint32_t moved = ((uint32_t)command->theta_u - region->theta_u) & PW_LOW_16;
-        usual = pw_least(moved, (PW_LOW_16 + 1U) - moved) <= region->theta_reach;
+        usual = pw_min(moved, (PW_LOW_16 + 1U) - moved) <= region->theta_reach;
     }
 #endif
 #if PW_HAS_TWO_AXES
@@ -116,7 +116,7 @@ PW_INLINE uint32_t pw_take(pw_state_t *state, const pw_command_t *command, uint3
         pw_follow(state, angle, speed, slip);
         state->m = m;
 #if PW_HAS_CORRECTION
-        state->asked = m;
+        state->commanded_m = m;
 #endif
 #if PW_HAS_PATTERN
         pw_weigh(state, m);
@@ -133,9 +133,9 @@ PW_INLINE bool pw_is_usual(const pw_state_t *state, const pw_command_t *command)
            pw_inside(state, &pw_modes[0].box[0], command, pw_magnitude(command->step));
 }
 
-PW_APART uint32_t pw_clamp(pw_state_t *state, const pw_command_t *command)
+PW_COLD uint32_t pw_clamp(pw_state_t *state, const pw_command_t *command)
 {
-    const uint32_t speed = pw_least(pw_magnitude(command->step), PW_MAX_STEP);
+    const uint32_t speed = pw_min(pw_magnitude(command->step), PW_MAX_STEP);
     const pw_choice_t choice = pw_choose_mode(state, command, speed);
     state->step = (command->step < 0) ? (0U - speed) : speed;
     state->m = (uint16_t)choice.m;
@@ -161,11 +161,11 @@ PW_INLINE uint32_t pw_take(pw_state_t *state, const pw_command_t *command, uint3
 /* Phase a's fundamental is m cos(angle + theta_u), and a pattern's is m sin x. */
 PW_INLINE uint32_t pw_angle(const pw_command_t *command)
 {
-    return command->angle + ((uint32_t)command->theta_u << 16U) + PW_QUARTER_TURN;
+    return command->angle + ((uint32_t)command->theta_u << 16U) + PW_QUARTER_REV;
 }
 
 #if PW_HAS_PLAIN_CARRIER
-PW_BUSY void pw_plan_fully(pw_state_t *state, const pw_command_t *command, pw_output_t *output)
+PW_HOT void pw_plan_fully(pw_state_t *state, const pw_command_t *command, pw_output_t *output)
 {
     output->status = (uint16_t)pw_take(state, command, pw_angle(command));
     output->mode = 1U;

@@ -10,7 +10,7 @@
 
 #define PW_WEIGHT_ONE UINT32_C(0x8000)
 
-/* An edge lies at a whole number of eighths of a turn, plus -1, 0 or 1 times a column. */
+/* An edge lies at a whole number of eighths of a revolution, plus -1, 0 or 1 times a column. */
 #define PW_EDGE_BASE   UINT32_C(0xE000)
 #define PW_EDGE_COLUMN UINT32_C(0x00FF)
 
@@ -19,7 +19,7 @@ typedef struct {
     uint32_t sheet;
 #if PW_HAS_TWO_AXES
     uint32_t y;
-    uint16_t mirror; /* 1 if the pattern plays at half a turn minus the angle */
+    uint16_t mirror; /* 1 if the pattern plays at 180 degrees minus the angle */
 #endif
 } pw_point_t;
 
@@ -44,11 +44,11 @@ PW_INLINE void pw_coordinate(pw_state_t *state, const pw_mode_t *mode, const pw_
     point->mirror = 0U;
 #if PW_HAS_FOLDED_THETA_U
     if (mode->axis == PW_AXIS_FOLDED_THETA_U) {
-        /* Into 90 ... 180 degrees. Each end belongs to one way round only. */
+        /* Into 90 ... 180 degrees. Each end is either always mirrored or never. */
         const uint32_t half = (uint32_t)command->theta_u & 0x8000U;
         if (((uint32_t)command->theta_u & 0x4000U) == 0U) {
             point->mirror = 1U;
-            region->y.low = (uint16_t)(pw_most(0x4001U, mode->y_origin) + base);
+            region->y.low = (uint16_t)(pw_max(0x4001U, mode->y_origin) + base);
             region->y_by_theta_u = 0xFFFFU;
             base += half + 0x8000U;
         } else {
@@ -99,7 +99,7 @@ PW_INLINE pw_point_t pw_point(pw_state_t *state, const pw_mode_t *mode, const pw
     const pw_strip_t *strip = &pw_strips[first];
     const uint32_t below = point.y - strip->y_low;
     const uint32_t above = strip->y_high - point.y;
-    pw_narrow(&state->region.y, strip->y_low, point.y + (pw_most(above, 1U) - 1U));
+    pw_narrow(&state->region.y, strip->y_low, point.y + (pw_max(above, 1U) - 1U));
 #else
     const pw_strip_t *strip = &pw_strips[mode->first];
     (void)command;
@@ -109,11 +109,11 @@ PW_INLINE pw_point_t pw_point(pw_state_t *state, const pw_mode_t *mode, const pw
 #if PW_HAS_TWO_AXES
     while ((m * (below + above)) >
            ((pw_zones[zone].m_at_low * above) + (pw_zones[zone].m_at_high * below))) {
-        low = pw_most(pw_zones[zone].m_at_low, pw_zones[zone].m_at_high) + 1U;
+        low = pw_max(pw_zones[zone].m_at_low, pw_zones[zone].m_at_high) + 1U;
         zone++;
     }
-    const uint32_t high = pw_least(pw_zones[zone].m_at_low, pw_zones[zone].m_at_high);
-    pw_narrow(&state->region.m, pw_least(low, PW_LOW_16), high);
+    const uint32_t high = pw_min(pw_zones[zone].m_at_low, pw_zones[zone].m_at_high);
+    pw_narrow(&state->region.m, pw_min(low, PW_LOW_16), high);
 #else
     while (m > pw_zones[zone].m_at_low) {
         low = (uint32_t)pw_zones[zone].m_at_low + 1U;
@@ -129,15 +129,15 @@ PW_INLINE pw_point_t pw_point(pw_state_t *state, const pw_mode_t *mode, const pw
 PW_INLINE bool pw_holds_branch(const pw_state_t *state, uint32_t m)
 {
     const pw_sheet_t *sheet = &pw_sheets[state->sheet];
-    const uint32_t moved = pw_most(m, state->home_m) - pw_least(m, state->home_m);
+    const uint32_t moved = pw_max(m, state->home_m) - pw_min(m, state->home_m);
     return (state->held < (PW_PATIENCE - 1U)) && (moved <= PW_BRANCH_REACH) &&
            (m >= pw_knots[sheet->knots]) &&
            (m <= pw_knots[((uint32_t)sheet->knots + sheet->m_count) - 1U]);
 }
 
 /* The interval of the knots that holds a value. Narrows the range to it. */
-PW_APART uint32_t pw_locate(const uint16_t knots[], uint32_t count, uint32_t value,
-                            pw_range_t *range)
+PW_COLD uint32_t pw_locate(const uint16_t knots[], uint32_t count, uint32_t value,
+                           pw_range_t *range)
 {
     uint32_t low = 0U;
     uint32_t high = count - 1U;
@@ -152,8 +152,8 @@ PW_APART uint32_t pw_locate(const uint16_t knots[], uint32_t count, uint32_t val
     const uint32_t start = knots[low];
     const uint32_t end = knots[high];
     range->knot = start;
-    range->slope = PW_HALF_TURN / (end - start);
-    pw_narrow(range, start, pw_most(end - 1U, value));
+    range->slope = PW_HALF_REV / (end - start);
+    pw_narrow(range, start, pw_max(end - 1U, value));
     return low;
 }
 
@@ -228,13 +228,13 @@ PW_INLINE uint32_t pw_edge_angle(const pw_pattern_t *pattern, uint32_t edge)
 }
 
 /* The same, for code that seldom runs. */
-PW_BUSY uint32_t pw_edge(const pw_pattern_t *pattern, uint32_t edge)
+PW_HOT uint32_t pw_edge(const pw_pattern_t *pattern, uint32_t edge)
 {
     return pw_edge_angle(pattern, edge);
 }
 
 /* The last edge at or before an angle. */
-PW_APART uint32_t pw_interval_at(const pw_pattern_t *pattern, uint32_t angle)
+PW_COLD uint32_t pw_interval_at(const pw_pattern_t *pattern, uint32_t angle)
 {
     const uint32_t first = pw_edge(pattern, 0U);
     uint32_t low = 0U;
@@ -254,7 +254,7 @@ PW_APART uint32_t pw_interval_at(const pw_pattern_t *pattern, uint32_t angle)
 PW_INLINE uint32_t pw_on_axis(const pw_state_t *state, uint32_t angle)
 {
 #if PW_HAS_TWO_AXES
-    return (state->mirror != 0U) ? (PW_HALF_TURN - angle) : angle;
+    return (state->mirror != 0U) ? (PW_HALF_REV - angle) : angle;
 #else
     (void)state;
     return angle;

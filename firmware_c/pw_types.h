@@ -19,22 +19,22 @@
 #define PW_CODE_ATTRIBUTE
 #endif
 
-/* What runs in every period is inlined, what runs at every edge is built for speed, and the rest
- * for size.
+/* What runs in every period is inlined, what runs at every edge is built for speed (hot), and the
+ * rest for size (cold).
  */
 #ifdef __GNUC__
 #define PW_INLINE static inline __attribute__((always_inline))
-#define PW_BUSY static PW_CODE_ATTRIBUTE __attribute__((noinline))
+#define PW_HOT static PW_CODE_ATTRIBUTE __attribute__((noinline))
 #else
 #define PW_INLINE static inline
-#define PW_BUSY static PW_CODE_ATTRIBUTE
+#define PW_HOT static PW_CODE_ATTRIBUTE
 #endif
 #if defined(__clang__)
-#define PW_APART PW_BUSY __attribute__((minsize))
+#define PW_COLD PW_HOT __attribute__((minsize))
 #elif defined(__GNUC__)
-#define PW_APART PW_BUSY __attribute__((cold))
+#define PW_COLD PW_HOT __attribute__((cold))
 #else
-#define PW_APART PW_BUSY
+#define PW_COLD PW_HOT
 #endif
 
 #if PW_HAS_LOOPS
@@ -45,9 +45,10 @@
 #endif
 #endif
 
-#define PW_QUARTER_TURN UINT32_C(0x40000000)
-#define PW_HALF_TURN    ((uint32_t)0x80000000UL)
-#define PW_LOW_16       UINT32_C(0xFFFF)
+/* A revolution of the electrical angle is 2^32. */
+#define PW_QUARTER_REV UINT32_C(0x40000000)
+#define PW_HALF_REV    ((uint32_t)0x80000000UL)
+#define PW_LOW_16      UINT32_C(0xFFFF)
 
 /* Ranges with their ends included, in the formats of the command. */
 typedef struct {
@@ -117,8 +118,8 @@ typedef struct {
     uint16_t m_count;
     uint16_t angles;  /* in pw_angles: a row of columns for each knot, m running fastest */
     uint16_t columns;
-    uint16_t edges;   /* in pw_edges: those of a turn, and the first one again */
-    uint16_t count;   /* edges in a turn */
+    uint16_t edges;   /* in pw_edges: those of a revolution, and the first one again */
+    uint16_t count;   /* edges in a revolution */
 #if PW_HAS_ASYMMETRY
     uint16_t unique;  /* half of them, or all in a pattern with no symmetry */
 #endif
@@ -145,7 +146,7 @@ typedef struct {
 PW_INLINE int32_t pw_signed(uint32_t value)
 {
     const uint32_t complement = ~value;
-    return (value < PW_HALF_TURN) ? (int32_t)value : (-(int32_t)complement - 1);
+    return (value < PW_HALF_REV) ? (int32_t)value : (-(int32_t)complement - 1);
 }
 
 PW_INLINE uint32_t pw_magnitude(int32_t value)
@@ -153,18 +154,18 @@ PW_INLINE uint32_t pw_magnitude(int32_t value)
     return (value < 0) ? (0U - (uint32_t)value) : (uint32_t)value;
 }
 
-PW_INLINE uint32_t pw_least(uint32_t a, uint32_t b)
+PW_INLINE uint32_t pw_min(uint32_t a, uint32_t b)
 {
     return (a < b) ? a : b;
 }
 
-PW_INLINE uint32_t pw_most(uint32_t a, uint32_t b)
+PW_INLINE uint32_t pw_max(uint32_t a, uint32_t b)
 {
     return (a > b) ? a : b;
 }
 
 #if PW_HAS_FLUX
-PW_INLINE int32_t pw_within(int32_t value, int32_t limit)
+PW_INLINE int32_t pw_saturate(int32_t value, int32_t limit)
 {
     const int32_t capped = (value > limit) ? limit : value;
     return (capped < -limit) ? -limit : capped;

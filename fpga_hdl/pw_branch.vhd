@@ -39,7 +39,7 @@ architecture rtl of pw_branch is
   signal now_m    : word_value_t;
   signal last_m   : word_value_t; -- of the last command that asked for this branch
   signal moved    : integer range -65536 to 65535;
-  signal refused  : natural range 0 to PATIENCE - 1;
+  signal held     : natural range 0 to PATIENCE - 1;
   signal last_y   : word_t  := (others => '0');
   signal holds    : boolean;
   signal differs  : boolean;
@@ -82,17 +82,17 @@ begin
         flips   := asked_flip and asked.lopsided;
         flipped <= flips;
         differs <= not known or asked.branch /= last.branch or flips /= mirrored;
-        reaches <= HOLDS_BRANCHES and known and asked.mode = last.mode and refused /= PATIENCE - 1 and
+        reaches <= HOLDS_BRANCHES and known and asked.mode = last.mode and held /= PATIENCE - 1 and
                    not beyond(to_signed(moved, 17), BRANCH_REACH) and spans;
       end if;
 
       if (deciding) then
         known <= true;
         if (holds) then
-          refused <= refused + 1;
+          held    <= held + 1;
           changed <= false;
         else
-          refused  <= 0;
+          held     <= 0;
           changed  <= differs;
           playing  <= asked_sheet;
           last     <= SHEETS(asked_sheet);

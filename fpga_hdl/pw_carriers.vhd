@@ -1,6 +1,6 @@
 -- Up-down counters and comparators.
 --
--- A carrier counts 1, 3, 5 ... on its way up and ... 4, 2, 0 on its way down, so it passes each
+-- A carrier counts 1, 3, 5 ... on its increment up and ... 4, 2, 0 on its increment down, so it passes each
 -- number below PERIOD once, and a compare value is a count of ticks. Each carrier takes its shadowed
 -- compare values at its own valley, peak or both; on a change of mode, all take them at once.
 --
@@ -55,15 +55,15 @@ architecture rtl of pw_carriers is
   signal flipped  : flags_t(phase_t);
   signal shifted  : phase_legs_t;                      -- stage 4
   signal height   : heights_t;
-  signal turned   : turns_t;
-  signal own      : phase_legs_t;
+  signal rotation : turns_t;
+  signal compared : phase_legs_t;
 
 begin
 
   run : process (clk) is
 
-    variable way   : integer range -2 to 2;
-    variable loads : boolean;
+    variable increment : integer range -2 to 2;
+    variable loads     : boolean;
 
   begin
 
@@ -78,9 +78,9 @@ begin
       for k in counts_t'range loop
 
         if (count(k) mod 2 = 1) then
-          way := 2;
+          increment := 2;
         else
-          way := -2;
+          increment := -2;
         end if;
 
         if (not started) then
@@ -90,7 +90,7 @@ begin
         elsif (count(k) = 0) then
           count(k) <= 1;
         else
-          count(k) <= count(k) + way;
+          count(k) <= count(k) + increment;
         end if;
 
         straight(k) <= count(k);
@@ -127,7 +127,7 @@ begin
       end if;
 
       if (cue(4)) then
-        turned <= turns;
+        rotation <= turns;
       end if;
 
       for i in duties_t'range loop
@@ -167,9 +167,9 @@ begin
 
           end loop;
 
-          own(p) <= rotated(stacked, turned(p));
+          compared(p) <= rotated(stacked, rotation(p));
         else
-          own(p) <= shifted(p);
+          compared(p) <= shifted(p);
         end if;
 
       end loop;
@@ -178,7 +178,7 @@ begin
 
   end process compare;
 
-  levels <= own when plays(5) or not HAS_PATTERNS else
+  levels <= compared when plays(5) or not HAS_PATTERNS else
             pattern;
 
 end architecture rtl;

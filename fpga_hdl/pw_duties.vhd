@@ -1,4 +1,4 @@
--- Turns each reference into a compare value: the ticks of a period that are spent at the lower of
+-- Converts each reference into a compare value: the ticks of a period that are spent at the lower of
 -- two levels. Level-shifted carriers first find the band between two levels that holds the
 -- reference. Takes four clocks.
 
@@ -29,7 +29,7 @@ architecture rtl of pw_duties is
   signal since   : flags_t(1 to 3)       := (others => false);
   signal height  : unsigned(19 downto 0) := (others => '0'); -- above the lowest level; 2^14 is a band
   signal plain   : word_t                := (others => '0');
-  signal depth   : word_t                := (others => '0'); -- below the upper level; 2^15 is all the way
+  signal depth   : word_t                := (others => '0'); -- below the upper level; 2^15 is a band
   signal band    : bands_t;
   signal product : unsigned(32 downto 0) := (others => '0');
   signal queue   : duties_t;

@@ -1,4 +1,4 @@
--- Interpolates every edge of a turn for each phase in order, and finds the interval that each
+-- Interpolates every edge of a revolution for each phase in order, and finds the interval that each
 -- phase is in. An edge takes one clock; two with a second axis, one for each row of knots.
 --
 --   angle = 2^15 * knot + along * slope                                              over m
@@ -20,7 +20,7 @@ entity pw_edges is
     rst      : in    std_logic;
     go       : in    boolean; -- the offsets follow two clocks later, and the weights six
     sheet    : in    sheet_index_t;
-    mirror   : in    boolean; -- the pattern plays at half a turn minus the angle
+    mirror   : in    boolean; -- the pattern plays at 180 degrees minus the angle
     backward : in    boolean; -- on the pattern's own axis
     angle    : in    angle_t;
     m_offset : in    address_t;
@@ -71,7 +71,7 @@ architecture rtl of pw_edges is
   signal fixed    : angle_t                 := (others => '0');
   signal negated  : boolean;
   signal placed   : split_t;
-  signal behind   : unsigned(2 downto 0)    := (others => '0'); -- eighths of a turn since the edge
+  signal behind   : unsigned(2 downto 0)    := (others => '0'); -- eighths of a revolution since the edge
   signal previous : unsigned(2 downto 0)    := (others => '0');
   signal active   : boolean                 := false;
 
@@ -178,12 +178,12 @@ begin
 
   locate : process (clk) is
 
-    variable own     : angle_t;
+    variable column  : angle_t;
     variable eighths : unsigned(2 downto 0);
     variable lag     : angle_t;
     variable wide    : unsigned(32 downto 0);
     variable apart   : split_t;
-    variable stands  : tag_t;
+    variable current : tag_t;
 
   begin
 
@@ -192,18 +192,18 @@ begin
 
       if (valid(WHOLE)) then
         if (not kind(WHOLE).moves) then
-          own := (others => '0');
+          column := (others => '0');
         elsif (HAS_TWO_AXES) then
-          own := total;
+          column := total;
         else
-          own := sum;
+          column := sum;
         end if;
 
         negated <= kind(WHOLE).falls = mirror;
         if (kind(WHOLE).falls = mirror) then
-          moving <= not own;
+          moving <= not column;
         else
-          moving <= own;
+          moving <= column;
         end if;
 
         eighths := to_unsigned(kind(WHOLE).eighths, 3);
@@ -215,20 +215,20 @@ begin
       end if;
 
       if (valid(WHOLE + 1)) then
-        wide   := (moving & '1') + (fixed & to_logic(negated));
-        placed <= split(wide(32 downto 1), true);
-        stands := tag(WHOLE + 1);
+        wide    := (moving & '1') + (fixed & to_logic(negated));
+        placed  <= split(wide(32 downto 1), true);
+        current := tag(WHOLE + 1);
 
         for phase in phase_t loop
 
-          writes(phase) <= stands.phase = phase and stands.upper = HAS_TWO_AXES;
+          writes(phase) <= current.phase = phase and current.upper = HAS_TWO_AXES;
 
         end loop;
 
         if (backward) then
-          interval <= stands.index;
+          interval <= current.index;
         else
-          interval <= stands.before;
+          interval <= current.before;
         end if;
       end if;
 
@@ -237,17 +237,17 @@ begin
         behind <= to_unsigned(apart.coarse / 32, 3);
       end if;
 
-      -- The way back to each edge is shorter than to the last, until the angle has been passed.
-      stands := tag(WHOLE + 3);
+      -- Each edge lies less far behind the angle than the one before, until the angle is passed.
+      current := tag(WHOLE + 3);
 
-      if (valid(WHOLE + 3) and stands.upper = HAS_TWO_AXES) then
+      if (valid(WHOLE + 3) and current.upper = HAS_TWO_AXES) then
         eighths  := behind xor (2 downto 0 => to_logic(mirror));
         previous <= eighths;
 
         for phase in phase_t loop
 
-          if (stands.phase = phase and (stands.index = 0 or eighths > previous)) then
-            found(phase) <= stands.before;
+          if (current.phase = phase and (current.index = 0 or eighths > previous)) then
+            found(phase) <= current.before;
           end if;
 
         end loop;

@@ -102,7 +102,7 @@ begin
         gained    <= voltage - earlier;
       end if;
 
-      -- Between two commands the angle gains less than 7/8 of a turn.
+      -- Between two commands the angle gains less than 7/8 of a revolution.
       trails := at_clock(2) and past_mark(31 downto 29) = (2 downto 0 => to_logic(not was_back));
 
       if (at_clock(2)) then

@@ -10,8 +10,8 @@
 --   upper      0 0 0 0 0 1 1 1 0 0 0    both gates are held off while age is below DEAD_TICKS
 --
 -- With comparators on a CHB there are two such counters, one for steps of the phase up and one for
--- steps down. One step each way may then fall within GAP clocks, the lowest leg first, so the phase
--- never moves by two levels. The start of `run` counts as a flip of every leg.
+-- steps down. One step in each direction may then fall within GAP clocks, the lowest leg first, so
+-- the phase never moves by two levels. The start of `run` counts as a flip of every leg.
 
 library ieee;
   use ieee.std_logic_1164.all;
@@ -35,12 +35,12 @@ end entity pw_guard;
 
 architecture rtl of pw_guard is
 
-  constant NONE : legs_t   := (others => '0');
-  constant WAYS : positive := 1 + one_if(HAS_COMPARATORS and PHASE_LEGS > 1); -- 0 is up, 1 is down
+  constant NONE       : legs_t   := (others => '0');
+  constant DIRECTIONS : positive := 1 + one_if(HAS_COMPARATORS and PHASE_LEGS > 1); -- 0 is up, 1 is down
 
-  type masks_t is array (0 to WAYS - 1) of legs_t;
+  type masks_t is array (0 to DIRECTIONS - 1) of legs_t;
 
-  type ages_t is array (0 to WAYS - 1) of natural range 0 to GAP;
+  type ages_t is array (0 to DIRECTIONS - 1) of natural range 0 to GAP;
 
   signal running : boolean := false;
   signal shown   : legs_t  := NONE;             -- each leg's level
@@ -51,11 +51,11 @@ architecture rtl of pw_guard is
   signal upper_gate : legs_t := NONE;
   signal lower_gate : legs_t := NONE;
 
-  -- The legs that step their phase the given way if they go to `level`. A cell's voltage is its
-  -- side 0 minus its side 1.
+  -- The legs that step their phase in the given direction if they go to `level`. A cell's voltage
+  -- is its side 0 minus its side 1.
 
   function stepping (
-    way   : natural;
+    direction   : natural;
     level : legs_t
   ) return legs_t is
 
@@ -65,7 +65,7 @@ architecture rtl of pw_guard is
 
     for leg in legs_t'range loop
 
-      legs(leg) := to_logic((level(leg) = '1') = (leg mod 2 = way));
+      legs(leg) := to_logic((level(leg) = '1') = (leg mod 2 = direction));
 
     end loop;
 
@@ -92,33 +92,33 @@ begin
       resting := NONE;
       result  := shown;
 
-      for way in 0 to WAYS - 1 loop
+      for direction in 0 to DIRECTIONS - 1 loop
 
-        if (age(way) < GAP - 1) then
-          resting := resting or moved(way);
+        if (age(direction) < GAP - 1) then
+          resting := resting or moved(direction);
         end if;
 
       end loop;
 
-      for way in 0 to WAYS - 1 loop
+      for direction in 0 to DIRECTIONS - 1 loop
 
         flips := (wanted xor shown) and not resting;
 
-        if (WAYS = 2 and flips /= NONE) then
-          flips := flips and stepping(way, wanted);
+        if (DIRECTIONS = 2 and flips /= NONE) then
+          flips := flips and stepping(direction, wanted);
           flips := lowest(flips);
         end if;
 
         if (not running) then
-          result     := wanted;
-          moved(way) <= not NONE;
-          age(way)   <= 0;
-        elsif (age(way) >= GAP - 1 and flips /= NONE) then
-          result     := result xor flips;
-          moved(way) <= flips;
-          age(way)   <= 0;
-        elsif (age(way) /= GAP) then
-          age(way) <= age(way) + 1;
+          result           := wanted;
+          moved(direction) <= not NONE;
+          age(direction)   <= 0;
+        elsif (age(direction) >= GAP - 1 and flips /= NONE) then
+          result           := result xor flips;
+          moved(direction) <= flips;
+          age(direction)   <= 0;
+        elsif (age(direction) /= GAP) then
+          age(direction) <= age(direction) + 1;
         end if;
 
       end loop;
@@ -140,10 +140,10 @@ begin
     elsif rising_edge(clk) then
       blank := (others => to_logic(not running));
 
-      for way in 0 to WAYS - 1 loop
+      for direction in 0 to DIRECTIONS - 1 loop
 
-        if (age(way) < DEAD_TICKS) then
-          blank := blank or moved(way);
+        if (age(direction) < DEAD_TICKS) then
+          blank := blank or moved(direction);
         end if;
 
       end loop;

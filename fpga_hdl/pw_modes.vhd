@@ -1,7 +1,7 @@
 -- Chooses the first mode whose ranges lie nearest the command, weighing one mode a clock, and
 -- brings m into its range. The mode that runs has wider ranges. Done at clock MODES + 11.
 --
--- In a distance, m = 1, the top speed and two turns of theta_u each weigh about 2^28.
+-- In a distance, m = 1, the top speed and two revolutions of theta_u each weigh about 2^28.
 
 library ieee;
   use ieee.std_logic_1164.all;

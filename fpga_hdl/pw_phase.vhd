@@ -2,7 +2,8 @@
 --
 -- A cursor names the interval between two edges that the phase is in, and moves only by passing
 -- the next edge, so that no edge is played twice or lost. On each tick on which it is not waiting,
--- the phase does the first of these that applies, and then waits GAP ticks:
+-- the phase does the first of these that applies, and then waits GAP ticks, the minimum edge
+-- spacing:
 --
 --   1. It is the command's first such tick, and the next edge is overdue by LATE or more:
 --      put the cursor where the angle was at tick 0.
@@ -61,7 +62,7 @@ architecture rtl of pw_phase is
   signal coming   : split_t;
   signal looked   : move_t  := MOVES(0);
   signal move     : move_t  := MOVES(0);
-  signal overdue  : natural range 0 to 255; -- 2^8 is a turn
+  signal overdue  : natural range 0 to 255; -- 2^8 is a revolution
   signal ahead    : ahead_t;
   signal inverted : boolean;
   signal state    : legs_t  := NONE;
@@ -73,7 +74,7 @@ architecture rtl of pw_phase is
   signal first    : boolean;
   signal waiting  : boolean := false;
   signal waited   : natural range 0 to GAP - 1;
-  signal own      : legs_t  := NONE;
+  signal legs     : legs_t  := NONE;
 
 begin
 
@@ -125,7 +126,7 @@ begin
         coarse := overdue;
       end if;
 
-      wrong   := own xor state;
+      wrong   := legs xor state;
       is_due  := coarse < DUE;
       cancels := (wrong and flip) /= NONE and (is_due or coarse >= 256 - NEAR);
       is_late <= is_due and coarse >= LATE;
@@ -150,12 +151,12 @@ begin
           cursor <= ahead(4);
         end if;
         if (flips) then
-          own <= own xor flipping;
+          legs <= legs xor flipping;
         end if;
       end if;
 
       if (toggle) then
-        own <= not own;
+        legs <= not legs;
       end if;
 
       if (waiting) then
@@ -172,7 +173,7 @@ begin
       end if;
 
       if (cue(3) and afresh) then
-        own     <= rotated(move.state, turn);
+        legs    <= rotated(move.state, turn);
         waiting <= false;
       end if;
 
@@ -182,7 +183,7 @@ begin
       end if;
 
       if (rst = '1') then
-        own      <= NONE;
+        legs     <= NONE;
         waiting  <= false;
         resynced <= false;
       end if;
@@ -191,6 +192,6 @@ begin
   end process play;
 
   free   <= not waiting;
-  levels <= own;
+  levels <= legs;
 
 end architecture rtl;

@@ -43,7 +43,7 @@ architecture rtl of pw_player is
   signal position : split_t;
   signal gain     : split_t;
   signal reversed : boolean;
-  signal turned   : turns_t;
+  signal rotation : turns_t;
   signal placed   : boolean              := false; -- the phases hold the levels of their legs
   signal afresh   : boolean;
   signal playing  : boolean              := false;
@@ -71,7 +71,7 @@ begin
         position <= split(angle, not reverse);
         gain     <= split(unsigned(resize(step, 32)));
         reversed <= reverse;
-        turned   <= turns;
+        rotation <= turns;
       else
         position <= position + gain;
       end if;
@@ -113,7 +113,7 @@ begin
         backward => back,
         angle    => position,
         reverse  => reversed,
-        turn     => turned(p),
+        turn     => rotation(p),
         afresh   => afresh,
         playing  => playing,
         toggle   => toggle(p),

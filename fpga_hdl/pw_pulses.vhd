@@ -1,7 +1,7 @@
 -- The one carrier of a two-level inverter: a centred pulse on each leg in each period, tick for
 -- tick as the generated C plans it.
 --
--- No edge lies within MARGIN of a period's ends, so GAP holds across periods. `debt` counts the
+-- No edge lies within MARGIN of a period's ends, so GAP holds across periods. `residue` counts the
 -- ticks at level 0 that are still to be played. What is too short to be played stays in it, so the
 -- minimum pulse costs no volt-seconds. The margin hides the four clocks that a new period needs.
 
@@ -29,7 +29,7 @@ end entity pw_pulses;
 
 architecture rtl of pw_pulses is
 
-  subtype debt_t is integer range -2 * PERIOD to 2 * PERIOD;
+  subtype residue_t is integer range -2 * PERIOD to 2 * PERIOD;
 
   signal tick     : natural range 0 to PERIOD; -- stage 3
   signal rest     : natural range 0 to PERIOD;
@@ -68,22 +68,22 @@ begin
 
   each_phase : for p in phase_t generate
 
-    signal own      : std_logic := '0';
-    signal high     : boolean;
-    signal added    : natural range 0 to PERIOD;
-    signal debt     : debt_t;
-    signal twice    : debt_t;  -- the tick of the rise is half of this
-    signal stays    : boolean;
-    signal armed    : boolean := false;
-    signal rise_due : boolean;
-    signal on_time  : boolean;
-    signal fall_due : boolean;
-    signal flips    : boolean;
+    signal leg_level : std_logic := '0';
+    signal high      : boolean;
+    signal added     : natural range 0 to PERIOD;
+    signal residue   : residue_t;
+    signal twice     : residue_t;  -- the tick of the rise is half of this
+    signal stays     : boolean;
+    signal armed     : boolean := false;
+    signal rise_due  : boolean;
+    signal on_time   : boolean;
+    signal fall_due  : boolean;
+    signal flips     : boolean;
 
   begin
 
     high <= pattern(p)(0) = '1' when HAS_PATTERNS else
-            own = '1';
+            leg_level = '1';
 
     flips <= armed and past and free(p) and ((high and fall_due) or (not high and rise_due));
 
@@ -98,26 +98,26 @@ begin
         end if;
 
         if (plays) then
-          debt <= debt + added - one_if(counting and not high);
+          residue <= residue + added - one_if(counting and not high);
         else
-          debt <= 0;
+          residue <= 0;
         end if;
 
         if (cue(6)) then
-          twice <= debt;
-          stays <= (high and debt < MARGIN) or (not high and debt > PERIOD - GAP);
+          twice <= residue;
+          stays <= (high and residue < MARGIN) or (not high and residue > PERIOD - GAP);
         end if;
 
         rise_due <= twice <= 2 * tick + 1;
         on_time  <= twice >= 2 * tick;
-        fall_due <= debt >= rest;
+        fall_due <= residue >= rest;
 
         -- A rise that came late leaves no room for a fall.
         if (cue(7)) then
           armed <= plays and not stays;
         elsif (flips) then
-          own   <= not own;
-          armed <= on_time and not high;
+          leg_level <= not leg_level;
+          armed     <= on_time and not high;
         end if;
 
         if (cue(4) or rst = '1') then
@@ -125,7 +125,7 @@ begin
         end if;
 
         if (rst = '1') then
-          own <= '0';
+          leg_level <= '0';
         end if;
       end if;
 

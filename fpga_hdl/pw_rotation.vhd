@@ -1,5 +1,5 @@
--- Moves each phase's cells on by one place once a turn, just after its fundamental's rising zero,
--- so that all cells give the same energy. Takes two clocks.
+-- Rotates each phase's cells by one place in each electrical period, just after its fundamental's
+-- rising zero, so that all cells give the same energy. Takes two clocks.
 
 library ieee;
   use ieee.std_logic_1164.all;
@@ -27,13 +27,13 @@ architecture rtl of pw_rotation is
   signal deciding : boolean          := false;
   signal eighth   : eighths_t;
   signal armed    : flags_t(phase_t) := (others => false);
-  signal turn     : turns_t          := (others => 0);
+  signal rotation : turns_t          := (others => 0);
 
 begin
 
   move_on : process (clk) is
 
-    variable own : angle_t;
+    variable phase_angle : angle_t;
 
   begin
 
@@ -43,16 +43,16 @@ begin
       for p in phase_t loop
 
         if (go) then
-          own       := angle - PHASE_LAGS(p);
-          eighth(p) <= to_integer(own(31 downto 29) xor (2 downto 0 => to_logic(reverse)));
+          phase_angle := angle - PHASE_LAGS(p);
+          eighth(p)   <= to_integer(phase_angle(31 downto 29) xor (2 downto 0 => to_logic(reverse)));
         end if;
 
         if (deciding and armed(p) and eighth(p) < 3) then
           armed(p) <= false;
-          if (turn(p) = LAST_TURN) then
-            turn(p) <= 0;
+          if (rotation(p) = LAST_TURN) then
+            rotation(p) <= 0;
           else
-            turn(p) <= turn(p) + 1;
+            rotation(p) <= rotation(p) + 1;
           end if;
         elsif (deciding and eighth(p) >= 4 and eighth(p) < 7) then
           armed(p) <= true;
@@ -63,12 +63,12 @@ begin
       if (rst = '1') then
         deciding <= false;
         armed    <= (others => false);
-        turn     <= (others => 0);
+        rotation <= (others => 0);
       end if;
     end if;
 
   end process move_on;
 
-  turns <= turn;
+  turns <= rotation;
 
 end architecture rtl;

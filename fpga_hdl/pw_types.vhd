@@ -14,7 +14,7 @@ package pw_types is
 
   subtype phase_t is natural range 0 to PHASES - 1;
 
-  subtype angle_t is unsigned(31 downto 0); -- 2^32 is a turn
+  subtype angle_t is unsigned(31 downto 0); -- 2^32 is a revolution
 
   subtype word_t is unsigned(15 downto 0);
 
@@ -233,17 +233,17 @@ package body pw_types is
     bits : std_logic_vector
   ) return std_logic_vector is
 
-    variable kept : std_logic_vector(bits'range);
-    variable seen : std_logic;
+    variable kept  : std_logic_vector(bits'range);
+    variable found : std_logic;
 
   begin
 
-    seen := '0';
+    found := '0';
 
     for i in bits'low to bits'high loop
 
-      kept(i) := bits(i) and not seen;
-      seen    := bits(i) or seen;
+      kept(i) := bits(i) and not found;
+      found   := bits(i) or found;
 
     end loop;
 

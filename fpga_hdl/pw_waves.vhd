@@ -107,7 +107,7 @@ begin
   end process look_ahead;
 
   -- The three phases pass the multiplier twice: between two knots, and then by the gain.
-  shape : process (clk) is
+  interpolate : process (clk) is
 
     variable sum : angle_t;
 
@@ -149,7 +149,7 @@ begin
       end if;
     end if;
 
-  end process shape;
+  end process interpolate;
 
   limit : process (clk) is
 

@@ -22,23 +22,23 @@ class Edit(NamedTuple):
         return f"{source.count(chr(10), 0, self.start) + 1}: {' '.join(line.split())}"
 
 
-def _both_ways(*pairs: tuple[str, str]) -> dict[str, str]:
+def _swaps(*pairs: tuple[str, str]) -> dict[str, str]:
     return {a: b for pair in pairs for a, b in (pair, pair[::-1])}
 
 
-_ARITHMETIC = _both_ways((" + ", " - "), (" > ", " >= "), ("true", "false")) | {" * ": " + "}
-_C_SWAPS = _ARITHMETIC | _both_ways(
+_ARITHMETIC = _swaps((" + ", " - "), (" > ", " >= "), ("true", "false")) | {" * ": " + "}
+_C_SWAPS = _ARITHMETIC | _swaps(
     (" < ", " <= "),
     (" == ", " != "),
     (" && ", " || "),
     (" & ", " | "),
     (" << ", " >> "),
     (" += ", " -= "),
-    ("_least(", "_most("),
+    ("_min(", "_max("),
 )
 _VHDL_SWAPS = (
     _ARITHMETIC
-    | _both_ways(("'0'", "'1'"), (" and ", " or "), (" = ", " /= "))
+    | _swaps(("'0'", "'1'"), (" and ", " or "), (" = ", " /= "))
     | {" < ": " <= ", " xor ": " or ", "not ": ""}
 )
 _C_ASSIGNMENT = r"(?m)(?<=^ {4}) *[\w>.\[\]-]+ [|&^+-]?= [^;\n]+;"

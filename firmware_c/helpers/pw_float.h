@@ -42,7 +42,7 @@ static inline bool pw_set_voltage(pw_command_t *command, float u_d, float u_q, f
         float root = 1.0F + (0.42F * s);
         root = 0.5F * (root + ((1.0F + s) / root));
         root = 0.5F * (root + ((1.0F + s) / root));
-        /* atan r in 2^-16 turns, by an odd polynomial that is within 0.00002 rad. */
+        /* atan r in 2^-16 revolutions, by an odd polynomial that is within 0.00002 rad. */
         const float series = 0.1801410F + (s * (-0.0851330F + (s * 0.0208351F)));
         float angle = 10430.378F * r * (0.9998660F + (s * (-0.3302995F + (s * series))));
         angle = (q > d) ? (16384.0F - angle) : angle;
@@ -57,23 +57,24 @@ static inline bool pw_set_voltage(pw_command_t *command, float u_d, float u_q, f
 }
 
 /* Sets angle and step from the electrical angle at the planned period's start, and the electrical
- * speed, which saturates. NaN, infinity or an angle past 2^20 turns keep the angle, give step = 0,
- * and return false.
+ * speed, which saturates. NaN, infinity or an angle past 2^20 revolutions keep the angle, give
+ * step = 0, and return false.
  */
 static inline bool pw_set_rotor(pw_command_t *command, float angle_rad, float speed_rad_s)
 {
-    const float turns = angle_rad * 0.15915494F;
+    const float revolutions = angle_rad * 0.15915494F;
     const bool usable =
-        (pw_float_size(turns) <= 1048576.0F) && (pw_float_size(speed_rad_s) <= FLT_MAX);
+        (pw_float_size(revolutions) <= 1048576.0F) && (pw_float_size(speed_rad_s) <= FLT_MAX);
 
     command->step = 0;
     if (usable) {
-        const int32_t whole = (int32_t)turns;
+        const int32_t whole = (int32_t)revolutions;
         float step = speed_rad_s * (683565275.6F / (float)PW_CLOCK_HZ);
         if (pw_float_size(step) > 2147483520.0F) {
             step = (step < 0.0F) ? -2147483520.0F : 2147483520.0F;
         }
-        command->angle = (uint32_t)pw_float_round((turns - (float)whole) * 1073741824.0F) << 2U;
+        command->angle =
+            (uint32_t)pw_float_round((revolutions - (float)whole) * 1073741824.0F) << 2U;
         command->step = pw_float_round(step);
     }
     return usable;

@@ -41,17 +41,17 @@ static inline void pw_emios(const pw_output_t *output, pw_emios_t registers[PW_L
     for (uint32_t index = 0U; index < (uint32_t)PW_LEGS; index++) {
         const pw_leg_t *leg = &output->leg[index];
         const uint32_t second = (leg->count > 1U) ? (leg->tick[PW_MAX_EDGES - 1] + 1U) : never;
-        pw_emios_t *own = &registers[index];
+        pw_emios_t *channel = &registers[index];
         if (leg->count == 0U) {
             /* The level is set again, which mends it after a missed period. B wins a tie. */
-            own->a = earliest;
-            own->b = (leg->level != 0U) ? never : earliest;
+            channel->a = earliest;
+            channel->b = (leg->level != 0U) ? never : earliest;
         } else if (leg->level != 0U) {
-            own->a = second;
-            own->b = leg->tick[0] + 1U;
+            channel->a = second;
+            channel->b = leg->tick[0] + 1U;
         } else {
-            own->a = leg->tick[0] + 1U;
-            own->b = second;
+            channel->a = leg->tick[0] + 1U;
+            channel->b = second;
         }
     }
 }

@@ -46,18 +46,18 @@ static inline void pw_epwm(const pw_output_t *output, pw_epwm_t registers[PW_LEG
     for (uint32_t index = 0U; index < (uint32_t)PW_LEGS; index++) {
         const pw_leg_t *leg = &output->leg[index];
         /* An action is 1 for low and 2 for high. A toggle would invert the leg for good if lost. */
-        const uint32_t own = (leg->level != 0U) ? 2U : 1U;
-        uint32_t actions = own; /* ZRO */
+        const uint32_t at_zero = (leg->level != 0U) ? 2U : 1U;
+        uint32_t actions = at_zero; /* ZRO */
         /* A compare with no action is parked in the middle. */
         uint32_t cmpa = PW_PERIOD_TICKS >> 1U;
         uint32_t cmpb = cmpa;
         if (leg->count > 0U) {
             cmpa = leg->tick[0];
-            actions |= (3U - own) << 4U; /* CAU */
+            actions |= (3U - at_zero) << 4U; /* CAU */
         }
         if (leg->count > 1U) {
             cmpb = leg->tick[PW_MAX_EDGES - 1];
-            actions |= own << 8U; /* CBU */
+            actions |= at_zero << 8U; /* CBU */
         }
         registers[index].cmpa = (uint16_t)cmpa;
         registers[index].cmpb = (uint16_t)cmpb;

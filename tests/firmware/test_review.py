@@ -61,7 +61,7 @@ def test_two_modulators_link_into_one_image(generated, tmp_path):
     [
         ("svpwm", ["drive_angles", "drive_gains", "rails", "->cursor", "hand_over"]),
         ("plain", ["excess", "harmonic_flux", "sinusoid", "->mirror", "rails"]),
-        ("salient", ["drive_waves", "->owed", "drive_states", "FIRST_TICK"]),
+        ("salient", ["drive_waves", "->residue", "drive_states", "FIRST_TICK"]),
     ],
 )
 def test_code_and_tables_of_unused_features_are_not_emitted(generated, name, absent):
@@ -100,8 +100,8 @@ def call(function, *values):
     return function(ctypes.byref(command), *map(ctypes.c_float, values)), command
 
 
-def apart(a, b, turn):
-    return abs((a - b + turn / 2) % turn - turn / 2)
+def apart(a, b, revolution):
+    return abs((a - b + revolution / 2) % revolution - revolution / 2)
 
 
 FLOATS = st.floats(width=32, allow_nan=False, allow_infinity=False, allow_subnormal=False)

@@ -47,7 +47,7 @@ def test_what_generate_wrote_passes(generated, name):
         ("epwm", "helpers/drive_float.h", "<< 2U", "<< 1U", "set_rotor"),
         ("epwm", "helpers/drive_float.h", "(0.5F * (float)", "(1.0F * (float)", "volt_seconds"),
         ("epwm", "ports/drive_epwm.h", "? 2U : 1U", "? 1U : 2U", "the timer starts at 1"),
-        ("epwm", "ports/drive_epwm.h", "(3U - own) <<", "3U <<", "toggle"),
+        ("epwm", "ports/drive_epwm.h", "(3U - at_zero) <<", "3U <<", "toggle"),
         ("epwm", "ports/drive_watch.h", "passed > 1U", "passed > 2U", "it returns 0"),
         ("emios", "ports/drive_emios.h", "earliest = 2U", "earliest = 1U", "1 is no safe"),
         ("emios", "ports/drive_emios.h", "->b = leg->tick[0] + 1U", "->b = leg->tick[0]", "a = "),
