@@ -1,3 +1,5 @@
+"""Lets `python -m pulsewright` run the command line."""
+
 from pulsewright.cli import main
 
 main()

@@ -168,7 +168,7 @@ def generate(
 
 @contextmanager
 def _progress_bar() -> Iterator[Callable[[float], None] | None]:
-    """Only on a terminal, and only once there is something to solve."""
+    """Shows a bar on a terminal, once there is something to solve."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -189,10 +189,11 @@ def _print_check(result: "Generated") -> None:
 
 def _print_result(result: "Generated") -> None:
     for table in result.tables:
+        branches = "1 branch" if table.branches == 1 else f"{table.branches} branches"
         print(
             f"{table.mode}: {'reused' if table.reused else 'solved'}, {table.knots} knots on "
-            f"{table.branches} {'branch' if table.branches == 1 else 'branches'}, fundamental within "
-            f"{table.m_error:.5f}, distortion within {table.distortion_percent:.2f} %"
+            f"{branches}, fundamental within {table.m_error:.5f}, distortion within "
+            f"{table.distortion_percent:.2f} %"
         )
         for note in table.notes:
             print(f"{table.mode}: {note}")
@@ -237,9 +238,8 @@ def trace(
 ) -> None:
     """Print the edges that a list of commands gives, as tick,leg,level."""
     flips = pulsewright.trace(folder, commands, using=using)
-    print_csv(
-        sys.stdout, dict(zip(("tick", "leg", "level"), zip(*flips, strict=True), strict=True))
-    )
+    tick, leg, level = zip(*flips, strict=True)
+    print_csv(sys.stdout, {"tick": tick, "leg": leg, "level": level})
 
 
 @app.command()
@@ -411,15 +411,11 @@ def power(
         plot=plot,
         csv=csv,
     )
-    if results[0].capture == capture:
-        print(
-            json.dumps(results[0].as_dict(), indent=2)
-            if as_json
-            else describe_measurement(results[0])
-        )
+    is_list, rows = results[0].capture != capture, [result.as_dict() for result in results]
+    if as_json:
+        print(json.dumps(rows if is_list else rows[0], indent=2))
     else:
-        rows = [result.as_dict() for result in results]
-        print(json.dumps(rows, indent=2) if as_json else describe_loss_map(results))
+        print(describe_loss_map(results) if is_list else describe_measurement(results[0]))
 
 
 def _names(flag: str) -> list[str]:
@@ -427,6 +423,7 @@ def _names(flag: str) -> list[str]:
 
 
 def main() -> None:
+    """Runs the command line."""
     gc.set_threshold(50_000)  # imports make many objects and little garbage
     atexit.register(gc.freeze)  # nor need they be collected on the way out
     for stream in (sys.stdout, sys.stderr):

@@ -12,19 +12,19 @@ from pulsewright.io.output import write_file
 
 
 def example_names() -> list[str]:
+    """Returns the names of the example specs that come with the package."""
     return sorted(path.stem for path in resource_folder("examples").glob("*.toml"))
 
 
 @checked
 def init(example: str = "traction", output: Location | None = None) -> Path:
-    """Writes an example, by default as EXAMPLE.toml, and returns its path. Never overwrites.
+    """Writes an example spec, by default as EXAMPLE.toml, and returns its path.
 
-    Its data files, EXAMPLE.*.csv, go beside it.
+    Its data files, EXAMPLE.*.csv, go beside it. It overwrites nothing.
     """
     if example not in example_names():
-        raise InputError(
-            f"{argument('example')}: there is no example {example!r}; there are {', '.join(example_names())}"
-        )
+        names = ", ".join(example_names())
+        raise InputError(f"{argument('example')}: there is no {example!r}; there are {names}")
     source = resource_folder("examples") / f"{example}.toml"
     path = Path(output or source.name)
     if path.is_dir():

@@ -26,11 +26,13 @@ from pulsewright.targets.vhdl.emit import emit_vhdl
 
 @dataclass(frozen=True)
 class TableSummary:
+    """The size and accuracy of one mode's table. It holds angles at points called knots."""
+
     mode: str
     reused: bool
     branches: int
     knots: int
-    m_error: float  # the worst found between the knots
+    m_error: float  # the largest error of the fundamental that was found between the knots
     distortion_percent: float  # the most by which it distorts more than the optimum
     notes: tuple[str, ...]
     loss_percent: float = field(repr=False)  # the former name of `distortion_percent`
@@ -38,7 +40,7 @@ class TableSummary:
 
 @dataclass(frozen=True)
 class Generated:
-    """File names are relative to `folder`. With `check`, they are what would change."""
+    """What `generate` did. File names are relative to `folder`; with `check`, they would change."""
 
     folder: Path
     written: tuple[str, ...]
@@ -164,7 +166,7 @@ class _Order:
             tuple(changes.write),
             changes.remove,
             tuple(summaries),
-            table_bytes(design),
+            Layout(design).size if "c" in self._spec.chosen_targets else None,
             (*faults, *design_warnings(design), *kept),
         )
 
@@ -177,9 +179,9 @@ class _Order:
             entry = self.stored.get(key) or solved[key]
             if isinstance(entry, PulsewrightError):
                 raise entry
-            own_origin = origin if key in self.stored else Origin.AS_WRITTEN
+            table_origin = origin if key in self.stored else Origin.AS_WRITTEN
             tables[mode.name], missed = confirmed(
-                spec, resolved(mode, entry.table), entry, own_origin
+                spec, resolved(mode, entry.table), entry, table_origin
             )
             faults += missed
         in_order = tuple(tables.get(mode.name) for mode in self._spec.mode)
@@ -191,30 +193,19 @@ def _summary(spec: Spec, mode: Mode, entry: ModeTable, reused: bool) -> TableSum
     branches = len({sheet.branch for sheet in sheets})
     knots = sum(len(sheet.m_knots) * len(sheet.y_knots) for sheet in sheets)
     notes = tuple(note.text for note in table_notes(spec.method_of(mode), entry.table))
-    return TableSummary(
-        mode.name,
-        reused,
-        branches,
-        knots,
-        accuracy.m_error,
-        accuracy.distortion_percent,
-        notes,
-        accuracy.distortion_percent,
-    )
+    excess = accuracy.distortion_percent
+    return TableSummary(mode.name, reused, branches, knots, accuracy.m_error, excess, notes, excess)
 
 
 _TARGETS = {"c": emit_c, "vhdl": emit_vhdl}
 
 
 def emit(design: Design) -> dict[str, str]:
+    """Returns the text of every generated file, by its name within the output folder."""
     files = {design.spec.name + TABLES_SUFFIX: dump_design(design)}
     for target in design.spec.chosen_targets:
         files |= _TARGETS[target](design)
     return files | emit_build_glue(design, list(files)) | emit_report(design)
-
-
-def table_bytes(design: Design) -> int | None:
-    return Layout(design).size if "c" in design.spec.chosen_targets else None
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -82,8 +83,8 @@ def trace(folder: Location | Spec, commands: Commands, *, using: str = "python")
     with generated_folder(folder) as (home, design):
         if using not in (choices := ("python", *design.spec.chosen_targets)):
             raise InputError(
-                f"{argument('using')}: {design.spec.name} can be traced with {' or '.join(choices)}, "
-                f"not {using!r}; the spec's `targets` says what is generated"
+                f"{argument('using')}: {design.spec.name} can be traced with "
+                f"{' or '.join(choices)}, not {using!r}; its `targets` say what is generated"
             )
         run, play = _each_period(commands, design), reference_player(design)
         if using == "c":  # these two are slow to import
@@ -113,7 +114,7 @@ def _each_period(commands: Commands, design: Design) -> list[Command]:
         rows = [entry for entry in commands if isinstance(entry, Mapping)]
         if bool(given) == bool(rows):
             raise InputError(
-                f"{argument('commands')}: must hold either rows or Commands, and not none"
+                f"{argument('commands')}: needs one or more rows, or Commands, but not both"
             )
         if given:
             return given
@@ -150,12 +151,12 @@ def _commands_in(table: TextTable, design: Design) -> Iterator[Command]:
             load_angle_deg=table.number(row, "load_angle_deg", default=0.0),
             mode=mode,
         )
-        yield from [command] * periods
+        yield from repeat(command, periods)
     if not total:
         raise InputError(f"{table.path}: holds no period to play")
 
 
-class _Row(NamedTuple):
+class _Knot(NamedTuple):
     m: float
     y_deg: float
     sheet: Sheet
@@ -183,16 +184,16 @@ def export(folder: Location | Spec, mode: str, output: Location) -> None:
         write_file(path, _as_mat(columns))
 
 
-def _rows(table: Table, m_low: int) -> Iterator[_Row]:
+def _rows(table: Table, m_low: int) -> Iterator[_Knot]:
     ys = {y for sheet in table.sheets for y in sheet.y_knots} | {s.y_low for s in table.strips}
     for y in sorted(ys):
         for run in runs_at(table, m_low, y):
             for m in dict.fromkeys(run.knots()):
                 angles = list(map(math.degrees, pattern_at(run.sheet, m, y).angles))
-                yield _Row(m / M_ONE, degrees_of(y), run.sheet, angles)
+                yield _Knot(m / M_ONE, degrees_of(y), run.sheet, angles)
 
 
-def _columns(table: Table, rows: list[_Row], topology: Topology) -> dict[str, list[Any]]:
+def _columns(table: Table, rows: list[_Knot], topology: Topology) -> dict[str, list[Any]]:
     columns: dict[str, list[Any]] = {"m": [row.m for row in rows]}
     if table.axis:
         name = "load_angle_deg" if table.axis is Axis.LOAD_ANGLE else "theta_u_deg"
@@ -207,10 +208,10 @@ def _columns(table: Table, rows: list[_Row], topology: Topology) -> dict[str, li
     angles = [row.angles_deg for row in rows]
     # A two-level half-wave row is φ and q − 1 angles. The file of a CHB lists all of its edges.
     if rows[0].sheet.sequence.symmetry is Symmetry.HALF and not topology.is_multilevel:
-        columns["phi_deg"] = [own[0] for own in angles]
-        angles = [[angle - own[0] for angle in own[1:]] for own in angles]
+        columns["phi_deg"] = [row[0] for row in angles]
+        angles = [[angle - row[0] for angle in row[1:]] for row in angles]
     for k in range(max(map(len, angles))):
-        columns[f"a{k + 1}"] = [own[k] if k < len(own) else math.nan for own in angles]
+        columns[f"a{k + 1}"] = [row[k] if k < len(row) else math.nan for row in angles]
     return columns
 
 

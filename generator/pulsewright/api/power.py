@@ -2,9 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from pulsewright.arguments import Location, checked
 from pulsewright.errors import InputError, argument
@@ -25,9 +23,6 @@ from pulsewright.studies.power import (
     measure,
     read_listing,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @checked
@@ -50,12 +45,12 @@ def power(
     plot: Location | None = None,
     csv: Location | None = None,
 ) -> list[Measurement]:
-    """Total, fundamental and harmonic power, and the losses where the shaft's power is given.
+    """Splits measured power into fundamental and harmonic parts, and with shaft power the losses.
 
     `capture` is a CSV, NPZ or MAT file of voltages and currents, or a CSV list of such files with
     the columns file, speed_rpm and torque_nm. It may also be a dict of arrays, named as the columns
-    of a file are. There is one result for each capture. `plot` gets
-    the cumulative power of a capture or the loss maps of a list, and `csv` gets the results.
+    of a file are. There is one result for each capture. `plot` gets the cumulative power of a
+    capture or the loss maps of a list, and `csv` gets the results.
     """
     _check_range(-LARGEST, p_mech_w=p_mech_w, torque_nm=torque_nm, speed_rpm=speed_rpm)
     _check_range(-LARGEST, voltage_scale=voltage_scale, current_scale=current_scale)
@@ -91,22 +86,16 @@ def power(
             spectrum = harmonic_spectrum(samples, rotation)
         del samples  # before the next is read
     if plot is not None:
-        write_figure(Path(plot), _figure(results, spectrum))
+        from pulsewright.present import plots  # matplotlib is slow to import
+
+        if spectrum is None:
+            write_figure(Path(plot), plots.loss_map_figure(results))
+        else:
+            write_figure(Path(plot), plots.cumulative_figure(results[0], *spectrum))
     if csv is not None:
         rows = [result.as_dict() | {"notes": ". ".join(result.notes)} for result in results]
         write_csv(Path(csv), columns_of(rows))
     return results
-
-
-def _figure(results: list[Measurement], spectrum: tuple[np.ndarray, np.ndarray] | None) -> "Figure":
-    from pulsewright.present.plots import (
-        cumulative_figure,  # matplotlib is slow to import
-        loss_map_figure,  # matplotlib is slow to import
-    )
-
-    if spectrum is None:
-        return loss_map_figure(results)
-    return cumulative_figure(results[0], *spectrum)
 
 
 def _check_range(low: float, high: float = LARGEST, **values: float | None) -> None:

@@ -30,7 +30,7 @@ _SAMPLES = 3 * 4096  # of the DC link's current in a period
 class Solution:
     """One pattern, on the axis x where its fundamental is m·sin x.
 
-    Figures in amperes and volts hold at the mode's `operating_f1_hz`. Those that lack their
+    Values in amperes and volts hold at the mode's `operating_f1_hz`. Those that lack their
     inputs are None.
     """
 
@@ -166,11 +166,9 @@ def _solutions(
         angles, phi = [math.degrees(angle) for angle in pattern.angles], 0.0
         if pattern.sequence.symmetry is Symmetry.HALF:
             phi, *angles = angles
-        added = (
-            100 * max(problem.excess_distortion(cost, unlimited[0].cost), 0.0)
-            if unlimited
-            else None
-        )
+        added = None
+        if unlimited:
+            added = 100 * max(problem.excess_distortion(cost, unlimited[0].cost), 0.0)
         amplitudes = abs(phase.harmonics(method.harmonics)).tolist()
         yield Solution(
             m=method.fixed_m or m,

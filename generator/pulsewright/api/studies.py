@@ -9,12 +9,7 @@ from typing import Any
 from pulsewright.arguments import Location, checked
 from pulsewright.errors import InputError, argument
 from pulsewright.io.keys import validated
-from pulsewright.io.output import (
-    picture_kind,
-    refuse_to_overwrite,
-    write_csv,
-    write_figure,
-)
+from pulsewright.io.output import picture_kind, refuse_to_overwrite, write_csv, write_figure
 from pulsewright.optimize.workers import design_of
 from pulsewright.spec.spec import Spec, load_spec, locate, named_files
 from pulsewright.spec.studies import Point
@@ -29,11 +24,13 @@ from pulsewright.tables.file import folder_of
 
 @dataclass(frozen=True)
 class Comparison:
+    """What `compare` found. `strategy` is None unless the strategy map was asked for."""
+
     scores: tuple[Score, ...]  # each mode at each point
     strategy: StrategyMap | None
 
     def as_dict(self) -> dict[str, Any]:
-        """What `compare --json` prints."""
+        """Returns what `compare --json` prints."""
         scores = {"scores": [score.as_dict() for score in self.scores]}
         return {**scores, "strategy": self.strategy.as_dict()} if self.strategy else scores
 
@@ -94,12 +91,11 @@ def compare(
     if csv is not None:
         write_csv(Path(csv), _columns(result))
     if plot is not None:
-        from pulsewright.present.plots import (
-            map_figure,  # slow to import
-            scores_figure,  # slow to import
-        )
+        from pulsewright.present import plots  # matplotlib is slow to import
 
-        figure = map_figure(result.strategy) if result.strategy else scores_figure(scores)
+        figure = (
+            plots.map_figure(result.strategy) if result.strategy else plots.scores_figure(scores)
+        )
         write_figure(Path(plot), figure)
     return result
 
@@ -170,10 +166,8 @@ def simulate(
 
 
 def _write(run: Run, spec: Spec, folder: Path, stem: str) -> None:
-    from pulsewright.present.plots import (
-        capture_figure,  # slow to import
-        run_figure,  # slow to import
-    )
+    """Writes a run's CSV files and plots, whose names start with `stem`."""
+    from pulsewright.present import plots  # matplotlib is slow to import
 
     times: dict[str, list[Any]] = {
         "scenario": [run.scenario for _ in run.windows],
@@ -185,7 +179,7 @@ def _write(run: Run, spec: Spec, folder: Path, stem: str) -> None:
     digits = dict.fromkeys([*run.trace, *run.capture], 7) | {"t_s": 13, "t": 13}
     write_csv(folder / f"{stem}.trace.csv", run.trace, digits)
     modes = [mode.name for mode in spec.mode]
-    write_figure(folder / f"{stem}.png", run_figure(run, modes))
+    write_figure(folder / f"{stem}.png", plots.run_figure(run, modes))
     if run.capture:
         write_csv(folder / f"{stem}.capture.csv", run.capture, digits)
-        write_figure(folder / f"{stem}.capture.png", capture_figure(run))
+        write_figure(folder / f"{stem}.capture.png", plots.capture_figure(run))

@@ -22,10 +22,13 @@ _TARGETS = {"c": check_c, "vhdl": check_vhdl}
 
 @dataclass(frozen=True)
 class Verification:
+    """The results of `verify`, in the order in which its checks ran."""
+
     checks: tuple[Check, ...]
 
     @property
     def passed(self) -> bool:
+        """Whether every check passed."""
         return all(check.passed for check in self.checks)
 
 
@@ -65,13 +68,14 @@ def verify(
 
 
 def all_checks(folder: Path, design: Design, options: Options) -> Iterator[Check]:
-    """Each check as soon as it is done: those of each target, then those of the tables."""
+    """Yields each check as soon as it is done: those of each target, then those of the tables."""
     for target in design.spec.chosen_targets:
         yield from _TARGETS[target](folder, design, options)
     yield from check_tables(design)
 
 
 def write_junit(path: Path, suite_name: str, checks: Sequence[Check]) -> None:
+    """Writes the results as JUnit XML, which CI servers display."""
     failures = sum(not check.passed for check in checks)
     counts = {"tests": str(len(checks)), "failures": str(failures), "errors": "0"}
     suites = ElementTree.Element("testsuites", counts)

@@ -25,17 +25,18 @@ class Network:
 
     @property
     def resonance_hz(self) -> float:
+        """The frequency at which the wires' inductance and the capacitor resonate."""
         return 1 / (2 * math.pi * math.sqrt(self.l_h * self.c_f))
 
     def impedance(self, f_hz: ArrayLike) -> Complexes:
-        """The link's voltage falls by this for each ampere that the inverter draws."""
+        """Returns the impedance in Ω that the inverter sees at some frequencies."""
         s = 2j * np.pi * np.asarray(f_hz, dtype=float)
         supply = self.r_ohm + s * self.l_h
         impedance: Complexes = supply / (1 + s * self.c_f * supply)
         return impedance
 
     def resonant_orders(self, f1_low_hz: float, f1_high_hz: float) -> list[int]:
-        """Harmonics of the link's current that meet its resonance in a range of speed, worst first.
+        """Returns the harmonics that meet the resonance in a range of speed, worst first.
 
         The resonance is where the impedance passes √(L/C). A harmonic h is taken to be of the
         size 1/h, as in six-step.
@@ -48,7 +49,7 @@ class Network:
         return sorted(excited, key=lambda order: -peaks[order] / order)
 
     def voltage_ripple(self, current: Floats, f_hz: float) -> Floats:
-        """From one period of the link's current, which repeats at `f_hz`, at the same samples."""
+        """Returns the link's ripple in V, given samples of one period of its current in A."""
         spectrum = np.fft.rfft(current - current.mean())
         return -np.fft.irfft(
             spectrum * self.impedance(f_hz * np.arange(len(spectrum))), len(current)
@@ -56,7 +57,7 @@ class Network:
 
 
 def link_current(levels: Floats, phase_current: Floats) -> Floats:
-    """Σ switching function × current, for three phases that each lag the last by 120°.
+    """Returns the link's current, Σ switching function × current over three balanced phases.
 
     Both arguments are phase a's means over equal parts of a period, whose number 3 divides.
     """

@@ -16,6 +16,8 @@ from pulsewright.units import Complexes, Floats
 
 @dataclass(frozen=True, eq=False)
 class FluxMap:
+    """Flux linkage in Wb and differential inductance in H, at the nodes of a grid in A."""
+
     i_d: Floats  # ascending
     i_q: Floats
     psi: Complexes  # [i_d, i_q]
@@ -30,6 +32,7 @@ class FluxMap:
 
     @cached_property
     def cell_centres(self) -> tuple[Complexes, Complexes]:
+        """The current and the flux at the centre of each cell that lies inside the map."""
         nodes = self._nodes.sum(axis=2) * 0 + self.psi  # NaN wherever any quantity is
         fluxes = (nodes[1:, 1:] + nodes[1:, :-1] + nodes[:-1, 1:] + nodes[:-1, :-1]) / 4
         d, q = ((axis[1:] + axis[:-1]) / 2 for axis in (self.i_d, self.i_q))
@@ -38,6 +41,7 @@ class FluxMap:
 
     @property
     def is_empty(self) -> bool:
+        """Whether no cell has data at all four corners."""
         return not self.cell_centres[0].size
 
     def at(self, current: complex) -> list[float] | None:
@@ -82,7 +86,7 @@ class MappedMachine(Load):
 
 
 def slopes(axis: Floats, values: Floats) -> Floats:
-    """Along the first index: central differences, one-sided where a neighbour is missing."""
+    """Differentiates along the first index: centrally, or one-sided where a node is missing."""
     chords = np.diff(values, axis=0) / np.diff(axis)[:, None]
     missing = np.full((1, values.shape[1]), np.nan)
     below, above = np.vstack([missing, chords]), np.vstack([chords, missing])

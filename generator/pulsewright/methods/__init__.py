@@ -176,7 +176,7 @@ class Method(Generic[_Keys]):
         return amperes * float(phases.ripple(self.inductances(m, theta_u), theta_u))
 
     def fixed_pattern(self, min_spacing: float) -> Pattern | None:
-        """Returns the pattern of a method with `fixed_m`, for edges at least `min_spacing` rad apart."""
+        """Returns the pattern of a method with `fixed_m`, given the minimum spacing in rad."""
         return None
 
     def given_branches(self, m_range: tuple[float, float]) -> Sequence[GivenBranch]:

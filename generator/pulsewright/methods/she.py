@@ -9,7 +9,7 @@ from pulsewright.methods import OptimisedMethod
 from pulsewright.methods.objective import Objective, Term
 
 _SCALE = 1 / 25  # brings squared harmonics to the size of WTHD0², which the optimiser expects
-_TIE_BREAK = 2e-4  # the weight of WTHD0² beside them, to choose among patterns that do equally well
+_TIE_BREAK = 2e-4  # the weight of WTHD0² beside them, which decides among equals
 _ROUNDING = 4e-4  # of a harmonic's amplitude
 
 

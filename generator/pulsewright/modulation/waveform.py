@@ -141,7 +141,7 @@ class Waveform:
         return self.space_vector.harmonics(1)[..., 0] / 2
 
     def flux(self) -> Complexes:
-        """Returns the stator flux times ω at each edge of `space_vector`. It is straight between."""
+        """Returns the stator flux times ω at the edges of `space_vector`, its corners."""
         vector = self.space_vector
         gains = (vector.levels - vector._mean(vector.levels)[..., None]) * vector.widths
         ends = gains.cumsum(-1)

@@ -181,6 +181,8 @@ class Hysteresis(Section):
 
 
 class Port(NamedTuple):
+    """The limits of one kind of MCU timer, in ticks."""
+
     max_period: int  # leaves room in the register for a value that never matches
     head: int  # ticks after tick 0 that take no edge
     tail: int  # ticks at the end of the period that take no edge
@@ -233,6 +235,7 @@ class Timer(Section):
         return self.period_ticks + window.tail + (0 if window.at_zero else window.first)
 
     def window(self, dead_ticks: int) -> Window:
+        """Returns where the port lets an edge fall, given the dead time in ticks."""
         if self.port is None:
             return Window(True, 1, 0)
         port = PORTS[self.port]
@@ -241,9 +244,9 @@ class Timer(Section):
 
     @model_validator(mode="after")
     def _fits_the_port(self) -> Self:
-        if self.port and self.period_ticks > (most := PORTS[self.port].max_period):
+        if self.port and self.period_ticks > (limit := PORTS[self.port].max_period):
             raise ValueError(
-                f'period_ticks: port = "{self.port}" counts to {most} at most; divide the '
+                f'period_ticks: port = "{self.port}" counts to {limit} at most; divide the '
                 "timer's clock, and lower clock_hz and period_ticks with it"
             )
         if self.port and (self.max_edges or 0) > PORT_EDGES:

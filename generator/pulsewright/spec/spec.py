@@ -9,25 +9,14 @@ from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal, Self, cast
 
-from pydantic import (
-    Field,
-    PrivateAttr,
-    model_validator,
-)
+from pydantic import Field, PrivateAttr, model_validator
 
 from pulsewright.arguments import Location, checked
 from pulsewright.drive.flux_map import FluxMap, MappedMachine
 from pulsewright.drive.load import ROUND_ROTOR, FluxGrid, Inductances, LinearMachine, Load
 from pulsewright.drive.topology import Topology, topology_named
 from pulsewright.errors import InputError, argument
-from pulsewright.io.keys import (
-    Name,
-    Section,
-    key,
-    parse_toml,
-    validated,
-    written,
-)
+from pulsewright.io.keys import Name, Section, key, parse_toml, validated, written
 from pulsewright.io.text import read_text
 from pulsewright.methods import Method, available_methods
 from pulsewright.modulation.angle_table import (
@@ -103,23 +92,21 @@ class Files:
 
 
 def _sources(spec: "Spec") -> tuple[Any, ...]:
+    """Returns the keys that decide which files are read, and how."""
     machine = spec.machine
-    maps = (
-        [(machine.flux_map, machine.flux_map_axes)]
-        if machine and machine.flux_map is not None
-        else []
-    )
     tables = [(m.name, m.file, m.symmetry, spec.topology) for m in spec.mode if m.file is not None]
-    return (*maps, *tables)
+    if machine and machine.flux_map is not None:
+        return (machine.flux_map, machine.flux_map_axes), *tables
+    return tuple(tables)
 
 
 def locate(folder: Path, name: str) -> Path:
-    """A name in a spec may use either kind of slash, on any system."""
+    """Returns the path of a file that a spec names, with either kind of slash on any system."""
     return folder / PureWindowsPath(name).as_posix()
 
 
 def named_files(spec: "Spec") -> list[str]:
-    """Those that the generated code depends on."""
+    """Returns the names of the data files that the generated code depends on."""
     flux_map = spec.machine and spec.machine.flux_map
     return [name for name in (flux_map, *(mode.file for mode in spec.mode)) if name]
 
@@ -138,9 +125,9 @@ class Spec(StudySections):
     inverter: Inverter = key("The inverter.")
     machine: Machine | None = key("The machine, whose ripple current OPP minimises.", None)
     dc_link: DcLink | None = key("The DC link of a two-level inverter.", None)
-    timer: Timer = key("The counter that times the edges.")
+    timer: Timer = key("The timer's clock, period and limits.")
     tables: Tolerances = key("The tolerances of the compressed tables.", Tolerances())
-    hysteresis: Hysteresis = key("How far a running mode reaches beyond its ranges.", Hysteresis())
+    hysteresis: Hysteresis = key("The margins that keep modes from chattering.", Hysteresis())
     c: COptions = key("The options of the generated C.", COptions())
     vhdl: VhdlOptions = key("The options of the generated VHDL.", VhdlOptions())
     mode: Annotated[tuple[Mode, ...], Field(max_length=MAX_MODES)] = key(
@@ -190,6 +177,7 @@ class Spec(StudySections):
 
     @property
     def files(self) -> Files:
+        """The contents of the files that it names."""
         return self._files
 
     @property
@@ -198,12 +186,14 @@ class Spec(StudySections):
         return self._files.spec_file.name if self._files.spec_file else f"{self.name}.toml"
 
     def with_files(self, files: Files) -> Self:
+        """Returns the same spec with other contents of its files."""
         spec = self.model_copy()
         spec._files = files
         return spec
 
     @property
     def chosen_targets(self) -> tuple[Target, ...]:
+        """What is generated: `targets`, or the topology's default."""
         return tuple(sorted(set(self.targets or (self.topology.default_target,))))
 
     @property
@@ -230,16 +220,22 @@ class Spec(StudySections):
 
     @property
     def dead_ticks(self) -> int:
+        """The dead time, rounded up to timer ticks."""
         return nanoseconds_to_ticks(self.inverter.dead_time_ns, self.timer.clock_hz)
 
     @property
     def min_pulse_ticks(self) -> int:
+        """The minimum pulse, rounded up to timer ticks."""
         return nanoseconds_to_ticks(self.inverter.min_pulse_ns, self.timer.clock_hz)
 
+    @property
+    def spacing_ticks(self) -> int:
+        """The minimum spacing of a leg's edges, which is the minimum pulse plus the dead time."""
+        return self.min_pulse_ticks + self.dead_ticks
+
     def min_spacing_rad(self, mode: Mode) -> float:
-        """The smallest angle between edges: minimum pulse plus dead time at the top speed."""
-        ticks = self.min_pulse_ticks + self.dead_ticks
-        return 2 * math.pi * mode.f1_hz[1] * ticks / self.timer.clock_hz
+        """Returns the minimum edge spacing as an angle at the mode's top speed."""
+        return 2 * math.pi * mode.f1_hz[1] * self.spacing_ticks / self.timer.clock_hz
 
     def mode_named(self, name: str, asked_as: str = "mode") -> Mode:
         """Returns a mode, or raises `InputError` against the argument that asked for it."""
@@ -276,11 +272,11 @@ class Spec(StudySections):
                 yield f"file name {file!r} may hold letters, digits, spaces and .,+-_@()/\\:~"
         if self.dc_link and not self.topology.shares_dc_link:
             yield "dc_link: belongs to two-level; each cell of a chb has a source of its own"
-        if self.min_pulse_ticks + self.dead_ticks > MAX_SPACING_TICKS:
-            most = math.floor((MAX_SPACING_TICKS - 1) / self.timer.clock_hz * 1e9)
+        if self.spacing_ticks > MAX_SPACING_TICKS:
+            max_ns = math.floor((MAX_SPACING_TICKS - 1) / self.timer.clock_hz * 1e9)
             yield (
                 f"inverter: min_pulse_ns + dead_time_ns is more than {MAX_SPACING_TICKS} ticks of "
-                f"this clock; {most} ns would work"
+                f"this clock; {max_ns} ns would work"
             )
 
     def _mode_faults(self, mode: Mode) -> Iterator[str]:
@@ -288,21 +284,21 @@ class Spec(StudySections):
         clock, top = self.timer.clock_hz, mode.f1_hz[1]
         if top * MIN_TICKS_PER_REVOLUTION > clock:
             yield (
-                f"f1_hz: a turn needs {MIN_TICKS_PER_REVOLUTION} ticks or more; with timer.clock_hz = "
-                f"{clock:g} the top is {clock / MIN_TICKS_PER_REVOLUTION:g} Hz"
+                f"f1_hz: an electrical period needs {MIN_TICKS_PER_REVOLUTION} ticks or more; with "
+                f"timer.clock_hz = {clock:g} the top is {clock / MIN_TICKS_PER_REVOLUTION:g} Hz"
             )
         elif top * self.timer.period_ticks * MIN_PERIODS_PER_REVOLUTION > clock:
             yield (
-                f"f1_hz: {top:g} Hz leaves fewer than {MIN_PERIODS_PER_REVOLUTION} control periods in "
-                f"a turn; lower it, or set timer.period_ticks to "
+                f"f1_hz: {top:g} Hz leaves fewer than {MIN_PERIODS_PER_REVOLUTION} control "
+                f"periods in an electrical one; lower it, or set timer.period_ticks to "
                 f"{math.floor(clock / top / MIN_PERIODS_PER_REVOLUTION)} or less"
             )
         elif hertz_to_step(top, clock) < 1:
-            yield f"f1_hz: the slowest speed that this clock can express is {clock / REVOLUTION:.3g} Hz"
+            yield f"f1_hz: the slowest speed at this clock is {clock / REVOLUTION:.3g} Hz"
         elif self.min_spacing_rad(mode) > math.pi:
             yield (
-                f"f1_hz: inverter.min_pulse_ns + dead_time_ns is longer than half a turn at "
-                f"{top:g} Hz; the top is {top * math.pi / self.min_spacing_rad(mode):.6g} Hz"
+                f"f1_hz: inverter.min_pulse_ns + dead_time_ns is longer than half an electrical "
+                f"period at {top:g} Hz; the top is {top * math.pi / self.min_spacing_rad(mode):.6g} Hz"
             )
 
 
@@ -321,7 +317,7 @@ def load_spec(path: Location | Spec) -> Spec:
 
 
 def parse_spec(text: str, source: str = "spec", folder: Path = Path()) -> Spec:
-    """`source` names the text in messages. Files that it names are looked for from `folder`."""
+    """Reads a spec's text. `source` names it in messages, and its files count from `folder`."""
     if len(text) > MAX_SPEC_CHARACTERS:
         raise InputError(f"{source}: is longer than the limit of {MAX_SPEC_CHARACTERS} characters")
     return _spec_from(parse_toml(text, source), source, Files(folder))

@@ -52,11 +52,11 @@ class Devices(Section):
         if self.model == "physical":
             return self.t_r_ns / 2e9, self.t_f_ns / 2e9
         on, off = (self.t_d_on_ns or 0.0) + self.t_r_ns, (self.t_d_off_ns or 0.0) + self.t_f_ns
-        return on / 1e9, off / 1e9  # Schettino et al., eq. (27)
+        return on / 1e9, off / 1e9  # eq. (27) of Schettino et al. (2021)
 
 
 class IronLoss(Section):
-    """Schettino et al., eqs. (6) and (7): W/Hz, W/Hz² and W/Hz^1.5."""
+    """The coefficients of the machine's iron loss, as in eqs. (6) and (7) of Schettino et al."""
 
     a_h: _Coefficient = key("The open-circuit hysteresis loss, in W/Hz.", 0.0)
     a_e: _Coefficient = key("The open-circuit eddy-current loss, in W/Hz².", 0.0)
@@ -108,7 +108,7 @@ Schedule = Annotated[tuple[tuple[_Seconds, str], ...], *_over_time(str)]
 
 
 class Point(Section):
-    """A speed, and one of: a torque, a current, a voltage."""
+    """An operating point of `compare`: a speed, and a torque, a current or a voltage."""
 
     name: Label | None = key("The point's name in the results.", None)
     speed_rpm: Bounded | None = key("The shaft speed; negative in reverse.", None)
@@ -170,12 +170,12 @@ class Control(Section):
     m_max: Annotated[Number, Field(ge=0.05, le=M_SIX_STEP + M_ROUNDING)] | None = key(
         "The m from which the field is weakened; by default near the top of the mode.", None
     )
-    torque_ramp_s: Positive = key("The time from no torque to the most.", 0.02)
+    torque_ramp_s: Positive = key("The time from no torque to full torque.", 0.02)
     harmonic_flux: Flag = key("Whether the sampled current is freed of the pattern's ripple.", True)
 
 
 class Scenario(Section):
-    """With `torque_nm`, a dynamometer holds the speed. Otherwise the speed loop does."""
+    """One run of `simulate`. A speed loop holds the speed, or with `torque_nm` a dynamometer."""
 
     name: Label = key("The scenario's name.")
     speed_rpm: Profile = key("The speed: one value, or [seconds, value] pairs.")
@@ -191,6 +191,7 @@ class Scenario(Section):
 
     @property
     def seconds(self) -> float:
+        """The length of the run."""
         profiles = (self.speed_rpm, self.load_nm, self.torque_nm, self.mode)
         return self.duration_s or max(profile[-1][0] for profile in profiles if profile)
 
@@ -212,7 +213,7 @@ class Scenario(Section):
 
 
 class StudySections(Section):
-    """A base of `Spec`. `exclude` keeps these out of the tables file, and so out of the stamp."""
+    """The sections of `Spec` that `exclude` keeps out of the tables file and the stamp."""
 
     rating: Rating = key("The drive's rated currents.", Rating(), exclude=True)
     devices: Devices | None = key("The switches, for converter losses.", None, exclude=True)

@@ -41,7 +41,7 @@ RESERVED = frozenset((_C + _C_HEADERS + _VHDL + _VHDL_LIBRARIES).split())
 
 
 MAX_CARRIER_TICKS = (1 << 17) - 1  # a period is then one factor of a signed 18 × 18 bit product
-MIN_SPACINGS_PER_CARRIER = 4  # room for a pulse, the pause after it, and the gap of another mode
+MIN_SPACINGS_PER_CARRIER = 4  # a pulse, the pause after it, and the spacing to another mode
 
 
 class COptions(Section):
@@ -55,11 +55,11 @@ class COptions(Section):
     harmonic_flux: Flag = key("Whether NAME_harmonic_flux is generated.", True)
 
     def corrects_flux(self, spec: "Spec") -> bool:
-        """The VHDL has no such correction, and all targets of a spec play the same edges."""
+        """Whether the C cancels flux offsets. The VHDL cannot, and both play the same edges."""
         return self.flux_correction is not False and "vhdl" not in spec.chosen_targets
 
     def faults(self, spec: "Spec") -> Iterator[str]:
-        """Each names its key and what would work. Asked only if the spec has this target."""
+        """Yields what keeps this target from serving the spec, each with its key and a remedy."""
         if self.flux_correction and "vhdl" in spec.chosen_targets:
             yield (
                 "c.flux_correction: the VHDL has none, and both targets play the same edges; "
@@ -89,16 +89,16 @@ def _port_faults(spec: "Spec") -> Iterator[str]:
 
 def _c_carrier_faults(spec: "Spec") -> Iterator[str]:
     period = spec.timer.period_ticks
-    least = MIN_SPACINGS_PER_CARRIER * max(spec.min_pulse_ticks + spec.dead_ticks, 1)
+    min_period = MIN_SPACINGS_PER_CARRIER * max(spec.spacing_ticks, 1)
     if spec.topology.is_multilevel:
         yield (
             "method: for a chb the C target plays pattern modes only; "
             'its carrier modes need targets = ["vhdl"]'
         )
-    elif not least <= period <= MAX_CARRIER_TICKS:
+    elif not min_period <= period <= MAX_CARRIER_TICKS:
         yield (
-            f"a carrier needs timer.period_ticks from {least} ({MIN_SPACINGS_PER_CARRIER} times "
-            f"min_pulse_ns + dead_time_ns) to {MAX_CARRIER_TICKS}, not {period}"
+            f"a carrier needs timer.period_ticks from {min_period} ({MIN_SPACINGS_PER_CARRIER} "
+            f"times min_pulse_ns + dead_time_ns) to {MAX_CARRIER_TICKS}, not {period}"
         )
     elif spec.timer.edge_limit == 1:
         yield "a carrier makes 2 edges in a period; set timer.max_edges to 2 or more"
@@ -119,7 +119,7 @@ class VhdlOptions(Section):
     axi: Flag = key("Whether an AXI4-Lite register wrapper is generated.", False)
 
     def faults(self, spec: "Spec") -> Iterator[str]:
-        """Each names its key and what would work. Asked only if the spec has this target."""
+        """Yields what keeps this target from serving the spec, each with its key and a remedy."""
         if spec.timer.port and "c" not in spec.chosen_targets:
             yield 'timer.port: belongs to the C target; remove it, or set targets = ["c"]'
         has_carriers = not all(mode.is_pattern for mode in spec.mode)
@@ -138,7 +138,7 @@ class VhdlOptions(Section):
 
 
 def dead_time_caveat(spec: "Spec") -> str:
-    """Why the VHDL's gates may not drive a bridge as they are; empty if they have a dead time."""
+    """Says why the VHDL's gates may not drive a bridge; empty if they have a dead time."""
     if spec.dead_ticks:
         return ""
     if "dead_time_ns" in spec.inverter.model_fields_set:
@@ -167,11 +167,10 @@ def _vhdl_carrier_faults(spec: "Spec") -> Iterator[str]:
             f"timer.clock_hz = {math.floor(clock * MAX_CARRIER_TICKS / period)}"
         )
     carriers = filter(None, (spec.method_of(mode).carrier for mode in spec.mode))
-    gaps = max(MIN_SPACINGS_PER_CARRIER, *(carrier.pulses_per_period for carrier in carriers))
-    min_spacing = spec.min_pulse_ticks + spec.dead_ticks
-    if period < gaps * min_spacing:
+    count = max(MIN_SPACINGS_PER_CARRIER, *(carrier.pulses_per_period for carrier in carriers))
+    if period < count * spec.spacing_ticks:
         yield (
-            f"timer.period_ticks: this carrier needs {gaps} times inverter.min_pulse_ns + "
-            f"dead_time_ns; period_ticks = {gaps * min_spacing} would work, and so would "
-            f"{math.floor(max(period // gaps - 1, 0) / clock * 1e9)} ns for the two together"
+            f"timer.period_ticks: this carrier needs {count} times inverter.min_pulse_ns + "
+            f"dead_time_ns; period_ticks = {count * spec.spacing_ticks} would work, and so would "
+            f"{math.floor(max(period // count - 1, 0) / clock * 1e9)} ns for the two together"
         )
