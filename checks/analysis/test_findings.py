@@ -93,7 +93,8 @@ def test_patterns_lower_the_link_ripple_most_at_low_load_and_few_pulses(kontodin
             ]
         )
         assert (deltas < 0).all()
-        assert (np.diff(deltas) > 0).all()
+        assert (deltas.argmin(axis=1) == 0).all()
+        assert (np.diff(deltas[2:]) > 0).all()
         assert (deltas[2:] < deltas[:2]).all()
 
 

@@ -1,5 +1,7 @@
 """The manual's specs are valid, its links lead somewhere, and it names all that is public."""
 
+import inspect
+import operator
 import re
 import tomllib
 
@@ -61,3 +63,31 @@ def test_every_public_name_key_and_flag_is_documented():
 @pytest.mark.parametrize("path", sorted(EXAMPLES.rglob("*.toml")), ids=lambda path: path.stem)
 def test_examples_are_valid(path):
     assert pulsewright.load_spec(path).mode
+
+
+def shown_calls():
+    """Each call of a public name in the manual's prose, with the arguments that it names."""
+    for page in PAGES:
+        for name, shown in re.findall(r"`(?:pulsewright\.)?([\w.]+)\(([^`]*)\)`", prose(page)):
+            if name.split(".")[0] in pulsewright.__all__:
+                arguments = [each.split("=")[0].strip() for each in shown.split(",")]
+                yield pytest.param(name, list(filter(None, arguments)), id=f"{page.stem}-{name}")
+
+
+@pytest.mark.parametrize(("name", "shown"), shown_calls())
+def test_a_call_in_the_manual_has_the_arguments_of_its_signature(name, shown):
+    parameters = inspect.signature(operator.attrgetter(name)(pulsewright)).parameters.values()
+    real = []
+    for parameter in parameters:
+        if parameter.kind is parameter.KEYWORD_ONLY and "*" not in real:
+            real.append("*")
+        if parameter.name != "self":
+            real.append(("**" if parameter.kind is parameter.VAR_KEYWORD else "") + parameter.name)
+    if shown[-1:] == ["..."]:
+        shown, real = shown[:-1], real[: len(shown) - 1]
+    assert shown == real
+
+
+def test_the_manual_shows_a_call_of_every_public_function():
+    functions = {name for name in pulsewright.__all__ if name[0].islower()}
+    assert functions <= {call.values[0] for call in shown_calls()}

@@ -80,7 +80,7 @@ def test_the_baseline_is_the_best_sampled_comparator_with_as_many_edges(cells, e
     (baseline,) = svpwm_baselines(topology_of(cells), [m], [edges])
     assert (baseline.edges, baseline.mismatch) == (pytest.approx(edges), 0)
     best = min(wthd0 for count, wthd0 in found if count == edges)
-    assert baseline.wthd0 == pytest.approx(best, rel=0.004)
+    assert baseline.wthd0 == pytest.approx(best, rel=0.003)
 
 
 def test_the_baseline_says_where_no_carrier_switches_so_seldom():
