@@ -1,6 +1,7 @@
-"""How the inner loops are compiled.
+"""Compiles the inner loops with Numba, and caches their machine code on disk.
 
-Compiles functions that call each other across files, and the records that they work on.
+Use `compiled` where the functions that call each other share a file. Where they are spread over a
+package, mark the one that Python calls with `entry` and the others with `inner`.
 """
 
 import hashlib
@@ -22,7 +23,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def compiled(function: _Function) -> _Function:
-    """Cached on disk, and free of the interpreter's lock so that threads share the work.
+    """Compiles a function, cached on disk and free of the interpreter's lock for threads.
 
     Numba drops a cached function only when that function's own file changes, so compiled
     functions that call each other stay in one file.
@@ -79,7 +80,7 @@ class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
-    """Says once why nothing seems to happen."""
+    """Tells the user once that the pause is due to compiling."""
 
     given = False
 
@@ -91,7 +92,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
             )
 
     def on_end(self, ended: Any) -> None:
-        """Nothing to add."""
+        """Does nothing, but Numba requires it."""
 
 
 event.register("numba:compile", _Notice())
@@ -101,7 +102,7 @@ Record: TypeAlias = Any  # a NumPy record, which compiled code changes in place
 
 
 def record(dtype: np.dtype[Any], **values: Any) -> Record:
-    """Zero in every field that is not named."""
+    """Returns a record for compiled code, with zero in every field that is not named."""
     made = np.zeros(1, dtype).view(np.recarray)[0]
     for name, value in values.items():
         made[name] = value
@@ -109,7 +110,7 @@ def record(dtype: np.dtype[Any], **values: Any) -> Record:
 
 
 def inner(function: _Function) -> _Function:
-    """For a function that only compiled code calls."""
+    """Compiles a function that only compiled code calls."""
     options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(_Function, numba.njit(**options)(function))
 
@@ -125,6 +126,7 @@ def entry(function: _Function) -> _Function:
 
 @cache
 def _digest(folder: Path) -> str:
+    """Returns a hash of the files in a folder that hold compiled functions or their records."""
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
     marks = (b"@inner", b"@entry", b"np.dtype(")
     kept = b"".join(source for source in sources if any(mark in source for mark in marks))

@@ -97,8 +97,8 @@ def harmonic_flux_errors(drive, modes, points):
     design, player = drive
     periods = 53 if modes[0] == modes[1] else 100
     runs = [
-        [command(way * 400, m, theta_u, mode=modes[k >= 53]) for k in range(periods)]
-        for m, theta_u, way in points
+        [command(direction * 400, m, theta_u, mode=modes[k >= 53]) for k in range(periods)]
+        for m, theta_u, direction in points
     ]
     results = player.results([running_on(design, run) for run in runs])
     ticks = np.arange(periods * design.period + 1)

@@ -89,11 +89,11 @@ void registers(const uint32_t *leg, uint32_t *words)
 {{
     drive_output_t output = {{0}};
     drive_{port}_t all[DRIVE_LEGS];
-    drive_leg_t *own = &output.leg[2];
-    own->level = (uint16_t)leg[0];
-    own->count = (uint16_t)leg[1];
-    own->tick[0] = leg[2];
-    own->tick[1] = leg[3];
+    drive_leg_t *last = &output.leg[2];
+    last->level = (uint16_t)leg[0];
+    last->count = (uint16_t)leg[1];
+    last->tick[0] = leg[2];
+    last->tick[1] = leg[3];
     drive_{port}(&output, all);
     {copies}
 }}

@@ -13,13 +13,13 @@ from pulsewright.reference.interface import Status
 from pulsewright.targets.checks import flips
 
 REVOLUTION = 2**32
-BOTH_WAYS = pytest.mark.parametrize("way", [1, -1])
+BOTH_DIRECTIONS = pytest.mark.parametrize("direction", [1, -1])
 
 
-def second_turn(outputs, f1_hz, phase):
+def second_period(outputs, f1_hz, phase):
     """A two-level phase's second electrical period at θ_u = 125°, on its own axis."""
-    own = [(tick, 0, level) for tick, leg, level in flips(outputs, 5000) if leg == phase]
-    edges_deg, levels = spectra.played(own, 1, f1_hz, 125 - 120 * phase)
+    edges = [(tick, 0, level) for tick, leg, level in flips(outputs, 5000) if leg == phase]
+    edges_deg, levels = spectra.played(edges, 1, f1_hz, 125 - 120 * phase)
     return Waveform(np.radians(edges_deg), np.array(levels))
 
 
@@ -50,15 +50,15 @@ def test_wild_commands_keep_edges_apart_ordered_and_within_the_timers_limits(gen
         assert np.diff(np.sort(np.concatenate(times))).min() >= design.min_spacing
 
 
-@BOTH_WAYS
+@BOTH_DIRECTIONS
 @pytest.mark.parametrize(
     ("name", "mode", "edges"), [("ladder", 3, 22), ("ladder", 4, 2), ("chb", 1, 2)]
 )
 def test_100_turns_with_noise_on_the_angle_have_the_nominal_edges(
-    generated, name, mode, edges, way
+    generated, name, mode, edges, direction
 ):
     drive, rng = built(generated, name), random.Random(1)
-    steady = replace(command(400, 0.8, mode=mode), step=way * round(REVOLUTION / 50 / 5000))
+    steady = replace(command(400, 0.8, mode=mode), step=direction * round(REVOLUTION / 50 / 5000))
     noise = [round(rng.uniform(-0.3, 0.3) / 360 * REVOLUTION) % REVOLUTION for _ in range(5000)]
     outputs = play(
         drive, [replace(steady, angle=angle) for angle in [0, *noise, 0]], REVOLUTION // 500
@@ -68,22 +68,27 @@ def test_100_turns_with_noise_on_the_angle_have_the_nominal_edges(
         assert edge_count(outputs, leg) - edge_count(first, leg) == 100 * edges
 
 
-@BOTH_WAYS
-def test_an_edge_that_m_moves_to_and_fro_across_the_boundary_plays_once(generated, way):
+@BOTH_DIRECTIONS
+def test_an_edge_that_m_moves_to_and_fro_across_the_boundary_plays_once(generated, direction):
     drive = built(generated, "ladder")
     # So slow that each edge spends many periods within the reach of the swing.
-    swing = [command(way * 5, 0.8 + 0.004 * (-1) ** k, mode=1) for k in range(4000)]
+    swing = [command(direction * 5, 0.8 + 0.004 * (-1) ** k, mode=1) for k in range(4000)]
     assert [edge_count(play(drive, swing, REVOLUTION // 50), leg) for leg in range(3)] == [6, 6, 6]
 
 
-@BOTH_WAYS
-def test_an_overdue_edge_goes_out_at_once_and_a_jump_resynchronises(generated, way):
-    drive, steady = built(generated, "ladder"), command(way * 10, 1.27, 0, mode=4)
-    before = (REVOLUTION // 4 - way * REVOLUTION // 360) % REVOLUTION  # phase a switches at γ = 90°
+@BOTH_DIRECTIONS
+def test_an_overdue_edge_goes_out_at_once_and_a_jump_resynchronises(generated, direction):
+    drive, steady = built(generated, "ladder"), command(direction * 10, 1.27, 0, mode=4)
+    before = (
+        REVOLUTION // 4 - direction * REVOLUTION // 360
+    ) % REVOLUTION  # phase a switches at γ = 90°
     for degrees, status in ((11, Status(0)), (13, Status.RESYNC)):
-        jumped = replace(steady, angle=way * degrees * REVOLUTION // 360 % REVOLUTION)
+        jumped = replace(steady, angle=direction * degrees * REVOLUTION // 360 % REVOLUTION)
         first, second = play(drive, [steady, jumped], before)
-        assert (first.legs[0], second.legs[0]) == ((int(way > 0), ()), (int(way < 0), ()))
+        assert (first.legs[0], second.legs[0]) == (
+            (int(direction > 0), ()),
+            (int(direction < 0), ()),
+        )
         assert second.status == status
 
 
@@ -114,7 +119,7 @@ def test_angles_of_two_branches_are_never_blended(generated):
         [replace(c, angle=k * c.step * 5000 % REVOLUTION) for k in range(101)] for c in commands
     ]
     for asked, outputs in zip(commands, player(runs), strict=True):
-        fundamental = second_turn(outputs, 400, phase=0).harmonics(1)[0]
+        fundamental = second_period(outputs, 400, phase=0).harmonics(1)[0]
         assert fundamental == pytest.approx(-1j * asked.m / 32768, abs=7e-4)
 
 
@@ -142,13 +147,13 @@ def test_what_is_out_of_range_is_flagged(generated, name, change, status):
     assert play(built(generated, name), [replace(command(300, 0.8), **change)])[0].status == status
 
 
-@BOTH_WAYS
-def test_the_harmonics_of_the_edges_are_those_of_theory(generated, way):
+@BOTH_DIRECTIONS
+def test_the_harmonics_of_the_edges_are_those_of_theory(generated, direction):
     drive = built(generated, "ladder")
 
     def waveform(m, mode):
-        asked = command(way * 400, m, mode=mode)
-        return second_turn(play(drive, [asked] * 101), way * 400, phase=1)
+        asked = command(direction * 400, m, mode=mode)
+        return second_period(play(drive, [asked] * 101), direction * 400, phase=1)
 
     orders = np.arange(1, 26)
     square = abs(waveform(1.27, 4).harmonics(orders))
@@ -161,10 +166,10 @@ def test_the_harmonics_of_the_edges_are_those_of_theory(generated, way):
     assert seven.balanced().wthd0() == pytest.approx(0.042654, rel=0.005)
 
 
-@BOTH_WAYS
+@BOTH_DIRECTIONS
 @pytest.mark.parametrize("m", [0.05, 0.8, 1.1, 1.15, 1.21, 1.26, 1.273])
-def test_svpwm_keeps_the_asked_fundamental_with_its_minimum_pulse(generated, m, way):
-    drive, asked = built(generated, "ladder"), command(way * 50, m, 40, mode=5)
+def test_svpwm_keeps_the_asked_fundamental_with_its_minimum_pulse(generated, m, direction):
+    drive, asked = built(generated, "ladder"), command(direction * 50, m, 40, mode=5)
     voltage = space_vector(drive[0], play(drive, [asked] * 400))
     turning = np.exp(-2j * np.pi * asked.step / REVOLUTION * (np.arange(len(voltage)) + 0.5))
     assert np.mean(voltage * turning) == pytest.approx(m * np.exp(1j * np.radians(40)), abs=0.002)

@@ -73,7 +73,7 @@ PERIODS = st.tuples(
         st.integers(-REVOLUTION // 40, REVOLUTION // 40), st.integers(0, REVOLUTION - 1)
     ),  # the angle's error
     st.one_of(st.just(0), st.integers(0, REVOLUTION // 150)),  # the speed
-    st.sampled_from([False, False, False, True]),  # turn round
+    st.sampled_from([False, False, False, True]),  # reverse
     st.sampled_from([False, False, False, True]),  # seek
 )
 
@@ -95,8 +95,8 @@ def test_a_phase_does_what_its_rules_say_tick_by_tick(
     pattern = ActivePattern(sorted(edges[: len(states)]), states, False, False, False)
     phase, twin = Phase(design), Twin(min_spacing, design.phase_legs)
     angle, backward = 0, False
-    for index, (error, speed, turn, seek) in enumerate(periods):
-        angle, backward = (angle + error) % REVOLUTION, backward != turn
+    for index, (error, speed, reverses, seek) in enumerate(periods):
+        angle, backward = (angle + error) % REVOLUTION, backward != reverses
         if seek or not index:
             phase.seek(pattern, angle)
             twin.seek(pattern, angle)

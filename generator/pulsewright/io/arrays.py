@@ -27,7 +27,10 @@ _MAT_COMPRESSED = 15  # the miCOMPRESSED tag
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    """Real and complex arrays by name, squeezed. A struct's fields are named `struct.field`."""
+    """Returns a file's real and complex arrays by name, squeezed.
+
+    A struct's fields are named `struct.field`.
+    """
     try:
         with path.open("rb") as file:
             return _read(path, file)
@@ -73,7 +76,7 @@ def _npz_entries(path: Path, file: IO[bytes]) -> Iterator[tuple[str, Any]]:
 
 
 def _mat_entries(path: Path, file: IO[bytes], order: str) -> Iterator[tuple[str, Any]]:
-    """SciPy's reader crashes on some damaged files, so it runs in a process of its own."""
+    """Yields a MAT file's arrays. SciPy reads them in a child process, since it can crash."""
     total = 0
     while tag := file.read(8):
         kind, size = struct.unpack(f"{order}II", tag)
@@ -113,6 +116,7 @@ def _print_mat_as_npz(path: str, unpacked_bytes: int) -> None:
 
 
 def _numeric(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
+    """Yields the numeric arrays within a value, which may be a struct, by their full names."""
     if type(value) is not np.ndarray:  # MATLAB's objects and function handles are subclasses
         return
     if value.dtype.kind in _NUMERIC:

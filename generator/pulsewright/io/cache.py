@@ -1,9 +1,7 @@
-"""Finds the folders that ship with the package, and the user's cache.
+"""Finds the package's data and the user's cache, and reads and writes the cache's files.
 
-Reads and writes the files of Pulsewright's caches, so that a damaged one only costs time.
-
-Each file starts with a SHA-256 of the rest. One that is cut short, garbled or unreadable counts as
-missing, so the caller works its contents out again, and writes over it.
+Each cached file starts with a SHA-256 of the rest. One that is cut short, garbled or unreadable
+counts as missing, so the caller works its contents out again. Damage only costs time.
 """
 
 import hashlib
@@ -13,27 +11,25 @@ from contextlib import suppress
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+_CHECKSUM_BYTES = 32
 
 
 def resource_folder(name: str) -> Path:
-    """A wheel holds them in `_data`; a checkout at its top."""
+    """Returns a folder that ships with the package: in a wheel's `_data`, or atop a checkout."""
     root = _PACKAGE.parent.parent if _PACKAGE.parent.name == "generator" else _PACKAGE / "_data"
     return root / name
 
 
 def cache_folder(name: str) -> Path:
-    """It may not exist, or be writable. Whatever it holds only saves time."""
+    """Returns a folder of the user's cache, which may not exist or be writable."""
     import platformdirs  # not needed for --help
 
     cache = os.environ.get("PULSEWRIGHT_CACHE") or platformdirs.user_cache_dir("pulsewright")
     return Path(cache) / name
 
 
-_CHECKSUM_BYTES = 32
-
-
 def read_cached(path: Path, stamp: str = "") -> bytes | None:
-    """What `write_cached` stored under this name and stamp, or None if it is not there intact."""
+    """Returns what `write_cached` stored under this name and stamp, or None unless it is intact."""
     try:
         stored = path.read_bytes()
     except OSError:

@@ -53,6 +53,7 @@ def key(description: str, default: Any = ..., **options: Any) -> Any:
 
 
 def check_name(name: str) -> str:
+    """Returns a name that can be part of identifiers in C and VHDL, or raises `ValueError`."""
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name) or len(name) > MAX_NAME:
         raise ValueError(
             f"{name!r} cannot be part of a C and a VHDL identifier; use up to {MAX_NAME} letters, "
@@ -61,11 +62,11 @@ def check_name(name: str) -> str:
     return name
 
 
-def plausible(unit: str, most: float) -> Callable[[float], float]:
-    """Refuses a value so large that it must have been meant with a prefix."""
+def plausible(unit: str, limit: float) -> Callable[[float], float]:
+    """Returns a validator that takes a value of `limit` or more for a forgotten unit prefix."""
 
     def check(value: float) -> float:
-        if value >= most:
+        if value >= limit:
             raise ValueError(
                 f"{value:g} {unit} looks like a slip of units; write {value:g}e-6 for µ{unit}, or "
                 f"{value:g}e-3 for m{unit}"
@@ -141,10 +142,7 @@ def written(value: Any) -> Any:
 
 
 def _tidied(value: Any, annotation: Any) -> Any:
-    """Letter case and stray spaces mean nothing in keys, nor in choices from a list.
-
-    5e3 is as good a whole number as 5000.
-    """
+    """Returns keys and choices in lower case without stray spaces, and 5e3 as an integer."""
     if isinstance(value, dict):
         section = next(_parts(annotation, BaseModel), Section)
         kinds = {name: field.annotation for name, field in section.model_fields.items()}
@@ -161,6 +159,7 @@ def _tidied(value: Any, annotation: Any) -> Any:
 
 
 def _hint(text: str, error: str) -> str:
+    """Returns advice on the line at fault, whose number tomllib gives only within its message."""
     place = re.search(r"at line (\d+)", error)
     line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
     for pattern, advice in _TOML_HINTS:
@@ -170,6 +169,7 @@ def _hint(text: str, error: str) -> str:
 
 
 def _faults(kind: type[Section], errors: list[ErrorDetails], keys: Any) -> Iterator[str]:
+    """Yields a line for each fault. A key that is misspelt is not reported as missing too."""
     misspelt = {
         (*error["loc"][:-1], _closest_key(kind, error["loc"]))
         for error in errors

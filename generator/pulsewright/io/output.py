@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def writing(path: Path) -> Iterator[Path]:
-    """Makes the file's folder, and words a failure."""
+    """Makes a file's folder, and raises `InputError` if the block cannot write the file."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield path
@@ -26,6 +26,7 @@ def writing(path: Path) -> Iterator[Path]:
 
 
 def write_file(path: Path, data: bytes) -> None:
+    """Writes bytes to a file, and makes its folder if need be."""
     with writing(path):
         path.write_bytes(data)
 
@@ -66,20 +67,21 @@ def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
 
 
 def refuse_to_overwrite(outputs: Iterable[Location | None], inputs: Sequence[Path]) -> None:
+    """Raises `InputError` if an output is one of the input files, by whatever path."""
     for output in (Path(name) for name in outputs if name is not None):
         if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
             raise InputError(f"{output}: is an input, and would be overwritten")
 
 
 def picture_kind(path: Location) -> str:
-    """Ask before work that may take long."""
+    """Returns the image format that a path's suffix names. Call it before any long work."""
     if (kind := Path(path).suffix.lower()[1:]) not in ("png", "svg", "pdf"):
         raise InputError(f"{argument('plot')}: {path} must end in .png, .svg or .pdf")
     return kind
 
 
 def write_figure(path: Path, figure: "Figure") -> None:
-    """The same bytes on every run."""
+    """Saves a figure in the format of the path's suffix, with the same bytes on every run."""
     from matplotlib import rc_context  # slow to import
 
     data, kind = io.BytesIO(), picture_kind(path)
@@ -90,5 +92,5 @@ def write_figure(path: Path, figure: "Figure") -> None:
 
 
 def printable(text: str) -> str:
-    """Without line breaks, tabs and a terminal's control codes."""
+    """Returns a text with spaces for its line breaks, tabs and terminal control codes."""
     return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -35,12 +35,12 @@ _MARKS = (
 
 
 def read_text(path: Path) -> str:
-    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending."""
+    """Returns the text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending."""
     return "".join(_pieces(path, MAX_BYTES))
 
 
 def read_lines(path: Path, max_bytes: int) -> Iterator[list[str]]:
-    """The lines of `read_text`, a batch at a time, so that a file need not fit in memory."""
+    """Yields the lines of a text file a batch at a time, so that it need not fit in memory."""
     lines = [""]
     for piece in _pieces(path, max_bytes):
         rest = lines.pop()  # goes on in this piece
@@ -76,6 +76,7 @@ def _pieces(path: Path, max_bytes: int) -> Iterator[str]:
 
 
 def _decoder(start: bytes) -> codecs.IncrementalDecoder:
+    """Returns a decoder for the encoding that a file's first bytes suggest."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return codecs.getincrementaldecoder(encoding)()
@@ -109,12 +110,16 @@ Source: TypeAlias = Path | str  # of some data: its file, or else the argument t
 
 
 class TextRow(NamedTuple):
+    """The cells of one row, with its line number for messages."""
+
     line: int
     cells: list[str]
 
 
 @dataclass(frozen=True)
 class TextTable:
+    """A table's cells as text, which it turns into numbers with errors that name the place."""
+
     path: Source
     delimiter: str
     columns: list[str]  # as `column_key` spells them
@@ -122,11 +127,16 @@ class TextTable:
     header: TextRow  # as the file spells it
 
     def text(self, row: TextRow, column: str) -> str:
-        """Empty where the column or the cell is missing."""
+        """Returns a cell's text, which is empty where the column or the cell is missing."""
         index = self.columns.index(column) if column in self.columns else len(row.cells)
         return row.cells[index] if index < len(row.cells) else ""
 
     def number(self, row: TextRow, column: str, default: float | None = None) -> float:
+        """Returns a cell's number, or `default`, if given, for an empty cell.
+
+        It may have a decimal comma, and its column's unit. One that can be read in two ways, such
+        as 1,234, is refused unless the table's other numbers settle it.
+        """
         text = _plain(self.text(row, column))
         if (digits := _NUMBER.match(text)) and _is_unit_of(column, text[digits.end() :]):
             text = digits[0]
@@ -142,6 +152,7 @@ class TextTable:
         return value
 
     def whole_number(self, row: TextRow, column: str, low: int, high: int) -> int:
+        """Returns a cell's integer, which must lie from `low` to `high`."""
         if _GROUPED.fullmatch(self.text(row, column)) and not self._decimal_marks:
             raise self.fault(row, column, "may hold a thousands separator; leave it out")
         value = self.number(row, column)
@@ -150,25 +161,26 @@ class TextTable:
         return int(value)
 
     def fault(self, row: TextRow, column: str, advice: str) -> InputError:
+        """Returns an error that names a cell and its text, and gives advice."""
         value = self.text(row, column)
         place = f"{'line' if isinstance(self.path, Path) else 'row'} {row.line}"
         return InputError(f"{self.path}, {place}, {column} = {value!r:.40}: {advice}")
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        """Those that some number shows to be decimal marks."""
+        """The marks, point or comma, that some number of the table shows to be decimal ones."""
         cells = (_plain(cell) for row in self.rows for cell in row.cells)
         numbers = (c for c in cells if _NUMBER.fullmatch(c) and not _GROUPED.fullmatch(c))
         return {mark for number in numbers for mark in ".," if mark in number}
 
 
 def column_key(name: str) -> str:
-    """Letter case, spaces and punctuation do not tell columns apart."""
+    """Returns a column's name in a form that ignores letter case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
 
 
 def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> TextTable:
-    """A table with named columns. Others are passed over, unless one looks misspelt."""
+    """Reads a table with named columns. Others are passed over, unless one looks misspelt."""
     table = read_table_where(path, lambda keys: len(set(keys) & set(required)))
     if table is None:
         raise InputError(f"{path}: has no header row; the header should be {','.join(required)}")
@@ -178,7 +190,7 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
 def table_of(
     source: str, columns: Mapping[str, Any], required: Sequence[str], optional: Sequence[str] = ()
 ) -> TextTable:
-    """As `read_table`, for columns in memory. A single value stands for a whole column."""
+    """Makes a table from columns in memory. A single value stands for a whole column."""
     try:
         cells = np.broadcast_arrays(*(np.array(each, object, ndmin=1) for each in columns.values()))
         if any(column.ndim > 1 for column in cells):
@@ -200,6 +212,7 @@ def table_of(
 
 
 def _with_columns(table: TextTable, required: Sequence[str], optional: Sequence[str]) -> TextTable:
+    """Checks a table's columns, and returns it without a row of units."""
     path = table.path
     if missing := [key for key in required if key not in table.columns]:
         raise InputError(
@@ -215,7 +228,7 @@ def _with_columns(table: TextTable, required: Sequence[str], optional: Sequence[
 
 
 def read_table_where(path: Path, fit: Callable[[list[str]], int]) -> TextTable | None:
-    """The table under the row whose column keys `fit` rates highest; None if it rates all 0."""
+    """Reads the table under the row whose keys `fit` rates highest, or None if all rate 0."""
     lines = read_text(path).split("\n")
     if (head := _find_header(path, lines, fit)) is None:
         return None
@@ -225,26 +238,25 @@ def read_table_where(path: Path, fit: Callable[[list[str]], int]) -> TextTable |
 
 
 def read_head(path: Path, fit: Callable[[list[str]], int]) -> TextTable | None:
-    """As `read_table_where`, for a file of any length: the header and the first few rows."""
+    """Reads the header and first rows as `read_table_where` does, from a file of any length."""
     lines = list(islice(chain.from_iterable(read_lines(path, MAX_LONG_BYTES)), 2 * HEADER_LINES))
-    if (head := _find_header(path, lines, fit)) is None:
-        return None
-    return _with_rows(head, lines[head.header.line :], head.header.line)
+    head = _find_header(path, lines, fit)
+    return head and _with_rows(head, lines[head.header.line :], head.header.line)
 
 
 def read_numbers(
     head: TextTable, columns: Sequence[str], first_line: int
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Each row's line number, and the columns, from `first_line` to the end of the file.
+    """Reads the line numbers and the columns, from `first_line` to the end of the file.
 
     Memory holds the result and one batch of text. Plain batches are parsed at once; the
     others go through `TextTable.number`, which reads more forms and names the faults.
     """
     stores = [array("d") for _ in columns]
-    line_store, seen = array("I"), 0
+    line_store, lines_read = array("I"), 0
     for batch in read_lines(Path(head.path), MAX_LONG_BYTES):
-        skipped = max(seen, first_line - 1)
-        lines, seen = batch[skipped - seen :], seen + len(batch)
+        skipped = max(lines_read, first_line - 1)
+        lines, lines_read = batch[skipped - lines_read :], lines_read + len(batch)
         numbers, values = _parse_batch(head, lines, skipped, columns)
         line_store.frombytes(numbers.astype(np.uintc).tobytes())
         for store, column in zip(stores, values, strict=True):
@@ -253,6 +265,7 @@ def read_numbers(
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell holds a number, with a decimal point or a decimal comma."""
     return bool(_NUMBER.fullmatch(_plain(cell)))
 
 
@@ -269,6 +282,7 @@ def _find_header(path: Path, lines: list[str], fit: Callable[[list[str]], int]) 
 
 
 def _with_rows(head: TextTable, lines: list[str], skipped: int) -> TextTable:
+    """Returns the table with these lines as its rows, less remarks and repeats of the header."""
     rows = [
         row
         for row in _rows(head.path, lines, head.delimiter, skipped)
@@ -306,7 +320,7 @@ def _parse_batch(
 def _parse_quickly(
     head: TextTable, lines: list[str], columns: Sequence[str]
 ) -> list[np.ndarray] | None:
-    """None where the lines are not plainly rows of finite numbers, all of one length."""
+    """Returns the columns, or None unless the lines are plain rows of finite numbers."""
     text = "\n".join(lines)
     remark = "#" in text and re.search(r'^[\s"]*#', text, re.MULTILINE)
     if not text.strip() or remark or ('"' in text and any(n.count('"') % 2 for n in lines)):
@@ -337,14 +351,14 @@ def _parse_quickly(
 
 
 def _all_cells(lines: list[str], delimiter: str, width: int) -> list[str]:
-    """Empty unless the lines are ASCII with no quotes, and `width` cells each."""
+    """Returns all cells, or none unless each line is ASCII with no quotes and `width` cells."""
     text = delimiter.join(lines)
     even = set(map(str.count, lines, repeat(delimiter))) == {width - 1}
     return text.split(delimiter) if even and text.isascii() and '"' not in text else []
 
 
 def _rows(path: Source, lines: list[str], delimiter: str, skipped: int) -> Iterator[TextRow]:
-    """Without empty rows, and without empty cells at a row's end."""
+    """Yields the rows that are not empty, without the empty cells at their ends."""
     if delimiter == " ":
         lines = [line.replace("\t", " ") for line in lines]
     ended = (line + "\n" for line in chain(lines, [""]))  # only an open quote takes the extra line
@@ -364,20 +378,21 @@ def _rows(path: Source, lines: list[str], delimiter: str, skipped: int) -> Itera
 
 
 def _plain(cell: str) -> str:
+    """Returns a cell with ASCII digits and signs, and without a sure thousands separator."""
     cell = cell if cell.isascii() else cell.translate(_ASCII)
     grouped = _SURELY_GROUPED.fullmatch(cell)
     return cell.replace(grouped[1], "") if grouped else cell
 
 
 def _is_remark(row: TextRow) -> bool:
-    """A comment, or the fence of a table pasted from Markdown; not a formula that failed."""
+    """Whether a row is a comment or a Markdown fence. A formula that failed is neither."""
     first, *others = row.cells
     failed = _SPREADSHEET_ERROR.fullmatch(first) and any(map(is_number, others))
     return first.startswith(("#", "```")) and not failed
 
 
 def _is_units_row(columns: list[str], row: TextRow) -> bool:
-    """No number, and a dash or its own unit under each column whose key ends in one."""
+    """Whether a row has no number, and a dash or the unit under each key that ends in one."""
     units = [
         (key, cell) for key, cell in zip(columns, row.cells, strict=False) if "_" in key and cell
     ]

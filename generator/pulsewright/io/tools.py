@@ -13,7 +13,7 @@ _MAX_OUTPUT = 3000  # characters of a tool's complaint that are passed on
 
 
 def find_tool(variable: str, names: Sequence[str], advice: str) -> list[str]:
-    """The command in an environment variable, or else the first of `names` on the PATH."""
+    """Returns the command in an environment variable, or else the first of `names` on the PATH."""
     if asked := os.environ.get(variable, "").strip():
         whole = shutil.which(asked)
         command = [whole] if whole else shlex.split(asked, posix=os.name != "nt")
@@ -29,7 +29,7 @@ def find_tool(variable: str, names: Sequence[str], advice: str) -> list[str]:
 
 
 def run_tool(command: Sequence[str | Path], what: str, cwd: Path, timeout_s: float = 600) -> str:
-    """Returns what it printed. `what` completes "could not …" in the error."""
+    """Runs a command, and returns what it printed. `what` completes "could not …" in the error."""
     try:
         done = subprocess.run(
             command, cwd=cwd, timeout=timeout_s, capture_output=True, text=True, errors="replace"

@@ -1,10 +1,9 @@
-"""The tables of the carrier modes. They follow from the reference's name alone.
+"""Computes the carrier modes in integers: three references for each period, and their pulses.
 
-Carrier modes: three references, sampled at the middle of a period, and a pulse for each.
-
-`references` serves any topology. `pulse` is for a two-level leg: it decides once a period, from
-the leg's level and one sum, at which tick the leg rises and at which it falls. No product has a
-factor of more than 18 bits with its sign, nothing divides, and every shift rounds down.
+It is the twin of pw_carrier.h and pw_waves.vhd, and also makes the tables that those read.
+`references` serves any topology. `pulse` is for a two-level leg: it decides once a period at which
+tick the leg rises and at which it falls. No product has a factor of more than 18 bits with its
+sign, nothing divides, and every shift rounds down.
 """
 
 import math
@@ -15,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsewright.modulation.carrier import Reference
-from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION, m_to_int
+from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION, m_to_int, saturate
 
-WAVE_KNOTS = 96  # in a turn: the three phases, and each kink of SFO, then lie on knots
+WAVE_KNOTS = 96  # in a revolution: the three phases, and each kink of SFO, then lie on knots
 LEVEL_ONE = 1 << 14  # level 1.0 of a wave and of a reference
 GAIN_ONE = 1 << 13
 GAIN_STEP = 64  # of m, between two entries of `Wave.gains`
@@ -39,10 +38,10 @@ RAILS: dict[Reference, tuple[int, int]] = {
 
 @dataclass(frozen=True)
 class Wave:
-    """A reference with the fundamental sin x."""
+    """The table of a reference waveform whose fundamental is sin x."""
 
     name: str
-    knots: tuple[int, ...]  # one turn from x = 0
+    knots: tuple[int, ...]  # one revolution from x = 0
 
     @cached_property
     def m_linear(self) -> int:
@@ -51,8 +50,11 @@ class Wave:
 
     @cached_property
     def gains(self) -> tuple[int, ...]:
-        """Entry k, where 2^12 is 1.0, has the fundamental M_TOP − k·GAIN_STEP once clipped."""
-        asked = (M_TOP - GAIN_STEP * np.arange((M_TOP - self.m_linear) // GAIN_STEP + 2)) / M_ONE
+        """The gains for overmodulation, where 2^12 is 1.0.
+
+        With entry k, the clipped wave has the fundamental M_TOP − k·GAIN_STEP.
+        """
+        wanted = (M_TOP - GAIN_STEP * np.arange((M_TOP - self.m_linear) // GAIN_STEP + 2)) / M_ONE
         x = (np.arange(1200) + 0.5) * math.pi / 2400
         wave = np.interp(x * WAVE_KNOTS / math.tau, range(WAVE_KNOTS), self.knots) / LEVEL_ONE
         # The fundamental is straight in the gain, between those at which another sample clips.
@@ -60,12 +62,12 @@ class Wave:
         weights, wave = 2 * np.sin(x[order]) / len(x), wave[order]
         unclipped = np.cumsum((weights * wave)[::-1])[::-1]
         reached = np.cumsum(weights) - weights + unclipped / wave
-        gains = np.minimum(np.interp(asked, [0, *reached], [0, *(1 / wave)]), _TOP_GAIN)
+        gains = np.minimum(np.interp(wanted, [0, *reached], [0, *(1 / wave)]), _TOP_GAIN)
         return tuple(round(gain * GAIN_ONE / 2) for gain in gains.tolist())
 
 
 def wave_of(reference: Reference) -> Wave:
-    """A discontinuous reference is SFO with a further offset that the phases share."""
+    """Returns a reference's wave. A discontinuous one is SFO plus a common-mode offset."""
     return _wave("sine" if reference == "sine" else "sfo")
 
 
@@ -91,12 +93,15 @@ class Pulse(NamedTuple):
 
 
 def mid_period_angle(angle: int, step: int, period: int) -> int:
-    """Where the references are sampled."""
+    """Returns the angle at the middle of `period` ticks, where the references are sampled."""
     return (angle + step * (period >> 1)) % REVOLUTION
 
 
 def gain(wave: Wave, m: int) -> int:
-    """2^13 is 1.0. Past the linear range it grows so that the clipped wave keeps its m."""
+    """Returns the factor for a wave that gives it the fundamental m, where 2^13 is 1.0.
+
+    Past the linear range it grows faster than m, to make up for what clipping takes away.
+    """
     if m <= wave.m_linear:
         return (m + 2) >> 2
     index, part = divmod(max(M_TOP - m, 0), GAIN_STEP)
@@ -104,23 +109,25 @@ def gain(wave: Wave, m: int) -> int:
 
 
 def clipped(value: int, wave_gain: int) -> int:
-    return min(max(value * wave_gain >> 13, -LEVEL_ONE), LEVEL_ONE)
+    """Returns a value of a wave times its gain, clipped to the rails at ±LEVEL_ONE."""
+    return saturate(value * wave_gain >> 13, LEVEL_ONE)
 
 
 def knot_at(angle: int) -> tuple[int, int]:
-    """The knot at or before an angle, and the way to the next, where 2^16 is all of it."""
+    """Returns the knot at or before an angle, and the fraction to the next, where 2^16 is 1.0."""
     return divmod((angle >> 16) * WAVE_KNOTS, 1 << 16)
 
 
 def wave_at(wave: Wave, knot: int, part: int) -> int:
+    """Returns a wave's value at a position from `knot_at`, by linear interpolation."""
     here, after = wave.knots[knot % WAVE_KNOTS], wave.knots[(knot + 1) % WAVE_KNOTS]
     return here + ((after - here) * part >> 16)
 
 
 def references(reference: Reference, angle: int, m: int, reverse: bool) -> list[int]:
-    """The levels of phases a, b and c, within ±LEVEL_ONE. Phase a's fundamental is m·sin(angle).
+    """Returns the reference levels of phases a, b and c, within ±LEVEL_ONE.
 
-    `reverse` is whether the command's step is negative.
+    Phase a's fundamental is m·sin(angle). `reverse` is whether the command's step is negative.
     """
     wave, (knot, part) = wave_of(reference), knot_at(angle)
     wave_gain = gain(wave, m)
@@ -136,16 +143,18 @@ def references(reference: Reference, angle: int, m: int, reverse: bool) -> list[
 
 
 def low_ticks(level: int, period: int) -> int:
-    """How long a two-level leg is at 0 in a period, for that mean level."""
+    """Returns the ticks of a period for which a two-level leg is low, to give a mean level."""
     return ((LEVEL_ONE - level) * period + LEVEL_ONE) >> 15
 
 
 def pulse(high: bool, low: int, period: int, min_spacing: int, margin: int, wait: int) -> Pulse:
-    """`low` is `low_ticks` plus what was owed, and `high` is the leg's level before the period.
+    """Places the edges of a two-level leg in one carrier period. All times are in ticks.
 
-    No edge lies within `margin`, half a gap or more, of either end of the period, so the gap holds
-    across periods. `wait`, the rest of the last edge's gap, exceeds it only after a pattern mode.
-    Time that is too short to be played is owed, so the minimum pulse costs no volt-seconds.
+    `high` is the leg's level before the period, and `low` is `low_ticks` plus the last period's
+    residue. No edge lies within `margin`, half of `min_spacing` or more, of either end of the
+    period, so the minimum edge spacing holds across periods. `wait`, the rest of the last edge's
+    spacing, exceeds the margin only after a pattern mode. Time that is too short to be played
+    becomes the residue, so the minimum pulse costs no volt-seconds.
     """
     first = max(margin, wait)
     if high:

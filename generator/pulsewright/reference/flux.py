@@ -1,9 +1,8 @@
-"""Finds the pattern for a command, and holds a branch against noise.
+"""Finds the pattern for a command, and the steady-state flux of a pattern or a carrier.
 
-The flux, or time integral, of each phase's level in the steady state.
-
-A flux is in levels times 2^-26 of a turn, where the levels are ±1 for two-level and count cells
-for a CHB. It is known up to a part that the phases share, which drives no current.
+It is the twin of pw_table.h and pw_flux.h. A flux is the time integral of a phase's level, in
+levels times 2^-26 of a revolution, where the levels are ±1 for two-level and count cells for a CHB.
+It is known up to a common-mode part, which drives no current.
 """
 
 from itertools import accumulate, pairwise
@@ -16,30 +15,34 @@ from pulsewright.tables.design import PATIENCE, PHASE_LAGS, Design
 from pulsewright.tables.table import Sheet, edge_angle
 from pulsewright.units import REVOLUTION
 
+QUARTER = REVOLUTION // 4
+FLUX_SHIFT = 6  # from the format of γ to that of a flux
+MAX_FLUX = QUARTER >> FLUX_SHIFT  # for each unit of the top level
+
 
 class ActivePattern(NamedTuple):
-    """The pattern of one period."""
+    """The pattern that plays in one control period, interpolated for its command."""
 
-    edges: list[int]  # in the format of γ, in order round the turn
+    edges: list[int]  # in the format of γ, in order round the revolution
     states: tuple[int, ...]  # the legs of a phase from each edge on
-    mirror: bool  # it plays at half a turn minus the angle
+    mirror: bool  # it plays at 180° minus the angle
     changed: bool  # it is not the last period's pattern moved a little
     half_wave: bool  # its second half is the first one, negated
 
     def on_axis(self, angle: int) -> int:
-        """A phase's angle on the pattern's own axis."""
+        """Returns a phase's angle on the pattern's own axis."""
         return (REVOLUTION // 2 - angle if self.mirror else angle) % REVOLUTION
 
     def interval_at(self, angle: int) -> int:
-        """The last edge at or before an angle."""
+        """Returns the index of the last edge at or before an angle."""
         first = self.edges[0]
-        return (
-            sum((edge - first) % REVOLUTION <= (angle - first) % REVOLUTION for edge in self.edges)
-            - 1
-        )
+        past_first = (angle - first) % REVOLUTION
+        return sum((edge - first) % REVOLUTION <= past_first for edge in self.edges) - 1
 
 
 class TableReader:
+    """Looks up each command's pattern, and holds a solution branch against noise."""
+
     def __init__(self, design: Design) -> None:
         self._design = design
         self._mode: int | None = None
@@ -49,12 +52,17 @@ class TableReader:
         self._held = 0  # commands since then
 
     def leave(self) -> None:
-        """A carrier mode runs, so whichever pattern comes next is a new one."""
+        """Notes that a carrier mode runs, so that whichever pattern comes next is a new one."""
         self._mode = None
 
     def read(
         self, mode: int, m: int, theta_u: int, load_angle: int, reverse: bool, jumped: bool
     ) -> ActivePattern:
+        """Returns the pattern for a command, whose m and angles are in their integer formats.
+
+        Another branch takes over after PATIENCE commands in a row have asked for it, once m has
+        moved beyond the design's `branch_reach`, or at once if the angle has `jumped`.
+        """
         table = self._design.patterns[mode]
         y, mirror = table.coordinate(theta_u, load_angle, reverse)
         sheet, last = table.sheet_at(m, y), self._sheet
@@ -83,30 +91,21 @@ class TableReader:
         return ActivePattern(edges, states, self._mirror, changed, half_wave)
 
 
-FLUX_SHIFT = 6  # from the format of γ to that of a flux
-MAX_FLUX = REVOLUTION // 4 >> FLUX_SHIFT  # for each unit of the top level
-QUARTER = REVOLUTION // 4
-
-
 class ActiveSource(NamedTuple):
-    """What a period plays."""
+    """The pattern or the carrier's wave that a control period plays, with its fundamental."""
 
     source: ActivePattern | Wave
     m: int  # the fundamental that it has
-    asked: int  # the command's m, up to six-step's
+    commanded_m: int  # the command's m, up to six-step's
 
 
 def quotient(dividend: int, divisor: int) -> int:
-    """Rounded toward zero, as C does. The divisor is positive."""
+    """Divides by a positive divisor, and rounds toward zero as C does."""
     return dividend // divisor if dividend >= 0 else -(-dividend // divisor)
 
 
-def within(value: int, limit: int) -> int:
-    return min(max(value, -limit), limit)
-
-
 def sine(angle: int) -> int:
-    """2^14 is 1.0. An odd polynomial of degree 5, within 0.00016."""
+    """Returns the sine, where 2^14 is 1.0, by an odd polynomial that is within 0.00016."""
     z = _from_zero(angle) >> 15
     square = z * z >> 15
     size = z * (51456 - (square * (21041 - (square * 2355 >> 15)) >> 15)) >> 16
@@ -114,19 +113,19 @@ def sine(angle: int) -> int:
 
 
 def fundamental_flux(m: int, angle: int, reverse: bool, topology: Topology) -> list[int]:
-    """Of m·sin x, for an m of either sign. 326 is 2^26/2π over the unit of m."""
-    scale = 326 * topology.top_level * (-1 if reverse else 1)
+    """Returns each phase's flux for the fundamental m·sin x, where m may be negative."""
+    scale = 326 * topology.top_level * (-1 if reverse else 1)  # 2^26/2π over the unit of m
     return [quotient(m * sine(angle - lag - QUARTER), 1 << 14) * scale for lag in PHASE_LAGS]
 
 
 def steady_flux(
     playing: ActiveSource, cursors: list[int], angle: int, reverse: bool, topology: Topology
 ) -> tuple[list[int], int]:
-    """The flux of each phase, and the m of a sinusoid whose flux is still to be added to it."""
+    """Returns each phase's steady flux, and the m of a sinusoid whose flux is still to be added."""
     source = playing.source
     if isinstance(source, ActivePattern):
-        own = [source.on_axis(angle - lag) for lag in PHASE_LAGS]
-        flux, backward = _pattern_flux(source, cursors, own, topology), reverse != source.mirror
+        angles = [source.on_axis(angle - lag) for lag in PHASE_LAGS]
+        flux, backward = _pattern_flux(source, cursors, angles, topology), reverse != source.mirror
     elif playing.m > source.m_linear:
         flux, backward = _clipped_flux(source, playing.m, angle), reverse
     else:
@@ -137,7 +136,10 @@ def steady_flux(
 def _pattern_flux(
     pattern: ActivePattern, cursors: list[int], angles: list[int], topology: Topology
 ) -> list[int]:
-    """Runs on from each cursor's edge at its level, even if the angle lies in another interval."""
+    """Returns each phase's flux, extrapolated from the edge at its cursor.
+
+    That edge's level counts even if the angle lies in another interval.
+    """
     edges = [*pattern.edges, pattern.edges[0]]
     listed = len(pattern.edges) // (2 if pattern.half_wave else 1)
     levels = [topology.level_of(state) for state in pattern.states]
@@ -158,7 +160,7 @@ def _pattern_flux(
 
 
 def _clipped_flux(wave: Wave, m: int, angle: int) -> list[int]:
-    """By the trapezoid rule from the wave's peak, where the flux is 0."""
+    """Returns each phase's flux in overmodulation, by the trapezoid rule from the wave's peak."""
     wave_gain, quarter = gain(wave, m), WAVE_KNOTS // 4
     levels = [clipped(value, wave_gain) for value in wave.knots[: quarter + 1]]
     flux = []
@@ -167,11 +169,11 @@ def _clipped_flux(wave: Wave, m: int, angle: int) -> list[int]:
         here = clipped(wave_at(wave, knot, part), wave_gain)
         twice = sum(a + b for a, b in pairwise(levels[knot + 1 :]))
         twice += (here + levels[knot + 1]) * ((1 << 16) - part) >> 16
-        size = twice * 64 // 3  # 2^26 over the knots of a turn, the unit of a level, and 2
+        size = twice * 64 // 3  # 2^26 over the knots of a revolution, the unit of a level, and 2
         flux.append(size if (angle - lag + QUARTER) % REVOLUTION >= REVOLUTION // 2 else -size)
     return flux
 
 
 def _from_zero(angle: int) -> int:
-    """How far the nearest zero of sin x is."""
+    """Returns the distance from an angle to the nearest zero of sin x."""
     return min(angle % (REVOLUTION // 2), REVOLUTION // 2 - angle % (REVOLUTION // 2))

@@ -1,12 +1,7 @@
-"""What a design's spec means for its FPGA.
+"""The bit-true model of the VHDL, from a command to the legs before dead time.
 
-The twin of pw_guard.vhd, less its dead time: what keeps the flips of a phase apart.
-
-The twin of pw_duties.vhd and pw_carriers.vhd: from references to the legs that they ask for.
-
-From one command to what each phase's guard is asked for, in a mode of any kind.
-
-The FPGA as a user of `Modulator` sees it: enabled, with one strobe at each period's start.
+`Core` works out what each phase asks for, through `Comparators` in a carrier mode that has them.
+`Guard` keeps a phase's edges apart, and `FpgaModulator` joins the two for whole periods.
 """
 
 import sys
@@ -22,22 +17,25 @@ from pulsewright.reference.interface import Command, Leg, Output, Status
 from pulsewright.reference.phase import Phase
 from pulsewright.reference.planner import Planner
 from pulsewright.tables.design import PHASE_LAGS, PHASES, Design
-from pulsewright.units import REVOLUTION
+from pulsewright.units import REVOLUTION, saturate
 
 SHUTDOWN_CLOCKS = 4  # from sampling `fault` or `enable` to the gates
 
 
 @dataclass(frozen=True)
 class Settings:
+    """What follows from a design's spec for the structure and timing of its VHDL."""
+
     design: Design
 
     @cached_property
     def has_comparators(self) -> bool:
-        """Otherwise the carrier modes, if there are any, follow the rule of the C target."""
+        """Whether carrier modes use comparators, and not the pulse rule of the C target."""
         return any(not carrier.plans_pulses for carrier in self.design.carriers.values())
 
     @property
     def external_references(self) -> bool:
+        """Whether the user's controller supplies the references, on the ref ports."""
         return self.design.spec.vhdl.references == "external"
 
     @cached_property
@@ -60,7 +58,7 @@ class Settings:
         return self.design.period // 2 if self.design.spec.vhdl.load == "peak" else 0
 
     def is_level_shifted(self, mode: int) -> bool:
-        """Whether a carrier mode is level-shifted."""
+        """Whether the mode with this index has level-shifted carriers."""
         return mode in self.design.carriers and self.design.carriers[mode].is_level_shifted
 
     def is_inverted(self, mode: int, band: int) -> bool:
@@ -77,23 +75,32 @@ class Settings:
 # (tick, value), ascending. The value of a phase has a bit for each leg.
 Changes: TypeAlias = list[tuple[int, int]]
 
-_SIDE_1 = 0xAAAA
+_SIDE_1 = 0xAAAA  # the second leg of each cell, which lowers the phase's level
 
 
 class Guard:
-    """No leg flips twice within the gap. A CHB's comparators may flip one up and one down in it."""
+    """Holds the legs of one phase to the minimum edge spacing, as pw_guard.vhd does.
+
+    With comparators, a CHB may make one step up and one step down within that spacing. Dead time is
+    not modelled here.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._min_spacing = settings.design.min_spacing
-        self._ways = 2 if settings.has_comparators and settings.design.phase_legs > 1 else 1
+        is_paired = settings.has_comparators and settings.design.phase_legs > 1
+        self._directions = 2 if is_paired else 1  # that are timed apart: steps up, and steps down
         self._wanted = self._shown = 0
-        self._moved = [0] * self._ways
-        self._free_at = [0] * self._ways
+        self._moved = [0] * self._directions
+        self._free_at = [0] * self._directions
 
     def follow(
         self, wanted: Sequence[tuple[int, int]], start: int, end: int, held: bool
     ) -> Changes:
-        """The legs from tick `start` up to `end`. Held, they are as wanted; the gap restarts."""
+        """Returns the legs from tick `start` up to `end`, as near to `wanted` as is allowed.
+
+        While the guard is `held` in shutdown they are just as wanted, and the spacing restarts at
+        `end`.
+        """
         shown: Changes = []
         tick, coming = start, list(reversed(wanted))
         while tick < end:
@@ -103,69 +110,77 @@ class Guard:
             self._shown ^= flips
             if flips or tick == start:
                 shown.append((tick, self._shown))
-            tick = min(
-                coming[-1][0] if coming else end, *(t for t in (*self._free_at, end) if t > tick)
-            )
+            next_wanted = coming[-1][0] if coming else end
+            tick = min(next_wanted, *(t for t in (*self._free_at, end) if t > tick))
         if held:
-            self._moved, self._free_at = (
-                [-1] * self._ways,
-                [end - 1 + self._min_spacing] * self._ways,
-            )
+            self._moved = [-1] * self._directions
+            self._free_at = [end - 1 + self._min_spacing] * self._directions
         return shown
 
     def _flips(self, tick: int) -> int:
+        """Returns the legs that flip on a tick, and starts their spacing."""
         wrong, flips = self._wanted ^ self._shown, 0
         for moved, free_at in zip(self._moved, self._free_at, strict=True):
             if tick < free_at:
                 wrong &= ~moved
         raising = self._wanted ^ _SIDE_1
-        for way, own in enumerate(
-            [wrong & raising, wrong & ~raising] if self._ways > 1 else [wrong]
-        ):
-            if own and tick >= self._free_at[way]:
-                self._moved[way], self._free_at[way] = own & -own, tick + self._min_spacing
-                flips |= own & -own
+        candidates = [wrong & raising, wrong & ~raising] if self._directions > 1 else [wrong]
+        for direction, legs in enumerate(candidates):
+            if legs and tick >= self._free_at[direction]:
+                lowest = legs & -legs
+                self._moved[direction], self._free_at[direction] = lowest, tick + self._min_spacing
+                flips |= lowest
         return flips
 
 
 class Duty(NamedTuple):
+    """The compare value of one carrier."""
+
     low: int  # ticks of a period at the lower of two levels
     band: int  # that level, counted from the lowest; level-shifted carriers only
 
 
-def carrier_count(place: int, period: int) -> int:
-    """The counter, some ticks after its valley: 1, 3, 5 … up, and then … 4, 2, 0 down."""
-    place %= period
-    return 2 * place + 1 if 2 * place + 1 < period else 2 * (period - 1 - place)
+def carrier_count(position: int, period: int) -> int:
+    """Returns the counter some ticks after its valley: 1, 3, 5 … up, and then … 4, 2, 0 down."""
+    position %= period
+    return 2 * position + 1 if 2 * position + 1 < period else 2 * (period - 1 - position)
 
 
 class Comparators:
-    """Those of one phase."""
+    """Compares one phase's references with its carriers, as pw_duties and pw_carriers do."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._active: list[Duty] = []
 
     def play(
-        self, mode: int, levels: Sequence[int], entering: bool, turn: int, start: int, ticks: int
+        self,
+        mode: int,
+        levels: Sequence[int],
+        entering: bool,
+        rotation: int,
+        start: int,
+        ticks: int,
     ) -> Changes:
-        """From one load to the next. `levels` has a reference for each carrier.
+        """Returns the legs for the `ticks` from one load of the compare values to the next.
 
-        `start` is the tick of the period at which this begins; the changes count from there.
+        `levels` has a reference for each carrier. When the mode is `entering`, all carriers load at
+        once. `start` is the tick of the period at which this begins, and the changes count from
+        there.
         """
         settings, period = self._settings, self._settings.design.period
         new = [self._duty(mode, level) for level in levels]
         old, self._active = new if entering else self._active, new
-        places = [settings.first_position + start - shift for shift in settings.shifts]
+        positions = [settings.first_position + start - shift for shift in settings.shifts]
         events = set(settings.shifts)
-        for place, *duties in zip(places, old, new, strict=True):
+        for position, *duties in zip(positions, old, new, strict=True):
             for low in {each for duty in duties for each in (duty.low, period - duty.low)}:
-                events |= {(low // 2 - place) % period, (low // 2 - low - place) % period}
+                events |= {(low // 2 - position) % period, (low // 2 - low - position) % period}
         changes = []
         for tick in sorted(tick for tick in events if tick < ticks):
             duties = [(old if tick < at else new)[k] for k, at in enumerate(settings.shifts)]
-            counts = [carrier_count(place + tick, period) for place in places]
-            changes.append((tick, self._legs(mode, duties, counts, turn)))
+            counts = [carrier_count(position + tick, period) for position in positions]
+            changes.append((tick, self._legs(mode, duties, counts, rotation)))
         return changes
 
     def _duty(self, mode: int, level: int) -> Duty:
@@ -175,7 +190,7 @@ class Comparators:
         band, part = divmod((level + LEVEL_ONE) * design.topology.top_level, LEVEL_ONE)
         return Duty(low_ticks(2 * part - LEVEL_ONE, design.period), band)
 
-    def _legs(self, mode: int, duties: list[Duty], counts: list[int], turn: int) -> int:
+    def _legs(self, mode: int, duties: list[Duty], counts: list[int], rotation: int) -> int:
         settings, design = self._settings, self._settings.design
         if not settings.is_level_shifted(mode):
             legs = sum(
@@ -188,48 +203,45 @@ class Comparators:
             count = design.period - 1 - count
         level = band + (count >= low) - design.topology.top_level
         legs = sum(1 << 2 * cell + (level < 0) for cell in range(abs(level)))
-        return design.topology.rotated(legs, turn) if turn else legs
+        return design.topology.rotated(legs, rotation) if rotation else legs
 
 
 Levels: TypeAlias = Sequence[int]  # of phases a, b and c; LEVEL_ONE is 1.0
 
 
 class Wanted(NamedTuple):
+    """What one command asks of the phases' guards."""
+
     phases: list[Changes]  # each begins at tick 0
     mode: int  # counted from 1
     status: Status
     step: int  # once clamped
 
 
-class _Phase(Phase):
-    @property
-    def turn(self) -> int:
-        return self._turn
-
-    def forget_legs(self) -> None:
-        """The next pattern starts as after a reset, and the guard walks the legs over to it."""
-        self._legs, self._wait = None, 0
-
-
 class Core(Planner):
+    """The FPGA from its command to its guards, in a mode of any kind."""
+
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings.design)
         self._settings = settings
-        self._own = [_Phase(settings.design) for _ in PHASE_LAGS]
         self._comparators = [Comparators(settings) for _ in PHASE_LAGS]
 
     def ask(self, command: Command, levels: Levels, start: int, ticks: int) -> Wanted:
-        """The command lasts `ticks`, from tick `start` of a period. `levels` are the ref ports."""
+        """Plans a command that lasts `ticks`, from tick `start` of a period.
+
+        `levels` are the values on the ref ports.
+        """
         settings, design, last_mode = self._settings, self._design, self._mode
-        levels = [min(max(level, -LEVEL_ONE), LEVEL_ONE) for level in levels]
-        self._phases, before = list(self._own), list(map(copy, self._own))
+        levels = [saturate(level, LEVEL_ONE) for level in levels]
+        before = list(map(copy, self._phases))
         legs, number, status = self.plan(command, ticks, sys.maxsize)
-        mode, step = number - 1, min(max(command.step, -design.max_step), design.max_step)
+        mode, step = number - 1, saturate(command.step, design.max_step)
         if mode in design.carriers and settings.has_comparators:
             phases = self._compare(command.m, step, levels, mode, mode != last_mode, start, ticks)
             return Wanted(phases, number, status, step)
         if mode in design.carriers and settings.external_references:
-            self._own, legs = before, tuple(map(Phase.play_carrier, before, levels))
+            # The planner has played its own references, so the phases go back and play these.
+            self._phases, legs = before, tuple(map(Phase.play_carrier, before, levels))
         width = design.phase_legs
         phases = [_changes(legs[at : at + width]) for at in range(0, design.legs, width)]
         return Wanted(phases, number, status, step)
@@ -240,30 +252,22 @@ class Core(Planner):
         settings, design = self._settings, self._design
         angle = (self._expected - step * ticks) % REVOLUTION
         m = min(max(m, design.boxes[mode].m_low), design.boxes[mode].m_high)
-        samples = [
-            levels
-            if settings.external_references
-            else references(
-                design.carriers[mode].reference,
-                mid_period_angle(angle + step * shift, step, settings.spans[0]),
-                m,
-                step < 0,
-            )
-            for shift in settings.shifts
-        ]
+        reference, samples = design.carriers[mode].reference, []
+        external = settings.external_references
+        for shift in settings.shifts:
+            sample = mid_period_angle(angle + step * shift, step, settings.spans[0])
+            samples.append(levels if external else references(reference, sample, m, step < 0))
+        self._rotate_cells(angle)
         phases = []
-        for p, (phase, lag) in enumerate(zip(self._own, PHASE_LAGS, strict=True)):
-            if design.spec.inverter.rotate_cells:
-                phase.rotate((~(angle - lag) if self._reverse else angle - lag) % REVOLUTION)
+        for index, phase in enumerate(self._phases):
             phase.forget_legs()
-            own = [sample[p] for sample in samples]
-            play = self._comparators[p].play
-            phases.append(play(mode, own, entering, phase.turn, start, ticks))
+            sampled, play = [each[index] for each in samples], self._comparators[index].play
+            phases.append(play(mode, sampled, entering, phase.rotation, start, ticks))
         return phases
 
 
 def stand_in_levels(settings: Settings, command: Command) -> Levels:
-    """What a user's controller might put on the ref ports: the first carrier mode's reference."""
+    """Returns what a user's controller might put on the ref ports: a carrier mode's reference."""
     if not settings.external_references:
         return (0, 0, 0)
     design = settings.design
@@ -279,7 +283,9 @@ def _changes(legs: Sequence[Leg]) -> Changes:
     return [(0, state), *((tick, state := state ^ flip) for tick, flip in flips)]
 
 
-class Periods:
+class FpgaModulator:
+    """The FPGA as a user of `Modulator` sees it: enabled, with a strobe at each period's start."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._core = Core(settings)
@@ -287,7 +293,7 @@ class Periods:
         self._tick = 0
 
     def step(self, command: Command, levels: Levels | None) -> Output:
-        """With two loads in a period, the mode and the status are those of the second."""
+        """Plans one period. With two loads in it, the mode and status are those of the second."""
         settings, design = self._settings, self._settings.design
         levels = stand_in_levels(settings, command) if levels is None else levels
         phases: list[Changes] = [[] for _ in range(PHASES)]
@@ -309,7 +315,7 @@ class Periods:
 
 
 def legs_of(changes: Sequence[tuple[int, int]], count: int) -> list[Leg]:
-    """From the changes of a word with a bit for each leg. The first is at tick 0."""
+    """Splits the changes of a word, the first of them at tick 0, into a leg for each bit."""
     flips = [(tick, before ^ after) for (_, before), (tick, after) in pairwise(changes)]
     return [
         Leg(changes[0][1] >> leg & 1, tuple(tick for tick, flip in flips if flip >> leg & 1))

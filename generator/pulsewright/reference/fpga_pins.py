@@ -1,9 +1,8 @@
-"""Every output of the top level on every clock, for any sequence of inputs.
+"""Predicts every output pin of the VHDL on every clock, for any sequence of inputs.
 
-Clock n is the n-th rising edge, counted from 0. An input on clock n is what that edge samples, and
-an output on clock n is what it holds after that edge.
-
-The twin of the AXI4-Lite register wrapper, clock by clock.
+`expected_outputs` models the top level, and `Wrapper` the AXI4-Lite registers around it. Clock n is
+the n-th rising edge, counted from 0. An input on clock n is what that edge samples, and an output
+on clock n is what it holds after that edge.
 """
 
 from collections import defaultdict
@@ -35,18 +34,26 @@ class Inputs:
 
 
 class Expected(NamedTuple):
+    """What each output port must show, as its changes."""
+
     ports: dict[str, Changes]  # each begins on clock 0; `status` lacks its RESYNC bit
     resyncs: list[tuple[int, bool]]  # that bit, on the last clock of each command
 
 
 class _Taken(NamedTuple):
+    """A command that the intake passes on, and whether its angle is to be followed."""
+
     clock: int
     inputs: Inputs
     follows: bool
 
 
 def expected_outputs(settings: Settings, latency: int, rows: Sequence[Inputs]) -> Expected:
-    """What the outputs must be when `rows` are played from power-up. They need hold no reset."""
+    """Returns what the outputs must be when `rows` are played from power-up.
+
+    The rows need hold no reset. `latency` is the clocks from taking a command to its tick 0 on the
+    pins.
+    """
     return _Pins(settings, latency, rows).run()
 
 
@@ -85,7 +92,7 @@ class _Pins:
         return Expected(ports, self._resyncs)
 
     def _intake(self, start: int, end: int) -> Iterator[_Taken]:
-        """The twin of pw_intake.vhd. It also drives `ready` and `sync`."""
+        """Yields the commands as pw_intake.vhd takes them, and drives `ready` and `sync`."""
         design, latency, ready = self._design, self._latency, True
         loads = {0, self._settings.spans[0] % design.period}
         first, last = None, start - latency
@@ -111,6 +118,7 @@ class _Pins:
                 self._values["ready"][clock] = ready = now_ready
 
     def _play(self, taken: list[_Taken], end: int) -> None:
+        """Drives the status, the legs and the gates for the commands between two resets."""
         latency, core, angle = self._latency, Core(self._settings), 0
         taken = [each for each in taken if each.clock + latency < end]
         phases: list[Changes] = [[] for _ in range(PHASES)]
@@ -118,9 +126,9 @@ class _Pins:
         for each, (start, stop) in zip(taken, pairwise([*starts, end]), strict=True):
             command = each.inputs.command
             angle = command.angle if each.follows else angle
-            place = (start - starts[0]) % self._design.period
+            position = (start - starts[0]) % self._design.period
             wanted = core.ask(
-                replace(command, angle=angle), each.inputs.levels, place, stop - start
+                replace(command, angle=angle), each.inputs.levels, position, stop - start
             )
             angle = (angle + wanted.step * (stop - start)) % REVOLUTION
             for changes, asked in zip(phases, wanted.phases, strict=True):
@@ -140,7 +148,10 @@ class _Pins:
     def _drive(
         self, first_leg: int, wanted: Changes, runs: list[tuple[int, int]], end: int
     ) -> None:
-        """A guard is held on each clock that follows one on which it did not run."""
+        """Drives one phase's legs and gates, which may be on within the clocks of `runs`.
+
+        Its guard is held on each clock that follows one on which it did not run.
+        """
         guard, shown = Guard(self._settings), Changes()
         ends = [wanted[0][0], *(min(clock + 1, end) for run in runs for clock in run), end]
         for index, (start, stop) in enumerate(pairwise(ends)):
@@ -164,16 +175,19 @@ class _Pins:
 
 
 def without_repeats(changes: Iterable[tuple[int, int]]) -> Changes:
+    """Returns the pairs of clock and value at which the value really changes."""
     return [(next(same)[0], int(value)) for value, same in groupby(changes, lambda item: item[1])]
 
 
 def _pulses(changes: Changes, leg: int, end: int) -> Iterator[tuple[int, int, int]]:
-    own = without_repeats((clock, legs >> leg & 1) for clock, legs in changes)
-    for (start, level), (stop, _) in pairwise([*own, (end, 0)]):
+    """Yields each level of one leg, with the clocks at which it starts and stops."""
+    levels = without_repeats((clock, legs >> leg & 1) for clock, legs in changes)
+    for (start, level), (stop, _) in pairwise([*levels, (end, 0)]):
         yield level, start, stop
 
 
 def _stretches(flags: Iterable[bool], start: int) -> Iterator[tuple[bool, int, int]]:
+    """Yields each value of a flag, with the clocks at which it starts and stops."""
     for value, same in groupby(flags):
         yield value, start, (start := start + len(list(same)))
 
@@ -204,12 +218,14 @@ STATUS_FIELDS = {
 
 
 def shift_of(mask: int) -> int:
-    """The position of a field's lowest bit."""
+    """Returns the position of a field's lowest bit."""
     return (mask & -mask).bit_length() - 1
 
 
 class Wrapper:
-    """`names` lists the registers by address, and `widths` has the bits of the command's ones.
+    """The twin of the AXI4-Lite register wrapper, clock by clock.
+
+    `names` lists the registers by address, and `widths` has the bits of the command's ones.
 
     `bus` holds the outputs of the bus, less their prefix. A read of STATUS gives 0 there and sets
     `shows_status`, since the modulator's own twin runs afterwards, on what `clock` returned.

@@ -10,18 +10,27 @@ import numpy as np
 
 from pulsewright.arguments import checked
 from pulsewright.errors import InputError
-from pulsewright.units import REVOLUTION, REVOLUTION_16, degrees_to_int, hertz_to_step, m_to_int
+from pulsewright.units import (
+    REVOLUTION,
+    REVOLUTION_16,
+    degrees_to_int,
+    hertz_to_step,
+    m_to_int,
+    saturate,
+)
 
 _LIMITS = {"angle": (0, REVOLUTION - 1), "step": (-REVOLUTION // 2, REVOLUTION // 2 - 1)}
 
 
 @dataclass(frozen=True)
 class Command:
-    angle: int = 0  # γ at tick 0 of the period; 2^32 is a turn
+    """What a controller asks of the modulator for one period, in the integers of the C."""
+
+    angle: int = 0  # γ at tick 0 of the period; 2^32 is a revolution
     step: int = 0  # what γ gains each tick; negative in reverse
     m: int = 0  # 32768 is 1.0
-    theta_u: int = 0  # 2^16 is a turn
-    load_angle: int = 0  # 2^16 is a turn
+    theta_u: int = 0  # 2^16 is a revolution
+    load_angle: int = 0  # 2^16 is a revolution
     mode: int = 0  # 0 chooses by the ranges; k asks for the k-th mode
 
     def __post_init__(self) -> None:
@@ -49,7 +58,10 @@ class Command:
         load_angle_deg: float = 0.0,
         mode: int = 0,
     ) -> "Command":
-        """Rounds to the nearest. Angles wrap; m and the speed saturate."""
+        """Makes a command from degrees and hertz, for a timer that counts at `clock_hz`.
+
+        Each value is rounded to the nearest. Angles wrap, and m and the speed saturate.
+        """
         numbers = {"angle_deg": angle_deg, "f1_hz": f1_hz, "m": m, "theta_u_deg": theta_u_deg}
         for name, value in (*numbers.items(), ("load_angle_deg", load_angle_deg)):
             if not math.isfinite(value):
@@ -58,19 +70,17 @@ class Command:
             raise InputError(f"clock_hz: must be a frequency above 0, not {clock_hz}")
         return cls(
             angle=round(angle_deg % 360 / 360 * REVOLUTION) % REVOLUTION,
-            step=min(hertz_to_step(_within(f1_hz, clock_hz / 2), clock_hz), REVOLUTION // 2 - 1),
-            m=min(m_to_int(max(_within(m, 2.0), 0.0)), 0xFFFF),
+            step=min(hertz_to_step(saturate(f1_hz, clock_hz / 2), clock_hz), REVOLUTION // 2 - 1),
+            m=min(m_to_int(min(max(m, 0.0), 2.0)), 0xFFFF),
             theta_u=degrees_to_int(theta_u_deg % 360) % REVOLUTION_16,
             load_angle=degrees_to_int(load_angle_deg % 360) % REVOLUTION_16,
             mode=mode,
         )
 
 
-def _within(value: float, limit: float) -> float:
-    return min(max(value, -limit), limit)
-
-
 class Status(IntFlag):
+    """The flags by which the modulator reports what it could not play as commanded."""
+
     OUT_OF_RANGE = 1  # the command lies outside the ranges of the mode that runs
     M_CLAMPED = 2  # m was moved into the mode's range
     STEP_CLAMPED = 4  # the speed is beyond what the modulator follows
@@ -80,11 +90,15 @@ class Status(IntFlag):
 
 
 class Leg(NamedTuple):
+    """What one leg does in a control period: its level at the start, and its edges."""
+
     level: int  # 0 or 1, from tick 0
     ticks: tuple[int, ...]  # ascending, 1 … period − 1; each flips the level
 
 
 class Output(NamedTuple):
+    """The plan for one control period: each leg's edges, the mode that runs, and the flags."""
+
     legs: tuple[Leg, ...]
     mode: int  # counted from 1
     status: Status

@@ -1,4 +1,4 @@
-"""The reference for a whole design: it chooses between the C's model and the FPGA's."""
+"""The bit-true modulator of a whole design, which follows either the C or the FPGA."""
 
 import sys
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pulsewright.errors import InputError
-from pulsewright.reference.fpga import Periods, Settings
+from pulsewright.reference.fpga import FpgaModulator, Settings
 from pulsewright.reference.interface import Command, Flux, Output
 from pulsewright.reference.planner import Planner
 from pulsewright.tables.design import Design
@@ -21,22 +21,24 @@ class BitTrueModulator:
 
     @property
     def clock_hz(self) -> float:
+        """The frequency at which the timer counts ticks."""
         return self._design.spec.timer.clock_hz
 
     @property
     def period_ticks(self) -> int:
+        """The length of a control period, in timer ticks."""
         return self._design.period
 
     def reset(self) -> None:
-        """As `NAME_init`."""
+        """Returns to the state before the first period, as `NAME_init` does."""
         settings = Settings(self._design)
         self._planner = Planner(self._design)
         # What the C target could not play has a model of its own.
         is_fpga_only = settings.has_comparators or settings.external_references
-        self._fpga = Periods(settings) if is_fpga_only else None
+        self._fpga = FpgaModulator(settings) if is_fpga_only else None
 
     def step(self, command: Command, references: Sequence[int] | None = None) -> Output:
-        """As `NAME_step`, or as one strobe of the VHDL: plans one period.
+        """Plans one control period, as `NAME_step` or one strobe of the VHDL does.
 
         With both targets it follows the C, which defers an edge that has no room.
 
@@ -56,7 +58,10 @@ class BitTrueModulator:
         return self._planner.plan(command, design.period, limit)
 
     def harmonic_flux(self, tick: int) -> Flux:
-        """As `NAME_harmonic_flux`: the stator flux less its fundamental, in the last period."""
+        """Returns the stator flux less its fundamental, as `NAME_harmonic_flux` does.
+
+        `tick` counts from the start of the period that was planned last.
+        """
         if self._fpga:
             raise InputError(
                 "harmonic_flux: belongs to the C target, which plays no carriers of a CHB and "

@@ -32,7 +32,7 @@ class LegChanges(NamedTuple):
 
 
 def sample_angles(design: Design, mode: int, run: SteadyRun) -> Integers:
-    """Where the reference is sampled, as [carrier, half of a carrier period]."""
+    """Returns where the reference is sampled, as [carrier, half of a carrier period]."""
     period, options = design.period, design.spec.vhdl
     shifts = np.array(_carrier_shifts(design, mode))[:, None]
     if options.references == "external":  # one command in each period serves every carrier
@@ -46,7 +46,7 @@ def sample_angles(design: Design, mode: int, run: SteadyRun) -> Integers:
 
 
 def compared(design: Design, mode: int, levels: Floats) -> LegChanges:
-    """What the comparators ask of a phase, for its references (−1 … 1) at `sample_angles`."""
+    """Returns what the comparators ask of a phase, for references (−1 … 1) at `sample_angles`."""
     period, from_peak = design.period, design.spec.vhdl.load == "peak"
     # A carrier that lags starts within a period, and plays the rest of that with its first sample.
     rising, halves = period // 2, np.arange(-2, levels.shape[1])
@@ -69,36 +69,35 @@ def compared(design: Design, mode: int, levels: Floats) -> LegChanges:
 
 
 def with_minimum_pulse(design: Design, asked: LegChanges) -> LegChanges:
-    """A flip waits a gap after its leg's last one, and after the phase's last step the same way."""
+    """Returns the legs once the guard has held them to the minimum edge spacing.
+
+    A flip waits that long after its leg's last one, and after the phase's last step in the same
+    direction.
+    """
     min_spacing, ticks = design.min_spacing, asked.ticks.tolist()
     shown = int(asked.legs[0])
-    # The start counts as a step each way.
-    played, leg_free, way_free = (
-        [(0, shown)],
-        defaultdict[int, int](int),
-        [min_spacing, min_spacing],
-    )
-    for (start, end), wanted in zip(
-        pairwise([*ticks, REVOLUTION]), asked.legs.tolist(), strict=True
-    ):
+    played, leg_free = [(0, shown)], defaultdict[int, int](int)
+    step_free = [min_spacing, min_spacing]  # the start counts as a step down and a step up
+    spans = pairwise([*ticks, REVOLUTION])
+    for (start, end), wanted in zip(spans, asked.legs.tolist(), strict=True):
         while wrong := wanted ^ shown:
             first = (end, 0, 0)
             while wrong:
                 leg = wrong.bit_length() - 1
                 wrong ^= 1 << leg
-                way = (wanted >> leg ^ leg) & 1  # a cell's second leg lowers the phase's level
-                first = min(first, (max(start, leg_free[leg], way_free[way]), leg, way))
-            tick, leg, way = first
+                up = (wanted >> leg ^ leg) & 1  # a cell's second leg lowers the phase's level
+                first = min(first, (max(start, leg_free[leg], step_free[up]), leg, up))
+            tick, leg, up = first
             if tick >= end:
                 break
             shown ^= 1 << leg
-            leg_free[leg] = way_free[way] = tick + min_spacing
+            leg_free[leg] = step_free[up] = tick + min_spacing
             played.append((tick, shown))
     return LegChanges(*np.array(played).T)
 
 
 def levels_at(design: Design, changes: LegChanges, ticks: Integers) -> Floats:
-    """The phase's level, from −1 to 1, on each of some ticks."""
+    """Returns the phase's level, from −1 to 1, on each of some ticks."""
     legs = changes.legs[np.searchsorted(changes.ticks, ticks, side="right") - 1]
     topology = design.topology
     raised = sum((legs >> leg & 1) * weight for leg, weight in enumerate(topology.leg_weights))

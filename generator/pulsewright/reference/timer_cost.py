@@ -1,7 +1,7 @@
-"""How far the timer makes a mode miss the commanded fundamental, at the mode's top speed.
+"""Measures how far the timer makes a mode miss the commanded fundamental, at its top speed.
 
-`tables.max_m_error` bounds a table's angles. ActiveSource them, or a carrier's pulses, on a real timer
-adds errors of its own. This module measures those by cause, so that `generate` can warn of them.
+The spec's `max_m_error` bounds a table's angles. Playing them, or a carrier's pulses, on a real
+timer adds further errors. This module measures those by cause, so that `generate` can warn of them.
 """
 
 import math
@@ -47,7 +47,7 @@ class Cause(StrEnum):
 
 
 class Cost(NamedTuple):
-    """The most that one cause adds to the error of the fundamental's phasor, and at which m."""
+    """The largest error that one cause adds to the fundamental's phasor, and at which m."""
 
     cause: Cause
     size: float
@@ -55,7 +55,7 @@ class Cost(NamedTuple):
 
 
 def fundamental_costs(design: Design, mode: int) -> list[Cost]:
-    """One entry for each cause, for the mode with that index."""
+    """Returns each cause's largest error, in the unit of m, for the mode with that index."""
     if mode in design.patterns:
         return _pattern_costs(design, mode)
     if Settings(design).has_comparators:
@@ -69,21 +69,21 @@ def whole_revolutions(ratio: float, max_periods: int = _MAX_PERIODS) -> tuple[in
     Their quotient is `ratio` or a little more. They share no factor, so the samples spread evenly
     over the electrical angle, as those of a free-running carrier do.
     """
-    turns = math.ceil(_MIN_PERIODS / ratio)
-    periods = min(math.ceil(ratio * turns), max_periods)
-    while math.gcd(periods, 6 * turns) > 1:
+    revolutions = math.ceil(_MIN_PERIODS / ratio)
+    periods = min(math.ceil(ratio * revolutions), max_periods)
+    while math.gcd(periods, 6 * revolutions) > 1:
         periods += 1
-    return periods, turns
+    return periods, revolutions
 
 
 def positive_sequence(phasors: Complexes) -> Complexes:
-    """The balanced part of three phases' phasors, which lie along the last axis, as phase a's."""
+    """Returns the balanced part of three phasors along the last axis, as phase a's."""
     balanced: Complexes = phasors @ np.exp(2j * np.pi * np.arange(PHASES) / PHASES) / PHASES
     return balanced
 
 
 def next_allowed(ticks: Floats | float, period: int, window: Window) -> Floats:
-    """For each whole tick, the first from there on that lies outside the timer's guard band."""
+    """Returns, for each whole tick, the first from there on outside the timer's guard band."""
     periods, place = np.divmod(np.add(ticks, window.tail), period)
     place = place - window.tail
     earliest = np.where((place <= 0) & window.at_zero, 0, np.maximum(place, window.first))
@@ -106,22 +106,23 @@ def worst_costs(
 
 
 def _carrier_costs(design: Design, mode: int) -> list[Cost]:
+    """Measures the errors of the C's pulse rule, on all three phases."""
     box, carrier, period = design.boxes[mode], design.carriers[mode], design.period
     ratio = REVOLUTION / box.speed_high / period
-    periods, turns = whole_revolutions(ratio)
+    periods, revolutions = whole_revolutions(ratio)
     linear_limit = min(max(wave_of(carrier.reference).m_linear, box.m_low), box.m_high)
     spread = np.linspace(box.m_low, box.m_high, _CARRIER_POINTS).astype(int).tolist()
     # Whole ticks cost the most where a pulse's width swings by a tick or two.
     coarse = [round(ticks * M_ONE / period) for ticks in (0.95, 1.1, 1.6)]
     ms = sorted({linear_limit, *spread, *(m for m in coarse if box.m_low < m < box.m_high)})
-    x = (np.arange(periods) + 0.5) * math.tau * turns / periods
+    x = (np.arange(periods) + 0.5) * math.tau * revolutions / periods
     levels = carrier.levels(np.array(ms)[:, None] / M_ONE, x)
 
     @cache
     def played(ticks: int, min_spacing: int, margin: int) -> Complexes:
         lows = ((1 - levels.transpose(0, 2, 1)) * ticks / 2 + 0.5).astype(int)
         legs = [
-            [_leg_phasor(own, turns, ticks, min_spacing, margin) for own in m]
+            [_leg_phasor(leg, revolutions, ticks, min_spacing, margin) for leg in m]
             for m in lows.tolist()
         ]
         return positive_sequence(np.array(legs))
@@ -134,22 +135,26 @@ def _carrier_costs(design: Design, mode: int) -> list[Cost]:
         Cause.GUARD_BAND: (period, design.min_spacing, design.carrier_margin),
     }
     fundamentals = [sampled, *(played(*rule) for rule in rules.values())]
-    scale = min(periods / turns / ratio, 1.0)  # all errors but that of ticks fall with the speed
+    scale = min(
+        periods / revolutions / ratio, 1.0
+    )  # all errors but that of ticks fall with the speed
     return [
         cost if cost.cause is Cause.TICKS else cost._replace(size=scale * cost.size)
         for cost in worst_costs(list(rules), [m / M_ONE for m in ms], fundamentals)
     ]
 
 
-def _leg_phasor(lows: list[int], turns: int, period: int, min_spacing: int, margin: int) -> complex:
-    """The fundamental of a two-level leg that is asked for these ticks at level 0, in a loop."""
+def _leg_phasor(
+    lows: list[int], revolutions: int, period: int, min_spacing: int, margin: int
+) -> complex:
+    """Returns the fundamental of a two-level leg that is asked to be low for `lows`, in a loop."""
     high, residue = False, 0
     rises: list[int] = []
     falls: list[int] = []
-    lead_in = len(lows) // turns  # one electrical period, so that the loop starts as it ends
+    lead_in = len(lows) // revolutions  # one electrical period, so that the loop starts as it ends
     for k in range(-lead_in, len(lows)):
         if k == 0:
-            rises, falls = [0] * high, []
+            rises, falls = [0] if high else [], []
         rise, fall, residue = pulse(high, lows[k] + residue, period, min_spacing, margin, 0)
         if rise is not None:
             rises.append(k * period + rise)
@@ -158,18 +163,21 @@ def _leg_phasor(lows: list[int], turns: int, period: int, min_spacing: int, marg
         high = fall is None and (high or rise is not None)
     if high:
         falls.append(0)
-    per_tick = -2j * np.pi * turns / (len(lows) * period)
+    per_tick = -2j * np.pi * revolutions / (len(lows) * period)
     steps = np.exp(per_tick * np.array(rises)).sum() - np.exp(per_tick * np.array(falls)).sum()
-    return complex(2 * steps / (1j * np.pi * turns))
+    return complex(2 * steps / (1j * np.pi * revolutions))
 
 
 def _comparator_costs(design: Design, mode: int) -> list[Cost]:
-    """For the VHDL's comparators, on phase a. The minimum pulse costs as much at any speed."""
+    """Measures the errors of the VHDL's comparators, on phase a.
+
+    The minimum pulse costs as much at any speed.
+    """
     speed, carrier = design.boxes[mode].speed_high, design.carriers[mode]
     ratio = REVOLUTION / speed / design.period
-    periods, turns = whole_revolutions(min(ratio, _MIN_PERIODS))
-    angles = np.arange(LEAD_IN + periods) * turns * REVOLUTION // periods % REVOLUTION
-    run = SteadyRun(angles, round(turns * REVOLUTION / periods / design.period))
+    periods, revolutions = whole_revolutions(min(ratio, _MIN_PERIODS))
+    angles = np.arange(LEAD_IN + periods) * revolutions * REVOLUTION // periods % REVOLUTION
+    run = SteadyRun(angles, round(revolutions * REVOLUTION / periods / design.period))
     samples = sample_angles(design, mode, run)
     measured = slice(2 * LEAD_IN, None)
     kernel = 2j * np.exp(-2j * np.pi * samples[:, measured] / REVOLUTION)
@@ -187,16 +195,18 @@ def _comparator_costs(design: Design, mode: int) -> list[Cost]:
         phasors.append([sampled, fundamental(asked), fundamental(played)])
     causes = (Cause.SAMPLING, Cause.MINIMUM_PULSE)
     sampling, pulse_cost = worst_costs(causes, [m / M_ONE for m in ms], np.array(phasors).T)
-    return [sampling._replace(size=sampling.size * min(periods / turns / ratio, 1)), pulse_cost]
+    return [
+        sampling._replace(size=sampling.size * min(periods / revolutions / ratio, 1)),
+        pulse_cost,
+    ]
 
 
 def _comparator_points(design: Design, mode: int) -> list[int]:
-    """Values of m: a spread, and those at which the reference lingers just off a band's border."""
+    """Returns values of m: a spread, and those where the reference lingers near a band's border."""
     box, limit = design.boxes[mode], wave_of(design.carriers[mode].reference).m_linear
     bands = design.topology.top_level if Settings(design).is_level_shifted(mode) else 1
-    narrow = (
-        limit * design.min_spacing / design.period / bands
-    )  # the m that one minimum pulse is worth
+    # The m that one minimum pulse is worth.
+    narrow = limit * design.min_spacing / design.period / bands
     borders = {limit * band / bands for band in (0, 1, bands)}
     tick = max(1.5 / design.min_spacing, 0.02)  # the share of it that still gives a pulse
     near = [border + share * narrow for border in borders for share in (-tick, tick, 0.5)]
@@ -213,24 +223,22 @@ def _pattern_costs(design: Design, mode: int) -> list[Cost]:
 
 
 def _sheet_costs(design: Design, mode: int, sheet: Sheet, stride: int) -> list[Cost]:
-    """For one phase in one electrical period, however the control periods lie against it."""
-    box, shape, count = design.boxes[mode], sheet.sequence, len(sheet.sequence.edges)
+    """Measures one phase in one electrical period, however the control periods lie against it."""
+    box, sequence, count = design.boxes[mode], sheet.sequence, len(sheet.sequence.edges)
     knots = [knot for row in sheet.angles for knot in zip(sheet.m_knots, row, strict=True)]
     knots = knots[::stride]
-    turn_ticks = REVOLUTION / box.speed_high
-    at = (
-        np.array([shape.positions(angles, KNOT_REVOLUTION // 2) for _, angles in knots])
-        / KNOT_REVOLUTION
-    )
+    revolution_ticks = REVOLUTION / box.speed_high
+    positions = [sequence.positions(angles, KNOT_REVOLUTION // 2) for _, angles in knots]
+    at = np.array(positions) / KNOT_REVOLUTION
     # An edge can hold back the first of the next electrical period, so one more period leads in.
-    ideal = np.concatenate([at - 1, at], axis=1) * turn_ticks
+    ideal = np.concatenate([at - 1, at], axis=1) * revolution_ticks
     # [knot, case, edge]. In case k, edge k just misses the last tick before a guard band.
     shift = (-design.window.tail - 0.999) - ideal[:, count:, None]
     due = ideal[:, None, :] + shift
-    steps = np.array([edge.step for edge in shape.edges]) / design.topology.top_level
+    steps = np.array([edge.step for edge in sequence.edges]) / design.topology.top_level
 
     def fundamental(ticks: Floats) -> Complexes:
-        angles = (ticks - shift)[..., count:] * math.tau / turn_ticks
+        angles = (ticks - shift)[..., count:] * math.tau / revolution_ticks
         phasors: Complexes = np.exp(-1j * angles) @ steps / (1j * np.pi)
         return phasors
 
@@ -240,7 +248,7 @@ def _sheet_costs(design: Design, mode: int, sheet: Sheet, stride: int) -> list[C
 
 
 def _timings(design: Design, due: Floats) -> Iterator[Floats]:
-    """The edges as they are due, then on ticks, then spaced, then outside the guard band."""
+    """Yields the edges as they are due, then on ticks, then spaced, then outside the guard band."""
     spacing = design.min_spacing * np.arange(due.shape[-1])
 
     def settled(ticks: Floats, rule: Callable[[Floats], Floats]) -> Floats:
@@ -252,5 +260,5 @@ def _timings(design: Design, due: Floats) -> Iterator[Floats]:
 
     yield due
     yield (ticks := np.ceil(due))
-    yield (ticks := settled(ticks, lambda own: own))
-    yield settled(ticks, lambda own: next_allowed(own, design.period, design.window))
+    yield (ticks := settled(ticks, lambda spaced: spaced))
+    yield settled(ticks, lambda spaced: next_allowed(spaced, design.period, design.window))

@@ -1,11 +1,12 @@
 """Reads a flux map from CSV, NPZ or MAT, whatever its layout.
 
-Takes a flux map over rotor position apart into its positions, and puts it on an even grid.
+Currents are in A, flux linkages in Wb and inductances in H. A map over the rotor's position is
+split into its positions, and resampled on an even grid of electrical angles.
 """
 
 import math
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from pulsewright.io.text import column_key, is_number, read_table_where
 from pulsewright.units import Floats
 
 MAX_NODES = 512 * 512
+MAX_POSITION_NODES = 1 << 21
+_FINER = 4  # positions are interpolated to this many times as many, where memory allows
 
 # Names are compared without case and underscores, with or without their unit.
 _NAMES = {
@@ -54,7 +57,7 @@ _Arrays = dict[str, Floats]
 
 
 def read_flux_maps(path: Path, axes: str | None = None) -> tuple[FluxMap, FluxGrid | None]:
-    """The mean over the rotor's position, and the whole map if the file has positions.
+    """Returns the mean map over the rotor's position, and the whole one if it has positions.
 
     `axes` is "pm" or "reluctance". Left out, the magnet's flux tells which.
     """
@@ -64,30 +67,32 @@ def read_flux_maps(path: Path, axes: str | None = None) -> tuple[FluxMap, FluxGr
             f"{path}: has no {missing[0]}; a flux map needs i_d and i_q in A, and psi_d and psi_q "
             "in Wb (or SyR-e's Id, Iq, Fd, Fq, or complex i_s_dq and psi_s_dq)"
         )
-    positions = split_positions(path, arrays)
+    positions = _split_positions(path, arrays)
     if positions:
         first, *_ = slices = positions.slices
-        means = {name: np.mean([own[name] for own in slices], axis=0) for name in first}
+        means = {name: np.mean([each[name] for each in slices], axis=0) for name in first}
         arrays = {**means, "i_d": first["i_d"], "i_q": first["i_q"]}
     points = _as_points(path, arrays)
-    turned = (axes or _axes_of(points)) == "reluctance"
-    flux_map = _flux_map(path, *_on_grid(path, _magnet_on_d(points) if turned else points))
+    magnet_on_q = (axes or _axes_of(points)) == "reluctance"
+    flux_map = _flux_map(path, *_on_grid(path, _magnet_on_d(points) if magnet_on_q else points))
     if not positions:
         return flux_map, None
-    slices = [_as_points(path, own) for own in positions.slices]
-    grids = [_on_grid(path, _magnet_on_d(own) if turned else own) for own in slices]
-    start = positions.first_deg - 90 * turned
+    slices = [_as_points(path, each) for each in positions.slices]
+    grids = [_on_grid(path, _magnet_on_d(each) if magnet_on_q else each) for each in slices]
+    start = positions.first_deg - (90 if magnet_on_q else 0)
     tables = [grid[2] for grid in grids]
-    return flux_map, position_map(*grids[0][:2], tables, start, positions.period_deg)
+    return flux_map, _position_map(*grids[0][:2], tables, start, positions.period_deg)
 
 
 def _magnet_on_d(points: _Arrays) -> _Arrays:
+    """Rotates a map by 90°, from the reluctance convention to the one with the magnet on d."""
     i_d, i_q, psi_d, psi_q = (points[name] for name in _NEEDED)
     cogging = {"cogging": points["cogging"]} if "cogging" in points else {}
     return {"i_d": -i_q, "i_q": i_d, "psi_d": -psi_q, "psi_q": psi_d, **cogging}
 
 
 def _flux_map(path: Path, i_d: Floats, i_q: Floats, tables: _Arrays) -> FluxMap:
+    """Returns a checked map, whose slopes stand in for any inductance that is not given."""
     if i_q[0] >= 0 or i_q[-1] <= 0:
         i_q, tables = _mirrored(i_q, tables)
     psi_d, psi_q = tables["psi_d"], tables["psi_q"]
@@ -97,16 +102,18 @@ def _flux_map(path: Path, i_d: Floats, i_q: Floats, tables: _Arrays) -> FluxMap:
         slopes(i_q, psi_d.T).T,
         slopes(i_d, psi_q),
     )
-    given = (tables.get(name, own) for name, own in zip(_DIFFERENTIAL, derived, strict=True))
-    differential = np.dstack(
-        [np.where(np.isnan(g), d, g) for g, d in zip(given, derived, strict=True)]
-    )
-    flux_map = FluxMap(i_d, i_q, psi_d + 1j * psi_q, differential)
+    filled = []
+    for name, slope in zip(_DIFFERENTIAL, derived, strict=True):
+        given = tables.get(name, slope)
+        filled.append(np.where(np.isnan(given), slope, given))
+    flux_map = FluxMap(i_d, i_q, psi_d + 1j * psi_q, np.dstack(filled))
     _check_physical(path, flux_map)
     return parse_flux_map(dump_flux_map(flux_map))  # rounded as the tables file will hold it
 
 
 def dump_flux_map(flux_map: FluxMap) -> dict[str, Any]:
+    """Returns a map as the tables file stores it: lists of 8 digits, with None for NaN."""
+
     def plain(values: Floats) -> list[Any]:
         if values.ndim > 1:
             return [plain(row) for row in values]
@@ -118,6 +125,7 @@ def dump_flux_map(flux_map: FluxMap) -> dict[str, Any]:
 
 
 def parse_flux_map(stored: dict[str, Any]) -> FluxMap:
+    """Returns the map that `dump_flux_map` stored."""
     i_d, i_q, psi_d, psi_q, *differential = (
         np.array(stored[name], dtype=float) for name in (*_NEEDED, *_DIFFERENTIAL)
     )
@@ -142,10 +150,12 @@ def _from_text(path: Path) -> _Arrays:
         rows = rows[1:]
     for column in table.columns:
         if quantity := _quantity(column):
-            gaps = _MISSING if quantity[0] != "i" else ()
+            blanks = _MISSING if quantity[0] != "i" else ()
             arrays[quantity] = np.array(
                 [
-                    np.nan if table.text(row, column).lower() in gaps else table.number(row, column)
+                    np.nan
+                    if table.text(row, column).lower() in blanks
+                    else table.number(row, column)
                     for row in rows
                 ]
             )
@@ -170,7 +180,7 @@ def _from_arrays(path: Path) -> _Arrays:
 
 
 def _as_points(path: Path, arrays: _Arrays) -> _Arrays:
-    """One entry for each node, from a list of nodes, from meshes, or from two axes."""
+    """Returns one entry for each node, from a list of nodes, from meshes, or from two axes."""
     i_d, i_q, psi_d, psi_q = (arrays[name] for name in _NEEDED)
     if i_d.ndim == i_q.ndim == 1 and psi_d.ndim == 2:
         if psi_d.shape not in ((len(i_d), len(i_q)), (len(i_q), len(i_d))):
@@ -202,7 +212,7 @@ def _as_points(path: Path, arrays: _Arrays) -> _Arrays:
 
 
 def _axes_of(points: _Arrays) -> str:
-    """SyR-e's reluctance convention has the magnet on −q."""
+    """Returns the convention of a map's axes. SyR-e's reluctance one has the magnet on −q."""
     psi_d, psi_q = points["psi_d"], points["psi_q"]
     current = np.where(np.isnan(psi_d + psi_q), np.inf, np.hypot(points["i_d"], points["i_q"]))
     k = np.argmin(current)
@@ -211,6 +221,7 @@ def _axes_of(points: _Arrays) -> str:
 
 
 def _on_grid(path: Path, points: _Arrays) -> tuple[Floats, Floats, _Arrays]:
+    """Returns the two current axes, and each quantity as a table over them."""
     axes, places = [], []
     for name in ("i_d", "i_q"):
         values = np.sort(points[name])
@@ -225,13 +236,10 @@ def _on_grid(path: Path, points: _Arrays) -> tuple[Floats, Floats, _Arrays]:
         absent = np.flatnonzero(np.append(found, -1) != np.arange(len(found) + 1))[0]
         twice = counts.max() > 1
         i, j = divmod(int(found[np.argmax(counts)] if twice else absent), len(i_q))
+        missing = "is missing; list every node, with NaN if it is outside"
         raise InputError(
             f"{path}: the grid is ragged: the node i_d = {i_d[i]:g} A, i_q = {i_q[j]:g} A "
-            + (
-                "stands twice"
-                if twice
-                else "is missing; list every node, with NaN if it is outside"
-            )
+            f"{'stands twice' if twice else missing}"
         )
     order = np.lexsort((places[1], places[0]))
     tables = {name: values[order].reshape(len(i_d), len(i_q)) for name, values in points.items()}
@@ -259,20 +267,16 @@ def _check_physical(path: Path, flux_map: FluxMap) -> None:
         )
 
 
-Arrays: TypeAlias = dict[str, Floats]
+class _Positions(NamedTuple):
+    """One period of a map over the rotor's position, in electrical degrees."""
 
-MAX_POSITION_NODES = 1 << 21
-_FINER = 4  # positions are interpolated to this many times as many, where memory allows
-
-
-class Positions(NamedTuple):
     first_deg: float
     period_deg: float
-    slices: list[Arrays]  # a list of nodes for each, all in one order
+    slices: list[_Arrays]  # a list of nodes for each, all in one order
 
 
-def split_positions(path: Path, arrays: Arrays) -> Positions | None:
-    """None if the map has no rotor position."""
+def _split_positions(path: Path, arrays: _Arrays) -> _Positions | None:
+    """Splits a map into its rotor positions, or returns None if it has none."""
     if "theta" not in arrays:
         return None
     shape = arrays["psi_d"].shape
@@ -294,25 +298,25 @@ def split_positions(path: Path, arrays: Arrays) -> Positions | None:
         {name: values[part] for name, values in nodes.items()}
         for part in np.split(order, np.cumsum(counts)[:-1])
     ]
-    for angle, own in zip(angles, slices, strict=True):
-        if any(not np.array_equal(own[name], slices[0][name]) for name in ("i_d", "i_q")):
+    for angle, each in zip(angles, slices, strict=True):
+        if any(not np.array_equal(each[name], slices[0][name]) for name in ("i_d", "i_q")):
             raise InputError(
                 f"{path}: the grid is ragged: the nodes at {angle:g}° are not those at "
                 f"{angles[0]:g}°; list every node at every position"
             )
     count, period = _period(path, angles, slices)
-    return Positions(float(angles[0]), period, slices[:count])
+    return _Positions(float(angles[0]), period, slices[:count])
 
 
-def position_map(
-    i_d: Floats, i_q: Floats, tables: list[Arrays], first_deg: float, period_deg: float
+def _position_map(
+    i_d: Floats, i_q: Floats, tables: list[_Arrays], first_deg: float, period_deg: float
 ) -> FluxGrid:
-    """From each position's tables. Completes a map for one sign of i_q by the rotor's symmetry."""
-    psi = np.array([own["psi_d"] + 1j * own["psi_q"] for own in tables])
+    """Joins the positions' tables, and completes a map for one sign of i_q by symmetry."""
+    psi = np.array([each["psi_d"] + 1j * each["psi_q"] for each in tables])
     cogging = np.zeros(len(tables))
     if "cogging" in tables[0]:
         at = np.argmin(abs(i_d)), np.argmin(abs(i_q))
-        cogging = np.nan_to_num([own["cogging"][at] for own in tables])
+        cogging = np.nan_to_num([each["cogging"][at] for each in tables])
     count = len(tables) * max(min(_FINER, MAX_POSITION_NODES // psi.size), 1)
     start = first_deg / period_deg
     psi = _resampled(psi.real, start, count) + 1j * _resampled(psi.imag, start, count)
@@ -325,8 +329,8 @@ def position_map(
     return FluxGrid(i_d, i_q, psi, math.radians(period_deg), cogging)
 
 
-def _meshes(path: Path, arrays: Arrays) -> Arrays:
-    """Axes of equal length are taken in the order i_d, i_q, position."""
+def _meshes(path: Path, arrays: _Arrays) -> _Arrays:
+    """Spreads three axes over the map. Those of equal length go in the order i_d, i_q, position."""
     shape, free, meshes = arrays["psi_d"].shape, [0, 1, 2], {}
     for name in ("i_d", "i_q", "theta"):
         axis = next((k for k in free if (shape[k],) == arrays[name].shape), None)
@@ -343,11 +347,11 @@ def _meshes(path: Path, arrays: Arrays) -> Arrays:
     return meshes
 
 
-def _period(path: Path, angles: Floats, slices: list[Arrays]) -> tuple[int, float]:
-    """How many positions a period has, and its length. The last one may repeat the first."""
+def _period(path: Path, angles: Floats, slices: list[_Arrays]) -> tuple[int, float]:
+    """Returns the positions in a period, and its degrees. The last one may repeat the first."""
     steps = np.diff(angles)
     if len(angles) >= 3 and np.ptp(steps) <= 0.02 * steps.mean():
-        fluxes = np.array([own["psi_d"] + 1j * own["psi_q"] for own in slices])
+        fluxes = np.array([each["psi_d"] + 1j * each["psi_q"] for each in slices])
         closes = np.nanmax(abs(fluxes[-1] - fluxes[0])) <= 0.1 * np.nanmax(abs(fluxes - fluxes[0]))
         for count in sorted((len(angles), len(angles) - 1), reverse=not closes):
             repeats = 360 / (count * steps.mean())
@@ -360,7 +364,10 @@ def _period(path: Path, angles: Floats, slices: list[Arrays]) -> tuple[int, floa
 
 
 def _resampled(values: Floats, start: float, count: int) -> Floats:
-    """Periodic along the first index, whose entry 0 lies `start` periods after the result's."""
+    """Resamples one period along the first index to `count` values, by Fourier interpolation.
+
+    Entry 0 of `values` lies `start` periods after that of the result.
+    """
     spectrum = np.fft.rfft(values, axis=0) * count / len(values)
     if len(values) % 2 == 0 and count > len(values):
         spectrum[-1] /= 2
