@@ -84,7 +84,7 @@ class Export:
         """With no seeds, it stops once the cells are packed."""
         # No memory here is read where it is being written.
         synth = f"synth_ecp5 -top {self.top} -no-rw-check -cmp2softlogic -nowidelut"
-        choice = f'setattr -set ram_style "block" {_TO_BLOCK_RAM}; ' * block_ram
+        choice = f'setattr -set ram_style "block" {_TO_BLOCK_RAM}; ' if block_ram else ""
         done = self.yosys(
             "proc; select -assert-none t:$dlatch; "
             f"{synth} -run :map_ram; {choice}{synth} -run map_ram: -json netlist.json"

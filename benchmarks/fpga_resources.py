@@ -35,6 +35,12 @@ COLUMNS |= {SPEED: 0.05, "Latency": 0}
 BASELINE = "chb5, LUT memory"
 
 
+class Case(NamedTuple):
+    spec: str
+    is_routed: bool = True  # or else only packed, which gives no speed
+    angles: str = ""  # the text of angles.csv, for a spec that reads it
+
+
 class Row(NamedTuple):
     resources: Resources
     latency: int
@@ -46,8 +52,8 @@ def example(name: str) -> str:
 
 def with_cells(name: str, cells: int) -> str:
     text = re.sub(r"(?m)^cells = 2", f"cells = {cells}", example(name))
-    own = 'method = "table"\nfile = "angles.csv"\nm = [1.0, 1.1]\n'
-    return re.sub(r'(?s)method = "shm".*?(?=f1_hz)', own, text)
+    table = 'method = "table"\nfile = "angles.csv"\nm = [1.0, 1.1]\n'
+    return re.sub(r'(?s)method = "shm".*?(?=f1_hz)', table, text)
 
 
 def nearest_level_staircase(cells: int) -> str:
@@ -62,13 +68,16 @@ def nearest_level_staircase(cells: int) -> str:
 
 
 CASES = {
-    "chb5": example("chb5"),
-    BASELINE: example("chb5"),
-    "chb5_carrier": example("chb5_carrier"),
-    "chb5_drive": example("chb5_drive"),
-    "traction": re.sub(r"(?m)^targets = .*", 'targets = ["vhdl"]', example("traction")),
-    **{f"staircase, {n} cells": with_cells("chb5", n) for n in CELLS},
-    **{f"carriers, {n} cells": with_cells("chb5_carrier", n) for n in CELLS},
+    "chb5": Case(example("chb5")),
+    BASELINE: Case(example("chb5")),
+    "chb5_carrier": Case(example("chb5_carrier")),
+    "chb5_drive": Case(example("chb5_drive")),
+    "traction": Case(re.sub(r"(?m)^targets = .*", 'targets = ["vhdl"]', example("traction"))),
+    **{
+        f"staircase, {n} cells": Case(with_cells("chb5", n), False, nearest_level_staircase(n))
+        for n in CELLS
+    },
+    **{f"carriers, {n} cells": Case(with_cells("chb5_carrier", n), False) for n in CELLS},
 }
 
 
@@ -79,19 +88,15 @@ def home_of(case: str) -> Path:
 def generate(case: str) -> None:
     home = home_of(case)
     home.mkdir(parents=True, exist_ok=True)
-    (home / "drive.toml").write_text(CASES[case], "utf-8")
-    if case.startswith("staircase"):
-        (home / "angles.csv").write_text(nearest_level_staircase(int(case.split()[1])), "utf-8")
+    (home / "drive.toml").write_text(CASES[case].spec, "utf-8")
+    if CASES[case].angles:
+        (home / "angles.csv").write_text(CASES[case].angles, "utf-8")
     pulsewright.generate(home / "drive.toml", home / "out")
-
-
-def is_routed(case: str) -> bool:
-    return not case.endswith("cells")
 
 
 def measure(case: str, seeds: int) -> Row:
     export = Export(home_of(case) / "out", home_of(case) / "work", clocks=10_000)
-    seeds *= is_routed(case)
+    seeds = seeds if CASES[case].is_routed else 0
     return Row(export.place_and_route(seeds, block_ram=case != BASELINE), export.latency)
 
 
@@ -116,15 +121,15 @@ def clocks_to_new_angles(folder: Path) -> int:
     return max(first_held[interpolate(sheet.corners(m, 0), column)] for column in columns)
 
 
-def departures(case: str, figures: list[float]) -> Iterator[str]:
+def departures(case: str, metrics: list[float]) -> Iterator[str]:
     """Where a measured row differs from the manual's, in either direction."""
     stated = re.search(rf"(?m)^\| {re.escape(case)} \|(.*)\|$", MANUAL.read_text("utf-8"))
     if not stated:
         yield f"{case}: the manual has no such row"
         return
     numbers = [float(cell) for cell in stated[1].split("|") if cell.strip()]
-    columns = [column for column in COLUMNS if column != SPEED or is_routed(case)]
-    for column, measured, number in zip(columns, figures, numbers, strict=True):
+    columns = [column for column in COLUMNS if column != SPEED or CASES[case].is_routed]
+    for column, measured, number in zip(columns, metrics, numbers, strict=True):
         if abs(measured - number) > COLUMNS[column] * number:
             yield f"{case}: {column} is {measured:g}, where the manual has {number:g}"
 
@@ -150,7 +155,8 @@ def main() -> int:
             cells = [case, *counts, *(worst or [""]), row.latency]
             print(f"| {' | '.join(map(str, cells))} |", flush=True)
             wrong += departures(case, [*counts, *worst, row.latency])
-            spreads += [f"{case}: {', '.join(f'{s:.1f}' for s in speeds)} MHz"] * bool(speeds)
+            if speeds:
+                spreads.append(f"{case}: {', '.join(f'{s:.1f}' for s in speeds)} MHz")
     print("", *spreads, sep="\n")
     if "chb5" in cases:
         clocks = clocks_to_new_angles(home_of("chb5") / "out")

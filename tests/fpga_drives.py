@@ -14,7 +14,7 @@ from pulsewright.tables.design import Accuracy, Design, ModeTable, m_range
 from pulsewright.tables.file import check_table, load_design
 from pulsewright.tables.table import Sheet, Strip, Table, Zone
 from pulsewright.targets.vhdl.emit import emit_vhdl
-from pulsewright.targets.vhdl.pin_checks import Played, rows_of
+from pulsewright.targets.vhdl.pin_checks import PinTrace, rows_of
 from pulsewright.targets.vhdl.runs import all_scripts
 from pulsewright.targets.vhdl.simulator import RESET, Simulator
 from pulsewright.units import KNOT_REVOLUTION, REVOLUTION
@@ -71,7 +71,7 @@ def simulator_of(folder):
 
 def played(simulator, clocks, seed=7):
     scripts = all_scripts(simulator.config, seed, clocks)
-    return Played(simulator.config, scripts, simulator.simulate(rows_of(scripts)))
+    return PinTrace(simulator.config, scripts, simulator.simulate(rows_of(scripts)))
 
 
 def edited(source, tmp_path, file, pattern, replacement):

@@ -15,7 +15,7 @@ from pulsewright.errors import ToolError
 from pulsewright.tables.design import Design
 from pulsewright.tables.file import load_design
 from pulsewright.targets.c import build as c_harness
-from pulsewright.targets.c.build import Words
+from pulsewright.targets.c.build import WordRows
 from pulsewright.targets.c.checks import CompiledC
 from pulsewright.targets.c.companions import Companions, check_float_helper
 from pulsewright.targets.runs import all_runs
@@ -79,7 +79,7 @@ def _closer_look_at_c(original: Path, copy: Path, design: Design) -> tuple[Verdi
     return Verdict.HARMLESS, f"the same outputs in {len(rows)} further periods"
 
 
-def _judge(design: Design, rows: Words, change: NDArray[np.int32]) -> tuple[Verdict, str]:
+def _judge(design: Design, rows: WordRows, change: NDArray[np.int32]) -> tuple[Verdict, str]:
     """A change is harmless if all that it does is to tip a rounding now and then."""
     count, columns = np.count_nonzero(change.any(axis=1)), np.arange(change.shape[1] - 2)
     is_tick = (columns >= 2) & ((columns - 2) % (2 + design.max_edges) >= 2)
@@ -96,7 +96,7 @@ def _judge(design: Design, rows: Words, change: NDArray[np.int32]) -> tuple[Verd
 
 
 @cache
-def _long_run(original: Path) -> tuple[Words, Words]:
+def _long_run(original: Path) -> tuple[WordRows, WordRows]:
     """Rows for the harness, and what the unchanged C makes of them."""
     design = load_design(original)
     runs = [run.commands for seed in _OTHER_C_SEEDS for run in all_runs(design, seed)]
@@ -108,7 +108,7 @@ def _long_run(original: Path) -> tuple[Words, Words]:
     return rows, _defined_words(design, CompiledC(original, design).run_rows(rows))
 
 
-def _defined_words(design: Design, rows: Words) -> Words:
+def _defined_words(design: Design, rows: WordRows) -> WordRows:
     """Clears the ticks past each leg's count, which may hold anything."""
     for count in range(3, rows.shape[1] - 2, 2 + design.max_edges):
         unused = np.arange(design.max_edges) >= rows[:, count, None]

@@ -20,13 +20,13 @@ ROWS = [row for row in table_after("firmware.md", "## Instructions") if "Target"
 
 @pytest.mark.parametrize(("case", "row"), list(zip(BENCHMARK["CASES"], ROWS, strict=True)))
 def test_the_manual_states_the_instructions_and_sizes(case, row):
-    figures = BENCHMARK["measure"](BENCHMARK["CASES"][case])._asdict()
+    metrics = BENCHMARK["measure"](BENCHMARK["CASES"][case])._asdict()
     stated = {column: int(cell) for column, cell in zip(COLUMNS, row[1:], strict=True) if cell}
     within = 0 if row[0].startswith("SVPWM, ") else 0.04
-    assert {column: figures[column] for column in stated} == pytest.approx(stated, rel=within)
-    assert figures["flash"] <= 8192
-    assert figures["stack"] <= 288
-    assert figures["flux"] <= 1570 * 1.04
+    assert {column: metrics[column] for column in stated} == pytest.approx(stated, rel=within)
+    assert metrics["flash"] <= 8192
+    assert metrics["stack"] <= 288
+    assert metrics["flux"] <= 1570 * 1.04
 
 
 def test_the_manual_states_the_worst_count_that_verify_finds_for_the_traction_example(tmp_path):

@@ -35,22 +35,29 @@ STARTS = {
 def monitors(export):
     """Verilog that puts the rules on each leg, and reaches into each guard for the lemmas."""
     design, spec = export.design, export.design.spec
-    ways = 2 if Settings(design).has_comparators and design.topology.cells else 1
+    directions = 2 if Settings(design).has_comparators and design.topology.is_multilevel else 1
     legs, bits = design.phase_legs, design.min_spacing.bit_length()
     high, low = ("" if gate_on(p) else "!" for p in (spec.vhdl.upper_gates, spec.vhdl.lower_gates))
     started = "\\device.core.pins.commanded"
     yield f"(* hierconn *) wire {started} ;"
     for phase in range(3):
         guard = f"\\device.core.pins.each_phase_n{phase + 1}_guard"
-        for name, width in {"running": 1, "age": ways * bits, "moved": ways * legs}.items():
+        for name, width in {
+            "running": 1,
+            "age": directions * bits,
+            "moved": directions * legs,
+        }.items():
             yield f"(* hierconn *) wire [{width - 1}:0] {guard}.{name} ;"
         for leg in range(legs):
             pin = phase * legs + leg
             wires = {"high": f"{high}upper[{pin}]", "low": f"{low}lower[{pin}]"}
             wires |= {"started": started, "running": f"{guard}.running"}
-            for name, way in (("up", ways - 1), ("down", 0)):  # VHDL's element 0 comes first
-                wires[f"moved_{name}"] = f"{guard}.moved [{way * legs + leg}]"
-                wires[f"age_{name}"] = f"{guard}.age [{way * bits} +: {bits}]"
+            for name, index in (
+                ("up", directions - 1),
+                ("down", 0),
+            ):  # VHDL's element 0 comes first
+                wires[f"moved_{name}"] = f"{guard}.moved [{index * legs + leg}]"
+                wires[f"age_{name}"] = f"{guard}.age [{index * bits} +: {bits}]"
             counts = f"{spec.dead_ticks}, {spec.min_pulse_ticks}, {design.min_spacing}"
             connected = "".join(f".{port}({wire} ), " for port, wire in wires.items())
             yield f"gate_rules #({counts}) leg{pin}({connected}.*);"

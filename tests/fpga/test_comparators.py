@@ -20,8 +20,8 @@ PULSE = {"min_pulse_ns": 1500, "dead_time_ns": 500}  # 4 % of the period
 
 
 def drive(ratio, inverter, m=(0, 1.15), load="valley", **keys):
-    own = mode("carrier", m=m, f1_hz=(0, CARRIER_HZ / ratio), **{"reference": "sfo"} | keys)
-    return fpga(own, period=PERIOD, inverter=inverter, vhdl={"load": load})
+    carrier = mode("carrier", m=m, f1_hz=(0, CARRIER_HZ / ratio), **{"reference": "sfo"} | keys)
+    return fpga(carrier, period=PERIOD, inverter=inverter, vhdl={"load": load})
 
 
 def checked(text, seed=0, gain=1.0, played_text=None):
@@ -59,7 +59,7 @@ def test_the_tolerance_is_a_thousandth_where_the_minimum_pulse_does_not_act():
 
 
 def test_edges_that_the_start_holds_back_for_many_periods_are_no_fault():
-    """The gap is nearly the distance between two steps, so the first delay is slow to drain."""
+    """Two steps lie barely more than the minimum spacing apart, so a delay is slow to drain."""
     text = drive(23, chb(2, min_pulse_ns=12_200), (0, 0.1), reference="sine")
     assert all(checked(text, seed).passed for seed in range(3))
 
@@ -69,7 +69,7 @@ def test_edges_that_the_start_holds_back_for_many_periods_are_no_fault():
 )
 def test_other_carriers_fail_though_their_fundamental_is_right(wrong):
     keys = {"carriers": "pd", "reference": "dpwm1"}
-    meant, played = (drive(60, chb(2), (0.5, 0.9), **own) for own in (keys, keys | wrong))
+    meant, played = (drive(60, chb(2), (0.5, 0.9), **each) for each in (keys, keys | wrong))
     assert not checked(meant, played_text=played).passed
 
 

@@ -13,8 +13,8 @@ from pulsewright.methods.objective import Axis
 from pulsewright.reference.interface import Command
 from pulsewright.tables.design import RESYNC_JUMP
 from pulsewright.targets.checks import check_equality
-from pulsewright.targets.runs import Run, running_on, wild_run
-from pulsewright.targets.vhdl.patterns import least_depth, search_tree
+from pulsewright.targets.runs import CommandRun, running_on, wild_run
+from pulsewright.targets.vhdl.patterns import min_depth, search_tree
 from pulsewright.targets.vhdl.simulator import Simulator
 from pulsewright.units import REVOLUTION
 
@@ -45,19 +45,21 @@ def test_the_public_modulator_gives_what_the_vhdl_plays(generated, name):
     assert check.passed, check.detail
 
 
-@pytest.mark.parametrize("way", [1, -1])
-def test_the_angle_has_jumped_from_one_count_past_the_limit_on(tmp_path, way):
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_angle_has_jumped_from_one_count_past_the_limit_on(tmp_path, sign):
     design = made_up_design((None,))
-    runs, step = [], way * 1000
+    runs, step = [], sign * 1000
     for past in (0, 1):
-        slip = RESYNC_JUMP // 2 + step * way * design.period
+        slip = RESYNC_JUMP // 2 + step * sign * design.period
         for offsets in (
             [RESYNC_JUMP + past],
             [-RESYNC_JUMP - past],
             [-RESYNC_JUMP // 2, -RESYNC_JUMP // 2 - slip - past],
         ):
-            commands = [Command(way * offset % REVOLUTION, step, 20000) for offset in (0, *offsets)]
-            runs.append(Run(str(offsets), running_on(design, commands)))
+            commands = [
+                Command(sign * offset % REVOLUTION, step, 20000) for offset in (0, *offsets)
+            ]
+            runs.append(CommandRun(str(offsets), running_on(design, commands)))
     traces = Simulator(write_vhdl(design, tmp_path), design)([run.commands for run in runs])
     resynced = [pulsewright.Status.RESYNC in outputs[-1].status for outputs in traces]
     assert resynced == [False] * 3 + [True] * 3
@@ -81,8 +83,8 @@ def test_python_c_and_vhdl_trace_the_same_through_changes_of_mode(generated, tmp
 @settings(max_examples=25)
 @given(st.lists(st.sets(st.integers(0, 65535), min_size=1, max_size=30), min_size=1, max_size=3))
 def test_a_search_tree_finds_what_bisection_finds(sets):
-    lists = [sorted(own) for own in sets]
-    depth, low_bits, nodes = search_tree(lists, least_depth(lists))
+    lists = [sorted(each) for each in sets]
+    depth, low_bits, nodes = search_tree(lists, min_depth(lists))
     for key, starts in enumerate(lists):
         for value in {
             min(max(start + k, starts[0]), 65535) for start in starts for k in (-1, 0, 1)

@@ -32,7 +32,7 @@ KINDS = [
     ("pod", "sine"),
     ("apod", "sine"),
 ]
-# Di Tommaso et al.'s five levels at m = 0.9 and 80 carriers in a turn, with natural sampling
+# Di Tommaso et al.'s five levels at m = 0.9 and a carrier ratio of 80, with natural sampling
 LINE_THD_PERCENT = {
     ("ps", "sine"): 28.71,
     ("ps", "sfo"): 35.05,
@@ -105,10 +105,10 @@ def test_the_staircase_beats_the_polynomials_of_schettino(generated, percent, op
     m = percent / 100 * 4 / math.pi
     command = Command(0, -simulator.config.settings.design.max_step, m_to_int(m))
     for phase in cell_voltages(simulator, command).sum(axis=1):
-        own = amplitudes(phase) / 2
-        index = 100 * np.linalg.norm(own[[5, 7, 11]]) / own[1]
+        harmonics = amplitudes(phase) / 2
+        index = 100 * np.linalg.norm(harmonics[[5, 7, 11]]) / harmonics[1]
         print(f"index at {percent} %: {index:.2f} %")
-        assert own[1] == pytest.approx(m, abs=0.0005)
+        assert harmonics[1] == pytest.approx(m, abs=0.0005)
         assert index == pytest.approx(optimum, abs=0.04)
         assert index < polynomial
 

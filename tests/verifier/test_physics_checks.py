@@ -13,7 +13,7 @@ from pulsewright.targets.c.flux_physics import check_changes, check_harmonic_flu
 from pulsewright.targets.carrier_physics import check_carriers
 from pulsewright.targets.checks import check_modes
 from pulsewright.targets.pattern_physics import check_physics
-from pulsewright.targets.runs import Run, range_run
+from pulsewright.targets.runs import CommandRun, range_run
 
 # A long dead time makes ePWM's guard band an eighth of the period.
 WIDE_GUARD = spec_text(
@@ -145,7 +145,7 @@ def test_a_wrong_reference_in_overmodulation_alone_is_found(generated):
 
 def test_a_wrong_mode_at_standstill_is_found(generated):
     design, player = compiled(generated(SPECS["ladder"]))
-    runs = [Run("standstill", [Command(m=0)])]
+    runs = [CommandRun("standstill", [Command(m=0)])]
     ((output,),) = player([runs[0].commands])
     wrong = output._replace(mode=4, status=Status.OUT_OF_RANGE | Status.M_CLAMPED)
     assert check_modes("C", design, runs, [[output]]).passed

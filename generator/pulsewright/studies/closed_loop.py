@@ -177,8 +177,8 @@ def c_port(design: Design, folder: Path | None) -> Iterator[Port]:
         for path, text in () if folder else emit_c(design).items():
             write_file(Path(scratch, path), text.encode())
         harness = harness_text(design, "simulation/port.j2")
-        way_out = f", or set {argument('modulator')} to python"
-        built = Library(folder or Path(scratch), design, harness, way_out=way_out)
+        alternative = f", or set {argument('modulator')} to python"
+        built = Library(folder or Path(scratch), design, harness, alternative=alternative)
         ffi = cffi.FFI()
         ffi.cdef("void port_reset_(void); void port_modulate_(size_t);")
         library: Any = ffi.dlopen(str(built.path))

@@ -1,4 +1,4 @@
-"""Holds the pulses of two-level carrier modes against ideal regular sampling.
+"""Checks the pulses of two-level carrier modes against ideal regular sampling.
 
 The ideal leg has one pulse, centred in each period, whose width follows the reference at the
 period's middle. What that costs at a low carrier ratio is part of the expected result. The minimum
@@ -8,6 +8,7 @@ pulse is allowed for in the periods in which a reference is near enough to a rai
 import math
 import random
 from collections.abc import Iterator, Sequence
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -22,74 +23,84 @@ from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION, Complexes, Floats
 _SLOW_PERIODS = 1441  # in an electrical period, at which the minimum pulse costs next to nothing
 # What the integer tables may miss the fundamental by, in the linear range and beyond it.
 _LINEAR_ERROR, _CLIPPED_ERROR = 0.0003, 0.001
-_LEVEL_ERROR = (
-    0.0015  # of one sample, before the gain: the wave's table is straight between 96 knots
-)
+# The error of one sample before the gain, since the wave's table is straight between 96 knots.
+_LEVEL_ERROR = 0.0015
 _BORDER = 2 * math.tau / 2**16  # rad; so near a multiple of 30°, either phase may rest
 
 
-class _Trial(NamedTuple):
+class _CarrierTrial(NamedTuple):
+    """A run at one modulation index, which lasts a whole number of electrical periods."""
+
     m: int
-    turns: int  # electrical periods in the run; negative in reverse
+    revolutions: int  # electrical periods in the run; negative in reverse
     x: Floats  # the angle of phase a's m·sin x at the middle of each period
     commands: list[Command]  # the first electrical period leads in, and is played again at the end
 
 
-class _Result(NamedTuple):
+class _CarrierResult(NamedTuple):
+    """How one trial compares with ideal regular sampling. Voltages are in the unit of m."""
+
     error: float  # against ideal regular sampling
     allowed: float
     asked: float
-    played: complex  # the fundamental's phasor, turned so that the asked one is real
+    played: complex  # the fundamental's phasor, rotated so that the asked one is real
     near_a_rail: bool  # the minimum pulse can act in some period
     misplaced: str  # the first pulse that is wrong, of those on which it cannot
 
 
 def check_carriers(design: Design, play: Player, seed: int, points: int) -> Iterator[Check]:
-    """Two checks for each carrier mode: its volt-seconds, and its fundamental at its top speed."""
+    """Checks each carrier mode's volt-seconds, and its fundamental at its top speed.
+
+    Each check plays `points` modulation indices, at least four, in alternating directions.
+    """
     rng = random.Random(seed)
     for mode, carrier in design.carriers.items():
         box, name = design.boxes[mode], design.spec.mode[mode].name
         linear_top = min(max(int(carrier.linear_limit * M_ONE) - 8, box.m_low), box.m_high)
         ms = [box.m_high, *(rng.randint(box.m_low, top) for top in (linear_top, linear_top))]
         ms += [linear_top, *(rng.randint(box.m_low, box.m_high) for _ in range(points - 4))]
-        top_hz, top_ratio = (
-            design.spec.mode[mode].f1_hz[1],
-            REVOLUTION / box.speed_high / design.period,
-        )
+        top_hz = design.spec.mode[mode].f1_hz[1]
+        top_ratio = REVOLUTION / box.speed_high / design.period
         ratios = {
             f"volt-seconds in {name}": (_SLOW_PERIODS, 1),
             f"fundamental in {name} at {top_hz:g} Hz": whole_revolutions(top_ratio),
         }
-        for title, (periods, turns) in ratios.items():
-            trials = [
-                _trial(design, mode, m, periods, (-1) ** k * turns, rng) for k, m in enumerate(ms)
-            ]
+        for title, (periods, revolutions) in ratios.items():
+            cases = zip(ms, cycle((revolutions, -revolutions)))
+            trials = [_trial(design, mode, m, periods, count, rng) for m, count in cases]
             played = play([trial.commands for trial in trials])
             results = [_result(design, mode, *pair) for pair in zip(trials, played, strict=True)]
             yield Check(f"plays the asked {title}", *_verdict(results))
 
 
 def _trial(
-    design: Design, mode: int, m: int, periods: int, turns: int, rng: random.Random
-) -> _Trial:
-    """Each command has the mode's top speed, and the angle that its period's middle is to have."""
-    step = design.boxes[mode].speed_high * (1 if turns > 0 else -1)
+    design: Design, mode: int, m: int, periods: int, revolutions: int, rng: random.Random
+) -> _CarrierTrial:
+    """Makes a run of `periods` control periods that spans `revolutions` electrical periods.
+
+    Each command has the mode's top speed, and the angle that its period's middle is to have.
+    """
+    step = design.boxes[mode].speed_high * (1 if revolutions > 0 else -1)
     theta_u, start = rng.getrandbits(16), rng.getrandbits(32)
-    middles = [start + k * turns * REVOLUTION // periods for k in range(periods)]
+    middles = [start + k * revolutions * REVOLUTION // periods for k in range(periods)]
     to_gamma = (theta_u << 16) + REVOLUTION // 4 + step * design.period // 2
     commands = [
         Command((x - to_gamma) % REVOLUTION, step, m, theta_u, mode=mode + 1) for x in middles
     ]
-    lead_in = commands[-min(periods // abs(turns), periods // 3) :]
-    return _Trial(m, turns, np.array(middles) * math.tau / REVOLUTION, lead_in + commands)
+    lead_in = commands[-min(periods // abs(revolutions), periods // 3) :]
+    x = np.array(middles) * math.tau / REVOLUTION
+    return _CarrierTrial(m, revolutions, x, lead_in + commands)
 
 
-def _result(design: Design, mode: int, trial: _Trial, outputs: Sequence[Output]) -> _Result:
+def _result(
+    design: Design, mode: int, trial: _CarrierTrial, outputs: Sequence[Output]
+) -> _CarrierResult:
+    """Compares a trial's fundamental and each of its pulses with those of an ideal leg."""
     carrier, period, count = design.carriers[mode], design.period, len(trial.x)
     m, outputs = min(trial.m / M_ONE, M_SIX_STEP), outputs[-count:]
-    reverse = trial.turns < 0
+    reverse = trial.revolutions < 0
     lows = (1 - carrier.levels(m, trial.x, reverse)) / 2 * period
-    per_tick = math.tau * trial.turns / (count * period)
+    per_tick = math.tau * trial.revolutions / (count * period)
     widths = 4 / (per_tick * count * period) * np.sin(per_tick * (period - lows) / 2)
     ideal = positive_sequence(2 * np.exp(-1j * trial.x) @ widths)
     played = positive_sequence(_fundamentals(design, outputs, trial.x[0], per_tick))
@@ -98,21 +109,26 @@ def _result(design: Design, mode: int, trial: _Trial, outputs: Sequence[Output])
     m_error = _LINEAR_ERROR if m < carrier.linear_limit else _CLIPPED_ERROR
     below, above = (carrier.levels(m + e, trial.x, reverse) for e in (-m_error, m_error))
     gain = max(float(carrier.gain(m + m_error)), 1.0)
-    doubt = (abs(above - below) + _LEVEL_ERROR * gain) / 2 * period  # in ticks at level 0
-    acts, pulse_error = _minimum_pulse(design, lows, doubt)
+    uncertainty = (abs(above - below) + _LEVEL_ERROR * gain) / 2 * period  # ticks of low time
+    acts, pulse_error = _minimum_pulse(design, lows, uncertainty)
     allowed = m_error + 4 / math.pi / period
     allowed += abs(per_tick) * (m + pulse_error)  # an edge lies on a tick, so half a tick off
     undecided = abs((trial.x + _BORDER) % (math.pi / 6)) < 2 * _BORDER
     plain = ~acts & ~(undecided | np.roll(undecided, 1))[:, None]
-    misplaced = _misplaced(design, outputs, lows, np.where(plain, 1.5 + doubt / 2, math.inf))
+    slack = np.where(plain, 1.5 + uncertainty / 2, math.inf)
+    misplaced = _misplaced(design, outputs, lows, slack)
     error = float(abs(played - ideal))
-    return _Result(error, allowed, m, complex(1j * played), bool(acts.any()), misplaced)
+    return _CarrierResult(error, allowed, m, complex(1j * played), bool(acts.any()), misplaced)
 
 
 def _fundamentals(
     design: Design, outputs: Sequence[Output], first_middle: float, per_tick: float
 ) -> Complexes:
-    """Each phase's phasor, by a Fourier sum over its edges."""
+    """Returns each phase's fundamental as a phasor, by a Fourier sum over its edges.
+
+    `first_middle` is the angle at the first period's middle, and `per_tick` what it gains each
+    tick, both in rad.
+    """
     end, phasors = len(outputs) * design.period, []
     for ticks, levels in phase_edges(design, outputs):
         x = first_middle + per_tick * (ticks - design.period / 2)
@@ -120,14 +136,15 @@ def _fundamentals(
     return np.array(phasors)
 
 
-def _minimum_pulse(design: Design, lows: Floats, doubt: Floats) -> tuple[np.ndarray, float]:
-    """Where the minimum pulse can act, as [period, phase], and what it can cost over the speed.
+def _minimum_pulse(design: Design, lows: Floats, uncertainty: Floats) -> tuple[np.ndarray, float]:
+    """Returns where the minimum pulse can act, as [period, phase], and a bound on its cost.
 
-    It makes a leg's volt-seconds late and never loses them. The fundamental's error is then at
-    most the speed times twice the mean size of the residue.
+    It delays a leg's volt-seconds and never loses them. The fundamental's error is then at most the
+    speed in rad per tick times the bound, which is twice the mean size of the residue. `lows` holds
+    each pulse's low time, in ticks like its `uncertainty`.
     """
     period, residue = design.period, 2 * design.carrier_margin
-    reach = design.min_spacing + residue + doubt + 1
+    reach = design.min_spacing + residue + uncertainty + 1
     near_top, near_bottom = lows < reach, lows > period - reach
     near, after_top = near_top | near_bottom, near_top | np.roll(near_top, 1, axis=0)
     acts = near | np.roll(near, 1, axis=0)
@@ -151,7 +168,8 @@ def _misplaced(design: Design, outputs: Sequence[Output], lows: Floats, slack: F
     return ""
 
 
-def _verdict(results: list[_Result]) -> tuple[bool, str]:
+def _verdict(results: list[_CarrierResult]) -> tuple[bool, str]:
+    """Returns whether all trials passed, and describes the first failure or the worst errors."""
     for result in results:
         if not result.error <= result.allowed:
             return False, (
@@ -160,14 +178,14 @@ def _verdict(results: list[_Result]) -> tuple[bool, str]:
             )
         if result.misplaced:
             return False, f"at m = {result.asked:.4f}, {result.misplaced}"
-    figures = []
+    errors = []
     for near_a_rail, words in ((False, ""), (True, " where the minimum pulse acts")):
-        if own := [result for result in results if result.near_a_rail == near_a_rail]:
-            worst = max(own, key=lambda result: result.error / result.allowed)
-            figures.append(f"{worst.error:.5f}{words} (allowed {worst.allowed:.5f})")
+        if group := [result for result in results if result.near_a_rail == near_a_rail]:
+            worst = max(group, key=lambda result: result.error / result.allowed)
+            errors.append(f"{worst.error:.5f}{words} (allowed {worst.allowed:.5f})")
     furthest = max(results, key=lambda result: abs(result.played - result.asked))
     return True, (
         f"off by up to {abs(furthest.played - furthest.asked):.5f} ({abs(furthest.played):.4f} for "
-        f"m = {furthest.asked:.4f}); against ideal regular sampling, {' and '.join(figures)}, at "
+        f"m = {furthest.asked:.4f}); against ideal regular sampling, {' and '.join(errors)}, at "
         f"{len(results)} points"
     )

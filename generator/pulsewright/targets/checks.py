@@ -1,11 +1,11 @@
-"""What `verify` was asked for.
+"""The result of a check, and the checks that hold for any target.
 
-Checks that hold for any target: equality with the reference, and the rules of the output.
+A target's outputs must equal the reference's, keep the minimum edge spacing, and show the mode and
+the status flags that the spec asks for.
 
-Holds the mode that ran and the status flags against the spec's own ranges.
-
-It works from the spec's numbers, not from the integer ranges that the reference and the targets
-share. A command within rounding of a range's end may count as on either side.
+The check of modes and flags works from the spec's numbers, not from the integer ranges that the
+reference and the targets share. A command within rounding of a range's end may count as on either
+side.
 """
 
 import math
@@ -14,7 +14,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,12 +23,14 @@ from pulsewright.reference.modulator import BitTrueModulator
 from pulsewright.reference.planner import Planner
 from pulsewright.spec.spec import Spec
 from pulsewright.tables.design import Design
-from pulsewright.targets.runs import Run, range_run, wandering_runs
+from pulsewright.targets.runs import CommandRun, range_run, wandering_runs
 from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION, REVOLUTION_16, degrees_of, signed
 
 
 @dataclass(frozen=True)
 class Options:
+    """What the caller of `verify` asks of each target's checks."""
+
     seed: int = 0
     cpus: tuple[str, ...] = ()  # to run the C on, in an emulator
     waveform: Path | None = None  # where the VHDL simulation writes its signals
@@ -40,19 +42,23 @@ Player = Callable[[Sequence[Sequence[Command]]], list[list[Output]]]
 
 @dataclass(frozen=True)
 class Check:
+    """The result of one check of `verify`. `detail` gives what was measured, or the first fault."""
+
     name: str
     passed: bool
     detail: str
 
 
 class Flip(NamedTuple):
+    """A leg takes a level, 0 or 1, at a tick that counts from the start of the run."""
+
     tick: int
     leg: int
     level: int
 
 
 def ticks_for(spec: Spec, nanoseconds: float) -> int:
-    """The fewest ticks that last so long.
+    """Converts a time to timer ticks, rounding up.
 
     The generator has a conversion of its own, which a check must not take on trust.
     """
@@ -61,7 +67,7 @@ def ticks_for(spec: Spec, nanoseconds: float) -> int:
 
 
 def in_units(design: Design, command: Command) -> str:
-    """A command's operating point, for a message."""
+    """Describes a command's operating point in Hz and degrees, for a message."""
     f1_hz = command.step / REVOLUTION * design.spec.timer.clock_hz
     words = f"m = {command.m / M_ONE:.4f}, {f1_hz:.6g} Hz, θ_u = {degrees_of(command.theta_u):.2f}°"
     if any(mode.load_angle_deg for mode in design.spec.mode):
@@ -69,16 +75,25 @@ def in_units(design: Design, command: Command) -> str:
     return words
 
 
+def first_mismatch(found: Sequence[str], expected: Sequence[str]) -> int:
+    """Returns the first index at which two lists that differ do so, or at which one ends."""
+    return next(k for k, (a, b) in enumerate(zip_longest(found, expected)) if a != b)
+
+
 def reference_player(design: Design) -> Player:
+    """Returns a `Player` that runs the bit-true reference in place of a target."""
+
     def play(runs: Sequence[Sequence[Command]]) -> list[list[Output]]:
-        modulators = (BitTrueModulator(design) for _ in runs)
-        return [list(map(m.step, run)) for m, run in zip(modulators, runs, strict=True)]
+        return [list(map(BitTrueModulator(design).step, run)) for run in runs]
 
     return play
 
 
 def flips(outputs: Sequence[Output], period: int) -> Iterator[Flip]:
-    """Each leg at tick 0, then each edge, by tick and then by leg."""
+    """Yields each leg's level at tick 0 and then each edge, in order of tick and then of leg.
+
+    `period` is the length of a control period in ticks.
+    """
     levels: dict[int, int] = {}
     for index, output in enumerate(outputs):
         found = []
@@ -93,8 +108,9 @@ def flips(outputs: Sequence[Output], period: int) -> Iterator[Flip]:
 
 
 def check_equality(
-    target: str, design: Design, runs: Sequence[Run], played: list[list[Output]]
+    target: str, design: Design, runs: Sequence[CommandRun], played: list[list[Output]]
 ) -> Check:
+    """Checks that every output which a target `played` is the reference's, bit for bit."""
     name = f"{target} equals the reference"
     expected = reference_player(design)([run.commands for run in runs])
     for run, ours, theirs in zip(runs, expected, played, strict=True):
@@ -107,42 +123,40 @@ def check_equality(
 
 
 def check_rules(
-    target: str, design: Design, runs: Sequence[Run], played: list[list[Output]]
+    target: str, design: Design, runs: Sequence[CommandRun], played: list[list[Output]]
 ) -> Check:
-    """Looks at the edges alone, so it would catch a fault that the reference shares."""
+    """Checks that each leg's edges are in order and keep the minimum edge spacing.
+
+    It looks at the edges alone, so it would catch a fault that the reference shares.
+    """
     name, edges = f"{target} keeps its edges apart", 0
     spec, inverter = design.spec, design.spec.inverter
-    min_spacing = max(
-        ticks_for(spec, inverter.min_pulse_ns) + ticks_for(spec, inverter.dead_time_ns), 1
-    )
+    pulse, dead = (ticks_for(spec, ns) for ns in (inverter.min_pulse_ns, inverter.dead_time_ns))
+    min_spacing = max(pulse + dead, 1)
     for run, outputs in zip(runs, played, strict=True):
         for period, output in enumerate(outputs):
-            for leg, own in enumerate(output.legs):
-                if not _is_well_formed(own, design.period):
-                    what = f"starts at {own.level} with edges {list(own.ticks)}"
-                    where = f"period {period}, leg {leg}"
-                    return Check(name, False, f"{where} {what}, in the run '{run.name}'")
+            for leg, (level, ticks) in enumerate(output.legs):
+                ascending = all(a < b for a, b in pairwise((0, *ticks, design.period)))
+                if level not in (0, 1) or not ascending:
+                    what = f"period {period}, leg {leg} starts at {level} with edges {list(ticks)}"
+                    return Check(name, False, f"{what}, in the run '{run.name}'")
         last: dict[int, int] = {}
         for tick, leg, _ in flips(outputs, design.period):
             phase = leg // design.phase_legs
-            if phase in last and tick - last[phase] < min_spacing:
+            if phase in last and (spacing := tick - last[phase]) < min_spacing:
                 where = f"period {tick // design.period}, leg {leg}, tick {tick % design.period}"
-                detail = (
-                    f"{tick - last[phase]} ticks after its phase's last edge (needed {min_spacing})"
-                )
+                detail = f"{spacing} ticks after its phase's last edge (needed {min_spacing})"
                 return Check(name, False, f"{where}: {detail}, in the run '{run.name}'")
             if tick:
                 last[phase], edges = tick, edges + 1
     return Check(name, True, f"{edges} edges, none within {min_spacing} ticks of another")
 
 
-def _is_well_formed(leg: Leg, period: int) -> bool:
-    return leg.level in (0, 1) and all(a < b for a, b in pairwise((0, *leg.ticks, period)))
-
-
 def _difference(want: Output, got: Output) -> str:
+    """Describes the earliest difference between the reference's output and a target's."""
+
     def changes(leg: Leg) -> set[int]:
-        return {*leg.ticks, *[0] * leg.level}
+        return {0, *leg.ticks} if leg.level else {*leg.ticks}
 
     differing = [
         (min(changes(a) ^ changes(b), default=0), leg)
@@ -167,9 +181,12 @@ _RESYNC_JUMP = REVOLUTION * 11.25 / 360
 
 
 def check_modes(
-    target: str, design: Design, runs: Sequence[Run], played: list[list[Output]]
+    target: str, design: Design, runs: Sequence[CommandRun], played: list[list[Output]]
 ) -> Check:
-    """Looks at the outputs alone, so it would catch a fault that the reference shares."""
+    """Checks the mode that ran and the status flags against the ranges in the spec.
+
+    It looks at the outputs alone, so it would catch a fault that the reference shares.
+    """
     name = f"{target} chooses modes and sets flags as the spec says"
     for run, outputs in zip(runs, played, strict=True):
         running, reverse = 0, False
@@ -185,8 +202,8 @@ def check_modes(
 
 
 def check_reference_modes(design: Design, seed: int) -> Check:
-    """The same for the reference, where the target's simulator is too slow for so many periods."""
-    rng, runs, played = random.Random(seed), list[Run](), []
+    """Runs `check_modes` on the reference, for a target that is too slow to simulate so long."""
+    rng, runs, played = random.Random(seed), list[CommandRun](), []
     for mode in range(len(design.boxes)):
         runs += [range_run(design, mode, rng), *wandering_runs(design, mode, rng)]
     for run in runs:
@@ -203,6 +220,10 @@ def _faults(
     running: int,
     reverse: bool,
 ) -> Iterator[str]:
+    """Describes what is wrong with one period's mode and status.
+
+    `before` and `running` are the command and the mode number of the period before.
+    """
     modes = design.spec.mode
     depths = [_depth(design, k, command, k + 1 == running, reverse) for k in range(len(modes))]
     if 1 <= command.mode <= len(modes):
@@ -232,13 +253,17 @@ def _faults(
 
 
 def _beyond(distance: float) -> bool | None:
+    """Returns whether a distance past a range's end is positive, or None if rounding decides."""
     return None if abs(distance) <= _ROUNDING else distance > 0
 
 
 def _depth(design: Design, index: int, command: Command, running: bool, reverse: bool) -> float:
-    """How far inside a mode's ranges a command lies, in its own units; negative outside."""
+    """Returns how far inside a mode's ranges a command lies, in the units of its fields.
+
+    It is negative outside. Hysteresis widens the ranges of the mode that is `running`.
+    """
     mode, hysteresis, wider = design.spec.mode[index], design.spec.hysteresis, float(running)
-    # Hysteresis covers at most half of the way to six-step, so that the mode lets go before it.
+    # Hysteresis covers at most half of the distance to six-step, so the mode ends before that.
     above = min(hysteresis.m, max(M_SIX_STEP - mode.m[1], 0) / 2)
     share, per_hertz = wider * hysteresis.f1_percent / 100, REVOLUTION / design.spec.timer.clock_hz
     speed = min(abs(command.step), design.max_step)
@@ -251,8 +276,8 @@ def _depth(design: Design, index: int, command: Command, running: bool, reverse:
     ]
     if mode.theta_u_deg:
         low, high = mode.theta_u_deg
-        turned = reverse and design.follows_direction(index)
-        theta_u = degrees_of(command.theta_u) + (180 if turned else 0)
+        opposite = reverse and design.follows_direction(index)
+        theta_u = degrees_of(command.theta_u) + (180 if opposite else 0)
         off_centre = abs((theta_u - (low + high) / 2 + 180) % 360 - 180)
         reach = (high - low) / 2 + wider * hysteresis.theta_u_deg
         depths.append(math.inf if reach >= 180 else (reach - off_centre) / 360 * REVOLUTION_16)
@@ -260,7 +285,7 @@ def _depth(design: Design, index: int, command: Command, running: bool, reverse:
 
 
 def _jump(design: Design, before: Command, command: Command) -> bool:
-    """Whether the voltage's angle is too far from where the last command would have taken it."""
+    """Returns whether the voltage angle has jumped so far that a pattern must resynchronise."""
     step = min(max(before.step, -design.max_step), design.max_step)
     moved = command.angle - before.angle + ((command.theta_u - before.theta_u) << 16)
     return abs(signed(moved - step * design.period)) > _RESYNC_JUMP

@@ -1,17 +1,11 @@
-"""Holds a phase's played edges against the ticks that an ideal pattern and the timer demand.
+"""Checks that pattern modes play their tables, and that the tables hold optimal patterns.
+
+Target and reference could agree and both be wrong. These checks share no arithmetic with them: they
+read the table in floating point, work out where each edge must fall, and judge the resulting
+waveform against a fresh search at the commanded operating point.
 
 An edge is due on the first tick at which the angle has reached it. It then waits for the minimum
 edge spacing and for the end of a port's guard band, and for nothing else.
-
-Holds the edges that a pattern mode plays against its table, and that against the optimum.
-
-Target and reference could agree and both be wrong. This check shares no arithmetic with them: it
-reads the table in floating point, works out where each edge must fall, and judges the resulting
-waveform against a fresh search at the commanded operating point.
-
-Checks that `rotate_cells` gives the cells of a phase equal shares of a pattern.
-
-Checks the tables file itself. Code and reference both follow it, even where it is wrong.
 """
 
 import math
@@ -62,7 +56,7 @@ class TimingError(Exception):
 
 
 def phase_edges(design: Design, outputs: Sequence[Output]) -> list[Edges]:
-    """For each phase, its level at tick 0 and then after each edge."""
+    """Returns each phase's level at tick 0 and after each edge, from the outputs of its legs."""
     ticks, legs, levels = np.array(list(flips(outputs, design.period))).T
     steps = np.where(ticks == 0, levels, 2 * levels - 1)
     topology, first = design.topology, design.phase_legs - 1
@@ -70,23 +64,23 @@ def phase_edges(design: Design, outputs: Sequence[Output]) -> list[Edges]:
     lowest = topology.idle_level / topology.top_level
     phases = []
     for phase in range(design.legs // design.phase_legs):
-        own = legs // design.phase_legs == phase
-        phases.append(Edges(ticks[own][first:] * 1.0, lowest + np.cumsum(steps[own])[first:]))
+        edges = np.flatnonzero(legs // design.phase_legs == phase)
+        phases.append(Edges(ticks[edges[first:]] * 1.0, lowest + np.cumsum(steps[edges])[first:]))
     return phases
 
 
 def match_edges(
-    design: Design, played: Edges, own: slice, due: Edges, slack: tuple[float, float]
+    design: Design, played: Edges, span: slice, due: Edges, slack: tuple[float, float]
 ) -> Floats:
-    """Returns the ticks at which a slice of the played edges were due. Raises `TimingError`.
+    """Returns the ticks at which a `span` of the played edges were due, or raises `TimingError`.
 
-    The slice counts edges. A window of time would lose one that the timer has moved over its end.
+    The span counts edges. A window of time would lose one that the timer has moved over its end.
     `slack` is by how many ticks the modulator may take an edge to be due earlier, and later.
     """
-    ticks, levels, count = played.ticks[own], played.levels[own], own.stop - own.start
+    ticks, levels, count = played.ticks[span], played.levels[span], span.stop - span.start
     if len(ticks) < count:
         raise TimingError(f"it has {len(ticks)} edges where an electrical period needs {count}")
-    spaced = played.ticks[own.start - 1 : own.stop - 1] + design.min_spacing
+    spaced = played.ticks[span.start - 1 : span.stop - 1] + design.min_spacing
     # The first edge is the last one that was due by then, or one that others have held back.
     newest = int(np.searchsorted(due.ticks - slack[0], ticks[0], side="right")) - 1
     faults = []
@@ -110,32 +104,36 @@ def match_edges(
     )
 
 
-_MAX_RATIO = 20_000  # periods in a turn; only a mode that is slower still is played above its range
+# Control periods in an electrical period. Only a slower mode is played above its range of speed.
+_MAX_RATIO = 20_000
 _PERIODS_FOR_A_MODE = 20_000  # fewer points are played where they would take more
 _PLAYED_FOR_EACH_SEARCH = 4
 _JITTER = REVOLUTION // 1200  # 0.3°
 _WEIGHT_ROUNDING = 4 / 2**15  # of the distance between two knots' angles
 
 
-class _Trial(NamedTuple):
+class _PatternTrial(NamedTuple):
     """A run that ends with more than an electrical period of one steady command."""
 
     command: Command  # its angle is γ at the run's tick 0, had it been steady from there
     commands: list[Command]
     start: int  # the tick from which the modulator must have found its place
-    jitter: int  # the most noise on the angle
+    jitter: int  # the amplitude of the noise on the angle, in the unit of γ
 
 
-class _Ideal(NamedTuple):
-    """What a command asks of the table."""
+class _IdealPattern(NamedTuple):
+    """The pattern that a command asks of the table, read in floating point."""
 
     probe: Probe
-    pattern: Pattern  # on the phase's own axis, so mirrored where the table is read that way
+    pattern: Pattern  # on the phase's own axis, so mirrored where the table is read mirrored
     rounding: float  # rad by which the integer interpolation may miss an angle
 
 
 def check_physics(design: Design, play: Player, seed: int, points: int) -> Iterator[Check]:
-    """One check for each pattern mode. The first `points` seeded commands get a fresh search."""
+    """Checks that each pattern mode plays its optimum, and that rotating cells share the load.
+
+    The first `points` of a mode's seeded commands are also compared with a fresh search.
+    """
     rng = random.Random(seed)
     for mode in design.patterns:
         trials = [_trial(design, mode, rng, 0)]
@@ -148,18 +146,23 @@ def check_physics(design: Design, play: Player, seed: int, points: int) -> Itera
     yield from check_rotation(design, play)
 
 
-def _trial(design: Design, mode: int, rng: random.Random, number: int) -> _Trial:
-    """Trials take turns in direction, and in what disturbs them: a reversal, a jump or jitter."""
+def _trial(design: Design, mode: int, rng: random.Random, number: int) -> _PatternTrial:
+    """Makes a run at a random operating point of a mode.
+
+    With `number`, trials alternate in direction, and go through the disturbances: none, a reversal,
+    a jump of the angle, and jitter.
+    """
     box, table, period = design.boxes[mode], design.patterns[mode], design.period
     speed = min(max(box.speed_high, REVOLUTION // (_MAX_RATIO * period)), design.max_step)
     reverse, disturbance = number % 2 == 1, number // 2 % 4
     theta_u = box.theta_low + rng.randint(0, box.theta_span)
+    if reverse and design.follows_direction(mode):
+        theta_u += REVOLUTION_16 // 2
     command = Command(
         angle=rng.getrandbits(32),
         step=-speed if reverse else speed,
         m=rng.randint(box.m_low, box.m_high),
-        theta_u=(theta_u + REVOLUTION_16 // 2 * (reverse and table.axis is Axis.THETA_U))
-        % REVOLUTION_16,
+        theta_u=theta_u % REVOLUTION_16,
         load_angle=rng.randint(table.y_low, table.y_high) % REVOLUTION_16,
         mode=mode + 1,
     )
@@ -167,9 +170,8 @@ def _trial(design: Design, mode: int, rng: random.Random, number: int) -> _Trial
     lead_in, jitter = [], 0
     # A table that depends on the direction would hold its old branch for a while after a reversal.
     if disturbance == 1 and table.axis in (None, Axis.FOLDED_THETA_U):
-        lead_in = [
-            replace(steady, angle=2 * command.step * period % REVOLUTION, step=-command.step)
-        ]
+        ahead = 2 * command.step * period % REVOLUTION
+        lead_in = [replace(steady, angle=ahead, step=-command.step)]
     elif disturbance in (1, 2):
         lead_in = [replace(steady, angle=rng.randrange(REVOLUTION // 16, REVOLUTION * 15 // 16))]
     elif disturbance == 3:
@@ -180,24 +182,26 @@ def _trial(design: Design, mode: int, rng: random.Random, number: int) -> _Trial
     if design.spec.timer.edge_limit:
         # Those extra edges can defer others, until the pattern next stays below the timer's limit.
         start += REVOLUTION // speed
-    periods = (
-        start + (REVOLUTION + 2 * jitter) // speed + design.min_spacing * design.phase_legs
-    ) // period + 3
+    end = start + (REVOLUTION + 2 * jitter) // speed + design.min_spacing * design.phase_legs
+    periods = end // period + 3
     noisy = [
         replace(steady, angle=rng.randint(-jitter, jitter) % REVOLUTION) if jitter else steady
         for _ in range(periods - len(lead_in))
     ]
-    placed = running_on(design, [replace(c, step=command.step) for c in lead_in] + noisy)
-    commands = [
-        replace(own, angle=(own.angle + command.angle) % REVOLUTION, step=asked.step)
-        for own, asked in zip(placed, lead_in + noisy, strict=True)
-    ]
-    return _Trial(command, commands, start, jitter)
+    offsets = [replace(each, step=command.step) for each in lead_in] + noisy
+    placed = running_on(design, offsets, command.angle)
+    commands = [replace(a, step=b.step) for a, b in zip(placed, lead_in + noisy, strict=True)]
+    return _PatternTrial(command, commands, start, jitter)
 
 
 def _judge(
-    design: Design, mode: int, trials: list[_Trial], played: list[list[Output]], searches: int
+    design: Design,
+    mode: int,
+    trials: list[_PatternTrial],
+    played: list[list[Output]],
+    searches: int,
 ) -> tuple[bool, str]:
+    """Returns whether all trials of a mode passed, and the first fault or the worst errors."""
     inspection = Inspection(design.spec, design.spec.mode[mode], design.patterns[mode])
     searches = affordable_searches(inspection, searches)
     worst: dict[str, Measured] = {}
@@ -222,7 +226,8 @@ def _judge(
     )
 
 
-def _ideal(table: Table, command: Command) -> _Ideal:
+def _ideal(table: Table, command: Command) -> _IdealPattern:
+    """Reads the table at a command's operating point, with none of the runtime's arithmetic."""
     reverse, half = command.step < 0, REVOLUTION_16 // 2
     y, mirrored = 0, False
     if table.axis is Axis.FOLDED_THETA_U:
@@ -240,20 +245,24 @@ def _ideal(table: Table, command: Command) -> _Ideal:
     spread = np.ptp(corners, axis=(0, 1)).max(initial=0.0)
     rounding = _WEIGHT_ROUNDING * spread + 2 * math.tau / REVOLUTION
     probe = Probe(index, command.m, y, in_zone=True)
-    return _Ideal(probe, _mirror_image(pattern) if mirrored else pattern, rounding)
+    return _IdealPattern(probe, _mirror_image(pattern) if mirrored else pattern, rounding)
 
 
 def _mirror_image(pattern: Pattern) -> Pattern:
-    """About x = 90°, which keeps the fundamental."""
+    """Mirrors a pattern about x = 90°, which keeps its fundamental."""
     steps = tuple(-edge.step for edge in reversed(pattern.sequence.edges))
     angles = (math.pi - edge_angles(pattern))[::-1]
-    return Pattern(
-        LevelSequence(Symmetry.NONE, pattern.sequence.levels[-1], steps), tuple(angles.tolist())
-    )
+    sequence = LevelSequence(Symmetry.NONE, pattern.sequence.levels[-1], steps)
+    return Pattern(sequence, tuple(angles.tolist()))
 
 
-def _check_edges(design: Design, trial: _Trial, ideal: _Ideal, outputs: Sequence[Output]) -> float:
-    """Returns how far the timer has moved a phase's fundamental. Raises `TimingError`."""
+def _check_edges(
+    design: Design, trial: _PatternTrial, ideal: _IdealPattern, outputs: Sequence[Output]
+) -> float:
+    """Checks the timing of each edge of a trial, and raises `TimingError` for a wrong one.
+
+    Returns the most by which the timer has moved a phase's fundamental, in the unit of m.
+    """
     command, top = trial.command, design.topology.top_level
     # Jitter, or a handover of busy cells, can put one edge too many into a period.
     crowded = bool(trial.jitter) or design.spec.inverter.rotate_cells
@@ -267,54 +276,59 @@ def _check_edges(design: Design, trial: _Trial, ideal: _Ideal, outputs: Sequence
     at, levels = edge_angles(ideal.pattern), np.array(ideal.pattern.sequence.levels) / top
     if command.step < 0:
         at, levels = at[::-1], np.roll(levels, 1)[::-1]
-    turn_ticks, worst = math.tau / abs(per_tick), 0.0
-    laps = np.arange(-3, len(outputs) * design.period // turn_ticks + 4)
+    revolution, worst = math.tau / abs(per_tick), 0.0  # an electrical period, in ticks
+    repeats = np.arange(-3, len(outputs) * design.period // revolution + 4)
+    # Phase a's fundamental is m·cos(γ + θ_u), and a pattern's is m·sin x.
+    x_a = command.angle / REVOLUTION + command.theta_u / REVOLUTION_16 + 1 / 4
     for phase, played in enumerate(phase_edges(design, outputs)):
-        # Phase a's fundamental is m·cos(γ + θ_u), and a pattern's is m·sin x.
-        x = (
-            command.angle / REVOLUTION + command.theta_u / REVOLUTION_16 + 1 / 4 - phase / PHASES
-        ) % 1
-        ticks = np.add.outer(laps * turn_ticks, (at - x * math.tau) / per_tick).ravel()
-        due = Edges(ticks, np.tile(levels, len(laps)))
-        zero = (-x if command.step > 0 else x) % 1 * turn_ticks
-        for own in _slices(design, played, due, trial.start, len(at), (zero, turn_ticks)):
+        x = (x_a - phase / PHASES) % 1  # in revolutions, at tick 0
+        ticks = np.add.outer(repeats * revolution, (at - x * math.tau) / per_tick).ravel()
+        due = Edges(ticks, np.tile(levels, len(repeats)))
+        zero = (-x if command.step > 0 else x) % 1 * revolution
+        for span in _slices(design, played, due, trial.start, len(at), zero, revolution):
             try:
-                wanted = match_edges(design, played, own, due, (early, late))
+                wanted = match_edges(design, played, span, due, (early, late))
             except TimingError as fault:
                 raise TimingError(f"phase {'abc'[phase]}: {fault}") from None
-            steps = played.levels[own] - np.roll(played.levels, 1)[own]
-            moved, meant = (spectrum(t * per_tick, steps, [1]) for t in (played.ticks[own], wanted))
+            steps, got = played.levels[span] - np.roll(played.levels, 1)[span], played.ticks[span]
+            moved, meant = (spectrum(t * per_tick, steps, [1]) for t in (got, wanted))
             worst = max(worst, abs(moved - meant).item())
     return worst
 
 
 def _slices(
-    design: Design, played: Edges, due: Edges, start: int, count: int, zeros: tuple[float, float]
+    design: Design,
+    played: Edges,
+    due: Edges,
+    start: int,
+    count: int,
+    zero: float,
+    revolution: float,
 ) -> list[slice]:
-    """The played edges that are to be checked: `count` of them from the tick `start` on.
+    """Returns the played edges that are to be checked: `count` of them from the tick `start` on.
 
     Rotating cells hand over in the control period after the fundamental's rising zero, which comes
-    at the first of `zeros` and then at intervals of the second. If the cells are busy then, the
-    handover adds edges of its own, and that stretch is left out.
+    at the tick `zero` and then every `revolution` ticks. If the cells are busy then, the handover
+    adds edges of its own, and that stretch is left out.
     """
     first = int(np.searchsorted(played.ticks, start))
-    whole, (zero, turn) = [slice(first, first + count)], zeros
+    whole = [slice(first, first + count)]
     if not design.spec.inverter.rotate_cells:
         return whole
-    margin = _JITTER / REVOLUTION * turn + design.phase_legs * design.min_spacing
+    margin = _JITTER / REVOLUTION * revolution + design.phase_legs * design.min_spacing
     # A leg that is full takes its edge of the handover in the next period.
     lasts = design.period * (3 if design.spec.timer.edge_limit else 1) + 4 * margin
     before, after = np.searchsorted(due.ticks, [zero - 2 * margin, zero + design.period + margin])
     if before == after and due.levels[before - 1] == 0:
         return whole
-    ends = zero + lasts + turn * np.arange(-1, start // turn + 3)
-    spans = [(max(end, start), min(end - lasts - margin + turn, start + turn)) for end in ends]
+    ends = zero + lasts + revolution * np.arange(-1, start // revolution + 3)
+    spans = [(max(end, start), min(end - lasts - margin, start) + revolution) for end in ends]
     indices = np.searchsorted(played.ticks, spans).tolist()
     return [slice(low, high) for low, high in indices if low < high]
 
 
 def _measure(
-    inspection: Inspection, command: Command, ideal: _Ideal, search: bool, where: str
+    inspection: Inspection, command: Command, ideal: _IdealPattern, search: bool, where: str
 ) -> Iterator[tuple[str, Measured]]:
     """Judges a pattern at the commanded operating point, not at the one that the table stores."""
     reverse, problem = command.step < 0, inspection.problem_of(ideal.probe.sheet)
@@ -322,10 +336,8 @@ def _measure(
     if inspection.table.axis is Axis.LOAD_ANGLE:
         # In reverse, a current that lags in time leads on the angle's axis.
         angle = (-1 if reverse else 1) * command.load_angle * math.tau / REVOLUTION_16
-    at, steps = (
-        edge_angles(ideal.pattern),
-        edge_steps(ideal.pattern, problem.pattern_class.topology.top_level),
-    )
+    at = edge_angles(ideal.pattern)
+    steps = edge_steps(ideal.pattern, problem.pattern_class.topology.top_level)
     errors = condition_errors(at, steps, inspection.conditions_at(ideal.probe, angle))
     yield "fundamental", inspection.harmonic_measured(*errors[0], where)
     if errors[1:]:
@@ -336,18 +348,21 @@ def _measure(
         yield "distortion", excess_measured(inspection, excess, where)
 
 
-_RATIO = 400  # control periods in an electrical period, unless the mode is faster
+_ROTATION_RATIO = 400  # control periods in an electrical period, unless the mode is faster
 
 
 def check_rotation(design: Design, play: Player) -> Iterator[Check]:
-    """Compares the cells' times in circuit over as many electrical periods as there are cells."""
+    """Checks that `rotate_cells` gives the cells of a phase equal shares of a pattern.
+
+    It compares their times in circuit over as many electrical periods as there are cells.
+    """
     # In six-step all cells are in circuit alike, with or without rotation.
     modes = [mode for mode in design.patterns if not design.methods[mode].fixed_m]
     if not (design.spec.inverter.rotate_cells and design.topology.cells > 1 and modes):
         return
     mode, cells = min(modes, key=lambda mode: design.boxes[mode].m_low), design.topology.cells
-    box = design.boxes[mode]
-    speed = min(max(box.speed_high, REVOLUTION // _RATIO // design.period), design.max_step)
+    box, slowest = design.boxes[mode], REVOLUTION // _ROTATION_RATIO // design.period
+    speed = min(max(box.speed_high, slowest), design.max_step)
     periods = round(cells * REVOLUTION / speed / design.period)
     command = Command(step=speed, m=box.m_low, mode=mode + 1)  # where the shares differ most
     lead_in = periods // cells + 2  # a phase may let its first zero pass without rotating
@@ -360,13 +375,16 @@ def check_rotation(design: Design, play: Player) -> Iterator[Check]:
     spread = np.ptp(active.reshape(PHASES, cells), axis=1).max() / end
     # The run ends up to half a period off, and each handover lies anywhere within a period.
     allowed = (cells + 1) * (design.period + design.phase_legs * design.min_spacing) / end
-    figures = f"{100 * spread:.2f} % of {cells} electrical periods (allowed {100 * allowed:.2f} %)"
-    detail = f"their times in circuit differ by {figures}"
+    share = f"{100 * spread:.2f} % of {cells} electrical periods (allowed {100 * allowed:.2f} %)"
+    detail = f"their times in circuit differ by {share}"
     yield Check("rotates the cells", bool(spread <= allowed), detail)
 
 
 def check_tables(design: Design) -> Iterator[Check]:
-    """One check for each pattern mode, at every knot and in the middle of every cell."""
+    """Checks each pattern mode's table, at every knot and in the middle of every cell.
+
+    Code and reference both follow the tables file, even where it is wrong.
+    """
     for index, table in design.patterns.items():
         mode = design.spec.mode[index]
         inspection = Inspection(design.spec, mode, table)

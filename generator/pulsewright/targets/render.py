@@ -1,8 +1,7 @@
-"""What all emitters share: the template engine, the stamp, and copying the runtimes.
+"""What the C and the VHDL emitters share.
 
-A CMake target and a Make include. Neither holds a path outside the folder.
-
-A sheet as 16-bit words: the form in which both targets store it.
+That is the template engine, the stamp at the top of each file, the copying of the runtimes, the
+CMake and Make files, and the packing of a table's sheets into 16-bit words.
 """
 
 import hashlib
@@ -17,6 +16,7 @@ from jinja2.bccache import Bucket
 
 from pulsewright.io.cache import cache_folder, read_cached, resource_folder, write_cached
 from pulsewright.io.folder import STAMP_MARK
+from pulsewright.reference.carrier import wave_of
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import locate, named_files
 from pulsewright.tables.design import Design
@@ -26,16 +26,17 @@ from pulsewright.version import __version__
 
 
 def render(template: str, **values: Any) -> str:
+    """Fills in a file of `templates/`. A variable that is not given raises an error."""
     return _environment().get_template(template).render(**values)
 
 
 def digest(design: Design) -> str:
-    """Of the spec and the tables: all that the output depends on, beside the version."""
+    """Returns a hash of the spec and the tables, which with the version decide all the output."""
     return hashlib.sha256(dump_design(design).encode()).hexdigest()[:16]
 
 
 def stamp(design: Design) -> list[str]:
-    """Lines for the top of each file, safe inside any kind of comment."""
+    """Returns the lines for the top of each file. They are safe inside any kind of comment."""
     source = re.sub(r"[^A-Za-z0-9_.]+", "_", design.spec_file)
     return [
         f"{STAMP_MARK} {__version__} from {source}, inputs {digest(design)}.",
@@ -44,29 +45,38 @@ def stamp(design: Design) -> list[str]:
 
 
 def mode_summary(mode: Mode) -> str:
-    """One line of ASCII, made of validated values alone."""
+    """Describes a mode for a comment, in one line of ASCII made of validated values alone."""
     parts: list[str] = [mode.method]
     if mode.pulses or mode.angles:
-        parts[0] += f" with {mode.pulses} pulses" if mode.pulses else f" with {mode.angles} angles"
+        size = f"{mode.pulses} pulses" if mode.pulses else f"{mode.angles} angles"
+        parts = [f"{mode.method} with {size}"]
     parts += [f"m {mode.m[0]:g} to {mode.m[1]:g}", f"{mode.f1_hz[0]:g} to {mode.f1_hz[1]:g} Hz"]
     if mode.theta_u_deg:
         parts.append(f"theta_u {mode.theta_u_deg[0]:g} to {mode.theta_u_deg[1]:g} degrees")
     return ", ".join(parts)
 
 
+def overmodulates(design: Design, mode: int) -> bool:
+    """Returns whether a carrier mode reaches beyond its linear range, and so needs its gains."""
+    return design.boxes[mode].m_high > wave_of(design.carriers[mode].reference).m_linear
+
+
 def runtime_text(folder: str, file: str) -> str:
+    """Reads a source file of the runtime in `firmware_c/` or `fpga_hdl/`."""
     return (resource_folder(folder) / file).read_text(encoding="utf-8")
 
 
 def prefixed(text: str, name: str) -> str:
-    """The runtimes are written for a modulator named `pw`."""
-    return re.sub(
-        r"\b(pw|PW)(?=_|\.[ch]\b)", lambda m: name if m[0] == "pw" else name.upper(), text
-    )
+    """Gives a runtime's source the modulator's name, in place of its prefix `pw` or `PW`."""
+    prefixes = {"pw": name, "PW": name.upper()}
+    return re.sub(r"\b(pw|PW)(?=_|\.[ch]\b)", lambda found: prefixes[found[0]], text)
 
 
 def without_unused(text: str, features: Mapping[str, bool]) -> str:
-    """Resolves `#if PW_HAS_X`, `#else` and `#endif`, and leaves other conditionals as they are."""
+    """Removes the parts of a C source that a design does not need.
+
+    It resolves `#if PW_HAS_X`, `#else` and `#endif`, and leaves other conditionals as they are.
+    """
     kept: list[str] = []
     nest: list[bool | None] = []  # for each open conditional: whether this arm is kept, if ours
     for line in text.splitlines(keepends=True):
@@ -98,7 +108,7 @@ def _environment() -> jinja2.Environment:
 
 
 class _TemplateCache(jinja2.BytecodeCache):
-    """Compiling the templates would take a sixth of a run that has nothing to do."""
+    """Keeps compiled templates on disk, which saves a sixth of a run with nothing to solve."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -112,9 +122,12 @@ class _TemplateCache(jinja2.BytecodeCache):
 
 
 def emit_build_glue(design: Design, files: Sequence[str]) -> dict[str, str]:
-    """`files` are those of the targets."""
+    """Returns the CMake and Make files that build the targets' `files`, by file name.
 
-    def those(pattern: str) -> list[str]:
+    They name the generated sources relative to the output folder.
+    """
+
+    def matching(pattern: str) -> list[str]:
         return [file for file in files if re.fullmatch(pattern, file)]
 
     name = design.spec.name
@@ -124,9 +137,9 @@ def emit_build_glue(design: Design, files: Sequence[str]) -> dict[str, str]:
         "n": name,
         "N": name.upper(),
         "stamp": stamp(design),
-        "sources": those(r"c/\w+\.c"),
-        "headers": those(r"c/\w+\.h"),
-        "vhdl": sorted(those(r"vhdl/\w+\.vhd")),  # their names number the order of compiling
+        "sources": matching(r"c/\w+\.c"),
+        "headers": matching(r"c/\w+\.h"),
+        "vhdl": sorted(matching(r"vhdl/\w+\.vhd")),  # their names number the order of compiling
         "beside_spec": [path for path in inputs if path not in absolute],
         "absolute": absolute,
     }
@@ -138,7 +151,7 @@ def emit_build_glue(design: Design, files: Sequence[str]) -> dict[str, str]:
 
 
 class PackedEdge(NamedTuple):
-    """Lies at `eighths` of a turn, plus `sign` times a column of the packed rows."""
+    """An edge at `eighths` of a revolution, plus `sign` times a column of the packed rows."""
 
     eighths: int
     sign: int
@@ -146,7 +159,10 @@ class PackedEdge(NamedTuple):
 
 
 def packed_rows(sheet: Sheet) -> list[list[int]]:
-    """One row for each knot, m running fastest. Each word is in 0 … 65535."""
+    """Returns a sheet's angles as both targets store them, in words of 0 … 65535.
+
+    There is one row for each knot, with m running fastest.
+    """
     bases = column_bases(sheet)
     return [
         [angle - base * EIGHTH for angle, base in zip(angles, bases, strict=True)]
@@ -156,7 +172,7 @@ def packed_rows(sheet: Sheet) -> list[list[int]]:
 
 
 def packed_edges(sheet: Sheet) -> tuple[PackedEdge, ...]:
-    """All edges of a turn."""
+    """Returns how each edge of an electrical period follows from a sheet's packed rows."""
     bases = [*column_bases(sheet), 0]
     return tuple(
         PackedEdge((4 * e.half_periods + e.sign * bases[e.column]) % 8, e.sign, e.column)

@@ -13,17 +13,20 @@ from pulsewright.tables.design import PHASES, RESYNC_JUMP, Design
 from pulsewright.tables.table import Sheet, Table, border_at, edge_angle
 from pulsewright.units import REVOLUTION, REVOLUTION_16
 
-Point = tuple[int, int]  # m and y
+TablePoint = tuple[int, int]  # m and y
 
 
-class Run(NamedTuple):
+class CommandRun(NamedTuple):
+    """Commands to play from reset, one in each control period, with a name for messages."""
+
     name: str
     commands: list[Command]
 
 
-def all_runs(design: Design, seed: int) -> list[Run]:
+def all_runs(design: Design, seed: int) -> list[CommandRun]:
+    """Returns every run on which `verify` compares the C with the reference."""
     rng = random.Random(seed)
-    runs: list[Run] = []
+    runs: list[CommandRun] = []
     for mode in range(len(design.tables)):
         if mode in design.patterns:
             runs += [*knot_runs(design, mode), *border_runs(design, mode, rng)]
@@ -33,7 +36,7 @@ def all_runs(design: Design, seed: int) -> list[Run]:
         ends = range_run(design, mode, rng)
         runs += [ends, *wandering_runs(design, mode, rng)]
         # In the first period no mode is running, so none has hysteresis.
-        runs += [Run(f"{ends.name}, from reset", [command]) for command in ends.commands[1::4]]
+        runs += [CommandRun(f"{ends.name}, from reset", [each]) for each in ends.commands[1::4]]
     if design.corrects_flux:
         runs += change_runs(design, rng)
     if "c" in design.spec.chosen_targets:
@@ -42,7 +45,10 @@ def all_runs(design: Design, seed: int) -> list[Run]:
 
 
 def running_on(design: Design, commands: Iterable[Command], angle: int = 0) -> list[Command]:
-    """The commands, with γ running on from `angle`. Their own angles count as offsets from it."""
+    """Returns the commands with γ running on from `angle`, at the speed of each.
+
+    The angle that a command came with is added as an offset.
+    """
     placed = []
     for command in commands:
         placed.append(replace(command, angle=(angle + command.angle) % REVOLUTION))
@@ -50,19 +56,20 @@ def running_on(design: Design, commands: Iterable[Command], angle: int = 0) -> l
     return placed
 
 
-def command_at(design: Design, mode: int, point: Point, step: int) -> Command:
-    """Asks for a mode by number, at a point of its table."""
+def command_at(design: Design, mode: int, point: TablePoint, step: int) -> Command:
+    """Returns a command that asks for a pattern mode by number, at a point of its table."""
     (m, y), axis = point, design.patterns[mode].axis
     if axis is Axis.LOAD_ANGLE:
         return Command(step=step, m=m, load_angle=y % REVOLUTION_16, mode=mode + 1)
-    y += REVOLUTION_16 // 2 * (axis is Axis.THETA_U and step < 0)
+    if step < 0 and design.follows_direction(mode):
+        y += REVOLUTION_16 // 2
     return Command(step=step, m=m, theta_u=y % REVOLUTION_16, mode=mode + 1)
 
 
-def knot_points(design: Design, mode: int) -> Iterator[tuple[Sheet, Point]]:
-    """For each knot that a command can reach, a point where it weighs about as much as it can."""
+def knot_points(design: Design, mode: int) -> Iterator[tuple[Sheet, TablePoint]]:
+    """Yields, for each knot that a command can reach, a point where it weighs about the most."""
     table, box = design.patterns[mode], design.boxes[mode]
-    heaviest: dict[tuple[int, int], tuple[int, Sheet, Point]] = {}
+    heaviest: dict[tuple[int, int], tuple[int, Sheet, TablePoint]] = {}
     for m, y in _candidates(table):
         m = min(max(m, box.m_low), box.m_high)
         sheet = table.sheet_at(m, y)
@@ -72,7 +79,7 @@ def knot_points(design: Design, mode: int) -> Iterator[tuple[Sheet, Point]]:
     yield from {point: (sheet, point) for _, sheet, point in heaviest.values()}.values()
 
 
-def knot_runs(design: Design, mode: int) -> Iterator[Run]:
+def knot_runs(design: Design, mode: int) -> Iterator[CommandRun]:
     """Creeps over each edge so slowly that the last bit of a knot moves it by many ticks."""
     step = min(max((1 << 18) // design.period, 1), design.max_step)
     for sheet, point in knot_points(design, mode):
@@ -80,36 +87,33 @@ def knot_runs(design: Design, mode: int) -> Iterator[Run]:
         start = step * (design.period // 2) + (command.theta_u << 16) + REVOLUTION // 4
         for index, edge in enumerate(sheet.sequence.base_edges):
             name = f"{design.spec.mode[mode].name}, edge {index} at m = {point[0]}, y = {point[1]}"
-            yield Run(
-                name, [replace(command, angle=(edge_angle(corners, edge) - start) % REVOLUTION)]
-            )
+            angle = (edge_angle(corners, edge) - start) % REVOLUTION
+            yield CommandRun(name, [replace(command, angle=angle)])
 
 
-def last_bit_runs(design: Design, mode: int, rng: random.Random) -> Iterator[Run]:
+def last_bit_runs(design: Design, mode: int, rng: random.Random) -> Iterator[CommandRun]:
     """Crosses an edge in each phase and direction at the slowest speed, one bit of angle a tick."""
     sheet, point = rng.choice(list(knot_points(design, mode)))
     edge = edge_angle(sheet.corners(*point), rng.choice(sheet.sequence.edges))
     for phase, step in product(range(PHASES), (1, -1)):
         command = command_at(design, mode, point, step)
         start = step * (design.period // 2) + (command.theta_u << 16) + REVOLUTION // 4
-        # Where the table is read mirrored, the edge lies at half a turn minus its angle.
+        # Where the table is read mirrored, the edge lies at 180° minus its angle.
         for at in (edge, REVOLUTION // 2 - edge):
             angle = (at + phase * REVOLUTION // PHASES - start) % REVOLUTION
             name = f"{design.spec.mode[mode].name}, phase {'abc'[phase]} at step {step}"
-            yield Run(name, [replace(command, angle=angle)])
+            yield CommandRun(name, [replace(command, angle=angle)])
 
 
 def border_runs(
     design: Design, mode: int, rng: random.Random, *, between_branches: bool = False
-) -> Iterator[Run]:
+) -> Iterator[CommandRun]:
     """Stands on each side of each border, and steps across it for longer than a branch is held."""
     table, box = design.patterns[mode], design.boxes[mode]
     for strip in table.strips:
-        branches = [table.sheets[zone.sheet].branch for zone in strip.zones]
-        for zone, own, above in zip(
-            strip.zones, branches, branches[1:] + branches[-1:], strict=True
-        ):
-            if between_branches and own == above:
+        branches = [table.sheets[zone.sheet].branch for zone in (*strip.zones, strip.zones[-1])]
+        for zone, (branch, above) in zip(strip.zones, pairwise(branches), strict=True):
+            if between_branches and branch == above:
                 continue
             for y in dict.fromkeys((strip.y_low, rng.randrange(strip.y_low, strip.y_high))):
                 m = border_at(zone[:2], strip.y_low, strip.y_high, y)
@@ -117,10 +121,10 @@ def border_runs(
                 points = [(m, y)] * 2 + [(m + 1, y)] * 18 + [(m, y - (table.axis is not None))] * 3
                 commands = (command_at(design, mode, (min(a, 0xFFFF), b), step) for a, b in points)
                 name = f"{design.spec.mode[mode].name}, border at m = {m}, y = {y}"
-                yield Run(name, running_on(design, commands, rng.getrandbits(32)))
+                yield CommandRun(name, running_on(design, commands, rng.getrandbits(32)))
 
 
-def carrier_run(design: Design, mode: int, rng: random.Random) -> Run:
+def carrier_run(design: Design, mode: int, rng: random.Random) -> CommandRun:
     """Sweeps m over the mode's range and past each entry of its gains, at any angle."""
     box = design.boxes[mode]
     ms = [*range(box.m_low, box.m_high, GAIN_STEP), box.m_high]
@@ -128,10 +132,10 @@ def carrier_run(design: Design, mode: int, rng: random.Random) -> Run:
         Command(rng.getrandbits(32), rng.choice((-1, 1)) * box.speed_high, m, mode=mode + 1)
         for m in ms
     ]
-    return Run(f"{design.spec.mode[mode].name}, all of its m", commands)
+    return CommandRun(f"{design.spec.mode[mode].name}, all of its m", commands)
 
 
-def rail_run(design: Design, mode: int, rng: random.Random) -> Run:
+def rail_run(design: Design, mode: int, rng: random.Random) -> CommandRun:
     """Jumps about where references come near the rails, so that residues meet every other case."""
     box, wave = design.boxes[mode], wave_of(design.carriers[mode].reference)
     clear = wave.m_linear * (design.period - 8 * design.carrier_margin) // design.period
@@ -140,10 +144,10 @@ def rail_run(design: Design, mode: int, rng: random.Random) -> Run:
         Command(rng.getrandbits(32), box.speed_high, rng.randint(low, high), mode=mode + 1)
         for _ in range(600)
     ]
-    return Run(f"{design.spec.mode[mode].name}, near the rails", commands)
+    return CommandRun(f"{design.spec.mode[mode].name}, near the rails", commands)
 
 
-def change_runs(design: Design, rng: random.Random) -> Iterator[Run]:
+def change_runs(design: Design, rng: random.Random) -> Iterator[CommandRun]:
     """From each mode to the next and to another and back, at times before it has settled."""
     count = len(design.boxes)
     for old, box in enumerate(design.boxes):
@@ -154,10 +158,10 @@ def change_runs(design: Design, rng: random.Random) -> Iterator[Run]:
                 m = rng.randint(design.boxes[mode].m_low, design.boxes[mode].m_high)
                 commands += [Command(0, step, m, theta_u, theta_u, mode + 1)] * rng.randint(1, 30)
             name = f"between {design.spec.mode[old].name} and {design.spec.mode[new].name}"
-            yield Run(name, running_on(design, commands, rng.getrandbits(32)))
+            yield CommandRun(name, running_on(design, commands, rng.getrandbits(32)))
 
 
-def range_run(design: Design, mode: int, rng: random.Random) -> Run:
+def range_run(design: Design, mode: int, rng: random.Random) -> CommandRun:
     """From the middle of a mode's ranges to each of their ends and just past, with hysteresis."""
     box = design.boxes[mode]
     middle = Command(
@@ -178,10 +182,10 @@ def range_run(design: Design, mode: int, rng: random.Random) -> Run:
                 for before in (mode + 1, (mode + 1) % len(design.boxes) + 1):
                     commands += [replace(middle, mode=before), replace(middle, **change)]
     name = f"{design.spec.mode[mode].name}, ends of its ranges"
-    return Run(name, running_on(design, commands, rng.getrandbits(32)))
+    return CommandRun(name, running_on(design, commands, rng.getrandbits(32)))
 
 
-def wandering_runs(design: Design, mode: int, rng: random.Random) -> Iterator[Run]:
+def wandering_runs(design: Design, mode: int, rng: random.Random) -> Iterator[CommandRun]:
     """Drifts through and around a mode's ranges with noise, reversals and standstill."""
     box = design.boxes[mode]
     for jitter in (0, REVOLUTION // 1200, RESYNC_JUMP * 2 // 3):
@@ -195,11 +199,12 @@ def wandering_runs(design: Design, mode: int, rng: random.Random) -> Iterator[Ru
             theta_u = (theta_u + rng.randint(-200, 400)) % REVOLUTION_16
             noise = rng.randint(-jitter, jitter) % REVOLUTION
             commands.append(Command(noise, step, m, theta_u, 3 * theta_u % REVOLUTION_16))
-        name = f"{design.spec.mode[mode].name}, wandering with {jitter * 360 / REVOLUTION:.2g}° of jitter"
-        yield Run(name, running_on(design, commands, rng.getrandbits(32)))
+        degrees = jitter * 360 / REVOLUTION
+        name = f"{design.spec.mode[mode].name}, wandering with {degrees:.2g}° of jitter"
+        yield CommandRun(name, running_on(design, commands, rng.getrandbits(32)))
 
 
-def creeping_run(design: Design, mode: int, rng: random.Random) -> Run:
+def creeping_run(design: Design, mode: int, rng: random.Random) -> CommandRun:
     """Crosses the ends of ranges, one field and one bit at a time, and never asks for a mode.
 
     The C skips its searches while the command stays near the last one, and this tests how near.
@@ -207,9 +212,7 @@ def creeping_run(design: Design, mode: int, rng: random.Random) -> Run:
     boxes, box = [*design.boxes, *design.wide_boxes], design.boxes[mode]
     ends = {
         "m": [end for b in boxes for end in (b.m_low, b.m_high)],
-        "step": [
-            way * end for b in boxes for end in (b.speed_low, b.speed_high) for way in (1, -1)
-        ],
+        "step": [sign * v for b in boxes for v in (b.speed_low, b.speed_high) for sign in (1, -1)],
         "theta_u": [
             *range(0, REVOLUTION_16, REVOLUTION_16 // 4),
             *(end for b in boxes for end in (b.theta_low, b.theta_low + b.theta_span)),
@@ -222,7 +225,7 @@ def creeping_run(design: Design, mode: int, rng: random.Random) -> Run:
         ends["theta_u"] += rows
     commands, angle = [], 0
     for _ in range(60):
-        field, way = rng.choice(list(ends)), rng.choice((-1, 1))
+        field, sign = rng.choice(list(ends)), rng.choice((-1, 1))
         start = Command(
             step=rng.choice((-1, 1)) * rng.randint(box.speed_low, box.speed_high),
             m=rng.randint(box.m_low, box.m_high),
@@ -230,15 +233,15 @@ def creeping_run(design: Design, mode: int, rng: random.Random) -> Run:
             load_angle=rng.choice(ends.get("load_angle", [0])) % REVOLUTION_16,
         )
         end = rng.choice(ends[field])
-        for value in (end - 40 * way, *range(end - way, end + 2 * way, way), end + 40 * way):
+        for value in (end - 40 * sign, *range(end - sign, end + 2 * sign, sign), end + 40 * sign):
             command = replace(start, **{field: value if field == "step" else value % REVOLUTION_16})
             commands.append(replace(command, angle=(angle - (command.theta_u << 16)) % REVOLUTION))
             angle += command.step * design.period
-    return Run(f"{design.spec.mode[mode].name}, creeping over ends", commands)
+    return CommandRun(f"{design.spec.mode[mode].name}, creeping over ends", commands)
 
 
-def wild_run(design: Design, rng: random.Random, length: int) -> Run:
-    """Any bit pattern, mixed with commands that are nearly sane."""
+def wild_run(design: Design, rng: random.Random, length: int) -> CommandRun:
+    """Mixes commands of any bit pattern with ones that are nearly valid."""
     commands = []
     for _ in range(length):
         fast = rng.choice((design.top_step, design.max_step + 1, REVOLUTION // 2 - 1))
@@ -252,11 +255,11 @@ def wild_run(design: Design, rng: random.Random, length: int) -> Run:
                 mode=rng.choice((0, rng.randint(0, len(design.boxes) + 1), rng.getrandbits(16))),
             )
         )
-    return Run("wild commands", running_on(design, commands))
+    return CommandRun("wild commands", running_on(design, commands))
 
 
-def _candidates(table: Table) -> Iterator[Point]:
-    """Knots, and points on and beside the borders."""
+def _candidates(table: Table) -> Iterator[TablePoint]:
+    """Yields the points where a knot may weigh the most: knots, and both sides of each border."""
     rows = {y for sheet in table.sheets for y in sheet.y_knots}
     for sheet in table.sheets:
         yield from ((m, y) for m in sheet.m_knots for y in sheet.y_knots)

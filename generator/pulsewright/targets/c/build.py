@@ -1,6 +1,7 @@
-"""Builds and runs a C harness, and lays out the rows of words of `templates/c/harness.j2`.
+"""Builds the generated C with a harness, and passes commands and outputs to it as rows of words.
 
-The instruction sets that `verify --cpu` knows, and how to build for each.
+`templates/c/harness.j2` is the other side of those rows. The CPUs that `verify --cpu` can emulate
+are listed here too, since naming them must not need the emulator's packages.
 """
 
 import importlib.util
@@ -20,7 +21,7 @@ from pulsewright.reference.interface import Command, Flux, Leg, Output, Status
 from pulsewright.tables.design import Design
 from pulsewright.targets.render import render
 
-Words = NDArray[np.uint32]
+WordRows = NDArray[np.uint32]
 START_FROM_ZEROS = 2  # as a row's first word; 1 starts from a state full of other bits
 # A trap needs no run-time library, which not every installation of a compiler has.
 SANITIZED = (
@@ -32,7 +33,7 @@ NO_FLUX = 0xFFFFFFFF  # in place of a tick: the harmonic flux is not asked for
 
 
 class Results(NamedTuple):
-    """For each run, an entry for each period."""
+    """What the C returned. Both lists hold, for each run, an entry for each period."""
 
     outputs: list[list[Output]]
     fluxes: list[list[Flux]]
@@ -47,13 +48,13 @@ class Library:
         design: Design,
         harness: str,
         flags: Sequence[str] = ("-O2",),
-        way_out: str = "",
+        alternative: str = "",
     ) -> None:
-        """`harness` is C text that includes the headers in an output folder.
+        """Compiles `harness`, which is C text that includes the headers in the output folder.
 
-        `way_out` tells a user who has no compiler what else would work.
+        `alternative` tells a user who has no compiler what else would work.
         """
-        advice = f"Install a C compiler: apt install gcc{way_out}"
+        advice = f"Install a C compiler: apt install gcc{alternative}"
         compiler = find_tool("CC", ("cc", "gcc", "clang"), advice)
         self._scratch = tempfile.TemporaryDirectory(prefix="pulsewright-")
         self._work = Path(self._scratch.name)
@@ -62,8 +63,11 @@ class Library:
         command = [*compiler, "-std=c99", *flags, "-shared", "-fPIC", *includes, *sources]
         run_tool([*command, "-o", self.path], "compile the C", self._work)
 
-    def run(self, rows: Words, width: int) -> Words:
-        """Returns a row of `width` words for each row. Edited C may crash, so it runs apart."""
+    def run(self, rows: WordRows, width: int) -> WordRows:
+        """Calls the harness, and returns a row of `width` words for each row that it is given.
+
+        Edited C may crash, so it runs in another process.
+        """
         rows.tofile(self._work / "in")
         child = [sys.executable, "-P", str(Path(__file__).with_name("child.py"))]
         arguments = [str(self.path), "in", "out", str(len(rows)), str(width)]
@@ -89,11 +93,15 @@ def staged_sources(
 
 
 def flux_tick(design: Design, period: int) -> int:
-    """Where a period of a run is asked for its flux: all over it, and at times past its end."""
+    """Returns the tick at which a run's `period`-th period is asked for its harmonic flux.
+
+    The ticks are spread all over the control period, and some lie past its end.
+    """
     return period * 7919 % (design.period + design.period // 16 + 2)
 
 
-def input_rows(design: Design, runs: Sequence[Sequence[Command]], with_flux: bool) -> Words:
+def input_rows(design: Design, runs: Sequence[Sequence[Command]], with_flux: bool) -> WordRows:
+    """Packs runs for the harness: whether to start afresh, a command, and a tick for the flux."""
     rows = [
         (
             *(k == 0, c.angle, c.step, c.m, c.theta_u, c.load_angle, c.mode),
@@ -106,23 +114,25 @@ def input_rows(design: Design, runs: Sequence[Sequence[Command]], with_flux: boo
 
 
 def output_width(design: Design) -> int:
-    """Mode and status; each leg's level, count and ticks; α and β."""
+    """Returns the words in a row of results: mode, status, each leg, and the flux's α and β.
+
+    A leg takes its level, its count of edges, and room for the most that it can have.
+    """
     return 2 + design.legs * (2 + design.max_edges) + 2
 
 
-def parse_results(design: Design, runs: Sequence[Sequence[Command]], rows: Words) -> Results:
+def parse_results(design: Design, runs: Sequence[Sequence[Command]], rows: WordRows) -> Results:
+    """Unpacks the rows that the harness returned, and splits them into their runs."""
     stride, end = 2 + design.max_edges, output_width(design) - 2
-    outputs = (
-        Output(
-            tuple(
-                Leg(row[at], tuple(row[at + 2 : at + 2 + row[at + 1]]))
-                for at in range(2, end, stride)
-            ),
-            row[0],
-            Status(row[1]),
-        )
-        for row in rows.tolist()
-    )
+
+    def output_of(row: list[int]) -> Output:
+        # A count beyond MAX_EDGES reads on into the next words, so that the checks see it.
+        legs = (row[at:] for at in range(2, end, stride))
+        parsed = tuple(Leg(level, tuple(ticks[:count])) for level, count, *ticks in legs)
+        mode, status = row[:2]
+        return Output(parsed, mode, Status(status))
+
+    outputs = map(output_of, rows.tolist())
     fluxes = (Flux(*row) for row in rows[:, end:].astype(np.int32).tolist())
     return Results(
         [list(islice(outputs, len(run))) for run in runs],
@@ -134,6 +144,8 @@ Isa = Literal["thumb", "arm", "riscv", "powerpc"]
 
 
 class Cpu(NamedTuple):
+    """A CPU that the C can be cross-compiled for and emulated on."""
+
     isa: Isa
     target: str  # zig's names
     model: str
@@ -148,12 +160,14 @@ CPUS = {
 
 
 def chosen_cpus(asked: Sequence[str]) -> list[str]:
-    """Raises before anything is built, if a name is unknown or the tools are missing."""
+    """Returns the names of the CPUs that were asked for, with "all" spelt out.
+
+    It raises before anything is built, if a name is unknown or the tools are missing.
+    """
     names = [name.lower() for name in asked]
     if unknown := [name for name in names if name not in (*CPUS, "all")]:
-        raise InputError(
-            f"{argument('cpus')}: {unknown[0]!r} is unknown; use {', '.join(CPUS)} or all"
-        )
+        known = ", ".join(CPUS)
+        raise InputError(f"{argument('cpus')}: {unknown[0]!r} is unknown; use {known} or all")
     for module in ("ziglang", "unicorn", "elftools"):
         if names and not importlib.util.find_spec(module):
             raise ToolError(
@@ -163,5 +177,6 @@ def chosen_cpus(asked: Sequence[str]) -> list[str]:
 
 
 def zig_cc(target: str, model: str | None = None) -> list[str]:
+    """Returns the command that runs zig as a C compiler for a target, and for a CPU model of it."""
     command = [sys.executable, "-m", "ziglang", "cc", "-target", target]
     return [*command, f"-mcpu={model}"] if model else command

@@ -1,4 +1,4 @@
-"""Runs and checks the generated C."""
+"""Builds and runs the generated C, and makes all of `verify`'s checks of it."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,7 @@ from pulsewright.targets.c.build import (
     START_FROM_ZEROS,
     Library,
     Results,
-    Words,
+    WordRows,
     chosen_cpus,
     flux_tick,
     harness_text,
@@ -32,9 +32,16 @@ from pulsewright.targets.c.companions import (
 from pulsewright.targets.c.emit import emit_c
 from pulsewright.targets.c.flux_physics import check_changes, check_harmonic_flux
 from pulsewright.targets.carrier_physics import check_carriers
-from pulsewright.targets.checks import Check, Options, check_equality, check_modes, check_rules
+from pulsewright.targets.checks import (
+    Check,
+    Options,
+    check_equality,
+    check_modes,
+    check_rules,
+    first_mismatch,
+)
 from pulsewright.targets.pattern_physics import check_physics
-from pulsewright.targets.runs import Run, all_runs
+from pulsewright.targets.runs import CommandRun, all_runs
 
 _PHYSICS_POINTS = 6
 _FLUX_EVERY = 5  # periods; the reference is slow at it
@@ -48,17 +55,21 @@ class CompiledC:
         self._library = Library(folder, design, harness_text(design))
 
     def __call__(self, runs: Sequence[Sequence[Command]]) -> list[list[Output]]:
+        """Plays each run from reset, and returns the output of each of its periods."""
         return self.results(runs, with_flux=False).outputs
 
     def results(self, runs: Sequence[Sequence[Command]], with_flux: bool = True) -> Results:
+        """Plays each run from reset, and also samples the harmonic flux in each period."""
         rows = self.run_rows(input_rows(self._design, runs, with_flux))
         return parse_results(self._design, runs, rows)
 
-    def run_rows(self, rows: Words) -> Words:
+    def run_rows(self, rows: WordRows) -> WordRows:
+        """Plays rows as `input_rows` packs them, and returns the results still packed."""
         return self._library.run(rows, output_width(self._design))
 
 
 def check_c(folder: Path, design: Design, options: Options) -> Iterator[Check]:
+    """Yields the result of each check of the c/ folder, as soon as it is known."""
     cpus = chosen_cpus(options.cpus)
     play, runs = CompiledC(folder, design), all_runs(design, options.seed)
     results = play.results([run.commands for run in runs])
@@ -86,16 +97,18 @@ def check_c(folder: Path, design: Design, options: Options) -> Iterator[Check]:
         yield _check_cpu(folder, design, cpu, runs, results)
 
 
-def _check_cpu(folder: Path, design: Design, cpu: str, runs: Sequence[Run], host: Results) -> Check:
-    """The host's results stand in for the reference, which they were held against."""
+def _check_cpu(
+    folder: Path, design: Design, cpu: str, runs: Sequence[CommandRun], host: Results
+) -> Check:
+    """Checks that the C gives the host's results on an emulated CPU, and measures its cost.
+
+    The host's results stand in for the reference, which they were compared with.
+    """
     from pulsewright.targets.c.emulator import CrossBuild  # needs the optional packages
 
     build, commands = CrossBuild(folder, design, cpu), [run.commands for run in runs]
     emulated = build.run(input_rows(design, commands, with_flux=True))
-    name, got = (
-        f"C on {cpu} gives the same bits",
-        parse_results(design, commands, emulated.rows),
-    )
+    name, got = f"C on {cpu} gives the same bits", parse_results(design, commands, emulated.rows)
     if got.outputs != host.outputs:
         equality = check_equality(f"C on {cpu}", design, runs, got.outputs)
         return Check(name, False, "the host differs" if equality.passed else equality.detail)
@@ -107,13 +120,16 @@ def _check_cpu(folder: Path, design: Design, cpu: str, runs: Sequence[Run], host
     )
     sizes = f"flash {build.flash} B, static RAM {build.ram} B, state {build.state} B"
     detail = f"{len(emulated.rows)} periods; {sizes}, stack {emulated.stack} B"
-    return Check(name, True, f"{detail}; instructions (least/mean/most) in these runs: {calls}")
+    return Check(name, True, f"{detail}; instructions (min/mean/max) in these runs: {calls}")
 
 
-def _check_defined(folder: Path, design: Design, runs: Sequence[Run], plain: Results) -> Check:
-    """An overflow or a stray index may do no harm here, and much under the target's compiler.
+def _check_defined(
+    folder: Path, design: Design, runs: Sequence[CommandRun], plain: Results
+) -> Check:
+    """Checks that a build with sanitizers runs through and gives the plain build's results.
 
-    The state starts as zeros this time, so that a field which is read before it is written shows.
+    An overflow or a stray index may do no harm here, and much under the target's compiler. The
+    state starts as zeros this time, so that a field which is read before it is written shows.
     """
     name, commands = "C has no undefined behaviour", [run.commands for run in runs]
     library = Library(folder, design, harness_text(design), SANITIZED)
@@ -124,13 +140,13 @@ def _check_defined(folder: Path, design: Design, runs: Sequence[Run], plain: Res
     except ToolError as error:
         return Check(name, False, f"built with -fsanitize=undefined, {error}")
     if parse_results(design, commands, words) != plain:
-        return Check(
-            name, False, "its outputs depend on the optimiser, or on the state before init"
-        )
+        fault = "its outputs depend on the optimiser, or on the state before init"
+        return Check(name, False, fault)
     return Check(name, True, f"{len(rows)} periods with -fsanitize=undefined")
 
 
-def _check_flux(design: Design, runs: Sequence[Run], results: Results) -> Check:
+def _check_flux(design: Design, runs: Sequence[CommandRun], results: Results) -> Check:
+    """Checks samples of the harmonic flux against the reference's, bit for bit."""
     name, compared = "C has the reference's harmonic flux", 0
     for run, fluxes in zip(runs, results.fluxes, strict=True):
         planner = Planner(design)
@@ -146,21 +162,22 @@ def _check_flux(design: Design, runs: Sequence[Run], results: Results) -> Check:
 
 
 def _check_entries(folder: Path, design: Design) -> Check:
-    """A sheet's corner may weigh too little anywhere for a wrong last bit to move an edge."""
+    """Checks each table entry and constant in the C source against the tables file.
+
+    A sheet's corner may weigh too little anywhere for a wrong last bit to move an edge.
+    """
     name, file = "C holds the tables of the tables file", f"c/{design.spec.name}.c"
     found = _arrays((folder / file).read_text(encoding="utf-8", errors="replace"))
     expected = _arrays(emit_c(design)[file])
     for array, words in expected.items():
         if (held := found.get(array, [])) != words:
-            same = [a == b for a, b in zip(held, words, strict=False)]
-            return Check(
-                name, False, f"{file}: {array} differs at entry {[*same, False].index(False)}"
-            )
+            entry = first_mismatch(held, words)
+            return Check(name, False, f"{file}: {array} differs at entry {entry}")
     return Check(name, True, f"{sum(map(len, expected.values()))} entries")
 
 
 def _arrays(source: str) -> dict[str, list[str]]:
-    """The words of each array and each constant."""
+    """Returns the words of each array and each constant in a C source, by name."""
     code = re.sub(r"/\*.*?\*/|//[^\n]*", "", source, flags=re.DOTALL)
     arrays = re.findall(r"(\w+)\s*\[\]\s*\w*\s*=\s*\{(.*?)\}\s*;", code, flags=re.DOTALL)
     constants = re.findall(r"#define\s+(\w+)[ \t]+([^\n]+)", code)

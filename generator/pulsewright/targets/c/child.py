@@ -10,6 +10,7 @@ import cffi
 
 
 def main(library: str, commands: str, outputs: str, rows: str, width: str) -> None:
+    """Runs the rows in the file `commands` through a library, and writes the file `outputs`."""
     ffi = cffi.FFI()
     ffi.cdef("void harness_run(const uint32_t *in, uint32_t *out, uint32_t rows);")
     words = ffi.new("uint32_t[]", int(rows) * int(width))

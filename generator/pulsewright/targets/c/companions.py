@@ -1,9 +1,7 @@
-"""Builds what lies beside the modulator's C, and checks the header's constants against the spec.
+"""Checks the header's constants, the float helper and the timer port of the generated C.
 
 The timer port and the float helper are headers that only the user's firmware includes, so the
-modulator's own harness never compiles them.
-
-Holds the float helper against the same conversions in double precision.
+modulator's own harness never compiles them. They have a harness of their own here.
 """
 
 import cmath
@@ -19,7 +17,7 @@ import numpy as np
 from pulsewright.reference.interface import Command, Leg, Output, Status
 from pulsewright.spec.sections import PortName
 from pulsewright.tables.design import FPGA_MIN_SPACING, Design
-from pulsewright.targets.c.build import SANITIZED, Library, Words, harness_text
+from pulsewright.targets.c.build import SANITIZED, Library, WordRows, harness_text
 from pulsewright.targets.c.timer_models import TIMER_MODELS, Events, RegisterError
 from pulsewright.targets.checks import Check, ticks_for
 from pulsewright.units import M_ONE, REVOLUTION, REVOLUTION_16, signed
@@ -29,7 +27,7 @@ STATUS_MISSED = 0x40
 
 
 class Call(IntEnum):
-    """The first word of a row of `templates/c/companions.j2`."""
+    """Which function a row asks `templates/c/companions.j2` to call. It is the row's first word."""
 
     CONSTANT = 0
     SET_VOLTAGE = 1
@@ -58,19 +56,23 @@ class Companions:
         )
         self._library = Library(folder, design, source, SANITIZED)
 
-    def call(self, rows: Sequence[Sequence[int]]) -> Words:
-        """Each row is a `Call` and its arguments. Returns a row of results for each."""
+    def call(self, rows: Sequence[Sequence[int]]) -> WordRows:
+        """Runs rows that each hold a `Call` and its arguments, and returns a row for each."""
         words = np.zeros((len(rows), self._width), np.uint32)
         for padded, row in zip(words, rows, strict=True):
             padded[: len(row)] = row
         return self._library.run(words, self._width)
 
     def call_for_doubles(self, rows: Sequence[Sequence[int]]) -> list[float]:
+        """Runs calls that each return one floating-point number."""
         return list(self.call(rows)[:, :2].copy().view(np.float64)[:, 0].tolist())
 
 
 def check_header(companions: Companions) -> Check:
-    """The firmware sets its timer up from these, so a wrong dead time here reaches the gates."""
+    """Checks the header's constants, and the widths of the command's fields, against the spec.
+
+    The firmware sets its timer up from these, so a wrong dead time here reaches the gates.
+    """
     name, expected = "C's header states the spec", _expected_constants(companions.design)
     found = companions.call_for_doubles([(Call.CONSTANT, k) for k in range(len(expected))])
     for (constant, value), got in zip(expected.items(), found, strict=True):
@@ -81,7 +83,7 @@ def check_header(companions: Companions) -> Check:
 
 
 def _expected_constants(design: Design) -> dict[str, float]:
-    """By the C expression that must give each."""
+    """Returns the values that the spec demands, by the C expression that must give each."""
     spec, inverter = design.spec, design.spec.inverter
     dead, pulse = (ticks_for(spec, ns) for ns in (inverter.dead_time_ns, inverter.min_pulse_ns))
     span = round(2 * design.topology.unit_in_u_dc)
@@ -108,18 +110,20 @@ def _expected_constants(design: Design) -> dict[str, float]:
 _SAMPLES = 1500
 _LARGEST = float(np.finfo(np.float32).max)
 _SPECIAL = (0.0, 1e-30, -1e-30, 0.5, -1.0, 1e30, _LARGEST, -_LARGEST, math.inf, -math.inf, math.nan)
-_MAX_TURNS = 2**20
+_MAX_REVOLUTIONS = 2**20
 _SINGLE = 2.0**-22  # what a few roundings to single precision add up to, relatively
 _M_UNITS = 0.5 + 2 * M_ONE * 2 * _SINGLE
-_THETA_UNITS = (
-    0.5 + 0.00002 / math.tau * REVOLUTION_16 + REVOLUTION_16 * _SINGLE
-)  # with the series for atan
+# The second term is the error of the series for atan.
+_THETA_UNITS = 0.5 + 0.00002 / math.tau * REVOLUTION_16 + REVOLUTION_16 * _SINGLE
 
 _Expected = dict[str, tuple[float, float]]  # each field's value, and by how much it may be missed
 
 
 def check_float_helper(companions: Companions, seed: int) -> Check:
-    """Ordinary values, values that saturate, and those that the helper must refuse."""
+    """Checks the float helper against the same conversions in double precision.
+
+    It tries ordinary values, values that saturate, and those that the helper must refuse.
+    """
     name, rng = "C's float helper converts correctly", random.Random(seed)
     spec, calls = companions.design.spec, 0
     level_in_u_dc, clock_hz = spec.topology.unit_in_u_dc, spec.timer.clock_hz
@@ -142,6 +146,7 @@ def check_float_helper(companions: Companions, seed: int) -> Check:
 
 
 def _voltages(rng: random.Random, level_in_u_dc: float) -> Iterator[tuple[float, float, float]]:
+    """Yields u_d, u_q and u_dc in V, as arguments for `NAME_set_voltage`."""
     yield from product(_SPECIAL, _SPECIAL, (*_SPECIAL[:2], 600.0, *_SPECIAL[4:]))
     for k in range(_SAMPLES):
         u_dc, m = 10 ** rng.uniform(-1, 4), rng.uniform(0, 2.1) if k % 4 else rng.gauss(2, 5e-5)
@@ -150,16 +155,18 @@ def _voltages(rng: random.Random, level_in_u_dc: float) -> Iterator[tuple[float,
 
 
 def _rotors(rng: random.Random, clock_hz: float) -> Iterator[tuple[float, float]]:
-    last = [way * (_MAX_TURNS + past) * math.tau for way in (1, -1) for past in (-0.6, 0.6)]
+    """Yields an angle in rad and a speed in rad/s, as arguments for `NAME_set_rotor`."""
+    last = [sign * (_MAX_REVOLUTIONS + past) * math.tau for sign in (1, -1) for past in (-0.6, 0.6)]
     yield from product((*_SPECIAL, *last), _SPECIAL)
-    for way, past in product((1, -1), (-1e-3, -1e-6, -1e-7, 0, 1e-7, 1e-6, 1e-3)):
-        yield way * math.tau * (1 + past), way * math.pi * clock_hz * (1 + past)  # about to wrap
+    for sign, past in product((1, -1), (-1e-3, -1e-6, -1e-7, 0, 1e-7, 1e-6, 1e-3)):
+        yield sign * math.tau * (1 + past), sign * math.pi * clock_hz * (1 + past)  # about to wrap
     for _ in range(_SAMPLES):
         angle = rng.uniform(-1, 1) * 10 ** rng.uniform(-4, 2)
         yield angle, rng.choice((-1, 1)) * math.pi * clock_hz * 10 ** rng.uniform(-10, 0.3)
 
 
 def _voltage(u_d: float, u_q: float, u_dc: float, level_in_u_dc: float) -> _Expected:
+    """Returns what `NAME_set_voltage` must make of its arguments."""
     if not (all(map(math.isfinite, (u_d, u_q, u_dc))) and u_dc > 0):
         return {"result": (0, 0), "m": (0, 0)}
     m = math.hypot(u_d, u_q) / (u_dc * level_in_u_dc) * M_ONE
@@ -170,13 +177,12 @@ def _voltage(u_d: float, u_q: float, u_dc: float, level_in_u_dc: float) -> _Expe
 
 
 def _rotor(angle_rad: float, speed_rad_s: float, clock_hz: float) -> _Expected:
-    if not (abs(angle_rad) <= _MAX_TURNS * math.tau and math.isfinite(speed_rad_s)):
+    """Returns what `NAME_set_rotor` must make of its arguments."""
+    if not (abs(angle_rad) <= _MAX_REVOLUTIONS * math.tau and math.isfinite(speed_rad_s)):
         return {"result": (0, 0), "step": (0, 0)}
     angle = angle_rad / math.tau * REVOLUTION
-    step = min(
-        max(speed_rad_s / math.tau / clock_hz * REVOLUTION, 1 - REVOLUTION // 2),
-        REVOLUTION // 2 - 1,
-    )
+    fastest = REVOLUTION // 2 - 1
+    step = min(max(speed_rad_s / math.tau / clock_hz * REVOLUTION, -fastest), fastest)
     return {
         "result": (1, 0),
         "angle": (angle, 2.5 + abs(angle) * _SINGLE),  # it is rounded to 30 bits
@@ -185,7 +191,7 @@ def _rotor(angle_rad: float, speed_rad_s: float, clock_hz: float) -> _Expected:
 
 
 def _mismatch(words: list[int], expected: _Expected) -> str:
-    """A field that is not expected to change must be as it was."""
+    """Describes the first wrong field of a command. One not `expected` must be untouched."""
     found = dict(zip(("result", *vars(UNTOUCHED)), words, strict=False))
     found["step"] = signed(found["step"])
     for field, got in found.items():
@@ -197,6 +203,7 @@ def _mismatch(words: list[int], expected: _Expected) -> str:
 
 
 def _check_volt_seconds(companions: Companions, rng: random.Random, level_in_u_dc: float) -> str:
+    """Describes the first flux that `NAME_volt_seconds` converts wrongly, if there is one."""
     u_dc = np.float32(rng.uniform(10, 1000))
     fluxes = [0, 1, -(2**31), 2**31 - 1, *(rng.randint(-(10**6), 10**6) for _ in range(20))]
     rows = [(Call.VOLT_SECONDS, flux % REVOLUTION, int(u_dc.view(np.uint32))) for flux in fluxes]
@@ -207,22 +214,22 @@ def _check_volt_seconds(companions: Companions, rng: random.Random, level_in_u_d
     return ""
 
 
-_Case = tuple[int, Leg]  # the level at which the period before ended, and what is to be played
+_PortCase = tuple[int, Leg]  # the level at which the period before ended, and what is to be played
 
 
 def check_port(companions: Companions, port: PortName, played: list[list[Output]]) -> Check:
-    """Every period that the modulator put out, and every shape at the ends of the timer's range."""
+    """Checks that the port's register values make a model of its timer play the right edges.
+
+    It tries every period that the modulator put out, and edges at the ends of the timer's range.
+    """
     design, model = companions.design, TIMER_MODELS[port]
     name, spec = f"C's {port} port plays the modulator's edges", design.spec
     cases = [case for case in _corner_cases(design) for _ in range(design.legs)]
     cases += dict.fromkeys(_played_cases(played))
     cases += cases[: -len(cases) % design.legs]
     words = [(leg.level, len(leg.ticks), *leg.ticks, 0, 0)[:4] for _, leg in cases]
-    rows = [
-        (Call.PORT, *(word for own in words[first : first + design.legs] for word in own))
-        for first in range(0, len(words), design.legs)
-    ]
-    results = companions.call(rows)
+    rows = np.reshape(words, (-1, 4 * design.legs)).tolist()
+    results = companions.call([(Call.PORT, *row) for row in rows])
     if (results[:, -1] != 0xFFFF).any():
         return Check(name, False, "it writes past the registers of the last leg")
     values = results[:, :-1].reshape(-1, 4)[:, : len(model.registers)].tolist()
@@ -240,7 +247,10 @@ def check_port(companions: Companions, port: PortName, played: list[list[Output]
 
 
 def check_watch(companions: Companions, seed: int) -> Check:
-    """Hands over early, late, twice and not at all, across the wrap of the counter."""
+    """Checks that the watch counts the periods for which no new values reached the timer.
+
+    It hands over early, late, twice and not at all, across the wrap of the counter.
+    """
     name, rng = "C's watch counts missed periods", random.Random(seed)
     rows: list[tuple[int, ...]] = []
     expected: list[tuple[int, int] | None] = []
@@ -264,7 +274,8 @@ def check_watch(companions: Companions, seed: int) -> Check:
     return Check(name, True, f"{sum(map(bool, expected))} hand-overs, exactly")
 
 
-def _corner_cases(design: Design) -> Iterator[_Case]:
+def _corner_cases(design: Design) -> Iterator[_PortCase]:
+    """Yields every combination of edges at the ends and the middle of the timer's range."""
     first, last = design.window.first, design.period - 1 - design.window.tail
     corners = sorted({first, first + 1, design.period // 2, last - 1, last})
     for count in range(design.max_edges + 1):
@@ -272,8 +283,8 @@ def _corner_cases(design: Design) -> Iterator[_Case]:
             yield from ((level, Leg(level, ticks)) for level in (0, 1))
 
 
-def _played_cases(played: Sequence[Sequence[Output]]) -> Iterator[_Case]:
-    """A timer's outputs are low at the start."""
+def _played_cases(played: Sequence[Sequence[Output]]) -> Iterator[_PortCase]:
+    """Yields each period of each leg that the modulator played. A timer's outputs start low."""
     for outputs in played:
         for legs in zip(*(output.legs for output in outputs), strict=True):
             before = 0
@@ -283,6 +294,7 @@ def _played_cases(played: Sequence[Sequence[Output]]) -> Iterator[_Case]:
 
 
 def _fault(before: int, leg: Leg, events: Events) -> str:
+    """Describes how a timer's events fail to play a leg's period, if they do."""
     if (made := _made(before, events)) != leg:
         return f"the timer starts at {made.level} with edges {list(made.ticks)}"
     wrong = _made(1 - before, events)
@@ -292,7 +304,7 @@ def _fault(before: int, leg: Leg, events: Events) -> str:
 
 
 def _made(level: int, events: Events) -> Leg:
-    """What the timer's output does in a period that it enters at a level."""
+    """Returns what the timer's output does in a period that it enters at a level."""
     by_tick = dict(events)
     start = level = by_tick.pop(0, level)
     ticks = []

@@ -1,4 +1,4 @@
-"""The C target: NAME.h, NAME.c, and the runtime under the modulator's own prefix."""
+"""Emits the C target: NAME.h, NAME.c, and the runtime under the modulator's own prefix."""
 
 from typing import NamedTuple
 
@@ -40,13 +40,16 @@ _RUNTIME = {
 }
 
 
-class Constant(NamedTuple):
+class Macro(NamedTuple):
+    """A `#define` of NAME.c: its name without the prefix, its C literal, and its comment."""
+
     name: str
     value: str
     note: str
 
 
 def emit_c(design: Design) -> dict[str, str]:
+    """Returns the text of each C file, by its path in the output folder."""
     spec, has = design.spec, features(design)
     name, port = spec.name, (spec.timer.port or "").replace("-", "_")
 
@@ -65,21 +68,21 @@ def emit_c(design: Design) -> dict[str, str]:
         f"c/{name}.h": render(
             "c/header.j2",
             **shared,
-            topology=design.topology.title,
-            leg_order=design.topology.leg_order,
             unit_v=f"{spec.inverter.unit_v:g}",
             clock_hz=_clock(spec.timer.clock_hz),
             port=port,
             state_types=runtime("pw_state.h"),
             resync_deg=f"{RESYNC_JUMP * 360 / REVOLUTION:g}",
-            modes=[{"name": mode.name, "summary": mode_summary(mode)} for mode in spec.mode],
+            mode_summary=mode_summary,
         ),
         f"c/{name}.c": render(
             "c/source.j2", **shared, constants=_constants(design, has), arrays=Layout(design).arrays
         ),
     }
     parts = [("", part) for part, feature in _RUNTIME.items() if not feature or has[feature]]
-    parts += [("helpers/", "float"), *[("ports/", port), ("ports/", "watch")] * bool(port)]
+    parts.append(("helpers/", "float"))
+    if port:
+        parts += [("ports/", port), ("ports/", "watch")]
     for folder, part in parts:
         body = runtime(f"{folder}pw_{part}.h")
         files[f"c/{folder}{name}_{part}.h"] = render("c/base.j2", stamp=shared["stamp"], body=body)
@@ -87,34 +90,33 @@ def emit_c(design: Design) -> dict[str, str]:
 
 
 def _clock(clock_hz: float) -> str:
-    return (
-        f"{clock_hz:.0f}UL"
-        if clock_hz % 1 == 0 and clock_hz < REVOLUTION
-        else repr(float(clock_hz))
-    )
+    """Returns the clock's frequency as a C literal."""
+    fits_integer = clock_hz % 1 == 0 and clock_hz < 2**32
+    return f"{clock_hz:.0f}UL" if fits_integer else repr(float(clock_hz))
 
 
-def _constants(design: Design, has: dict[str, bool]) -> list[Constant]:
-    def angle(name: str, value: int, note: str) -> Constant:
-        return Constant(
-            name, f"UINT32_C(0x{value:08X})", f"{value * 360 / REVOLUTION:.4g} degrees: {note}"
-        )
+def _constants(design: Design, has: dict[str, bool]) -> list[Macro]:
+    """Returns the macros that the emitted parts of the runtime read, and no others."""
 
-    def wide(name: str, value: int, note: str) -> Constant:
-        return Constant(name, f"UINT32_C({value})", note)
+    def angle(name: str, value: int, note: str) -> Macro:
+        degrees = value * 360 / REVOLUTION
+        return Macro(name, f"UINT32_C(0x{value:08X})", f"{degrees:.4g} degrees: {note}")
 
-    def small(name: str, value: int, note: str) -> Constant:
-        return Constant(name, f"{value}U", note)
+    def wide(name: str, value: int, note: str) -> Macro:
+        return Macro(name, f"UINT32_C({value})", note)
 
-    def signed(name: str, value: int, note: str) -> Constant:
-        return Constant(name, f"INT32_C({value})", note)
+    def small(name: str, value: int, note: str) -> Macro:
+        return Macro(name, f"{value}U", note)
+
+    def signed(name: str, value: int, note: str) -> Macro:
+        return Macro(name, f"INT32_C({value})", note)
 
     sheets = [sheet for table in design.patterns.values() for sheet in table.sheets]
     unique = max((len(sheet.sequence.base_edges) for sheet in sheets), default=0)
     axes = dict.fromkeys(table.axis for table in design.patterns.values())
     pattern, settling, window = has["PATTERN"], has["SETTLING"], design.window
     six_step_m = has["OVERMODULATION"] or has["CORRECTION"] or has["SIX_STEP"]
-    owes = has["CARRIER"] and has["CORRECTION"]
+    residue = has["CARRIER"] and has["CORRECTION"]
     needed = [
         (True, small("MODES", len(design.tables), "in the spec")),
         (pattern or has["RIPPLE"], small("PHASE_LEGS", design.phase_legs, "legs in each phase")),
@@ -136,7 +138,7 @@ def _constants(design: Design, has: dict[str, bool]) -> list[Constant]:
         (settling, signed("LEVEL_STEP", design.topology.level_step, "of an edge, in a flux")),
         (has["FLUX"], signed("TOP_LEVEL", design.topology.top_level, "in a flux")),
         (has["FLUX"] and pattern, small("MAX_UNIQUE", unique, "edges that no symmetry repeats")),
-        (owes, signed("MAX_RESIDUE", design.max_residue, "ticks of flux offset for a carrier")),
+        (residue, signed("MAX_RESIDUE", design.max_residue, "ticks of flux offset for a carrier")),
         (has["BOTH_KINDS"], small("KIND_CARRIER", KIND_CODES["CARRIER"], "a kind of mode")),
         (has["SIX_STEP"], small("KIND_SIX_STEP", KIND_CODES["SIX_STEP"], "a kind of mode")),
         *((True, small(f"AXIS_{a.name}", AXIS_CODES[a], "a second axis")) for a in axes if a),

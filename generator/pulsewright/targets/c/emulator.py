@@ -18,7 +18,7 @@ from pulsewright.tables.design import Design
 from pulsewright.targets.c.build import (
     CPUS,
     Isa,
-    Words,
+    WordRows,
     harness_text,
     output_width,
     staged_sources,
@@ -33,6 +33,8 @@ _MAX_INSTRUCTIONS = 1_000_000  # in a call: edited C may hang
 
 
 class _Machine(NamedTuple):
+    """How unicorn emulates an instruction set, and the registers of its calling convention."""
+
     arch: int
     mode: int
     model: int | None
@@ -73,13 +75,19 @@ _MACHINES: dict[Isa, _Machine] = {
 
 
 class Emulated(NamedTuple):
-    rows: Words
+    """The rows that the C returned on an emulated CPU, and what its calls cost."""
+
+    rows: WordRows
     instructions: dict[str, list[int]]  # of each call, under init, step and harmonic_flux
     stack: int  # bytes, in the deepest call
 
 
 class CrossBuild:
-    """The C files in a folder, linked with no library at all. Sizes are in bytes."""
+    """The C files in a folder, cross-compiled and linked with no library at all.
+
+    `flash`, `ram` and `state` are the sizes in bytes of its code with its constants, of its
+    variables, and of `NAME_state_t`.
+    """
 
     def __init__(
         self, folder: Path, design: Design, cpu: str, compiler: Sequence[str] | None = None
@@ -100,6 +108,7 @@ class CrossBuild:
                 self._load(ELFFile(image))
 
     def _load(self, elf: Any) -> None:
+        """Reads the linked image, and finds the functions whose instructions are counted."""
         self._word = np.dtype("<u4" if elf.little_endian else ">u4")
         loaded = [part for part in elf.iter_segments() if part["p_type"] == "PT_LOAD"]
         self._base = min(part["p_vaddr"] for part in loaded) // _PAGE * _PAGE
@@ -119,7 +128,8 @@ class CrossBuild:
             and symbol.name not in ("harness_run", "harness_spoil")
         ]
 
-    def run(self, rows: Words) -> Emulated:
+    def run(self, rows: WordRows) -> Emulated:
+        """Plays rows as `input_rows` packs them. Raises `ToolError` if the C crashes or hangs."""
         machine, width = _MACHINES[self._isa], output_width(self._design)
         cpu = unicorn.Uc(machine.arch, machine.mode)
         if machine.model is not None:
@@ -150,7 +160,11 @@ class CrossBuild:
         return Emulated(words.reshape(-1, width), counts, stack)
 
     def _count(self, cpu: Any, machine: _Machine) -> tuple[dict[str, list[int]], list[int]]:
-        """Counts by whole blocks, so a conditional instruction counts even if it is skipped."""
+        """Returns two collections that the emulator fills as it runs.
+
+        They are the instructions of each call, and the stack pointer at the first. It counts by
+        whole blocks, so a conditional instruction counts even if it is skipped.
+        """
         counts: dict[str, list[int]] = defaultdict(list)
         name, stack, lengths = self._design.spec.name, list[int](), dict[tuple[int, int], int]()
         calls = ("init", "step", "harmonic_flux")
@@ -177,6 +191,7 @@ class CrossBuild:
 
 
 def _instructions(isa: Isa, code: bytearray) -> int:
+    """Counts the instructions in a block. Thumb and RISC-V mix those of 2 and of 4 bytes."""
     count = at = 0
     while at < len(code):
         short = (isa == "thumb" and code[at + 1] < 0xE8) or (isa == "riscv" and code[at] & 3 != 3)
@@ -185,7 +200,7 @@ def _instructions(isa: Isa, code: bytearray) -> int:
 
 
 def _sizes(path: Path) -> tuple[int, int]:
-    """An object's code with its constants, and its variables."""
+    """Returns the bytes of an object file's code with its constants, and of its variables."""
     with path.open("rb") as file:
         sections = [s for s in ELFFile(file).iter_sections() if s["sh_flags"] & SH_FLAGS.SHF_ALLOC]
     ram = sum(s["sh_size"] for s in sections if s["sh_flags"] & SH_FLAGS.SHF_WRITE)
@@ -193,4 +208,5 @@ def _sizes(path: Path) -> tuple[int, int]:
 
 
 def _pages(size: int) -> int:
+    """Rounds a size in bytes up to whole pages."""
     return -(-size // _PAGE) * _PAGE

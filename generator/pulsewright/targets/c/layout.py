@@ -1,6 +1,6 @@
-"""Which parts of the C runtime a design needs. The others are not emitted.
+"""Decides which parts of the C runtime a design needs, and lays its tables out as C arrays.
 
-Lays a design's tables out as the C arrays that `firmware_c/pw_types.h` describes.
+`firmware_c/pw_types.h` describes the arrays. Parts that are not needed are not emitted.
 """
 
 from bisect import bisect_left
@@ -14,12 +14,12 @@ from pulsewright.modulation.pattern import Symmetry
 from pulsewright.reference.carrier import RAILS, WAVE_KNOTS, clipped, gain, low_ticks, wave_of
 from pulsewright.tables.design import Box, Design
 from pulsewright.tables.table import Sheet, Table
-from pulsewright.targets.render import packed_edges, packed_rows
+from pulsewright.targets.render import overmodulates, packed_edges, packed_rows
 from pulsewright.units import M_ONE, REVOLUTION_16, degrees_of
 
 
 def features(design: Design) -> dict[str, bool]:
-    """What the runtime's `PW_HAS_` conditionals stand for."""
+    """Returns the value of each of the runtime's `PW_HAS_` conditionals for a design."""
     spec, window = design.spec, design.window
     axes = {table.axis for table in design.patterns.values()}
     symmetries = {s.sequence.symmetry for table in design.patterns.values() for s in table.sheets}
@@ -56,20 +56,19 @@ def features(design: Design) -> dict[str, bool]:
     }
 
 
-def overmodulates(design: Design, mode: int) -> bool:
-    return design.boxes[mode].m_high > wave_of(design.carriers[mode].reference).m_linear
-
-
 def m_plain(design: Design) -> int | None:
-    """If a continuous carrier is the only mode: the largest m at which no pulse is too short."""
+    """Returns the largest integer m at which no pulse of the carrier is too short.
+
+    It is None unless a continuous carrier is the only mode.
+    """
     if len(design.tables) > 1 or design.patterns or design.carriers[0].is_discontinuous:
         return None
     wave, period = wave_of(design.carriers[0].reference), design.period
 
     def too_short(m: int) -> bool:
         peaks = (max(wave.knots), min(wave.knots))
-        least, most = (low_ticks(clipped(peak, gain(wave, m)), period) for peak in peaks)
-        return least < 2 * design.carrier_margin or most > period - design.min_spacing
+        shortest, longest = (low_ticks(clipped(peak, gain(wave, m)), period) for peak in peaks)
+        return shortest < 2 * design.carrier_margin or longest > period - design.min_spacing
 
     count = bisect_left(range(wave.m_linear + 1), True, key=too_short)
     return count - 1 if count else None
@@ -82,12 +81,16 @@ _LINE = 12  # words
 
 
 class Block(NamedTuple):
+    """Some lines of an array's initialiser, under a comment."""
+
     title: str
     lines: list[str]
 
 
 @dataclass
 class Array:
+    """A constant C array that grows block by block. `length` counts its elements."""
+
     type: str
     name: str
     blocks: list[Block] = field(default_factory=list)
@@ -96,7 +99,7 @@ class Array:
     _shared: dict[Hashable, int] = field(default_factory=dict)
 
     def add_words(self, title: str, rows: Sequence[Sequence[int]], form: str = "5d") -> int:
-        """Returns where the rows start. Rows that the array already holds are not added again."""
+        """Appends rows of 16-bit words unless the array has them, and returns where they start."""
         key = tuple(word for row in rows for word in row)
         if key not in self._shared:
             self._shared[key] = self.length if key else 0
@@ -111,6 +114,7 @@ class Array:
         return self._shared[key]
 
     def add_records(self, title: str, records: Iterable[Sequence[int]]) -> int:
+        """Appends structs of 16-bit fields, and returns the index of the first."""
         start, lines = self.length, []
         for record in records:
             lines.append("{" + ", ".join(f"{word:5d}U" for word in record) + "},")
@@ -121,6 +125,8 @@ class Array:
 
 
 class Layout:
+    """All C arrays of a design. Raises `InputError` if one is too long for a 16-bit target."""
+
     def __init__(self, design: Design) -> None:
         self._design, self._has = design, features(design)
         self.angles = Array("uint16_t", "angles")
@@ -146,13 +152,14 @@ class Layout:
 
     @property
     def arrays(self) -> list[Array]:
+        """The arrays that hold anything, in the order of the source file."""
         words = [self.angles, self._knots, self._edges, self._states, self._waves, self._gains]
         records = [self._sheets, self._zones, self._strips, self._carriers, self._modes]
         return [array for array in words + records if array.length]
 
     @property
     def size(self) -> int:
-        """Bytes in all arrays."""
+        """The bytes in all arrays."""
         return sum(array.size for array in self.arrays)
 
     def _add_mode(self, index: int) -> None:
@@ -173,14 +180,14 @@ class Layout:
         self._modes.size += 4 * (len(boxes[0]) + 2) + 2 * len(rest)
 
     def _add_carrier(self, index: int) -> list[int]:
-        """Returns what `_add_table` does."""
+        """Adds a carrier's tables, and returns its index with zeros for a table's other fields."""
         name, reference = self._design.spec.mode[index].name, self._design.carriers[index].reference
         wave = wave_of(reference)
         span = WAVE_KNOTS if self._has["PATTERN"] else WAVE_KNOTS * 5 // 3
         words = [0x8000 + knot for knot in (wave.knots * 2)[: span + 1]]
         record = [self._waves.add_words(f"{wave.name}, every 3.75 degrees from 0", [words])]
         if self._has["OVERMODULATION"]:
-            gains = wave.gains * overmodulates(self._design, index)
+            gains = wave.gains if overmodulates(self._design, index) else ()
             title = f"{wave.name}, for m from 4/pi downward; 4096 is 1.0"
             record += [wave.m_linear, self._gains.add_words(title, [gains])]
         if self._has["DISCONTINUOUS"]:
@@ -189,7 +196,10 @@ class Layout:
         return [self._carriers.add_records(name, [record]), 0, 0, 0, 0]
 
     def _add_table(self, index: int) -> list[int]:
-        """Returns the first and last strip, and the second axis with its origin and span."""
+        """Adds a mode's table, and returns its first and last strip and its second axis.
+
+        The axis is given by its code, its origin and its span.
+        """
         design, two_axes = self._design, self._has["TWO_AXES"]
         name, table = design.spec.mode[index].name, design.patterns[index]
         first_sheet, first_strip = self._sheets.length, self._strips.length
@@ -200,46 +210,52 @@ class Layout:
         self._sheets.add_records(name, sheets)
         strips = []
         for strip in table.strips:
-            zones = [(first_sheet + z.sheet, *z[: 1 + two_axes]) for z in strip.zones]
+            zones = [[first_sheet + z.sheet, z.m_at_low, z.m_at_high] for z in strip.zones]
+            if not two_axes:  # a border then has one m
+                zones = [zone[:-1] for zone in zones]
             first = self._zones.add_records(name + _y_span(table, strip.y_low, strip.y_high), zones)
             ys = (strip.y_low - table.y_low, strip.y_high - table.y_low)
-            strips.append((first, *ys[: 2 * two_axes]))
+            strips.append([first, *ys] if two_axes else [first])
         self._strips.add_records(name, strips)
         axis = [AXIS_CODES[table.axis], table.y_low % REVOLUTION_16, table.y_high - table.y_low]
         return [first_strip, self._strips.length - 1, *axis]
 
     def _box_fields(self, box: Box, mode: int) -> list[int]:
+        """Returns a mode's ranges, in the order of the fields of the C struct."""
         fields = [box.speed_low, box.speed_high, box.m_low, box.m_high]
         if self._has["THETA_RANGES"]:
-            reverse = REVOLUTION_16 // 2 * self._design.follows_direction(mode)
-            fields += [box.theta_low, box.theta_span, *[reverse] * self._has["THETA_U"]]
+            fields += [box.theta_low, box.theta_span]
+            if self._has["THETA_U"]:  # how far that range moves in reverse
+                fields.append(REVOLUTION_16 // 2 if self._design.follows_direction(mode) else 0)
         return fields
 
     def _sheet_record(self, title: str, table: Table, sheet: Sheet) -> list[int]:
-        shape, topology = sheet.sequence, self._design.topology
+        """Adds a sheet's knots, angles and edges, and returns the `pw_sheet_t` that finds them."""
+        sequence, topology = sheet.sequence, self._design.topology
         span = f": m {sheet.m_knots[0] / M_ONE:.4f} to {sheet.m_knots[-1] / M_ONE:.4f}"
         span += _y_span(table, sheet.y_knots[0], sheet.y_knots[-1])
         y_knots = [y - table.y_low for y in sheet.y_knots] if table.axis else []
         edges = packed_edges(sheet)
         codes = [e.eighths << 13 | e.sign + 1 << 8 | e.column for e in (*edges, edges[0])]
-        states = topology.leg_states(shape.levels)
+        states = topology.leg_states(sequence.levels)
         record = [
             sheet.branch,
             self._knots.add_words(title, [sheet.m_knots, y_knots]),
             len(sheet.m_knots),
             self.angles.add_words(title + span, packed_rows(sheet)),
-            len(shape.steps),
+            len(sequence.steps),
             self._edges.add_words(title, [codes], "#06x"),
             len(edges),
-            *[len(shape.base_edges)] * self._has["ASYMMETRY"],
+            *([len(sequence.base_edges)] if self._has["ASYMMETRY"] else []),
             self._states.add_words(title, [states], "#06x") if self._has["CELLS"] else states[0],
         ]
         if self._has["TWO_AXES"]:
-            record += [len(sheet.y_knots), int(shape.symmetry is not Symmetry.QUARTER)]
+            record += [len(sheet.y_knots), int(sequence.symmetry is not Symmetry.QUARTER)]
         return record
 
 
 def _y_span(table: Table, low: int, high: int) -> str:
+    """Describes a range of a table's second axis, for a comment."""
     if table.axis is None:
         return ""
     name = "load angle" if table.axis is Axis.LOAD_ANGLE else "theta_u"

@@ -1,9 +1,7 @@
-"""What each port's timer makes of one period's register values.
+"""Models what each port's timer makes of one period's register values.
 
 docs/timer-ports.md says where each fact comes from. A model refuses a value that does not fit its
 register, or that the vendor's sources warn against.
-
-Plays a port's register values on a model of its timer, and exercises the watch.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,12 +17,18 @@ class RegisterError(Exception):
 
 
 class TimerModel(NamedTuple):
+    """A port's registers, and the function that turns their values into the timer's events."""
+
     registers: tuple[str, ...]  # the fields of the port's struct
     events: Callable[[Sequence[int], int, int], Events]  # from those, the period and the dead time
 
 
 def _gtm_atom(registers: Sequence[int], period: int, dead_ticks: int) -> Events:
-    """SOMP with SL = 1, reset by a master channel. CM0 sets, CM1 clears, and CM0 wins a tie."""
+    """Models a channel of the GTM's ATOM.
+
+    The mode is SOMP with SL = 1, reset by a master channel. CM0 sets, CM1 clears, and CM0 wins a
+    tie.
+    """
     for value in registers:
         if not (2 <= value < period or period + 2 <= value < 1 << 24):
             raise RegisterError(f"{value} is no safe compare value")
@@ -33,7 +37,11 @@ def _gtm_atom(registers: Sequence[int], period: int, dead_ticks: int) -> Events:
 
 
 def _emios(registers: Sequence[int], period: int, dead_ticks: int) -> Events:
-    """OPWMB with EDPOL = 1, on a bus that counts from 1. A sets, B clears, and B wins a tie."""
+    """Models a channel of the eMIOS.
+
+    The mode is OPWMB with EDPOL = 1, on a bus that counts from 1. A sets, B clears, and B wins a
+    tie.
+    """
     for value in registers:
         if not 2 <= value < 1 << 16:  # the registers load as the counter is 1
             raise RegisterError(f"{value} is no safe compare value")
@@ -42,7 +50,10 @@ def _emios(registers: Sequence[int], period: int, dead_ticks: int) -> Events:
 
 
 def _epwm(registers: Sequence[int], period: int, dead_ticks: int) -> Events:
-    """Counts up. AQCTLA holds an action for zero, CMPA and CMPB, in rising priority."""
+    """Models an ePWM module that counts up.
+
+    AQCTLA holds an action for zero, CMPA and CMPB, in rising priority.
+    """
     cmpa, cmpb, aqctla = registers
     actions = [aqctla >> shift & 3 for shift in (0, 4, 8)]
     if aqctla & ~0x333 or 3 in actions:

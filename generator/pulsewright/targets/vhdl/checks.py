@@ -1,8 +1,8 @@
-"""Runs and checks the generated VHDL.
+"""Simulates the generated VHDL, and makes all of `verify`'s checks of it.
 
-Holds the waveforms of the VHDL against what each mode is meant to give.
-
-Holds what the files of the vhdl/ folder state against the spec, where no simulation shows it.
+The pins must equal the reference's, and the waveforms must be what each mode is meant to give. What
+no simulation shows, such as the timing constraints, is read from the files and compared with the
+spec.
 """
 
 import re
@@ -21,6 +21,7 @@ from pulsewright.targets.checks import (
     Options,
     Player,
     check_reference_modes,
+    first_mismatch,
     reference_player,
 )
 from pulsewright.targets.pattern_physics import check_physics
@@ -28,17 +29,16 @@ from pulsewright.targets.render import render
 from pulsewright.targets.vhdl.comparators import check_comparators
 from pulsewright.targets.vhdl.config import Config
 from pulsewright.targets.vhdl.emit import half_period_ps, identity, template_values
-from pulsewright.targets.vhdl.pin_checks import Played, check_axi, rows_of
+from pulsewright.targets.vhdl.pin_checks import PinTrace, check_axi, rows_of
 from pulsewright.targets.vhdl.runs import all_scripts, power_up_scripts
 from pulsewright.targets.vhdl.simulator import Simulator, UndefinedOutputError, wave_flag
-from pulsewright.targets.vhdl.syntax import Ports
 
 _CLOCKS = 200_000
 _WAVE_CLOCKS = 30_000  # of which the runs with faults and with changes of mode take two fifths
 
 
 def check_vhdl(folder: Path, design: Design, options: Options) -> Iterator[Check]:
-    """The checks of the vhdl/ folder. Those that build on equality run only if it holds."""
+    """Yields each check of the vhdl/ folder. Those that build on equality run only if it holds."""
     if options.waveform:
         wave_flag(options.waveform)
     simulator = Simulator(folder, design)
@@ -47,7 +47,7 @@ def check_vhdl(folder: Path, design: Design, options: Options) -> Iterator[Check
     scripts = all_scripts(config, options.seed, _CLOCKS * (2 if design.carriers else 1))
     entries = check_entries(folder, config)
     try:
-        played = Played(config, scripts, simulator.simulate(rows_of(scripts)))
+        played = PinTrace(config, scripts, simulator.simulate(rows_of(scripts)))
     except UndefinedOutputError as error:
         yield from (Check("VHDL drives every output from power-up", False, str(error)), entries)
         return
@@ -72,12 +72,15 @@ def check_vhdl(folder: Path, design: Design, options: Options) -> Iterator[Check
 
 
 def check_power_up(simulator: Simulator, seed: int) -> Check:
-    """A simulation has one power-up, so the long one tries a single mode. This tries them all."""
+    """Checks that each mode starts from power-up as it does after a reset.
+
+    A simulation has one power-up, so the long one tries a single mode. This tries them all.
+    """
     name = "VHDL starts each mode from power-up as after a reset"
     scripts = power_up_scripts(simulator.config, seed)
     for script in scripts:
         try:
-            played = Played(simulator.config, [script], simulator.simulate(script.rows))
+            played = PinTrace(simulator.config, [script], simulator.simulate(script.rows))
         except UndefinedOutputError as error:
             return Check(name, False, f"{error}, in the run '{script.name}'")
         if not (equality := played.check_equality()).passed:
@@ -86,8 +89,8 @@ def check_power_up(simulator: Simulator, seed: int) -> Check:
 
 
 def check_benches(folder: Path, simulator: Simulator) -> Iterator[Check]:
-    """Each must pass on the modulator, and fail on one that drives no output."""
-    hollow = Simulator(folder, simulator.config.settings.design)
+    """Checks that each test bench passes the modulator, and fails one that drives no output."""
+    hollow = Simulator(folder, simulator.config.design)
     hollow.remove_modulator()
     for bench in benches(simulator.config):
         passed, detail = _run_bench(simulator, bench)
@@ -97,6 +100,7 @@ def check_benches(folder: Path, simulator: Simulator) -> Iterator[Check]:
 
 
 def _run_bench(simulator: Simulator, bench: str) -> tuple[bool, str]:
+    """Runs a test bench, and returns whether it passed and what it reported."""
     try:
         said = simulator.run_bench(bench)
     except ToolError as error:
@@ -111,25 +115,27 @@ _MAX_CLOCKS = 600_000
 _POINTS = 4  # for each mode
 
 
-class _Budgeted:
-    """Plays on the simulator while its clocks last, and then on the reference."""
+class _BudgetedPlayer:
+    """Plays one run of each check on the simulator, and the others on the reference.
+
+    The simulator is slow, so it takes the first run that fits its remaining budget of clocks.
+    """
 
     def __init__(self, design: Design, simulator: Player) -> None:
         self._design, self._simulator, self._left = design, simulator, _MAX_CLOCKS
         self._simulated = self._asked = 0
 
     def __call__(self, runs: Sequence[Sequence[Command]]) -> list[list[Output]]:
-        played, simulated = [], 0
+        played, self._simulated, self._asked = [], 0, len(runs)
         for run in runs:
             clocks = len(run) * self._design.period
-            if fits := clocks <= self._left and not simulated:
-                self._left, simulated = self._left - clocks, simulated + 1
+            if fits := clocks <= self._left and not self._simulated:
+                self._left, self._simulated = self._left - clocks, 1
             played += (self._simulator if fits else reference_player(self._design))([run])
-        self._simulated, self._asked = simulated, len(runs)
         return played
 
-    def told(self, check: Check) -> Check:
-        """Names a check after what played it, and says how many runs each took."""
+    def attributed(self, check: Check) -> Check:
+        """Names a check after what played it, and says how many runs each player took."""
         name = f"{'VHDL' if self._simulated else 'The reference'} {check.name}"
         rest = self._asked - self._simulated
         where = f"; {self._simulated} in the simulator, {rest} in the reference"
@@ -137,18 +143,19 @@ class _Budgeted:
 
 
 def check_waveforms(design: Design, simulator: Player, seed: int) -> Iterator[Check]:
-    """The physics of each mode: its pattern's optimum, or its carrier's fundamental."""
-    play, meant = _Budgeted(design, simulator), _with_the_ports_wave(design)
-    if Settings(design).has_comparators:
-        carriers = check_comparators(meant, play, seed, _POINTS)
-    else:
-        carriers = check_carriers(meant, play, seed, _POINTS)
-    yield from map(play.told, check_physics(design, play, seed, _POINTS))
-    yield from map(play.told, carriers)
+    """Checks the physics of each mode: its pattern's optimum, or its carrier's fundamental."""
+    play, meant = _BudgetedPlayer(design, simulator), _with_the_ports_wave(design)
+    check = check_comparators if Settings(design).has_comparators else check_carriers
+    yield from map(play.attributed, check_physics(design, play, seed, _POINTS))
+    yield from map(play.attributed, check(meant, play, seed, _POINTS))
 
 
 def _with_the_ports_wave(design: Design) -> Design:
-    """With external references, the players put the first carrier mode's wave on the ports."""
+    """Returns the design whose waveforms are expected.
+
+    With external references, the players put the first carrier mode's wave on the ports, so every
+    carrier mode plays that one.
+    """
     if not Settings(design).external_references:
         return design
     wave = {"reference": design.carriers[min(design.carriers)].reference}
@@ -161,19 +168,23 @@ class _MismatchError(Exception):
 
 
 def check_entries(folder: Path, config: Config) -> Check:
-    """A knot may weigh too little anywhere for a wrong last bit to move an edge."""
+    """Checks each constant of the configuration package against the tables file.
+
+    A knot may weigh too little anywhere for a wrong last bit to move an edge.
+    """
     return _checked("VHDL holds the tables of the tables file", _entries, folder, config)
 
 
 def check_companions(folder: Path, config: Config) -> Iterator[Check]:
-    """The files that the simulator does not read: constraints, compile order and C header."""
+    """Checks the files that the simulator does not read: constraints, compile order and header."""
     yield _checked("VHDL's constraints fit the spec's clock", _constraints, folder, config)
     yield _checked("VHDL's compile order lists every source", _compile_order, folder, config)
-    if config.settings.design.spec.vhdl.axi:
+    if config.design.spec.vhdl.axi:
         yield _checked("VHDL's C header has the wrapper's registers", _header, folder, config)
 
 
 def _checked(name: str, read: Callable[[Path, Config], str], folder: Path, config: Config) -> Check:
+    """Makes a check of a function that returns its detail or raises `_MismatchError`."""
     try:
         return Check(name, True, read(folder / "vhdl", config))
     except _MismatchError as error:
@@ -181,30 +192,32 @@ def _checked(name: str, read: Callable[[Path, Config], str], folder: Path, confi
 
 
 def _text(sources: Path, file: str, comment: str) -> str:
-    """The file without what matches `comment`."""
+    """Reads a file, and leaves out what matches the regular expression `comment`."""
     if not (sources / file).is_file():
         raise _MismatchError(f"{file} is missing")
     return re.sub(comment, "", (sources / file).read_text(encoding="utf-8", errors="replace"))
 
 
 def _entries(sources: Path, config: Config) -> str:
-    file = f"{config.settings.design.spec.name}_1_config.vhd"
+    file = f"{config.design.spec.name}_1_config.vhd"
     found = _constants(_text(sources, file, r"--.*"))
     expected = _constants(re.sub(r"--.*", "", render("vhdl/config.j2", **template_values(config))))
     for constant, words in expected.items():
         if (held := found.get(constant, [])) != words:
-            same = [*(a == b for a, b in zip(held, words, strict=False)), False]
-            raise _MismatchError(f"{file}: {constant} differs at value {same.index(False)}")
+            index = first_mismatch(held, words)
+            raise _MismatchError(f"{file}: {constant} differs at value {index}")
     return f"{sum(map(len, expected.values()))} values"
 
 
 def _constants(code: str) -> dict[str, list[str]]:
+    """Returns the words of each constant in a VHDL source, by name."""
     declared = re.findall(r"\bCONSTANT\s+(\w+)\s*:[^;]*?:=([^;]*);", code.upper())
     return {name: re.findall(r"-?\w+", value) for name, value in declared}
 
 
 def _constraints(sources: Path, config: Config) -> str:
-    spec = config.settings.design.spec
+    """Checks the .sdc file, and the clock of each test bench, against the spec's clock."""
+    spec = config.design.spec
     file, period_ns = f"{spec.name}.sdc", 1e9 / spec.timer.clock_hz
     commands = " ".join(_text(sources, file, r"#.*").split())
     found = re.fullmatch(
@@ -224,13 +237,16 @@ def _constraints(sources: Path, config: Config) -> str:
 
 
 def benches(config: Config) -> list[str]:
-    """The entities in bench/, each in a file of its name."""
-    spec = config.settings.design.spec
-    return [f"{spec.name}_tb", f"{spec.name}_axi_tb"][: 1 + spec.vhdl.axi]
+    """Returns the names of the entities in bench/, each of which has a file of its name."""
+    spec = config.design.spec
+    return [f"{spec.name}_tb", f"{spec.name}_axi_tb"] if spec.vhdl.axi else [f"{spec.name}_tb"]
 
 
 def _compile_order(sources: Path, _: Config) -> str:
-    """The simulator analyses the sources in the order of their names, which proves that order."""
+    """Checks that compile_order.txt lists every source, in the order of their names.
+
+    The simulator analyses the sources in the order of their names, which proves that order.
+    """
     listed = _text(sources, "compile_order.txt", r"\r").split()
     if listed != sorted(file.name for file in sources.glob("*.vhd")):
         raise _MismatchError("compile_order.txt: must list each .vhd file, in the order of names")
@@ -238,12 +254,12 @@ def _compile_order(sources: Path, _: Config) -> str:
 
 
 def _header(sources: Path, config: Config) -> str:
-    """Against the map of the wrapper's twin, which `check_axi` holds the wrapper itself against.
+    """Checks the C header against the register map that `check_axi` holds the wrapper to.
 
     It reads the header and does not compile it, so a VHDL target needs no C compiler.
     """
-    design = config.settings.design
-    name, ports = design.spec.name, Ports(design)
+    design = config.design
+    name, ports = design.spec.name, config.ports
     file, prefix = f"{name}_axi.h", name.upper()
     found = re.fullmatch(
         rf"#ifndef {prefix}_AXI_H #define {prefix}_AXI_H #include <stdint\.h> "
@@ -269,4 +285,5 @@ def _header(sources: Path, config: Config) -> str:
 
 
 def _is_literal(text: str, value: int) -> bool:
+    """Returns whether a C number, in decimal or hexadecimal, has this value."""
     return bool(re.fullmatch(rf"{value:d}|0x0*{value:x}", text, re.IGNORECASE))

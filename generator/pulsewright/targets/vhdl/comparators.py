@@ -1,4 +1,4 @@
-"""Holds the VHDL's comparators against regular sampling of the ideal references.
+"""Checks the VHDL's comparators against regular sampling of the ideal references.
 
 What sampling and the minimum pulse cost at the mode's top speed is part of the expected waveform.
 The integer references differ slightly from the ideal ones, so the expected waveform is worked out
@@ -34,7 +34,9 @@ _CHORD_ERROR = 0.0004  # for each unit of m: the wave's table is straight betwee
 _GAIN_ERROR = 0.001  # of m, beyond the linear range, where the gain comes from a table too
 
 
-class _Result(NamedTuple):
+class _ComparatorResult(NamedTuple):
+    """How one run compares with the expected waveform. Voltages are in the unit of m."""
+
     asked: float  # m
     played: float
     expected: float
@@ -45,26 +47,31 @@ class _Result(NamedTuple):
 
 
 def check_comparators(design: Design, play: Player, seed: int, points: int) -> Iterator[Check]:
-    """One check for each carrier mode, at its top speed: at its top m, and at seeded others."""
+    """Checks the fundamental and the levels of each carrier mode, at its top speed.
+
+    It plays `points` modulation indices: the mode's highest, and seeded others.
+    """
     rng = random.Random(seed)
     for mode in design.carriers:
-        box, own = design.boxes[mode], design.spec.mode[mode]
+        box, stated = design.boxes[mode], design.spec.mode[mode]
         ms = [box.m_high, *(rng.randint(box.m_low, box.m_high) for _ in range(points - 1))]
         runs = [_run(design, (-1) ** (k + seed) * box.speed_high, rng) for k in range(points)]
         commands = [_commands(mode, m, run, rng) for m, run in zip(ms, runs, strict=True)]
         cases = zip(ms, runs, play(commands), strict=True)
         results = [_result(design, mode, m / M_ONE, run, outputs) for m, run, outputs in cases]
-        name = f"plays the fundamental of {own.name} at {own.f1_hz[1]:g} Hz"
+        name = f"plays the fundamental of {stated.name} at {stated.f1_hz[1]:g} Hz"
         yield Check(name, *_verdict(results))
 
 
 def _run(design: Design, step: int, rng: random.Random) -> SteadyRun:
+    """Returns the angles of a steady run from a random start, over an electrical period or more."""
     advance = max(abs(step) * design.period, REVOLUTION // _MAX_PERIODS)
     periods = np.arange(LEAD_IN + max(math.ceil(REVOLUTION / advance), _MIN_PERIODS))
     return SteadyRun((rng.getrandbits(32) + np.sign(step) * advance * periods) % REVOLUTION, step)
 
 
 def _commands(mode: int, m: int, run: SteadyRun, rng: random.Random) -> list[Command]:
+    """Returns the commands that give a run's angles, with a random θ_u."""
     theta_u = rng.getrandbits(16)
     gammas = (run.angles - (theta_u << 16) - REVOLUTION // 4) % REVOLUTION
     return [Command(gamma, run.step, m, theta_u, mode=mode + 1) for gamma in gammas.tolist()]
@@ -72,8 +79,9 @@ def _commands(mode: int, m: int, run: SteadyRun, rng: random.Random) -> list[Com
 
 def _result(
     design: Design, mode: int, m: float, run: SteadyRun, outputs: Sequence[Output]
-) -> _Result:
-    references = _references(design, mode, m, run)
+) -> _ComparatorResult:
+    """Compares the played levels with those of the ideal references and of their bounds."""
+    references, level_step = _references(design, mode, m, run), 2 / design.phase_legs
     played_sum = expected_sum = 0j
     stray, held_back, undecided, stretches = 0.0, 0, False, []
     rotates = design.spec.inverter.rotate_cells and design.carriers[mode].is_level_shifted
@@ -90,7 +98,7 @@ def _result(
         low, high = np.min(expected, axis=0), np.max(expected, axis=0)
         played_sum, expected_sum = played_sum + weights @ got, expected_sum + weights @ expected[0]
         stretches.append((weights, low - expected[0], high - expected[0]))
-        stray += float(abs(got - np.clip(got, low, high)) @ np.diff(ticks)) / _level_step(design)
+        stray += float(abs(got - np.clip(got, low, high)) @ np.diff(ticks)) / level_step
     error = played_sum - expected_sum
     # The furthest that a waveform within the tolerance could move the phasor in that direction.
     weights, down, up = map(np.concatenate, zip(*stretches, strict=True))
@@ -98,26 +106,27 @@ def _result(
     allowed = np.maximum(along * down, along * up).sum()
     # The minimum pulse can also lead between the bounds: an edge that is held back inherits the
     # sliver of the one before, and a pulse that the bounds lack or play in full may be lengthened.
-    sliver = 1 + _level_error(design, mode, m) * design.period / _level_step(design)
-    # Near six-step the bounds of a sample can lie levels apart, and each level takes a gap to walk.
-    apart = float(np.max(references[2] - references[1])) / _level_step(design)
+    sliver = 1 + _level_error(design, mode, m) * design.period / level_step
+    # Near six-step the bounds of a sample can lie levels apart, and each step from one level to
+    # the next takes a minimum edge spacing.
+    apart = float(np.max(references[2] - references[1])) / level_step
     allowed_stray = held_back * min(sliver, design.min_spacing)
     allowed_stray += 2 * undecided * (1 + apart) ** 2 * design.min_spacing
-    allowed += 2 / PHASES * allowed_stray * _level_step(design) / (ticks[-1] - ticks[0])
+    allowed += 2 / PHASES * allowed_stray * level_step / (ticks[-1] - ticks[0])
     sizes = (abs(played_sum), abs(expected_sum), abs(error))
-    return _Result(m, *sizes, float(allowed), stray, allowed_stray)
+    return _ComparatorResult(m, *sizes, float(allowed), stray, allowed_stray)
 
 
 def _references(design: Design, mode: int, m: float, run: SteadyRun) -> list[Floats]:
-    """The ideal samples, then the lowest and the highest that integers may make of them."""
+    """Returns the ideal samples, then the lowest and the highest that integers may make of them."""
     carrier, error = design.carriers[mode], _level_error(design, mode, m)
     angles = sample_angles(design, mode, run)
     # The top 16 bits of the angle count, and a border between two sectors belongs to the later.
     x = ((angles.ravel() >> 16) + 1e-3) * math.tau / REVOLUTION_16
 
     def levels(at_m: float) -> Floats:
-        own = carrier.levels(min(max(at_m, 0), M_SIX_STEP), x, run.step < 0)
-        return own.reshape(*angles.shape, PHASES)
+        samples = carrier.levels(min(max(at_m, 0), M_SIX_STEP), x, run.step < 0)
+        return samples.reshape(*angles.shape, PHASES)
 
     gain_error = _GAIN_ERROR * (m > carrier.linear_limit - error)
     ideal, bounds = levels(m), (levels(m - gain_error), levels(m + gain_error))
@@ -127,25 +136,30 @@ def _references(design: Design, mode: int, m: float, run: SteadyRun) -> list[Flo
 
 
 def _level_error(design: Design, mode: int, m: float) -> float:
-    """A discontinuous reference is the difference of two phases' samples, so it has both errors."""
+    """Bounds the error of one integer sample of a reference, in the unit of m.
+
+    A discontinuous reference is the difference of two phases' samples, so it has both errors.
+    """
     return (_ROUNDING + _CHORD_ERROR * m) * (1 + design.carriers[mode].is_discontinuous)
 
 
 def _disagree_on_a_pulse(design: Design, run: SteadyRun, group: Sequence[LegChanges]) -> bool:
+    """Returns whether the waveforms of a group differ in their count of edges in any period."""
     borders = np.arange(LEAD_IN - 1, len(run.angles) + 1) * design.period
-    counts = [np.diff(np.searchsorted(own.ticks, borders)) for own in group]
+    counts = [np.diff(np.searchsorted(each.ticks, borders)) for each in group]
     return bool(np.ptp(counts, axis=0).any())
 
 
 def _held_back(asked: LegChanges, spaced: LegChanges) -> int:
+    """Counts the edges that the minimum pulse has moved."""
     return len(np.setdiff1d(spaced.ticks, asked.ticks))
 
 
 def _with_rotation(design: Design, run: SteadyRun, phase: int, asked: LegChanges) -> LegChanges:
-    """The cells swap parts at the first load after the fundamental's rising zero."""
+    """Rotates a phase's cells at the first load after each rising zero of its fundamental."""
     period = design.period
-    loads = np.arange(len(run.angles))[:, None] * period
-    loads = (loads + np.array([0, period // 2][: 1 + (design.spec.vhdl.load == "both")])).ravel()
+    within = [0, period // 2] if design.spec.vhdl.load == "both" else [0]
+    loads = np.add.outer(np.arange(len(run.angles)) * period, within).ravel()
     angles = run.angles[loads // period] + run.step * (loads % period) - PHASE_LAGS[phase]
     swaps, armed = [], False
     for tick, angle in zip(loads.tolist(), angles.tolist(), strict=True):
@@ -155,24 +169,23 @@ def _with_rotation(design: Design, run: SteadyRun, phase: int, asked: LegChanges
         armed = 4 <= eighth < 7 or (armed and eighth >= 3)
     ticks = np.union1d(asked.ticks, np.array(swaps, dtype=np.int64))
     legs = asked.legs[np.searchsorted(asked.ticks, ticks, side="right") - 1].tolist()
-    turns = (np.searchsorted(swaps, ticks, side="right") % design.topology.cells).tolist()
-    return LegChanges(ticks, np.array(list(map(design.topology.rotated, legs, turns))))
-
-
-def _level_step(design: Design) -> float:
-    return 2 / design.phase_legs
+    places = (np.searchsorted(swaps, ticks, side="right") % design.topology.cells).tolist()
+    return LegChanges(ticks, np.array(list(map(design.topology.rotated, legs, places))))
 
 
 def _leg_changes(design: Design, outputs: Sequence[Output]) -> Iterator[LegChanges]:
+    """Yields, for each phase, the ticks of its edges and the state of its legs after each."""
     ticks, legs, levels = np.array(list(flips(outputs, design.period))).T
     bits = np.where(ticks == 0, levels, 1) << legs % design.phase_legs
     for phase in range(PHASES):
-        own = legs // design.phase_legs == phase
-        yield LegChanges(ticks[own], np.bitwise_xor.accumulate(bits[own]))
+        in_phase = legs // design.phase_legs == phase
+        yield LegChanges(ticks[in_phase], np.bitwise_xor.accumulate(bits[in_phase]))
 
 
-def _verdict(results: Sequence[_Result]) -> tuple[bool, str]:
-    def fundamental(result: _Result) -> str:
+def _verdict(results: Sequence[_ComparatorResult]) -> tuple[bool, str]:
+    """Returns whether all runs passed, and describes the first failure or the worst errors."""
+
+    def fundamental(result: _ComparatorResult) -> str:
         return (
             f"it plays {result.played:.4f} for m = {result.asked:.4f}, where sampling and the "
             f"minimum pulse give {result.expected:.4f}"

@@ -1,6 +1,6 @@
-"""What goes into the configuration package, and the latency that follows from it.
+"""Gathers the constants and tables of the VHDL's configuration package, and its latency.
 
-The settings and tables of the carrier modes, for the VHDL.
+Those of the carrier modes are made here, and those of the pattern modes in `patterns`.
 """
 
 from functools import cached_property
@@ -11,21 +11,30 @@ from pulsewright.reference.carrier import LEVEL_ONE, M_TOP, RAILS, Wave, mid_per
 from pulsewright.reference.fpga import Settings, carrier_count
 from pulsewright.spec.targets import Polarity
 from pulsewright.tables.design import RESYNC_JUMP, Design
+from pulsewright.targets.render import overmodulates
 from pulsewright.targets.vhdl.patterns import pattern_part
-from pulsewright.targets.vhdl.syntax import Constant, Entry, Part, Rom, constant
+from pulsewright.targets.vhdl.syntax import Constant, Entry, Part, Ports, Rom, constant
 from pulsewright.units import REVOLUTION_16
 
 _PLAYER_CLOCKS = 8  # cue_t of pw_types.vhd
 
 
 def gate_on(polarity: Polarity) -> int:
+    """Returns the level of a gate's pin, 0 or 1, at which its switch is on."""
     return int(polarity == "active-high")
 
 
 class Config:
+    """The contents of a design's configuration package.
+
+    `latency` is the clocks from taking a command to its tick 0 on the pins. Raises `InputError` if
+    the control period is too short for it.
+    """
+
     def __init__(self, design: Design) -> None:
+        self.design, self.ports = design, Ports(design)
         self.settings = settings = Settings(design)
-        self._turns = design.topology.cells if design.spec.inverter.rotate_cells else 1
+        self._rotations = design.topology.cells if design.spec.inverter.rotate_cells else 1
         self._parts: list[Part] = []
         if design.patterns:
             self._parts.append(pattern_part(design))
@@ -33,25 +42,26 @@ class Config:
             self._parts.append(carrier_part(settings))
         choosing = 2 if len(design.boxes) == 1 else len(design.boxes) + 11
         self.latency = choosing + max(part.clocks for part in self._parts) + _PLAYER_CLOCKS
-        if (least := self.latency * len(settings.spans)) > design.period:
+        if (needed := self.latency * len(settings.spans)) > design.period:
             raise InputError(
                 f"timer.period_ticks: the VHDL of this spec takes {self.latency} clocks over a "
-                f"command, so {design.period} ticks are too few; {least} or more would work"
+                f"command, so {design.period} ticks are too few; {needed} or more would work"
             )
 
     @property
     def last_indices(self) -> dict[str, int]:
-        """For the ranges of types. None is 0, since GHDL exports no signal of zero bits."""
-        sizes = {"modes": len(self.settings.design.boxes), "turns": self._turns}
+        """The upper end of each index type. It is never 0: GHDL exports no signal of zero bits."""
+        sizes = {"modes": len(self.design.boxes), "turns": self._rotations}
         for part in self._parts:
             sizes |= part.sizes
         return {name: max(size - 1, 1) for name, size in sizes.items()}
 
     @cached_property
     def roms(self) -> list[Rom]:
-        design = self.settings.design
+        """The package's tables, in the order of the file."""
+        design = self.design
         meaning = "For each mode, and then while it runs: m, speed, theta_u, turns"
-        boxes = Rom("BOXES", "boxes_t", meaning, most_in_a_line=1)
+        boxes = Rom("BOXES", "boxes_t", meaning, max_in_a_line=1)
         for mode, both in enumerate(zip(design.boxes, design.wide_boxes, strict=True)):
             entries: list[Entry] = [(*box, design.follows_direction(mode)) for box in both]
             boxes.add(design.spec.mode[mode].name, entries)
@@ -59,8 +69,9 @@ class Config:
 
     @property
     def constants(self) -> list[Constant]:
-        settings, design = self.settings, self.settings.design
-        spec = design.spec
+        """The package's scalar constants, in the order of the file."""
+        settings, design, spec = self.settings, self.design, self.design.spec
+        has_theta_ranges = any(box.theta_span < REVOLUTION_16 - 1 for box in design.boxes)
         return [
             constant("MODES", len(design.boxes)),
             constant("PHASE_LEGS", design.phase_legs),
@@ -69,17 +80,15 @@ class Config:
             constant("LOADS_TWICE", len(settings.spans) == 2),
             constant("LATENCY", self.latency, "from taking a command to its tick 0 on the pins"),
             constant("DEAD_TICKS", spec.dead_ticks, "from one gate off to the other gate on"),
-            constant("GAP", design.min_spacing, "the least between two edges"),
+            constant("GAP", design.min_spacing, "the minimum between two edges"),
             constant("UPPER_ON", f"'{gate_on(spec.vhdl.upper_gates)}'"),
             constant("LOWER_ON", f"'{gate_on(spec.vhdl.lower_gates)}'"),
             constant("MAX_STEP", design.max_step, "faster steps are clamped"),
             constant("STEP_BITS", design.max_step.bit_length() + 1),
             constant("SPEED_SHIFT", design.speed_shift, "brings the top speed near 2^28"),
             constant("RESYNC_JUMP", RESYNC_JUMP, "a larger jump of the angle resynchronises"),
-            constant("LAST_TURN", self._turns - 1),
-            constant(
-                "HAS_THETA_RANGES", any(b.theta_span < REVOLUTION_16 - 1 for b in design.boxes)
-            ),
+            constant("LAST_TURN", self._rotations - 1),
+            constant("HAS_THETA_RANGES", has_theta_ranges),
             constant("HAS_PATTERNS", bool(design.patterns)),
             constant("HAS_CARRIERS", bool(design.carriers)),
             constant("HAS_COMPARATORS", settings.has_comparators),
@@ -92,16 +101,16 @@ _DUTY_CLOCKS = 4
 
 
 def carrier_part(settings: Settings) -> Part:
+    """Returns what the carrier modes add to the configuration package."""
     design, samples = settings.design, len(settings.shifts)
     waves = list(dict.fromkeys(wave_of(each.reference) for each in design.carriers.values()))
     modes = [_mode(settings, mode, waves) for mode in range(len(design.boxes))]
+    has_bands = any(map(settings.is_level_shifted, design.carriers))
     part = Part(sizes={"waves": len(waves)})
     part.constants = [
         constant("SAMPLES", samples, "carriers, each with references of its own"),
         constant("LEVEL_ONE", LEVEL_ONE),
-        constant(
-            "HAS_BANDS", any(map(settings.is_level_shifted, design.carriers)), "level-shifted"
-        ),
+        constant("HAS_BANDS", has_bands, "level-shifted"),
     ]
     meaning = "For each mode: plays, wave, m_linear, railed, rails, stacked, inverted"
     part.roms = [Rom("CARRIERS", "carriers_t", meaning, [("", modes)], 1)]
@@ -111,9 +120,8 @@ def carrier_part(settings: Settings) -> Part:
             constant("LOADS_AT_VALLEY", load != "peak"),
             constant("LOADS_AT_PEAK", load != "valley"),
         ]
-        starts = [
-            carrier_count(settings.first_position - s, design.period) for s in settings.shifts
-        ]
+        positions = (settings.first_position - shift for shift in settings.shifts)
+        starts = [carrier_count(position, design.period) for position in positions]
         part.roms.append(Rom("CARRIER_STARTS", "ticks_t", "Each count at tick 0", [("", starts)]))
     else:
         part.constants.append(constant("MARGIN", design.carrier_margin))
@@ -126,6 +134,7 @@ def carrier_part(settings: Settings) -> Part:
 
 
 def _mode(settings: Settings, mode: int, waves: list[Wave]) -> Entry:
+    """Returns a mode's `carrier_t` record. A pattern mode has one too, which does not play."""
     design = settings.design
     reference = design.carriers[mode].reference if mode in design.carriers else None
     wave = wave_of(reference) if reference else waves[0]
@@ -144,28 +153,28 @@ def _mode(settings: Settings, mode: int, waves: list[Wave]) -> Entry:
 
 
 def _add_waves(part: Part, settings: Settings, waves: list[Wave]) -> None:
+    """Adds the tables from which the VHDL makes its references: the waves and their gains."""
     design = settings.design
-    clips = any(
-        design.boxes[m].m_high > wave_of(c.reference).m_linear for m, c in design.carriers.items()
-    )
+    clips = any(overmodulates(design, mode) for mode in design.carriers)
     part.constants += [
         constant("HAS_RAILS", any(each.is_discontinuous for each in design.carriers.values())),
         constant("OVERMODULATES", clips),
         constant("M_TOP", M_TOP, "six-step"),
     ]
     ticks = [mid_period_angle(shift, 1, settings.spans[0]) for shift in settings.shifts]
-    shapes = Rom("WAVES", "waves_t", "96 knots of a turn, where 2^14 is 1.0: value, slope", [], 4)
+    knots = Rom("WAVES", "waves_t", "96 knots of a period, where 2^14 is 1.0: value, slope", [], 4)
     gains = Rom("GAINS", "gains_t", "From six-step down, where 2^12 is 1.0: value, slope", [], 4)
     for wave in waves:
-        shapes.add(wave.name, _sloped((*wave.knots, wave.knots[0]), _WAVE_WORDS))
+        knots.add(wave.name, _sloped((*wave.knots, wave.knots[0]), _WAVE_WORDS))
         if clips:
             gains.add(wave.name, _sloped(wave.gains, _GAIN_WORDS))
     if not clips:
         gains.add("", [(0, 0)])
     meaning = "From tick 0 to where each carrier's references are sampled"
-    part.roms += [Rom("SAMPLE_TICKS", "ticks_t", meaning, [("", ticks)]), shapes, gains]
+    part.roms += [Rom("SAMPLE_TICKS", "ticks_t", meaning, [("", ticks)]), knots, gains]
 
 
 def _sloped(values: tuple[int, ...], length: int) -> list[Entry]:
+    """Pairs each value with its rise to the next, and pads the table to `length` entries."""
     entries: list[Entry] = [(low, high - low) for low, high in pairwise(values)]
     return entries + [(0, 0)] * (length - len(entries))

@@ -1,13 +1,10 @@
-"""The VHDL target.
-
-The inputs and the expected outputs of the test bench that goes into the output folder.
-"""
+"""Emits the VHDL target: the sources, their constraints, and test benches that check themselves."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from pulsewright.reference.fpga import Settings, stand_in_levels
+from pulsewright.reference.fpga import stand_in_levels
 from pulsewright.reference.fpga_pins import Inputs, expected_outputs
 from pulsewright.reference.interface import Command, Status
 from pulsewright.spec.spec import Spec
@@ -16,22 +13,26 @@ from pulsewright.tables.design import Design
 from pulsewright.targets.render import digest, mode_summary, prefixed, render, runtime_text, stamp
 from pulsewright.targets.vhdl.config import Config, gate_on
 from pulsewright.targets.vhdl.patterns import has_two_axes
-from pulsewright.targets.vhdl.syntax import Ports
 from pulsewright.units import REVOLUTION, REVOLUTION_16
 
 
 class _Features(NamedTuple):
+    """What a design uses, which decides the blocks that are emitted and how they are wired."""
+
     modes: bool  # more than one
     patterns: bool
     two_axes: bool
     rotation: bool
     carriers: bool
     comparators: bool
-    own_references: bool
+    external_references: bool
 
 
 def emit_vhdl(design: Design) -> dict[str, str]:
-    """The digit in a file's name is its layer, so the order of the alphabet compiles."""
+    """Returns the text of each file of the VHDL target, by its path in the output folder.
+
+    The digit in a source's name is its layer, so the sources compile in alphabetical order.
+    """
     config, name, options = Config(design), design.spec.name, design.spec.vhdl
     values = template_values(config)
     heading = "".join(f"-- {line}\n" for line in values["stamp"]) + "\n"
@@ -40,18 +41,15 @@ def emit_vhdl(design: Design) -> dict[str, str]:
         + prefixed(runtime_text("fpga_hdl", f"pw_{block}.vhd"), name)
         for layer, block in _blocks(values["has"])
     }
-    layers = [(1, "config"), (4, "core"), (5, "top"), *[(6, "axi")] * options.axi]
+    layers = [(1, "config"), (4, "core"), (5, "top"), *([(6, "axi")] if options.axi else [])]
     for layer, block in layers:
         sources[f"{name}_{layer}_{block}.vhd"] = render(f"vhdl/{block}.j2", **values)
-    rows = bench_inputs(config.settings, config.latency)
-    ports = Ports(design)
-    changes = list(bench_changes(config.settings, config.latency, rows, ports))
+    inputs = bench_inputs(config)
+    rows, changes = list(map(config.ports.row, inputs)), list(bench_changes(config, inputs))
     files = sources | {
         "compile_order.txt": "".join(f"{file}\n" for file in sorted(sources)),
         f"{name}.sdc": render("vhdl/sdc.j2", **values),
-        f"bench/{name}_tb.vhd": render(
-            "vhdl/bench.j2", rows=list(map(ports.row, rows)), changes=changes, **values
-        ),
+        f"bench/{name}_tb.vhd": render("vhdl/bench.j2", rows=rows, changes=changes, **values),
     }
     if options.axi:
         files[f"{name}_axi.h"] = render("vhdl/axi_header.j2", **values)
@@ -60,18 +58,19 @@ def emit_vhdl(design: Design) -> dict[str, str]:
 
 
 def identity(design: Design) -> int:
-    """What the wrapper's ID register holds: 32 bits of a hash of the spec and the tables."""
+    """Returns the value of the wrapper's ID register: 32 bits of a hash of spec and tables."""
     return int(digest(design)[:8], 16)
 
 
 def half_period_ps(spec: Spec) -> int:
-    """Of the benches' clock. It is capped so that a long run stays within a simulator's time."""
+    """Returns half a period of the benches' clock, capped to keep within a simulator's time."""
     return min(max(round(0.5e12 / spec.timer.clock_hz), 1), 10**7)
 
 
 def template_values(config: Config) -> dict[str, Any]:
-    settings, design = config.settings, config.settings.design
-    spec, ports = design.spec, Ports(design)
+    """Returns the variables that the files of `templates/vhdl/` read."""
+    settings, design, spec = config.settings, config.design, config.design.spec
+    clock_mhz = spec.timer.clock_hz / 1e6
     has = _Features(
         modes=len(spec.mode) > 1,
         patterns=bool(design.patterns),
@@ -79,7 +78,7 @@ def template_values(config: Config) -> dict[str, Any]:
         rotation=spec.inverter.rotate_cells,
         carriers=bool(design.carriers),
         comparators=settings.has_comparators,
-        own_references=settings.external_references,
+        external_references=settings.external_references,
     )
     return {
         "n": spec.name,
@@ -88,7 +87,7 @@ def template_values(config: Config) -> dict[str, Any]:
         "design": design,
         "stamp": stamp(design),
         "identity": f"{identity(design):08X}",
-        "summary": f"the modulator of {design.topology.title}, on a clock of {spec.timer.clock_hz / 1e6:g} MHz",
+        "summary": f"the modulator of {design.topology.title}, on a clock of {clock_mhz:g} MHz",
         "modes": [f"{mode.name}: {mode_summary(mode)}" for mode in spec.mode],
         "dead_time_caveat": dead_time_caveat(spec),
         "has": has,
@@ -100,19 +99,12 @@ def template_values(config: Config) -> dict[str, Any]:
         "half_period_ps": half_period_ps(spec),
         "upper_on": gate_on(spec.vhdl.upper_gates),
         "lower_on": gate_on(spec.vhdl.lower_gates),
-        "ports": ports.top,
-        "inputs": ports.inputs,
-        "outputs": ports.outputs,
-        "core_ports": ports.core,
-        "command_ports": ports.command,
-        "axi_ports": ports.axi,
-        "axi_signals": ports.axi_signals,
-        "register": ports.registers,
+        "ports": config.ports,
     }
 
 
 def _blocks(has: _Features) -> Iterator[tuple[int, str]]:
-    """The files of fpga_hdl/ that a design needs, each with its layer."""
+    """Yields the files of fpga_hdl/ that a design needs, each with its layer."""
     yield from [(0, "types"), (2, "intake"), (2, "follow"), (2, "guard"), (3, "pins")]
     yield 2, "modes" if has.modes else "one_mode"
     if has.rotation:
@@ -122,23 +114,24 @@ def _blocks(has: _Features) -> Iterator[tuple[int, str]]:
         yield from [(3, "weight"), (3, "player"), (3, "strips") if has.two_axes else (2, "zones")]
     if has.carriers:
         yield from [(2, "duties"), (2, "carriers" if has.comparators else "pulses")]
-        yield from [(2, "levels")] if has.own_references else [(2, "gain"), (3, "waves")]
+        yield from [(2, "levels")] if has.external_references else [(2, "gain"), (3, "waves")]
 
 
 _MAX_CLOCKS = 24_000  # keeps `generate` and the bench quick
 
 
-def bench_inputs(settings: Settings, latency: int) -> list[Inputs]:
-    design = settings.design
+def bench_inputs(config: Config) -> list[Inputs]:
+    """Returns the test bench's inputs: each mode in both directions, then each kind of shutdown."""
+    design, settings, latency = config.design, config.settings, config.latency
     dwell = latency + 3 * design.min_spacing
     rows = [Inputs(3 * latency + design.min_spacing)]  # enabled from power-up, with no reset
     share = max(_MAX_CLOCKS // 2 // len(design.boxes), dwell)
     for mode, box in enumerate(design.boxes):
-        for way in (1, -1):
+        for sign in (1, -1):
             command = Command(
                 angle=REVOLUTION // 11 * (mode % 11),
-                step=way * min(design.max_step, max(box.speed_high, REVOLUTION // share)),
-                m=(box.m_low + box.m_high + way * (box.m_high - box.m_low) // 2) // 2,
+                step=sign * min(design.max_step, max(box.speed_high, REVOLUTION // share)),
+                m=(box.m_low + box.m_high + sign * (box.m_high - box.m_low) // 2) // 2,
                 theta_u=(box.theta_low + box.theta_span // 3) % REVOLUTION_16,
                 mode=mode + 1,
             )
@@ -146,22 +139,22 @@ def bench_inputs(settings: Settings, latency: int) -> list[Inputs]:
             # Carriers would take a command only at their next load.
             if design.carriers and share < design.period and len(rows) > 1:
                 rows.append(Inputs(1, rst=True))
-            rows += [replace(given, follow=way > 0), Inputs(share)]
+            rows += [replace(given, follow=sign > 0), Inputs(share)]
     stops = [Inputs(1, fault=True), Inputs(1, fault_clear=True), Inputs(20, enable=False)]
     stops.append(Inputs(1, rst=True))
     return rows + [row for stop in stops for row in (stop, Inputs(dwell))]
 
 
-def bench_changes(
-    settings: Settings, latency: int, rows: list[Inputs], ports: Ports
-) -> Iterator[tuple[int, str]]:
-    """All outputs as one string, for each clock on which one of them changes."""
-    expected = {
-        name: dict(own) for name, own in expected_outputs(settings, latency, rows).ports.items()
-    }
+def bench_changes(config: Config, rows: list[Inputs]) -> Iterator[tuple[int, str]]:
+    """Yields the outputs that the bench expects, as bits, for each clock on which one changes.
+
+    The status bit RESYNC is a don't-care.
+    """
+    outputs = expected_outputs(config.settings, config.latency, rows)
+    expected = {name: dict(changes) for name, changes in outputs.ports.items()}
     values: dict[str, int] = {}
     resync = Status.RESYNC.bit_length()  # counted from the end, since `status` comes last
-    for clock in sorted({clock for own in expected.values() for clock in own}):
-        values |= {name: own[clock] for name, own in expected.items() if clock in own}
-        bits = "".join(f"{values[port.name]:0{port.width}b}" for port in ports.outputs)
+    for clock in sorted({clock for changes in expected.values() for clock in changes}):
+        values |= {name: changes[clock] for name, changes in expected.items() if clock in changes}
+        bits = "".join(f"{values[port.name]:0{port.width}b}" for port in config.ports.outputs)
         yield clock, f"{bits[:-resync]}-{bits[1 - resync :]}"

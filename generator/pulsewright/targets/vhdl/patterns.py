@@ -1,10 +1,11 @@
-"""The tables of pw_search.vhd, which finds the interval that holds a value.
+"""Lays the tables of the pattern modes out for the VHDL's memories.
 
-The tables of the pattern modes, laid out for the VHDL's memories.
+Among them are the search trees of pw_search.vhd, which finds the interval that holds a value.
 """
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from functools import partial
 from itertools import count, pairwise
 from typing import NamedTuple
 
@@ -13,22 +14,30 @@ from pulsewright.modulation.pattern import LevelSequence, Symmetry
 from pulsewright.tables.design import DUE, LATE, NEAR, PATIENCE, PHASES, Design
 from pulsewright.tables.table import Sheet, Table
 from pulsewright.targets.render import PackedEdge, packed_edges, packed_rows
-from pulsewright.targets.vhdl.syntax import Entry, Part, Rom, bit_string, constant
-from pulsewright.units import M_ONE, REVOLUTION, REVOLUTION_16
+from pulsewright.targets.vhdl.syntax import Part, Rom, bit_string, constant
+from pulsewright.units import M_ONE, REVOLUTION_16
 
 _MAX_ROOTS = 512  # one block RAM
 
 Node = tuple[int, int, int]  # the pivot's low bits, and the links below it and from it on
 
 
-class Search(NamedTuple):
+class SearchTree(NamedTuple):
+    """The binary trees that find a 16-bit value's interval, in `depth` comparisons.
+
+    The list and the value's high bits choose a root. Only its `low_bits` are compared.
+    """
+
     depth: int
     low_bits: int
     nodes: list[Node]
 
 
-def least_depth(lists: Sequence[Sequence[int]]) -> int:
-    """Each list holds the first value of each of its intervals, ascending."""
+def min_depth(lists: Sequence[Sequence[int]]) -> int:
+    """Returns the smallest depth of a search tree whose roots fit one block RAM.
+
+    Each list holds the first value of each of its intervals, ascending.
+    """
     return next(
         depth
         for depth in count(1)
@@ -36,8 +45,8 @@ def least_depth(lists: Sequence[Sequence[int]]) -> int:
     )
 
 
-def search_tree(lists: Sequence[Sequence[int]], depth: int) -> Search:
-    """Links of the last level count the intervals of all lists in a row."""
+def search_tree(lists: Sequence[Sequence[int]], depth: int) -> SearchTree:
+    """Builds the trees for some lists. Their last links count the intervals of all lists."""
     low_bits = _low_bits(lists, depth)
     root_count = len(lists) << 16 - low_bits
     inner: dict[Node, int] = {}
@@ -58,20 +67,20 @@ def search_tree(lists: Sequence[Sequence[int]], depth: int) -> Search:
         for value in range(0, 1 << 16, 1 << low_bits):
             roots.append(node(starts, base, *_reach(starts, value, low_bits), depth))
         base += len(starts)
-    return Search(depth, low_bits, [*roots, *inner])
+    return SearchTree(depth, low_bits, [*roots, *inner])
 
 
 def _reach(starts: Sequence[int], value: int, low_bits: int) -> tuple[int, int]:
-    """The first and the last interval that the values with the same high bits fall into."""
+    """Returns the first and last interval into which values with the same high bits fall."""
     ends = bisect_right(starts, value), bisect_left(starts, value + (1 << low_bits))
     return max(ends[0] - 1, 0), max(ends[1] - 1, 0)
 
 
 def _low_bits(lists: Sequence[Sequence[int]], depth: int) -> int:
-    """The most for which a tree of this depth tells all intervals apart."""
+    """Returns the most low bits for which a tree of this depth tells all intervals apart."""
 
     def suffices(bits: int) -> bool:
-        reaches = (_reach(own, start >> bits << bits, bits) for own in lists for start in own)
+        reaches = (_reach(starts, at >> bits << bits, bits) for starts in lists for at in starts)
         return all(last - first < 1 << depth for first, last in reaches)
 
     return next(filter(suffices, range(16, 0, -1)))
@@ -85,7 +94,9 @@ _AXES = {
 }
 
 
-class _Listed(NamedTuple):
+class _ListedSheet(NamedTuple):
+    """A sheet with its place in the list of all modes' sheets."""
+
     mode: int
     table: Table
     sheet: Sheet
@@ -99,20 +110,23 @@ class _Listed(NamedTuple):
 
     @property
     def columns(self) -> int:
+        """The angles at each knot. Six-step has none, and stores one word."""
         return len(self.sheet.sequence.steps) or 1
 
 
 def has_two_axes(design: Design) -> bool:
+    """Returns whether any table depends on an angle as well as on m."""
     return any(table.axis for table in design.patterns.values())
 
 
 def pattern_part(design: Design) -> Part:
-    listed: list[_Listed] = []
+    """Returns what the pattern modes add to the configuration package."""
+    listed: list[_ListedSheet] = []
     for mode, table in design.patterns.items():
         first, name = len(listed), design.spec.mode[mode].name
         for index, sheet in enumerate(table.sheets):
             span = f"m {sheet.m_knots[0] / M_ONE:.4f} to {sheet.m_knots[-1] / M_ONE:.4f}"
-            listed.append(_Listed(mode, table, sheet, first, f"{name}, sheet {index}: {span}"))
+            listed.append(_ListedSheet(mode, table, sheet, first, f"{name}, sheet {index}: {span}"))
     part, two_axes = Part(), has_two_axes(design)
     holds = any(table.axis or _overlaps(table) for table in design.patterns.values())
     part.constants = [
@@ -120,41 +134,37 @@ def pattern_part(design: Design) -> Part:
         constant("HOLDS_BRANCHES", holds, "a branch reaches past its zone"),
         constant("PATIENCE", PATIENCE, "commands until another branch takes over"),
         constant("BRANCH_REACH", design.branch_reach, "or sooner, if m moves this far"),
-        constant(
-            "NEAR", NEAR * 256 // REVOLUTION, "2^8 is a turn; an edge this near may count as played"
-        ),
-        constant("LATE", LATE * 256 // REVOLUTION, "a phase this far behind resynchronises"),
-        constant("DUE", DUE * 256 // REVOLUTION, "an edge further behind lies ahead"),
+        constant("NEAR", NEAR >> 24, "2^8 is a revolution; an edge this near may count as played"),
+        constant("LATE", LATE >> 24, "a phase this far behind resynchronises"),
+        constant("DUE", DUE >> 24, "an edge further behind lies ahead"),
     ]
-    _add_shapes(part, listed, design)
+    _add_sequences(part, listed, design)
     _add_knots(part, listed, two_axes)
     firsts = {each.mode: each.first for each in listed}
     (_add_strips if two_axes else _add_zones)(part, design, firsts)
     # pw_branch, and pw_edges from its start to its last comparison
-    most_edges = max(len(each.sheet.sequence.edges) for each in listed)
-    part.clocks += 1 + PHASES * most_edges * (1 + two_axes) + 11 + 4 * two_axes
+    max_edges = max(len(each.sheet.sequence.edges) for each in listed)
+    part.clocks += 1 + PHASES * max_edges * (1 + two_axes) + 11 + 4 * two_axes
     return part
 
 
 def _overlaps(table: Table) -> bool:
+    """Returns whether two sheets of a table cover the same m."""
     ends = [(sheet.m_knots[0], sheet.m_knots[-1]) for sheet in table.sheets]
     return any(a[1] >= b[0] for a, b in pairwise(sorted(ends)))
 
 
-def _add_shapes(part: Part, listed: list[_Listed], design: Design) -> None:
-    shapes: dict[tuple[LevelSequence, tuple[PackedEdge, ...]], int] = {}
-    sheets = Rom(
-        "SHEETS",
-        "sheets_t",
-        "mode, branch, shape, last edge, lopsided, first and last m, stride",
-        most_in_a_line=1,
-    )
+def _add_sequences(part: Part, listed: list[_ListedSheet], design: Design) -> None:
+    """Adds the sheets, and the edges and leg states of each level sequence that they use."""
+    sequences: dict[tuple[LevelSequence, tuple[PackedEdge, ...]], int] = {}
+    meaning = "mode, branch, shape, last edge, lopsided, first and last m, stride"
+    sheets = Rom("SHEETS", "sheets_t", meaning, max_in_a_line=1)
     for each in listed:
         sheet = each.sheet
         entry = (
             each.mode,
             each.first + sheet.branch,
-            shapes.setdefault((sheet.sequence, packed_edges(sheet)), len(shapes)),
+            sequences.setdefault((sheet.sequence, packed_edges(sheet)), len(sequences)),
             len(sheet.sequence.edges) - 1,
             sheet.sequence.symmetry is not Symmetry.QUARTER,
             sheet.m_knots[0],
@@ -162,36 +172,26 @@ def _add_shapes(part: Part, listed: list[_Listed], design: Design) -> None:
             each.stride if each.table.axis else 0,
         )
         sheets.add("", [entry])
-    bits = (max(len(packed) for _, packed in shapes) - 1).bit_length()
+    legs = partial(bit_string, width=design.phase_legs)
+    bits = (max(len(packed) for _, packed in sequences) - 1).bit_length()
     edges = Rom("EDGES", "edges_t", "For each shape and edge: eighths, moves, falls, column")
     moves = Rom("MOVES", "moves_t", "For each shape and interval, forward and back", [], 2)
-    for (shape, packed), index in shapes.items():
-        states, count = design.topology.leg_states(shape.levels), len(packed)
-        cycle = [i % count for i in range(1 << bits)]
-        edges.add(
-            f"shape {index}",
-            [
-                (e.eighths, e.sign != 0, e.sign < 0, e.column)
-                for e in map(packed.__getitem__, cycle)
-            ],
-        )
-        steps = [(i, (i + way) % count) for i in cycle for way in (1, -1)]
-        width = design.phase_legs
-        moves.add(
-            f"shape {index}",
-            [
-                (bit_string(states[i], width), bit_string(states[i] ^ states[ahead], width), ahead)
-                for i, ahead in steps
-            ],
-        )
+    for (sequence, packed), index in sequences.items():
+        states, count = design.topology.leg_states(sequence.levels), len(packed)
+        cycle, title = [i % count for i in range(1 << bits)], f"shape {index}"
+        repeated = [packed[i] for i in cycle]
+        edges.add(title, [(e.eighths, e.sign != 0, e.sign < 0, e.column) for e in repeated])
+        steps = [(states[i], (i + direction) % count) for i in cycle for direction in (1, -1)]
+        moves.add(title, [(legs(now), legs(now ^ states[ahead]), ahead) for now, ahead in steps])
     part.constants.append(constant("CURSOR_BITS", bits))
     part.roms += [sheets, edges, moves]
-    part.sizes |= {"shapes": len(shapes), "sheets": len(listed)}
+    part.sizes |= {"shapes": len(sequences), "sheets": len(listed)}
 
 
-def _add_knots(part: Part, listed: list[_Listed], two_axes: bool) -> None:
+def _add_knots(part: Part, listed: list[_ListedSheet], two_axes: bool) -> None:
+    """Adds the angles at the knots, and what finds and weighs the knots around a point."""
     knots = Rom("KNOTS", "knots_t", "For each interval of m and each angle: value, slope")
-    knots.most_in_a_line = max(each.columns for each in listed)
+    knots.max_in_a_line = max(each.columns for each in listed)
     along_m, along_y, steepest = [], [], 0
     for each in listed:
         sheet, width = each.sheet, len(each.sheet.m_knots)
@@ -207,10 +207,10 @@ def _add_knots(part: Part, listed: list[_Listed], two_axes: bool) -> None:
         y_knots = [y - each.table.y_low for y in sheet.y_knots] if each.table.axis else [0, 1]
         along_y.append((tuple(y_knots), 0, each.stride))
     axes = {"M": along_m, "Y": along_y} if two_axes else {"M": along_m}
-    depth = max(least_depth([own[:-1] for own, _, _ in axis]) for axis in axes.values())
+    depth = max(min_depth([points[:-1] for points, _, _ in axis]) for axis in axes.values())
     part.constants.append(constant("KNOT_DEPTH", depth))
     part.roms.append(knots)
-    part.sizes |= {"knots": knots.length, "columns": knots.most_in_a_line}
+    part.sizes |= {"knots": knots.length, "columns": knots.max_in_a_line}
     part.sizes["slope"] = 1 << steepest.bit_length()
     part.clocks += 3 * depth
     for name, axis in axes.items():
@@ -218,42 +218,44 @@ def _add_knots(part: Part, listed: list[_Listed], two_axes: bool) -> None:
         intervals = Rom(f"{name}_INTERVALS", "intervals_t", f"{meaning}: knot, offset in KNOTS")
         reciprocals = Rom(f"{name}_RECIPROCALS", "words_t", f"{meaning}: 2^31 / width", [], 12)
         widest = 0
-        for each, (own, base, step) in zip(listed, axis, strict=True):
-            widths = [high - low for low, high in pairwise(own)]
-            intervals.add(each.title, [(knot, base + i * step) for i, knot in enumerate(own[:-1])])
+        for each, (points, base, step) in zip(listed, axis, strict=True):
+            widths = [high - low for low, high in pairwise(points)]
+            intervals.add(each.title, list(zip(points[:-1], count(base, step))))
             halves = [divmod((1 << 31) // width, 1 << 16) for width in widths]
             reciprocals.add(each.title, [half for high, low in halves for half in (low, high)])
             widest = max(widest, *widths)
         part.constants.append(constant(f"{name}_WIDTH_BITS", widest.bit_length()))
         part.roms += [intervals, reciprocals]
-        _add_search(part, name, [own[:-1] for own, _, _ in axis], depth)
+        _add_search(part, name, [points[:-1] for points, _, _ in axis], depth)
 
 
 def _add_search(part: Part, name: str, lists: Sequence[Sequence[int]], depth: int) -> None:
+    """Adds the search tree of one axis."""
     search = search_tree(lists, depth)
     part.constants.append(constant(f"{name}_LOW_BITS", search.low_bits))
-    nodes: list[Entry] = list(search.nodes)
-    part.roms.append(Rom(f"{name}_NODES", "nodes_t", "pivot, below, above", [("", nodes)]))
+    part.roms.append(Rom(f"{name}_NODES", "nodes_t", "pivot, below, above", [("", search.nodes)]))
     links = 1 + max(link for _, *links in search.nodes for link in links)
     part.sizes["links"] = max(part.sizes.get("links", 0), links)
 
 
 def _add_zones(part: Part, design: Design, firsts: dict[int, int]) -> None:
+    """Adds what chooses a sheet by m alone. `firsts` holds each mode's first sheet."""
     zones = Rom("ZONES", "zones_t", "The first m at which each sheet plays")
     for mode, table in design.patterns.items():
-        own = table.strips[0].zones
-        starts = [0, *(zone.m_at_low + 1 for zone in own[:-1])]
-        entries = [(m, firsts[mode] + zone.sheet) for m, zone in zip(starts, own, strict=True)]
+        stored = table.strips[0].zones
+        starts = [0, *(zone.m_at_low + 1 for zone in stored[:-1])]
+        entries = [(m, firsts[mode] + zone.sheet) for m, zone in zip(starts, stored, strict=True)]
         zones.add(design.spec.mode[mode].name, entries)
     part.roms.append(zones)
     part.clocks += 1
 
 
 def _add_strips(part: Part, design: Design, firsts: dict[int, int]) -> None:
-    axes = Rom("AXES", "axes_t", "For each mode: kind, origin, span, divide", most_in_a_line=1)
+    """Adds what chooses a sheet by m and a second axis. `firsts` holds each mode's first sheet."""
+    axes = Rom("AXES", "axes_t", "For each mode: kind, origin, span, divide", max_in_a_line=1)
     strips = Rom("STRIPS", "strips_t", "Low end, height, first border")
     borders = Rom("BORDERS", "borders_t", "For each strip: m, rise, sheet")
-    lists, most_zones = [], 0
+    lists, max_zones = [], 0
     for mode, described in enumerate(design.spec.mode):
         if not (table := design.patterns.get(mode)):
             axes.add("", [(_AXES[None], 0, 0, 0)])
@@ -261,26 +263,19 @@ def _add_strips(part: Part, design: Design, firsts: dict[int, int]) -> None:
             lists.append([0])
             continue
         span = table.y_high - table.y_low
-        axes.add(
-            "",
-            [(_AXES[table.axis], table.y_low % REVOLUTION_16, span, (REVOLUTION_16 + span) // 2)],
-        )
-        entries = []
+        origin, divide = table.y_low % REVOLUTION_16, (REVOLUTION_16 + span) // 2
+        axes.add("", [(_AXES[table.axis], origin, span, divide)])
+        entries, base = [], firsts[mode]
         for strip in table.strips:
-            first = borders.add(
-                f"{described.name}, y from {strip.y_low}",
-                [
-                    (z.m_at_low, z.m_at_high - z.m_at_low, firsts[mode] + z.sheet)
-                    for z in strip.zones
-                ],
-            )
+            tops = [(z.m_at_low, z.m_at_high - z.m_at_low, base + z.sheet) for z in strip.zones]
+            first = borders.add(f"{described.name}, y from {strip.y_low}", tops)
             entries.append((strip.y_low - table.y_low, strip.y_high - strip.y_low, first))
-            most_zones = max(most_zones, len(strip.zones))
+            max_zones = max(max_zones, len(strip.zones))
         strips.add(described.name, entries)
         lists.append([entry[0] for entry in entries])
-    depth = least_depth(lists)
+    depth = min_depth(lists)
     part.constants.append(constant("STRIP_DEPTH", depth))
     part.roms += [axes, strips, borders]
     _add_search(part, "STRIP", lists, depth)
     part.sizes["borders"] = borders.length
-    part.clocks += 3 * depth + 12 + most_zones
+    part.clocks += 3 * depth + 12 + max_zones

@@ -1,6 +1,7 @@
-"""Holds the VHDL's output ports against the reference, and its gates against the safety rules.
+"""Checks the VHDL's pins clock by clock, on the modulator and on its AXI4-Lite wrapper.
 
-Works the AXI4-Lite wrapper as a restless processor would, and holds it against its twin.
+Every output must equal the reference's, and the gates must keep the safety rules. The wrapper is
+driven by a bus master with random timing, and compared with its bit-true twin.
 """
 
 import random
@@ -26,32 +27,31 @@ from pulsewright.spec.targets import dead_time_caveat
 from pulsewright.targets.checks import Check, ticks_for
 from pulsewright.targets.vhdl.config import Config, gate_on
 from pulsewright.targets.vhdl.emit import identity
-from pulsewright.targets.vhdl.runs import Script, command_inside
+from pulsewright.targets.vhdl.runs import InputScript, command_inside
 from pulsewright.targets.vhdl.simulator import Simulator, UndefinedOutputError, value_at
 
 _BY_LEG = {"legs": "its level", "upper": "its upper gate", "lower": "its lower gate"}
 _NO_COMMAND = "before the first command since power-up or a reset"
 
 
-class Played:
-    """Scripts, one after the other, and the outputs that they gave."""
+class PinTrace:
+    """The outputs that a simulation gave for some scripts, played one after the other."""
 
     def __init__(
-        self, config: Config, scripts: Sequence[Script], ports: dict[str, Changes]
+        self, config: Config, scripts: Sequence[InputScript], ports: dict[str, Changes]
     ) -> None:
-        self._config, self._design = config, config.settings.design
+        self._config, self._design = config, config.design
         self._scripts, self._ports = scripts, ports
         self._rows = rows_of(scripts)
         self._starts = [0, *accumulate(script.clocks for script in scripts)]
         self._first = min(self._differences(), default=None)
 
-    def first_failure(self) -> list[Script]:
-        """The run with the first difference, if there is one."""
-        return (
-            [self._scripts[bisect_right(self._starts, self._first[0]) - 1]] if self._first else []
-        )
+    def first_failure(self) -> list[InputScript]:
+        """Returns the script with the first difference from the reference, or an empty list."""
+        return [self._scripts[self._script_at(self._first[0])]] if self._first else []
 
     def check_equality(self) -> Check:
+        """Checks that every output equals the reference's on every clock."""
         name = "VHDL equals the reference"
         if self._first:
             clock, _, leg, what = self._first
@@ -60,7 +60,10 @@ class Played:
         return Check(name, True, detail)
 
     def check_gates(self) -> Check:
-        """Looks at the pins alone, so it would catch a fault that the reference shares."""
+        """Checks the dead time, the minimum pulse, and that gates are off when they must be.
+
+        It looks at the pins alone, so it would catch a fault that the reference shares.
+        """
         spec = self._design.spec
         caveat = dead_time_caveat(spec)
         name = "VHDL interlocks its gates" if caveat else "VHDL keeps its gates safe"
@@ -70,13 +73,13 @@ class Played:
         stopped = {start for start, _, _ in stops}
         pulses = 0
         for leg in range(self._design.legs):
-            own = sorted([*self._pulses("upper", leg), *self._pulses("lower", leg)])
-            pulses += len(own)
-            for (_, off), (on, _) in pairwise(own):
+            on_times = sorted([*self._pulses("upper", leg), *self._pulses("lower", leg)])
+            pulses += len(on_times)
+            for (_, off), (on, _) in pairwise(on_times):
                 if on - off < dead_ticks:
                     what = "both gates are on" if on < off else f"a dead time of {on - off} ticks"
                     return Check(name, False, self._where(on, leg, what))
-            for on, off in own:
+            for on, off in on_times:
                 if off - on < pulse_ticks and off not in {*stopped, self._starts[-1]}:
                     return Check(name, False, self._where(on, leg, f"a pulse of {off - on} ticks"))
                 for start, end, cause in stops:
@@ -91,6 +94,7 @@ class Played:
         return Check(name, True, f"{caveat}; {detail}" if caveat else detail)
 
     def _differences(self) -> Iterator[tuple[int, int, int | None, str]]:
+        """Yields each port's first difference: its clock, the port's rank, the leg, and words."""
         expected = expected_outputs(self._config.settings, self._config.latency, self._rows)
         status = ((clock, value & ~Status.RESYNC.value) for clock, value in self._ports["status"])
         ports = self._ports | {"status": without_repeats(status)}
@@ -110,9 +114,12 @@ class Played:
             if bool(value_at(self._ports["status"], clock) & Status.RESYNC) != resync:
                 yield clock, len(ports), None, f"the reference has status bit 4 at {+resync}"
 
+    def _script_at(self, clock: int) -> int:
+        return bisect_right(self._starts, clock) - 1
+
     def _where(self, clock: int, leg: int | None, what: str) -> str:
-        """Periods and ticks count from tick 0 of the run's first command."""
-        index = bisect_right(self._starts, clock) - 1
+        """Describes a fault with its period and tick, counted from its script's first command."""
+        index = self._script_at(clock)
         script = self._scripts[index]
         before = next((i for i, row in enumerate(script.rows) if row.strobe), 0)
         first = self._starts[index] + sum(row.clocks for row in script.rows[:before])
@@ -123,15 +130,16 @@ class Played:
         return f"period {period},{on_leg} tick {tick}: {what}, {run}"
 
     def _pulses(self, port: str, leg: int) -> Iterator[tuple[int, int]]:
+        """Yields the clocks at which one gate turns on and off again."""
         options = self._design.spec.vhdl
         on = gate_on(options.upper_gates if port == "upper" else options.lower_gates)
-        own = without_repeats((clock, gates >> leg & 1) for clock, gates in self._ports[port])
-        for (start, level), (end, _) in pairwise([*own, (self._starts[-1], 0)]):
+        levels = without_repeats((clock, gates >> leg & 1) for clock, gates in self._ports[port])
+        for (start, level), (end, _) in pairwise([*levels, (self._starts[-1], 0)]):
             if level == on:
                 yield start, end
 
     def _stops(self) -> Iterator[tuple[int, int, str]]:
-        """The clocks on which all gates must be off, and why."""
+        """Yields the spans of clocks in which all gates must be off, each with its cause."""
         waiting_since: int | None = 0
         clocks = accumulate((row.clocks for row in self._rows), initial=0)
         for row, (start, end) in zip(self._rows, pairwise(clocks), strict=True):
@@ -147,7 +155,8 @@ class Played:
             yield waiting_since, self._starts[-1], _NO_COMMAND
 
 
-def rows_of(scripts: Sequence[Script]) -> list[Inputs]:
+def rows_of(scripts: Sequence[InputScript]) -> list[Inputs]:
+    """Joins the inputs of some scripts, for one simulation."""
     return [row for script in scripts for row in script.rows]
 
 
@@ -156,6 +165,8 @@ _PREFIX = "s_axi_"
 
 
 class _Write(NamedTuple):
+    """A write on the bus. `lanes` has a bit for each byte that is written."""
+
     address: int
     data: int
     lanes: int = 0b1111
@@ -164,7 +175,7 @@ class _Write(NamedTuple):
 def check_axi(simulator: Simulator, seed: int) -> Check:
     """Compares every output of the wrapper on every clock, but for status bit 4."""
     name, config = "VHDL's AXI registers equal the reference", simulator.config
-    master = _Master(simulator, random.Random(seed))
+    master = _Master(config, random.Random(seed))
     for session in range(_SESSIONS):
         master.run_session(session)
     try:
@@ -192,9 +203,9 @@ def check_axi(simulator: Simulator, seed: int) -> Check:
 class _Master:
     """Makes the wrapper's inputs clock by clock, and keeps to the handshakes of its twin."""
 
-    def __init__(self, simulator: Simulator, rng: random.Random) -> None:
-        self._config, self._ports, self._rng = simulator.config, simulator.ports, rng
-        self._design = self._config.settings.design
+    def __init__(self, config: Config, rng: random.Random) -> None:
+        self._config, self._design, self._ports = config, config.design, config.ports
+        self._rng = rng
         self._address = {name.lower(): 4 * word for name, word in self._ports.registers.items()}
         widths = {port.name: port.width for port in self._ports.command}
         self._twin = Wrapper(list(self._address), widths, identity(self._design))
@@ -204,7 +215,7 @@ class _Master:
         self.answers: list[tuple[dict[str, int], bool]] = []
 
     def run_session(self, number: int) -> None:
-        """Gives a command, and then tries each way to stop and restart the gates."""
+        """Gives a command, and then tries each means of stopping and restarting the gates."""
         rng, design, control = self._rng, self._design, self._address["control"]
         dwell = self._config.latency + design.min_spacing + 40
         if number:
@@ -226,15 +237,16 @@ class _Master:
         self._send(enabling, 0)
 
     def _command(self, number: int) -> Iterator[_Write]:
+        """Yields the writes that give a random command, of which the strobe is the last."""
         command = command_inside(self._design, number % len(self._design.boxes), self._rng)
         levels = stand_in_levels(self._config.settings, command)
         values = asdict(command) | dict(zip(("ref_a", "ref_b", "ref_c"), levels, strict=True))
         for port in self._ports.command:
             yield _Write(self._address[port.name], values[port.name] % 2**32)
-        yield _Write(self._address["strobe"], Field.STROBE_FOLLOW * (number % 3 != 2))
+        yield _Write(self._address["strobe"], Field.STROBE_FOLLOW if number % 3 != 2 else 0)
 
     def _reset(self) -> None:
-        """It cuts into a write of STROBE, and into whatever read is under way."""
+        """Resets the wrapper during a write of STROBE, and during any read in progress."""
         strobe = {"awaddr": self._address["strobe"], "wstrb": 1, "awvalid": 1, "wvalid": 1}
         self._pins |= strobe | {"bready": 0, "rready": 0, "arvalid": 1}
         for _ in range(len(self.rows) % 3):
@@ -244,7 +256,10 @@ class _Master:
         self._pins |= {"rst": 0, "awvalid": 0, "wvalid": 0, "arvalid": 0}
 
     def _send(self, writes: list[_Write], then_wait: int) -> None:
-        """Address and data come in either order, answers are left waiting, and reads go on."""
+        """Makes some writes, and then waits for so many clocks.
+
+        Address and data come in either order, answers are left waiting, and reads go on throughout.
+        """
         pins, bus, rng, waiting = self._pins, self._twin.bus, self._rng, writes[::-1]
         while waiting or (then_wait := then_wait - 1) >= 0:
             if not pins["awvalid"]:
@@ -267,6 +282,7 @@ class _Master:
                 pins["arvalid"] = 0
 
     def _clock(self) -> None:
+        """Records the inputs of one clock, and what the twin makes of them."""
         pins = self._pins
         self.rows.append({p.name: pins[p.name.removeprefix(_PREFIX)] for p in self._ports.axi})
         self.sampled.append(self._twin.clock(pins))

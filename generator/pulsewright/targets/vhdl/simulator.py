@@ -15,7 +15,7 @@ from pulsewright.tables.design import Design
 from pulsewright.targets.render import render
 from pulsewright.targets.vhdl.config import Config
 from pulsewright.targets.vhdl.emit import bench_inputs, half_period_ps, template_values
-from pulsewright.targets.vhdl.syntax import Port, Ports, as_words
+from pulsewright.targets.vhdl.syntax import VhdlPort, as_words
 
 RESET = Inputs(SHUTDOWN_CLOCKS, rst=True)
 
@@ -37,28 +37,32 @@ class Simulator:
         self._sources = folder.resolve() / "vhdl"
         if not (files := sorted(self._sources.glob("*.vhd"), key=lambda file: file.name)):
             raise ToolError(f"{folder / 'vhdl'} holds no VHDL; run `pulsewright generate`")
-        self.config, self.ports = Config(design), Ports(design)
+        self.config = Config(design)
+        self.ports = self.config.ports
         self._scratch = tempfile.TemporaryDirectory(prefix="pulsewright-")
         self._work = Path(self._scratch.name)
         run_tool([*self._ghdl, "-a", *files], "analyse the VHDL", self._work)
         self._harnesses: set[str] = set()
 
     def simulate(self, rows: Sequence[Inputs], waveform: Path | None = None) -> dict[str, Changes]:
-        """The changes of each output port, from power-up. `waveform` is a file for all signals."""
+        """Plays inputs from power-up, and returns the changes of each output port.
+
+        `waveform` is a file to which all signals are written.
+        """
         flags = [wave_flag(waveform)] if waveform else []
         return self._play(self._name, self.ports.top, list(map(self.ports.row, rows)), flags)
 
     def simulate_axi(self, rows: Sequence[Mapping[str, int]]) -> dict[str, Changes]:
-        """The same for the register wrapper. Each row holds its inputs on one clock."""
+        """Simulates the register wrapper as `simulate` does the modulator, one clock to a row."""
         inputs = [port for port in self.ports.axi[1:] if port.direction == "in"]
         numbers = [[1, *as_words(inputs, row)] for row in rows]
         return self._play(f"{self._name}_axi", self.ports.axi, numbers, [])
 
     def run_bench(self, bench: str) -> str:
-        """One of the folder's own. Returns what it printed, and raises `ToolError` if it fails."""
-        file, design = self._sources / "bench" / f"{bench}.vhd", self.config.settings.design
+        """Runs one of the folder's benches and returns what it printed, or raises `ToolError`."""
+        file, design = self._sources / "bench" / f"{bench}.vhd", self.config.design
         run_tool([*self._ghdl, "-a", file], f"analyse {file.name}", self._work)
-        rows = bench_inputs(self.config.settings, self.config.latency)
+        rows = bench_inputs(self.config)
         clocks = sum(row.clocks for row in rows) + 40 * (design.period + 3 * design.min_spacing)
         stop_ns = 2 * clocks * half_period_ps(design.spec) // 1000 + 1  # far past either's end
         return self._run(bench, clocks, [f"--stop-time={stop_ns}ns"])
@@ -68,6 +72,7 @@ class Simulator:
         self._analyse("empty.vhd", f"architecture rtl of {self._name} is begin end;")
 
     def __call__(self, runs: Sequence[Sequence[Command]]) -> list[list[Output]]:
+        """Plays each run from reset, and returns the output of each of its control periods."""
         settings, latency = self.config.settings, self.config.latency
         period, rows, starts, clock = settings.design.period, [], [], 0
         for run in runs:
@@ -85,25 +90,29 @@ class Simulator:
         ]
 
     def _output(self, ports: dict[str, Changes], start: int, period: int) -> Output:
+        """Reads one control period off the pins, from the clock `start` on."""
         legs = ports["legs"]
         inside = legs[bisect_left(legs, (start + 1, 0)) : bisect_left(legs, (start + period, 0))]
-        changes = [(0, value_at(legs, start)), *((clock - start, own) for clock, own in inside)]
+        changes = [(0, value_at(legs, start)), *((clock - start, bits) for clock, bits in inside)]
         return Output(
-            tuple(legs_of(changes, self.config.settings.design.legs)),
+            tuple(legs_of(changes, self.config.design.legs)),
             value_at(ports["active_mode"], start + period - 1),
             Status(value_at(ports["status"], start + period - 1)),
         )
 
     def _play(
-        self, entity: str, ports: Sequence[Port], rows: list[list[int]], flags: list[str]
+        self, entity: str, ports: Sequence[VhdlPort], rows: list[list[int]], flags: list[str]
     ) -> dict[str, Changes]:
-        """`ports` begins with the clock, and each row with the clocks that it lasts."""
+        """Simulates an entity in a harness, and returns the changes of each output port.
+
+        `ports` begins with the clock, and each row with the clocks that it lasts.
+        """
         if (clocks := sum(row[0] for row in rows)) > _MAX_CLOCKS:
             raise InputError(f"{clocks} clocks are too many to simulate; {_MAX_CLOCKS} would work")
-        inputs, outputs = ([p for p in ports[1:] if p.direction == way] for way in ("in", "out"))
+        inputs, outputs = ([p for p in ports[1:] if p.direction == side] for side in ("in", "out"))
         if entity not in self._harnesses:
-            own = {"n": entity, "ports": ports, "inputs": inputs, "outputs": outputs}
-            text = render("vhdl/harness.j2", **template_values(self.config) | own)
+            wiring = {"n": entity, "ports": ports, "inputs": inputs, "outputs": outputs}
+            text = render("vhdl/harness.j2", **template_values(self.config) | wiring)
             self._analyse(f"{entity}_harness.vhd", text)
             self._harnesses.add(entity)
         (self._work / "inputs.txt").write_text(input_text(rows), "ascii")
@@ -126,31 +135,31 @@ class Simulator:
 
 
 def wave_flag(waveform: Path) -> str:
+    """Returns GHDL's flag that writes a waveform file. Raises `InputError` for an unusable path."""
+    named = f"{argument('waveform')}: {waveform}"
     if waveform.suffix.lower() not in _WAVE_FLAGS:
-        raise InputError(
-            f"{argument('waveform')}: {waveform} must end in one of {', '.join(_WAVE_FLAGS)}"
-        )
+        raise InputError(f"{named} must end in one of {', '.join(_WAVE_FLAGS)}")
     if waveform.is_dir() or not waveform.resolve().parent.is_dir():
-        raise InputError(
-            f"{argument('waveform')}: {waveform} must be a file in a folder that exists"
-        )
+        raise InputError(f"{named} must be a file in a folder that exists")
     return f"{_WAVE_FLAGS[waveform.suffix.lower()]}={waveform.resolve()}"
 
 
 def input_text(rows: Iterable[Sequence[int]]) -> str:
+    """Returns rows of numbers as the text file that the harness reads."""
     return "".join(" ".join(map(str, row)) + "\n" for row in rows)
 
 
-def parse_outputs(outputs: Sequence[Port], lines: Iterable[str]) -> dict[str, Changes]:
-    """Each line is a clock and all outputs as bits."""
+def parse_outputs(outputs: Sequence[VhdlPort], lines: Iterable[str]) -> dict[str, Changes]:
+    """Returns each port's changes, from lines that each hold a clock and all outputs as bits."""
     changes = [(int(clock), bits) for clock, bits in map(str.split, lines)]
     found, at = {}, 0
     for port in outputs:
-        own = ((clock, int(bits[at : at + port.width], 2)) for clock, bits in changes)
-        found[port.name] = without_repeats(own)
+        values = ((clock, int(bits[at : at + port.width], 2)) for clock, bits in changes)
+        found[port.name] = without_repeats(values)
         at += port.width
     return found
 
 
 def value_at(changes: Changes, clock: int) -> int:
+    """Returns the value that a port has on a clock."""
     return changes[bisect_right(changes, clock, key=lambda change: change[0]) - 1][1]
