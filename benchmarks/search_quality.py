@@ -109,9 +109,9 @@ def main(pulse_numbers: list[int]) -> int:
             theirs = [baseline(*case, m) for m in M]
             seconds += between - start, time.process_time() - between
             for command, found in ours.items():
-                for m, own, other in zip(M, found, theirs, strict=True):
-                    excess[command].append(percent := 100 * (own / other - 1))
-                    if percent > LIMIT_PERCENT or other == math.inf:
+                for m, wthd, base in zip(M, found, theirs, strict=True):
+                    excess[command].append(percent := 100 * (wthd / base - 1))
+                    if percent > LIMIT_PERCENT or base == math.inf:
                         misses.append(f"{command}, {case}, m = {m:.2f}: {percent:+.2f} %")
         solve, generate = excess.values()
         print(

@@ -36,8 +36,8 @@ def quarter_wave(
             "jac": lambda x, s=level: -s * np.sin(x) * signs,
         }
         results.append((*_descend(cost, start, fundamental, (np.pi - spacing) / 2, spacing), level))
-    least, x, level = min(results, key=lambda result: result[0])
-    return _period(np.concatenate([[0], x, np.pi - x[::-1]]), level) if least < np.inf else None
+    min_cost, x, level = min(results, key=lambda result: result[0])
+    return _period(np.concatenate([[0], x, np.pi - x[::-1]]), level) if min_cost < np.inf else None
 
 
 def half_wave(
@@ -49,23 +49,28 @@ def half_wave(
     starts: np.ndarray | None = None,
     spacing: float = 0.0,
 ) -> Period | None:
-    """The same for the ripple of Hepp et al., eqs. (10) to (12). φ is left to the caller."""
+    """The same for the ripple of a salient machine. φ is left to the caller.
+
+    See eqs. (10) to (12) of Hepp et al., "Detailed Analysis of Optimized Pulse Patterns Interacting
+    With Salient PMSMs Applying Different Symmetry Conditions", 2024,
+    DOI 10.1109/OJPEL.2024.3452169.
+    """
     signs, half = (-1.0) ** np.arange(1, pulses), len(N)
-    own = (l_d**2 + l_q**2) / 2 / (l_d * l_q) / ORDERS**4
+    diagonal = (l_d**2 + l_q**2) / 2 / (l_d * l_q) / ORDERS**4
     cross = (l_q**2 - l_d**2) / (l_d * l_q) / (N**2 - 1) ** 2
 
     def cost(x: np.ndarray) -> tuple[float, np.ndarray]:
-        turns, first = np.exp(-1j * np.outer(ORDERS, x)) * signs, np.exp(-1j * x) * signs
-        sums, slopes = 1 + turns.sum(axis=1), -1j * ORDERS[:, None] * turns
+        phasors, first = np.exp(-1j * np.outer(ORDERS, x)) * signs, np.exp(-1j * x) * signs
+        sums, slopes = 1 + phasors.sum(axis=1), -1j * ORDERS[:, None] * phasors
         low, high, fundamental = sums[:half], sums[half:], 1 + first.sum()
         weight = -cross * np.exp(2j * theta_u) * fundamental.conjugate() / fundamental
         mixed = weight * high * low.conj()
-        gradient = 2 * ((own * sums.conj()) @ slopes).real
+        gradient = 2 * ((diagonal * sums.conj()) @ slopes).real
         gradient += (
             (weight * low.conj()) @ slopes[half:] + (weight * high) @ slopes[:half].conj()
         ).real
         gradient += 2 * mixed.sum().imag * (-1j * first / fundamental).imag
-        return 100 * (own @ abs(sums) ** 2 + mixed.sum().real), 100 * gradient
+        return 100 * (diagonal @ abs(sums) ** 2 + mixed.sum().real), 100 * gradient
 
     def size(x: np.ndarray) -> tuple[float, np.ndarray]:
         first = np.exp(-1j * x) * signs
@@ -79,8 +84,8 @@ def half_wave(
         _descend(cost, start, constraint, np.pi - spacing, spacing)
         for start in (halton(pulses - 1, np.pi) if starts is None else starts)
     ]
-    least, x = min(results, key=lambda result: result[0])
-    return _period(np.append(0, x), 1) if least < np.inf else None
+    min_cost, x = min(results, key=lambda result: result[0])
+    return _period(np.append(0, x), 1) if min_cost < np.inf else None
 
 
 def halton(angles: int, span: float, starts: int = STARTS) -> np.ndarray:

@@ -22,7 +22,7 @@ sys.path.insert(0, str(ROOT / "tests"))
 import pulsewright  # noqa: E402
 import spectra  # noqa: E402
 from drives import EXAMPLES, HEPP_MACHINE, mode, spec_text  # noqa: E402
-from pulsewright.optimize import grid_search as grid_search  # noqa: E402
+from pulsewright.optimize import grid_search  # noqa: E402
 from pulsewright.optimize.tabulate import tabulate  # noqa: E402
 from pulsewright.spec.spec import parse_spec  # noqa: E402
 

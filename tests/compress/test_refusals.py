@@ -81,8 +81,8 @@ def test_shm_names_the_limit_that_binds_and_the_nearest_it_came():
         pulsewright.solve(make_spec(keys, inverter=chb(2), targets=["c"]), "main", 1.24)
     order, percent = re.search(r"harmonic (\d+) at ([\d.]+) %", str(caught.value)).groups()
     # Up there the least fifth has both angles equal.
-    least = 4 / math.pi * math.cos(5 * math.acos(1.24 * math.pi / 4)) / 5
-    assert (order, float(percent)) == ("5", pytest.approx(100 * least / 1.24, abs=0.011))
+    min_fifth = 4 / math.pi * math.cos(5 * math.acos(1.24 * math.pi / 4)) / 5
+    assert (order, float(percent)) == ("5", pytest.approx(100 * min_fifth / 1.24, abs=0.011))
 
 
 def test_max_becomes_the_highest_m_everywhere_and_its_table_is_reused(tmp_path):

@@ -11,7 +11,7 @@ from pulsewright.tables.file import load_design
 from pulsewright.tables.table import edge_angle
 from pulsewright.targets.c.layout import Layout
 
-GAP = {**TWO_LEVEL, "min_pulse_ns": 2000, "dead_time_ns": 500}
+SPACED = {**TWO_LEVEL, "min_pulse_ns": 2000, "dead_time_ns": 500}
 FIFTEEN = mode("opp", pulses=15, m=(0.1, 1.25))
 SALIENT = mode("opp", pulses=7, symmetry="hws", m=(0.6, 1.25))
 
@@ -27,7 +27,7 @@ def tabled(table, m, y=0, top_level=1):
     ("keys", "sections"),
     [
         (FIFTEEN, {}),
-        (mode("opp", pulses=9, symmetry="hws-restricted", m=(0.02, 1.2733)), {"inverter": GAP}),
+        (mode("opp", pulses=9, symmetry="hws-restricted", m=(0.02, 1.2733)), {"inverter": SPACED}),
         (
             mode("opp", pulses=5, m=(0.3, 1.25)),
             {"tables": {"max_m_error": 1e-4, "max_loss_percent": 0.05}},
@@ -65,9 +65,9 @@ def test_over_m_and_the_whole_circle_of_theta_u_in_both_directions(generated, tm
         flips = traced(folder, tmp_path, f1_hz, m, theta_u, using="python")
         edges, levels = spectra.played(flips, 1, f1_hz, theta_u)
         optimum = best(SALIENT, m, theta_u, machine=HEPP_MACHINE)
-        least = spectra.hepp_sigma(optimum.edges_deg, optimum.levels, theta_u)
+        min_sigma = spectra.hepp_sigma(optimum.edges_deg, optimum.levels, theta_u)
         assert spectra.fundamental_error(edges, levels, m) <= 5e-4
-        assert spectra.hepp_sigma(edges, levels, theta_u) <= least * 1.005
+        assert spectra.hepp_sigma(edges, levels, theta_u) <= min_sigma * 1.005
 
 
 def test_the_tables_are_as_small_as_the_manual_says(generated):
@@ -92,11 +92,11 @@ def test_ranges_may_be_one_value_or_wrap(generated, keys):
 @pytest.mark.parametrize(
     ("keys", "sections"),
     [
-        (mode("opp", pulses=5, m=(0, 0.2)), {"inverter": GAP}),
+        (mode("opp", pulses=5, m=(0, 0.2)), {"inverter": SPACED}),
         (mode("opp", pulses=3, symmetry="hws", m=(0, 0.2)), {"machine": HEPP_MACHINE}),
         (mode("she", pulses=7, m=(0, 0.3)), {}),
         (mode("she", pulses=7, m=(0.2, 0.9)), {"tables": {"max_harmonic_error": 1.5e-4}}),
-        (mode("opp", pulses=11, symmetry="hws", m=(0, 0.1)), {"inverter": GAP}),
+        (mode("opp", pulses=11, symmetry="hws", m=(0, 0.1)), {"inverter": SPACED}),
         (mode("shm", pulses=7, m=(0, 0.3), harmonics=[5, 7], limits_percent=[5, 5]), {}),
         (mode("opp", pulses=3, m=(1.2, 1.2733)), {"tables": {"max_m_error": 1e-4}}),
     ],

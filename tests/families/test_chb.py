@@ -20,10 +20,10 @@ def folder_for(generated, keys, cells, timer=TIMER, **inverter):
     )
 
 
-def cell_energies(flips, cells, f1_hz, turns):
+def cell_energies(flips, cells, f1_hz, periods):
     """Of phase a, with a sinusoidal current that lags by 25°."""
-    ticks = 1e8 / abs(f1_hz) * (1 + np.arange(20_000 * turns) / 20_000)
-    legs = [np.array([(t, v) for t, leg, v in flips if leg == own]) for own in range(2 * cells)]
+    ticks = 1e8 / abs(f1_hz) * (1 + np.arange(20_000 * periods) / 20_000)
+    legs = [np.array([(t, v) for t, leg, v in flips if leg == k]) for k in range(2 * cells)]
     levels = np.array([leg[np.searchsorted(leg[:, 0], ticks, side="right") - 1, 1] for leg in legs])
     voltages = levels[0::2] - levels[1::2]
     assert np.all(voltages.max(axis=0) * voltages.min(axis=0) >= 0), "two cells oppose each other"
@@ -59,7 +59,7 @@ def test_the_timers_limit_holds_for_each_leg(generated, tmp_path):
     keys = mode("opp", angles=3, m=(0.75, 0.85))
     flips = traced(folder_for(generated, keys, 1, timer), tmp_path, 400, 0.8, using="python")
     for leg in range(6):
-        assert np.diff([tick for tick, own, _ in flips if own == leg][1:]).min() >= 15_000
+        assert np.diff([tick for tick, which, _ in flips if which == leg][1:]).min() >= 15_000
     free = best(keys, 0.8, inverter=chb(1))
     assert spectra.narrowest_deg(free.edges_deg) < 21.6
     assert spectra.fundamental_error(*spectra.played(flips, 2, 400, 0), 0.8) < 5e-4

@@ -22,7 +22,7 @@ NETWORK = {"r_battery_ohm": 0.018, "l_wire_h": 8e-6, "c_f": 50e-6}
 
 
 def switching_functions(flips, ticks):
-    legs = [np.array([(t, level) for t, leg, level in flips if leg == own]) for own in range(3)]
+    legs = [np.array([(t, level) for t, leg, level in flips if leg == k]) for k in range(3)]
     return np.array([leg[np.searchsorted(leg[:, 0], ticks, side="right") - 1, 1] for leg in legs])
 
 

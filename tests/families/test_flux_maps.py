@@ -76,8 +76,8 @@ def test_every_layout_gives_the_operating_point_and_its_inductances(tmp_path):
 def test_a_square_map_is_read_either_way_round(tmp_path):
     axis = np.linspace(-200, 200, 9)
     psi_d, psi_q = saturating(*np.meshgrid(axis, axis, indexing="ij"))
-    for turn in (np.array, np.transpose):
-        np.savez(tmp_path / "m.npz", i_d=axis, i_q=axis, psi_d=turn(psi_d), psi_q=turn(psi_q))
+    for orient in (np.array, np.transpose):
+        np.savez(tmp_path / "m.npz", i_d=axis, i_q=axis, psi_d=orient(psi_d), psi_q=orient(psi_q))
         assert machine_of(tmp_path / "m.npz").flux(-100 + 50j) == pytest.approx(
             complex(*saturating(-100, 50))
         )

@@ -33,7 +33,7 @@ def test_branches_are_found_and_never_blended(tmp_path):
     assert pulsewright.verify(folder).passed
 
 
-def test_a_jump_between_branches_of_one_shape_is_found_without_labels(generated, tmp_path):
+def test_a_jump_between_branches_of_one_level_sequence_is_found_without_labels(generated, tmp_path):
     source = generated(spec_text(mode("opp", pulses=7, m=(0.5, 1.18))))
     pulsewright.export(source, "main", tmp_path / "export.csv")
     rows = list(csv.DictReader((tmp_path / "export.csv").open()))

@@ -114,8 +114,8 @@ def test_a_filled_range_is_marked_and_plays_the_least_residual(generated, tmp_pa
     assert [best(keys, m, inverter=chb(2)).exact for m in (1.2, 1.24)] == [True, False]
     # Up there the least fifth has both angles equal, which makes it a three-level wave.
     edges, levels = spectra.played(traced(folder, tmp_path, 200, 1.24), 4, 200, 0)
-    least = 4 / math.pi * math.cos(5 * math.acos(1.24 * math.pi / 4)) / 5
-    assert spectra.amplitudes(edges, levels, [5])[0] == pytest.approx(least, rel=0.01)
+    min_fifth = 4 / math.pi * math.cos(5 * math.acos(1.24 * math.pi / 4)) / 5
+    assert spectra.amplitudes(edges, levels, [5])[0] == pytest.approx(min_fifth, rel=0.01)
     assert pulsewright.verify(folder).passed
 
 

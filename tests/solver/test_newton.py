@@ -14,7 +14,7 @@ from pulsewright.modulation.pattern_class import PatternClass
 from pulsewright.optimize import local, newton
 from pulsewright.optimize.local import pair_kernel
 
-SHAPES = [
+SEQUENCES = [
     LevelSequence(Symmetry.QUARTER, 1, (-2, 2, -2)),
     LevelSequence(Symmetry.RESTRICTED, -1, (2, -2, 2, -2)),
     LevelSequence(Symmetry.HALF, -1, (2, -2, 2, -2, 2)),
@@ -23,10 +23,10 @@ SHAPES = [
 CROSSED = Inductances(400e-6, 900e-6, 300e-6, 450e-6, -40e-6, -55e-6)
 
 
-def random_pattern(shape):
-    pattern_class = PatternClass(shape.symmetry, TwoLevel(), 9, 0.3)
-    angles = np.sort(np.random.default_rng(len(shape.steps)).random(len(shape.steps)))
-    return pattern_class, Pattern(shape, tuple(angles * pattern_class.span))
+def random_pattern(sequence):
+    pattern_class = PatternClass(sequence.symmetry, TwoLevel(), 9, 0.3)
+    angles = np.sort(np.random.default_rng(len(sequence.steps)).random(len(sequence.steps)))
+    return pattern_class, Pattern(sequence, tuple(angles * pattern_class.span))
 
 
 def integrated_ripple(waveform, rotor, theta_u, samples=1 << 15):
@@ -46,45 +46,43 @@ def integrated_ripple(waveform, rotor, theta_u, samples=1 << 15):
     return total * rotor.mean**2
 
 
-@pytest.mark.parametrize("shape", SHAPES)
-def test_the_cost_is_the_machines_ripple(shape):
-    pattern_class, pattern = random_pattern(shape)
-    waveform = shape.waveform(pattern.angles, 1)
-    goals = [
+@pytest.mark.parametrize("sequence", SEQUENCES)
+def test_the_cost_is_the_machines_ripple(sequence):
+    pattern_class, pattern = random_pattern(sequence)
+    waveform = sequence.waveform(pattern.angles, 1)
+    objectives = [
         PointObjective((fundamental(0),)),
         PointObjective((fundamental(0),), 1.0, CROSSED, 2.1),
     ]
-    round_rotor, crossed = local.score(pattern_class, goals, [(0, pattern), (1, pattern)])[:, 0]
+    round_rotor, crossed = local.score(pattern_class, objectives, [pattern, pattern])[:, 0]
     expected = spectra.wthd0(np.degrees(waveform.edges), waveform.levels)
     assert math.sqrt(round_rotor) == pytest.approx(expected, rel=1e-6)
     assert waveform.balanced().wthd0() == pytest.approx(expected, rel=1e-6)
     assert crossed == pytest.approx(integrated_ripple(waveform, CROSSED, 2.1), rel=2e-3)
 
 
-@pytest.mark.parametrize("shape", SHAPES)
-def test_gradient_and_hessian_are_exact(shape):
-    pattern_class, pattern = random_pattern(shape)
+@pytest.mark.parametrize("sequence", SEQUENCES)
+def test_gradient_and_hessian_are_exact(sequence):
+    pattern_class, pattern = random_pattern(sequence)
     terms = (
         fundamental(0.7),
         Term(5, weight=0.3),
         Term(7, radius=0.01),
         Term(11, partner_re=0.6, partner_im=-0.8),
     )
-    goal, (edges, spacing_constraints) = (
-        PointObjective(terms, 1.0, CROSSED, 2.1),
-        local._packed(pattern_class, shape),
-    )
-    kernel, n = pair_kernel(CROSSED, shape.symmetry is Symmetry.NONE, False), len(shape.steps)
-    multipliers = np.linspace(0.01, 0.05, 2 * len(terms) + len(spacing_constraints))
+    objective = PointObjective(terms, 1.0, CROSSED, 2.1)
+    edges, spacings = local._packed(pattern_class, sequence)
+    kernel, n = pair_kernel(CROSSED, sequence.symmetry is Symmetry.NONE, False), len(sequence.steps)
+    multipliers = np.linspace(0.01, 0.05, 2 * len(terms) + len(spacings))
 
     def evaluate(x):
         g, h, work = np.zeros(n), np.zeros((n, n)), np.zeros((2 * len(edges) + 2, 8))
         arrays = (
             edges,
             kernel,
-            np.array(goal.settings),
+            np.array(objective.settings),
             np.array(terms, dtype=float),
-            spacing_constraints,
+            spacings,
         )
         value = newton._lagrangian(x, *arrays, 2.0, multipliers, multipliers.copy(), work, g, h)[0]
         return value, g, np.tril(h) + np.tril(h, -1).T

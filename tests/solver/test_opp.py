@@ -139,8 +139,8 @@ def test_differential_inductances_enter_the_optimum():
             sigmas.append(
                 spectra.hepp_sigma([*half, *half + 180], [1, -1, 1, -1, 1, -1], 130, rotor)
             )
-    own = spectra.hepp_sigma(found.edges_deg, found.levels, 130, rotor)
-    assert min(sigmas) * 0.99 < own <= min(sigmas) * (1 + 1e-9)
+    sigma = spectra.hepp_sigma(found.edges_deg, found.levels, 130, rotor)
+    assert min(sigmas) * 0.99 < sigma <= min(sigmas) * (1 + 1e-9)
 
 
 def test_restricted_half_wave_lies_between_the_others_and_switches_at_zero():
@@ -222,7 +222,7 @@ def test_level_sequences_are_searched():
     assert found.wthd0 == pytest.approx(0.017175 / 2, abs=1e-6)
 
 
-def test_an_m_that_the_gap_puts_out_of_reach_names_the_reach():
+def test_an_m_that_the_edge_spacing_puts_out_of_reach_names_the_reach():
     inverter = {**TWO_LEVEL, "min_pulse_ns": 100_000}  # 14.4°: m ≤ 4/π·(2·cos 14.4° − 1) = 1.1932
     with pytest.raises(pulsewright.NoSolutionError, match=r"1\.1932.*min_pulse_ns"):
         best(mode("opp", pulses=3), 1.25, inverter=inverter)

@@ -19,9 +19,10 @@ from pulsewright.modulation.pattern import (
     LevelSequence,
     Pattern,
     Symmetry,
-    apart,
+    angle_distance,
     fundamental_slopes,
-    respelt,
+    two_level_sequence,
+    with_first_angle_near,
 )
 from pulsewright.modulation.pattern_class import PatternClass
 from pulsewright.units import M_SIX_STEP, Floats
@@ -32,12 +33,12 @@ MAX_ROWS = 100_000
 # What the user's own angles were made for is unknown, so their table keeps all of these.
 USER_ORDERS = np.arange(1, 50, 2)
 
-_HAIR = 0.006  # degrees
+_MIN_PULSE_DEG = 0.006  # the narrowest pulse that a table can hold
 _M_COLUMNS = ("m", "ma", "m_a", "mi", "modulation_index")
 _ANGLE_COLUMN = re.compile(r"(a|α|alpha|angle|θ|theta|beta|β|e|edge)_?(\d*)(_deg|_degrees)?")
 
-_SMALL_STEP = math.radians(0.5)  # never a jump
-_STEEPER = 3.5  # times the slope next to it is a jump; a square root's end reaches 2.4
+_SMALL_STEP = math.radians(0.5)  # between two rows; a change this small is never a jump
+_STEEPER = 3.5  # a slope this many times its neighbour's is a jump; a square root's end has 2.4
 _BARRIER = 1.1  # a blend this much worse than both of its rows lies between two branches
 _LONGEST_STEP = 0.02  # rad
 _M_TOP = M_SIX_STEP - 1e-5  # at 4/π itself a pulse has no width, and m no slope
@@ -45,6 +46,8 @@ ROW_ROUNDING = 1e-4  # rad, or of m
 
 
 class AngleRow(NamedTuple):
+    """One row of the user's file, with its line number for messages."""
+
     line: int
     m: float
     branch: str  # the user's label, or empty
@@ -52,8 +55,11 @@ class AngleRow(NamedTuple):
 
 
 def read_angle_rows(path: Path, symmetry: Symmetry, topology: Topology) -> tuple[AngleRow, ...]:
-    """Sorted by m. Each row's angles ascend and give its m."""
-    table = read_table_where(path, lambda keys: any(key in _M_COLUMNS for key in keys) * len(keys))
+    """Reads a CSV file of angles in degrees, and returns its rows sorted by m.
+
+    Raises `InputError` unless each row's angles ascend and give its m.
+    """
+    table = read_table_where(path, lambda keys: len(keys) if set(keys) & set(_M_COLUMNS) else 0)
     if table is None:
         raise InputError(
             f"{path}: has no header row; it should be m,a1,a2,… with angles in degrees"
@@ -69,11 +75,12 @@ def read_angle_rows(path: Path, symmetry: Symmetry, topology: Topology) -> tuple
         raise InputError(f"{path}: needs 1 to {MAX_COLUMNS} columns a1, a2, … of angles in degrees")
     if not 0 < len(table.rows) <= MAX_ROWS:
         raise InputError(f"{path}: has {len(table.rows)} rows of angles; it needs 1 to {MAX_ROWS}")
-    rows = [_row(table, row, m_column, columns, symmetry, topology) for row in table.rows]
+    rows = [_parse_row(table, row, m_column, columns, symmetry, topology) for row in table.rows]
     return tuple(sorted(rows, key=lambda row: row.m))
 
 
 def dump_angle_rows(rows: tuple[AngleRow, ...]) -> list[Any]:
+    """Returns the rows as the tables file stores them, with angles in rad."""
     return [
         [r.m, r.branch, r.pattern.sequence.level, r.pattern.sequence.steps, r.pattern.angles]
         for r in rows
@@ -81,18 +88,15 @@ def dump_angle_rows(rows: tuple[AngleRow, ...]) -> list[Any]:
 
 
 def parse_angle_rows(stored: list[Any], symmetry: Symmetry) -> tuple[AngleRow, ...]:
-    return tuple(
-        AngleRow(
-            0,
-            float(m),
-            str(branch),
-            Pattern(LevelSequence(symmetry, level, tuple(steps)), tuple(angles)),
-        )
-        for m, branch, level, steps, angles in stored
-    )
+    """Restores the rows that `dump_angle_rows` stored. Their line numbers are 0."""
+    rows = []
+    for m, branch, level, steps, angles in stored:
+        pattern = Pattern(LevelSequence(symmetry, level, tuple(steps)), tuple(angles))
+        rows.append(AngleRow(0, float(m), str(branch), pattern))
+    return tuple(rows)
 
 
-def _row(
+def _parse_row(
     table: TextTable,
     row: TextRow,
     m_column: str,
@@ -100,6 +104,7 @@ def _row(
     symmetry: Symmetry,
     topology: Topology,
 ) -> AngleRow:
+    """Turns a row of text into a pattern, and checks that its fundamental is the row's m."""
     used = list(columns)
     while len(used) > 1 and (
         table.text(row, used[-1]).lower() in ("", "nan")
@@ -119,50 +124,44 @@ def _row(
         if degrees[0] <= 0 or degrees[-1] >= 180:
             raise table.fault(row, used[0], "angles counted from φ must lie between 0° and 180°")
         degrees.insert(0, 0.0)
-    for k in range(len(degrees)):  # a pulse of no width gets the least that a table can hold
+    for k in range(len(degrees)):  # a pulse of no width is widened, so that a table can hold it
         floor = degrees[k - 1] if k else -math.inf if symmetry is Symmetry.HALF else 0.0
-        degrees[k] = min(max(degrees[k], floor + _HAIR), high - _HAIR * (len(degrees) - k))
-    top = topology.top_level
-    sequences = _shapes(table, row, len(degrees), symmetry, topology)
+        ceiling = high - _MIN_PULSE_DEG * (len(degrees) - k)
+        degrees[k] = min(max(degrees[k], floor + _MIN_PULSE_DEG), ceiling)
     angles = [math.radians(angle) for angle in degrees]
     phasors = {
-        sequence: 1j * complex(sequence.waveform(angles, top).harmonics(1)[0])
-        for sequence in sequences
+        sequence: 1j * complex(sequence.waveform(angles, topology.top_level).harmonics(1)[0])
+        for sequence in _level_sequences(table, row, len(degrees), symmetry, topology)
     }
-    sequence = max(
-        sequences, key=lambda sequence: phasors[sequence].real
-    )  # a fundamental of +m·sin x
-    own, phi = abs(phasors[sequence]), cmath.phase(phasors[sequence])
+    sequence = max(phasors, key=lambda each: phasors[each].real)  # a fundamental of +m·sin x
+    actual_m, phi = abs(phasors[sequence]), cmath.phase(phasors[sequence])
     if symmetry is Symmetry.HALF:
         angles = [angle + phi for angle in angles]
-    elif abs(phasors[sequence] - own) > M_MISMATCH:
+    elif abs(phasors[sequence] - actual_m) > M_MISMATCH:
         advice = f"the fundamental of this row is {math.degrees(phi):.1f}° away from m·sin x"
         raise table.fault(row, m_column, advice)
-    if abs(own - m) > M_MISMATCH:
+    if abs(actual_m - m) > M_MISMATCH:
         hint = "check the angles and the symmetry"
-        if abs(own * math.pi / 4 - m) <= M_MISMATCH:
+        if abs(actual_m * math.pi / 4 - m) <= M_MISMATCH:
             hint = "m here runs to 4/π at six-step, so multiply this column by 4/π"
         elif max(degrees) < math.pi:
             hint = "if they are in radians, convert them to degrees"
-        raise table.fault(row, m_column, f"the angles of this row give m = {own:.4f}; {hint}")
+        raise table.fault(row, m_column, f"the angles of this row give m = {actual_m:.4f}; {hint}")
     rounded = Pattern(sequence, tuple(round(angle, 10) for angle in angles))
     return AngleRow(row.line, m, table.text(row, "branch"), rounded)
 
 
-def _shapes(
+def _level_sequences(
     table: TextTable, row: TextRow, count: int, symmetry: Symmetry, topology: Topology
 ) -> list[LevelSequence]:
-    """Those that the row may mean."""
+    """Returns the level sequences that a row with `count` angles may mean."""
     top = topology.top_level
     if not topology.is_multilevel:
         if symmetry is Symmetry.RESTRICTED and count % 2:
             raise table.fault(
                 row, table.columns[0], "hws-restricted needs an even number of angles"
             )
-        return [
-            LevelSequence(symmetry, s, tuple(-2 * s * (-1) ** i for i in range(count)))
-            for s in (1, -1)
-        ]
+        return [two_level_sequence(symmetry, level, count) for level in (1, -1)]
     rising = count if symmetry is Symmetry.QUARTER else count // 2
     letters = table.text(row, "steps").upper()[:count]
     if not letters and top == 1:
@@ -184,20 +183,24 @@ def _shapes(
 
 @dataclass(frozen=True)
 class GivenBranch:
+    """Neighbouring rows that lie on one solution branch, and so may be interpolated."""
+
     rows: tuple[AngleRow, ...]
     top_level: int
     m_high: float  # where the next branch takes over
 
     def at(self, m: float) -> Pattern:
-        """Interpolated linearly, then moved as little as gives the fundamental exactly."""
+        """Returns the pattern at m.
+
+        Its angles are interpolated linearly, then moved as little as gives the fundamental exactly.
+        """
         sequence, (ms, *columns) = self.rows[0].pattern.sequence, self._columns
         m = min(m, _M_TOP)
         angles = np.array([np.interp(m, ms, column) for column in columns])
         for _ in range(20):
             pattern = Pattern(sequence, tuple(angles.tolist()))
-            error = (
-                complex(sequence.waveform(pattern.angles, self.top_level).harmonics(1)[0]) + 1j * m
-            )
+            waveform = sequence.waveform(pattern.angles, self.top_level)
+            error = complex(waveform.harmonics(1)[0]) + 1j * m
             if abs(error) < 1e-9:
                 break
             slopes = fundamental_slopes(pattern, self.top_level)
@@ -208,13 +211,13 @@ class GivenBranch:
 
     @cached_property
     def _columns(self) -> Floats:
-        """m, then each angle."""
+        """The rows as columns: first m, then each angle in rad."""
         return np.array([(row.m, *row.pattern.angles) for row in self.rows]).T.copy()
 
 
 def split_into_branches(rows: Sequence[AngleRow], top_level: int) -> list[GivenBranch]:
     """Cuts rows wherever their angles jump, so that no two solutions are ever blended."""
-    rows = _spelt_alike(rows)
+    rows = _with_aligned_angles(rows)
     runs = [[rows[0]]]
     for row, jump in zip(rows[1:], _jumps(rows, top_level), strict=True):
         if jump:
@@ -229,34 +232,36 @@ def split_into_branches(rows: Sequence[AngleRow], top_level: int) -> list[GivenB
 
 
 def branch_at(branches: Sequence[GivenBranch], m: float) -> GivenBranch:
+    """Returns the branch that plays at m."""
     return next(branch for branch in branches if m <= branch.m_high)
 
 
-def too_close(pattern_class: PatternClass, pattern: Pattern) -> tuple[float, float] | None:
-    """Two edges that break the gap or the timer's limit, if there are any."""
+def too_close(
+    pattern_class: PatternClass, pattern: Pattern, tolerance: float = ROW_ROUNDING
+) -> tuple[float, float] | None:
+    """Returns two edges that break a spacing constraint by over `tolerance`, if any do, in rad."""
     at = pattern.sequence.positions(pattern.angles)
-    spacing_constraints = pattern_class.spacing_constraints(pattern.sequence)
-    return next(
-        (
-            (at[i], at[j])
-            for i, j, least in spacing_constraints
-            if at[j] - at[i] < least - ROW_ROUNDING
-        ),
-        None,
-    )
+    for i, j, distance in pattern_class.spacing_constraints(pattern.sequence):
+        if at[j] - at[i] < distance - tolerance:
+            return at[i], at[j]
+    return None
 
 
-def _spelt_alike(rows: Sequence[AngleRow]) -> list[AngleRow]:
-    """A half-wave pattern may be written from any of its edges, differently in each row."""
-    alike = [rows[0]._replace(pattern=respelt(rows[0].pattern))]
+def _with_aligned_angles(rows: Sequence[AngleRow]) -> list[AngleRow]:
+    """Starts each row's angles at the same edge as the row before.
+
+    A half-wave pattern may be written from any of its edges, differently in each row.
+    """
+    aligned = [rows[0]._replace(pattern=with_first_angle_near(rows[0].pattern))]
     for row in rows[1:]:
-        alike.append(row._replace(pattern=respelt(row.pattern, alike[-1].pattern.angles[0])))
-    return alike
+        near = aligned[-1].pattern.angles[0]
+        aligned.append(row._replace(pattern=with_first_angle_near(row.pattern, near)))
+    return aligned
 
 
 def _jumps(rows: Sequence[AngleRow], top_level: int) -> list[bool]:
-    """For each row but the first: whether it starts a branch."""
-    steps = [apart(a.pattern, b.pattern) for a, b in pairwise(rows)]
+    """Returns, for each row but the first, whether it starts a new branch."""
+    steps = [angle_distance(a.pattern, b.pattern) for a, b in pairwise(rows)]
     slopes = [
         step / max(b.m - a.m, 1e-12) for step, (a, b) in zip(steps, pairwise(rows), strict=True)
     ]

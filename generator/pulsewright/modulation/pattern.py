@@ -16,6 +16,8 @@ from pulsewright.units import Complexes
 
 
 class Symmetry(StrEnum):
+    """The symmetry that a pattern's waveform f(x) keeps, which decides its independent angles."""
+
     QUARTER = "qws"  # f(x) = f(π − x) = −f(x + π); angles in (0, π/2)
     RESTRICTED = "hws-restricted"  # f(x) = −f(x + π), changing sign at x = 0; angles in (0, π)
     HALF = "hws"  # f(x) = −f(x + π); angles anywhere within π of the first
@@ -26,7 +28,10 @@ UNPINNED = (Symmetry.HALF, Symmetry.NONE)  # no edge or level is tied to x = 0
 
 
 class Edge(NamedTuple):
-    """Lies at half_turns·π + sign·angles[column]. A fixed edge has sign 0."""
+    """One edge of a period, which lies at half_periods·π + sign·angles[column].
+
+    A fixed edge has sign 0. `step` is the change of level there.
+    """
 
     half_periods: int
     sign: int
@@ -36,9 +41,10 @@ class Edge(NamedTuple):
 
 @dataclass(frozen=True)
 class LevelSequence:
-    """A pattern less its angles: the level before the first one, and the step at each.
+    """The levels that a pattern passes through, whatever its angles are.
 
-    Levels are integers: ±1 for two-level, −cells … cells for a cascaded H-bridge.
+    `level` holds before the first angle, and `steps` are the changes at each. Levels are integers:
+    ±1 for two-level, −cells … cells for a cascaded H-bridge.
     """
 
     symmetry: Symmetry
@@ -72,22 +78,34 @@ class LevelSequence:
         level = self.level if self.symmetry is Symmetry.NONE else level
         return tuple(level := level + edge.step for edge in self.edges)
 
+    def edges_by_leg(self, topology: Topology) -> list[list[int]]:
+        """Returns, for each leg of a phase, the indices of the `edges` that it makes."""
+        states = topology.leg_states(self.levels)
+        return [
+            [i for i, state in enumerate(states) if (state ^ states[i - 1]) >> leg & 1]
+            for leg in range(topology.phase_legs)
+        ]
+
     def positions(self, angles: Iterable[float], half_period: float = math.pi) -> list[float]:
-        """Where `edges` lie, in the unit of `angles`."""
+        """Returns where `edges` lie, in the unit of `angles` and `half_period`."""
         padded = (*angles, 0)
         return [
             edge.half_periods * half_period + edge.sign * padded[edge.column] for edge in self.edges
         ]
 
     def waveform(self, angles: Iterable[float], top_level: int) -> Waveform:
-        """Returns the pattern's own phase. `angles` are in rad, and `top_level` counts as 1."""
+        """Returns phase a's voltage. `angles` are in rad, and `top_level` counts as 1."""
         edges, levels = self.positions(angles) or [0.0], self.levels or (self.level,)
         return Waveform(np.array(edges), np.array(levels) / top_level)
 
 
-level_sequence = cache(
-    LevelSequence
-)  # one object for each shape, so that its edges are unfolded once
+# Equal sequences share one object, so that their edges are unfolded only once.
+level_sequence = cache(LevelSequence)
+
+
+def two_level_sequence(symmetry: Symmetry, level: int, count: int) -> LevelSequence:
+    """Returns the sequence that starts at `level`, ±1, and changes sign at `count` angles."""
+    return level_sequence(symmetry, level, tuple(-2 * level * (-1) ** i for i in range(count)))
 
 
 class Pattern(NamedTuple):
@@ -108,15 +126,18 @@ class Pattern(NamedTuple):
         return Waveform(edges, levels * 1.0).balanced(topology.phases)
 
 
-def apart(a: Pattern, b: Pattern) -> float:
-    """The most that any angle differs, in rad."""
+def angle_distance(a: Pattern, b: Pattern) -> float:
+    """Returns the largest difference between two patterns' angles, in rad.
+
+    It is infinite if their level sequences differ.
+    """
     if a.sequence is not b.sequence and a.sequence != b.sequence:
         return math.inf
     return max(map(abs, map(operator.sub, a.angles, b.angles)), default=0.0)
 
 
 def fundamental_slopes(pattern: Pattern, top_level: int) -> Complexes:
-    """The derivative of the fundamental's phasor c_1 by each angle."""
+    """Returns the derivative of the fundamental's phasor c_1 by each angle, in m per rad."""
     sequence, angles = pattern
     slopes = np.zeros(len(angles) + 1, dtype=complex)
     for edge, at in zip(sequence.edges, sequence.positions(angles), strict=True):
@@ -131,16 +152,23 @@ def unfolded(
     symmetry: Symmetry,
     half_period: float = math.pi,
 ) -> Pattern:
-    """A quarter-wave pattern spelt with less symmetry, in the unit of its angles."""
-    first = int(bool(sequence.level) and symmetry is not Symmetry.HALF)  # the edge at 0 stays fixed
+    """Describes a quarter-wave pattern by the angles of a lower symmetry.
+
+    The waveform stays the same. Angles are in the unit of `half_period`.
+    """
+    first = 1 if sequence.level and symmetry is not Symmetry.HALF else 0  # the edge at 0 is fixed
     edges, at = sequence.base_edges[first:], sequence.positions(angles, half_period)[first:]
     level = -sequence.level if symmetry is Symmetry.HALF else sequence.level
     wider = level_sequence(symmetry, level, tuple(edge.step for edge in edges))
     return Pattern(wider, tuple(at[: len(edges)]))
 
 
-def respelt(pattern: Pattern, near: float = 0.0) -> Pattern:
-    """If a pattern may be written from any of its edges: from the one nearest an angle."""
+def with_first_angle_near(pattern: Pattern, near: float = 0.0) -> Pattern:
+    """Chooses which edge is the pattern's first angle.
+
+    Where the symmetry ties no edge to x = 0, any edge can be, so this takes the one nearest `near`
+    (rad). Neighbouring solutions can then be compared and interpolated.
+    """
     sequence, angles = pattern
     if sequence.symmetry not in UNPINNED or not angles:
         return pattern
@@ -148,8 +176,9 @@ def respelt(pattern: Pattern, near: float = 0.0) -> Pattern:
     period = math.pi if half else 2 * math.pi
     start = min(range(len(angles)), key=lambda i: abs(math.remainder(angles[i] - near, period)))
     laps = round((angles[start] - near) / period)
-    first = start + len(angles) * (laps % 2) * half
+    # After an odd number of half periods, the steps are those of the inverted half-wave.
+    first = start + len(angles) if half and laps % 2 else start
     steps = tuple(edge.step for edge in (sequence.edges * 2)[first : first + len(angles)])
     moved = (*angles[start:], *(angle + period for angle in angles[:start]))
-    spelling = level_sequence(sequence.symmetry, sequence.levels[first - 1], steps)
-    return Pattern(spelling, tuple(angle - laps * period for angle in moved))
+    rotated = level_sequence(sequence.symmetry, sequence.levels[first - 1], steps)
+    return Pattern(rotated, tuple(angle - laps * period for angle in moved))

@@ -15,6 +15,8 @@ LONGEST_INTERVAL = math.radians(200)
 
 @dataclass(frozen=True)
 class PatternClass:
+    """The set of patterns among which the optimiser chooses for one mode."""
+
     symmetry: Symmetry
     topology: Topology
     max_size: int  # see `size`
@@ -25,38 +27,36 @@ class PatternClass:
 
     @property
     def period(self) -> float:
-        """After this the edges repeat."""
+        """The angle after which the edges repeat, in rad."""
         return 2 * math.pi if self.symmetry is Symmetry.NONE else math.pi
 
     @property
     def span(self) -> float:
-        """The width of the interval that holds the angles."""
+        """The width of the interval that holds the independent angles, in rad."""
         return math.pi / 2 if self.symmetry is Symmetry.QUARTER else self.period
 
     def size(self, sequence: LevelSequence) -> int:
-        """How many harmonics a shape can set: its angles in a quarter period, on average.
+        """Returns how many harmonics a level sequence can set.
 
-        With no symmetry, its pulses.
+        That is its mean number of angles in a quarter period, or with no symmetry its pulses.
         """
         return len(sequence.base_edges) // 2
 
     def spacing_constraints(self, sequence: LevelSequence) -> list[tuple[int, int, float]]:
-        """Each (i, j, distance) keeps base edge j that far above base edge i."""
-        count, everywhere = len(sequence.base_edges), len(sequence.edges)
+        """Returns what the minimum edge spacing and the timer's limit ask of a sequence's edges.
+
+        Each (i, j, distance) keeps base edge j at least `distance` rad above base edge i.
+        """
+        count, per_period = len(sequence.base_edges), len(sequence.edges)
         # A quarter-wave pattern's second quarter mirrors its first.
-        distinct = (
-            (count + 1) // 2 + (count % 2 == 0) if self.symmetry is Symmetry.QUARTER else count
-        )
-        spans = {
-            (i, i + 1): self.min_spacing for i in range(count % 2 - 1, distinct + count % 2 - 1)
-        }
+        distinct = count // 2 + 1 if self.symmetry is Symmetry.QUARTER else count
+        first = count % 2 - 1  # edge −1 is the last one before x = 0
+        spans = {(i, i + 1): self.min_spacing for i in range(first, first + distinct)}
         if self.edge_limit:
-            states = self.topology.leg_states(sequence.levels)
-            for leg in range(self.topology.phase_legs):
-                own = [i for i in range(everywhere) if (states[i] ^ states[i - 1]) >> leg & 1]
-                for k, i in enumerate(own):
-                    laps, later = divmod(k + self.edge_limit, len(own))
-                    pair = (i % count, own[later] + laps * everywhere - (i - i % count))
+            for leg_edges in sequence.edges_by_leg(self.topology):
+                for k, i in enumerate(leg_edges):
+                    laps, later = divmod(k + self.edge_limit, len(leg_edges))
+                    pair = (i % count, leg_edges[later] + laps * per_period - (i - i % count))
                     spans[pair] = max(self.window, spans.get(pair, 0.0))
         if self.symmetry is Symmetry.NONE:
             spans |= {(i + 1, i): -LONGEST_INTERVAL for i in range(count)}
@@ -66,6 +66,7 @@ class PatternClass:
         ]
 
     def allows(self, sequence: LevelSequence) -> bool:
+        """Whether a level sequence belongs to this class, and has room for its edges."""
         levels = list(accumulate(sequence.steps, initial=sequence.level))
         if self.size(sequence) > self.max_size or max(map(abs, levels)) > self.topology.top_level:
             return False
@@ -76,7 +77,7 @@ class PatternClass:
         )
 
     def m_limits(self) -> tuple[float, float]:
-        """The range of m that a pattern with at least one free angle can have."""
+        """Returns the range of m that a pattern with at least one free angle can have."""
         if self.symmetry is Symmetry.NONE:
             return 0.0, M_SIX_STEP
         if not self.topology.is_multilevel:

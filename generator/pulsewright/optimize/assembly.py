@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulsewright.modulation.pattern import apart
-from pulsewright.optimize.domain import Y_SCALE, Branch, Domain, Point
+from pulsewright.modulation.pattern import angle_distance
+from pulsewright.optimize.domain import Y_SCALE, Branch, Domain, TablePoint
 from pulsewright.optimize.fitting import Budget, Fitter, Trapezoid
 from pulsewright.optimize.grid_search import GridSearch
-from pulsewright.optimize.refusal import Row, SpacingError, UnfitError
+from pulsewright.optimize.refusal import HoleRow, UnfitError
 from pulsewright.optimize.zoning import Band, HoleError
 from pulsewright.tables.table import Sheet, Strip, Table, Zone, border_at
 from pulsewright.units import M_ONE, degrees_of
@@ -33,14 +33,14 @@ class Plan(NamedTuple):
     """Which branch is to play where, and what may be done about a zone that does not fit."""
 
     bands: Sequence[Band]
-    grid_search: GridSearch | None = (
-        None  # where other branches come from; None for the user's own angles
-    )
-    optimal: bool = False  # whether the distortion is measured against the best branch, or its own
+    grid_search: GridSearch | None = None  # gives other branches; None for the user's angles
+    optimal: bool = False  # distortion is measured against the best branch, not the one played
 
 
 @dataclass(eq=False)
-class _Zone:
+class _DraftZone:
+    """A zone while the table is being put together."""
+
     branch: Branch
     border: tuple[int, int]  # its last m, at its strip's y_low and y_high
     sheet: Sheet | None = None
@@ -49,33 +49,44 @@ class _Zone:
 
 
 @dataclass(eq=False)
-class _Strip:
+class _DraftStrip:
+    """A strip while the table is being put together."""
+
     y_low: int
     y_high: int
-    zones: list[_Zone]
+    zones: list[_DraftZone]
 
 
-_Place = tuple[_Strip, _Zone]
+_Place = tuple[_DraftStrip, _DraftZone]
 
 
 class Assembly:
-    """`judge` is what the fitter compares a planned zone's distortion with, beside its branch."""
+    """Turns a plan into a table.
+
+    The fitter compares a zone's distortion with that of its branch, and also with the best that
+    `global_search` knows, if one is given.
+    """
 
     def __init__(
-        self, domain: Domain, plan: Plan, budget: Budget, judge: GridSearch | None
+        self, domain: Domain, plan: Plan, budget: Budget, global_search: GridSearch | None
     ) -> None:
-        self._domain, self._plan, self._budget, self._judge = domain, plan, budget, judge
+        self._domain, self._plan, self._budget, self._global_search = (
+            domain,
+            plan,
+            budget,
+            global_search,
+        )
         # Over two axes the best solution of equations can end along any line, and splitting would
         # follow that without end. The caller then settles for other solutions.
         isolated = domain.problem.objective.isolated
         self._gives_up_early = bool(plan.optimal and domain.axis and isolated)
         self._strips = [
-            _Strip(band.y_low, band.y_high, list(map(_Zone, band.branches, band.borders)))
+            _DraftStrip(band.y_low, band.y_high, list(map(_DraftZone, band.branches, band.borders)))
             for band in plan.bands
         ]
 
-    def reuse_sheets_of(self, earlier: "Assembly", missed: Sequence[Point]) -> None:
-        """For the zones that both have, except in strips where the earlier one missed."""
+    def reuse_sheets_of(self, earlier: "Assembly", missed: Sequence[TablePoint]) -> None:
+        """Takes over the sheets of equal zones, except in strips where the earlier table missed."""
         sheets = {
             (zone.branch, earlier._trapezoid(strip, zone)): zone.sheet
             for strip in earlier._strips
@@ -87,13 +98,17 @@ class Assembly:
                 zone.sheet = sheets.get((zone.branch, self._trapezoid(strip, zone)))
 
     def table(self) -> tuple[Table, dict[int, Branch]]:
-        """The table, and the branch behind each of its labels."""
-        domain = self._domain
+        """Fits all zones, and returns the table with the branch behind each of its labels.
+
+        Raises `UnfitError` if a zone fits no sheet however it is split.
+        """
         splits_left = 2 if self._gives_up_early else _MAX_SPLITS
         while run := self._next_run():
             for place in self._fit(run):
                 if not (splits_left and self._split(*place)):
-                    raise self._unfit(*place)
+                    outline = self._trapezoid(*place)
+                    low, high = (m / M_ONE for m in outline.m_bounds)
+                    raise UnfitError([HoleRow(degrees_of(outline.y_low), [(low, high)])])
                 splits_left -= 1
         zones = [zone for strip in self._strips for zone in strip.zones]
         branches = list(dict.fromkeys(zone.branch for zone in zones))
@@ -112,23 +127,19 @@ class Assembly:
             )
             for strip in self._strips
         )
-        return Table(domain.axis, tuple(sheets.values()), strips), dict(enumerate(branches))
-
-    def _unfit(self, strip: _Strip, zone: _Zone) -> SpacingError:
-        low, high = (m / M_ONE for m in self._trapezoid(strip, zone).m_bounds)
-        return UnfitError([Row(degrees_of(strip.y_low), [(low, high)])])
+        return Table(self._domain.axis, tuple(sheets.values()), strips), dict(enumerate(branches))
 
     def _next_run(self) -> list[_Place]:
-        """The first zone with no sheet, and those of its branch in the strips that follow on."""
+        """Returns the first zone with no sheet, and those of its branch in the strips above."""
         run: list[_Place] = []
         for strip in self._strips:
-            bare = [zone for zone in strip.zones if not zone.sheet]
-            if run or bare:
-                branch = (run[0][1] if run else bare[0]).branch
-                own = [(strip, zone) for zone in bare if zone.branch is branch]
-                if not own:
+            unfitted = [zone for zone in strip.zones if not zone.sheet]
+            if run or unfitted:
+                branch = (run[0][1] if run else unfitted[0]).branch
+                of_branch = [(strip, zone) for zone in unfitted if zone.branch is branch]
+                if not of_branch:
                     break
-                run += own
+                run += of_branch
         return run
 
     def _fit(self, run: Sequence[_Place]) -> list[_Place]:
@@ -142,29 +153,29 @@ class Assembly:
         return self._fit(run[: len(run) // 2]) + self._fit(run[len(run) // 2 :])
 
     def _widest_sheet(self, run: Sequence[_Place]) -> Sheet | None:
-        """With a margin on each side on which the branch carries on."""
+        """Fits a sheet to a run, with a margin on each side on which the branch carries on."""
         zones, first = [self._trapezoid(*place) for place in run], run[0][1]
-        judge, budget, reach = self._judge, self._budget, self._domain.reach
+        global_search, budget, reach = self._global_search, self._budget, self._domain.reach
         if first.rough:
             return None
         if self._plan.optimal and first.splits:  # nothing has compared it with the optimum yet
-            judge, budget = self._plan.grid_search, replace(budget, zoning_excess=math.inf)
+            global_search, budget = self._plan.grid_search, replace(budget, zoning_excess=math.inf)
 
-        fitter = partial(Fitter, self._domain, judge, first.branch, zones, budget)
+        fitter = partial(Fitter, self._domain, global_search, first.branch, zones, budget)
         widest = fitter((reach, reach))
         if (sheet := widest.fit()) or widest.stuck_in_zone:
             return sheet
         bare = fitter((0, 0)).fit()
         return bare and (fitter((reach, 0)).fit() or fitter((0, reach)).fit() or bare)
 
-    def _trapezoid(self, strip: _Strip, zone: _Zone) -> Trapezoid:
+    def _trapezoid(self, strip: _DraftStrip, zone: _DraftZone) -> Trapezoid:
         first = (self._domain.m_low, self._domain.m_low)
         if index := strip.zones.index(zone):
             low, high = strip.zones[index - 1].border
             first = (low + 1, high + 1)
         return Trapezoid(strip.y_low, strip.y_high, first, zone.border)
 
-    def _split(self, strip: _Strip, zone: _Zone) -> bool:
+    def _split(self, strip: _DraftStrip, zone: _DraftZone) -> bool:
         """Halves a zone that no sheet can hold. False if that cannot help."""
         if strip not in self._strips:  # it has been halved for another of its zones
             return True
@@ -191,9 +202,9 @@ class Assembly:
             self._renew(grid_search, *place)
         return True
 
-    def _halve_strip(self, strip: _Strip) -> list[_Strip]:
+    def _halve_strip(self, strip: _DraftStrip) -> list[_DraftStrip]:
         y = (strip.y_low + strip.y_high) // 2
-        lower, upper = halves = [_Strip(strip.y_low, y, []), _Strip(y, strip.y_high, [])]
+        lower, upper = halves = [_DraftStrip(strip.y_low, y, []), _DraftStrip(y, strip.y_high, [])]
         for zone in strip.zones:
             middle = border_at(zone.border, strip.y_low, strip.y_high, y)
             lower.zones.append(replace(zone, border=(zone.border[0], middle)))
@@ -202,7 +213,7 @@ class Assembly:
         self._strips[index : index + 1] = halves
         return halves
 
-    def _renew(self, grid_search: GridSearch, strip: _Strip, zone: _Zone) -> None:
+    def _renew(self, grid_search: GridSearch, strip: _DraftStrip, zone: _DraftZone) -> None:
         """Gives a zone the branch that is the best at its middle, or else a smooth one."""
         outline, y = self._trapezoid(strip, zone), (strip.y_low + strip.y_high) // 2
         middle = (sum(outline.span_at(y)) // 2, y)
@@ -217,7 +228,9 @@ class Assembly:
             zone.rough = outline.first < outline.last
             return
         optima = sorted(grid_search.optima_near(middle), key=lambda optimum: optimum.cost)
-        others = [b for a, b in pairwise([best, *optima]) if apart(a.pattern, b.pattern) > 1e-3]
+        others = [
+            b for a, b in pairwise([best, *optima]) if angle_distance(a.pattern, b.pattern) > 1e-3
+        ]
         branches = (Branch(self._domain, middle, optimum) for optimum in others)
         zone.branch = next((b for b in branches if _is_smooth(b, outline)), zone.branch)
 

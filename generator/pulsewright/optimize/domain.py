@@ -1,19 +1,18 @@
-"""The range that a table covers, in its own integers, and the problem at each of its points.
+"""The range that a table covers, and the solution branches that run through it.
 
-One solution branch, followed by continuation from wherever it is already known.
-
-Presents the user's own angles to the fitter as branches, in place of a search.
+A branch is followed by continuation from wherever it is already known. The user's own angles are
+presented as branches too, so the fitter treats both alike.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from pulsewright.methods.objective import Axis, PointObjective, Problem
 from pulsewright.modulation.angle_table import USER_ORDERS, GivenBranch, too_close
-from pulsewright.modulation.pattern import Pattern, apart
+from pulsewright.modulation.pattern import Pattern, angle_distance
 from pulsewright.optimize.local import LONGEST_STEP, Optimum, descend, score
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec
@@ -29,12 +28,14 @@ from pulsewright.units import (
     m_to_int,
 )
 
-Point = tuple[int, int]  # m and y
-KNOT_RAD = math.tau / KNOT_REVOLUTION
+TablePoint = tuple[int, int]  # m and y, in the integer formats of a command
+KNOT_RAD = math.tau / KNOT_REVOLUTION  # the unit of a table's angles
 
 
 @dataclass(frozen=True)
 class Domain:
+    """What one table has to cover, and how closely: its problem, ranges and tolerances."""
+
     problem: Problem
     mode: Mode
     axis: Axis | None
@@ -44,11 +45,12 @@ class Domain:
     y_high: int  # 0, like y_low, with no second axis
     reach: int  # how far in m a branch should carry on past its zone
     max_m_error: float
-    max_excess: float  # a fraction
+    max_excess: float  # the allowed excess distortion, as a fraction
     margin: float  # what conditions may miss by, beyond `max_m_error`
 
     @classmethod
     def of(cls, spec: Spec, mode: Mode) -> "Domain":
+        """Returns the domain of a whole mode."""
         method = spec.method_of(mode)
         problem, axis = method.problem.on_grid(KNOT_RAD), method.problem.objective.axis
         return cls(
@@ -63,38 +65,37 @@ class Domain:
             0.8 * (method.harmonic_error - method.m_error),
         )
 
-    def objective_at(self, point: Point, exact: bool = False) -> PointObjective:
-        return self.problem.objective_at(
-            point[0] / M_ONE, point[1] * math.tau / REVOLUTION_16, exact
-        )
+    def objective_at(self, point: TablePoint, exact: bool = False) -> PointObjective:
+        """Returns the objective at a point of the table; see `Problem.objective_at`."""
+        m, y = point
+        return self.problem.objective_at(m / M_ONE, y * math.tau / REVOLUTION_16, exact)
 
     def polish(
-        self, starts: Sequence[tuple[Point, Pattern]], longest_step: float = LONGEST_STEP
+        self, starts: Sequence[tuple[TablePoint, Pattern]], longest_step: float = LONGEST_STEP
     ) -> list[Optimum | None]:
-        """The local optimum nearest each pattern, at its point."""
+        """Returns the local optimum nearest each pattern at its point, or None if there is none."""
         index = {point: i for i, point in enumerate(dict.fromkeys(point for point, _ in starts))}
-        goals = [self.objective_at(point) for point in index]
+        objectives = [self.objective_at(point) for point in index]
         jobs = [(index[point], start) for point, start in starts]
-        return descend(self.problem.pattern_class, goals, jobs, longest_step)
+        return descend(self.problem.pattern_class, objectives, jobs, longest_step)
 
-    def rate(self, points: Sequence[Point], patterns: Sequence[Pattern]) -> Floats:
-        """For each pattern: its cost, and how far it misses the fundamental or a condition."""
-        goals = [self.objective_at(point, exact=True) for point in points]
+    def rate(self, points: Sequence[TablePoint], patterns: Sequence[Pattern]) -> Floats:
+        """Returns a row for each pattern: its cost, and by how much it misses a condition."""
+        objectives = [self.objective_at(point, exact=True) for point in points]
         if self.margin:
-            goals = [goal.loosened(self.margin) for goal in goals]
-        pattern_class = replace(self.problem.pattern_class, min_spacing=0.0, edge_limit=0)
-        return score(pattern_class, goals, list(enumerate(patterns)))
+            objectives = [objective.loosened(self.margin) for objective in objectives]
+        return score(self.problem.pattern_class, objectives, patterns)
 
 
 def _y_range(axis: Axis | None, mode: Mode) -> tuple[int, int]:
+    """Returns the ends of a mode's second axis, in the format of θ_u."""
     if axis is None:
         return 0, 0
     low, span = theta_range(mode)
     if axis is Axis.FOLDED_THETA_U:
-        turning_points = [
-            t for t in range(-REVOLUTION_16, 3 * REVOLUTION_16, REVOLUTION_16 // 4) if low < t
-        ]
-        ends = [fold(min(t, low + span))[0] for t in (low, *turning_points)]
+        # The folded angle has its extremes at the range's ends and at multiples of 90°.
+        quarters = range(-REVOLUTION_16, 3 * REVOLUTION_16, REVOLUTION_16 // 4)
+        ends = [fold(min(t, low + span))[0] for t in (low, *quarters) if t >= low]
         high = max(*ends, REVOLUTION_16 // 4 + 1)
         return min(*ends, high - 1), high
     if mode.load_angle_deg:
@@ -111,15 +112,17 @@ _STRIDE = 1500  # the longest hop, in units of m
 
 
 class Branch:
-    def __init__(self, domain: Domain, point: Point, optimum: Optimum) -> None:
+    """One solution branch: optima whose angles vary continuously from point to point."""
+
+    def __init__(self, domain: Domain, point: TablePoint, optimum: Optimum) -> None:
         self.sequence = optimum.pattern.sequence
         self._domain = domain
-        self._solved: dict[Point, Optimum | None] = {point: optimum}
+        self._solved: dict[TablePoint, Optimum | None] = {point: optimum}
         self._known = [point]
         self._places = np.zeros(0, dtype=complex)
 
-    def at(self, points: Sequence[Point]) -> list[Optimum | None]:
-        """None where the branch does not reach."""
+    def at(self, points: Sequence[TablePoint]) -> list[Optimum | None]:
+        """Returns the branch's optimum at each point, or None where it does not reach."""
         strides = {point: float(_STRIDE) for point in points if point not in self._solved}
         while strides:
             hops = {}
@@ -130,7 +133,7 @@ class Branch:
             # In a flat valley one long step can reach another, and the branch would seem to end.
             ends = self._domain.polish(starts, longest_step=_LEAP / 2)
             for (to, start), end in zip(starts, ends, strict=True):
-                if end and to not in self._solved and apart(end.pattern, start) < _LEAP:
+                if end and to not in self._solved and angle_distance(end.pattern, start) < _LEAP:
                     self._solved[to] = end
                     self._known.append(to)
             for target, (origin, to) in hops.items():
@@ -145,58 +148,67 @@ class Branch:
                     del strides[target]
         return [self._solved[point] for point in points]
 
-    def nearest(self, points: Sequence[Point], patterns: Sequence[Pattern]) -> list[Optimum | None]:
-        """The optima that patterns interpolated on this branch stand for."""
+    def nearest(
+        self, points: Sequence[TablePoint], patterns: Sequence[Pattern]
+    ) -> list[Optimum | None]:
+        """Returns the optima that patterns interpolated on this branch stand for."""
         return self._domain.polish(list(zip(points, patterns, strict=True)))
 
-    def rate(self, points: Sequence[Point], patterns: Sequence[Pattern]) -> Floats:
-        """As `Domain.rate`."""
+    def rate(self, points: Sequence[TablePoint], patterns: Sequence[Pattern]) -> Floats:
+        """Rates patterns that were interpolated on this branch; see `Domain.rate`."""
         return self._domain.rate(points, patterns)
 
-    def cost(self, points: Sequence[Point]) -> list[float]:
+    def cost(self, points: Sequence[TablePoint]) -> list[float]:
+        """Returns the branch's cost at each point, which is infinite where it does not reach."""
         return [optimum.cost if optimum else math.inf for optimum in self.at(points)]
 
-    def holds(self, point: Point, optimum: Optimum) -> bool:
+    def holds(self, point: TablePoint, optimum: Optimum) -> bool:
         """Whether an optimum lies on this branch."""
         nearest = self._closest([point])[0]
         if optimum.pattern.sequence != self.sequence or _distance(nearest, point) > 2 * _STRIDE:
             return False
-        own = self.at([point])[0]
-        return own is not None and apart(own.pattern, optimum.pattern) < _LEAP / 3
+        on_branch = self.at([point])[0]
+        return (
+            on_branch is not None and angle_distance(on_branch.pattern, optimum.pattern) < _LEAP / 3
+        )
 
-    def _optimum(self, point: Point) -> Optimum:
+    def _optimum(self, point: TablePoint) -> Optimum:
         optimum = self._solved[point]
         assert optimum is not None
         return optimum
 
-    def _closest(self, points: list[Point]) -> list[Point]:
+    def _closest(self, points: list[TablePoint]) -> list[TablePoint]:
+        """Returns, for each point, the nearest one at which the branch is already known."""
         self._places = np.append(self._places, _places(self._known[len(self._places) :]))
         offsets = _places(points)[:, None] - self._places
         return [self._known[i] for i in np.argmin(offsets.real**2 + offsets.imag**2, axis=1)]
 
 
-def _places(points: list[Point]) -> Complexes:
+def _places(points: list[TablePoint]) -> Complexes:
+    """Returns points as complex numbers, with y scaled so that distances can be compared."""
     return np.array([complex(m, y * Y_SCALE) for m, y in points], dtype=complex)
 
 
-def _distance(a: Point, b: Point) -> float:
+def _distance(a: TablePoint, b: TablePoint) -> float:
     return math.hypot(a[0] - b[0], (a[1] - b[1]) * Y_SCALE)
 
 
-def _towards(origin: Point, target: Point, stride: float) -> Point:
-    """At least one integer on, and at most to the target."""
+def _towards(origin: TablePoint, target: TablePoint, stride: float) -> TablePoint:
+    """Returns the point one stride on: at least one integer, and no further than the target."""
     dm, dy = target[0] - origin[0], target[1] - origin[1]
     share = min(max(stride / _distance(origin, target), 1 / max(abs(dm), abs(dy))), 1.0)
     return origin[0] + round(share * dm), origin[1] + round(share * dy)
 
 
 class UserBranch(Branch):
+    """A branch of the user's own angles, which are interpolated and never optimised."""
+
     def __init__(self, domain: Domain, given: GivenBranch) -> None:
-        first = given.rows[0]
-        super().__init__(domain, (-1, 0), Optimum(math.nan, first.pattern))
+        super().__init__(domain, (-1, 0), Optimum(math.nan, given.rows[0].pattern))
         self._given = given
 
-    def at(self, points: Sequence[Point]) -> list[Optimum | None]:
+    def at(self, points: Sequence[TablePoint]) -> list[Optimum | None]:
+        """Returns the user's pattern at each point, or None where it misses m or the spacing."""
         fresh = [point for point in dict.fromkeys(points) if point not in self._solved]
         patterns = [self._given.at(m / M_ONE) for m, _ in fresh]
         rated = self._domain.rate(fresh, patterns).tolist()
@@ -206,16 +218,20 @@ class UserBranch(Branch):
             self._solved[point] = Optimum(cost, pattern) if plays else None
         return [self._solved[point] for point in points]
 
-    def nearest(self, points: Sequence[Point], patterns: Sequence[Pattern]) -> list[Optimum | None]:
+    def nearest(
+        self, points: Sequence[TablePoint], patterns: Sequence[Pattern]
+    ) -> list[Optimum | None]:
+        """Returns the user's patterns, which are what the table stands for."""
         return self.at(points)
 
-    def rate(self, points: Sequence[Point], patterns: Sequence[Pattern]) -> Floats:
-        rated, top = super().rate(points, patterns), self._given.top_level
-        for row, pattern, own in zip(rated, patterns, self.at(points), strict=True):
-            if own:
+    def rate(self, points: Sequence[TablePoint], patterns: Sequence[Pattern]) -> Floats:
+        """Rates patterns, and counts any harmonic's departure from the user's as a miss."""
+        costs, misses = super().rate(points, patterns).T
+        topology = self._domain.problem.pattern_class.topology
+        for k, (pattern, given) in enumerate(zip(patterns, self.at(points), strict=True)):
+            if given:
                 a, b = (
-                    self.sequence.waveform(p.angles, top).harmonics(USER_ORDERS)
-                    for p in (pattern, own.pattern)
+                    p.waveform(topology).harmonics(USER_ORDERS) for p in (pattern, given.pattern)
                 )
-                row[1] = max(row[1], abs(a - b).max())
-        return rated
+                misses[k] = max(misses[k], abs(a - b).max())
+        return np.column_stack([costs, misses])

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import groupby
 
 from pulsewright.methods.objective import PointObjective, Problem
-from pulsewright.modulation.pattern import LevelSequence, Pattern, Symmetry, apart
+from pulsewright.modulation.pattern import LevelSequence, Pattern, Symmetry, angle_distance
 from pulsewright.optimize.local import descend, score
 from pulsewright.optimize.search import optima_at
 from pulsewright.tables.inspection import (
@@ -17,24 +16,22 @@ from pulsewright.tables.inspection import (
     edge_steps,
 )
 from pulsewright.tables.reading import Probe, describe
-from pulsewright.units import KNOT_REVOLUTION, M_ONE, REVOLUTION_16
+from pulsewright.units import KNOT_REVOLUTION
 
 _SEARCH_WORK = 45_000  # for one table, in the unit of `Problem.search_work`
 _SAME_BRANCH = 0.03  # rad; an optimum that lies further from its start is another solution
 
 
 def against_local_optimum(inspection: Inspection) -> Measured:
-    """Optimises again from the table's pattern at each probe, and compares the two costs.
+    """Optimises again from the table's pattern at each probe, and returns the worst excess.
 
     Where the table holds another branch too, it also starts from that, since both sides of a
     misplaced border are local optima. For the user's own angles, those stand in for the optimum.
     """
-    excess = [0.0] * len(inspection.probes)
-    by_sheet = groupby(range(len(excess)), key=lambda k: inspection.probes[k].sheet)
-    for sheet, group in by_sheet:
-        indices = list(group)
-        for k, own in zip(indices, _local_excess(inspection, sheet, indices), strict=True):
-            excess[k] = own
+    excess: list[float] = []
+    by_sheet = groupby(range(len(inspection.probes)), key=lambda k: inspection.probes[k].sheet)
+    for sheet, indices in by_sheet:
+        excess += _local_excess(inspection, sheet, list(indices))
     worst = max(range(len(excess)), key=excess.__getitem__)
     where = f"at {describe(inspection.table, inspection.probes[worst])}"
     return excess_measured(inspection, excess[worst], where)
@@ -60,7 +57,11 @@ def follows_the_best_branch(inspection: Inspection) -> bool:
 
 
 def affordable_searches(inspection: Inspection, wanted: int) -> int:
-    """How many fresh searches a table gets: fewer for the largest pattern classes, but one."""
+    """Returns how many fresh searches a table gets.
+
+    The largest pattern classes get fewer than `wanted`, but at least one. A table that does not
+    claim the global optimum gets none.
+    """
     if not follows_the_best_branch(inspection):
         return 0
     work = max(inspection.problem_of(0).search_work, 1.0)
@@ -74,41 +75,43 @@ def at_zone_middles(inspection: Inspection, count: int) -> Measured:
         if probe.in_zone and inspection.is_clear_of_borders(probe):
             played.setdefault(probe.sheet, []).append((probe, pattern))
     found = []
-    for own in sorted(played.values(), key=len, reverse=True)[:count]:
-        probe, pattern = own[len(own) // 2]
-        point = (probe.m / M_ONE, probe.y * math.tau / REVOLUTION_16)
-        excess = against_fresh_search(inspection.problem_of(probe.sheet), pattern, *point)
+    for in_sheet in sorted(played.values(), key=len, reverse=True)[:count]:
+        probe, pattern = in_sheet[len(in_sheet) // 2]
+        problem = inspection.problem_of(probe.sheet)
+        excess = against_fresh_search(problem, pattern, *probe.operating_point)
         found.append(excess_measured(inspection, excess, f"at {describe(inspection.table, probe)}"))
     return max(found, default=excess_measured(inspection, 0.0, ""))
 
 
 def against_fresh_search(problem: Problem, pattern: Pattern, m: float, angle: float) -> float:
-    """The excess distortion of a pattern over the best that a new global search finds.
+    """Returns a pattern's excess distortion over the best that a new global search finds.
 
     Both costs are sums over harmonics, so a fault in the optimiser's cost function would show.
-    Where the search finds no pattern at all, the table's is the best that is known.
+    Where the search finds no pattern at all, the table's is the best that is known. `angle` is the
+    second coordinate in rad, and the result is a fraction.
     """
-    goal, top = problem.objective_at(m, angle, exact=True), problem.pattern_class.topology.top_level
+    objective, top = (
+        problem.objective_at(m, angle, exact=True),
+        problem.pattern_class.topology.top_level,
+    )
     optima = optima_at(problem, m, angle)
     if not optima:
         return 0.0
-    return problem.excess_distortion(_cost(pattern, goal, top), _cost(optima[0].pattern, goal, top))
+    return problem.excess_distortion(
+        _cost(pattern, objective, top), _cost(optima[0].pattern, objective, top)
+    )
 
 
 def _local_excess(inspection: Inspection, sheet: int, indices: Sequence[int]) -> Iterator[float]:
+    """Yields the excess distortion at those probes of one sheet that `indices` name."""
     problem = inspection.problem_of(sheet).on_grid(math.tau / KNOT_REVOLUTION)
     probes = [inspection.probes[k] for k in indices]
-    starts = [inspection.patterns[k] for k in indices]
-    respell = _as_quarter_wave if inspection.is_at_rest(sheet) else lambda pattern: pattern
-    starts = list(map(respell, starts))
-    goals = [
-        problem.objective_at(probe.m / M_ONE, probe.y * math.tau / REVOLUTION_16)
-        for probe in probes
-    ]
-    unconstrained = replace(problem.pattern_class, min_spacing=0.0, edge_limit=0)
+    as_solved = _as_quarter_wave if inspection.is_at_rest(sheet) else lambda pattern: pattern
+    starts = [as_solved(inspection.patterns[k]) for k in indices]
+    objectives = [problem.objective_at(*probe.operating_point) for probe in probes]
 
     def costs(patterns: Sequence[Pattern]) -> list[float]:
-        return list(score(unconstrained, goals, list(enumerate(patterns)))[:, 0])
+        return list(score(problem.pattern_class, objectives, patterns)[:, 0])
 
     if inspection.given:
         given = [inspection.given_at(probe) for probe in probes]
@@ -118,25 +121,26 @@ def _local_excess(inspection: Inspection, sheet: int, indices: Sequence[int]) ->
     jobs = list(enumerate(starts))
     for k, probe in enumerate(probes):
         if claims_best and probe.in_zone:
-            jobs += [(k, respell(rival)) for rival in inspection.rivals_of(probe)]
+            jobs += [(k, as_solved(rival)) for rival in inspection.rivals_of(probe)]
     best = [math.inf] * len(probes)
-    for (k, start), optimum in zip(jobs, descend(problem.pattern_class, goals, jobs), strict=True):
+    for (k, start), optimum in zip(
+        jobs, descend(problem.pattern_class, objectives, jobs), strict=True
+    ):
         probe = probes[k]
         # Between the knots of a margin, only the fundamental and the conditions are promised.
         counts = probe.in_zone or (probe.m in knots.m_knots and probe.y in knots.y_knots)
         # At the very end of a branch the descent may find nothing, or leave for another branch.
         if counts and optimum:
-            stays = apart(start, optimum.pattern) < _SAME_BRANCH
+            stays = angle_distance(start, optimum.pattern) < _SAME_BRANCH
             if stays or (claims_best and probe.in_zone):
                 best[k] = min(best[k], optimum.cost)
     yield from map(problem.excess_distortion, costs(starts), best)
 
 
 def _as_quarter_wave(pattern: Pattern) -> Pattern:
-    """The first quarter of a pattern that has quarter-wave symmetry, however it is written."""
-    edges = zip(
-        edge_angles(pattern).tolist(), pattern.sequence.edges, pattern.sequence.levels, strict=True
-    )
+    """Describes a pattern that has quarter-wave symmetry by the angles of its first quarter."""
+    sequence = pattern.sequence
+    edges = zip(sequence.positions(pattern.angles), sequence.edges, sequence.levels, strict=True)
     first = [(at, edge.step, level) for at, edge, level in edges if 1e-9 < at < math.pi / 2]
     if not first:
         return pattern
@@ -144,10 +148,13 @@ def _as_quarter_wave(pattern: Pattern) -> Pattern:
     return Pattern(LevelSequence(Symmetry.QUARTER, levels[0] - steps[0], steps), angles)
 
 
-def _cost(pattern: Pattern, goal: PointObjective, top_level: int) -> float:
+def _cost(pattern: Pattern, objective: PointObjective, top_level: int) -> float:
+    """Returns a pattern's cost from its waveform, without the compiled optimiser."""
     waveform = pattern.sequence.waveform(pattern.angles, top_level)
-    weighted = [term for term in goal.terms if term.weight]
+    weighted = [term for term in objective.terms if term.weight]
     errors = condition_errors(edge_angles(pattern), edge_steps(pattern, top_level), weighted)
-    ripple = goal.inductances.mean * waveform.balanced().ripple(goal.inductances, goal.theta_u)
-    cost = goal.ripple_weight * float(ripple) ** 2
+    ripple = objective.inductances.mean * waveform.balanced().ripple(
+        objective.inductances, objective.theta_u
+    )
+    cost = objective.ripple_weight * float(ripple) ** 2
     return cost + sum(t.weight * error**2 for t, (error, _) in zip(weighted, errors, strict=True))

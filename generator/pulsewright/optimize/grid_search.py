@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulsewright.modulation.pattern import Pattern, apart
-from pulsewright.optimize.domain import Domain, Point
+from pulsewright.modulation.pattern import Pattern, angle_distance
+from pulsewright.optimize.domain import Domain, TablePoint
 from pulsewright.optimize.local import Optimum
-from pulsewright.optimize.search import Search
+from pulsewright.optimize.search import PoolSearch
 from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION_16
 
 # Columns are even in arccos(m·π/4): branches crowd together towards six-step.
@@ -19,21 +19,27 @@ COLUMN_PITCH = 0.025  # rad
 _ROW_PITCH = REVOLUTION_16 // 48
 _HUB_EVERY = (4, 4)  # columns, rows
 _LITTLE_WORK, _MAX_WORK = 5000, 200_000  # about 1 s and 25 s on one core
-_FEWEST_HUBS = 5
+_MIN_HUBS = 5
 _RIVAL = 1.25  # an optimum within this factor of the best cost at a node may win next to it
 
 
 class GridSearch:
-    """`work_share` lowers the limit on the search's work, which only large pattern classes meet."""
+    """Searches a grid over a table's range, and gives the best known pattern at any point.
+
+    `columns` are its values of m, and `rows` those of y. `work_share` lowers the limit on the
+    search's work, which only large pattern classes meet.
+    """
 
     def __init__(self, domain: Domain, work_share: float = 1.0) -> None:
         self.domain = domain
         self.columns = _columns(domain)
         height = domain.y_high - domain.y_low
-        self.rows = _spread(np.linspace(domain.y_low, domain.y_high, -(-height // _ROW_PITCH) + 1))
+        self.rows = _distinct_integers(
+            np.linspace(domain.y_low, domain.y_high, -(-height // _ROW_PITCH) + 1)
+        )
         self.missed_ms: set[int] = set()  # where an earlier table had too much distortion
-        self._optima: dict[Point, list[Optimum]] = {}
-        self._best: dict[Point, Optimum | None] = {}
+        self._optima: dict[TablePoint, list[Optimum]] = {}
+        self._best: dict[TablePoint, Optimum | None] = {}
         last, up = len(self.columns) - 1, _HUB_EVERY[1]
         across = _columns_between_hubs(domain, len(self.columns) * len(self.rows[::up]), work_share)
         self._search(
@@ -46,14 +52,15 @@ class GridSearch:
             }
         )
 
-    def look_closer(self, points: Sequence[Point]) -> None:
+    def look_closer(self, points: Sequence[TablePoint]) -> None:
         """Adds columns through points where a better branch hid between the nodes."""
         self.missed_ms.update(m for m, _ in points)
         firsts = {_either_side(self.columns, m)[0]: (m, y) for m, y in points}.values()
         self.columns = sorted({*self.columns, *(m for m, _ in firsts)})
         self._search({(m, _either_side(self.rows, y)[0]) for m, y in firsts})
 
-    def _search(self, hubs: set[Point]) -> None:
+    def _search(self, hubs: set[TablePoint]) -> None:
+        """Searches the whole grid from the optima known so far, and from new starts at `hubs`."""
         nodes = [(m, y) for y in self.rows for m in self.columns]
         width, height = len(self.columns), len(self.rows)
         neighbours = [
@@ -66,17 +73,16 @@ class GridSearch:
             for i in range(width)
         ]
         known = [(k, o.pattern) for k, node in enumerate(nodes) for o in self._optima.get(node, ())]
-        problem, goals = self.domain.problem, [self.domain.objective_at(node) for node in nodes]
+        objectives = [self.domain.objective_at(node) for node in nodes]
         chosen = {k for k, node in enumerate(nodes) if node in hubs}
-        found = Search(goals, neighbours, chosen, problem.objective.effort).run(
-            problem.pattern_class, known
-        )
+        search = PoolSearch(objectives, neighbours, chosen, self.domain.problem.objective.effort)
+        found = search.run(self.domain.problem.pattern_class, known)
         self._optima = dict(zip(nodes, found, strict=True))
-        self._rivals_between: dict[tuple[Point, ...], list[Pattern]] = {}
+        self._rivals_between: dict[tuple[TablePoint, ...], list[Pattern]] = {}
         self._best = {node: next(iter(optima), None) for node, optima in self._optima.items()}
 
-    def best(self, points: Sequence[Point]) -> list[Optimum | None]:
-        """The best that the optima of the nodes around each point lead to."""
+    def best(self, points: Sequence[TablePoint]) -> list[Optimum | None]:
+        """Returns the best optimum at each point that those of the nodes around it lead to."""
         fresh = [point for point in dict.fromkeys(points) if point not in self._best]
         starts = [(point, start) for point in fresh for start in self._rivals(point)]
         self._best.update(dict.fromkeys(fresh))
@@ -84,17 +90,17 @@ class GridSearch:
             self.offer(point, optimum)
         return [self._best[point] for point in points]
 
-    def optima_near(self, point: Point) -> list[Optimum]:
-        """At a point, all that the optima of the nodes around it lead to."""
+    def optima_near(self, point: TablePoint) -> list[Optimum]:
+        """Returns all optima at a point that those of the nodes around it lead to."""
         starts = [(point, o.pattern) for node in self._around(point) for o in self._optima[node]]
         return [optimum for optimum in self.domain.polish(starts) if optimum]
 
-    def gaps(self) -> list[Point]:
-        """The nodes that have no pattern."""
+    def empty_nodes(self) -> list[TablePoint]:
+        """Returns the nodes of the grid at which the search found no pattern."""
         return [node for node, optima in self._optima.items() if not optima]
 
-    def holes(self, point: Point) -> list[tuple[int, int]]:
-        """On the row of a point that has no pattern, all stretches of m that have none."""
+    def holes(self, point: TablePoint) -> list[tuple[int, int]]:
+        """Returns all ranges of m with no pattern, on the row of a point that has none."""
         y, ms = point[1], sorted({*self.columns, point[0]})
         exists = [m != point[0] and self.best([(m, y)])[0] is not None for m in ms]
         ends = [] if exists[0] else [ms[0]]
@@ -111,68 +117,71 @@ class GridSearch:
         ends += [] if exists[-1] else [ms[-1]]
         return list(zip(ends[::2], ends[1::2], strict=True))
 
-    def _reaches(self, point: Point, known: Point) -> bool:
+    def _reaches(self, point: TablePoint, known: TablePoint) -> bool:
+        """Whether a point has a pattern, after continuation from a `known` point too."""
         self.best([point])
         if start := self._best[known]:
             self.offer(point, self.domain.polish([(point, start.pattern)])[0])
         return self._best[point] is not None
 
-    def _around(self, point: Point) -> list[Point]:
+    def _around(self, point: TablePoint) -> list[TablePoint]:
         ms, ys = _either_side(self.columns, point[0]), _either_side(self.rows, point[1])
         return [(m, y) for y in ys for m in ms]
 
-    def offer(self, point: Point, optimum: Optimum | None) -> None:
+    def offer(self, point: TablePoint, optimum: Optimum | None) -> None:
+        """Records an optimum found elsewhere if it is better. Call `best` for the point first."""
         held = self._best[point]
         if optimum and (held is None or optimum.cost < held.cost):
             self._best[point] = optimum
 
-    def _rivals(self, point: Point) -> list[Pattern]:
-        """The starts for a point: those optima of the nodes around it that may win there."""
+    def _rivals(self, point: TablePoint) -> list[Pattern]:
+        """Returns the starts for a point: those optima of the nodes around it that may win."""
         nodes = tuple(self._around(point))
         if nodes in self._rivals_between:
             return self._rivals_between[nodes]
         rivals = self._rivals_between[nodes] = []
-        isolated = self.domain.problem.objective.isolated  # then any branch may outlive the best
-        floor = self.domain.problem.objective.cost_floor
+        objective = self.domain.problem.objective
+        # Any solution of equations may outlive the best, so more of them are always tried.
+        always_tried = 4 if objective.isolated else 1
         for node in nodes:
             optima, known = self._optima[node], list(rivals)
             for rank, (cost, pattern) in enumerate(optima):
-                if (
-                    rank > 3 * isolated
-                    and cost > (_RIVAL if rank > 1 else 2) * optima[0].cost + floor
-                ):
+                max_cost = (_RIVAL if rank > 1 else 2) * optima[0].cost + objective.cost_floor
+                if rank >= always_tried and cost > max_cost:
                     break
-                if not any(apart(pattern, other) < 0.02 for other in known):
+                if not any(angle_distance(pattern, other) < 0.02 for other in known):
                     rivals.append(pattern)
         return rivals
 
 
 def _columns_between_hubs(domain: Domain, nodes: int, work_share: float) -> int:
-    """`nodes` is how many lie on the rows that have hubs."""
+    """Returns the distance between hubs, in columns. `nodes` is how many lie on rows with hubs."""
     pattern_class = domain.problem.pattern_class
     # A sequence of levels may be the best for less than a hundredth of m.
     wanted = 1 if pattern_class.topology.is_multilevel and domain.axis is None else _HUB_EVERY[0]
     work = domain.problem.search_work  # past a limit in all, continuation has to do more
     if nodes * work < _LITTLE_WORK:  # a narrow range would otherwise have hubs only at its ends
-        wanted = min(wanted, max(nodes // _FEWEST_HUBS, 1))
+        wanted = min(wanted, max(nodes // _MIN_HUBS, 1))
     return max(wanted, math.ceil(nodes * work / (work_share * _MAX_WORK)))
 
 
 def _columns(domain: Domain) -> list[int]:
+    """Returns the grid's values of m."""
     m_low, m_high = domain.m_low, domain.m_high
-    pitch = (
-        COLUMN_PITCH / domain.problem.pattern_class.topology.top_level
-    )  # more levels, narrower branches
+    # With more levels, branches are narrower.
+    pitch = COLUMN_PITCH / domain.problem.pattern_class.topology.top_level
     low, high = (math.acos(min(m / M_ONE / M_SIX_STEP, 1.0)) for m in (m_low, m_high))
     count = max(math.ceil((low - high) / pitch), 4)
     inner = np.cos(np.linspace(low, high, count + 1))[1:-1] * M_SIX_STEP * M_ONE
-    return _spread(np.clip([m_low, *inner, m_high], m_low, m_high))
+    return _distinct_integers(np.clip([m_low, *inner, m_high], m_low, m_high))
 
 
-def _spread(values: ArrayLike) -> list[int]:
+def _distinct_integers(values: ArrayLike) -> list[int]:
+    """Returns the distinct integers that the values round to, ascending."""
     return sorted({int(value) for value in np.rint(np.asarray(values, dtype=float))})
 
 
 def _either_side(nodes: list[int], value: int) -> list[int]:
+    """Returns the two nodes around a value, or the one that it lies on."""
     index = max(bisect_right(nodes, value) - 1, 0)
     return nodes[index : index + (1 if nodes[index] == value else 2)]

@@ -1,14 +1,13 @@
-"""The ripple cost as a sum over pairs of edges.
+"""Finds local optima: prepares the arrays for `newton.py`, and runs it on all cores.
 
-With edges e_i and steps s_i over half a period, and δ = θ_u + π/2,
+The ripple cost is a sum over pairs of edges. With edges e_i and steps s_i over half a period, and δ
+= θ_u + π/2,
 
     cost = Σ_ij s_i·s_j·( K(e_j − e_i) + Re(e^{j(e_i + e_j − 2δ)}·S(e_j − e_i)) ).
 
 The cost is the mean square of the ripple current's space vector, times (ω·L_mean)². For a round
 rotor S vanishes and the cost is WTHD0². K and S are cosine series; they are tabled as cubic
 splines, so a pair costs the same whatever the inductances and the number of harmonics.
-
-Runs the compiled optimiser over many starting points, on all cores.
 """
 
 import math
@@ -17,6 +16,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -37,13 +37,14 @@ _OVERSAMPLING = 8  # the series end near harmonic 6000 or 1500, and leave out un
 
 
 @lru_cache(maxsize=2048)
-def pair_kernel(inductances: Inductances, whole_turn: bool, coarse: bool) -> Floats:
-    """[piece, (K, Re S, Im S), power]: polynomials in the distance from the piece's start.
+def pair_kernel(inductances: Inductances, whole_period: bool, coarse: bool) -> Floats:
+    """Returns the splines of K and S for a machine, as [piece, (K, Re S, Im S), power].
 
-    With `whole_turn` it holds even harmonics too, for patterns with no symmetry.
+    Each piece is a polynomial in the distance from its start, in rad. With `whole_period` it holds
+    even harmonics too, for patterns with no symmetry. A `coarse` kernel has fewer pieces.
     """
     pieces = _COARSE_PIECES if coarse else _PIECES
-    samples, stride = pieces * _OVERSAMPLING, 3 if whole_turn else 6
+    samples, stride = pieces * _OVERSAMPLING, 3 if whole_period else 6
     n = np.arange(stride, samples // 2 - 1, stride)
     y = inductances.admittance(n.astype(float)) * inductances.mean * (2 / np.pi)
     series = np.zeros((3, samples // 2 + 1))
@@ -69,25 +70,27 @@ _thread_count: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
 class Optimum(NamedTuple):
+    """A locally optimal pattern and its cost."""
+
     cost: float
     pattern: Pattern
 
 
-Job = tuple[int, Pattern]  # an index into the goals, and a pattern
+Job = tuple[int, Pattern]  # an index into the objectives, and a pattern
 
 
 def descend(
     pattern_class: PatternClass,
-    goals: Sequence[PointObjective],
+    objectives: Sequence[PointObjective],
     jobs: Sequence[Job],
     longest_step: float = LONGEST_STEP,
 ) -> list[Optimum | None]:
-    """The local optimum from each start, or None where it breaks a constraint.
+    """Returns the local optimum from each job's start, or None where it breaks a constraint.
 
-    A short `longest_step`, in rad, takes more steps, but keeps to the valley that it starts in.
-    No job depends on another, so the result is the same for any number of workers.
+    A short `longest_step`, in rad, takes more steps, but keeps to the valley that it starts in. No
+    job depends on another, so the result is the same for any number of workers.
     """
-    x, results = _run(pattern_class, goals, jobs, longest_step)
+    x, results = _run(pattern_class, objectives, jobs, longest_step)
     return [
         Optimum(max(cost, 0.0), Pattern(start.sequence, tuple(angles[: len(start.angles)])))
         if error < newton.FEASIBLE
@@ -99,25 +102,27 @@ def descend(
 
 
 def score(
-    pattern_class: PatternClass, goals: Sequence[PointObjective], jobs: Sequence[Job]
+    pattern_class: PatternClass, objectives: Sequence[PointObjective], patterns: Sequence[Pattern]
 ) -> Floats:
-    """For each pattern as it stands: its cost, and by how much it misses a constraint."""
-    return np.maximum(_run(pattern_class, goals, jobs, longest_step=0.0)[1], 0.0)
+    """Rates each pattern as it stands against its objective, whatever its edge spacing.
+
+    Returns a row for each: its cost, and by how much it misses a condition, in the unit of m.
+    """
+    unconstrained = replace(pattern_class, min_spacing=0.0, edge_limit=0)
+    _, results = _run(unconstrained, objectives, list(enumerate(patterns)), longest_step=0.0)
+    return np.maximum(results, 0.0)
 
 
 def warm_up() -> None:
     """Compiles the optimiser, or loads it from the cache."""
     pattern_class = PatternClass(Symmetry.QUARTER, TwoLevel(), 0, 0.0)
-    score(
-        pattern_class,
-        [PointObjective((fundamental(1.0),))],
-        [(0, Pattern(LevelSequence(pattern_class.symmetry, 1, ()), ()))],
-    )
+    square_wave = Pattern(LevelSequence(Symmetry.QUARTER, 1, ()), ())
+    score(pattern_class, [PointObjective((fundamental(1.0),))], [square_wave])
 
 
 @contextmanager
 def using_threads(count: int | None) -> Iterator[None]:
-    """None stands for all the cores that this process may use."""
+    """Sets the optimiser's threads within the block. None means all cores of this process."""
     token = _thread_count.set(count)
     try:
         yield
@@ -135,42 +140,37 @@ def _worker_count() -> int:
 
 def _run(
     pattern_class: PatternClass,
-    goals: Sequence[PointObjective],
+    objectives: Sequence[PointObjective],
     jobs: Sequence[Job],
     longest_step: float,
 ) -> tuple[Floats, Floats]:
+    """Returns each job's final angles, padded with zeros, and its cost and constraint error."""
     results = np.zeros((len(jobs), 2))
     if not jobs:
         return np.zeros((0, 0)), results
-    rotors = {rotor: i for i, rotor in enumerate({goal.inductances: 0 for goal in goals})}
-    rotor_of = [rotors[goal.inductances] for goal in goals]
-    sequences = {id(start.sequence): start.sequence for _, start in jobs}
-    packed = [_packed(pattern_class, sequence) for sequence in sequences.values()]
-    heads = {
-        key: (
-            i,
-            len(sequence.steps),
-            len(edges),
-            len(spacing_constraints),
-            goals[0].terms_for(pattern_class.size(sequence)),
-        )
-        for i, ((key, sequence), (edges, spacing_constraints)) in enumerate(
-            zip(sequences.items(), packed, strict=True)
-        )
+    rotors = {
+        rotor: i for i, rotor in enumerate({objective.inductances: 0 for objective in objectives})
     }
-    width = max(head[1] for head in heads.values()) + 1
+    rotor_of = [rotors[objective.inductances] for objective in objectives]
+    sequences = {id(start.sequence): start.sequence for _, start in jobs}
+    edges, spacings = zip(*(_packed(pattern_class, s) for s in sequences.values()), strict=True)
+    layouts = {}  # for each sequence, the end of its jobs' rows in `newton.descend_all`
+    for i, (key, sequence) in enumerate(sequences.items()):
+        term_count = objectives[0].term_count_for(pattern_class.size(sequence))
+        layouts[key] = (i, len(sequence.steps), len(edges[i]), len(spacings[i]), term_count)
+    width = max(len(sequence.steps) for sequence in sequences.values()) + 1
     padding = (0.0,) * width
     x = np.array([(start.angles + padding)[:width] for _, start in jobs])
     table = np.array(
-        [(goal, rotor_of[goal], *heads[id(start.sequence)]) for goal, start in jobs], dtype=np.int64
+        [(k, rotor_of[k], *layouts[id(start.sequence)]) for k, start in jobs], dtype=np.int64
     )
-    whole_turn = pattern_class.symmetry is Symmetry.NONE
+    whole_period, coarse = pattern_class.symmetry is Symmetry.NONE, objectives[0].from_flux_map
     shared = (
-        _stacked([edges for edges, _ in packed]),
-        _stacked([pair_kernel(rotor, whole_turn, goals[0].mapped) for rotor in rotors]),
-        np.array([goal.settings for goal in goals]),
-        np.array([goal.terms for goal in goals], dtype=float),
-        _stacked([spacing_constraints for _, spacing_constraints in packed]),
+        _stacked(edges),
+        _stacked([pair_kernel(rotor, whole_period, coarse) for rotor in rotors]),
+        np.array([objective.settings for objective in objectives]),
+        np.array([objective.terms for objective in objectives], dtype=float),
+        _stacked(spacings),
     )
 
     def run(part: slice) -> None:
@@ -188,23 +188,19 @@ def _run(
 
 @lru_cache(maxsize=1 << 14)
 def _packed(pattern_class: PatternClass, sequence: LevelSequence) -> tuple[Floats, Floats]:
-    """The `edges` and `spacing_constraints` of `newton.py`."""
+    """Returns a level sequence as the `edges` and `spacings` of `newton.py`."""
     # Its sums are for half a period. Over a whole one, each edge counts half.
     unit = pattern_class.topology.top_level * pattern_class.period / math.pi
     edges = [
         (e.half_periods * math.pi, e.sign, e.column, e.step / unit) for e in sequence.base_edges
     ]
     margin = newton.FEASIBLE if pattern_class.min_spacing else 0.0
-    spacing_constraints = [
-        (i, j, distance + margin) for i, j, distance in pattern_class.spacing_constraints(sequence)
-    ]
-    return np.array(edges, dtype=float).reshape(-1, 4), np.array(
-        spacing_constraints, dtype=float
-    ).reshape(-1, 3)
+    spacings = np.reshape(pattern_class.spacing_constraints(sequence), (-1, 3))
+    return np.array(edges, dtype=float).reshape(-1, 4), spacings + np.array([0.0, 0.0, margin])
 
 
-def _stacked(arrays: list[Floats]) -> Floats:
-    """Padded with zeros to the longest."""
+def _stacked(arrays: Sequence[Floats]) -> Floats:
+    """Stacks arrays along a new first index, padded with zeros to the longest."""
     if len(arrays) == 1:
         return arrays[0][None]
     stack = np.zeros((len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]))
@@ -215,5 +211,5 @@ def _stacked(arrays: list[Floats]) -> Floats:
 
 @cache
 def _threads(workers: int, process: int) -> ThreadPoolExecutor:
-    """One pool for each process: threads do not survive a fork."""
+    """Returns this process's thread pool. Each has a separate one, since a fork loses threads."""
     return ThreadPoolExecutor(workers)

@@ -1,11 +1,11 @@
 """The compiled inner loop: Newton's method on an augmented Lagrangian, with exact derivatives.
 
-It knows no modulation method. It minimises the ripple cost of `kernel.py` plus weighted squares
-of harmonics, subject to bounds on harmonics and to least distances between edges.
+It knows no modulation method. It minimises the ripple cost of `local.pair_kernel` plus weighted
+squares of harmonics, subject to bounds on harmonics and to spacing constraints between edges.
 
 An `edges` row is (base, sign, column, step): the edge lies at base + sign·x[column].
 A `terms` row is one harmonic condition; see ORDER … PARTNER_IM.
-A `spacing_constraints` row (i, j, distance) keeps edge j at least that far above edge i.
+A `spacings` row (i, j, distance) keeps edge j at least that far above edge i.
 """
 
 import math
@@ -22,19 +22,23 @@ ORDER, TARGET, RADIUS, WEIGHT, PARTNER_RE, PARTNER_IM = range(6)
 # Of a point: the weight of the ripple cost, δ, whether the rotor is salient, and the first penalty.
 RIPPLE, DELTA, SALIENT, STIFFNESS = range(4)
 
-FEASIBLE = 1e-9
+FEASIBLE = 1e-9  # by how much a solution may miss a constraint, in rad or in the unit of m
 _ROUNDS = 12
 _ITERATIONS = 150
-_WALL_STIFFNESS = 8.0
+_SPACING_STIFFNESS = 8.0
 _NEARLY_FEASIBLE = 2e-3
-_STIFFER = 400.0  # for a second try
+_STIFFER = 400.0  # the penalty's factor for a second try
 
 
 @compiled
 def _add_ripple(
-    at: Floats, edges: Floats, kernel: Floats, point: Floats, turn: Floats, g: Floats, h: Floats
+    at: Floats, edges: Floats, kernel: Floats, point: Floats, phasors: Floats, g: Floats, h: Floats
 ) -> float:
-    """Adds the gradient and the upper triangle of the Hessian, both by edge."""
+    """Returns the ripple cost of edges that lie `at` these angles, in rad.
+
+    Adds its gradient to g and the upper triangle of its Hessian to h, both by edge. `phasors` is
+    scratch space.
+    """
     count, pieces = len(at), len(kernel)
     width = 2 * math.pi / pieces
     salient = point[SALIENT] != 0
@@ -44,11 +48,11 @@ def _add_ripple(
         cost += square * kernel[0, 0, 0]
         if salient:
             c, s = math.cos(at[i] - point[DELTA]), math.sin(at[i] - point[DELTA])
-            turn[i, 0], turn[i, 1] = c, s
-            own = square * complex(c, s) ** 2 * complex(kernel[0, 1, 0], kernel[0, 2, 0])
-            cost += own.real
-            g[i] -= 2 * own.imag
-            h[i, i] -= 4 * own.real
+            phasors[i, 0], phasors[i, 1] = c, s
+            diagonal = square * complex(c, s) ** 2 * complex(kernel[0, 1, 0], kernel[0, 2, 0])
+            cost += diagonal.real
+            g[i] -= 2 * diagonal.imag
+            h[i, i] -= 4 * diagonal.real
     for i in range(count):
         for j in range(i + 1, count):
             pair = 2 * point[RIPPLE] * edges[i, STEP] * edges[j, STEP]
@@ -62,7 +66,11 @@ def _add_ripple(
             bend = pair * (2 * b + 6 * t * c)
             along, along_bend, twist = 0.0, 0.0, 0.0  # derivatives by e_i + e_j, and mixed
             if salient:
-                w = pair * complex(turn[i, 0], turn[i, 1]) * complex(turn[j, 0], turn[j, 1])
+                w = (
+                    pair
+                    * complex(phasors[i, 0], phasors[i, 1])
+                    * complex(phasors[j, 0], phasors[j, 1])
+                )
                 s1 = complex(kernel[index, 1, 1], kernel[index, 2, 1])
                 s2 = complex(kernel[index, 1, 2], kernel[index, 2, 2])
                 s3 = complex(kernel[index, 1, 3], kernel[index, 2, 3])
@@ -89,7 +97,7 @@ def _lagrangian(
     kernel: Floats,
     point: Floats,
     terms: Floats,
-    spacing_constraints: Floats,
+    spacings: Floats,
     rho: float,
     multipliers: Floats,
     updated: Floats,
@@ -119,14 +127,11 @@ def _lagrangian(
             h[a, b] = 0.0
     penalty, unsettled = 0.0, 0.0
 
-    stiffness = _WALL_STIFFNESS * rho
-    for wall in range(len(spacing_constraints)):
-        i, j, slot = (
-            int(spacing_constraints[wall, 0]),
-            int(spacing_constraints[wall, 1]),
-            2 * len(terms) + wall,
-        )
-        push = multipliers[slot] - stiffness * (at[j] - at[i] - spacing_constraints[wall, 2])
+    stiffness = _SPACING_STIFFNESS * rho
+    for pair in range(len(spacings)):
+        i, j = int(spacings[pair, 0]), int(spacings[pair, 1])
+        slot = 2 * len(terms) + pair
+        push = multipliers[slot] - stiffness * (at[j] - at[i] - spacings[pair, 2])
         updated[slot] = max(push, 0.0)
         unsettled = max(unsettled, abs(updated[slot] - multipliers[slot]) / stiffness)
         if push > 0:
@@ -229,21 +234,19 @@ def _newton_step(h: Floats, g: Floats, damping: float, factor: Floats, step: Flo
 
 
 @compiled
-def _to_first_wall(
-    x: Floats,
-    step: Floats,
-    edges: Floats,
-    spacing_constraints: Floats,
-    rho: float,
-    multipliers: Floats,
+def _to_first_constraint(
+    x: Floats, step: Floats, edges: Floats, spacings: Floats, rho: float, multipliers: Floats
 ) -> float:
-    """The share of `step` that ends just inside the first wall that the Hessian does not know."""
+    """Returns the share of `step` that just activates the first inactive spacing constraint.
+
+    The Hessian knows nothing of such a constraint, so the step must not go further.
+    """
     share = 1.0
-    for wall in range(len(spacing_constraints)):
-        i, j = int(spacing_constraints[wall, 0]), int(spacing_constraints[wall, 1])
+    for pair in range(len(spacings)):
+        i, j = int(spacings[pair, 0]), int(spacings[pair, 1])
         a, b = int(edges[i, COLUMN]), int(edges[j, COLUMN])
         room = edges[j, BASE] + edges[j, SIGN] * x[b] - edges[i, BASE] - edges[i, SIGN] * x[a]
-        room -= spacing_constraints[wall, 2] + multipliers[wall] / (_WALL_STIFFNESS * rho)
+        room -= spacings[pair, 2] + multipliers[pair] / (_SPACING_STIFFNESS * rho)
         closing = edges[i, SIGN] * step[a] - edges[j, SIGN] * step[b]
         if room >= 0 and closing * share > room + 1e-12:
             share = (room + 1e-12) / closing
@@ -257,7 +260,7 @@ def _descend(
     kernel: Floats,
     point: Floats,
     terms: Floats,
-    spacing_constraints: Floats,
+    spacings: Floats,
     longest_step: float,
     rho: float,
 ) -> tuple[float, float]:
@@ -266,7 +269,7 @@ def _descend(
     `rho` is the first round's penalty.
     """
     n, count = len(x), len(edges)
-    slots, rounds = 2 * len(terms) + len(spacing_constraints), _ROUNDS if longest_step else 0
+    slots, rounds = 2 * len(terms) + len(spacings), _ROUNDS if longest_step else 0
     multipliers, updated = np.zeros(slots), np.zeros(slots)
     work = np.zeros((2 * count + 2, max(count, 4)))
     g, trial_g, trial, step = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
@@ -276,18 +279,7 @@ def _descend(
     cost, unsettled = 0.0, 0.0
     for round_ in range(max(rounds, 1)):
         merit, cost, unsettled = _lagrangian(
-            x,
-            edges,
-            kernel,
-            point,
-            terms,
-            spacing_constraints,
-            rho,
-            multipliers,
-            updated,
-            work,
-            g,
-            h,
+            x, edges, kernel, point, terms, spacings, rho, multipliers, updated, work, g, h
         )
         for _ in range(_ITERATIONS if n and rounds else 0):
             while not _newton_step(h, g, damping + 1e-12, factor, step):
@@ -300,14 +292,14 @@ def _descend(
                 longest = max(longest, abs(step[a]))
             if longest < 1e-13:
                 break
-            share = _to_first_wall(
-                x, step, edges, spacing_constraints, rho, multipliers[2 * len(terms) :]
+            share = _to_first_constraint(
+                x, step, edges, spacings, rho, multipliers[2 * len(terms) :]
             )
             share = min(share, reach / longest)
             for a in range(n):
                 trial[a] = x[a] + share * step[a]
             result = _lagrangian(
-                trial, edges, kernel, point, terms, spacing_constraints, rho, multipliers, updated, work,
+                trial, edges, kernel, point, terms, spacings, rho, multipliers, updated, work,
                 trial_g, trial_h,
             )  # fmt: skip
             # The sum over pairs is exact to about 1e-15, so smaller gains cannot be told apart.
@@ -324,18 +316,7 @@ def _descend(
             damping = damping / 3 if damping > 1e-9 else 0.0
         if unsettled == math.inf:
             merit, cost, unsettled = _lagrangian(
-                x,
-                edges,
-                kernel,
-                point,
-                terms,
-                spacing_constraints,
-                rho,
-                multipliers,
-                updated,
-                work,
-                g,
-                h,
+                x, edges, kernel, point, terms, spacings, rho, multipliers, updated, work, g, h
             )
         if unsettled < FEASIBLE / 10 or (round_ > 1 and unsettled > 0.8 * before):
             break
@@ -348,37 +329,38 @@ def _descend(
 def descend_all(
     x: Floats,
     jobs: Integers,
-    shapes: Floats,
+    sequence_edges: Floats,
     kernels: Floats,
     points: Floats,
     terms: Floats,
-    spacing_constraints: Floats,
+    spacings: Floats,
     longest_step: float,
     results: Floats,
 ) -> None:
-    """Runs each job (point, kernel, shape, and its counts of angles, edges, walls and terms).
+    """Finds the local optimum of each job.
 
-    A job starts from its row of x, and leaves the optimum there. Its row of `results` gets the
-    cost and the constraints' error. No step moves an angle further than `longest_step`, in rad;
-    with 0 it only scores.
+    A row of `jobs` holds the indices of a point, a kernel and a level sequence, and then how many
+    angles, edges, spacing constraints and terms it has. A job starts from its row of x, and leaves
+    the optimum there. Its row of `results` gets the cost and the constraints' error. No step moves
+    an angle further than `longest_step`, in rad; with 0 it only scores.
     """
     for row in range(len(jobs)):
-        point, shape = jobs[row, 0], jobs[row, 2]
-        own = x[row, : jobs[row, 3]]
-        start, rho = own.copy(), points[point, STIFFNESS]
+        point, kernel, sequence, angle_count, edge_count, spacing_count, term_count = jobs[row]
+        angles = x[row, :angle_count]
+        start, rho = angles.copy(), points[point, STIFFNESS]
         problem = (
-            shapes[shape, : jobs[row, 4]],
-            kernels[jobs[row, 1]],
+            sequence_edges[sequence, :edge_count],
+            kernels[kernel],
             points[point],
-            terms[point, : jobs[row, 6]],
-            spacing_constraints[shape, : jobs[row, 5]],
+            terms[point, :term_count],
+            spacings[sequence, :spacing_count],
         )
-        cost, error = _descend(own, *problem, longest_step, rho)
+        cost, error = _descend(angles, *problem, longest_step, rho)
         # A soft penalty can let a good start slide to a symmetric pattern that misses the
         # fundamental, where no gradient leads away again.
         failed = longest_step > 0 and error > FEASIBLE
         if failed and _descend(start, *problem, 0.0, rho)[1] < _NEARLY_FEASIBLE:
             cost, error = _descend(start, *problem, longest_step, _STIFFER * rho)
-            for a in range(len(own)):
-                own[a] = start[a]
+            for a in range(len(angles)):
+                angles[a] = start[a]
         results[row, 0], results[row, 1] = cost, error

@@ -12,7 +12,7 @@ from pulsewright.optimize.search import optima_at
 
 
 class Found(NamedTuple):
-    """The patterns at a point, best first."""
+    """The patterns that a mode has at one operating point, best first."""
 
     optima: list[Optimum]  # their cost is NaN if they come from no search
     problem: Problem  # the one that they solve
@@ -20,7 +20,7 @@ class Found(NamedTuple):
 
 
 def patterns_at(method: Method[Any], m: float, angle: float, exhaustive: bool = False) -> Found:
-    """Raises `NoSolutionError` where no pattern exists.
+    """Returns a mode's patterns at one point, or raises `NoSolutionError` if it has none.
 
     `angle` is that of the mode's second axis, in rad. `exhaustive` looks for every solution.
     """

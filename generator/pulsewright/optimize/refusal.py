@@ -1,10 +1,8 @@
-"""Words the refusal of a mode that has no pattern somewhere, and what would help.
+"""Refuses a mode that has no pattern somewhere in its ranges, and says what would help.
 
-Finds where in its ranges a mode cannot be tabulated, and the widest ranges that avoid that.
-
-Narrows a mode until it can be tabulated: to find its highest m, or to advise in a refusal.
-
-A range is never named on the evidence of a grid alone. Its table is made first.
+It finds the holes, which are the ranges of m that cannot be tabulated, and narrows the mode until
+it avoids them. That gives the advice in a refusal, and the highest m of a mode that ends at "max".
+A range is never named on the evidence of a grid alone: its table is made first.
 """
 
 import math
@@ -19,7 +17,7 @@ from pulsewright.errors import NoSolutionError, OutsideMapError
 from pulsewright.methods import Method
 from pulsewright.methods.objective import Axis, Problem, Term
 from pulsewright.modulation.pattern import Pattern
-from pulsewright.optimize.domain import Domain, Point
+from pulsewright.optimize.domain import Domain, TablePoint
 from pulsewright.optimize.grid_search import GridSearch
 from pulsewright.optimize.local import descend
 from pulsewright.optimize.search import optima_at
@@ -28,7 +26,7 @@ from pulsewright.spec.spec import Spec
 from pulsewright.tables.design import Tabulated
 from pulsewright.units import M_ONE, degrees_of
 
-Span = tuple[float, float]
+Interval = tuple[float, float]
 
 _LIMIT_WEIGHT = 0.04  # brings a squared harmonic to the size of cost that the optimiser expects
 _RIPPLE_WEIGHT = 1e-6  # of WTHD0², only to keep the optimum unique
@@ -45,39 +43,42 @@ class _Nearest(NamedTuple):
 def no_pattern(
     problem: Problem,
     method: Method[Any],
-    stretches: Sequence[Span],
+    stretches: Sequence[Interval],
     angle_deg: float | None,
-    ways: Sequence[str],
+    remedies: Sequence[str],
 ) -> NoSolutionError:
-    """For stretches of m at one angle of the second axis. `ways` are the first remedies to name."""
+    """Returns the error for stretches of m with no pattern, with their cause and remedies.
+
+    They lie at `angle_deg` on the second axis, if there is one. `remedies` are named first.
+    """
     m = sum(max(stretches, key=lambda stretch: stretch[1] - stretch[0])) / 2
-    least, most = problem.pattern_class.m_limits()
-    within_reach = least <= m <= most
+    m_min, m_max = problem.pattern_class.m_limits()
+    within_reach = m_min <= m <= m_max
+    size, cells = problem.pattern_class.max_size, method.topology.top_level
     cause = f"no pattern exists {stretches_in_words(stretches)}"
     if problem.objective.axis is Axis.LOAD_ANGLE:
         cause += f" with a load angle of {angle_deg:.1f}°"
-    if m < least:
-        cause += f", since the minimum edge spacing keeps m above {math.ceil(least * 1e4) / 1e4:g}"
-    elif m > most and (size := problem.pattern_class.max_size) < (
-        cells := method.topology.top_level
-    ):
+    if m < m_min:
+        cause += f", since the minimum edge spacing keeps m above {math.ceil(m_min * 1e4) / 1e4:g}"
+    elif m > m_max and size < cells:
         cause += f", since {size} angles climb only {size} of the {cells} cells' levels"
-        ways = [*ways, "add angles"]
-    elif m > most:
-        cause += f", since the minimum edge spacing keeps m below {math.floor(most * 1e4) / 1e4:g}"
+        remedies = [*remedies, "add angles"]
+    elif m > m_max:
+        cause += f", since the minimum edge spacing keeps m below {math.floor(m_max * 1e4) / 1e4:g}"
     elif any(term.radius for term in problem.objective.conditions(1.0, 0.0)):
-        # The limits are missed by the most at a range's end, or in the middle of a gap within it.
-        places = [at for a, b in stretches for at in (a, (a + b) / 2, b) if least <= at <= most]
+        # The limits are missed by the most at a range's end, or in the middle of a hole within it.
+        places = [at for a, b in stretches for at in (a, (a + b) / 2, b) if m_min <= at <= m_max]
         ms = dict.fromkeys(round(at, 4) for at in places)
         cause += max(_binding_limit(problem, at) for at in ms)[1]
-    remedies = "; or ".join((*ways, *_remedies(problem, method, within_reach)))
-    error = NoSolutionError(f"mode {method.mode.name!r}: m: {cause}. To go on, {remedies}")
+    advice = "; or ".join((*remedies, *_remedies(problem, method, within_reach)))
+    error = NoSolutionError(f"mode {method.mode.name!r}: m: {cause}. To go on, {advice}")
     error.mode, error.reason = method.mode.name, cause
     error.stretches, error.point = tuple(stretches), (m, angle_deg)
     return error
 
 
-def stretches_in_words(stretches: Sequence[Span]) -> str:
+def stretches_in_words(stretches: Sequence[Interval]) -> str:
+    """Names ranges of m for a message, as in "for m from 0.1000 to 0.2000"."""
     return " and ".join(
         f"at m = {low:.4f}" if high - low < 1e-4 else f"for m from {low:.4f} to {high:.4f}"
         for low, high in stretches
@@ -85,6 +86,7 @@ def stretches_in_words(stretches: Sequence[Span]) -> str:
 
 
 def _remedies(problem: Problem, method: Method[Any], within_reach: bool) -> Iterator[str]:
+    """Yields the changes to the spec, other than to its ranges, that may give a pattern."""
     pattern_class = problem.pattern_class
     if within_reach:
         yield from method.remedies()
@@ -101,10 +103,11 @@ def _remedies(problem: Problem, method: Method[Any], within_reach: bool) -> Iter
 
 
 def _binding_limit(problem: Problem, m: float) -> tuple[float, str]:
-    """Names the limit that has to rise the least, if one alone can make way for a pattern.
+    """Finds which harmonic limits leave no pattern at m.
 
-    Otherwise it names all that the pattern with the least squares of harmonics over limits misses.
-    Before the words it returns the largest ratio of such a harmonic to its limit.
+    It names the limit that has to rise the least, if raising one alone gives a pattern. Otherwise
+    it names all that the pattern with the least squares of harmonics over limits misses. Returns
+    the largest ratio of such a harmonic to its limit, and the words for the message.
     """
     fundamental, *limited = problem.terms(m, 0.0)
     tightest = min(term.radius for term in limited)
@@ -113,39 +116,35 @@ def _binding_limit(problem: Problem, m: float) -> tuple[float, str]:
     squares = tuple(
         Term(term.order, weight=_LIMIT_WEIGHT * (tightest / term.radius) ** 2) for term in limited
     )
-    objective = replace(
-        problem.objective, conditions=lambda *_: squares, ripple_weight=_RIPPLE_WEIGHT
-    )
-    relaxed = replace(problem, objective=objective)
+    soft = replace(problem.objective, conditions=lambda *_: squares, ripple_weight=_RIPPLE_WEIGHT)
+    relaxed = replace(problem, objective=soft)
     starts = [optimum.pattern for optimum in optima_at(relaxed, m)]
     if not starts:  # so the spacing is the cause, and no limit
         return 0.0, ""
 
     def nearest(pattern: Pattern, term: Term) -> _Nearest:
-        waveform = pattern.sequence.waveform(
-            pattern.angles, problem.pattern_class.topology.top_level
-        )
+        waveform = pattern.waveform(problem.pattern_class.topology)
         ratio = float(abs(waveform.harmonics(term.order)[0])) / term.radius
         return _Nearest(ratio, term.order, 100 * term.radius / m)
 
     alone = []
     for term in limited:
         terms = (Term(t.order, weight=_LIMIT_WEIGHT) if t is term else t for t in limited)
-        goal = relaxed.objective_at(m)._replace(terms=(fundamental, *terms))
-        optima = descend(problem.pattern_class, [goal], [(0, start) for start in starts])
+        objective = relaxed.objective_at(m)._replace(terms=(fundamental, *terms))
+        optima = descend(problem.pattern_class, [objective], [(0, start) for start in starts])
         alone += [nearest(optimum.pattern, term) for optimum in optima if optimum]
     if alone:
         missed, lead = [min(alone)], "with the other limits kept,"
     else:
         missed = sorted((nearest(starts[0], term) for term in limited), reverse=True)
         missed, lead = [each for each in missed if each.ratio > 1], "no one limit is the cause, and"
-    figures = ", and ".join(
+    misses = ", and ".join(
         f"harmonic {order} at {math.ceil(ratio * limit * 100) / 100:g} % against its limit of "
         f"{limit:.6g} %"
         for ratio, order, limit in missed
     )
     worst = max((each.ratio for each in missed), default=0.0)
-    return worst, f"; {lead} the nearest pattern at m = {m:.4f} has {figures}"
+    return worst, f"; {lead} the nearest pattern at m = {m:.4f} has {misses}"
 
 
 DIGITS = 10_000  # a range of m is named in four decimals
@@ -153,62 +152,64 @@ _MAP_PITCH_DEG = 0.25
 _MAP_COLUMNS = 9
 
 
-class Row(NamedTuple):
+class HoleRow(NamedTuple):
     """The stretches of m that fail at one angle of the second axis, which is 0 if there is none."""
 
     angle_deg: float
-    gaps: Sequence[Span]
+    holes: Sequence[Interval]
 
 
 class Ranges(NamedTuple):
-    m: Span
-    angle_deg: Span | None  # None for all of the second axis
+    """The ranges of m and of the second axis to which a mode is narrowed."""
+
+    m: Interval
+    angle_deg: Interval | None  # None for all of the second axis
 
 
-class SpacingError(NoSolutionError):
-    """Parts of a mode's ranges have no pattern. `Reach` words the refusal."""
+class UncoveredRangeError(NoSolutionError):
+    """Parts of a mode's ranges have no pattern. `RangeFinder` words the refusal."""
 
-    def __init__(self, rows: Sequence[Row]) -> None:
+    def __init__(self, rows: Sequence[HoleRow]) -> None:
         super().__init__()
         self.rows = rows
 
 
-class UnfitError(SpacingError):
+class UnfitError(UncoveredRangeError):
     """Part of a mode's ranges has patterns, but no integer table holds them closely enough."""
 
 
-def pattern_gaps(grid_search: GridSearch, hole: Point) -> list[Row]:
-    """Where no pattern exists, on each row of the survey and on that of a point that has none.
+def pattern_holes(grid_search: GridSearch, hole: TablePoint) -> list[HoleRow]:
+    """Returns the holes on each row of the grid, and on that of a point with no pattern.
 
-    Each gap runs from the last integer m that has a pattern to the next one.
+    Each hole runs from the last integer m that has a pattern to the next one.
     """
-    missing = {y: m for m, y in (*grid_search.gaps(), hole)}
+    missing = {y: m for m, y in (*grid_search.empty_nodes(), hole)}
 
-    def row(y: int) -> Row:
+    def row(y: int) -> HoleRow:
         holes = grid_search.holes((missing[y], y)) if y in missing else []
-        return Row(degrees_of(y), [((a - 1) / M_ONE, (b + 1) / M_ONE) for a, b in holes])
+        return HoleRow(degrees_of(y), [((a - 1) / M_ONE, (b + 1) / M_ONE) for a, b in holes])
 
     return [row(y) for y in sorted({*grid_search.rows, *missing})]
 
 
-def to_the_limits(problem: Problem, mode: Mode, gaps: Sequence[Span]) -> list[Span]:
-    """Extends gaps that lie beyond the reach of the edge spacing to where that reach ends.
+def to_the_limits(problem: Problem, mode: Mode, holes: Sequence[Interval]) -> list[Interval]:
+    """Extends holes that lie beyond the reach of the edge spacing to where that reach ends.
 
-    A table bridges a little of such a gap with its tolerance for m, but no pattern exists there.
+    A table bridges a little of such a hole with its tolerance for m, but no pattern exists there.
     """
-    (least, most), (first, last) = problem.pattern_class.m_limits(), mode.m
+    (m_min, m_max), (first, last) = problem.pattern_class.m_limits(), mode.m
     wider = []
-    for low, high in gaps:
-        if max(low, first) < least:
-            low, high = first, max(high, least)
-        if min(high, last) > most:
-            low, high = min(low, most), last
+    for low, high in holes:
+        if max(low, first) < m_min:
+            low, high = first, max(high, m_min)
+        if min(high, last) > m_max:
+            low, high = min(low, m_max), last
         wider.append((max(low, first), min(high, last)))
     return sorted(set(wider))
 
 
-def map_gaps(domain: Domain, m: float, angle_deg: float) -> list[Row]:
-    """Where the mode's ranges leave the flux map, given one point that lies outside it."""
+def map_holes(domain: Domain, m: float, angle_deg: float) -> list[HoleRow]:
+    """Returns where the mode's ranges leave the flux map, given one point outside it."""
     first, last = domain.mode.m
     low, high = domain.mode.theta_u_deg or (0.0, 360.0)
     count = math.ceil((high - low) / _MAP_PITCH_DEG) + 1
@@ -216,16 +217,18 @@ def map_gaps(domain: Domain, m: float, angle_deg: float) -> list[Row]:
     ms = sorted({*np.linspace(first, last, _MAP_COLUMNS).tolist(), m})
     has_rotor = domain.problem.objective.has_rotor
 
-    def row(angle: float) -> Row:
+    def row(angle: float) -> HoleRow:
         def holds(at: float) -> bool:
             return (at, angle) != (m, angle_deg) and has_rotor(at, math.radians(angle))
 
-        return Row(angle, list(_outside(ms, holds)))
+        return HoleRow(angle, list(_outside(ms, holds)))
 
     return [row(angle) for angle in sorted({*np.linspace(low, high, count).tolist(), angle_deg})]
 
 
-def _outside(ms: Sequence[float], holds: Callable[[float], bool]) -> Iterator[Span]:
+def _outside(ms: Sequence[float], holds: Callable[[float], bool]) -> Iterator[Interval]:
+    """Yields the ranges of m in which `holds` is false, with their ends found by bisection."""
+
     def edge(outside: float, inside: float) -> float:
         while abs(outside - inside) > 1 / DIGITS:
             middle = (outside + inside) / 2
@@ -242,28 +245,33 @@ def _outside(ms: Sequence[float], holds: Callable[[float], bool]) -> Iterator[Sp
             )
 
 
-def free_of(spans: Sequence[Span], gaps: Sequence[Span], margin: float) -> list[Span]:
-    """What is left of ranges of m, with each new end in four decimals and `margin` from a gap."""
-    for low, high in gaps:
+def free_of(spans: Sequence[Interval], holes: Sequence[Interval], margin: float) -> list[Interval]:
+    """Returns what is left of ranges of m once the holes are cut out.
+
+    Each new end has four decimals, and keeps `margin` from its hole.
+    """
+    for low, high in holes:
         below = math.floor((low - margin) * DIGITS) / DIGITS
         above = math.ceil((high + margin) * DIGITS) / DIGITS
-        apart = [(a, b) for a, b in spans if b < below or above < a]
-        cut = [part for a, b in spans if (a, b) not in apart for part in ((a, below), (above, b))]
-        spans = sorted(apart + [(a, b) for a, b in cut if a < b])
+        untouched = [(a, b) for a, b in spans if b < below or above < a]
+        cut = [
+            part for a, b in spans if (a, b) not in untouched for part in ((a, below), (above, b))
+        ]
+        spans = sorted(untouched + [(a, b) for a, b in cut if a < b])
     return list(spans)
 
 
-def widest_ranges(m: Span, rows: Sequence[Row], margin: float) -> Ranges | None:
-    """The widest range of m that is free on all rows; failing that, the largest free rectangle."""
-    if free := free_of([m], [min_spacing for row in rows for min_spacing in row.gaps], margin):
+def widest_ranges(m: Interval, rows: Sequence[HoleRow], margin: float) -> Ranges | None:
+    """Returns the widest range of m that is free on all rows, or the largest free rectangle."""
+    if free := free_of([m], [hole for row in rows for hole in row.holes], margin):
         return Ranges(max(free, key=_width), None)
     if rows[-1].angle_deg - rows[0].angle_deg >= 360:  # a range may then pass through 0°
-        rows = [*(Row(angle - 360, gaps) for angle, gaps in rows[:-1]), *rows]
+        rows = [*(HoleRow(angle - 360, holes) for angle, holes in rows[:-1]), *rows]
     found = []
     for start, first in enumerate(rows):
         free = [m]
         for last in rows[start:]:
-            if not (free := free_of(free, last.gaps, margin)):
+            if not (free := free_of(free, last.holes, margin)):
                 break
             low, high = math.ceil(first.angle_deg - 0.01), math.floor(last.angle_deg + 0.01)
             if low < high:
@@ -273,20 +281,23 @@ def widest_ranges(m: Span, rows: Sequence[Row], margin: float) -> Ranges | None:
     return max(found)[2] if found else None
 
 
-def _width(span: Span) -> float:
+def _width(span: Interval) -> float:
     return span[1] - span[0]
 
 
-# How far in m to keep from the gaps, at each attempt. A branch grows steep towards its end, and a
-# gap may reach further between two rows than on either.
+# How far in m to keep from the holes, at each attempt. A branch grows steep towards its end, and a
+# hole may reach further between two rows than on either.
 _MARGINS = (0.0, 0.0002, 0.001, 0.004, 0.016, 0.05)
 _MAP_MARGIN = 0.002
 
-_Failure = SpacingError | OutsideMapError
+_Failure = UncoveredRangeError | OutsideMapError
 
 
-class Reach:
-    """`attempt` tabulates a mode over exactly its ranges."""
+class RangeFinder:
+    """Tabulates a mode, and if that fails, finds narrower ranges over which it succeeds.
+
+    `attempt` tabulates a mode over exactly its ranges.
+    """
 
     def __init__(self, spec: Spec, mode: Mode, attempt: Callable[[Spec, Mode], Tabulated]) -> None:
         self._spec, self._attempt, self._method = spec, attempt, spec.method_of(mode)
@@ -299,10 +310,10 @@ class Reach:
         self._angle_key = "load_angle_deg" if is_load_angle else "theta_u_deg"
 
     def table(self) -> Tabulated:
-        """Raises `NoSolutionError` with ranges that work, if the mode's own do not."""
+        """Returns the mode's table, or raises `NoSolutionError` with ranges that do work."""
         try:
             return self._attempt(self._spec, self._mode)
-        except (SpacingError, OutsideMapError) as error:
+        except (UncoveredRangeError, OutsideMapError) as error:
             failure = error
         rows = self._rows(self._mode, failure)
         if self._to_highest and (found := self._narrowed(failure, rows, self._from_the_bottom)):
@@ -313,9 +324,10 @@ class Reach:
     def _narrowed(
         self,
         failure: _Failure,
-        rows: Sequence[Row],
-        choose: Callable[[tuple[float, float], Sequence[Row], float], Ranges | None],
+        rows: Sequence[HoleRow],
+        choose: Callable[[Interval, Sequence[HoleRow], float], Ranges | None],
     ) -> tuple[Ranges, Tabulated] | None:
+        """Tabulates what `choose` picks, ever further from the holes, until that works."""
         mode, angles = self._mode, None
         for margin in _MARGINS:
             more = _MAP_MARGIN if isinstance(failure, OutsideMapError) else 0.0
@@ -327,65 +339,73 @@ class Reach:
                 mode = mode.model_copy(update={self._angle_key: angles})
             try:
                 return Ranges(mode.m, angles), self._attempt(self._spec, mode)
-            except (SpacingError, OutsideMapError) as error:
+            except (UncoveredRangeError, OutsideMapError) as error:
                 failure, rows = error, self._rows(mode, error)
             except NoSolutionError:
                 continue  # with a wider margin
         return None
 
     @staticmethod
-    def _from_the_bottom(
-        m: tuple[float, float], rows: Sequence[Row], margin: float
-    ) -> Ranges | None:
-        free = free_of([m], [min_spacing for row in rows for min_spacing in row.gaps], margin)
+    def _from_the_bottom(m: Interval, rows: Sequence[HoleRow], margin: float) -> Ranges | None:
+        """Returns the free range that starts at the mode's lowest m, if there is one."""
+        free = free_of([m], [hole for row in rows for hole in row.holes], margin)
         return Ranges(free[0], None) if free and free[0][0] == m[0] else None
 
-    def _rows(self, mode: Mode, failure: _Failure) -> list[Row]:
-        if isinstance(failure, SpacingError):
-            return [Row(a, to_the_limits(self._problem, mode, gaps)) for a, gaps in failure.rows]
+    def _rows(self, mode: Mode, failure: _Failure) -> list[HoleRow]:
+        """Returns the holes, row by row, that made an attempt fail."""
+        if isinstance(failure, UncoveredRangeError):
+            return [
+                HoleRow(a, to_the_limits(self._problem, mode, holes)) for a, holes in failure.rows
+            ]
         m, angle_deg = failure.point or (0.0, 0.0)
-        return map_gaps(Domain.of(self._spec, mode), m, angle_deg or 0.0)
+        return map_holes(Domain.of(self._spec, mode), m, angle_deg or 0.0)
 
     def _refusal(
-        self, failure: _Failure, rows: Sequence[Row], works: Ranges | None
+        self, failure: _Failure, rows: Sequence[HoleRow], works: Ranges | None
     ) -> NoSolutionError:
-        mode, ways = self._mode, self._ways(works)
-        angle, gaps = max(rows, key=lambda row: sum(b - a + 1 / DIGITS for a, b in row.gaps))
-        least, most = self._problem.pattern_class.m_limits()
+        """Words the failure at its worst row, and advises the ranges that were found to work."""
+        mode, remedies = self._mode, self._range_remedies(works)
+        angle, holes = max(rows, key=lambda row: sum(b - a + 1 / DIGITS for a, b in row.holes))
+        m_min, m_max = self._problem.pattern_class.m_limits()
         error: NoSolutionError
         if isinstance(failure, OutsideMapError):
             error = OutsideMapError(
                 f"mode {mode.name!r}: θ_u = {angle:.1f}° at {mode.operating_hz:g} Hz lies outside "
-                f"the flux map {stretches_in_words(gaps)}. To go on, {'; or '.join(ways)}; or "
+                f"the flux map {stretches_in_words(holes)}. To go on, {'; or '.join(remedies)}; or "
                 "change operating_f1_hz"
             )
-            error.stretches, error.point = tuple(gaps), (sum(gaps[0]) / 2, angle)
-        elif isinstance(failure, UnfitError) and least <= sum(gaps[0]) / 2 <= most:
+            error.stretches, error.point = tuple(holes), (sum(holes[0]) / 2, angle)
+        elif isinstance(failure, UnfitError) and m_min <= sum(holes[0]) / 2 <= m_max:
             error = NoSolutionError(
                 f"mode {mode.name!r}: tables: integer angles cannot meet the tolerances "
-                f"{stretches_in_words(failure.rows[0].gaps)}. To go on, {'; or '.join(ways)}; or raise tables.max_m_error or "
-                "max_distortion_percent"
+                f"{stretches_in_words(failure.rows[0].holes)}. To go on, "
+                f"{'; or '.join(remedies)}; or raise tables.max_m_error or max_distortion_percent"
             )
         else:
             has_axis = self._problem.objective.axis is not None
-            error = no_pattern(self._problem, self._method, gaps, angle if has_axis else None, ways)
+            error = no_pattern(
+                self._problem, self._method, holes, angle if has_axis else None, remedies
+            )
         error.mode = mode.name
         if works:
             error.working_m, error.working_angle_deg = works
         return error
 
-    def _ways(self, works: Ranges | None) -> list[str]:
+    def _range_remedies(self, works: Ranges | None) -> list[str]:
+        """Returns the changes to the mode's ranges that the refusal advises."""
         if works is None:
             has_range = self._problem.objective.axis in (Axis.LOAD_ANGLE, Axis.THETA_U)
             keys = f"m and {self._angle_key}" if has_range else "m"
             return [f"move {keys}, since no part of the range was found to generate"]
         (low, high), angles = works
-        way = f"set m = [{low:.10g}, {high:.10g}]"
+        remedy = f"set m = [{low:.10g}, {high:.10g}]"
         if angles:
-            return [f"{way} and {self._angle_key} = [{angles[0]:g}, {angles[1]:g}], which generate"]
-        ways = [f"{way}, which generates"]
+            return [
+                f"{remedy} and {self._angle_key} = [{angles[0]:g}, {angles[1]:g}], which generate"
+            ]
+        remedies = [f"{remedy}, which generates"]
         if self._method.can_stop_at_max and high < self._mode.m[1]:
-            ways.append(
+            remedies.append(
                 f'write m = [{low:.10g}, "max"], which stops at the highest m that it reaches'
             )
-        return ways
+        return remedies

@@ -1,9 +1,9 @@
-"""What a mode's table depends on. While that is unchanged, a stored table is reused.
+"""Decides when a table can be reused without solving, and checks it before it is.
 
-Keeps a table's stated accuracy true, since a tables file can be edited or badly merged.
+A stored table is reused while the hash of its inputs is unchanged. Its accuracy is measured again,
+since a tables file can be edited or badly merged.
 
-Keeps solved modes until their folder is written, so that an interrupted run loses none.
-
+Solved modes are also kept until their folder is written, so that an interrupted run loses none.
 They lie in the user's cache, since the output folder must stay as it was. A cache that is damaged,
 or cannot be written, only costs time.
 """
@@ -29,7 +29,11 @@ _NO_INPUTS = {"name", "f1_hz", "operating_f1_hz", "file"}
 
 
 def table_inputs(spec: Spec, mode: Mode) -> str:
-    """Names and targets never count; speed, voltage and period only where they move angles."""
+    """Returns a hash of all that a mode's table depends on.
+
+    Names and targets never count; speed, voltage and period only where they move angles. The keys
+    below enter the hash, so renaming one would make every stored table stale.
+    """
     method = spec.method_of(mode)
     inputs = method.table_inputs()
     # Format 1 counts the range of θ_u for any table that depends on the machine.
@@ -47,8 +51,8 @@ def table_inputs(spec: Spec, mode: Mode) -> str:
         "reach": spec.hysteresis.m,
     }
     if limit := spec.timer.edge_limit:
-        turns = mode.f1_hz[1] * spec.timer.edge_window_ticks / spec.timer.clock_hz
-        inputs["timer"] = [limit, f"{turns:.9g}"]
+        electrical_periods = mode.f1_hz[1] * spec.timer.edge_window_ticks / spec.timer.clock_hz
+        inputs["timer"] = [limit, f"{electrical_periods:.9g}"]
     return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -64,6 +68,8 @@ class Origin(Enum):
 
 
 class Confirmed(NamedTuple):
+    """A table whose accuracy has been measured, with what was found wrong."""
+
     entry: ModeTable  # with an accuracy that is no better than the measured one
     faults: list[str]  # a warning for each tolerance that the table misses
 
@@ -92,6 +98,7 @@ def confirmed(spec: Spec, mode: Mode, entry: ModeTable, origin: Origin) -> Confi
 
 
 def _distortion(inspection: Inspection, origin: Origin) -> Measured:
+    """Measures a table's excess distortion, with fresh searches too unless it was just solved."""
     from pulsewright.optimize.excess_distortion import (
         affordable_searches,
         against_local_optimum,
@@ -107,11 +114,15 @@ def _distortion(inspection: Inspection, origin: Origin) -> Measured:
 
 
 def _worse(stated: float, measured: float, tolerance: float) -> float:
-    """A stated figure beyond the tolerance records an edit, which may since have been undone."""
+    """Returns the accuracy to record: the worse of the stated and the measured one.
+
+    A stated value beyond the tolerance records an edit, which may since have been undone.
+    """
     return measured if stated > tolerance else max(stated, measured)
 
 
 def recall(key: str, spec: Spec, mode: Mode) -> ModeTable | None:
+    """Returns the table that an interrupted run left under this key, if it is sound."""
     if (stored := read_cached(_path(key))) is None:
         return None
     try:
@@ -123,10 +134,12 @@ def recall(key: str, spec: Spec, mode: Mode) -> ModeTable | None:
 
 
 def remember(entry: ModeTable) -> None:
+    """Keeps a solved table in the cache, in case the run is interrupted."""
     write_cached(_path(entry.inputs), json.dumps(dump_table(entry)).encode())
 
 
 def forget(key: str) -> None:
+    """Removes a table from the cache, once its output folder has been written."""
     with suppress(OSError):
         _path(key).unlink()
 

@@ -1,13 +1,13 @@
 """The global search: a pool of the best local optima at each point, fed until it settles.
 
-Pools start from Hepp's and Halton starts, and from the optima of the next stricter symmetry. Each
-newcomer is then tried at the neighbouring points (continuation), with a pulse added (insertion)
-and with a pulse taken away, which together move a pulse elsewhere. Pools are kept for every pulse
-number up to the mode's, so that fewer pulses win wherever they do better.
+Pools start from the starting points of Hepp et al., from Halton points, and from the optima of the
+next stricter symmetry. Each new optimum is then tried at the neighbouring points (continuation),
+with a pulse added (insertion) and with a pulse taken away, which together move a pulse elsewhere.
+Pools are kept for every pulse number up to the mode's, so that fewer pulses win wherever they do
+better.
 
-Starting points that need no earlier solution: Hepp's, and the Halton sequence.
-
-Starting points made from a solution: a pulse more, a pulse less, or less symmetry.
+Hepp et al., "Detailed Analysis of Optimized Pulse Patterns Interacting With Salient PMSMs Applying
+Different Symmetry Conditions", 2024, DOI 10.1109/OJPEL.2024.3452169.
 """
 
 import math
@@ -25,10 +25,11 @@ from pulsewright.modulation.pattern import (
     LevelSequence,
     Pattern,
     Symmetry,
-    apart,
+    angle_distance,
     level_sequence,
-    respelt,
+    two_level_sequence,
     unfolded,
+    with_first_angle_near,
 )
 from pulsewright.modulation.pattern_class import PatternClass
 from pulsewright.optimize.local import Job, Optimum, descend
@@ -42,30 +43,34 @@ _POOL = 4
 _EXHAUSTIVE_POOL = 400
 _EXHAUSTIVE_EFFORT = 8
 _CONTINUATION = 0.04  # of m, to either side of a single point
-_MAX_TWINS = 4  # of one cost; more are points of a continuum
+_MAX_EQUAL_OPTIMA = 4  # of one cost; more are points of a continuum
 _CONTENDER = 2.0  # only optima within this factor of the best cost are carried to neighbours
 
 _Pools = dict[tuple[int, int], list[Optimum]]  # by point and size, best first
 
 
 @dataclass(frozen=True)
-class Search:
-    """New optima are looked for at the `hubs`, and reach other goals through `neighbours`."""
+class PoolSearch:
+    """A global search at several operating points, which pass their optima to each other.
 
-    goals: Sequence[PointObjective]
+    New optima are looked for at the `hubs`, and reach the other points through `neighbours`. Both
+    hold indices into `objectives`.
+    """
+
+    objectives: Sequence[PointObjective]
     neighbours: Sequence[Sequence[int]]
     hubs: Collection[int]
     effort: float = 1.0  # scales the number of starts, and the pools by its square root
     exhaustive: bool = False  # keep poor optima, and mirror images of equal cost, too
 
     def run(self, pattern_class: PatternClass, known: Sequence[Job] = ()) -> list[list[Optimum]]:
-        """The local optima found for each goal, best first; none where no pattern meets it.
+        """Returns the local optima at each point, best first; none where no pattern exists.
 
         `known` are further starting points.
         """
-        found: list[list[Optimum]] = [[] for _ in self.goals]
+        found: list[list[Optimum]] = [[] for _ in self.objectives]
         for (point, size), pool in sorted(self._settle(pattern_class, known).items()):
-            if self.goals[point].is_whole_for(size):
+            if self.objectives[point].has_all_terms_for(size):
                 found[point] += pool
         for optima in found:
             # More pulses have to gain more than the noise.
@@ -73,6 +78,7 @@ class Search:
         return found
 
     def _settle(self, pattern_class: PatternClass, known: Sequence[Job] = ()) -> _Pools:
+        """Feeds the pools with starts made from their new optima, until none gets in any more."""
         starts = round(_HALTON_STARTS * self.effort)
         jobs: list[Job] = [
             (point, start)
@@ -88,27 +94,29 @@ class Search:
                 for optimum in pool if point in self.hubs else pool[:1]:
                     jobs += [(point, s) for s in relaxed(optimum.pattern, pattern_class.symmetry)]
         pools: _Pools = defaultdict(list)
-        best = [math.inf] * len(self.goals)
+        best = [math.inf] * len(self.objectives)
         while jobs:
             newcomers = self._admit(pattern_class, pools, jobs)
             whole = [
                 (point, optimum)
                 for point, optimum in newcomers
-                if self.goals[point].is_whole_for(pattern_class.size(optimum.pattern.sequence))
+                if self.objectives[point].has_all_terms_for(
+                    pattern_class.size(optimum.pattern.sequence)
+                )
             ]
             for point, optimum in whole:
                 best[point] = min(best[point], optimum.cost)
             jobs = [
                 (other, pattern)
                 for point, (cost, pattern) in whole
-                if cost < _CONTENDER * best[point] + _COST_NOISE or self.goals[point].isolated
+                if cost < _CONTENDER * best[point] + _COST_NOISE or self.objectives[point].isolated
                 for other in self.neighbours[point]
             ]
             for point, (_, pattern) in newcomers:
                 if point in self.hubs:
                     jobs += [(point, start) for start in insertions(pattern_class, pattern)]
                     jobs += [(point, start) for start in removals(pattern_class, pattern)]
-                    jobs += [(point, start) for start in twins(pattern)]
+                    jobs += [(point, start) for start in mirror_images(pattern)]
         return pools
 
     def _admit(
@@ -116,7 +124,7 @@ class Search:
     ) -> list[tuple[int, Optimum]]:
         """Runs the jobs, merges their results into the pools, and returns those that got in."""
         keep, admitted = math.ceil(_POOL * math.sqrt(self.effort)), []
-        results = zip(jobs, descend(pattern_class, self.goals, jobs), strict=True)
+        results = zip(jobs, descend(pattern_class, self.objectives, jobs), strict=True)
         ranked = sorted(((p, o) for (p, _), o in results if o), key=lambda entry: entry[1].cost)
         for point, optimum in ranked:
             size = pattern_class.size(optimum.pattern.sequence)
@@ -128,10 +136,12 @@ class Search:
             equals = [other for other in pool if abs(other.cost - optimum.cost) < margin]
             if (equals and not self.exhaustive) or _collapsed(optimum):
                 continue
-            # On a CHB the first edge decides which leg makes each, and so what the timer allows.
+            # With several legs, the first edge decides which makes each, and what the timer allows.
             if not (pattern_class.topology.phase_legs > 1 and pattern_class.edge_limit):
-                optimum = optimum._replace(pattern=respelt(optimum.pattern))
-            if len(equals) < _MAX_TWINS and not any(_same(optimum, other) for other in equals):
+                optimum = optimum._replace(pattern=with_first_angle_near(optimum.pattern))
+            if len(equals) < _MAX_EQUAL_OPTIMA and not any(
+                _same(optimum, other) for other in equals
+            ):
                 pool.append(optimum)
                 pool.sort(key=lambda entry: entry.cost)
                 del pool[room:]
@@ -142,19 +152,22 @@ class Search:
 def optima_at(
     problem: Problem, m: float, angle: float = 0.0, effort: float = 1.0, exhaustive: bool = False
 ) -> list[Optimum]:
-    """Searches at m and to either side of it, with continuation between the three."""
-    goal, (least, most) = problem.objective_at(m, angle), problem.pattern_class.m_limits()
-    beside = (max(m - _CONTINUATION, (m + least) / 2), min(m + _CONTINUATION, (m + most) / 2))
+    """Returns the local optima at m and at `angle` on the second axis, in rad, best first.
+
+    It also searches to either side of m, with continuation between the three points.
+    """
+    objective, (m_min, m_max) = problem.objective_at(m, angle), problem.pattern_class.m_limits()
+    beside = (max(m - _CONTINUATION, (m + m_min) / 2), min(m + _CONTINUATION, (m + m_max) / 2))
     # The neighbours keep this point's inductances: theirs may lie outside a flux map.
-    goals = [goal, *(goal._replace(terms=problem.terms(at, angle)) for at in beside)]
+    objectives = [objective, *(objective._replace(terms=problem.terms(at, angle)) for at in beside)]
     effort *= problem.objective.effort * (_EXHAUSTIVE_EFFORT if exhaustive else 1)
-    return Search(goals, [[1, 2], [0], [0]], range(3), effort, exhaustive).run(
-        problem.pattern_class
-    )[0]
+    search = PoolSearch(objectives, [[1, 2], [0], [0]], range(3), effort, exhaustive)
+    return search.run(problem.pattern_class)[0]
 
 
 def _same(a: Optimum, b: Optimum) -> bool:
-    if apart(a.pattern, b.pattern) < 1e-4:
+    """Whether two optima are one waveform, even if they count their angles from different edges."""
+    if angle_distance(a.pattern, b.pattern) < 1e-4:
         return True
     one, other = (
         o.pattern.sequence.waveform(o.pattern.angles, 1).harmonics(range(1, 16)) for o in (a, b)
@@ -174,34 +187,35 @@ def _collapsed(optimum: Optimum) -> bool:
 
 
 _SEED = 20240830
-_MAX_CORNERS = 4  # angles; beyond this Hepp's corner starts cost more than they find
+_MAX_CORNERS = 4  # angles; beyond this the corner starts cost more than they find
 
 
 def first_starts(
     pattern_class: PatternClass, size: int, count: int, batch: int
 ) -> Iterator[Pattern]:
-    """Starts of one size: Hepp's, and the `batch`-th `count` Halton points."""
+    """Yields the starting points of one size that need no earlier solution.
+
+    They are those of Hepp et al., and the `batch`-th set of `count` Halton points.
+    """
     rng = np.random.default_rng([_SEED, size, batch])
-    for sequence in dict.fromkeys(
-        _random_shape(pattern_class, size, rng, turn) for turn in range(2)
-    ):
+    sequences = [_random_sequence(pattern_class, size, rng, draw) for draw in range(2)]
+    for sequence in dict.fromkeys(sequences):
         n = len(sequence.steps)
         yield Pattern(sequence, tuple(pattern_class.span * (i + 1) / (n + 1) for i in range(n)))
         if pattern_class.symmetry is Symmetry.QUARTER and 0 < n <= _MAX_CORNERS:
-            # Hepp et al., section III: every ascending choice from 0°, 45° and 90°. The corners
-            # are pulled in a little, since the gradient vanishes on them.
+            # Hepp et al. 2024, section III: every ascending choice from 0°, 45° and 90°. The
+            # corners are pulled in a little, since the gradient vanishes on them.
             for corner in combinations_with_replacement((0, math.pi / 4, math.pi / 2), n):
-                yield Pattern(
-                    sequence, tuple(0.02 * (i + 1) + 0.9 * a for i, a in enumerate(corner))
-                )
+                pulled_in = tuple(0.02 * (i + 1) + 0.9 * a for i, a in enumerate(corner))
+                yield Pattern(sequence, pulled_in)
     if size:
         points = np.sort(halton(batch * count, count, n), axis=1) * pattern_class.span
-        for turn, angles in enumerate(points.tolist()):
-            yield Pattern(_random_shape(pattern_class, size, rng, turn + batch), tuple(angles))
+        for draw, angles in enumerate(points.tolist()):
+            yield Pattern(_random_sequence(pattern_class, size, rng, draw + batch), tuple(angles))
 
 
 def halton(first: int, count: int, dimensions: int) -> Floats:
-    """Points of the Halton sequence, with seeded digit permutations to undo its correlations.
+    """Returns points of the Halton sequence, with seeded digit permutations against correlation.
 
     SciPy has this too, but importing its statistics takes longer than most searches.
     """
@@ -217,29 +231,29 @@ def halton(first: int, count: int, dimensions: int) -> Floats:
 
 @cache
 def _permutations(dimensions: int) -> list[Floats]:
+    """Returns a permutation of the digits in each dimension's prime base, which keeps 0 first."""
     rng = np.random.default_rng(_SEED)
     primes = [p for p in range(2, 400) if all(p % d for d in range(2, math.isqrt(p) + 1))]
     return [np.append(0.0, rng.permutation(np.arange(1, p))) for p in primes[:dimensions]]
 
 
-def _random_shape(
-    pattern_class: PatternClass, size: int, rng: np.random.Generator, turn: int
+def _random_sequence(
+    pattern_class: PatternClass, size: int, rng: np.random.Generator, draw: int
 ) -> LevelSequence:
-    """Two-level takes turns between types A and B; a CHB draws a sequence of levels."""
-    symmetry = pattern_class.symmetry
-    if not pattern_class.topology.is_multilevel:
-        level = 1 - 2 * (turn % 2)
-        n = size if symmetry is Symmetry.QUARTER else 2 * size + (symmetry is Symmetry.HALF)
-        return level_sequence(symmetry, level, tuple(-2 * level * (-1) ** i for i in range(n)))
+    """Returns a level sequence to start from.
+
+    Two-level draws alternate between types A and B. A multilevel sequence is a random walk.
+    """
+    symmetry, topology = pattern_class.symmetry, pattern_class.topology
+    if not topology.is_multilevel:
+        count = {Symmetry.QUARTER: size, Symmetry.HALF: 2 * size + 1}.get(symmetry, 2 * size)
+        return two_level_sequence(symmetry, -1 if draw % 2 else 1, count)
     steps: list[int] = []
     rise = 1.0 if pattern_class.staircase else rng.uniform(0.5, 0.9)
     for _ in range(size):
         level = sum(steps)
-        steps.append(
-            1
-            if level < pattern_class.topology.top_level and (level == 0 or rng.random() < rise)
-            else -1
-        )
+        rises = level < topology.top_level and (level == 0 or rng.random() < rise)
+        steps.append(1 if rises else -1)
     if symmetry is not Symmetry.QUARTER:
         steps += [-step for step in reversed(steps)]
     return level_sequence(symmetry, 0, tuple(steps))
@@ -250,10 +264,10 @@ _NUDGE = 0.002  # rad: a symmetric optimum may be a saddle once the symmetry is 
 
 
 def insertions(pattern_class: PatternClass, pattern: Pattern) -> Iterator[Pattern]:
-    """The pattern with one narrow pulse added, in each place where it may go."""
+    """Yields the pattern with one narrow pulse added, in each place where it may go."""
     sequence, angles = pattern
     symmetry, level, steps = sequence.symmetry, sequence.level, sequence.steps
-    width = max(_NARROW, pattern_class.min_spacing)
+    width, height = max(_NARROW, pattern_class.min_spacing), pattern_class.topology.level_step
     if symmetry in UNPINNED and angles:
         bounds = (*angles, angles[0] + pattern_class.period)
     else:
@@ -261,28 +275,27 @@ def insertions(pattern_class: PatternClass, pattern: Pattern) -> Iterator[Patter
     spacing = pattern_class.period / (2 * pattern_class.size(sequence) + 4)
     for index, (low, high) in enumerate(pairwise(bounds), len(angles) + 2 - len(bounds)):
         places = math.ceil((high - low) / spacing)
-        for step in (pattern_class.topology.level_step, -pattern_class.topology.level_step):
-            grown = _allowed(pattern_class, level, (*steps[:index], step, -step, *steps[index:]))
-            for place in range(places if grown else 0):
-                at = low + (high - low) * (place + 0.5) / places
-                pulse = (at - width / 2, at + width / 2)
-                if grown:
+        for step in (height, -height):
+            with_pulse = (*steps[:index], step, -step, *steps[index:])
+            if grown := _allowed(pattern_class, level, with_pulse):
+                for place in range(places):
+                    at = low + (high - low) * (place + 0.5) / places
+                    pulse = (at - width / 2, at + width / 2)
                     yield Pattern(grown, (*angles[:index], *pulse, *angles[index:]))
     if symmetry is Symmetry.QUARTER:
-        for step in (
-            pattern_class.topology.level_step,
-            -pattern_class.topology.level_step,
-        ):  # a pulse around 90°
+        for step in (height, -height):  # a pulse around 90°
             if grown := _allowed(pattern_class, level, (*steps, step)):
                 yield Pattern(grown, (*angles, (math.pi - width) / 2))
     if symmetry not in UNPINNED and level:  # a pulse on each side of 0° swaps types A and B
-        mirrored = symmetry is Symmetry.RESTRICTED
-        if grown := _allowed(pattern_class, -level, (2 * level, *steps, *[-2 * level] * mirrored)):
-            yield Pattern(grown, (width, *angles, *[math.pi - width] * mirrored))
+        steps, angles = (2 * level, *steps), (width, *angles)
+        if symmetry is Symmetry.RESTRICTED:  # no mirror makes the edge before 180°
+            steps, angles = (*steps, -2 * level), (*angles, math.pi - width)
+        if grown := _allowed(pattern_class, -level, steps):
+            yield Pattern(grown, angles)
 
 
 def removals(pattern_class: PatternClass, pattern: Pattern) -> Iterator[Pattern]:
-    """The pattern less each of its pulses."""
+    """Yields the pattern with each of its pulses taken away."""
     sequence, angles = pattern
     symmetry, level, steps = sequence.symmetry, sequence.level, sequence.steps
     cuts = [
@@ -302,31 +315,28 @@ def removals(pattern_class: PatternClass, pattern: Pattern) -> Iterator[Pattern]
 
 
 def relaxed(pattern: Pattern, symmetry: Symmetry) -> Iterator[Pattern]:
-    """The same waveform with less symmetry, as it is and pushed off to either side."""
+    """Yields a quarter-wave pattern with less symmetry, as it is and pushed off to either side."""
     wider, at = unfolded(*pattern, symmetry)
     for nudge in (0.0, _NUDGE, -_NUDGE):
         yield Pattern(wider, tuple(a + nudge * math.sin(1 + 2.4 * i) for i, a in enumerate(at)))
 
 
-def twins(pattern: Pattern) -> Iterator[Pattern]:
-    """Its mirror image about 90°, and with no symmetry −f(x + π). Both keep the fundamental."""
+def mirror_images(pattern: Pattern) -> Iterator[Pattern]:
+    """Yields the mirror image about 90°, and with no symmetry −f(x + π). Both keep m·sin x."""
     sequence, angles = pattern
-    steps = tuple(-step for step in sequence.steps)
-    if sequence.symmetry is not Symmetry.QUARTER:
-        mirror = level_sequence(
-            sequence.symmetry, sequence.level + sum(sequence.steps), steps[::-1]
-        )
+    symmetry, steps = sequence.symmetry, tuple(-step for step in sequence.steps)
+    if symmetry is not Symmetry.QUARTER:
+        mirror = level_sequence(symmetry, sequence.level + sum(sequence.steps), steps[::-1])
         yield Pattern(mirror, tuple(math.pi - angle for angle in reversed(angles)))
-    if sequence.symmetry is Symmetry.NONE:
-        yield Pattern(
-            level_sequence(sequence.symmetry, -sequence.level, steps),
-            tuple(a + math.pi for a in angles),
-        )
+    if symmetry is Symmetry.NONE:
+        inverted = level_sequence(symmetry, -sequence.level, steps)
+        yield Pattern(inverted, tuple(angle + math.pi for angle in angles))
 
 
 @cache
 def _allowed(
     pattern_class: PatternClass, level: int, steps: tuple[int, ...]
 ) -> LevelSequence | None:
+    """Returns the level sequence with these steps, or None if the pattern class excludes it."""
     sequence = level_sequence(pattern_class.symmetry, level, steps)
     return sequence if pattern_class.allows(sequence) else None

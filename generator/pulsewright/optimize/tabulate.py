@@ -1,8 +1,7 @@
-"""From a mode to its table.
+"""Makes a mode's table: searches, plans and fits it, then audits it against the tolerances.
 
-Joins tables of neighbouring ranges of m into one.
-
-Measures a table against the best known pattern, at random points and where `verify` will.
+Ranges of m that pose different problems, such as those near m = 0 or with no exact solution, get
+separate tables, which are then joined.
 """
 
 import math
@@ -14,12 +13,12 @@ import numpy as np
 from pulsewright.errors import NoSolutionError
 from pulsewright.modulation.pattern import Pattern, Symmetry, unfolded
 from pulsewright.optimize.assembly import Assembly, Plan
-from pulsewright.optimize.domain import KNOT_RAD, Branch, Domain, Point
+from pulsewright.optimize.domain import KNOT_RAD, Branch, Domain, TablePoint
 from pulsewright.optimize.fitting import Budget
 from pulsewright.optimize.grid_search import GridSearch
 from pulsewright.optimize.progress import reached
-from pulsewright.optimize.refusal import Reach, SpacingError, pattern_gaps
-from pulsewright.optimize.zoning import Band, Coverer, HoleError, Zoner, user_band
+from pulsewright.optimize.refusal import RangeFinder, UncoveredRangeError, pattern_holes
+from pulsewright.optimize.zoning import Band, HoleError, WideBranchZoner, Zoner, user_band
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec
 from pulsewright.tables.design import Accuracy, Tabulated
@@ -37,14 +36,16 @@ _TIGHTENINGS = (1.0, 1.0, 1.0, 0.85, 0.85, 0.7, 0.7, 0.5)  # of the budget, at e
 
 
 def tabulate(spec: Spec, mode: Mode) -> Tabulated:
-    """Raises `NoSolutionError` if patterns are missing, or the tolerances cannot be met.
+    """Returns a mode's table and its measured accuracy.
 
-    The table of a mode that stops at its highest m ends there; see `tables.design.resolved`.
+    Raises `NoSolutionError` if patterns are missing, or the tolerances cannot be met. The table of
+    a mode that stops at its highest m ends there; see `tables.design.resolved`.
     """
-    return Reach(spec, mode, _over_its_ranges).table()
+    return RangeFinder(spec, mode, _over_its_ranges).table()
 
 
 def _over_its_ranges(spec: Spec, mode: Mode) -> Tabulated:
+    """Tabulates a mode over exactly its ranges, from wherever its method takes its patterns."""
     domain, method = Domain.of(spec, mode), spec.method_of(mode)
     if pattern := method.fixed_pattern(domain.problem.pattern_class.min_spacing):
         table, accuracy = _constant(domain, pattern, method.m_limits[1])
@@ -63,36 +64,34 @@ def _over_its_ranges(spec: Spec, mode: Mode) -> Tabulated:
 
 
 def _optimised(domain: Domain) -> Tabulated:
+    """Tabulates the patterns that a grid search finds, and remarks what the timer's limit costs."""
     reached(0.0)
     grid_search = GridSearch(domain)
     reached(0.3)
     try:
-        if gaps := grid_search.gaps():
-            raise HoleError(gaps[0])
+        if empty := grid_search.empty_nodes():
+            raise HoleError(empty[0])
         table, accuracy = _chosen(grid_search)
     except HoleError as hole:
         if domain.problem.objective.stand_in:
             return _filled(domain, grid_search.holes(hole.point)[0])
-        raise SpacingError(pattern_gaps(grid_search, hole.point)) from None
+        raise UncoveredRangeError(pattern_holes(grid_search, hole.point)) from None
     if domain.problem.pattern_class.edge_limit:
         # This search only tells the user what the timer costs, so it may be a quicker one.
         free = GridSearch(replace(domain, problem=domain.problem.without_timer()), work_share=0.25)
         nodes = [(m, y) for m in grid_search.columns for y in grid_search.rows]
         pairs = zip(grid_search.best(nodes), free.best(nodes), strict=True)
-        excess = max(
-            [0.0, *(domain.problem.excess_distortion(a.cost, b.cost) for a, b in pairs if a and b)]
-        )
-        table = replace(
-            table, remarks=replace(table.remarks, timer_distortion_percent=round(100 * excess, 2))
-        )
+        excesses = [domain.problem.excess_distortion(a.cost, b.cost) for a, b in pairs if a and b]
+        percent = round(100 * max([0.0, *excesses]), 2)
+        table = replace(table, remarks=replace(table.remarks, timer_distortion_percent=percent))
     return table, accuracy
 
 
 def _chosen(grid_search: GridSearch) -> Tabulated:
-    """Follows the optimum; where that is not wanted or not possible, other branches."""
+    """Tabulates the optimum, or wide branches where that is not wanted or not possible."""
     domain, bands = grid_search.domain, list[Band]()
 
-    def along_the_optimum(excess: float, missed: Sequence[Point]) -> Plan:
+    def along_the_optimum(excess: float, missed: Sequence[TablePoint]) -> Plan:
         bands[:] = Zoner(grid_search, excess).bands(bands, missed)
         return Plan(bands, grid_search, optimal=True)
 
@@ -102,32 +101,32 @@ def _chosen(grid_search: GridSearch) -> Tabulated:
         except NoSolutionError:
             if not domain.problem.objective.may_leave_the_optimum:
                 raise
-    plan = Plan(bands or Coverer(grid_search).bands(), grid_search)
+    plan = Plan(bands or WideBranchZoner(grid_search).bands(), grid_search)
     table, accuracy = _within_tolerance(domain, lambda *_: plan)
     excess = audit(domain, table, {}, grid_search, 0)[0].distortion_percent
     return replace(table, remarks=Remarks(choice_distortion_percent=excess)), accuracy
 
 
 def _within_tolerance(
-    domain: Domain, plan_for: Callable[[float, Sequence[Point]], Plan]
+    domain: Domain, plan_for: Callable[[float, Sequence[TablePoint]], Plan]
 ) -> Tabulated:
-    """`plan_for` takes the excess distortion that its choice of branches may cause.
+    """Fits and audits a table, with an ever tighter budget until it meets the tolerances.
 
-    It also takes the points at which the last table failed, if only those need mending.
+    `plan_for` takes the excess distortion that its choice of branches may cause. It also takes the
+    points at which the last table failed, if only those need mending.
     """
-    earlier, missed = None, list[Point]()
+    earlier, missed = None, list[TablePoint]()
     for attempt, share in enumerate(_TIGHTENINGS):
         excess = share * domain.max_excess
         if share != _TIGHTENINGS[attempt - 1]:
             missed = []
         plan = plan_for(_ZONING_SHARE * excess, missed)
-        grid_search, zoning = (
-            (plan.grid_search, _ZONING_SHARE * excess) if plan.optimal else (None, 0.0)
-        )
+        grid_search = plan.grid_search if plan.optimal else None
+        zoning = _ZONING_SHARE * excess if plan.optimal else 0.0
         budget = Budget(_M_ERROR_SHARE * share * domain.max_m_error, _EXCESS_SHARE * excess, zoning)
         # Over one axis, borders lie on the crossings and seldom cost anything. The audit will tell.
-        judge = grid_search if domain.axis or attempt else None
-        assembly = Assembly(domain, plan, budget, judge)
+        global_search = grid_search if domain.axis or attempt else None
+        assembly = Assembly(domain, plan, budget, global_search)
         if earlier and missed:
             assembly.reuse_sheets_of(earlier, missed)
         earlier, (table, branches) = assembly, assembly.table()
@@ -139,8 +138,8 @@ def _within_tolerance(
             grid_search.look_closer(missed)
     raise NoSolutionError(
         f"mode {domain.mode.name!r}: tables: the best table found has max_m_error = "
-        f"{accuracy.m_error} and max_distortion_percent = {accuracy.distortion_percent}; allow that much, or "
-        "narrow the mode"
+        f"{accuracy.m_error} and max_distortion_percent = {accuracy.distortion_percent}; "
+        "allow that much, or narrow the mode"
     )
 
 
@@ -158,12 +157,13 @@ def _filled(domain: Domain, hole: tuple[int, int]) -> Tabulated:
 
 
 def _from_rest(domain: Domain) -> Tabulated:
+    """Joins the table of `Problem.at_rest`, near m = 0, with the mode's table above it."""
     top = min(m_to_int(domain.problem.objective.m_at_rest), domain.m_high)
     low = replace(
         domain, problem=domain.problem.at_rest(), axis=None, y_low=0, y_high=0, m_high=top
     )
     table, accuracy = _optimised(low)
-    parts = [(spelt_as(table, domain.problem.pattern_class.symmetry), accuracy)]
+    parts = [(with_symmetry(table, domain.problem.pattern_class.symmetry), accuracy)]
     if top < domain.m_high:
         parts.append(_optimised(replace(domain, m_low=top + 1)))
     return joined(parts)
@@ -175,9 +175,10 @@ def _constant(domain: Domain, pattern: Pattern, m: float) -> Tabulated:
     error = m - float(abs(pattern.waveform(pattern_class.topology).harmonics(1)[0]))
     if error > domain.max_m_error:
         raise NoSolutionError(
-            f"mode {domain.mode.name!r}: with its steps {math.degrees(pattern_class.min_spacing):.3g}° apart, "
-            f"its pattern falls short of m = {m:.4f} by {error:.5f}; raise tables.max_m_error to that, or "
-            "lower the top of f1_hz"
+            f"mode {domain.mode.name!r}: with its steps "
+            f"{math.degrees(pattern_class.min_spacing):.3g}° apart, its pattern falls short of "
+            f"m = {m:.4f} by {error:.5f}; raise tables.max_m_error to that, or lower the top "
+            "of f1_hz"
         )
     knot = tuple(round(angle / KNOT_RAD) for angle in angles)
     sheet = Sheet(0, sequence, (0, 0xFFFF), (0,), ((knot, knot),))
@@ -186,13 +187,16 @@ def _constant(domain: Domain, pattern: Pattern, m: float) -> Tabulated:
 
 
 def joined(parts: Sequence[Tabulated]) -> Tabulated:
-    """In the order of m. Only the last may have a second axis; the others are constant along it."""
+    """Joins the tables of neighbouring ranges of m, which are given in ascending order.
+
+    Only the last may have a second axis; the others are constant along it.
+    """
     last, sheets = parts[-1][0], list[Sheet]()
     strips = [replace(strip, zones=()) for strip in last.strips]
     for table, _ in parts:
         for k, strip in enumerate(strips):
-            own = table.strips[k if table is last else 0].zones
-            zones = tuple(zone._replace(sheet=zone.sheet + len(sheets)) for zone in own)
+            part_zones = table.strips[k if table is last else 0].zones
+            zones = tuple(zone._replace(sheet=zone.sheet + len(sheets)) for zone in part_zones)
             strips[k] = replace(strip, zones=strip.zones + zones)
         added = [replace(sheet, branch=sheet.branch + len(sheets)) for sheet in table.sheets]
         if last.axis and table is not last:
@@ -212,10 +216,10 @@ def joined(parts: Sequence[Tabulated]) -> Tabulated:
     return Table(last.axis, tuple(sheets), tuple(strips), remarks), accuracy
 
 
-def spelt_as(table: Table, symmetry: Symmetry) -> Table:
-    """A quarter-wave table with the same edges, written with less symmetry."""
+def with_symmetry(table: Table, symmetry: Symmetry) -> Table:
+    """Describes a quarter-wave table by the angles of a lower symmetry. Its edges stay the same."""
 
-    def respell(sheet: Sheet) -> Sheet:
+    def unfold(sheet: Sheet) -> Sheet:
         rows = [
             [unfolded(sheet.sequence, knot, symmetry, KNOT_REVOLUTION // 2) for knot in row]
             for row in sheet.angles
@@ -225,10 +229,10 @@ def spelt_as(table: Table, symmetry: Symmetry) -> Table:
 
     if symmetry is Symmetry.QUARTER:
         return table
-    return replace(table, sheets=tuple(map(respell, table.sheets)))
+    return replace(table, sheets=tuple(map(unfold, table.sheets)))
 
 
-_POINTS = (300, 1200)  # for one axis and for two
+_POINTS_ONE_AXIS, _POINTS_TWO_AXES = 300, 1200
 _AT_EACH_BORDER = 3
 
 
@@ -239,17 +243,17 @@ def audit(
     grid_search: GridSearch | None,
     seed: int,
     probes: Sequence[Probe] = (),
-) -> tuple[Accuracy, list[Point]]:
-    """Also returns the points with too much distortion.
+) -> tuple[Accuracy, list[TablePoint]]:
+    """Measures a table against the best known pattern, at random points, borders and `probes`.
 
-    With no survey, each point is measured against the branch that plays there. `probes` are
-    measured beside the random points.
+    Returns its accuracy, and the points with too much distortion. With no grid search, each point
+    is measured against the branch that plays there.
     """
     rng = np.random.default_rng(seed)
-    count = _POINTS[table.axis is not None]
+    count = _POINTS_TWO_AXES if table.axis else _POINTS_ONE_AXIS
     ms = rng.integers(domain.m_low, domain.m_high + 1, count).tolist()
     ys = rng.integers(domain.y_low, domain.y_high + 1, count).tolist()
-    points: list[Point] = list(zip(ms, ys, strict=True))
+    points: list[TablePoint] = list(zip(ms, ys, strict=True))
     for strip in table.strips:
         for y in rng.integers(strip.y_low, strip.y_high, _AT_EACH_BORDER).tolist():
             borders = [m for m in strip.borders_at(y) if m < domain.m_high]
@@ -259,7 +263,7 @@ def audit(
     patterns = [sheet.played_at(*point) for sheet, point in zip(sheets, points, strict=True)]
     costs, misses = domain.rate(points, patterns).T
     if grid_search:
-        _offer_own_branches(grid_search, table, probes)
+        _offer_table_branches(grid_search, table, probes)
         bests = grid_search.best(points)
     else:
         bests = [
@@ -277,8 +281,8 @@ def audit(
     return Accuracy(len(points), round(float(misses.max()), 6), worst_excess), missed
 
 
-def _offer_own_branches(grid_search: GridSearch, table: Table, probes: Sequence[Probe]) -> None:
-    """The table may hold a branch where none of the survey's nodes leads to it."""
+def _offer_table_branches(grid_search: GridSearch, table: Table, probes: Sequence[Probe]) -> None:
+    """Tells the search of the table's branches, since none of its nodes may lead to them."""
     starts = [
         ((probe.m, probe.y), table.sheets[index].played_at(probe.m, probe.y))
         for probe in probes

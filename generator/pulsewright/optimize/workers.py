@@ -1,7 +1,4 @@
-"""Solves modes here, in other processes, or on a Dask cluster, with the same tables.
-
-The tables that the integer modulator plays: from an output folder, or solved on the spot.
-"""
+"""Solves modes in this process, in several, or on a Dask cluster. The tables are the same."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -21,6 +18,8 @@ _CONNECT_TIMEOUT_S = 10
 
 
 class Task(NamedTuple):
+    """One mode to tabulate. `key` comes back with its outcome, and is stored in its table."""
+
     key: str
     spec: Spec
     mode: Mode
@@ -35,7 +34,11 @@ def solve_all(
     scheduler: str | None,
     progress: Callable[[float], None],
 ) -> Iterator[Outcome]:
-    """Yields each outcome as soon as it is there."""
+    """Tabulates the modes, and yields each table or error as soon as it is there.
+
+    `jobs` limits the cores, and `scheduler` is the address of a Dask cluster. `progress` is given
+    the fraction that is done.
+    """
     if not tasks:
         return
     if scheduler is None and (jobs is None or min(jobs, len(tasks)) == 1):
@@ -55,6 +58,7 @@ def solve_all(
 
 
 def _solve(task: Task, threads: int | None, version: str) -> Outcome:
+    """Tabulates one mode, unless this worker's version is not the caller's `version`."""
     # The optimiser takes longer to import than all else takes to run.
     from pulsewright.optimize.local import using_threads
     from pulsewright.optimize.tabulate import tabulate
@@ -107,6 +111,10 @@ def _on_cluster(tasks: Sequence[Task], address: str) -> Iterator[Outcome]:
 
 
 def design_of(spec: Spec, generated: Location | None, progress: Callable[[str], None]) -> Design:
+    """Returns a spec with its tables: from the `generated` folder, or else solved now.
+
+    Raises `InputError` if that folder was generated from another spec.
+    """
     if generated is not None:
         stored = load_design(generated)
         alike = len(stored.tables) == len(spec.mode)

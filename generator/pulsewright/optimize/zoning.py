@@ -1,12 +1,8 @@
-"""Decides which branch plays where.
+"""Decides which solution branch plays where.
 
-Along one row of y, branches take over from each other where their costs cross. A strip carries
-that order upwards, with straight borders, for as long as it stays close enough to the optimum.
-
-Covers a range with as few branches as it can, where `zoning` would follow the optimum.
-
-That is what `choose = "widest"` asks for. It also serves equations over two axes whose best
-solution ends along a slanted line: there the distortion jumps, and no table can follow it.
+`Zoner` follows the optimum. Along one row of y, branches take over from each other where their
+costs cross. A strip carries that order upwards, with straight borders, for as long as it stays
+close enough to the optimum. `WideBranchZoner` uses as few branches as it can instead.
 """
 
 import math
@@ -18,13 +14,13 @@ from typing import NamedTuple
 
 from pulsewright.errors import NoSolutionError
 from pulsewright.modulation.angle_table import GivenBranch
-from pulsewright.optimize.domain import Branch, Domain, Point, UserBranch
+from pulsewright.optimize.domain import Branch, Domain, TablePoint, UserBranch
 from pulsewright.optimize.grid_search import GridSearch
 from pulsewright.optimize.progress import reached
 from pulsewright.tables.table import border_at
-from pulsewright.units import M_ONE
+from pulsewright.units import M_ONE, degrees_of
 
-_LOOK_AHEAD = 32  # a strip takes its order from just inside: mirror twins tie on θ_u = 90°
+_LOOK_AHEAD = 32  # a strip takes its order from just inside: mirror images tie on θ_u = 90°
 _FIRST_HEIGHT = 2048
 _MAX_STRIPS = 1000
 _MAX_MENDINGS = 200
@@ -37,13 +33,16 @@ _SECTIONS = 6  # points in each round of the search for a border
 class HoleError(Exception):
     """No pattern exists at a point."""
 
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: TablePoint) -> None:
         self.point = point
 
 
 @dataclass(frozen=True)
 class Band:
-    """A strip before its sheets exist. `borders[i]` ends branch i, at y_low and at y_high."""
+    """The plan of a strip, before its sheets exist.
+
+    `borders[i]` is the last m of branch i, at y_low and at y_high.
+    """
 
     y_low: int
     y_high: int
@@ -51,33 +50,43 @@ class Band:
     borders: tuple[tuple[int, int], ...]
 
     def borders_at(self, y: int) -> list[int]:
+        """Returns the last m of each branch on the row y."""
         return [border_at(ends, self.y_low, self.y_high, y) for ends in self.borders]
 
 
 class Zoner:
+    """Plans strips whose branches stay within `allowed_excess`, a fraction, of the optimum."""
+
     def __init__(self, grid_search: GridSearch, allowed_excess: float) -> None:
         self._grid_search, self._domain = grid_search, grid_search.domain
         self._allowed = allowed_excess
         self._recent: Sequence[Branch] = ()
 
-    def bands(self, earlier: Sequence[Band] = (), missed: Sequence[Point] = ()) -> list[Band]:
-        """Over two axes it keeps the `earlier` bands that hold where their table `missed`."""
+    def bands(self, earlier: Sequence[Band] = (), missed: Sequence[TablePoint] = ()) -> list[Band]:
+        """Returns bands that cover the domain, from its lowest y upwards.
+
+        Over two axes it keeps those `earlier` bands that hold at the points that their table
+        `missed`.
+        """
         domain, bands = self._domain, list[Band]()
         if domain.axis is None:
             branches, borders = self._row(0)
             return [Band(0, 0, branches, tuple(zip(borders, borders, strict=True)))]
         y, height = domain.y_low, _FIRST_HEIGHT
         # Where a solution ends along a slanted line, strips would shrink without end.
-        most = 6 * len(self._grid_search.rows) if domain.problem.objective.isolated else _MAX_STRIPS
+        max_strips = (
+            6 * len(self._grid_search.rows) if domain.problem.objective.isolated else _MAX_STRIPS
+        )
         kept = {band.y_low: band for band in earlier if missed and self._survives(band, missed)}
         while y < domain.y_high:
             top = min((start for start in kept if start > y), default=domain.y_high)
             band = kept.get(y) or self._tallest(y, min(y + _LOOK_AHEAD, top), top, height)
             band = band or self._tallest(y, y, top, _LOOK_AHEAD)
-            if band is None or len(bands) == most:
+            if band is None or len(bands) == max_strips:
                 raise NoSolutionError(
                     f"mode {domain.mode.name!r}: no branch can be followed past "
-                    f"{y * 360 / 65536:.2f}°; narrow its ranges, or raise tables.max_distortion_percent"
+                    f"{degrees_of(y):.2f}°; narrow its ranges, or raise "
+                    "tables.max_distortion_percent"
                 )
             bands.append(band)
             reached(0.3 + 0.5 * (band.y_high - domain.y_low) / (domain.y_high - domain.y_low))
@@ -85,7 +94,7 @@ class Zoner:
             y, height = band.y_high, max(band.y_high - y, _FIRST_HEIGHT // 4)
         return bands
 
-    def _survives(self, band: Band, missed: Sequence[Point]) -> bool:
+    def _survives(self, band: Band, missed: Sequence[TablePoint]) -> bool:
         """Whether a band has none of the points, and holds at the m of each."""
         return not any(band.y_low <= y <= band.y_high for _, y in missed) and all(
             self._excess(band.branches[bisect_left(band.borders_at(y), m)], [(m, y)])[0]
@@ -95,6 +104,10 @@ class Zoner:
         )
 
     def _tallest(self, y_low: int, y_order: int, y_top: int, height: int) -> Band | None:
+        """Returns about the tallest band from y_low that holds, or None if none does.
+
+        Its branches are those of the row `y_order`, and `height` is the first guess.
+        """
         branches, guesses = self._row(y_order)
         bottom = guesses if y_order == y_low else self._borders(branches, guesses, y_low)
         room = y_top - y_low
@@ -112,6 +125,7 @@ class Zoner:
         return best
 
     def _holds(self, band: Band) -> bool:
+        """Whether a band stays within the allowed excess distortion on all rows that are tried."""
         height = band.y_high - band.y_low
         between = [y for y in self._grid_search.rows if band.y_low < y < band.y_high]
         for y in (band.y_high, band.y_low, *between):
@@ -124,7 +138,7 @@ class Zoner:
         )
 
     def _row(self, y: int) -> tuple[tuple[Branch, ...], list[int]]:
-        """The branches along a row, and the last m of each."""
+        """Returns the branches along a row, and the last m of each."""
         owners: dict[int, Branch] = {}
         columns = self._grid_search.columns
         self._grid_search.best([(m, y) for m in columns])
@@ -154,24 +168,26 @@ class Zoner:
             f"{borders[0] / M_ONE:.4f}; raise tables.max_distortion_percent, or narrow m"
         )
 
-    def _best_branch(self, point: Point, others: Sequence[Branch]) -> Branch:
+    def _best_branch(self, point: TablePoint, others: Sequence[Branch]) -> Branch:
+        """Returns the best branch at a point, which is a known one where that will do."""
         if optimum := self._grid_search.best([point])[0]:
             for branch in dict.fromkeys((*others, *self._recent)):
                 if branch.holds(point, optimum) and self._is_good(branch, point):
                     return branch
         return self._new_branch(point)
 
-    def _is_good(self, branch: Branch, point: Point) -> bool:
-        """Whether it is so near the optimum that a change of branch is not worth making."""
+    def _is_good(self, branch: Branch, point: TablePoint) -> bool:
+        """Whether a branch is so near the optimum that a change is not worth making."""
         return self._excess(branch, [point])[0] <= self._allowed / 2
 
-    def _new_branch(self, point: Point) -> Branch:
+    def _new_branch(self, point: TablePoint) -> Branch:
         optimum = self._grid_search.best([point])[0]
         if optimum is None:
             raise HoleError(point)
         return Branch(self._domain, point, optimum)
 
     def _borders(self, branches: Sequence[Branch], guesses: Sequence[int], y: int) -> list[int]:
+        """Returns the last m of each branch on the row y, searching near the `guesses`."""
         low, high = self._domain.m_low, self._domain.m_high
         borders = [
             self._crossing(a, b, y, min(max(guess, low), high), low, high)
@@ -182,7 +198,7 @@ class Zoner:
     def _crossing(
         self, left: Branch, right: Branch, y: int, guess: int, low: int, high: int
     ) -> int:
-        """The last m near `guess`, within low … high, at which the left branch is the better.
+        """Returns the last m near `guess`, within low … high, at which the left branch is better.
 
         Over two axes a straight border misses it anyway, so a near tie of the two will do.
         """
@@ -200,7 +216,7 @@ class Zoner:
         upward = left_wins([guess])[0]
         if abs(leads.get(guess, math.inf)) <= tie:
             return guess
-        # Two branches may cross twice within a short way, so the first strides are short.
+        # Two branches may cross twice within a short distance, so the first strides are short.
         near, stride = guess, _FIRST_STRIDE
         while True:
             far = min(near + stride, high) if upward else max(near - stride, low)
@@ -209,20 +225,26 @@ class Zoner:
             if left_wins([far])[0] != upward:
                 break
             near, stride = far, min(4 * stride, stride + _LONG_STRIDE)
-        wins, loses = sorted((near, far))
-        while loses - wins > 1:
-            if tie > 0 and wins in leads and loses in leads:
-                m = wins + int((loses - wins) * leads[wins] / (leads[wins] - leads[loses]))
+        last_won, first_lost = sorted((near, far))
+        while first_lost - last_won > 1:
+            if tie > 0 and last_won in leads and first_lost in leads:
+                m = last_won + int(
+                    (first_lost - last_won)
+                    * leads[last_won]
+                    / (leads[last_won] - leads[first_lost])
+                )
                 left_wins([m])
                 if abs(leads.get(m, math.inf)) <= tie:
                     return m
-            ms = sorted({wins + (loses - wins) * k // _SECTIONS for k in range(1, _SECTIONS)})
+            ms = sorted(
+                {last_won + (first_lost - last_won) * k // _SECTIONS for k in range(1, _SECTIONS)}
+            )
             for m, won in zip(ms, left_wins(ms), strict=True):
                 if not won:
-                    loses = m
+                    first_lost = m
                     break
-                wins = m
-        return wins
+                last_won = m
+        return last_won
 
     def _first_fault(
         self,
@@ -232,7 +254,10 @@ class Zoner:
         columns: bool = True,
         share: float = 1.0,
     ) -> int | None:
-        """An m on this row whose branch is missing, or uses over `share` of the allowed excess."""
+        """Returns an m on a row whose branch is missing, or uses over `share` of the allowance.
+
+        It tries the ends of each zone, and with `columns` also the grid's columns between them.
+        """
         first = self._domain.m_low
         for branch, last in zip(branches, borders, strict=True):
             inner = [m for m in self._grid_search.columns if first < m < last] if columns else []
@@ -243,16 +268,17 @@ class Zoner:
             first = last + 1
         return None
 
-    def _excess(self, branch: Branch, points: Sequence[Point]) -> list[float]:
+    def _excess(self, branch: Branch, points: Sequence[TablePoint]) -> list[float]:
+        """Returns a branch's excess distortion at each point; infinite where it does not reach."""
         self._grid_search.best(points)
-        own = branch.at(points)
-        for point, optimum in zip(points, own, strict=True):
+        on_branch = branch.at(points)
+        for point, optimum in zip(points, on_branch, strict=True):
             self._grid_search.offer(point, optimum)
         return [
             self._domain.problem.excess_distortion(optimum.cost, best.cost, ZONING_FLOOR_SHARE)
             if optimum and best
             else math.inf
-            for optimum, best in zip(own, self._grid_search.best(points), strict=True)
+            for optimum, best in zip(on_branch, self._grid_search.best(points), strict=True)
         ]
 
 
@@ -262,6 +288,8 @@ _WIDE_ENOUGH = 0.3  # of the widest stretch; among these, distortion decides ove
 
 
 class _Stretch(NamedTuple):
+    """A run of neighbouring columns on which one branch exists."""
+
     branch: Branch
     first: int  # indices into the columns
     last: int
@@ -269,16 +297,24 @@ class _Stretch(NamedTuple):
     excess: float  # the mean of its cost over the best
 
 
-class Coverer:
+class WideBranchZoner:
+    """Plans strips with as few branches as it can, whether or not they are the best.
+
+    That is what `choose = "widest"` asks for. It also serves equations over two axes whose best
+    solution ends along a slanted line: there the distortion jumps, and no table can follow it.
+    """
+
     def __init__(self, grid_search: GridSearch) -> None:
         self._grid_search, self._domain = grid_search, grid_search.domain
         self._branches: list[Branch] = []
 
     def bands(self) -> list[Band]:
+        """Returns bands that cover the domain, from its lowest y upwards."""
         rows = self._grid_search.rows
         return [band for a, b in list(pairwise(rows)) or [(0, 0)] for band in self._bands(a, b)]
 
     def _bands(self, low: int, high: int) -> list[Band]:
+        """Covers y from low to high with one band, or else each half of that range separately."""
         try:
             zones = self._cover(self._grid_search.columns, sorted({low, (low + high) // 2, high}))
         except HoleError as hole:
@@ -289,7 +325,7 @@ class Coverer:
         return [Band(low, high, tuple(b for b, _ in merged), tuple((m, m) for _, m in merged))]
 
     def _cover(self, columns: Sequence[int], rows: list[int]) -> list[tuple[Branch, int]]:
-        """Branches from the first column to the last, each with its last m."""
+        """Returns branches from the first column to the last, each with its last m."""
         stretches = self._stretches(columns, rows)
         widest = max((stretch.width for stretch in stretches), default=0)
         if widest == 0 and len(columns) > 1:
@@ -310,6 +346,7 @@ class Coverer:
         return [*below, (chosen.branch, columns[chosen.last]), *above]
 
     def _stretches(self, columns: Sequence[int], rows: list[int]) -> list[_Stretch]:
+        """Returns every stretch of the columns on which a branch exists on all of the rows."""
         # Finding that a branch does not reach a point is slow, so only those on this row are tried.
         candidates: dict[Branch, None] = {}
         for m in columns:
@@ -330,15 +367,18 @@ class Coverer:
             ]
             worst = [max(ratios[k : k + len(rows)]) for k in range(0, len(points), len(rows))]
             for exists, run in groupby(enumerate(worst), key=lambda entry: entry[1] < math.inf):
-                indices, own = zip(*run, strict=True)
+                indices, excesses = zip(*run, strict=True)
                 if exists:
                     first, last = indices[0], indices[-1]
                     width = columns[last] - columns[first]
-                    stretches.append(_Stretch(branch, first, last, width, sum(own) / len(own)))
+                    stretches.append(
+                        _Stretch(branch, first, last, width, sum(excesses) / len(excesses))
+                    )
         return stretches
 
 
 def user_band(domain: Domain, given: Sequence[GivenBranch]) -> Band:
+    """Returns the one band in which the user's own branches play, in the order of m."""
     branches, borders = [], [domain.m_low - 1]
     for branch in given:
         last = math.floor(min(branch.m_high * M_ONE, domain.m_high))

@@ -12,7 +12,7 @@ from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec
 from pulsewright.spec.targets import dead_time_warnings
 from pulsewright.studies.distortion import Distortion
-from pulsewright.tables.design import Design, most_edges, resolved
+from pulsewright.tables.design import Design, max_leg_edges, resolved
 from pulsewright.tables.table import Sheet, Table
 from pulsewright.units import KNOT_REVOLUTION, M_ONE, M_ROUNDING, M_SIX_STEP
 
@@ -87,7 +87,7 @@ def timer_margin(design: Design, index: int) -> Margin:
     window = design.boxes[index].speed_high * (design.period - 1)
     return Margin(
         int(min(map(_narrowest, sheets)) * turn_ticks / KNOT_REVOLUTION),
-        max(most_edges(sheet, design.topology, window) for sheet in sheets),
+        max(max_leg_edges(sheet, design.topology, window) for sheet in sheets),
     )
 
 

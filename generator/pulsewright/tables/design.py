@@ -19,20 +19,23 @@ from pulsewright.tables.table import WEIGHT_ONE, Sheet, Table
 from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION, REVOLUTION_16, degrees_to_int, m_to_int
 
 PHASES = Topology.phases
-PHASE_LAGS = (0, 0x55555555, 0xAAAAAAAB)
+PHASE_LAGS = (0, 0x55555555, 0xAAAAAAAB)  # 0°, 120° and 240°, in the format of γ
 
 RESYNC_JUMP = REVOLUTION // 32  # 11.25°: a larger jump of γ + θ_u resynchronises
 NEAR = REVOLUTION // 256  # 1.4°: after a change of pattern, an edge this near may count as played
 LATE = REVOLUTION // 8  # 45°: a phase this far behind its pattern resynchronises
 DUE = 3 * REVOLUTION // 8  # an edge up to 135° behind the angle is due; any other lies ahead
-MAX_SHIFT = REVOLUTION // 32  # 11.25°: the flux correction moves an edge this far at most
+MAX_SHIFT = REVOLUTION // 32  # 11.25°: the flux correction moves an edge no further than this
 SETTLED = 128  # with one tick, the angle within which a corrected edge counts as in its place
 PATIENCE = 16  # commands in a row that must ask for another branch before it takes over
 FPGA_MIN_SPACING = 8  # ticks that the VHDL needs between two edges of a phase
 
 
 class Box(NamedTuple):
-    """The ranges of a mode, ends included. θ_u runs from `theta_low` over `theta_span`."""
+    """The operating range of a mode, in the integer formats of a command, ends included.
+
+    Speeds are what γ gains in a tick. θ_u runs from `theta_low` over `theta_span`.
+    """
 
     m_low: int
     m_high: int
@@ -44,7 +47,10 @@ class Box(NamedTuple):
 
 @dataclass(frozen=True)
 class Accuracy:
-    """The worst that a table showed at points that its compressor had not used."""
+    """A table's worst errors, measured at a number of `points` that were not used to fit it.
+
+    `m_error` is in the unit of m, and `distortion_percent` is the excess over the optimum.
+    """
 
     points: int
     m_error: float
@@ -56,17 +62,20 @@ Tabulated = tuple[Table, Accuracy]
 
 @dataclass(frozen=True)
 class ModeTable:
+    """One mode's entry in the tables file."""
+
     inputs: str  # a hash of all that the table depends on
     table: Table
     accuracy: Accuracy
 
 
 def m_range(mode: Mode) -> tuple[int, int]:
+    """Returns a mode's range of m in the format of a command, rounded outwards."""
     return math.floor(mode.m[0] * M_ONE), min(math.ceil(mode.m[1] * M_ONE), 0xFFFF)
 
 
 def resolved(mode: Mode, table: Table) -> Mode:
-    """A mode whose range of m ends at "max", with the number at which its table ends instead.
+    """Returns the mode, with the m at which its table ends in place of an end at "max".
 
     That number has four decimals, and `m_range` rounded it up by less than one of them.
     """
@@ -77,7 +86,7 @@ def resolved(mode: Mode, table: Table) -> Mode:
 
 
 def theta_range(mode: Mode, margin_deg: float = 0.0) -> tuple[int, int]:
-    """The start and the span."""
+    """Returns the start and the span of a mode's range of θ_u, in the format of a command."""
     low, high = mode.theta_u_deg or (0.0, 360.0)
     start = degrees_to_int(low - margin_deg)
     return start, min(degrees_to_int(high + margin_deg) - start, REVOLUTION_16 - 1)
@@ -85,13 +94,15 @@ def theta_range(mode: Mode, margin_deg: float = 0.0) -> tuple[int, int]:
 
 @dataclass(frozen=True)
 class Design:
+    """All that the reference modulator and the targets are built from: a spec and its tables."""
+
     spec: Spec
     spec_file: str  # its name alone, for the stamp
     tables: tuple[ModeTable | None, ...]  # one for each mode; None for a carrier mode
 
     @classmethod
     def of(cls, spec: Spec, spec_file: str, tables: Sequence[ModeTable | None]) -> "Design":
-        """From a spec as it was written: each "max" becomes the m that the mode's table reaches."""
+        """Joins a spec as it was written to its tables. Each "max" becomes the m reached."""
         modes = zip(spec.mode, tables, strict=True)
         reached = tuple(resolved(mode, entry.table) if entry else mode for mode, entry in modes)
         return cls(spec.model_copy(update={"mode": reached}), spec_file, tuple(tables))
@@ -123,6 +134,7 @@ class Design:
 
     @cached_property
     def window(self) -> Window:
+        """The part of a control period in which the timer can make an edge."""
         return self.spec.timer.window(self.spec.dead_ticks)
 
     @cached_property
@@ -135,34 +147,41 @@ class Design:
 
     @cached_property
     def max_residue(self) -> int:
-        """The ticks of flux offset that a carrier mode takes on: half a turn at the top speed."""
+        """The largest volt-second residue that a carrier mode takes on, in ticks.
+
+        It is half an electrical period at the top speed.
+        """
         return min(REVOLUTION // 2 // self.top_step, 1 << 26)
 
     @property
     def phase_legs(self) -> int:
+        """The number of legs in each phase."""
         return self.topology.phase_legs
 
     @property
     def legs(self) -> int:
+        """The number of legs in all phases."""
         return self.topology.legs
 
     @property
     def period(self) -> int:
+        """The control period, in ticks."""
         return self.spec.timer.period_ticks
 
     @cached_property
     def min_spacing(self) -> int:
-        """The fewest ticks between two edges of a phase."""
-        least = FPGA_MIN_SPACING if "vhdl" in self.spec.chosen_targets else 1
-        return max(self.spec.min_pulse_ticks + self.spec.dead_ticks, least)
+        """The minimum spacing of two edges of a phase, in ticks."""
+        floor = FPGA_MIN_SPACING if "vhdl" in self.spec.chosen_targets else 1
+        return max(self.spec.min_pulse_ticks + self.spec.dead_ticks, floor)
 
     @cached_property
     def boxes(self) -> tuple[Box, ...]:
+        """The range in which each mode is selected."""
         return tuple(self._box(mode, 0.0, 0.0, 0.0) for mode in self.spec.mode)
 
     @cached_property
     def wide_boxes(self) -> tuple[Box, ...]:
-        """The ranges of a mode while it runs."""
+        """The range in which each mode is kept once it runs: its box widened by the hysteresis."""
         h = self.spec.hysteresis
         return tuple(self._box(mode, h.m, h.f1_percent, h.theta_u_deg) for mode in self.spec.mode)
 
@@ -173,24 +192,29 @@ class Design:
 
     @cached_property
     def top_step(self) -> int:
+        """The highest speed of any mode, as what γ gains in a tick."""
         return max(box.speed_high for box in self.boxes)
 
     @cached_property
     def max_step(self) -> int:
-        """Faster steps are clamped: 60° in a period, kept within 1.25 to 8 times the top speed."""
+        """The speed at which a command is clamped, as what γ gains in a tick.
+
+        It is 60° in a control period, kept within 1.25 to 8 times the top speed.
+        """
         fastest = max(REVOLUTION // 6 // self.period, self.top_step * 5 // 4)
         return min(8 * self.top_step, fastest)
 
     @cached_property
     def speed_shift(self) -> int:
-        """Scales speeds so that the top one weighs about as much as m = 1 in a mode's distance."""
+        """The shift that makes the top speed weigh about as much as m = 1 in a mode's distance."""
         return 28 - self.top_step.bit_length()
 
     @cached_property
     def max_edges(self) -> int:
-        """The most edges that the patterns ask of one leg in a period, with room for jitter."""
+        """The maximum number of edges of one leg in a control period, with room for jitter."""
+        windows = [box.speed_high * self.period + NEAR for box in self.wide_boxes]
         counts = [
-            most_edges(sheet, self.topology, self.wide_boxes[mode].speed_high * self.period + NEAR)
+            max_leg_edges(sheet, self.topology, windows[mode])
             for mode, table in self.patterns.items()
             for sheet in table.sheets
         ]
@@ -200,33 +224,38 @@ class Design:
         return min(needed + 1, limit, (self.period - 2) // self.min_spacing + 1)
 
     def follows_direction(self, mode: int) -> bool:
-        """Whether a mode's range of θ_u lies half a turn on in reverse."""
+        """Whether a mode's range of θ_u moves by 180° when the machine runs in reverse."""
         return mode in self.patterns and self.patterns[mode].axis is Axis.THETA_U
 
     def _box(self, mode: Mode, m_margin: float, f1_percent: float, theta_margin: float) -> Box:
         m_low, m_high = m_range(mode)
-        # Half the way to 4/π at most, or a mode that ends just below it would never let go.
+        # The margin covers up to half the distance to 4/π, or a mode that ends just below
+        # six-step would never hand over to it.
         headroom = max(m_to_int(M_SIX_STEP) - m_high, 0) // 2
         per_hertz = REVOLUTION / self.spec.timer.clock_hz
+        theta_low, theta_span = theta_range(mode, theta_margin)
         return Box(
             max(m_low - m_to_int(m_margin), 0),
             m_high + min(m_to_int(m_margin), headroom),
             math.floor(mode.f1_hz[0] * (1 - f1_percent / 100) * per_hertz),
             math.ceil(mode.f1_hz[1] * (1 + f1_percent / 100) * per_hertz),
-            theta_range(mode, theta_margin)[0] % REVOLUTION_16,
-            theta_range(mode, theta_margin)[1],
+            theta_low % REVOLUTION_16,
+            theta_span,
         )
 
 
-def most_edges(sheet: Sheet, topology: Topology, window: int) -> int:
-    """Distances between edges are linear in the knots, so the knots hold the extremes."""
-    edges, states = sheet.sequence.edges, topology.leg_states(sheet.sequence.levels)
+def max_leg_edges(sheet: Sheet, topology: Topology, window: int) -> int:
+    """Returns how many edges a sheet can ask of one leg within `window`, in the format of γ.
+
+    Distances between edges are linear in the knots, so the knots hold the extremes.
+    """
+    edges = sheet.sequence.edges
     knots = np.array([(*angles, 0) for row in sheet.angles for angles in row]) * WEIGHT_ONE
     at = np.array([e.half_periods * REVOLUTION // 2 + e.sign * knots[:, e.column] for e in edges])
-    most = 0
-    for leg in range(topology.phase_legs):
-        own = at[[(state ^ states[i - 1]) >> leg & 1 == 1 for i, state in enumerate(states)]]
-        twice = np.concatenate([own, own + REVOLUTION])
-        spans = ((twice[k : k + len(own)] - own).min() for k in range(len(own)))
-        most = max(most, sum(bool(span <= window) for span in spans))
-    return most
+    count = 0
+    for indices in sheet.sequence.edges_by_leg(topology):
+        leg_edges = at[indices]
+        twice = np.concatenate([leg_edges, leg_edges + REVOLUTION])
+        spans = ((twice[k : k + len(leg_edges)] - leg_edges).min() for k in range(len(leg_edges)))
+        count = max(count, sum(bool(span <= window) for span in spans))
+    return count

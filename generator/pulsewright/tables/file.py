@@ -1,6 +1,7 @@
-"""The tables file: JSON that holds the spec and each mode's table. docs/tables.md describes it.
+"""Writes, reads and validates the tables file, which holds the spec and each mode's table.
 
-What the targets rely on in a table. A table that breaks any of it is never played.
+It is JSON, and docs/tables.md describes it. A table that breaks anything that the targets rely on
+is refused when it is read, and so is never played.
 """
 
 import json
@@ -34,6 +35,7 @@ _REMARK_KEYS = ("filled", "timer_loss_percent", "choice_loss_percent")
 
 FORMAT = 1
 
+# These words are part of every tables file. A "turn" is an electrical period.
 _UNITS = {
     "m": "32768 is 1.0",
     "y": "the table's axis; 65536 is a turn",
@@ -43,6 +45,7 @@ _UNITS = {
 
 
 def dump_design(design: Design) -> str:
+    """Returns the text of a design's tables file."""
     document = {
         "format": FORMAT,
         "units": _UNITS,
@@ -60,11 +63,14 @@ def dump_design(design: Design) -> str:
 
 
 def load_design(source: Location) -> Design:
-    """From a tables file, or from the output folder that holds one."""
+    """Reads a design from a tables file, or from the output folder that holds one.
+
+    Raises `InputError` if the file is damaged or has another format.
+    """
     path = _find(Path(source))
     try:
         document = json.loads(read_text(path))
-        if _ints([document["format"]]) != (FORMAT,):
+        if _int(document["format"]) != FORMAT:
             raise InputError(
                 f"{path}: has format {document['format']!r}, and this version of Pulsewright "
                 f"reads format {FORMAT}; upgrade Pulsewright"
@@ -91,11 +97,12 @@ def load_design(source: Location) -> Design:
 
 
 def folder_of(source: Path) -> Path:
-    """The output folder, given it or its tables file."""
+    """Returns the output folder, given either it or its tables file."""
     return source if source.is_dir() else source.parent
 
 
 def _find(path: Path) -> Path:
+    """Returns the tables file, given either it or its output folder."""
     if not path.is_dir():
         return path
     found = sorted(path.glob("*" + TABLES_SUFFIX))
@@ -108,6 +115,7 @@ def _find(path: Path) -> Path:
 
 
 def dump_table(entry: ModeTable) -> dict[str, Any]:
+    """Returns one mode's entry of the tables file, ready for JSON."""
     return {
         "inputs": entry.inputs,
         "accuracy": dict(zip(_ACCURACY_KEYS, astuple(entry.accuracy), strict=True)),
@@ -132,26 +140,26 @@ def dump_table(entry: ModeTable) -> dict[str, Any]:
 
 
 def parse_table(entry: dict[str, Any]) -> ModeTable:
+    """Restores an entry that `dump_table` made. `check_table` tells whether it can be played."""
     sheets = []
     for sheet in entry["sheets"]:
-        sequence = LevelSequence(
-            Symmetry(sheet["symmetry"]), _ints([sheet["level"]])[0], _ints(sheet["steps"])
-        )
+        symmetry = Symmetry(sheet["symmetry"])
+        sequence = LevelSequence(symmetry, _int(sheet["level"]), _ints(sheet["steps"]))
         angles = tuple(
             tuple(_shift(sequence, _ints(knot), 1) for knot in row) for row in sheet["angles"]
         )
         m_knots, y_knots = _ints(sheet["m_knots"]), _ints(sheet["y_knots"])
-        sheets.append(Sheet(_ints([sheet["branch"]])[0], sequence, m_knots, y_knots, angles))
+        sheets.append(Sheet(_int(sheet["branch"]), sequence, m_knots, y_knots, angles))
     strips = []
     for strip in entry["strips"]:
         low, high = _ints([strip["y_low"], strip["y_high"]])
         strips.append(Strip(low, high, tuple(Zone(*_ints(zone)) for zone in strip["zones"])))
     axis = None if entry["axis"] is None else Axis(entry["axis"])
-    seen = entry["accuracy"]
-    accuracy = Accuracy(int(seen["points"]), float(seen["m_error"]), float(seen["loss_percent"]))
-    said = entry["remarks"]
-    filled = tuple((low, high) for low, high in map(_ints, said["filled"]))
-    remarks = Remarks(filled, float(said["timer_loss_percent"]), float(said["choice_loss_percent"]))
+    points, m_error, percent = (entry["accuracy"][key] for key in _ACCURACY_KEYS)
+    accuracy = Accuracy(int(points), float(m_error), float(percent))
+    ranges, timer_percent, choice_percent = (entry["remarks"][key] for key in _REMARK_KEYS)
+    filled = tuple((low, high) for low, high in map(_ints, ranges))
+    remarks = Remarks(filled, float(timer_percent), float(choice_percent))
     table = Table(axis, tuple(sheets), tuple(strips), remarks)
     return ModeTable(str(entry["inputs"]), table, accuracy)
 
@@ -163,6 +171,10 @@ def _shift(sequence: LevelSequence, angles: Angles, sign: int) -> Angles:
     return (angles[0], *(angle + sign * angles[0] for angle in angles[1:]))
 
 
+def _int(value: Any) -> int:
+    return _ints([value])[0]
+
+
 def _ints(values: Any) -> tuple[int, ...]:
     if not isinstance(values, list) or any(type(value) is not int for value in values):
         raise ValueError(f"expected whole numbers, found {values!r:.60}")
@@ -170,23 +182,20 @@ def _ints(values: Any) -> tuple[int, ...]:
 
 
 EIGHTH = KNOT_REVOLUTION // 8
-KNOT_ROUNDING = 4  # units by which a knot may miss the gap; the modulator makes them up
+KNOT_ROUNDING = 4  # units by which a knot may miss the edge spacing; the modulator makes them up
 _LONGEST = LONGEST_INTERVAL / math.tau * KNOT_REVOLUTION + KNOT_ROUNDING
 
 
 def check_table(table: Table, spec: Spec, mode: Mode) -> None:
-    """Raises ValueError with the cause."""
+    """Checks all that the targets rely on in a table, and raises ValueError with the cause."""
     sequences: dict[int, LevelSequence] = {}
-    least = max(spec.min_spacing_rad(mode) / math.tau * KNOT_REVOLUTION - KNOT_ROUNDING, 1)
+    min_spacing = max(spec.min_spacing_rad(mode) / math.tau * KNOT_REVOLUTION - KNOT_ROUNDING, 1)
     for index, sheet in enumerate(table.sheets):
         where = f"mode {mode.name!r}, sheet {index}"
-        _require(
-            sequences.setdefault(sheet.branch, sheet.sequence) == sheet.sequence,
-            where,
-            "its branch",
-        )
+        branch_sequence = sequences.setdefault(sheet.branch, sheet.sequence)
+        _require(branch_sequence == sheet.sequence, where, "its branch")
         _require(0 <= sheet.branch < len(table.sheets), where, "its branch")
-        _check_sheet(sheet, table, spec.topology, least, where)
+        _check_sheet(sheet, table, spec.topology, min_spacing, where)
     where = f"mode {mode.name!r}"
     _require(0 < table.y_high - table.y_low < REVOLUTION_16, where, "the span of its strips")
     _require(all(a.y_high == b.y_low for a, b in pairwise(table.strips)), where, "its strips")
@@ -195,11 +204,11 @@ def check_table(table: Table, spec: Spec, mode: Mode) -> None:
         _require(strip.y_low < strip.y_high and bool(strip.zones), where, "its strips")
         before = (m_low, m_low)
         for zone in strip.zones:
-            border = zone[:2]
+            border = zone.border
             _require(before[0] <= border[0] and before[1] <= border[1], where, "the zones' order")
             _require(0 <= zone.sheet < len(table.sheets), where, "a zone's sheet")
             sheet = table.sheets[zone.sheet]
-            first = min(before) + (zone is not strip.zones[0])
+            first = m_low if zone is strip.zones[0] else min(before) + 1
             holds = sheet.m_knots[0] <= first and max(border) <= sheet.m_knots[-1]
             if table.axis:
                 holds &= sheet.y_knots[0] <= strip.y_low and strip.y_high <= sheet.y_knots[-1]
@@ -209,7 +218,10 @@ def check_table(table: Table, spec: Spec, mode: Mode) -> None:
 
 
 def column_bases(sheet: Sheet) -> list[int]:
-    """For each angle, the eighth of a turn that the targets count it from, to fit 16 bits."""
+    """Returns the base from which the targets count each angle, so that it fits 16 bits.
+
+    A base is a number of eighths of an electrical period.
+    """
     knots = [angles for row in sheet.angles for angles in row]
     return [
         0 if 0 <= min(column) <= max(column) <= 0xFFFF else min(column) // EIGHTH
@@ -218,6 +230,7 @@ def column_bases(sheet: Sheet) -> list[int]:
 
 
 def fits_16_bits(sheet: Sheet) -> bool:
+    """Whether all of a sheet's angles fit 16 bits, when counted from `column_bases`."""
     bases = column_bases(sheet)
     return all(
         angle - base * EIGHTH <= 0xFFFF
@@ -227,7 +240,10 @@ def fits_16_bits(sheet: Sheet) -> bool:
     )
 
 
-def _check_sheet(sheet: Sheet, table: Table, topology: Topology, least: float, where: str) -> None:
+def _check_sheet(
+    sheet: Sheet, table: Table, topology: Topology, min_spacing: float, where: str
+) -> None:
+    """Checks a sheet's levels, knots and angles. `min_spacing` is in the unit of its angles."""
     sequence = sheet.sequence
     _require(
         topology.is_legal(sequence.levels)
@@ -250,7 +266,9 @@ def _check_sheet(sheet: Sheet, table: Table, topology: Topology, least: float, w
             _require(len(angles) == len(sequence.steps), where, "the length of a row")
             at = sequence.positions(angles, KNOT_REVOLUTION // 2)
             intervals = [b - a for a, b in pairwise([*at, at[0] + KNOT_REVOLUTION])]
-            _require(least <= min(intervals), where, f"the order or the gap in {list(angles)}")
+            _require(
+                min_spacing <= min(intervals), where, f"the order or the spacing of {list(angles)}"
+            )
             _require(max(intervals) <= _LONGEST, where, f"the longest interval of {list(angles)}")
     _require(fits_16_bits(sheet), where, "the spread of its angles")
 

@@ -21,11 +21,11 @@ from pulsewright.tables.design import m_range
 from pulsewright.tables.file import KNOT_ROUNDING
 from pulsewright.tables.reading import Probe, describe, other_branches, pattern_at, probes_of
 from pulsewright.tables.table import Table
-from pulsewright.units import KNOT_REVOLUTION, M_ONE, REVOLUTION_16, Complexes, Floats, m_to_int
+from pulsewright.units import KNOT_REVOLUTION, M_ONE, Complexes, Floats, m_to_int
 
 
 class Measured(NamedTuple):
-    """The worst value of one quantity in a table, and the most that it may be."""
+    """The worst value of one quantity in a table, and its limit."""
 
     value: float
     allowed: float
@@ -34,11 +34,12 @@ class Measured(NamedTuple):
 
     @property
     def passed(self) -> bool:
+        """Whether the value is within its limit."""
         return self.value <= self.allowed
 
 
 class Inspection:
-    """One mode's table, read at the given points, or else at all of its probes."""
+    """Measures one mode's table at the given points, or else at all of `probes_of`."""
 
     def __init__(self, spec: Spec, mode: Mode, table: Table, probes: Sequence[Probe] = ()) -> None:
         self.spec, self.mode, self.table = spec, mode, table
@@ -51,15 +52,15 @@ class Inspection:
         for probe in self.probes:
             if probe.in_zone:
                 played.setdefault(probe.sheet, []).append(probe.m)
-        self._homes = {sheet: median_low(ms) for sheet, ms in played.items()}
+        self._typical_ms = {sheet: median_low(ms) for sheet, ms in played.items()}
 
     def is_at_rest(self, sheet: int) -> bool:
         """Whether a sheet holds what stands in for the mode's own problem near m = 0."""
-        return self._problem.is_at_rest(self._home(sheet))
+        return self._problem.is_at_rest(self._typical_m(sheet))
 
     def problem_of(self, sheet: int) -> Problem:
-        """The problem that a sheet's patterns are meant to solve."""
-        if self._is_filled(self._home(sheet)):
+        """Returns the problem that a sheet's patterns are meant to solve."""
+        if self._is_filled(self._typical_m(sheet)):
             return self._problem.least_residual()
         return self._problem.at_rest() if self.is_at_rest(sheet) else self._problem
 
@@ -72,7 +73,7 @@ class Inspection:
         return all(abs(probe.m - m) > self.spec.tables.max_m_error * M_ONE for m in borders)
 
     def rivals_of(self, probe: Probe) -> list[Pattern]:
-        """The patterns of other branches that the table also holds at a point, for that problem."""
+        """Returns the patterns of other branches that solve the same problem at a probe."""
         return [
             pattern_at(self.table.sheets[index], probe.m, probe.y)
             for index in other_branches(self.table, probe)
@@ -80,12 +81,15 @@ class Inspection:
         ]
 
     def given_at(self, probe: Probe) -> Pattern:
-        """The user's own pattern that a point of a sheet stands for."""
-        deciding = probe.m if probe.in_zone else self._home(probe.sheet)
+        """Returns the user's own pattern that a point of a sheet stands for."""
+        deciding = probe.m if probe.in_zone else self._typical_m(probe.sheet)
         return branch_at(self.given, deciding / M_ONE).at(probe.m / M_ONE)
 
     def conditions_at(self, probe: Probe, angle: float) -> list[Term]:
-        """The fundamental, then each harmonic that is cancelled or limited. `angle` is in rad."""
+        """Returns the conditions on the fundamental and on each cancelled or limited harmonic.
+
+        `angle` is the second coordinate, in rad.
+        """
         problem = self.problem_of(probe.sheet)
         if probe.in_zone and not self._is_filled(probe.m):
             problem = self._problem  # whichever sheet plays, the table promises an exact solution
@@ -93,11 +97,13 @@ class Inspection:
         return [term for term in terms if not term.weight]
 
     def harmonics(self) -> list[Measured]:
-        """The fundamental's error, and then that of the mode's other conditions if it has any."""
+        """Measures the fundamental's error, then that of the mode's other conditions if any."""
         errors = [self._errors(*entry) for entry in zip(self.probes, self.patterns, strict=True)]
         found = []
         for part in (slice(1), slice(1, None)):
-            if misses := [(max(own[part]), k) for k, own in enumerate(errors) if own[part]]:
+            if misses := [
+                (max(at_probe[part]), k) for k, at_probe in enumerate(errors) if at_probe[part]
+            ]:
                 worst, index = max(misses)
                 where = f"at {describe(self.table, self.probes[index])}"
                 found.append(self.harmonic_measured(*worst, where))
@@ -109,13 +115,13 @@ class Inspection:
         kind, name = (
             ("fundamental", "the fundamental") if order == 1 else ("harmonics", f"harmonic {order}")
         )
-        figures = f"{error:.5f} (allowed {allowed:g})"
+        amount = f"{error:.5f} (allowed {allowed:g})"
         return Measured(
-            error, allowed, f"{kind} within {figures}", f"{name} is off by {figures} {where}"
+            error, allowed, f"{kind} within {amount}", f"{name} is off by {amount} {where}"
         )
 
     def spacing(self) -> Iterator[Measured]:
-        """How near edges come at the top speed, against the inverter's and the timer's limit."""
+        """Measures how near edges come at top speed, against the inverter's and timer's limits."""
         spec = self.spec
         yield self._closest("edges", 1, spec.min_pulse_ticks + spec.dead_ticks, by_leg=False)
         if limit := spec.timer.edge_limit:
@@ -131,38 +137,41 @@ class Inspection:
         return any(low <= m <= high for low, high in self.table.remarks.filled)
 
     def _kind(self, sheet: int) -> tuple[bool, bool]:
-        return self._is_filled(self._home(sheet)), self.is_at_rest(sheet)
+        """Returns what decides a sheet's problem: whether it is filled, and whether at rest."""
+        return self._is_filled(self._typical_m(sheet)), self.is_at_rest(sheet)
 
-    def _home(self, sheet: int) -> int:
-        return self._homes.get(sheet, self.table.sheets[sheet].m_knots[0])
+    def _typical_m(self, sheet: int) -> int:
+        """Returns an m that is typical of where a sheet plays."""
+        return self._typical_ms.get(sheet, self.table.sheets[sheet].m_knots[0])
 
     def _errors(self, probe: Probe, pattern: Pattern) -> list[tuple[float, int]]:
-        """By how much each condition is missed, with its harmonic's order."""
+        """Returns by how much each condition is missed, with its harmonic's order."""
         top = self._problem.pattern_class.topology.top_level
-        terms = self.conditions_at(probe, probe.y * math.tau / REVOLUTION_16)
+        terms = self.conditions_at(probe, probe.operating_point[1])
         errors = condition_errors(edge_angles(pattern), edge_steps(pattern, top), terms)
         if self.given:
             ours, theirs = (
-                spectrum(edge_angles(own), edge_steps(own, top), USER_ORDERS[1:])
-                for own in (pattern, self.given_at(probe))
+                spectrum(edge_angles(each), edge_steps(each, top), USER_ORDERS[1:])
+                for each in (pattern, self.given_at(probe))
             )
             errors += zip(abs(ours - theirs).tolist(), USER_ORDERS[1:].tolist(), strict=True)
         return errors
 
     def _closest(self, what: str, edges_on: int, needed: int, by_leg: bool) -> Measured:
-        """Each edge must lie `needed` ticks before the one that comes `edges_on` later."""
-        turn_ticks = self.spec.timer.clock_hz / self.mode.f1_hz[1]
-        spans = [self._least_span(pattern, edges_on, by_leg) for pattern in self.patterns]
+        """Measures whether each edge lies `needed` ticks before the one `edges_on` later."""
+        electrical_period_ticks = self.spec.timer.clock_hz / self.mode.f1_hz[1]
+        spans = [self._min_span(pattern, edges_on, by_leg) for pattern in self.patterns]
         index = int(np.argmin(spans))
-        ticks = spans[index] / math.tau * turn_ticks
-        least = max(needed - KNOT_ROUNDING / KNOT_REVOLUTION * turn_ticks, 0.0)
-        figures = f"{ticks:.1f} ticks apart (needed {least:.1f})"
+        ticks = spans[index] / math.tau * electrical_period_ticks
+        min_ticks = max(needed - KNOT_ROUNDING / KNOT_REVOLUTION * electrical_period_ticks, 0.0)
+        amount = f"{ticks:.1f} ticks apart (needed {min_ticks:.1f})"
         where = describe(self.table, self.probes[index])
         return Measured(
-            least - ticks, 1e-6, f"{what} at least {figures}", f"{what} lie {figures} at {where}"
+            min_ticks - ticks, 1e-6, f"{what} at least {amount}", f"{what} lie {amount} at {where}"
         )
 
-    def _least_span(self, pattern: Pattern, edges_on: int, by_leg: bool) -> float:
+    def _min_span(self, pattern: Pattern, edges_on: int, by_leg: bool) -> float:
+        """Returns the smallest angle from an edge to the one `edges_on` later, in rad."""
         at = edge_angles(pattern)
         groups = [at]
         if by_leg:
@@ -170,34 +179,37 @@ class Inspection:
             flipped = states ^ np.roll(states, 1)
             groups = [at[flipped == leg] for leg in set(flipped.tolist())]
         spans = []
-        for own in groups:
-            laps, later = np.divmod(np.arange(len(own)) + edges_on, len(own))
-            spans.append((own[later] + laps * math.tau - own).min())
+        for edges in groups:
+            laps, later = np.divmod(np.arange(len(edges)) + edges_on, len(edges))
+            spans.append((edges[later] + laps * math.tau - edges).min())
         return float(min(spans))
 
 
 def edge_angles(pattern: Pattern) -> Floats:
-    """All edges of one electrical period, ascending, in rad."""
+    """Returns all edges of one electrical period, ascending, in rad."""
     return np.array(pattern.sequence.positions(pattern.angles))
 
 
 def edge_steps(pattern: Pattern, top_level: int) -> Floats:
-    """The change of level at each of those edges, where the top level counts as 1."""
+    """Returns the change of level at each of `edge_angles`, where the top level counts as 1."""
     return np.array([edge.step / top_level for edge in pattern.sequence.edges])
 
 
 def spectrum(at: Floats, steps: Floats, orders: Sequence[int] | np.ndarray) -> Complexes:
-    """The peak phasors of a waveform with these steps at these angles. m·sin x gives −j·m."""
+    """Returns the peak phasors of a waveform with these steps at these angles in rad.
+
+    m·sin x gives −j·m.
+    """
     k = np.asarray(orders, dtype=float)
     phasors: Complexes = np.exp(-1j * k[:, None] * at) @ steps / (1j * math.pi * k)
     return phasors
 
 
 def condition_errors(at: Floats, steps: Floats, terms: Sequence[Term]) -> list[tuple[float, int]]:
-    """By how much a waveform misses each condition, with the order of the condition's harmonic."""
+    """Returns by how much a waveform misses each condition, with that harmonic's order."""
     orders = [order for term in terms for order in (term.order, term.order + 2)]
     pairs = spectrum(at, steps, orders).reshape(-1, 2).tolist()
     return [
-        (max(abs(own + term.partner * other - 1j * term.target) - term.radius, 0.0), term.order)
-        for term, (own, other) in zip(terms, pairs, strict=True)
+        (max(abs(c_k + term.partner * c_k2 - 1j * term.target) - term.radius, 0.0), term.order)
+        for term, (c_k, c_k2) in zip(terms, pairs, strict=True)
     ]

@@ -1,12 +1,7 @@
-"""Reads a table in floating point, for the report and for checks.
+"""Reads a table in floating point, and chooses the points at which it is checked.
 
 It shares no interpolation with the reference modulator, so a check that uses it would notice a
-fault in that.
-
-The points at which a table is checked: every knot, every cell's middle, and the zones' ends.
-
-Interpolation is exact at the knots and at its worst midway between them, so together these show
-a wrong knot as well as knots that lie too far apart.
+fault in that. m and y are in the integer formats of a command.
 """
 
 import math
@@ -20,12 +15,12 @@ import numpy as np
 from pulsewright.methods.objective import Axis
 from pulsewright.modulation.pattern import Pattern, Symmetry
 from pulsewright.tables.table import Sheet, Table
-from pulsewright.units import KNOT_REVOLUTION, M_ONE, Floats, degrees_of
+from pulsewright.units import KNOT_REVOLUTION, M_ONE, REVOLUTION_16, Floats, degrees_of
 
 AXIS_NAMES = {Axis.FOLDED_THETA_U: "θᵤ", Axis.THETA_U: "θᵤ", Axis.LOAD_ANGLE: "load angle"}
 
 
-class Run(NamedTuple):
+class SheetRun(NamedTuple):
     """The part of a line of constant y that one sheet plays, ends included."""
 
     sheet: Sheet
@@ -33,32 +28,37 @@ class Run(NamedTuple):
     last: int
 
     def knots(self) -> list[int]:
-        """Angles are straight between these."""
+        """Returns the run's ends and the knots between them. Angles are linear between these m."""
         inside = (m for m in self.sheet.m_knots if self.first < m < self.last)
         return [self.first, *inside, self.last]
 
 
 def middle_y(table: Table) -> int:
+    """Returns the middle of the second axis, which is 0 if the table has none."""
     return (table.y_low + table.y_high) // 2
 
 
-def runs_at(table: Table, m_low: int, y: int) -> list[Run]:
+def runs_at(table: Table, m_low: int, y: int) -> list[SheetRun]:
+    """Returns which sheet plays where on the row y, from the mode's lowest m upwards."""
     strip = table.strip_at(y)
     spans = pairwise([m_low - 1, *strip.borders_at(y)])
     return [
-        Run(table.sheets[zone.sheet], before + 1, last)
+        SheetRun(table.sheets[zone.sheet], before + 1, last)
         for zone, (before, last) in zip(strip.zones, spans, strict=True)
         if last > before
     ]
 
 
-def branch_changes(runs: list[Run]) -> list[float]:
-    """The last m of each branch but the final one."""
+def branch_changes(runs: list[SheetRun]) -> list[float]:
+    """Returns each modulation index after which another branch takes over."""
     return [a.last / M_ONE for a, b in pairwise(runs) if a.sheet.branch != b.sheet.branch]
 
 
 def angles_deg(sheet: Sheet, m: int, y: int) -> list[float]:
-    """As `solve` prints them. An unrestricted half-wave pattern has φ first."""
+    """Returns the angles at a point as `solve` prints them, in degrees.
+
+    An unrestricted half-wave pattern has φ first, and counts the others from it.
+    """
     angles = [math.degrees(angle) for angle in pattern_at(sheet, m, y).angles]
     if sheet.sequence.symmetry is Symmetry.HALF:
         return [angles[0], *(angle - angles[0] for angle in angles[1:])]
@@ -66,20 +66,24 @@ def angles_deg(sheet: Sheet, m: int, y: int) -> list[float]:
 
 
 def pattern_at(sheet: Sheet, m: int, y: int) -> Pattern:
-    """The bilinear blend of the knots around a point of the sheet."""
+    """Returns the pattern at a point of a sheet, by bilinear interpolation."""
     corners, (along, up) = cell_at(sheet, m, y)
     rows = corners[:, 0] + along * (corners[:, 1] - corners[:, 0])
     return Pattern(sheet.sequence, tuple((rows[0] + up * (rows[-1] - rows[0])).tolist()))
 
 
 def cell_at(sheet: Sheet, m: int, y: int) -> tuple[Floats, tuple[float, float]]:
-    """The knots around a point as [y, m, angle] in rad, and its place between them in m and y."""
+    """Returns the knots around a point, and its place between them as fractions in m and y.
+
+    The knots' angles are in rad, as [y, m, angle].
+    """
     (i, along), (j, up) = _interval(sheet.m_knots, m), _interval(sheet.y_knots, y)
     corners = np.array([row[i : i + 2] for row in sheet.angles[j : j + 2]], dtype=float)
     return corners * (math.tau / KNOT_REVOLUTION), (along, up)
 
 
 def _interval(knots: tuple[int, ...], value: int) -> tuple[int, float]:
+    """Returns the interval between knots that holds a value, and the fraction along it."""
     if len(knots) == 1:
         return 0, 0.0
     index = min(bisect_right(knots, value), len(knots) - 1) - 1
@@ -94,12 +98,22 @@ class Probe(NamedTuple):
     y: int
     in_zone: bool  # a steady command plays it; the rest of a sheet only serves against noise
 
+    @property
+    def operating_point(self) -> tuple[float, float]:
+        """The modulation index, and the second coordinate in rad."""
+        return self.m / M_ONE, self.y * math.tau / REVOLUTION_16
+
 
 def probes_of(table: Table, m_low: int, reach: int) -> list[Probe]:
-    """`m_low` is the mode's lowest m, and `reach` how far in m a branch is held past its zone."""
+    """Returns the points to check: every knot, every cell's middle, and the zones' ends.
+
+    Interpolation is exact at the knots and at its worst midway between them, so together these show
+    a wrong knot as well as knots that lie too far apart. `m_low` is the mode's lowest m, and
+    `reach` how far in m a branch is held past its zone.
+    """
     probes = []
+    borders = [y for strip in table.strips for y in (strip.y_low, strip.y_high - 1)]
     for index, sheet in enumerate(table.sheets):
-        borders = [y for strip in table.strips for y in (strip.y_low, strip.y_high - 1)]
         rows = {*_with_middles(sheet.y_knots)}
         for y in sorted({*rows, *borders}):
             zones = [run for run in runs_at(table, m_low, y) if run.sheet is sheet]
@@ -112,7 +126,7 @@ def probes_of(table: Table, m_low: int, reach: int) -> list[Probe]:
 
 
 def other_branches(table: Table, probe: Probe) -> list[int]:
-    """The sheets of other branches that reach a probe's point too."""
+    """Returns the indices of the sheets of other branches that also reach a probe's point."""
     return [
         index
         for index, sheet in enumerate(table.sheets)
@@ -140,5 +154,6 @@ def _with_middles(knots: tuple[int, ...]) -> Iterator[int]:
 
 
 def _around(knots: tuple[int, ...], value: int) -> str:
+    """Names the index of the knot at a value, or those of the knots on either side of it."""
     below = sum(knot <= value for knot in knots) - 1
     return str(below) if knots[below] == value else f"{below} and {below + 1}"

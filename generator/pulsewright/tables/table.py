@@ -22,15 +22,18 @@ Angles = tuple[int, ...]
 
 
 class Corner(NamedTuple):
+    """One of the knots around a point, with its weight in the interpolation."""
+
     weight: int
     angles: Angles
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """`angles[j][i]` belongs to `y_knots[j]` and `m_knots[i]`; 2^17 is a turn.
+    """A grid of knots that holds the angles of one solution branch.
 
-    Sheets with the same `branch` have the same shape and continue each other.
+    `angles[j][i]` belongs to `y_knots[j]` and `m_knots[i]`, and 2^17 is an electrical period.
+    Sheets with the same `branch` have the same level sequence and continue each other.
     """
 
     branch: int
@@ -40,7 +43,7 @@ class Sheet:
     angles: tuple[tuple[Angles, ...], ...]
 
     def corners(self, m: int, y: int) -> list[Corner]:
-        """The knots around a point of the sheet. Their weights sum to `WEIGHT_ONE`."""
+        """Returns the knots around a point of the sheet. Their weights sum to `WEIGHT_ONE`."""
         i, along = locate(self.m_knots, m)
         if len(self.y_knots) == 1:
             row = self.angles[0]
@@ -63,24 +66,35 @@ class Sheet:
 
 
 class Zone(NamedTuple):
-    """Reaches from the zone before it up to and including a straight border."""
+    """The part of a strip in which one sheet plays.
+
+    It reaches from the zone before it up to and including a straight border.
+    """
 
     m_at_low: int  # the border at the strip's y_low
     m_at_high: int
     sheet: int
 
+    @property
+    def border(self) -> tuple[int, int]:
+        """The zone's last m at the strip's y_low and at its y_high."""
+        return self.m_at_low, self.m_at_high
+
 
 @dataclass(frozen=True)
 class Strip:
+    """A band of y, which is cut along m into zones."""
+
     y_low: int
     y_high: int  # belongs to the next strip, if there is one
     zones: tuple[Zone, ...]
 
     def borders_at(self, y: int) -> list[int]:
-        """The last m of each zone."""
-        return [border_at(zone[:2], self.y_low, self.y_high, y) for zone in self.zones]
+        """Returns the last m of each zone on the row y."""
+        return [border_at(zone.border, self.y_low, self.y_high, y) for zone in self.zones]
 
     def zone_at(self, m: int, y: int) -> int:
+        """Returns the index of the zone that holds a point, or of the last if m lies beyond all."""
         return min(bisect_left(self.borders_at(y), m), len(self.zones) - 1)
 
 
@@ -89,12 +103,14 @@ class Remarks:
     """Where a table falls short of the best that its method could give, on purpose."""
 
     filled: tuple[tuple[int, int], ...] = ()  # ranges of m that hold the least residual
-    timer_distortion_percent: float = 0.0  # the most that the timer's limit adds to the distortion
-    choice_distortion_percent: float = 0.0  # the most that keeping to wide branches adds
+    timer_distortion_percent: float = 0.0  # what the timer's limit adds at worst
+    choice_distortion_percent: float = 0.0  # what keeping to wide branches adds at worst
 
 
 @dataclass(frozen=True)
 class Table:
+    """All patterns of one mode. m and y are in the integer formats of a command."""
+
     axis: Axis | None
     sheets: tuple[Sheet, ...]
     strips: tuple[Strip, ...]  # one, over y = 0 … 1, if there is no second axis
@@ -102,20 +118,22 @@ class Table:
 
     @property
     def y_low(self) -> int:
+        """The start of the second axis."""
         return self.strips[0].y_low
 
     @property
     def y_high(self) -> int:
+        """The end of the second axis, which is included."""
         return self.strips[-1].y_high
 
     def coordinate(self, theta_u: int, load_angle: int, reverse: bool) -> tuple[int, bool]:
-        """y, clamped into the table, and whether the pattern found there is to be mirrored."""
+        """Returns a command's y, clamped into the table, and whether to mirror its pattern."""
         if self.axis is None:
             return 0, False
         if self.axis is Axis.FOLDED_THETA_U:
             y, mirror = fold(theta_u)
         elif self.axis is Axis.THETA_U:
-            y, mirror = theta_u + reverse * REVOLUTION_16 // 2, False
+            y, mirror = theta_u + REVOLUTION_16 // 2 if reverse else theta_u, False
         else:
             y, mirror = load_angle, reverse
         beyond, span = (y - self.y_low) % REVOLUTION_16, self.y_high - self.y_low
@@ -124,27 +142,32 @@ class Table:
         return self.y_low + beyond, mirror
 
     def strip_at(self, y: int) -> Strip:
+        """Returns the strip that holds the row y."""
         return self.strips[bisect_right(self.strips, y, key=lambda strip: strip.y_low) - 1]
 
     def sheet_at(self, m: int, y: int) -> Sheet:
+        """Returns the sheet that a steady command plays at a point."""
         strip = self.strip_at(y)
         return self.sheets[strip.zones[strip.zone_at(m, y)].sheet]
 
 
 def border_at(ends: tuple[int, int], y_low: int, y_high: int, y: int) -> int:
-    """The m of a straight border, rounded down. `ends` are its m at y_low and at y_high."""
+    """Returns the m of a straight border, rounded down. `ends` are its m at y_low and y_high."""
     return ends[0] + (ends[1] - ends[0]) * (y - y_low) // max(y_high - y_low, 1)
 
 
 def fold(theta_u: int) -> tuple[int, bool]:
-    """With constant inductances the cost repeats every 180° of θ_u and mirrors about 90°."""
+    """Brings θ_u into 90° … 180°, and returns it with whether the pattern is to be mirrored.
+
+    With constant inductances the cost repeats every 180° of θ_u and mirrors about 90°.
+    """
     theta_u %= REVOLUTION_16 // 2
     mirror = theta_u < REVOLUTION_16 // 4
     return REVOLUTION_16 // 2 - theta_u if mirror else theta_u, mirror
 
 
 def locate(knots: tuple[int, ...], value: int) -> tuple[int, int]:
-    """The interval that holds a value, and the weight of its upper knot.
+    """Returns the interval between knots that holds a value, and its upper knot's weight.
 
     The weight goes through a reciprocal, which an FPGA can store in place of a divider.
     """
@@ -153,10 +176,11 @@ def locate(knots: tuple[int, ...], value: int) -> tuple[int, int]:
 
 
 def interpolate(corners: list[Corner], column: int) -> int:
-    """One angle, in the format of γ, not wrapped."""
+    """Returns one of the pattern's angles in the format of γ, not wrapped."""
     return sum(weight * angles[column] for weight, angles in corners)
 
 
 def edge_angle(corners: list[Corner], edge: Edge) -> int:
+    """Returns where an edge of the interpolated pattern lies, in the format of γ, wrapped."""
     moving = edge.sign * interpolate(corners, edge.column) if edge.sign else 0
     return (edge.half_periods * REVOLUTION // 2 + moving) % REVOLUTION
