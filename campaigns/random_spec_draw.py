@@ -63,7 +63,7 @@ def _is_section(value: Any) -> bool:
     return isinstance(value[0] if isinstance(value, list) else value, dict)
 
 
-def gap_ticks(spec: Section) -> int:
+def min_spacing_ticks(spec: Section) -> int:
     """The minimum edge spacing: minimum pulse plus dead time, each rounded up to ticks."""
     inverter, clock_hz = spec["inverter"], spec["timer"]["clock_hz"]
     return sum(-(-inverter[key] * clock_hz // 10**9) for key in ("min_pulse_ns", "dead_time_ns"))
@@ -136,21 +136,21 @@ def _inverter(dice: _Dice, cells: int, timer: Section) -> Section:
     # A carrier's period holds 4 spacings, or 2 for each cell. Rounding up adds a tick to each part.
     max_ticks = timer["period_ticks"] // max(4, 2 * cells) - 2
     tick_ns = 1e9 / timer["clock_hz"]
-    gap_ns = min(dice.log_uniform(200, 20_000), min(max_ticks, 65_533) * tick_ns)
-    dead_ns = gap_ns * dice.uniform(0.1, 0.6)
+    spacing_ns = min(dice.log_uniform(200, 20_000), min(max_ticks, 65_533) * tick_ns)
+    dead_ns = spacing_ns * dice.uniform(0.1, 0.6)
     if timer.get("port") == "epwm":  # its period holds 8 times the two guard bands
         dead_ns = min(dead_ns, (timer["period_ticks"] // 16 - 2) * tick_ns)
-    inverter["min_pulse_ns"] = int(gap_ns - dead_ns) if dice.chance(0.9) else 0
+    inverter["min_pulse_ns"] = int(spacing_ns - dead_ns) if dice.chance(0.9) else 0
     inverter["dead_time_ns"] = int(dead_ns) if dice.chance(0.9) else 0
     return inverter
 
 
 def _mode(dice: _Dice, drawn: Drawn, name: str, method: str) -> Section:
     timer, cells = drawn.spec["timer"], drawn.spec["inverter"].get("cells", 0)
-    periods_per_turn = dice.log_uniform(3.1, 15) if dice.chance(0.12) else dice.log_uniform(15, 200)
+    control_ratio = dice.log_uniform(3.1, 15) if dice.chance(0.12) else dice.log_uniform(15, 200)
     if method == "table":  # the drawn angles lie 4° apart or more, which any timer then allows
-        periods_per_turn = dice.log_uniform(110, 300)
-    top_hz = float(f"{timer['clock_hz'] / timer['period_ticks'] / periods_per_turn:.4g}")
+        control_ratio = dice.log_uniform(110, 300)
+    top_hz = float(f"{timer['clock_hz'] / timer['period_ticks'] / control_ratio:.4g}")
     low_hz = 0 if dice.chance(0.6) else float(f"{top_hz * dice.uniform(0.1, 0.9):.4g}")
     mode: Section = {"name": name, "method": method, "m": _m_range(dice), "f1_hz": [low_hz, top_hz]}
     if dice.chance(0.15):
@@ -274,7 +274,7 @@ def _add_options(dice: _Dice, spec: Section, has_carrier: bool) -> None:
     if dice.chance(0.2):
         spec["tables"] = {
             "max_m_error": dice.log_uniform(0.0001, 0.01),
-            "max_loss_percent": dice.log_uniform(0.05, 10),
+            "max_distortion_percent": dice.log_uniform(0.05, 10),
         }
     if dice.chance(0.15):
         spec["hysteresis"] = {

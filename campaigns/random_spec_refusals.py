@@ -4,7 +4,7 @@ import math
 from statistics import fmean
 
 from pulsewright import NoSolutionError
-from random_spec_draw import M_SIX_STEP, Section, gap_ticks
+from random_spec_draw import M_SIX_STEP, Section, min_spacing_ticks
 from random_spec_search import Conditions, find_pattern
 
 _M_ROUNDING = 1e-4  # a refusal names m in four decimals
@@ -12,7 +12,9 @@ _M_ROUNDING = 1e-4  # a refusal names m in four decimals
 
 def objection(spec: Section, refusal: NoSolutionError) -> str | None:
     """Why an independent calculation does not confirm the refusal, or None if it does."""
-    mode = next(mode for mode in spec["mode"] if f"mode {mode['name']!r}" in str(refusal))
+    if refusal.mode is None:
+        return "it names no mode, and no m at which a pattern is missing"
+    mode = _refused_mode(spec, refusal)
     if mode["method"] == "six-step":
         return _six_step_objection(spec, mode)
     if not (refusal.stretches and refusal.point):
@@ -36,11 +38,16 @@ def objection(spec: Section, refusal: NoSolutionError) -> str | None:
 
 def follow_advice(spec: Section, refusal: NoSolutionError) -> None:
     """Gives the refused mode the ranges that the refusal says will generate."""
-    (mode,) = (mode for mode in spec["mode"] if mode["name"] == refusal.mode)
+    mode = _refused_mode(spec, refusal)
     mode["m"] = refusal.working_m
     if refusal.working_angle_deg:
         key = "load_angle_deg" if mode["method"] == "dc-link" else "theta_u_deg"
         mode[key] = refusal.working_angle_deg
+
+
+def _refused_mode(spec: Section, refusal: NoSolutionError) -> Section:
+    modes: dict[str | None, Section] = {mode["name"]: mode for mode in spec["mode"]}
+    return modes[refusal.mode]
 
 
 def _points_in(low: float, high: float) -> list[float]:
@@ -52,7 +59,9 @@ def _points_in(low: float, high: float) -> list[float]:
 def _six_step_objection(spec: Section, mode: Section) -> str | None:
     """A CHB climbs its levels one minimum edge spacing apart, and so falls short of 4/π."""
     cells = spec["inverter"].get("cells")
-    min_spacing = 2 * math.pi * mode["f1_hz"][1] * gap_ticks(spec) / spec["timer"]["clock_hz"]
+    min_spacing = (
+        2 * math.pi * mode["f1_hz"][1] * min_spacing_ticks(spec) / spec["timer"]["clock_hz"]
+    )
     share = (
         math.sin(cells * min_spacing) / (2 * cells * math.sin(min_spacing / 2))
         if cells and min_spacing

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import leastsq
 
-from random_spec_draw import Section, gap_ticks
+from random_spec_draw import Section, min_spacing_ticks
 
 Floats = NDArray[np.float64]
 
@@ -35,7 +35,7 @@ class Conditions:
     min_spacing: float  # rad between any two edges of a phase
     max_edges: int  # of a leg within `window`; 0 for no limit
     window: float  # rad
-    limits: dict[int, float]  # the most of each harmonic, as a share of the fundamental
+    limits: dict[int, float]  # the limit of each harmonic, as a share of the fundamental
     dc_harmonics: tuple[int, ...]
 
     @classmethod
@@ -59,7 +59,7 @@ class Conditions:
             "none" if method == "dc-link" else mode.get("symmetry", "qws"),
             size,
             method != "opp" and size <= cells,
-            gap_ticks(spec) * rad_per_tick,
+            min_spacing_ticks(spec) * rad_per_tick,
             timer.get("max_edges", 2 if port else 0),
             (period + guard_bands) * rad_per_tick,
             limits,
@@ -210,7 +210,7 @@ def _equations(
     wanted = np.append(-1j * m, np.zeros(len(rows) - 1))
     radii = m * np.array([0, *conditions.limits.values(), *[0] * len(dc_link)])
     bounded = radii > 0
-    spacing, least = _spacing_rules(conditions, layout)
+    spacing, offsets = _spacing_rules(conditions, layout)
 
     def evaluate(angles: Floats) -> tuple[Floats, Floats]:
         edges = layout.matrix @ angles + layout.offsets
@@ -219,7 +219,7 @@ def _equations(
         slopes = -rows @ terms @ layout.matrix
         sizes = np.maximum(np.abs(misses), 1e-300)
         over = bounded & (sizes > radii)
-        room = spacing @ angles + least
+        room = spacing @ angles + offsets
         residuals = (misses.real * ~bounded, misses.imag * ~bounded, (sizes - radii) * over)
         jacobian = (
             slopes.real * ~bounded[:, None],

@@ -46,8 +46,8 @@ def all_tasks(scratch: Path) -> Iterator[Task]:
 def run_task(scratch: Path, seed: int, task: Task) -> Outcome | None:
     """A change depends on the seed and the task alone, whichever others are run."""
     rng, original = random.Random(f"{seed} {tuple(task)}"), scratch / task.spec
-    with tempfile.TemporaryDirectory() as own:
-        copy = Path(shutil.copytree(original, Path(own) / "out"))
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(shutil.copytree(original, Path(folder) / "out"))
         if task.kind == "tables":
             return mutate_table(SPECS[task.spec], copy, rng)
         if task.kind == "reference":
@@ -62,8 +62,10 @@ def run(seed: int, kinds: Sequence[str], share: float, jobs: int, match: str = "
         scratch, tasks = Path(folder), list[Task]()
         pulsewright.generate_many((path, scratch / spec) for spec, path in SPECS.items())
         for kind in kinds:
-            own = [t for t in all_tasks(scratch) if t.kind == kind and match in t.spec + t.file]
-            tasks += sorted(random.Random(seed).sample(own, round(share * len(own))))
+            matching = [
+                t for t in all_tasks(scratch) if t.kind == kind and match in t.spec + t.file
+            ]
+            tasks += sorted(random.Random(seed).sample(matching, round(share * len(matching))))
         # If an unchanged folder failed, every change would count as caught.
         specs = sorted({task.spec for task in tasks})
         for spec, failure in zip(

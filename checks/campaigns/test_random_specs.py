@@ -20,12 +20,12 @@ from random_spec_worker import RunawayError, Worker
 
 # Quick specs that together have every method, both topologies, both targets and some refusals.
 SAMPLE = (1, 3, 5, 6, 18, 19, 20, 24, 32, 42, 44, 46, 55)
-GAPS = {"min_pulse_ns": 40_000, "dead_time_ns": 0}
-GAP_RAD = 2 * math.pi * 400 * 40e-6
+SPACING = {"min_pulse_ns": 40_000, "dead_time_ns": 0}
+SPACING_RAD = 2 * math.pi * 400 * 40e-6
 
 
 def spec_of(keys, inverter=TWO_LEVEL, **timer):
-    sections = {"inverter": inverter | GAPS, "timer": TIMER | timer, "mode": [keys]}
+    sections = {"inverter": inverter | SPACING, "timer": TIMER | timer, "mode": [keys]}
     return {"name": "drive", "targets": ["c"], **sections}
 
 
@@ -62,10 +62,10 @@ def test_the_drawn_specs_are_valid_and_cover_every_method_port_and_target(tmp_pa
 @pytest.mark.parametrize(
     ("spec", "highest_m"),
     [
-        (spec_of(mode("opp", pulses=7)), 4 / math.pi * (2 * math.cos(GAP_RAD) - 1)),
+        (spec_of(mode("opp", pulses=7)), 4 / math.pi * (2 * math.cos(SPACING_RAD) - 1)),
         (
             spec_of(mode("opp", angles=4), chb(2)),
-            2 / math.pi * (math.cos(GAP_RAD / 2) + math.cos(1.5 * GAP_RAD)),
+            2 / math.pi * (math.cos(SPACING_RAD / 2) + math.cos(1.5 * SPACING_RAD)),
         ),
         # With one edge in a control period of 7.2°, that is the spacing.
         (
@@ -91,6 +91,7 @@ def test_the_independent_search_cancels_the_dc_link_current_that_sampling_gives(
 
 def refusal(*stretches, working_m=None):
     error = pulsewright.NoSolutionError("mode 'main': m: no pattern exists")
+    error.mode = "main"
     error.stretches, error.point, error.working_m = stretches, (1.0, None), working_m
     return error
 
@@ -99,7 +100,8 @@ def test_an_undeserved_refusal_is_not_confirmed():
     spec = spec_of(mode("she", pulses=7, m=(0.2, 1.26)))
     assert objection(spec, refusal((1.22, 1.26), working_m=(0.2, 1.1))) is None
     assert "there is a pattern" in objection(spec, refusal((0.7, 0.9)))
-    assert "names no m" in objection(spec, refusal())
+    assert "names no m at" in objection(spec, refusal())
+    assert "names no mode" in objection(spec, pulsewright.NoSolutionError("no table fits"))
 
 
 def test_a_refused_spec_is_tried_over_the_range_that_is_said_to_work(worker):
