@@ -25,9 +25,9 @@ def test_the_baseline_is_svpwm_at_the_same_switching_frequency():
     assert score.baseline == "SVPWM at 2100 Hz"
     for key in ("switching_hz", "i_d_a", "i_q_a"):
         assert score.baseline_figures[key] == pytest.approx(score.figures[key])
-    own, base = (each["current_thd_percent"] for each in (score.figures, score.baseline_figures))
-    assert own < base
-    assert score.delta_percent["current_thd_percent"] == pytest.approx(100 * (own - base) / base)
+    thd, base = (each["current_thd_percent"] for each in (score.figures, score.baseline_figures))
+    assert thd < base
+    assert score.delta_percent["current_thd_percent"] == pytest.approx(100 * (thd - base) / base)
 
 
 def test_six_step_falls_back_on_the_timers_carrier():
@@ -45,7 +45,7 @@ def test_the_played_edges_score_as_the_exact_ones(speed):
         assert b.figures["current_ripple_rms_a"] != ripple
 
 
-def test_a_figure_that_lacks_its_inputs_is_left_out_with_the_reason():
+def test_a_metric_that_lacks_its_inputs_is_left_out_with_the_reason():
     (score,) = pulsewright.compare(drive(SVPWM, points=[POINT], devices=DEVICES)).scores
     assert not set(score.left_out) & set(score.figures)
     assert score.left_out["efficiency_percent"] == "needs [iron_loss]"

@@ -46,9 +46,14 @@ def test_the_position_may_be_the_first_index(tmp_path):
 
 
 def test_reluctance_axes_turn_the_position_too(tmp_path):
-    own = synthetic_arrays(I_D, I_Q, range(0, 60, 5))
-    arrays = {"Id": own["i_q"], "Iq": -own["i_d"], "Fd": own["psi_q"], "Fq": -own["psi_d"]}
-    arrays |= {"th": own["theta_deg"] + 90, "cogging": own["cogging_nm"]}
+    pm_axes = synthetic_arrays(I_D, I_Q, range(0, 60, 5))
+    arrays = {
+        "Id": pm_axes["i_q"],
+        "Iq": -pm_axes["i_d"],
+        "Fd": pm_axes["psi_q"],
+        "Fq": -pm_axes["psi_d"],
+    }
+    arrays |= {"th": pm_axes["theta_deg"] + 90, "cogging": pm_axes["cogging_nm"]}
     assert_is_the_synthetic_machine(maps_of(tmp_path, arrays)[1])
 
 

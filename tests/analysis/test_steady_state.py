@@ -23,14 +23,16 @@ def figures(spec, **point):
     return score.figures
 
 
-def integrated(spec, flux, torque, point, turns, current):
+def integrated(spec, flux, torque, point, revolutions, current):
     """Schettino's eqs. (1) and (2), with the currents as the state, until they have settled."""
     omega, theta_u = math.tau * point["f1_hz"], math.radians(point["theta_u_deg"])
     (pattern,) = pulsewright.solve(spec, "main", point["m"], theta_u_deg=point["theta_u_deg"])
     edges, lags = np.radians(pattern.edges_deg), np.arange(3) * math.tau / 3
     borders = np.unique((edges[:, None] + lags - theta_u - math.pi / 2) % math.tau)
-    borders = np.concatenate([borders + math.tau * turn for turn in range(turns + 1)])
-    borders, rows = borders[: len(borders) * turns // (turns + 1) + 1], []
+    borders = np.concatenate(
+        [borders + math.tau * revolution for revolution in range(revolutions + 1)]
+    )
+    borders, rows = borders[: len(borders) * revolutions // (revolutions + 1) + 1], []
     for start, end in pairwise(borders):
         x = ((start + end) / 2 + theta_u + math.pi / 2 - lags) % math.tau
         levels = np.array(pattern.levels)[np.searchsorted(edges, x) - 1]
@@ -69,7 +71,7 @@ def test_currents_agree_with_a_direct_integration(f1_hz):
         lambda d, q, _: complex(0.153 + 387e-6 * d, 748e-6 * q),
         lambda d, q, _: 6 * q * (0.153 + (387e-6 - 748e-6) * d),
         point,
-        turns=7,
+        revolutions=7,
         current=[0.0, 0.0],
     )
     found = figures(spec, **point)
@@ -92,7 +94,9 @@ def test_a_saturated_machine_with_slots_agrees_with_a_direct_integration(tmp_pat
         main = 4.5 * (machine.flux(d, q, gamma).conjugate() * complex(d, q)).imag
         return main + machine.position_torque(d, q, gamma)
 
-    expected, swing = integrated(spec, machine.flux, torque, point, turns=4, current=[-2.0, 4.0])
+    expected, swing = integrated(
+        spec, machine.flux, torque, point, revolutions=4, current=[-2.0, 4.0]
+    )
     found = figures(spec, **point)
     assert {key: found[key] for key in expected} == pytest.approx(expected, rel=0.0006)
     assert found["torque_ripple_pp_nm"] == pytest.approx(swing, rel=0.007)
@@ -102,10 +106,10 @@ def test_a_saturated_machine_with_slots_agrees_with_a_direct_integration(tmp_pat
     ("symmetry", "m", "theta_u", "amperes"),
     [("qws", 1.15, 125.95, 9.51), ("hws", 1.15, 125.95, 8.04), ("hws", 1.24, 124.69, 5.66)],
 )
-@pytest.mark.parametrize("way", [1, -1])
-def test_ripple_is_that_of_hepps_eq_12_in_both_directions(symmetry, m, theta_u, amperes, way):
+@pytest.mark.parametrize("direction", [1, -1])
+def test_ripple_is_that_of_hepps_eq_12_in_both_directions(symmetry, m, theta_u, amperes, direction):
     spec = drive({**THREE, "symmetry": symmetry})
-    found = figures(spec, f1_hz=way * HEPP_HZ, m=m, theta_u_deg=way * theta_u)
+    found = figures(spec, f1_hz=direction * HEPP_HZ, m=m, theta_u_deg=direction * theta_u)
     assert found["current_ripple_rms_a"] == pytest.approx(amperes, rel=0.001)
 
 
@@ -155,7 +159,7 @@ def test_exact_carriers_are_those_that_the_fpga_plays(carriers):
         assert played.figures[key] == pytest.approx(exact.figures[key], rel=0.003)
 
 
-def test_six_step_has_the_figures_of_the_textbook():
+def test_six_step_has_the_metrics_of_the_textbook():
     spec = drive(mode("six-step", m=(1.2, 1.2733)), machine=None)
     found = figures(spec, f1_hz=100, m=1.25)
     assert found["m"] == pytest.approx(4 / math.pi)

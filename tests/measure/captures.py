@@ -42,8 +42,8 @@ def pwm(periods, m=0.9, amperes=60.0, f1=97.3, rate=1e6, u_dc=600.0, r=2.0, indu
         offset = (1 - direction * m * np.cos(omega * edges - SHIFTS)) / 2
         edges = (slopes + offset) * repeat / len(slopes)
     poles, responses, tau = [], [], inductance / r
-    for own in edges:
-        times = np.concatenate([own - repeat, own])
+    for phase_edges in edges:
+        times = np.concatenate([phase_edges - repeat, phase_edges])
         levels, state = np.tile(u_dc * (direction > 0), 2), np.zeros(len(times))
         for n, span in enumerate(np.diff(times)):
             state[n + 1] = levels[n] / r + (state[n] - levels[n] / r) * np.exp(-span / tau)

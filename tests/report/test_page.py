@@ -53,7 +53,7 @@ def test_every_kind_of_spec_gets_a_whole_page_that_stands_alone(generated, desig
     for each in made.spec.mode:
         section = page.by_id(f"mode-{each.name}")
         for title in ("Waveform", "Flux trajectory"):
-            assert section.chart(title).curves("own")
+            assert section.chart(title).curves("primary")
         assert section.chart("Spectrum").curves("bar")
     headings = [heading.text.lower() for heading in page.by_id("wiring").all("h3")]
     assert headings == list(made.spec.chosen_targets)
@@ -62,7 +62,7 @@ def test_every_kind_of_spec_gets_a_whole_page_that_stands_alone(generated, desig
 @pytest.mark.parametrize("m", [(0, 0), (0, 1e-5), (0.5, 0.5), (1.2733, 1.2733)])
 def test_a_range_of_one_value_still_gets_its_charts(m):
     page = page_of(carriers_only(mode("carrier", m=m, f1_hz=(50, 50)), mode("svpwm", "rest")))
-    assert page.by_id("mode-main").chart("Waveform").curves("own")
+    assert page.by_id("mode-main").chart("Waveform").curves("primary")
     assert "cover its ranges" not in page.by_id("verdict").text
 
 
@@ -87,10 +87,10 @@ def test_the_bytes_follow_from_the_tables_file_with_no_optimiser_loaded(generate
 
 
 def test_text_from_a_spec_stays_text(design):
-    own, mapped = design("own_angles"), design("flux_map")
-    modes = (own.spec.mode[0].model_copy(update={"file": MARKUP}),)
+    tabled, mapped = design("own_angles"), design("flux_map")
+    modes = (tabled.spec.mode[0].model_copy(update={"file": MARKUP}),)
     machine = mapped.spec.machine.model_copy(update={"flux_map": MARKUP})
-    for made, change in ((own, {"mode": modes}), (mapped, {"machine": machine})):
+    for made, change in ((tabled, {"mode": modes}), (mapped, {"machine": machine})):
         page = page_of(Design(made.spec.model_copy(update=change), MARKUP, made.tables))
         assert [each.tag for each in page.all()] == [each.tag for each in page_of(made).all()]
         assert page.text.count(MARKUP) >= 2
@@ -102,7 +102,7 @@ def test_a_file_name_that_is_not_unicode_can_be_written():
 
 
 def test_the_angles_read_off_the_chart_are_the_published_ones(design):
-    lines = page_of(design("both_targets")).chart("Switching angles").curves("own")
+    lines = page_of(design("both_targets")).chart("Switching angles").curves("primary")
     read = [np.interp(0.8, *line) for line in lines if line[0, 0] < 0.8 < line[0, -1]]
     assert read == pytest.approx([68.498, 75.975, 86.464], abs=0.4)
 
@@ -110,7 +110,7 @@ def test_the_angles_read_off_the_chart_are_the_published_ones(design):
 def test_a_mark_stands_at_each_jump_of_the_angles_and_nowhere_else(design):
     chart = page_of(design("own_angles")).chart("Switching angles")
     (mark,) = chart.curves("change")
-    left, right = chart.curves("own")
+    left, right = chart.curves("primary")
     assert left[0, -1] == pytest.approx(mark[0, 0], abs=0.002)
     assert right[0, 0] == pytest.approx(mark[0, 0], abs=0.002)
     assert abs(left[1, -1] - right[1, 0]) > 10
@@ -120,9 +120,9 @@ def test_phi_and_ripple_read_off_the_charts_are_those_of_the_exact_pattern(desig
     made = design("salient")
     page = page_of(made)
     (exact,) = pulsewright.solve(made.spec, "main", 1.15, theta_u_deg=135)
-    phi = page.chart("Shift φ").curves("own")[0]
+    phi = page.chart("Shift φ").curves("primary")[0]
     assert np.interp(1.15, *phi) == pytest.approx(exact.phi_deg, abs=0.2)
-    (ripple,) = page.chart("Distortion").curves("own")
+    (ripple,) = page.chart("Distortion").curves("primary")
     assert np.interp(1.15, *ripple) == pytest.approx(exact.ripple_rms_a, rel=0.01)
     (exact,) = pulsewright.solve(made.spec, "main", 1.13, theta_u_deg=160)
     chart = page.chart("Map of φ")
@@ -149,21 +149,21 @@ def test_the_map_draws_its_border_where_the_modulator_changes_branch(design):
 def test_svpwm_deep_in_overmodulation_neither_flatters_a_mode_nor_flattens_its_chart(generated):
     page = page_of(load_design(generated("chb5")))
     chart = page.chart("Distortion")
-    (own,), (svpwm,) = chart.curves("own"), chart.curves("other")
+    (mode,), (svpwm,) = chart.curves("primary"), chart.curves("secondary")
     assert "cannot match the mode's switching frequency" in chart.text
-    assert svpwm[1].max() < 3 * own[1].max()
+    assert svpwm[1].max() < 3 * mode[1].max()
     ms = np.linspace(0.35, 1.15, 200)
-    read = 100 * (np.interp(ms, *own) / np.interp(ms, *svpwm) - 1)
+    read = 100 * (np.interp(ms, *mode) / np.interp(ms, *svpwm) - 1)
     stated = re.findall(r"[-+]\d+", page.cell("Distortion").text.replace("−", "-"))
     assert list(map(int, stated)) == pytest.approx([read.min(), read.max()], abs=2)
 
 
 def test_six_step_has_the_textbook_spectrum_and_a_hexagon(design):
     page = page_of(design("six_step"))
-    stems = {round(k): volts for (k, _), (_, volts) in page.chart("Spectrum").curves("own")}
+    stems = {round(k): volts for (k, _), (_, volts) in page.chart("Spectrum").curves("primary")}
     orders = [k for k in range(5, 50, 2) if k % 3]
     assert stems == pytest.approx({k: 4 / math.pi * 320 / k for k in orders}, abs=0.4)
-    (hexagon,) = page.chart("Flux trajectory").curves("own")
+    (hexagon,) = page.chart("Flux trajectory").curves("primary")
     assert np.hypot(*hexagon) == pytest.approx([2 / 3 * 640 * math.pi / 3] * 7, rel=0.006)
 
 
@@ -171,12 +171,12 @@ def test_the_bode_plot_has_the_gain_of_hobraiche_et_al(design):
     def decades(text):
         return math.log10(float(text.replace("k", "e3")))
 
-    (curve,) = page_of(design("dc_link")).chart("Impedance").curves("own", decades)
+    (curve,) = page_of(design("dc_link")).chart("Impedance").curves("primary", decades)
     assert np.interp(math.log10(2500), *curve) == pytest.approx(-17, abs=0.4)
     assert 10 ** curve[0, curve[1].argmax()] == pytest.approx(7958, rel=0.015)
 
 
-def test_the_margin_of_six_step_is_half_a_turn_less_the_gap(design):
+def test_the_margin_of_six_step_is_half_a_period_less_the_min_spacing(design):
     timer = page_of(design("six_step")).by_id("timer")
     assert timer.cell("Narrowest pulse (limit 2.5 µs)").text == "1250 µs"
     assert timer.cell("Margin").text == "124750 ticks"
@@ -188,7 +188,7 @@ def test_the_narrowest_pulse_is_the_one_that_the_modulator_plays(generated, desi
     # Hysteresis holds the lower branch past its border at 1.205, where its pulse is narrowest.
     commands.write_text("periods,f1_hz,m,theta_u_deg\n60,400,1.2049,0\n15,400,1.2149,0\n")
     edges = pulsewright.trace(generated(KINDS["own_angles"]), commands)
-    legs = ([tick for tick, own, _ in edges if own == leg and tick] for leg in range(3))
+    legs = ([tick for tick, at_leg, _ in edges if at_leg == leg and tick] for leg in range(3))
     played = min(np.diff(ticks).min() for ticks in legs)
     stated = page_of(design("own_angles")).by_id("timer").cell("Margin").text
     assert int(stated.split()[0]) + 250 == pytest.approx(played, abs=5)

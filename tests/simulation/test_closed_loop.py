@@ -88,10 +88,10 @@ def test_the_ripple_under_control_is_that_of_hepps_eq_12(symmetry, amperes):
 
 
 def surges(corrects):
-    """The most that the current strays from a run that was in the new mode all along.
+    """Returns the largest deviation of the current from a run that was in the new mode all along.
 
-    The correction moves edges, so it is given a third of a turn in which to meet some. Handovers
-    fall in each control period of half a turn.
+    The correction moves edges, so it is given a third of a revolution to meet some. Handovers
+    fall in each control period of half a revolution.
     """
     periods, times = 50, [0.02 + k * 5e-5 for k in range(25)]
     scenarios = [dyno(6000, 60, 0.03, mode="three")]

@@ -13,12 +13,12 @@ from pulsewright.io.output import picture_kind, refuse_to_overwrite, write_csv, 
 from pulsewright.optimize.workers import design_of
 from pulsewright.spec.spec import Spec, load_spec, locate, named_files
 from pulsewright.spec.studies import Point
-from pulsewright.studies.closed_loop import c_port, python_port
+from pulsewright.studies.closed_loop import c_modulator, python_modulator
 from pulsewright.studies.metrics import metric_keys
 from pulsewright.studies.operating_points import check_point, default_points, point_label
 from pulsewright.studies.plant import Drive
 from pulsewright.studies.scoring import Score, Scorer, StrategyMap, strategy_map
-from pulsewright.studies.simulation import Run, Runner, scripts
+from pulsewright.studies.simulation import Run, Runner, timelines
 from pulsewright.tables.file import folder_of
 
 
@@ -146,15 +146,15 @@ def simulate(
         )
     if output is not None and Path(output).is_file():
         raise InputError(f"{output}: is a file; the output needs a folder")
-    chosen, design = scripts(Drive(spec), scenarios), design_of(spec, generated, progress)
+    chosen, design = timelines(Drive(spec), scenarios), design_of(spec, generated, progress)
     if any(mode.stops_at_highest_m for mode in spec.mode):
-        chosen = scripts(Drive(design.spec), scenarios)
+        chosen = timelines(Drive(design.spec), scenarios)
     folder = None if generated is None else folder_of(Path(generated))
     runs, stems = [], set[str]()
-    with c_port(design, folder) if modulator == "c" else python_port(design) as port:
-        for script in chosen:
-            progress(f"simulating {script.scenario.name!r}")
-            runner = Runner(script, port, waveforms)
+    with c_modulator(design, folder) if modulator == "c" else python_modulator(design) as handle:
+        for timeline in chosen:
+            progress(f"simulating {timeline.scenario.name!r}")
+            runner = Runner(timeline, handle, waveforms)
             runs.append(run := runner.run(modulator, waveforms or output is not None))
             if output is not None:
                 stem = re.sub(r"[^a-z0-9]+", "_", run.scenario.lower()).strip("_") or "run"

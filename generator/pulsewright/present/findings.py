@@ -1,11 +1,12 @@
 """What a user is told about a design: the warnings of `generate`, and the notes of the report."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from itertools import pairwise, product
+from statistics import fmean
 from typing import Any, NamedTuple
 
 from pulsewright.methods import Method, Note
-from pulsewright.present.svg import number
+from pulsewright.present.svg import Span, number
 from pulsewright.reference.fpga import Settings
 from pulsewright.reference.timer_cost import Cause, fundamental_costs
 from pulsewright.spec.mode import Mode
@@ -31,10 +32,8 @@ def table_notes(method: Method[Any], table: Table) -> Iterator[Note]:
             f"the timer's limit of {spec.timer.edge_limit} edges in a period adds up to "
             f"{remarks.timer_distortion_percent:.2f} % distortion"
         )
-    if remarks.choice_distortion_percent:
-        yield Note(
-            f"keeping to wide branches adds up to {remarks.choice_distortion_percent:.2f} % distortion"
-        )
+    if percent := remarks.choice_distortion_percent:
+        yield Note(f"keeping to wide branches adds up to {percent:.2f} % distortion")
 
 
 _REMEDIES = {
@@ -46,13 +45,14 @@ _REMEDIES = {
 
 
 def design_warnings(design: Design) -> Iterator[str]:
-    """Each is a sentence for the user, less its full stop."""
+    """Yields the warnings about a design as a whole, each a sentence without its full stop."""
     yield from uncovered(design.spec)
     yield from dead_time_warnings(design.spec)
     yield from _fundamental_warnings(design)
 
 
 def _fundamental_warnings(design: Design) -> Iterator[str]:
+    """Yields a warning wherever the timer moves a mode's fundamental beyond max_m_error."""
     allowed = design.spec.tables.max_m_error
     for index, mode in enumerate(design.spec.mode):
         for cause, size, m in fundamental_costs(design, index):
@@ -70,33 +70,42 @@ def _fundamental_warnings(design: Design) -> Iterator[str]:
                 )
 
 
-class Margin(NamedTuple):
-    pulse_ticks: int  # the least between two edges of a phase that the mode asks for
-    edges: int | None  # the most of one leg in a period; not stated for a CHB's carriers
+class TimerMargin(NamedTuple):
+    """What a mode asks of the timer at its top speed."""
+
+    pulse_ticks: int  # the shortest spacing of a phase's edges that the mode asks for
+    edges: int | None  # the maximum of one leg in a period; None for a multilevel carrier
 
     def exceeds(self, edge_limit: int | None) -> bool:
+        """Tells whether the mode asks for more edges in a period than the timer makes."""
         return bool(edge_limit and self.edges and self.edges > edge_limit)
 
 
-def timer_margin(design: Design, index: int) -> Margin:
-    """A carrier mode has no narrowest pulse of its own: the modulator holds it to the gap."""
+def timer_margin(design: Design, index: int) -> TimerMargin:
+    """Returns the narrowest pulse and the most edges in a period that a mode asks for.
+
+    A carrier has no narrowest pulse of its own: the modulator holds it to the minimum spacing.
+    """
     if index not in design.patterns:
-        return Margin(design.min_spacing, None if design.topology.is_multilevel else 2)
+        return TimerMargin(design.min_spacing, None if design.topology.is_multilevel else 2)
     spec, sheets = design.spec, design.patterns[index].sheets
-    turn_ticks = spec.timer.clock_hz / spec.mode[index].f1_hz[1]
+    revolution_ticks = spec.timer.clock_hz / spec.mode[index].f1_hz[1]
     window = design.boxes[index].speed_high * (design.period - 1)
-    return Margin(
-        int(min(map(_narrowest, sheets)) * turn_ticks / KNOT_REVOLUTION),
+    return TimerMargin(
+        int(min(map(_narrowest, sheets)) * revolution_ticks / KNOT_REVOLUTION),
         max(max_leg_edges(sheet, design.topology, window) for sheet in sheets),
     )
 
 
 def _narrowest(sheet: Sheet) -> float:
-    """Distances between edges are linear in the knots, so a knot holds the least."""
-    turns = (
+    """Returns the narrowest pulse of a sheet, in units of which `KNOT_REVOLUTION` make 360°.
+
+    Distances between edges are linear between the knots, so the narrowest lies at a knot.
+    """
+    patterns = (
         sheet.sequence.positions(knot, KNOT_REVOLUTION // 2) for row in sheet.angles for knot in row
     )
-    return min(b - a for at in turns for a, b in pairwise([*at, at[0] + KNOT_REVOLUTION]))
+    return min(b - a for at in patterns for a, b in pairwise([*at, at[0] + KNOT_REVOLUTION]))
 
 
 _WORSE_PERCENT = 5
@@ -112,7 +121,11 @@ class Finding(NamedTuple):
 def findings(
     design: Design, runs_unasked: Sequence[bool], distortions: Sequence[Distortion | None]
 ) -> Iterator[Finding]:
-    """Yields what a reviewer should know before reading on. The sequences hold one for each mode."""
+    """Yields what a reviewer should know before reading the rest of the report.
+
+    Both sequences have an entry for each mode. `runs_unasked` tells whether the modulator ever
+    chooses that mode by itself.
+    """
     for hole in uncovered(design.spec):
         yield Finding("", Note(hole[0].upper() + hole[1:], True))
     if not design.spec.dead_ticks:
@@ -133,80 +146,99 @@ def findings(
         yield from (Finding(mode.name, note) for note in notes)
 
 
-def _timer_notes(design: Design, margin: Margin) -> Iterator[Note]:
+def _timer_notes(design: Design, margin: TimerMargin) -> Iterator[Note]:
+    """Yields a note for each limit of the timer that a mode breaks."""
     if margin.pulse_ticks < design.min_spacing:
-        asked = f"at its top speed it asks for edges {margin.pulse_ticks} ticks apart"
-        yield Note(f"{asked}; the modulator delays the second to {design.min_spacing}", True)
+        demand = f"at its top speed it asks for edges {margin.pulse_ticks} ticks apart"
+        yield Note(f"{demand}; the modulator delays the second to {design.min_spacing}", True)
     if margin.exceeds(limit := design.spec.timer.edge_limit):
-        asked = f"at its top speed it asks for {margin.edges} edges in a period"
-        yield Note(f"{asked}; the timer makes {limit}, and the rest come late", True)
+        demand = f"at its top speed it asks for {margin.edges} edges in a period"
+        yield Note(f"{demand}; the timer makes {limit}, and the rest come late", True)
 
 
 def _table_notes(design: Design, index: int) -> Iterator[Note]:
+    """Yields the notes on a mode's table, and one for each tolerance that it misses."""
     limits, entry = design.spec.tables, design.tables[index]
     if entry is None:
         return
     yield from table_notes(design.methods[index], entry.table)
-    for key, found, limit in (
-        ("max_m_error", entry.accuracy.m_error, limits.max_m_error),
-        (
-            "max_distortion_percent",
-            entry.accuracy.distortion_percent,
-            limits.max_distortion_percent,
-        ),
-    ):
-        if found > limit:
+    errors = {
+        "max_m_error": entry.accuracy.m_error,
+        "max_distortion_percent": entry.accuracy.distortion_percent,
+    }
+    for key, found in errors.items():
+        if found > getattr(limits, key):
             yield Note(f"its table misses tables.{key}, with {found:g}", True)
 
 
-Span = tuple[float, float]
 Hole = tuple[Span, ...]  # m, speed and θ_u
 
-_WHOLE_TURN = (0.0, 360.0)
+_ALL_ANGLES = (0.0, 360.0)
 
 
 def uncovered(spec: Spec) -> list[str]:
-    """A warning for each hole in the smallest box of m and speed that holds all modes.
+    """Returns a warning for each hole in the smallest box of m and speed that holds all modes.
 
     Nothing is asked of the range outside that box, where the nearest mode is the obvious choice.
     """
-    modes = list(spec.mode)
+    modes = spec.mode
     ms = _cuts(min(m, M_SIX_STEP) for mode in modes for m in mode.m)
     speeds = _cuts(f for mode in modes for f in mode.f1_hz)
-    thetas = _cuts([*_WHOLE_TURN, *(t % 360 for mode in modes for t in mode.theta_u_deg or ())])
+    thetas = _cuts([*_ALL_ANGLES, *(t % 360 for mode in modes for t in mode.theta_u_deg or ())])
     if all(mode.theta_u_deg for mode in modes):
-        thetas = [span for span in thetas if any(_holds_theta(mode, span) for mode in modes)]
+        thetas = [span for span in thetas if any(_holds_theta(mode, fmean(span)) for mode in modes)]
     holes: list[Hole] = [
         (m, speed, theta)
         for m in ms
         for speed in speeds
         for theta in thetas
-        if not any(_holds(mode, m, speed) and _holds_theta(mode, theta) for mode in modes)
+        if not any(_holds(mode, m, speed) and _holds_theta(mode, fmean(theta)) for mode in modes)
         and (len(ms) == 1 or m[1] - m[0] > M_ROUNDING)
     ]
     for axis in (2, 0, 1):
         holes = _joined(holes, axis)
-    return [_words(*hole) for hole in sorted(holes)]
+    return [_hole_warning(*hole) for hole in sorted(holes)]
 
 
 def _cuts(ends: Iterable[float]) -> list[Span]:
+    """Returns the pieces into which some values cut an axis."""
     cuts = sorted(set(ends))
     return list(pairwise(cuts)) or [(cuts[0], cuts[0])]
 
 
+def territories(spec: Spec) -> list[list[tuple[Span, Span]]]:
+    """Returns, for each mode, the boxes of f1 (Hz) and m in which it is chosen at some θ_u."""
+    modes = spec.mode
+
+    def cuts(ranges: list[Span]) -> list[Span]:
+        """Cuts an axis at the ends of all ranges. A range of one value is a piece of its own."""
+        ends = sorted({end for span in ranges for end in span})
+        return sorted({*pairwise(ends), *(span for span in ranges if span[0] == span[1])})
+
+    ends = {end % 360 for mode in modes for end in mode.theta_u_deg or ()}
+    thetas = [*ends, *map(fmean, _cuts([*_ALL_ANGLES, *ends]))]
+    at_theta = {frozenset(k for k, m in enumerate(modes) if _holds_theta(m, t)) for t in thetas}
+    boxes: list[list[tuple[Span, Span]]] = [[] for _ in modes]
+    for speed, m in product(cuts([k.f1_hz for k in modes]), cuts([k.m for k in modes])):
+        in_box = {index for index, mode in enumerate(modes) if _holds(mode, m, speed)}
+        for index in {min(held) for each in at_theta if (held := each & in_box)}:
+            boxes[index].append((speed, m))
+    return boxes
+
+
 def _holds(mode: Mode, m: Span, speed: Span) -> bool:
-    return all(
-        own[0] <= span[0] and span[1] <= own[1] for own, span in ((mode.m, m), (mode.f1_hz, speed))
-    )
+    """Tells whether a mode's ranges hold the whole of a box of m and f1."""
+    ranges = ((mode.m, m), (mode.f1_hz, speed))
+    return all(low <= start and end <= high for (low, high), (start, end) in ranges)
 
 
-def _holds_theta(mode: Mode, theta: Span) -> bool:
-    low, high = mode.theta_u_deg or _WHOLE_TURN
-    return (sum(theta) / 2 - low) % 360 <= high - low
+def _holds_theta(mode: Mode, theta_u_deg: float) -> bool:
+    low, high = mode.theta_u_deg or _ALL_ANGLES
+    return (theta_u_deg - low) % 360 <= high - low
 
 
 def _joined(holes: list[Hole], axis: int) -> list[Hole]:
-    """Makes one of those that touch along an axis and agree on the others."""
+    """Merges the holes that touch along one axis and agree on the others."""
 
     def others(hole: Hole) -> Hole:
         return hole[:axis] + hole[axis + 1 :]
@@ -221,8 +253,8 @@ def _joined(holes: list[Hole], axis: int) -> list[Hole]:
     return joined
 
 
-def _words(m: Span, speed: Span, theta: Span) -> str:
+def _hole_warning(m: Span, speed: Span, theta: Span) -> str:
     where = f"m {m[0]:.5g} to {m[1]:.5g} at {speed[0]:g} to {speed[1]:g} Hz"
-    if theta != _WHOLE_TURN:
+    if theta != _ALL_ANGLES:
         where += f" and θ_u {theta[0]:g}° to {theta[1]:g}°"
     return f"no mode covers {where}; the nearest runs there, clamps m and flags it"

@@ -13,31 +13,31 @@ from matplotlib.ticker import EngFormatter
 
 from pulsewright.io.output import printable
 from pulsewright.modulation.waveform import Waveform
-from pulsewright.present.mode_charts import views
+from pulsewright.present.mode_charts import waveform_views
 
 if TYPE_CHECKING:  # `power` should not wait for the compiled plant model
     from pulsewright.studies.power import Measurement
     from pulsewright.studies.scoring import Score, StrategyMap
     from pulsewright.studies.simulation import Run
 
-_OWN, _OTHER, _COMMON = "#1764ab", "#d9620f", "#b4bcc6"
+_PRIMARY, _SECONDARY, _COMMON = "#1764ab", "#d9620f", "#b4bcc6"
 
 
 def pattern_figure(phases: Waveform, unit_v: float, title: str) -> Figure:
     """Draws the waveform, the spectrum and the flux trajectory of some phase voltages."""
-    seen = views(phases, unit_v, phases.edges.shape[-1] // 2)
+    view = waveform_views(phases, unit_v, phases.edges.shape[-1] // 2)
     figure = Figure(figsize=(11, 6.5), layout="constrained")
     figure.suptitle(title)
     axes = figure.subplot_mosaic("ww;sf", width_ratios=(5, 3), height_ratios=(2, 3))
     wave, spectrum, flux = axes["w"], axes["s"], axes["f"]
-    wave.plot(*seen.steps, color=_OWN, label="phase a")
-    wave.plot(*seen.sine, color=_OTHER, label=f"fundamental, {seen.fundamental:.4g} V")
+    wave.plot(*view.steps, color=_PRIMARY, label="phase a")
+    wave.plot(*view.sine, color=_SECONDARY, label=f"fundamental, {view.fundamental:.4g} V")
     wave.set(xlabel="x (°)", ylabel="Voltage (V)", xlim=(0, 360), xticks=range(0, 361, 30))
-    spectrum.bar(seen.orders, seen.switched, color=_COMMON, label="common mode")
-    spectrum.bar(seen.orders, seen.at_machine, color=_OWN, label="at the machine")
-    spectrum.set(xlabel="Harmonic order", ylabel="Amplitude (V)", xlim=(0, seen.orders[-1] + 1))
-    flux.plot(*seen.circle, color=_OTHER, linewidth=1)
-    flux.plot(*seen.trajectory, color=_OWN)
+    spectrum.bar(view.orders, view.switched, color=_COMMON, label="common mode")
+    spectrum.bar(view.orders, view.at_machine, color=_PRIMARY, label="at the machine")
+    spectrum.set(xlabel="Harmonic order", ylabel="Amplitude (V)", xlim=(0, view.orders[-1] + 1))
+    flux.plot(*view.circle, color=_SECONDARY, linewidth=1)
+    flux.plot(*view.trajectory, color=_PRIMARY)
     flux.set(xlabel="ω·ψα (V)", ylabel="ω·ψβ (V)")
     flux.set_aspect("equal", adjustable="datalim")
     for each, title in ((wave, "Waveform"), (spectrum, "Spectrum"), (flux, "Flux trajectory")):
@@ -58,27 +58,30 @@ _SHOWN = {
 }
 
 
-def plain(text: str) -> str:
-    """Matplotlib would read what stands between two dollar signs as a formula."""
+def _escaped(text: str) -> str:
+    """Escapes a user's text, since matplotlib reads a formula between two dollar signs."""
     return printable(text).replace("$", r"\$")
 
 
 def scores_figure(scores: Sequence[Score]) -> Figure:
-    """As Kontodinas et al., Figs. 8 to 11."""
+    """Draws each mode's differences from its baseline, as bars at each operating point.
+
+    The layout is that of Figs. 8 to 11 of Kontodinas et al., "An Experimental Assessment of
+    Modulation Methods for Drive Trains Used In Electric Vehicles".
+    """
     keys = [key for key in _SHOWN if any(key in s.delta_percent for s in scores)][:3] or ["wthd0"]
     points = list(dict.fromkeys(score.point for score in scores))
     modes = list(dict.fromkeys(score.mode for score in scores))
     figure = Figure(figsize=(10, 1 + 2.2 * len(keys)), layout="constrained")
-    for axes, key in zip(
-        figure.subplots(len(keys), squeeze=False, sharex=True)[:, 0], keys, strict=True
-    ):
+    panels = figure.subplots(len(keys), squeeze=False, sharex=True)[:, 0]
+    for axes, key in zip(panels, keys, strict=True):
         for index, mode in enumerate(modes):
-            own = [score for score in scores if score.mode == mode and key in score.delta_percent]
-            at = [points.index(s.point) + 0.8 * ((index + 0.5) / len(modes) - 0.5) for s in own]
-            axes.bar(at, [s.delta_percent[key] for s in own], 0.8 / len(modes), color=f"C{index}")
+            bars = [score for score in scores if score.mode == mode and key in score.delta_percent]
+            at = [points.index(s.point) + 0.8 * ((index + 0.5) / len(modes) - 0.5) for s in bars]
+            axes.bar(at, [s.delta_percent[key] for s in bars], 0.8 / len(modes), color=f"C{index}")
         axes.set_title(_SHOWN[key], loc="left")
         axes.set_ylabel("From the baseline (%)")
-        axes.set_xticks(range(len(points)), map(plain, points), rotation=15, ha="right")
+        axes.set_xticks(range(len(points)), map(_escaped, points), rotation=15, ha="right")
         axes.axhline(0, color="black", linewidth=0.6)
     patches = [Patch(color=f"C{index}", label=mode) for index, mode in enumerate(modes)]
     figure.legend(handles=patches, loc="outside right upper")
@@ -86,6 +89,7 @@ def scores_figure(scores: Sequence[Score]) -> Figure:
 
 
 def map_figure(strategy: StrategyMap) -> Figure:
+    """Draws which mode has the least loss, over speed and torque."""
     cells = strategy.cells
     winners = dict.fromkeys(cell.mode for cell in cells if cell.mode)
     colours = {mode: f"C{index}" for index, mode in enumerate(winners)}
@@ -108,11 +112,12 @@ _PANELS = {
     "Current (A)": {"i_d_a": "$i_d$", "i_q_a": "$i_q$", "i_error_a": "error"},
     "m": {"m": "m"},
 }
-_COLOURS = {"reference": "black", "$i_q$": "C1", "error": "C3"}
+_REFERENCES = ("speed_ref_rpm", "torque_ref_nm")
+_COLOURS = {"i_q_a": "C1", "i_error_a": "C3"} | dict.fromkeys(_REFERENCES, "black")
 
 
 def run_figure(run: Run, modes: Sequence[str]) -> Figure:
-    """Over time, on a ground coloured by the mode."""
+    """Draws a run over time, on a ground coloured by the active mode. `modes` are the names."""
     trace, t, mode = run.trace, run.trace["t_s"], run.trace["mode"].astype(int)
     panels = {name: lines for name, lines in _PANELS.items() if set(lines) <= set(trace)}
     figure = Figure(figsize=(9, 1.2 + 1.35 * len(panels)), layout="constrained")
@@ -128,21 +133,21 @@ def run_figure(run: Run, modes: Sequence[str]) -> Figure:
             transform=axes.get_xaxis_transform(),
         )
         for column, legend in lines.items():
-            style = {"linestyle": "--" if legend == "reference" else "-", "linewidth": 0.9}
-            axes.plot(t, trace[column], color=_COLOURS.get(legend, "C0"), label=legend, **style)
+            style = {"linestyle": "--" if column in _REFERENCES else "-", "linewidth": 0.9}
+            axes.plot(t, trace[column], color=_COLOURS.get(column, "C0"), label=legend, **style)
         axes.set_ylabel(name)
         axes.margins(x=0)
         if len(lines) > 1:
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     grid[-1].set_xlabel("Time (s)")
-    grid[0].set_title(plain(run.scenario), loc="left")
+    grid[0].set_title(_escaped(run.scenario), loc="left")
     patches = [Patch(color=f"C{k - 1}", alpha=0.3, label=modes[k - 1]) for k in np.unique(mode)]
     figure.legend(handles=patches, loc="outside lower center", ncols=4, frameon=False)
     return figure
 
 
 def capture_figure(run: Run) -> Figure:
-    """The first two turns of the capture."""
+    """Draws a line voltage and the currents over a capture's first two electrical periods."""
     capture, hertz = run.capture, abs(run.windows[-1].figures["f1_hz"]) if run.windows else 0.0
     shown = (capture["t"] - capture["t"][0]) * hertz <= 2
     figure = Figure(figsize=(9, 5), layout="constrained")
@@ -150,7 +155,7 @@ def capture_figure(run: Run) -> Figure:
     voltage.plot(capture["t"][shown], (capture["ua"] - capture["ub"])[shown], linewidth=0.6)
     for phase in "abc":
         current.plot(capture["t"][shown], capture["i" + phase][shown], linewidth=0.8)
-    voltage.set_title(plain(run.scenario), loc="left")
+    voltage.set_title(_escaped(run.scenario), loc="left")
     voltage.set_ylabel("Line voltage (V)")
     current.set(xlabel="Time (s)", ylabel="Phase currents (A)")
     return figure
@@ -161,7 +166,10 @@ _MAX_LABELS = 60
 
 
 def cumulative_figure(result: Measurement, hertz: np.ndarray, watts: np.ndarray) -> Figure:
-    """`watts` is the harmonic power at each of `hertz`."""
+    """Draws how a capture's power adds up over frequency, with and without the fundamental.
+
+    `watts` is the harmonic power at each of `hertz`.
+    """
     f1 = result.f1_hz
     at = np.sort([*np.geomspace(f1 / 4, hertz[-1], _CURVE_POINTS), f1 * (1 - 1e-9), f1])
     harmonic = np.interp(at, hertz, np.cumsum(watts))
@@ -185,7 +193,10 @@ def cumulative_figure(result: Measurement, hertz: np.ndarray, watts: np.ndarray)
 
 
 def loss_map_figure(results: Sequence[Measurement]) -> Figure:
-    """Repeats of a working point are averaged. Points on one line get no contours."""
+    """Draws the total, fundamental and harmonic loss over speed and torque.
+
+    Repeats of a working point are averaged. Points on one line get no contours.
+    """
     rows = [result.as_dict() for result in results]
     given = [(row["speed_rpm"], row["torque_nm"]) for row in rows]
     points, which = np.unique(given, axis=0, return_inverse=True)

@@ -1,6 +1,7 @@
-"""report.html: one file, made from a design alone.
+"""Writes report.html, one self-contained page that is made from a design alone.
 
-The page's tables: a row of words for each mode.
+This module gathers the charts and findings, and words the cells of the page's tables.
+templates/report/ lays them out.
 """
 
 from collections.abc import Sequence
@@ -9,10 +10,10 @@ from typing import Any, NamedTuple
 
 from pulsewright.io.output import printable
 from pulsewright.present import svg
-from pulsewright.present.findings import Margin, findings, timer_margin
-from pulsewright.present.mode_charts import pictured
+from pulsewright.present.findings import TimerMargin, findings, territories, timer_margin
+from pulsewright.present.mode_charts import mode_charts
 from pulsewright.present.svg import number
-from pulsewright.present.table_charts import COLOURS, bode_charts, hertz, range_chart, territories
+from pulsewright.present.table_charts import COLOURS, bode_charts, hertz, range_chart
 from pulsewright.studies.distortion import Distortion
 from pulsewright.tables.design import Design
 from pulsewright.targets.c.layout import Layout
@@ -23,12 +24,13 @@ from pulsewright.units import M_LINEAR
 
 
 def emit_report(design: Design) -> dict[str, str]:
-    spec, owned = design.spec, territories(design.spec)
+    """Returns the report's text under its file name."""
+    spec, chosen_in = design.spec, territories(design.spec)
     modes = range(len(spec.mode))
-    pictures = [pictured(design, index) for index in modes]
+    pictures = [mode_charts(design, index) for index in modes]
     margins = [timer_margin(design, index) for index in modes]
     distortions = [picture.distortion for picture in pictures]
-    found = list(findings(design, list(map(bool, owned)), distortions))
+    found = list(findings(design, list(map(bool, chosen_in)), distortions))
     network = spec.dc_link.network if spec.dc_link else None
     text = render(
         "report/page.html.j2",
@@ -44,13 +46,13 @@ def emit_report(design: Design) -> dict[str, str]:
         range_rows=range_rows(design, distortions),
         timer_rows=timer_rows(design, margins),
         table_rows=table_rows(design),
-        ranges=range_chart(spec, owned) if len(modes) > 1 else None,
+        ranges=range_chart(spec, chosen_in) if len(modes) > 1 else None,
         pictures=pictures,
         network=network,
         bode=bode_charts(spec, network) if network else [],
         colours=COLOURS,
         svg=svg,
-        number=svg.number,
+        number=number,
         hertz=hertz,
         duration=partial(duration, design),
         **_targets(design),
@@ -59,12 +61,11 @@ def emit_report(design: Design) -> dict[str, str]:
 
 
 def _targets(design: Design) -> dict[str, Any]:
+    """Returns what the page says about each chosen target."""
     spec, values = design.spec, dict[str, Any]()
     if "c" in spec.chosen_targets:
-        values |= {
-            "c_bytes": Layout(design).size,
-            "port": (spec.timer.port or "").replace("-", "_"),
-        }
+        values["c_bytes"] = Layout(design).size
+        values["port"] = (spec.timer.port or "").replace("-", "_")
     if "vhdl" in spec.chosen_targets:
         values |= {"ports": Ports(design).top, "latency": Config(design).latency}
     return values
@@ -73,17 +74,21 @@ def _targets(design: Design) -> dict[str, Any]:
 _NOTHING = "–"
 
 
-class Row(NamedTuple):
+class ModeRow(NamedTuple):
+    """One mode's row in a table of the page."""
+
     mode: int
     cells: dict[str, str]  # by the column's heading
     over: tuple[str, ...] = ()  # the columns that break their limits
 
 
 def duration(design: Design, ticks: int) -> str:
+    """Formats a number of timer ticks in µs."""
     return f"{number(ticks / design.spec.timer.clock_hz * 1e6, 4)} µs"
 
 
 def machine_words(design: Design) -> str:
+    """Describes the machine in a few words, for the page's header."""
     machine = design.spec.machine
     if machine is None:
         return "none given"
@@ -92,21 +97,21 @@ def machine_words(design: Design) -> str:
     return f"Ld {number(rotor.d * 1e6, 4)} µH, Lq {number(rotor.q * 1e6, 4)} µH"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (abs(count) != 1)}".replace("-", "−")
-
-
-def range_rows(design: Design, distortions: Sequence[Distortion | None]) -> list[Row]:
+def range_rows(design: Design, distortions: Sequence[Distortion | None]) -> list[ModeRow]:
+    """Returns the table of each mode's ranges, and its distortion against SVPWM."""
     modes, rows = design.spec.mode, []
     for index, (mode, distortion) in enumerate(zip(modes, distortions, strict=True)):
         cells = {"m": _span(mode.m), "f₁ (Hz)": _span(mode.f1_hz)}
         if any(other.theta_u_deg for other in modes):
             cells["θᵤ (°)"] = _span(mode.theta_u_deg) if mode.theta_u_deg else "any"
-        rows.append(Row(index, cells | {"Distortion against SVPWM": _against_svpwm(distortion)}))
+        rows.append(
+            ModeRow(index, cells | {"Distortion against SVPWM": _against_svpwm(distortion)})
+        )
     return rows
 
 
-def timer_rows(design: Design, margins: Sequence[Margin]) -> list[Row]:
+def timer_rows(design: Design, margins: Sequence[TimerMargin]) -> list[ModeRow]:
+    """Returns the table of each mode's narrowest pulse and edges, beside the timer's limits."""
     limit, rows = design.spec.timer.edge_limit, []
     pulse = f"Narrowest pulse (limit {duration(design, design.min_spacing)})"
     edges = f"Edges of a leg in a period ({f'limit {limit}' if limit else 'no limit given'})"
@@ -114,32 +119,33 @@ def timer_rows(design: Design, margins: Sequence[Margin]) -> list[Row]:
         spare = margin.pulse_ticks - design.min_spacing
         cells = {
             pulse: duration(design, margin.pulse_ticks),
-            "Margin": counted(spare, "tick"),
+            "Margin": f"{spare} {'tick' if abs(spare) == 1 else 'ticks'}".replace("-", "−"),
             edges: str(margin.edges or _NOTHING),
         }
         if index in design.carriers:
             cells |= {pulse: "held to the limit", "Margin": _NOTHING}
-        over = ["Margin"] * (spare < 0) + [edges] * margin.exceeds(limit)
-        rows.append(Row(index, cells, tuple(over)))
+        broken = {"Margin": spare < 0, edges: margin.exceeds(limit)}
+        rows.append(ModeRow(index, cells, tuple(column for column in broken if broken[column])))
     return rows
 
 
-def table_rows(design: Design) -> list[Row]:
+def table_rows(design: Design) -> list[ModeRow]:
+    """Returns the table of each pattern table's error and size."""
     limits, rows = design.spec.tables, []
     for index, entry in enumerate(design.tables):
         if entry:
-            sheets, seen = entry.table.sheets, entry.accuracy
+            sheets, accuracy = entry.table.sheets, entry.accuracy
             knots = [angles for sheet in sheets for row in sheet.angles for angles in row]
-            loss = f"Added distortion (limit {limits.max_distortion_percent:g} %)"
+            distortion = f"Added distortion (limit {limits.max_distortion_percent:g} %)"
             cells = {
-                f"Error in m (limit {limits.max_m_error:g})": f"{seen.m_error:.5f}",
-                loss: f"{seen.distortion_percent:.2f} %",
-                "Test points": str(seen.points),
+                f"Error in m (limit {limits.max_m_error:g})": f"{accuracy.m_error:.5f}",
+                distortion: f"{accuracy.distortion_percent:.2f} %",
+                "Test points": str(accuracy.points),
                 "Branches": str(len({sheet.branch for sheet in sheets})),
                 "Knots": str(len(knots)),
                 "Bytes of angles": str(2 * sum(map(len, knots))),
             }
-            rows.append(Row(index, cells))
+            rows.append(ModeRow(index, cells))
     return rows
 
 
@@ -148,6 +154,7 @@ def _span(ends: tuple[float, float]) -> str:
 
 
 def _against_svpwm(distortion: Distortion | None) -> str:
+    """Words the range by which a mode's distortion differs from SVPWM's, in %."""
     if not (distortion and (changes := distortion.changes)):
         return _NOTHING
     # Deep in overmodulation a slow carrier is so poor that the ratio would flatter any mode.

@@ -1,6 +1,7 @@
-"""Charts of a table: its angles along m, and its maps over the second axis.
+"""Builds the report's charts of a pattern table, and those of the drive as a whole.
 
-Charts of the drive as a whole: which mode runs where, and the DC link.
+A table is shown by its angles along m, and by maps over its second axis if it has one. The drive is
+shown by which mode runs where, and by the impedance of its DC link.
 """
 
 import math
@@ -12,8 +13,7 @@ import numpy as np
 from pulsewright.drive.dc_link import Network
 from pulsewright.methods.objective import Axis
 from pulsewright.modulation.pattern import Symmetry
-from pulsewright.present.svg import Chart, Key, Point, Scale, Span, number, round_step
-from pulsewright.spec.mode import Mode
+from pulsewright.present.svg import XY, Chart, Scale, Span, number, round_step
 from pulsewright.spec.spec import Spec
 from pulsewright.tables.design import Box
 from pulsewright.tables.reading import AXIS_NAMES, angles_deg, branch_changes, middle_y, runs_at
@@ -26,17 +26,19 @@ _COLUMNS, _ROWS = 48, 32
 
 
 def m_scale(box: Box) -> Scale:
+    """Returns the axis over a mode's range of m."""
     return Scale.over("m", box.m_low / M_ONE, box.m_high / M_ONE)
 
 
 def slice_words(table: Table) -> str:
-    """Where the charts along m cut a table with two axes."""
+    """Words where the charts along m cut a table with two axes; empty for one axis."""
     if table.axis is None:
         return ""
     return f"{AXIS_NAMES[table.axis]} = {number(degrees_of(middle_y(table)), 4)}°"
 
 
 def mark_branches(chart: Chart, table: Table, box: Box) -> None:
+    """Marks on a chart over m where the branch changes, and where patterns are not exact."""
     filled = [(low / M_ONE, high / M_ONE) for low, high in table.remarks.filled]
     chart.boxes("filled", [(ms, (chart.y.low, chart.y.high)) for ms in filled], "not exact")
     changes = branch_changes(runs_at(table, box.m_low, middle_y(table)))
@@ -44,35 +46,39 @@ def mark_branches(chart: Chart, table: Table, box: Box) -> None:
 
 
 def angle_charts(table: Table, box: Box) -> list[Chart]:
-    """φ, where there is one, is too small to read on the angles' scale, so it has its own."""
+    """Draws a table's switching angles over m.
+
+    φ, where there is one, is too small to read on the angles' scale, so it has a chart of its own.
+    """
     y = middle_y(table)
-    angles: list[list[Point]] = []
-    phis: list[list[Point]] = []
+    angles: list[list[XY]] = []
+    phis: list[list[XY]] = []
     for run in runs_at(table, box.m_low, y):
         ms = run.knots()
         columns = zip(*(angles_deg(run.sheet, m, y) for m in ms), strict=True)
         lines = [[(m / M_ONE, a) for m, a in zip(ms, column, strict=True)] for column in columns]
-        has_phi = run.sheet.sequence.symmetry is Symmetry.HALF
-        phis += lines[:has_phi]
-        angles += lines[has_phi:]
+        if run.sheet.sequence.symmetry is Symmetry.HALF:
+            phis.append(lines.pop(0))
+        angles += lines
     charts = []
-    for title, unit, lines, least in (
+    for title, unit, lines, min_range in (
         ("Switching angles", "angle from φ (°)" if phis else "angle (°)", angles, (0.0, 90.0)),
         ("Shift φ", "φ (°)", phis, (-1.0, 1.0)),
     ):
         if lines:
-            values = [*least, *(angle for line in lines for _, angle in line)]
+            values = [*min_range, *(angle for line in lines for _, angle in line)]
             chart = Chart(title, m_scale(box), Scale.around(unit, values, degrees=True))
             chart.caption = f"At {slice_words(table)}." if table.axis else ""
             mark_branches(chart, table, box)
-            chart.lines("own", lines)
+            chart.lines("primary", lines)
             charts.append(chart)
     return charts
 
 
 def branch_map(table: Table, box: Box) -> Chart:
+    """Draws which solution branch serves each part of a table with two axes."""
     chart = _map("Map of branches", table, box)
-    zones: dict[int, list[list[Point]]] = defaultdict(list)
+    zones: dict[int, list[list[XY]]] = defaultdict(list)
     for strip in table.strips:
         low, high = degrees_of(strip.y_low), degrees_of(strip.y_high)
         borders = [(box.m_low, box.m_low), *(zone[:2] for zone in strip.zones)]
@@ -93,7 +99,7 @@ def branch_map(table: Table, box: Box) -> Chart:
 
 
 def angle_map(table: Table, box: Box) -> Chart:
-    """Of φ, or else of the first angle."""
+    """Draws φ, or else the first angle, in shades over both axes of a table."""
     has_phi = table.sheets[0].sequence.symmetry is Symmetry.HALF
     chart = _map("Map of φ (°)" if has_phi else "Map of the first angle (°)", table, box)
     ms = [box.m_low + (box.m_high - box.m_low) * k / _COLUMNS for k in range(_COLUMNS + 1)]
@@ -102,9 +108,9 @@ def angle_map(table: Table, box: Box) -> Chart:
         [_first_angle(table, int(sum(m) / 2), math.floor(sum(y) / 2)) for m in pairwise(ms)]
         for y in pairwise(ys)
     ]
-    least, most = min(map(min, values)), max(map(max, values))
-    step = round_step(max(most - least, 0.01), _SHADES - 1)
-    first = math.floor(least / step)
+    lowest, highest = min(map(min, values)), max(map(max, values))
+    step = round_step(max(highest - lowest, 0.01), _SHADES - 1)
+    first = math.floor(lowest / step)
     shades: dict[int, list[tuple[Span, Span]]] = defaultdict(list)
     for row, (low, high) in zip(values, pairwise(map(degrees_of, ys)), strict=True):
         column = 0
@@ -113,19 +119,19 @@ def angle_map(table: Table, box: Box) -> Chart:
             shades[shade].append(((ms[start] / M_ONE, ms[column] / M_ONE), (low, high)))
     for shade in sorted(shades):
         style = f"area s{min(shade - first, _SHADES - 1)}"
-        chart.boxes(style, shades[shade])
-        chart.keys.append(
-            Key(style, f"{number(shade * step, 6)} to {number((shade + 1) * step, 6)}")
-        )
+        key = f"{number(shade * step, 6)} to {number((shade + 1) * step, 6)}"
+        chart.boxes(style, shades[shade], key)
     _outline(chart, table, box)
     return chart
 
 
 def _first_angle(table: Table, m: int, y: int) -> float:
+    """Returns a table's first stored angle in degrees, at m and y in their integer formats."""
     return interpolate(table.sheet_at(m, y).corners(m, y), 0) * 360 / REVOLUTION
 
 
 def _map(title: str, table: Table, box: Box) -> Chart:
+    """Returns an empty chart over both axes of a table."""
     assert table.axis
     low, high = degrees_of(table.y_low), degrees_of(table.y_high)
     step = next((s for s in (15, 30, 90) if 3 * s <= high - low + 0.1 <= 6.1 * s), 0)
@@ -134,7 +140,7 @@ def _map(title: str, table: Table, box: Box) -> Chart:
 
 
 def _outline(chart: Chart, table: Table, box: Box) -> None:
-    """Every border between two branches: within the strips, and then between them."""
+    """Draws every border between two branches: within the strips, and then between them."""
     borders: list[list[tuple[int, int]]] = [
         [(zone.m_at_low, strip.y_low), (zone.m_at_high, strip.y_high)]
         for strip in table.strips
@@ -150,40 +156,19 @@ def _outline(chart: Chart, table: Table, box: Box) -> None:
     chart.lines("border", [[(m / M_ONE, degrees_of(y)) for m, y in line] for line in borders])
 
 
-def territories(spec: Spec) -> list[list[tuple[Span, Span]]]:
-    """For each mode, the boxes of speed and m in which it runs for some θ_u, unasked."""
-    modes = spec.mode
-
-    def cuts(ranges: list[Span]) -> list[Span]:
-        """A range of one value is a cut of its own."""
-        ends = sorted({end for span in ranges for end in span})
-        return sorted({*pairwise(ends), *(span for span in ranges if span[0] == span[1])})
-
-    ends = {end % 360 for mode in modes for end in mode.theta_u_deg or ()}
-    thetas = [*ends, *((a + b) / 2 for a, b in pairwise(sorted({0.0, 360.0, *ends})))]
-    at_theta = {frozenset(k for k, m in enumerate(modes) if _holds(m, theta)) for theta in thetas}
-    owned: list[list[tuple[Span, Span]]] = [[] for _ in modes]
-    along_m = [(m, _within(m, [k.m for k in modes])) for m in cuts([k.m for k in modes])]
-    for speed in cuts([mode.f1_hz for mode in modes]):
-        at_speed = _within(speed, [mode.f1_hz for mode in modes])
-        for m, at_m in along_m:
-            for index in {min(held) for each in at_theta if (held := each & at_speed & at_m)}:
-                owned[index].append((speed, m))
-    return owned
-
-
-def range_chart(spec: Spec, owned: list[list[tuple[Span, Span]]]) -> Chart:
+def range_chart(spec: Spec, chosen_in: list[list[tuple[Span, Span]]]) -> Chart:
+    """Draws which mode runs where, over f1 and m. `chosen_in` comes from `territories`."""
     speeds = [0.0, *(mode.f1_hz[1] for mode in spec.mode)]
     ms = [end for mode in spec.mode for end in mode.m]
     chart = Chart("Which mode runs where", Scale.around("f₁ (Hz)", speeds), Scale.around("m", ms))
     chart.caption = "The first mode whose ranges hold the command runs."
     if any(mode.theta_u_deg for mode in spec.mode):
         chart.caption += " One with a range of θᵤ leaves other angles to the modes under it."
-    for index in reversed(range(len(owned))):
+    for index in reversed(range(len(chosen_in))):
         mode = spec.mode[index]
         chart.boxes(f"area c{index % COLOURS}", [(mode.f1_hz, mode.m)])
         chart.boxes("border", [(mode.f1_hz, mode.m)])
-    for index, boxes in enumerate(owned):
+    for index, boxes in enumerate(chosen_in):
         if boxes:
             speed, m = max(boxes, key=lambda box: math.prod(high - low for low, high in box))
             chart.write((sum(speed) / 2, sum(m) / 2), str(index + 1))
@@ -191,13 +176,13 @@ def range_chart(spec: Spec, owned: list[list[tuple[Span, Span]]]) -> Chart:
 
 
 def bode_charts(spec: Spec, network: Network) -> list[Chart]:
+    """Draws the size and phase of the DC link's impedance, and the harmonics that are cancelled."""
     centre = math.log10(network.resonance_hz)
     first, last = math.floor(centre - 1.2), math.ceil(centre + 1)
-    logs = np.sort(
-        np.append(np.linspace(first, last, 121), centre + np.linspace(-0.05, 0.05, 21))
-    ).tolist()
+    near_resonance = centre + np.linspace(-0.05, 0.05, 21)
+    logs = sorted(np.append(np.linspace(first, last, 121), near_resonance).tolist())
     impedance = network.impedance([10**log for log in logs])
-    ticks = tuple((k, hertz(10.0**k)[:-2].replace(" ", "")) for k in range(first, last + 1))
+    ticks = tuple((k, "".join(_with_prefix(10.0**k))) for k in range(first, last + 1))
     x = Scale("frequency (Hz)", first, last, ticks)
     decibels = (20 * np.log10(abs(impedance))).tolist()
     size = Chart("Impedance", x, Scale.around("|Z| (dBΩ)", decibels))
@@ -211,19 +196,16 @@ def bode_charts(spec: Spec, network: Network) -> list[Chart]:
     size.boxes("band", boxes, f"cancelled harmonics {orders}, over the range of speed")
     for chart, values in ((size, decibels), (phase, np.angle(impedance, deg=True).tolist())):
         chart.verticals("change", [centre], f"resonance, {hertz(network.resonance_hz)}")
-        chart.lines("own", [zip(logs, values, strict=True)])
+        chart.lines("primary", [zip(logs, values, strict=True)])
     return [size, phase]
 
 
 def hertz(value: float) -> str:
-    factor, unit = (1e6, "MHz") if value >= 1e6 else (1e3, "kHz") if value >= 1e3 else (1, "Hz")
-    return f"{number(value / factor, 4)} {unit}"
+    """Formats a frequency in Hz, kHz or MHz."""
+    return " ".join(_with_prefix(value)) + "Hz"
 
 
-def _within(span: Span, ranges: list[Span]) -> frozenset[int]:
-    return frozenset(k for k, own in enumerate(ranges) if own[0] <= span[0] and span[1] <= own[1])
-
-
-def _holds(mode: Mode, theta_u: float) -> bool:
-    low, high = mode.theta_u_deg or (0.0, 360.0)
-    return (theta_u - low) % 360 <= high - low
+def _with_prefix(value: float) -> tuple[str, str]:
+    """Returns a value's digits and its SI prefix."""
+    factor, prefix = (1e6, "M") if value >= 1e6 else (1e3, "k") if value >= 1e3 else (1, "")
+    return number(value / factor, 4), prefix

@@ -1,10 +1,11 @@
-"""Results as the terminal shows them."""
+"""Lays out the results of `solve`, `compare`, `simulate` and `power` for the terminal."""
 
 from __future__ import annotations
 
 import io
 import math
 import string
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain, groupby
 from typing import TYPE_CHECKING
@@ -22,20 +23,21 @@ if TYPE_CHECKING:  # `power` should not wait for the compiled plant model
     from pulsewright.studies.scoring import Score, StrategyMap
     from pulsewright.studies.simulation import Run
 
-_COLUMNS = 4  # of figures, side by side
+_COLUMNS = 4  # modes that stand side by side
 _MARKS = {"unreachable": ".", "over the limits": "!"}
 
 
 def describe_scores(scores: Sequence[Score]) -> str:
+    """Lays out the scores of `compare`, in a block for each operating point."""
     blocks = []
     for point, group in groupby(scores, lambda score: score.point):
-        own = list(group)
-        able = [score for score in own if score.status == "ok"]
+        at_point = list(group)
+        playable = [score for score in at_point if score.status == "ok"]
         lines = [printable(point)]
-        for start in range(0, len(able), _COLUMNS):
-            lines += _side_by_side(able[start : start + _COLUMNS])
-        lines += [f"  {s.mode}: {s.status}: {printable(s.reason)}" for s in own if s.reason]
-        lines += [f"  {s.mode}: {printable(note)}" for s in own for note in s.notes]
+        for start in range(0, len(playable), _COLUMNS):
+            lines += _side_by_side(playable[start : start + _COLUMNS])
+        lines += [f"  {s.mode}: {s.status}: {printable(s.reason)}" for s in at_point if s.reason]
+        lines += [f"  {s.mode}: {printable(note)}" for s in at_point for note in s.notes]
         blocks.append("\n".join(lines))
     legend = "In brackets: the difference from the baseline, in % of it."
     return "\n\n".join([*blocks, "\n".join([legend, *left_out(s.left_out for s in scores)])])
@@ -51,9 +53,7 @@ def _side_by_side(scores: Sequence[Score]) -> list[str]:
 
     cells = {"": [(score.mode, "") for score in scores]}
     for key in metric_keys(score.figures for score in scores):
-        cells[LABELS[key]] = [
-            (number(score.figures.get(key)), delta(score, key)) for score in scores
-        ]
+        cells[LABELS[key]] = [(number(s.figures.get(key)), delta(s, key)) for s in scores]
     cells["baseline"] = [
         (s.baseline or "-", "(unmatched)" if s.switching_matched is False else "") for s in scores
     ]
@@ -61,6 +61,7 @@ def _side_by_side(scores: Sequence[Score]) -> list[str]:
 
 
 def number(value: float | None) -> str:
+    """Formats a metric to four digits, or as a whole number from 1000 on. None is a dash."""
     if value is None:
         return "-"
     return f"{value:.0f}" if abs(value) >= 1000 else f"{round(value, 6) + 0.0:.4g}"
@@ -80,30 +81,24 @@ def text_table(
 
 
 def left_out(reasons: Iterable[Mapping[str, str]]) -> list[str]:
+    """Returns a line for each reason why metrics were left out, with those metrics' keys."""
     keys: dict[str, dict[str, None]] = {}
     for table in reasons:
         for key, reason in table.items():
             keys.setdefault(reason, {})[key] = None
-    return [f"left out ({reason}): {', '.join(own)}" for reason, own in keys.items()]
+    return [f"left out ({reason}): {', '.join(metrics)}" for reason, metrics in keys.items()]
 
 
 def describe_map(strategy: StrategyMap) -> str:
+    """Lays out a strategy map as a grid of letters, followed by the proposed modes."""
     cells = strategy.cells
     winners = dict.fromkeys(cell.mode for cell in cells if cell.mode)
     letters = dict(zip(winners, string.ascii_uppercase, strict=False))
-    speeds = list(dict.fromkeys(cell.speed_rpm for cell in cells))
-    rows = [
-        [
-            number(torque),
-            *(
-                letters[cell.mode] if cell.mode else _MARKS[cell.status]
-                for cell in cells
-                if cell.torque_nm == torque
-            ),
-        ]
-        for torque in sorted({cell.torque_nm for cell in cells}, reverse=True)
-    ]
-    keys = {**letters, **_MARKS}
+    speeds = dict.fromkeys(cell.speed_rpm for cell in cells)
+    keys, marks = letters | _MARKS, defaultdict(list)
+    for cell in cells:
+        marks[cell.torque_nm].append(keys[cell.mode or cell.status])
+    rows = [[number(torque), *marks[torque]] for torque in sorted(marks, reverse=True)]
     return "\n".join(
         [
             "The mode with the least loss",
@@ -120,6 +115,7 @@ _HANDOVERS = 24
 
 
 def describe_run(run: Run) -> str:
+    """Lays out one run of `simulate`: its modes, its energy balance and its windows."""
     source = "the generated C" if run.modulator == "c" else "the bit-true reference"
     lines = [f"{printable(run.scenario)}: {run.end_s:.6g} s with {source}"]
     if run.stopped:
@@ -149,6 +145,7 @@ def describe_run(run: Run) -> str:
 
 
 def describe_measurement(result: Measurement) -> str:
+    """Lays out the powers and losses of one capture, with their uncertainties."""
     share = f"{100 * result.p_harmonic_w / abs(result.p_in_w):.3f}" if result.p_in_w else "-"
     rows = [
         ("input", _within(result.p_in_w, result.u_p_in_w), "W"),
@@ -178,7 +175,7 @@ def describe_measurement(result: Measurement) -> str:
 
 
 def describe_loss_map(results: Sequence[Measurement]) -> str:
-    """The loss map, by speed and then torque."""
+    """Lays out the losses of a list of captures, by speed and then torque."""
     rows = [["rpm", "N·m", "f1 Hz", "input W", "loss W", "fundamental W", "harmonic W", "file"]]
     files_by_note: dict[str, list[str]] = {}
     for result in sorted(results, key=lambda r: (r.speed_rpm, r.torque_nm)):
@@ -197,7 +194,7 @@ def describe_loss_map(results: Sequence[Measurement]) -> str:
 
 
 def _within(value: float, uncertainty: float | None) -> str:
-    """To the second digit of the uncertainty."""
+    """Formats a value ± its uncertainty, to the second digit of the uncertainty."""
     if not uncertainty:
         return f"{value:.6g}"
     digits = min(max(1 - math.floor(math.log10(uncertainty)), 0), 6)
@@ -205,6 +202,7 @@ def _within(value: float, uncertainty: float | None) -> str:
 
 
 def _basis(result: Measurement) -> str:
+    """Returns the line that says what the uncertainties rest on."""
     shaft = f" and {result.shaft_accuracy_percent:g} % at the shaft" if result.losses else ""
     return f"± is one standard uncertainty, for an accuracy of {result.accuracy_percent:g} %{shaft}"
 
@@ -219,18 +217,16 @@ def describe_solution(solution: Solution) -> str:
         lines.append("  NOT EXACT   no solution exists here; this is the least residual")
     if solution.ripple_rms_a is not None:
         lines.append(f"  ripple      {solution.ripple_rms_a:.4f} A rms in a phase")
-    if solution.timer_distortion_percent is not None:
-        lines.append(
-            f"  timer       its limit adds {solution.timer_distortion_percent:.2f} % distortion"
-        )
-    for label, figures in (
+    if (percent := solution.timer_distortion_percent) is not None:
+        lines.append(f"  timer       its limit adds {percent:.2f} % distortion")
+    for label, values in (
         ("harmonics", solution.harmonics),
         ("DC current", solution.dc_harmonics),
         ("machine", solution.operating_point),
         ("DC link", solution.dc_link),
     ):
-        if figures:
-            lines.append(f"  {label:<12}" + ", ".join(f"{k}: {v:.5g}" for k, v in figures.items()))
+        if values:
+            lines.append(f"  {label:<12}" + ", ".join(f"{k}: {v:.5g}" for k, v in values.items()))
     if solution.phi_deg:
         lines.append(f"  phi         {solution.phi_deg:.4f}")
     lines.append("  angles      " + " ".join(f"{a:.4f}" for a in solution.angles_deg))

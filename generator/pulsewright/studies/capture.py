@@ -1,6 +1,7 @@
-"""Which column of a capture holds which quantity, and in which unit.
+"""Reads a measured capture into three phase voltages and three currents, evenly sampled.
 
-Reads a capture into three phase voltages and three currents, evenly sampled.
+Instruments name their columns and state their units in many ways. This module decides which column
+holds which quantity, converts it to s, V or A, and refuses what it would have to guess.
 """
 
 import re
@@ -23,11 +24,11 @@ CURRENTS = ("ia", "ib", "ic")
 
 _PHASES = ("a1u", "b2v", "c3w")  # the letters that each phase goes by
 _SPELLINGS = {"t": "t|time|zeit|times|timestamp|seconds?"}
-for _n, _own in enumerate(_PHASES):
-    _pairs = "|".join(map("".join, zip(_own, _PHASES[(_n + 1) % 3], strict=True)))
-    _SPELLINGS[PHASE_VOLTAGES[_n]] = f"(u|v|voltage)l?[{_own}]n?"
+for _n, _letters in enumerate(_PHASES):
+    _pairs = "|".join(map("".join, zip(_letters, _PHASES[(_n + 1) % 3], strict=True)))
+    _SPELLINGS[PHASE_VOLTAGES[_n]] = f"(u|v|voltage)l?[{_letters}]n?"
     _SPELLINGS[LINE_VOLTAGES[_n]] = f"(u|v|voltage)({_pairs})"
-    _SPELLINGS[CURRENTS[_n]] = f"(i|current)l?[{_own}]"
+    _SPELLINGS[CURRENTS[_n]] = f"(i|current)l?[{_letters}]"
 
 _PREFIXES = {"": 1, "k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 _PREFIXES |= {"kilo": 1e3, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
@@ -38,7 +39,10 @@ _APPENDED = re.compile(rf"(.+?)(?:\sin\s|[\s_/]+)({_UNIT})")
 
 @dataclass(frozen=True)
 class Wiring:
-    """What the user says about a capture. Where a name is not given, the usual ones are tried."""
+    """What the user says about a capture's columns, its sample rate and its probes' scales.
+
+    Where no name is given for a quantity, its usual spellings are tried.
+    """
 
     time: str | None = None
     voltages: Sequence[str] = ()
@@ -55,40 +59,35 @@ class Wiring:
             )
         if self.time and self.sample_rate_hz:
             raise InputError(f"give {argument('time')} or {argument('sample_rate_hz')}, not both")
-        for asked_as, names, counts, example in (
-            (argument("voltages"), self.voltages, (0, 3), "three columns, as in CH1,CH2,CH3"),
-            (
-                argument("line_voltages"),
-                self.line_voltages,
-                (0, 2, 3),
-                "the columns of ab,bc or ab,bc,ca",
-            ),
-            (argument("currents"), self.currents, (0, 2, 3), "the columns of a,b or a,b,c"),
+        for name, names, counts, example in (
+            ("voltages", self.voltages, (0, 3), "three columns, as in CH1,CH2,CH3"),
+            ("line_voltages", self.line_voltages, (0, 2, 3), "the columns of ab,bc or ab,bc,ca"),
+            ("currents", self.currents, (0, 2, 3), "the columns of a,b or a,b,c"),
         ):
             if isinstance(names, str) or len(names) not in counts:
-                raise InputError(f"{asked_as} takes {example}, not {names!r}")
+                raise InputError(f"{argument(name)} takes {example}, not {names!r}")
 
     @property
     def named(self) -> dict[str, str]:
-        """The given names, by quantity."""
-        quantities = (("t",), PHASE_VOLTAGES, LINE_VOLTAGES, CURRENTS)
-        names = ([self.time] if self.time else [], self.voltages, self.line_voltages, self.currents)
-        return {
-            q: n
-            for pair in zip(quantities, names, strict=True)
-            for q, n in zip(*pair, strict=False)
-        }
+        """The column name that the user gave, for each quantity that has one."""
+        named = {"t": self.time} if self.time else {}
+        named.update(zip(PHASE_VOLTAGES, self.voltages, strict=False))
+        named.update(zip(LINE_VOLTAGES, self.line_voltages, strict=False))
+        named.update(zip(CURRENTS, self.currents, strict=False))
+        return named
 
 
 def header_rating(keys: list[str], wiring: Wiring) -> int:
-    """How many of a row's column keys look like a capture's."""
+    """Rates a row as a capture's header, by how many of its keys name a known quantity."""
+    if len(keys) <= 2:  # a preamble may hold a lone "Time,12:00"
+        return 0
     patterns = [*_SPELLINGS.values(), *(re.escape(_bare(n)) for n in wiring.named.values())]
     known = re.compile(f"({'|'.join(patterns)})((in)?{_UNIT})?")
     return sum(bool(key and known.fullmatch(_bare(key))) for key in keys)
 
 
-def assign(path: Source, names: Sequence[str], wiring: Wiring) -> dict[str, int]:
-    """The index in `names` of each quantity that the analysis takes from the file."""
+def assign_columns(path: Source, names: Sequence[str], wiring: Wiring) -> dict[str, int]:
+    """Returns the index in `names` of each quantity that the analysis takes from the file."""
 
     def find(quantity: str) -> int | None:
         given = wiring.named.get(quantity)
@@ -137,22 +136,22 @@ def assign(path: Source, names: Sequence[str], wiring: Wiring) -> dict[str, int]
 
 
 def unit_in_name(name: str) -> str:
-    """From `t (ms)`, `ua [kV]`, `t/ms` or `ia_mA`; empty where the name states none."""
+    """Returns the unit in a name such as `t (ms)`, `ua [kV]`, `t/ms` or `ia_mA`, or else ""."""
     name = name.casefold()
     if match := _BRACKETED.fullmatch(name):
-        return match[2] if re.fullmatch(_UNIT, match[2]) or _is_time(match[1]) else ""
+        is_time = re.fullmatch(_SPELLINGS["t"], _bare(match[1]))
+        return match[2] if is_time or re.fullmatch(_UNIT, match[2]) else ""
     if re.fullmatch(_SPELLINGS["uab"], re.sub(r"[\W_]", "", name)):  # the uv of u_uv is two phases
         return ""
     match = _APPENDED.fullmatch(name)
     return match[2] if match and len(match[2]) > 1 else ""  # the a of u_a is a phase
 
 
-def is_unit(text: str) -> bool:
-    return bool(_parse_unit(text))
-
-
 def unit_factor(path: Source, quantity: str, name: str, unit: str) -> float:
-    """To seconds, volts or amperes. A current may come in volts, as its probe gives it."""
+    """Returns the factor from a column's unit to s, V or A.
+
+    A current may come in volts, as its probe gives it.
+    """
     match = _parse_unit(unit)
     if match and match[2][0] in {"t": "s", "u": "v", "i": "av"}[quantity[0]]:
         return _PREFIXES[match[1]]
@@ -169,21 +168,19 @@ def _parse_unit(text: str) -> re.Match[str] | None:
 
 
 def _stems(name: str) -> set[str]:
-    """The name, also without its unit and without the struct that holds it."""
+    """Returns the forms of a name to match: also without its unit, and without its MAT struct."""
     forms = {name.casefold(), name.casefold().rpartition(".")[2]}
     matches = (pattern.fullmatch(form) for form in forms for pattern in (_BRACKETED, _APPENDED))
     return {_bare(stem) for stem in (*forms, *(match[1] for match in matches if match))}
 
 
 def _bare(name: str) -> str:
+    """Returns a name in lower case, with only its letters and digits."""
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
-def _is_time(name: str) -> bool:
-    return bool(re.fullmatch(_SPELLINGS["t"], _bare(name)))
-
-
 def _arguments_for(quantity: str) -> str:
+    """Names, for an error's message, the arguments that choose a quantity's column."""
     return {
         "t": f"{argument('time')}, or give {argument('sample_rate_hz')}",
         "u": f"{argument('voltages')} or {argument('line_voltages')}",
@@ -195,11 +192,13 @@ MIN_SAMPLES = 16
 LARGEST = 1e15  # instruments write 9.9e37 for a sample that is out of range
 _MAX_MATRIX_CHANNELS = 64
 
-_Where = Callable[[int], str]  # names a sample's place in the file
+_Locator = Callable[[int], str]  # names a sample's place in the file
 
 
 @dataclass(frozen=True)
 class Capture:
+    """Three phase voltages and currents, evenly sampled, with notes on what had to be assumed."""
+
     path: Source
     sample_rate_hz: float
     u: list[np.ndarray]  # V, phases a, b, c
@@ -222,8 +221,8 @@ def read_capture(capture: Path | Mapping[str, Any], wiring: Wiring) -> Capture:
         )
     for quantity, values in columns.items():
         values *= {"t": 1, "u": wiring.voltage_scale, "i": wiring.current_scale}[quantity[0]]
-        if not (sound := np.abs(values) < LARGEST).all():
-            row = int(sound.argmin())
+        if not (in_range := np.abs(values) < LARGEST).all():
+            row = int(in_range.argmin())
             raise InputError(
                 f"{path}, {where(row)}, {quantity} = {values[row]:g}: is no measured value; "
                 "was the channel out of range?"
@@ -243,23 +242,23 @@ def read_capture(capture: Path | Mapping[str, Any], wiring: Wiring) -> Capture:
 
 
 def _all_three(columns: dict[str, np.ndarray], names: tuple[str, ...]) -> list[np.ndarray]:
-    """Of quantities that sum to zero, two of which are enough."""
+    """Returns three quantities that sum to zero, and computes the one that may be missing."""
     return [
         columns[name] if name in columns else -columns[names[n - 1]] - columns[names[n - 2]]
         for n, name in enumerate(names)
     ]
 
 
-def _read_text(path: Path, wiring: Wiring) -> tuple[dict[str, np.ndarray], _Where]:
-    # A preamble may hold a lone "Time,12:00", which is too short to be the header.
-    head = read_head(path, lambda keys: header_rating(keys, wiring) * (len(keys) > 2))
+def _read_text(path: Path, wiring: Wiring) -> tuple[dict[str, np.ndarray], _Locator]:
+    """Returns a text file's samples by quantity, in s, V and A, and what locates a sample."""
+    head = read_head(path, lambda keys: header_rating(keys, wiring))
     if head is None:
         raise InputError(
             f"{path}: has no header row with the columns t,ua,ub,uc,ia,ib,ic; name other columns "
             f"with {argument('time')}, {argument('voltages')} and {argument('currents')}"
         )
     names = head.header.cells
-    chosen = assign(path, names, wiring)
+    chosen = assign_columns(path, names, wiring)
     keys = [head.columns[n] for n in chosen.values()]
     if twice := [key for key in keys if head.columns.count(key) > 1]:
         raise InputError(f"{path}, line {head.header.line}: the column {twice[0]} stands twice")
@@ -269,7 +268,7 @@ def _read_text(path: Path, wiring: Wiring) -> tuple[dict[str, np.ndarray], _Wher
     factors = []
     for (quantity, n), key in zip(chosen.items(), keys, strict=True):
         units = [unit_in_name(names[n]), *(head.text(row, key) for row in captions)]
-        unit = next(filter(is_unit, units), next(filter(None, units), ""))
+        unit = next(filter(_parse_unit, units), next(filter(None, units), ""))
         factors.append(unit_factor(path, quantity, names[n], unit))
     lines, columns = read_numbers(head, keys, [head.header, *captions][-1].line + 1)
     for values, factor in zip(columns, factors, strict=True):
@@ -278,7 +277,7 @@ def _read_text(path: Path, wiring: Wiring) -> tuple[dict[str, np.ndarray], _Wher
 
 
 def _numeric_arrays(capture: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """Passes over entries that hold no numbers, as the readers of files do."""
+    """Returns the entries that hold numbers. Like the readers of files, it skips the others."""
     arrays = {}
     for name, values in capture.items():
         with suppress(ValueError):  # rows of different lengths
@@ -288,7 +287,11 @@ def _numeric_arrays(capture: Mapping[str, Any]) -> dict[str, np.ndarray]:
 
 def _from_arrays(
     path: Source, arrays: Mapping[str, np.ndarray], wiring: Wiring
-) -> tuple[dict[str, np.ndarray], _Where]:
+) -> tuple[dict[str, np.ndarray], _Locator]:
+    """Returns the samples by quantity, in s, V and A, and what locates a sample.
+
+    A matrix `u` counts as the channels `u1`, `u2` and so on, along its shorter side.
+    """
     vectors = {}
     for name, values in arrays.items():
         if values.ndim == 1:
@@ -297,7 +300,7 @@ def _from_arrays(
             rows = values if values.shape[0] < values.shape[1] else values.T
             vectors |= {f"{name}{n}": row for n, row in enumerate(rows, start=1)}
     names = list(vectors)
-    chosen = {quantity: names[n] for quantity, n in assign(path, names, wiring).items()}
+    chosen = {quantity: names[n] for quantity, n in assign_columns(path, names, wiring).items()}
     first, columns = next(iter(chosen.values())), {}
     count = len(vectors[first])
     for quantity, name in chosen.items():
@@ -311,8 +314,11 @@ def _from_arrays(
     return columns, lambda row: f"row {row + 1}"
 
 
-def _sample_rate(path: Source, t: np.ndarray, where: _Where) -> float:
-    """Rounded stamps pass if each step is within half of the usual, and none drifts a step."""
+def _sample_rate(path: Source, t: np.ndarray, where: _Locator) -> float:
+    """Returns the sample rate in Hz, after checking that the time stamps `t` are even.
+
+    Rounded stamps pass if each step is within half of the usual one, and none drifts by a step.
+    """
     steps = np.diff(t)
     usual = float(np.median(steps))
     if (wrong := (steps <= max(usual / 2, 1 / LARGEST)) | (steps >= usual * 1.5)).any():

@@ -1,10 +1,9 @@
-"""The closed loop, one control period after another.
+"""Runs controller, modulator and plant together, one control period after another.
 
-The modulator is a function on an array of words: the command (angle, step, m, θ_u, load angle,
-mode), then the result (mode, status, harmonic flux α and β at tick 0), then each leg's level,
-count and ticks.
-
-The generated C, or the bit-true reference, as a function that the compiled loop can call.
+The modulator is either the generated C or the bit-true reference. The compiled loop calls both as a
+function on one array of 64-bit words. That array holds the command (angle, step, m, θ_u, load
+angle, mode), then the result (mode, status, harmonic flux α and β at tick 0), and then each leg's
+level, count of edges and ticks. templates/simulation/port.j2 has the same layout.
 """
 
 import cmath
@@ -17,7 +16,6 @@ from typing import Any, NamedTuple
 
 import cffi
 import numpy as np
-from numpy.typing import NDArray
 
 from pulsewright.compiled import Record, entry, inner
 from pulsewright.errors import argument
@@ -39,42 +37,48 @@ from pulsewright.studies.plant_model import (
 from pulsewright.tables.design import Design
 from pulsewright.targets.c.build import Library, harness_text
 from pulsewright.targets.c.emit import emit_c
-from pulsewright.units import M_ONE, REVOLUTION, REVOLUTION_16, Floats
+from pulsewright.units import M_ONE, REVOLUTION, REVOLUTION_16, Floats, Integers
 
-# The places among the words: the command, the result, and where the legs start.
-_ANGLE, _STEP, _M, _THETA_U, _LOAD_ANGLE, _MODE, _RAN, _STATUS, _ALPHA, _BETA, LEGS = range(11)
-COLUMNS = (
+# Indices into the words: first the command, then the result and where the legs start.
+_ANGLE, _STEP, _M, _THETA_U, _LOAD_ANGLE, _MODE = range(6)
+_ACTIVE_MODE, _STATUS, _ALPHA, _BETA, _LEGS = range(6, 11)
+TRACE_COLUMNS = (
     *("t_s", "speed_rpm", "speed_ref_rpm", "torque_nm", "torque_ref_nm", "i_d_a", "i_q_a"),
     *("i_error_a", "i_a_a", "i_b_a", "m", "theta_u_deg", "u_dc_v", "mode", "status"),
 )
-ROW = np.dtype([(column, "f8") for column in COLUMNS])  # of the trace, for each control period
-_TOO_FAST = int(Status.STEP_CLAMPED)
-
-Words = NDArray[np.int64]
+TRACE_ROW = np.dtype([(column, "f8") for column in TRACE_COLUMNS])  # one for each control period
+_STEP_CLAMPED = int(Status.STEP_CLAMPED)
 
 
 @inner
-def _command(control: Record, plant: Record, words: Words, ahead: float) -> None:
-    """For the period that starts `ahead` seconds from now."""
+def _write_command(control: Record, plant: Record, words: Integers, ahead: float) -> None:
+    """Writes the modulator's command for the period that starts `ahead` seconds from now."""
     lag = cmath.phase(control.u * control.i.conjugate()) * math.copysign(1.0, plant.omega)
     words[_ANGLE] = round((plant.gamma + plant.omega * ahead) / math.tau * REVOLUTION) % REVOLUTION
     words[_STEP] = round(min(max(plant.omega * control.tick / math.tau, -0.49), 0.49) * REVOLUTION)
     words[_M] = min(round(control.m * M_ONE), 0xFFFF)
     words[_THETA_U] = round(cmath.phase(control.u) / math.tau * REVOLUTION_16) % REVOLUTION_16
     words[_LOAD_ANGLE] = round(lag / math.tau * REVOLUTION_16) % REVOLUTION_16
-    words[_MODE] = control.asked
+    words[_MODE] = control.forced_mode
 
 
 @inner
-def _harmonic_flux(control: Record, plant: Record, words: Words) -> complex:
+def _harmonic_flux(control: Record, plant: Record, words: Integers) -> complex:
+    """Returns the harmonic flux that the modulator reported, in Wb and in the stator frame."""
     volt_seconds: float = control.u_dc * plant.unit * control.tick
     return complex(words[_ALPHA], words[_BETA]) * volt_seconds
 
 
 @inner
-def _edges(control: Record, plant: Record, words: Words, times: Floats, legs: Words) -> int:
-    """Sorts the edges of all legs by time, and returns their number."""
-    count, at = 0, LEGS
+def _sort_edges(
+    control: Record, plant: Record, words: Integers, times: Floats, legs: Integers
+) -> int:
+    """Lists a period's edges in order of time, and returns their number.
+
+    `times` gets each edge's time in s, and `legs` its leg. A leg that starts the period at another
+    level than it has gets an edge at tick 0.
+    """
+    count, at = 0, _LEGS
     for leg in range(3 * plant.phase_legs):
         if not control.periods:
             plant.level[leg] = words[at]
@@ -91,7 +95,7 @@ def _edges(control: Record, plant: Record, words: Words, times: Floats, legs: Wo
 
 @inner
 def _start(
-    control: Record, plant: Record, fields: tuple[FluxField, FluxField], words: Words
+    control: Record, plant: Record, fields: tuple[FluxField, FluxField], words: Integers
 ) -> None:
     """Puts the machine into the steady state of the first command."""
     field, psi = fields[0], control.psi_ref + _harmonic_flux(control, plant, words)
@@ -112,38 +116,40 @@ def run(
     fields: tuple[FluxField, FluxField],
     table: References,
     modulate: Callable[[int], None],
-    words: Words,
+    words: Integers,
     demands: Floats,
     rows: Record,
     recording: Floats,
 ) -> int:
-    """Runs a period for each of `rows`, or up to a fault. Returns how many it finished.
+    """Runs a control period for each of `rows`, or up to a fault, and returns how many it ran.
 
-    `fields` are the machine's own and the controller's. `demands` has one more row, for the end.
-    The first call comes with all words at 0.
+    `fields` are the flux maps of the machine and of the controller. `demands` is as
+    `Timeline.demands` gives it, with one more row for the end. The first call of a run must come
+    with all words at 0.
     """
     times, legs = np.empty(len(words)), np.empty(len(words), np.int64)
     rpm = 60 / (math.tau * plant.pole_pairs)
     # Pass −1 plans the first period, which no sample has come before.
-    for k in range(0 if words[_RAN] else -1, len(rows)):
-        demand, flux = demands[max(k, 0)], _harmonic_flux(control, plant, words)
-        psi = sample(control, plant, fields[1], flux)
+    for k in range(0 if words[_ACTIVE_MODE] else -1, len(rows)):
+        omega_ref, torque, forced_mode = demands[max(k, 0)]
+        psi = sample(control, plant, fields[1], _harmonic_flux(control, plant, words))
         if not math.isfinite(psi.real + psi.imag):
             plant.fault = LEFT_THE_MAP
             return max(k, 0)
-        regulate(control, plant, table, psi, demand)
-        _command(control, plant, words, control.period * (k >= 0))
+        control.forced_mode = int(forced_mode)
+        regulate(control, plant, table, psi, omega_ref, torque)
+        _write_command(control, plant, words, control.period if k >= 0 else 0.0)
         if k >= 0:
-            count, row = _edges(control, plant, words, times, legs), rows[k]
-            row.t_s, row.speed_rpm, row.speed_ref_rpm = plant.t, plant.omega * rpm, demand[0] * rpm
+            count, row = _sort_edges(control, plant, words, times, legs), rows[k]
+            row.t_s, row.speed_rpm, row.speed_ref_rpm = plant.t, plant.omega * rpm, omega_ref * rpm
             row.torque_ref_nm, row.i_error_a = control.torque, control.i_error
             row.i_d_a, row.i_q_a = control.i.real, control.i.imag
             row.i_a_a, row.i_b_a = of_phase(plant.i_ab, 0), of_phase(plant.i_ab, 1)
             row.m, row.theta_u_deg = control.m, words[_THETA_U] * 360 / REVOLUTION_16
-            row.u_dc_v, row.mode, row.status = plant.u_link, words[_RAN], words[_STATUS]
+            row.u_dc_v, row.mode, row.status = plant.u_link, words[_ACTIVE_MODE], words[_STATUS]
             before = sums.torque
             control.periods += 1
-            plant.load = demand[1]
+            plant.load = torque
             plant.acceleration = (demands[k + 1, 0] - plant.omega) / control.period
             end = control.periods * control.period
             advance(plant, sums, fields[0], times[:count], legs[:count], end, recording)
@@ -151,28 +157,30 @@ def run(
             if plant.fault:
                 return k
         modulate(words.ctypes.data)
-        control.mode = words[_RAN] - 1
+        control.mode = words[_ACTIVE_MODE] - 1
         if k < 0:
             _start(control, plant, fields, words)
         else:
             integrate(control, plant, table)
-        if words[_STATUS] & _TOO_FAST:
+        if words[_STATUS] & _STEP_CLAMPED:
             plant.fault = RAN_AWAY
         if plant.fault:
             return k + 1
     return len(rows)
 
 
-class Port(NamedTuple):
+class ModulatorHandle(NamedTuple):
+    """A modulator in the form that the compiled loop can call."""
+
     modulate: Any  # a function pointer, which takes the address of `words`
-    words: Words
+    words: Integers
     reset: Callable[[], None]
     check: Callable[[], None]  # raises what went wrong inside `modulate`
 
 
 @contextmanager
-def c_port(design: Design, folder: Path | None) -> Iterator[Port]:
-    """Builds the C that lies in a folder, or else what `generate` would write."""
+def c_modulator(design: Design, folder: Path | None) -> Iterator[ModulatorHandle]:
+    """Compiles and loads the C that lies in a folder, or else what `generate` would write."""
     with tempfile.TemporaryDirectory(prefix="pulsewright-") as scratch:
         for path, text in () if folder else emit_c(design).items():
             write_file(Path(scratch, path), text.encode())
@@ -184,19 +192,22 @@ def c_port(design: Design, folder: Path | None) -> Iterator[Port]:
         library: Any = ffi.dlopen(str(built.path))
         try:
             words = _words(design, design.max_edges)
-            yield Port(library.port_modulate_, words, library.port_reset_, lambda: None)
+            yield ModulatorHandle(library.port_modulate_, words, library.port_reset_, lambda: None)
         finally:
             ffi.dlclose(library)
 
 
 @contextmanager
-def python_port(design: Design) -> Iterator[Port]:
-    reference = _Reference(design)
-    modulate = cffi.FFI().callback("void(size_t)", reference.modulate, onerror=reference.keep)
-    yield Port(modulate, reference.words, reference.reset, reference.check)
+def python_modulator(design: Design) -> Iterator[ModulatorHandle]:
+    """Offers the bit-true reference to the compiled loop, through a callback."""
+    reference = _PythonModulator(design)
+    modulate = cffi.FFI().callback("void(size_t)", reference.modulate, onerror=reference.keep_error)
+    yield ModulatorHandle(modulate, reference.words, reference.reset, reference.check)
 
 
-class _Reference:
+class _PythonModulator:
+    """The bit-true reference, behind the same array of words as the generated C."""
+
     def __init__(self, design: Design) -> None:
         self._design = design
         self.words = _words(design, design.period // design.min_spacing + 1)
@@ -204,13 +215,15 @@ class _Reference:
         self.reset()
 
     def reset(self) -> None:
+        """Returns the modulator to its state at power-up."""
         # The modulator has the edges of either target, and a planner beside it the C's flux.
         self._modulator, self._planner = BitTrueModulator(self._design), Planner(self._design)
 
     def modulate(self, _: int) -> None:
+        """Plans one control period from the command in `words`, and writes the result there."""
         if self._error:
             return
-        design, command = self._design, Command(*self.words[:_RAN].tolist())
+        design, command = self._design, Command(*self.words[:_ACTIVE_MODE].tolist())
         output, flux = self._modulator.step(command), Flux(0, 0)
         if design.topology.is_multilevel and output.mode - 1 in design.carriers:
             self._planner = Planner(design)
@@ -219,17 +232,19 @@ class _Reference:
             flux = self._planner.harmonic_flux(0)
         legs = (word for leg in output.legs for word in (leg.level, len(leg.ticks), *leg.ticks))
         result = [output.mode, output.status, *flux, *legs]
-        self.words[_RAN : _RAN + len(result)] = result
+        self.words[_ACTIVE_MODE : _ACTIVE_MODE + len(result)] = result
 
-    def keep(self, _: Any, error: BaseException, __: Any) -> None:
-        """An exception, such as Ctrl-C, cannot pass through compiled code."""
+    def keep_error(self, _: Any, error: BaseException, __: Any) -> None:
+        """Keeps an exception, such as Ctrl-C, which cannot pass through compiled code."""
         self._error = error
-        self.words[_RAN] = 1
+        self.words[_ACTIVE_MODE] = 1
 
     def check(self) -> None:
+        """Raises the exception that was kept, if there is one."""
         if self._error:
             raise self._error
 
 
-def _words(design: Design, edges: int) -> Words:
-    return np.zeros(LEGS + design.legs * (2 + edges), np.int64)
+def _words(design: Design, edges: int) -> Integers:
+    """Returns an array of words with room for so many edges of each leg."""
+    return np.zeros(_LEGS + design.legs * (2 + edges), np.int64)

@@ -22,7 +22,7 @@ _MIN_M = 0.02  # below it both distortions vanish, and their ratio says nothing
 
 @dataclass(frozen=True, eq=False)
 class Distortion:
-    """A curve over m. Where a mode is not compared with SVPWM, `baselines` is empty."""
+    """A mode's distortion over m. Where it is not compared with SVPWM, `baselines` is empty."""
 
     ms: Floats
     values: Floats
@@ -32,18 +32,17 @@ class Distortion:
 
     @property
     def changes(self) -> list[tuple[float, float]]:
-        """By how many percent it lies above SVPWM, and at which m; least first."""
+        """Pairs of the percentage by which it lies above SVPWM, and the m there; lowest first."""
+        points = zip(self.ms.tolist(), self.values.tolist(), self.svpwm, strict=False)
         return sorted(
             (round(100 * (value / other - 1), 3), m)
-            for m, value, other in zip(
-                self.ms.tolist(), self.values.tolist(), self.svpwm, strict=False
-            )
+            for m, value, other in points
             if m >= _MIN_M and math.isfinite(other)
         )
 
     @property
     def mismatches(self) -> dict[float, float]:
-        """For each m at which SVPWM cannot switch as often as the mode, by which fraction."""
+        """The relative error in switching frequency, at each m where SVPWM cannot match it."""
         pairs = zip(self.ms.tolist(), self.baselines, strict=False)
         return {m: base.mismatch for m, base in pairs if m >= _MIN_M and base and base.mismatch}
 
@@ -88,33 +87,39 @@ def carrier_distortion(locked: LockedCarrier) -> Distortion:
     if carrier.reference == "sfo" and (carrier.disposition == "pd" or topology.phase_legs == 1):
         return Distortion(ms, values, False)  # it is SVPWM itself
     baselines = svpwm_baselines(topology, ms.tolist(), phase_edge_count(legs).tolist())
+    return _by_wthd0(ms, values, baselines)
+
+
+def _by_wthd0(ms: Floats, values: Floats, baselines: Sequence[Baseline | None]) -> Distortion:
     return Distortion(ms, values, False, baselines, [b.wthd0 if b else math.inf for b in baselines])
 
 
 def pattern_distortion(design: Design, index: int) -> Distortion:
-    """Cuts a table along the middle of its second axis, by the measure that it was made for."""
+    """Returns a pattern mode's distortion over m, along the middle of its table's second axis.
+
+    A table over θ_u was made for the machine's ripple current, and is judged by it. Any other is
+    judged by WTHD0.
+    """
     table, box, topology = design.patterns[index], design.boxes[index], design.topology
     y = middle_y(table)
+    runs = runs_at(table, box.m_low, y)
     grid = np.linspace(box.m_low, box.m_high, _POINTS).round().astype(int).tolist()
     points = [
         (run.sheet, m)
-        for run in runs_at(table, box.m_low, y)
+        for run in runs
         for m in sorted({run.first, run.last, *(m for m in grid if run.first < m < run.last)})
     ]
     ms = [m / M_ONE for _, m in points]
     legs = Waveform.stack([pattern_at(sheet, m, y).legs(topology) for sheet, m in points])
     # The two sides of a border between branches lie one bit of m apart, and share a baseline.
-    starts = {run.first for run in runs_at(table, box.m_low, y)[1:]}
+    starts = {run.first for run in runs[1:]}
     shared_ms = [(m - 1 if m in starts else m) / M_ONE for _, m in points]
     cases = list(zip(shared_ms, phase_edge_count(legs).tolist(), strict=True))
     distinct = list(dict.fromkeys(cases))
     found = svpwm_baselines(topology, [m for m, _ in distinct], [edges for _, edges in distinct])
     baselines = [found[distinct.index(case)] for case in cases]
     if table.axis not in THETA_U_AXES:
-        svpwm = [base.wthd0 if base else math.inf for base in baselines]
-        return Distortion(
-            np.array(ms), legs.phase_voltages(topology).wthd0(), False, baselines, svpwm
-        )
+        return _by_wthd0(np.array(ms), legs.phase_voltages(topology).wthd0(), baselines)
     method, theta_u = design.methods[index], math.radians(degrees_of(y))
 
     def amperes(m: float, legs: Waveform) -> float:

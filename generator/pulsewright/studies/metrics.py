@@ -1,10 +1,13 @@
-"""The metrics of a stretch of time. `compare` and `simulate` report the same ones."""
+"""Computes the metrics of a stretch of time, which `compare` and `simulate` both report.
+
+Equation numbers are those of Schettino et al., whom `plant_model` cites in full.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from pulsewright.drive.topology import MAX_CELLS
 
@@ -13,11 +16,12 @@ if TYPE_CHECKING:
     from pulsewright.studies.plant import Drive
 
 TORQUE_ORDERS = (6, 12, 18, 24)
+_TOO_SHORT = "needs a whole electrical period"
 _TORQUE = ("flux", "poles")
 _CONVERTER = ("current", "devices")
 _LOSSES = ("flux", "resistance", "iron", "devices")
 
-# Each figure's label, and the kinds of input that it needs.
+# Each metric's label, and the kinds of input that it needs.
 METRICS: dict[str, tuple[str, tuple[str, ...]]] = {
     "f1_hz": ("f1 (Hz)", ()),
     "speed_rpm": ("speed (rpm)", ("poles",)),
@@ -54,26 +58,18 @@ METRICS: dict[str, tuple[str, tuple[str, ...]]] = {
 OPERATING_POINT = ("f1_hz", "speed_rpm", "m", "theta_u_deg", "i_d_a", "i_q_a", "torque_nm")
 
 
-class Metrics(NamedTuple):
-    values: dict[str, float]
-    left_out: dict[str, str]  # each with its reason
-
-
 def cell_key(cell: int) -> str:
     """Returns the key of the power of one cell of a CHB, counted from 1."""
     return f"p_cell_{cell}_w"
 
 
 # Each key that a result may have, in their order, with its label.
-LABELS = {
-    name: label.format(cell)
-    for key, (label, _) in METRICS.items()
-    for cell, name in (
-        [(cell, cell_key(cell)) for cell in range(1, MAX_CELLS + 1)]
-        if key == "p_cell_w"
-        else [(0, key)]
-    )
-}
+LABELS: dict[str, str] = {}
+for _key, (_label, _) in METRICS.items():
+    if _key == "p_cell_w":
+        LABELS |= {cell_key(cell): _label.format(cell) for cell in range(1, MAX_CELLS + 1)}
+    else:
+        LABELS[_key] = _label
 
 
 def metric_keys(tables: Iterable[Mapping[str, float]]) -> list[str]:
@@ -82,13 +78,17 @@ def metric_keys(tables: Iterable[Mapping[str, float]]) -> list[str]:
     return [key for key in LABELS if key in keys]
 
 
-def figures(
+def compute_metrics(
     drive: Drive, sums: Record, lacks: Mapping[str, str], link_ripple: float | None = None
-) -> Metrics:
-    """`link_ripple` stands in where the link was not part of the integration."""
+) -> tuple[dict[str, float], dict[str, str]]:
+    """Returns the metrics of a stretch of time, and the reason for each that is left out.
+
+    `sums` are the plant's integrals over that time, and `lacks` is as `Drive.lacks`. `link_ripple`,
+    in V peak to peak, stands in where the DC link was not part of the integration.
+    """
     found = {**_waveforms(drive, sums), **_powers(drive, sums)}
-    swing = sums.link_high + sums.link_low
-    found["dc_voltage_ripple_pp_v"] = swing if link_ripple is None else link_ripple
+    peak_to_peak = sums.link_high + sums.link_low
+    found["dc_voltage_ripple_pp_v"] = peak_to_peak if link_ripple is None else link_ripple
     values, left_out = dict[str, float](), dict[str, str]()
     for key, (_, needs) in METRICS.items():
         if key == "p_cell_w" and drive.spec.topology.shares_dc_link:
@@ -101,11 +101,14 @@ def figures(
             left_out[key] = value
         else:
             values[key] = float(value)
-    return Metrics(values, left_out)
+    return values, left_out
 
 
 def _waveforms(drive: Drive, sums: Record) -> dict[str, float | str]:
-    """Distortion is all that moves in the rotor frame: harmonics, interharmonics and unbalance."""
+    """Returns the operating point and the ripples, with a reason in place of any that fails.
+
+    Distortion is all that moves in the rotor frame: harmonics, interharmonics and unbalance.
+    """
     time, rated = sums.time, drive.spec.rating.current_rms_a or math.inf
 
     def ripple(name: str) -> float:
@@ -113,9 +116,9 @@ def _waveforms(drive: Drive, sums: Record) -> dict[str, float | str]:
 
     u, i, torque, omega = sums.u / time, sums.i / time, sums.torque / time, sums.omega / time
     unit_v = sums.u_link / time * drive.spec.topology.unit_in_u_dc
-    swing = sums.torque_high + sums.torque_low
-    waves = 2 * abs(sums.torque_waves - torque * sums.waves) / time
-    turning = abs(sums.omega) > 0.9 * math.tau
+    peak_to_peak = sums.torque_high + sums.torque_low
+    harmonics = 2 * abs(sums.torque_waves - torque * sums.waves) / time
+    has_whole_period = abs(sums.omega) > 0.9 * math.tau
     return {
         "f1_hz": omega / math.tau,
         "speed_rpm": omega / drive.omega_per_rpm,
@@ -126,15 +129,15 @@ def _waveforms(drive: Drive, sums: Record) -> dict[str, float | str]:
         "torque_nm": torque,
         "switching_hz": sums.edges / (2 * drive.spec.topology.legs * time),
         "voltage_thd_percent": _percent(ripple("u"), abs(u), "fundamental"),
-        "wthd0": abs(omega) * ripple("psi") / unit_v if turning else "needs a whole turn",
+        "wthd0": abs(omega) * ripple("psi") / unit_v if has_whole_period else _TOO_SHORT,
         "current_ripple_rms_a": ripple("i") / math.sqrt(2),
         "current_thd_percent": _percent(ripple("i"), abs(i), "fundamental"),
         "current_tdd_percent": 100 * ripple("i") / math.sqrt(2) / rated,
-        "torque_ripple_pp_nm": swing,
-        "torque_ripple_percent": _percent(swing, abs(torque), "mean torque"),  # eq. (33)
+        "torque_ripple_pp_nm": peak_to_peak,
+        "torque_ripple_percent": _percent(peak_to_peak, abs(torque), "mean torque"),  # eq. (33)
         **{
-            f"torque_h{h}_nm": wave if turning else "needs a whole turn"
-            for h, wave in zip(TORQUE_ORDERS, waves, strict=True)
+            f"torque_h{h}_nm": amplitude if has_whole_period else _TOO_SHORT
+            for h, amplitude in zip(TORQUE_ORDERS, harmonics, strict=True)
         },
         "dc_current_ripple_rms_a": ripple("i_dc"),
         "common_mode_rms_v": math.sqrt(sums.u_cm_squared / time),
@@ -143,10 +146,12 @@ def _waveforms(drive: Drive, sums: Record) -> dict[str, float | str]:
 
 
 def _percent(part: float, whole: float, name: str) -> float | str:
+    """Returns a percentage, or the reason why it has no meaning. `name` is that of `whole`."""
     return 100 * part / whole if whole > 0.01 * part else f"there is next to no {name}"
 
 
 def _powers(drive: Drive, sums: Record) -> dict[str, float | str]:
+    """Returns the mean powers and losses in W, and the efficiency or why there is none."""
     parts = ("copper", "iron", "mosfet", "diode", "switching")
     losses = {f"loss_{name}_w": sums[name] / sums.time for name in parts}
     total, p_mech = sum(losses.values()), sums.air_gap / sums.time
@@ -166,7 +171,7 @@ def _powers(drive: Drive, sums: Record) -> dict[str, float | str]:
 
 
 def _cell_powers(drive: Drive, sums: Record) -> dict[str, float]:
-    """Of one cell, as the mean of the three phases.
+    """Returns the power in W that each cell of a CHB draws, as the mean of the three phases.
 
     Conduction loss that did not pass through the machine's voltage is shared out evenly.
     """

@@ -1,6 +1,8 @@
-"""Operating points: the least current for a torque (MTPA), and field weakening.
+"""Finds the machine's operating point for a torque, a current or a voltage.
 
-What an operating point of the spec comes to in one mode.
+A torque is made with the least current (MTPA) or with i_d = 0, and the field is weakened where the
+mode's voltage runs out. Currents (A), voltages (V) and fluxes (Wb) are peak-valued space vectors in
+the rotor frame. Torques are in N·m, and `omega` is the electrical speed in rad/s.
 """
 
 import cmath
@@ -23,8 +25,8 @@ _GRID = 97
 _ZOOMS = 3
 
 
-class Operating(NamedTuple):
-    """The fundamental, in the rotor frame."""
+class OperatingPoint(NamedTuple):
+    """The machine's fundamental quantities in a steady state."""
 
     omega: float
     i_o: complex  # the magnetising current
@@ -34,7 +36,7 @@ class Operating(NamedTuple):
     torque: float
 
 
-class Curves(NamedTuple):
+class TorqueCurves(NamedTuple):
     """Lines of constant torque, [torque, i_d]. `cost` is infinite where there is no such point."""
 
     i_o: Complexes
@@ -43,29 +45,21 @@ class Curves(NamedTuple):
     cost: Floats
 
 
-def at_magnetising(drive: Drive, i_o: complex, omega: float) -> Operating:
+def at_magnetising(drive: Drive, i_o: complex, omega: float) -> OperatingPoint:
+    """Returns the operating point that has the magnetising current `i_o`."""
     fluxes, currents, torques = drive.steady(i_o, omega)
     psi, i, torque = complex(fluxes), complex(currents), float(torques)
-    return Operating(omega, complex(i_o), i, psi, drive.r_s * i + 1j * omega * psi, torque)
+    return OperatingPoint(omega, complex(i_o), i, psi, drive.r_s * i + 1j * omega * psi, torque)
 
 
-def at_current(drive: Drive, i: complex, omega: float) -> Operating | None:
-    """None outside the flux map."""
-    return _solved(drive, omega, i, lambda point: point.i - i)
-
-
-def at_voltage(drive: Drive, u: complex, omega: float) -> Operating | None:
-    return _solved(drive, omega, drive.load.current_at(u, omega) or 0j, lambda point: point.u - u)
-
-
-def at_torque(drive: Drive, torque: float, omega: float, most_volts: float) -> Operating | None:
-    """With the least current that keeps the voltage. None if the limits leave no such point."""
+def at_torque(drive: Drive, torque: float, omega: float, max_volts: float) -> OperatingPoint | None:
+    """Returns the point with the least current within a voltage, or None if there is none."""
     span = current_span(drive, torque)
     i_d = d_axis(drive, span, _GRID)
     for _ in range(_ZOOMS + 1):
         curve = torque_curves(drive, np.array([torque]), i_d, span, omega)
         volts = abs(drive.r_s * curve.i + 1j * omega * curve.psi)[0]
-        cost = np.where(volts <= most_volts, curve.cost[0], np.inf)
+        cost = np.where(volts <= max_volts, curve.cost[0], np.inf)
         # A stretch that keeps the voltage may be narrower than the grid.
         nearest = np.where(np.isfinite(curve.cost[0]), volts, np.inf)
         best = int(np.argmin(cost if np.isfinite(cost).any() else nearest))
@@ -74,7 +68,10 @@ def at_torque(drive: Drive, torque: float, omega: float, most_volts: float) -> O
 
 
 def current_span(drive: Drive, torque: float) -> float:
-    """The spec's limit, or else a current beyond any that this torque can call for."""
+    """Returns the peak current up to which operating points are searched.
+
+    It is the spec's limit, or else a current beyond any that this torque can call for.
+    """
     if limit := drive.spec.rating.max_current_a:
         return limit
     field, henries = drive.mean, drive.load.constant_inductances
@@ -87,15 +84,18 @@ def current_span(drive: Drive, torque: float) -> float:
 
 
 def d_axis(drive: Drive, span: float, count: int) -> Floats:
-    """Where the magnetising current's d part is looked for. MTPA lies above 0 if L_d > L_q."""
+    """Returns `count` values of the magnetising i_d to search. MTPA lies above 0 if L_d > L_q."""
     axis = drive.mean.i_d
     rise = drive.steady(np.array([0, -1, 1j]) * 1e-3 * span, 0.0)[0]
     inverse = (rise[0] - rise[1]).real > (rise[2] - rise[0]).imag * (1 + 1e-6)
-    top = span if inverse and drive.spec.control.reference == "mtpa" else 0.0
-    return np.linspace(max(-span, axis[0]), min(top, axis[-1]), count)
+    upper = span if inverse and drive.spec.control.reference == "mtpa" else 0.0
+    return np.linspace(max(-span, axis[0]), min(upper, axis[-1]), count)
 
 
-def torque_curves(drive: Drive, torques: Floats, i_d: Floats, span: float, omega: float) -> Curves:
+def torque_curves(
+    drive: Drive, torques: Floats, i_d: Floats, span: float, omega: float
+) -> TorqueCurves:
+    """Finds by bisection the i_q that makes each torque at each i_d, within the current `span`."""
     wanted, axis = torques[:, None], drive.mean.i_q
     low = np.zeros((len(torques), len(i_d)))
     high = low + np.where(wanted < 0, max(-span, axis[0]), min(span, axis[-1]))
@@ -109,11 +109,11 @@ def torque_curves(drive: Drive, torques: Floats, i_d: Floats, span: float, omega
     slack = 1e-6 * drive.pole_pairs * span * abs(psi)
     found = (abs(torque - wanted) <= slack) & (abs(i) <= span * (1 + 1e-9))
     cost = abs(i_o) if drive.spec.control.reference == "mtpa" else abs(i_o.real)
-    return Curves(i_o, i, psi, np.where(found, cost, np.inf))
+    return TorqueCurves(i_o, i, psi, np.where(found, cost, np.inf))
 
 
-def most_torque(drive: Drive, span: float) -> float:
-    """Within a current and the flux map, at standstill."""
+def max_torque(drive: Drive, span: float) -> float:
+    """Returns the largest torque at standstill, within the current `span` and the flux map."""
     field, shares = drive.mean, np.linspace(0, 1, 65)[:, None]
     i_d = d_axis(drive, span, 257)
     i_d = i_d if drive.spec.control.reference == "mtpa" else i_d[-1:]
@@ -122,18 +122,22 @@ def most_torque(drive: Drive, span: float) -> float:
 
 
 def _solved(
-    drive: Drive, omega: float, start: complex, miss: Callable[[Operating], complex]
-) -> Operating | None:
-    """Returns the point at which `miss` vanishes, with the current that the iron loss draws."""
+    drive: Drive, omega: float, start: complex, residual: Callable[[OperatingPoint], complex]
+) -> OperatingPoint:
+    """Returns the point at which `miss` vanishes, by a search from the current `start`.
+
+    Unlike `Load.current_at`, it counts the current that the iron loss draws.
+    """
 
     def error(i_o: complex) -> complex | None:
-        left = miss(at_magnetising(drive, i_o, omega))
-        return left if cmath.isfinite(left) else None
+        remaining = residual(at_magnetising(drive, i_o, omega))
+        return remaining if cmath.isfinite(remaining) else None
 
-    if (i_o := solve_for_current(error, start)) is None:
-        return None
-    point = at_magnetising(drive, i_o, omega)
-    return None if drive.load.flux(point.i) is None else point
+    if (i_o := solve_for_current(error, start)) is not None:
+        point = at_magnetising(drive, i_o, omega)
+        if drive.load.flux(point.i) is not None:
+            return point
+    raise NotPlayableError("it lies outside the flux map")
 
 
 THETA_U_DEG = 120.0  # where a point names no voltage angle: motoring at medium load
@@ -146,15 +150,18 @@ class NotPlayableError(Exception):
 
 
 class UnreachableError(NotPlayableError):
+    """A point lies beyond the drive's voltage or current."""
+
     status = "unreachable"
 
 
 def default_points(spec: Spec) -> tuple[Point, ...]:
-    """The middle of each mode's ranges."""
+    """Returns the points for a spec that names none: the middle of each mode's ranges."""
     return tuple(dict.fromkeys(map(middle_of, spec.mode)))
 
 
 def middle_of(mode: Mode) -> Point:
+    """Returns the point in the middle of a mode's ranges, or at its operating speed."""
     return Point(
         f1_hz=mode.operating_f1_hz or sum(mode.f1_hz) / 2,
         m=max(round(sum(mode.m) / 2, 4), 1e-4),
@@ -163,6 +170,7 @@ def middle_of(mode: Mode) -> Point:
 
 
 def point_label(point: Point) -> str:
+    """Returns what results call a point: its name, or else its values."""
     speed = f"{point.speed_rpm:g} rpm" if point.speed_rpm else f"{point.f1_hz:g} Hz"
     if point.torque_nm is not None:
         return point.name or f"{speed}, {point.torque_nm:g} N·m"
@@ -173,6 +181,7 @@ def point_label(point: Point) -> str:
 
 
 def check_point(drive: Drive, point: Point) -> None:
+    """Raises `InputError` if the spec lacks what a point needs, or the point stands still."""
     needs = {"poles": point.speed_rpm or point.torque_nm is not None, "flux": point.m is None}
     drive.require(f"point {point_label(point)!r}", *(kind for kind in needs if needs[kind]))
     if abs(omega_of(drive, point)) < 1e-6:
@@ -180,11 +189,15 @@ def check_point(drive: Drive, point: Point) -> None:
 
 
 def omega_of(drive: Drive, point: Point) -> float:
+    """Returns a point's electrical speed in rad/s."""
     return (point.speed_rpm or 0.0) * drive.omega_per_rpm + math.tau * (point.f1_hz or 0.0)
 
 
 def stated_current(drive: Drive) -> complex | None:
-    """Relative to the voltage, for a machine with no magnet flux: as `solve` takes it."""
+    """Returns the current that the spec states for a machine with no magnet flux, if any.
+
+    Its angle counts from the voltage, as `solve` takes it.
+    """
     spec = drive.spec
     lags = [sum(mode.load_angle_deg) / 2 for mode in spec.mode if mode.load_angle_deg]
     if spec.machine and "flux" in drive.lacks and spec.dc_link and spec.dc_link.current_a and lags:
@@ -192,51 +205,52 @@ def stated_current(drive: Drive) -> complex | None:
     return None
 
 
-def operating_point(drive: Drive, point: Point, mode: Mode) -> Operating:
-    """For a torque, each mode weakens the field from its own voltage limit on."""
+def operating_point(drive: Drive, point: Point, mode: Mode) -> OperatingPoint:
+    """Returns the steady state in which a mode serves a point, or raises `NotPlayableError`.
+
+    For a torque, each mode weakens the field from its own voltage limit on.
+    """
     omega, unit_v = omega_of(drive, point), drive.spec.inverter.unit_v
     if abs(omega) > math.tau * mode.f1_hz[1] * (1 + 1e-9):
         raise NotPlayableError(f"its f1_hz ends at {mode.f1_hz[1]:g} Hz")
     method = drive.spec.method_of(mode)
-    top = method.m_limits[1]
+    m_max = method.m_limits[1]
     if point.torque_nm is not None:
         found = _for_torque(drive, point.torque_nm, omega, method.m_undistorted)
     elif point.m is None:
-        found = _inside(at_current(drive, complex(point.i_d_a or 0, point.i_q_a or 0), omega))
+        i = complex(point.i_d_a or 0, point.i_q_a or 0)
+        found = _solved(drive, omega, i, lambda trial: trial.i - i)
     else:
-        found = _for_voltage(drive, point, point.m * unit_v, omega)
+        given = point.theta_u_deg
+        theta_u = math.copysign(THETA_U_DEG, omega) if given is None else given
+        found = _for_voltage(drive, cmath.rect(point.m * unit_v, math.radians(theta_u)), omega)
     m = abs(found.u) / unit_v
-    if m > max(top, mode.m[1]) + M_ROUNDING:
-        raise UnreachableError(f"the voltage cannot reach it: it needs m = {m:.4f}, not {top:.4f}")
+    if m > max(m_max, mode.m[1]) + M_ROUNDING:
+        raise UnreachableError(
+            f"the voltage cannot reach it: it needs m = {m:.4f}, not {m_max:.4f}"
+        )
     if method.fixed_m and m < mode.m[0]:
-        raise NotPlayableError(f"it needs m = {m:.4f}, and the mode plays {top:.4f}")
-    if method.fixed_m and abs(m - top) > M_ROUNDING:
-        return _for_voltage(drive, point, found.u * top / m, omega)
+        raise NotPlayableError(f"it needs m = {m:.4f}, and the mode plays {m_max:.4f}")
+    if method.fixed_m and abs(m - m_max) > M_ROUNDING:
+        return _for_voltage(drive, found.u * m_max / m, omega)
     return found
 
 
-def _for_torque(drive: Drive, torque: float, omega: float, m_top: float) -> Operating:
-    if found := at_torque(drive, torque, omega, m_top * drive.spec.inverter.unit_v):
+def _for_torque(drive: Drive, torque: float, omega: float, m_max: float) -> OperatingPoint:
+    """Returns the point at a torque with m up to `m_top`, or says which limit prevents it."""
+    if found := at_torque(drive, torque, omega, m_max * drive.spec.inverter.unit_v):
         return found
     if at_torque(drive, torque, omega, math.inf):
-        raise UnreachableError(f"the voltage cannot reach it with m up to {m_top:.4f}")
+        raise UnreachableError(f"the voltage cannot reach it with m up to {m_max:.4f}")
     limit = "rating.max_current_a" if drive.spec.rating.max_current_a else "the machine's data"
     raise UnreachableError(f"no current within {limit} makes this torque")
 
 
-def _for_voltage(drive: Drive, point: Point, volts: float | complex, omega: float) -> Operating:
-    u = volts
-    if not isinstance(u, complex):
-        degrees = math.copysign(THETA_U_DEG, omega) if point.theta_u_deg is None else None
-        u = cmath.rect(u, math.radians(degrees or point.theta_u_deg or 0.0))
+def _for_voltage(drive: Drive, u: complex, omega: float) -> OperatingPoint:
+    """Returns the point at a voltage. Without the magnet's flux, it takes the stated current."""
     if "flux" not in drive.lacks:
-        return _inside(at_voltage(drive, u, omega))
+        start = drive.load.current_at(u, omega) or 0j
+        return _solved(drive, omega, start, lambda trial: trial.u - u)
     relative = stated_current(drive) or 0j
     i = u / abs(u) * (relative if omega > 0 else relative.conjugate())
-    return Operating(omega, i, i, (u - drive.r_s * i) / (1j * omega), u, math.nan)
-
-
-def _inside(found: Operating | None) -> Operating:
-    if found is None:
-        raise NotPlayableError("it lies outside the flux map")
-    return found
+    return OperatingPoint(omega, i, i, (u - drive.r_s * i) / (1j * omega), u, math.nan)

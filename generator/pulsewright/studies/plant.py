@@ -1,4 +1,4 @@
-"""From a spec to the plant model's parameters, and what the spec leaves unknown."""
+"""Turns a spec into the plant model's parameters, and tells which inputs the spec lacks."""
 
 import math
 from dataclasses import dataclass
@@ -10,15 +10,17 @@ from pulsewright.compiled import Record, record
 from pulsewright.drive.load import FluxGrid, Load
 from pulsewright.errors import InputError
 from pulsewright.spec.spec import Spec
-from pulsewright.studies.plant_model import PEAKS, PLANT, SUMS, FluxField, steady
+from pulsewright.studies.plant_model import PEAKS, PLANT, RECORDED, SUMS, FluxField, steady
 from pulsewright.units import Complexes, Floats
 
-NO_RECORDING = np.empty((0, PLANT["box"].shape[0]))
-_SHORTEST_STEP = 2e-8
+NO_RECORDING = np.empty((0, len(RECORDED)))
+_SHORTEST_STEP = 2e-8  # s
 
 
 @dataclass(frozen=True, eq=False)
 class Drive:
+    """The machine, inverter and DC link of a spec, as the studies need them."""
+
     spec: Spec
 
     @cached_property
@@ -26,19 +28,17 @@ class Drive:
         """For each kind of input that is missing, the keys that would give it."""
         spec, machine = self.spec, self.spec.machine
         has_flux = machine and (machine.flux_map or machine.psi_pm_wb is not None)
-        of_machine = {
-            "inductance": (machine, ""),
-            "current": (has_flux, "machine.psi_pm_wb"),
-            "flux": (has_flux, "machine.psi_pm_wb"),
-            "poles": (machine and machine.pole_pairs, "machine.pole_pairs"),
-            "resistance": (machine and machine.r_s_ohm is not None, "machine.r_s_ohm"),
-        }
         link = "[dc_link]" if spec.topology.shares_dc_link else "[dc_link], for two-level"
+
+        def of_machine(key: str) -> str:
+            return f"machine.{key}" if machine else "[machine]"
+
         inputs = {
-            **{
-                k: (given, keys if machine else "[machine]")
-                for k, (given, keys) in of_machine.items()
-            },
+            "inductance": (machine, "[machine]"),
+            "current": (has_flux, of_machine("psi_pm_wb")),
+            "flux": (has_flux, of_machine("psi_pm_wb")),
+            "poles": (machine and machine.pole_pairs, of_machine("pole_pairs")),
+            "resistance": (machine and machine.r_s_ohm is not None, of_machine("r_s_ohm")),
             "rating": (spec.rating.current_rms_a, "rating.current_rms_a"),
             "iron": (spec.iron_loss, "[iron_loss]"),
             "devices": (spec.devices, "[devices]"),
@@ -52,53 +52,67 @@ class Drive:
         return self.spec.load
 
     def require(self, what: str, *kinds: str) -> None:
+        """Raises `InputError` if the spec lacks any of these kinds of input, which `what` needs."""
         if missing := dict.fromkeys(self.lacks[kind] for kind in kinds if kind in self.lacks):
             raise InputError(f"{what} needs {' and '.join(missing)} in the spec")
 
     @property
     def pole_pairs(self) -> int:
+        """The machine's pole pairs, or 1 if the spec gives none."""
         return (self.spec.machine and self.spec.machine.pole_pairs) or 1
 
     @property
     def r_s(self) -> float:
+        """The resistance of a phase, in Ω."""
         return self.load.r_s
 
     @property
     def omega_per_rpm(self) -> float:
+        """The electrical speed in rad/s for each rpm of the shaft."""
         return self.pole_pairs * math.tau / 60
+
+    @property
+    def control_hz(self) -> float:
+        """The control rate, which is also a carrier's frequency."""
+        return self.spec.timer.clock_hz / self.spec.timer.period_ticks
 
     @cached_property
     def field(self) -> FluxField:
+        """The flux that the harmonics see, over the rotor's position where the spec gives it."""
         return flux_field(self.load.grid(ripple=True), self.pole_pairs)
 
     @cached_property
     def mean(self) -> FluxField:
+        """The flux that the fundamental sees, which does not depend on the rotor's position."""
         return flux_field(self.load.grid())
 
     def steady(self, i_o: Complexes | complex, omega: float) -> tuple[Complexes, Complexes, Floats]:
-        """Flux, terminal current and torque, for magnetising currents of any shape."""
+        """Returns flux (Wb), terminal current (A) and torque (N·m) in the steady state.
+
+        `i_o` holds magnetising currents in any shape, and `omega` is in electrical rad/s.
+        """
         currents = np.array(i_o, dtype=complex)
         psi, i, torque = steady(self._parameters, self.mean, currents.ravel(), 0.0, float(omega))
-        return (
-            psi.reshape(currents.shape),
-            i.reshape(currents.shape),
-            torque.reshape(currents.shape),
-        )
+        shape = currents.shape
+        return psi.reshape(shape), i.reshape(shape), torque.reshape(shape)
 
-    def plant(self, *, real: bool) -> Record:
-        """`real`: dead time, the devices' drops and the link's ripple reach the machine."""
+    def plant(self, *, non_ideal: bool) -> Record:
+        """Returns a new `PLANT` record, at rest.
+
+        With `non_ideal`, dead time, the devices' drops and the link's ripple reach the machine.
+        """
         plant = record(PLANT, **{name: self._parameters[name] for name in PLANT.names or ()})
-        if real:
-            plant.real = 1.0
-        if real and self.spec.dc_link:
+        plant.non_ideal = non_ideal
+        if non_ideal and self.spec.dc_link:
             link = self.spec.dc_link.network
             plant.link_r, plant.link_l, plant.link_c = link.r_ohm, link.l_h, link.c_f
             fastest = min(1 / (30 * link.resonance_hz), link.l_h / link.r_ohm / 2)
-            plant.longest_step = min(plant.longest_step, _workable(fastest, "dc_link"))
+            plant.longest_step = min(plant.longest_step, _checked_step(fastest, "dc_link"))
         return plant
 
     @cached_property
     def _parameters(self) -> Record:
+        """The `PLANT` record with an ideal inverter, which every other one is copied from."""
         spec, u_dc = self.spec, self.spec.inverter.u_dc_v
         topology, legs = spec.topology, range(spec.topology.legs)
         plant = record(PLANT, r_s=self.r_s, pole_pairs=self.pole_pairs, cells=topology.cells)
@@ -107,8 +121,8 @@ class Drive:
         plant.idle_level = topology.idle_level * level_in_u_dc
         plant.leg_weight[legs] = np.tile(topology.leg_weights, topology.phases) * level_in_u_dc
         plant.leg_source[legs] = [topology.source_of(leg) for leg in legs]
-        if henries := self.load.constant_inductances:
-            plant.excess_l = complex(henries.d - henries.dd, henries.q - henries.qq)
+        if inductances := self.load.constant_inductances:
+            plant.excess_l = complex(inductances.d - inductances.dd, inductances.q - inductances.qq)
         plant.u_dc, plant.u_link, plant.trip = u_dc, u_dc, math.inf
         plant.dead_time = spec.dead_ticks / spec.timer.clock_hz
         if (devices := spec.devices) and self.spec.machine:
@@ -127,17 +141,18 @@ class Drive:
             plant.g_ripple = iron.ripple_share * iron.a_e / (1.5 * (math.tau * psi_pm) ** 2)
         grid = self.field if self.load.constant_inductances else self.mean
         nodes = grid.nodes[0]
-        least = min(
+        min_inductance = min(
             np.nanmin(np.diff(nodes[..., 0].T) / np.diff(grid.i_d)),
             np.nanmin(np.diff(nodes[..., 1]) / np.diff(grid.i_q)),
         )
         resistance = self.r_s + plant.r_on * topology.phase_legs
-        step = 0.2 * least / resistance if resistance and least > 0 else math.inf
-        plant.longest_step = _workable(step, "machine")
+        step = 0.2 * min_inductance / resistance if resistance and min_inductance > 0 else math.inf
+        plant.longest_step = _checked_step(step, "machine")
         return plant
 
 
-def _workable(step: float, section: str) -> float:
+def _checked_step(step: float, section: str) -> float:
+    """Returns a step in s, or blames a section of the spec if it is too short to integrate."""
     if step < _SHORTEST_STEP:
         raise InputError(
             f"{section}: its time constants ask for steps of {step:.2g} s, and the model takes "
@@ -147,11 +162,12 @@ def _workable(step: float, section: str) -> float:
 
 
 def new_sums() -> Record:
+    """Returns a `SUMS` record over no time."""
     return record(SUMS, **dict.fromkeys(PEAKS, -math.inf))
 
 
 def merged(a: Record, b: Record) -> Record:
-    """The sums of two stretches of time."""
+    """Returns the `SUMS` record of two stretches of time together."""
     names = SUMS.names or ()
     return record(SUMS, **{n: max(a[n], b[n]) if n in PEAKS else a[n] + b[n] for n in names})
 
@@ -159,7 +175,8 @@ def merged(a: Record, b: Record) -> Record:
 def flux_field(grid: FluxGrid, pole_pairs: int = 1) -> FluxField:
     """Returns a load's flux as the compiled model reads it, with the torque of its slots.
 
-    That torque is the co-energy's derivative by position: the last two terms of eq. (16).
+    That torque is the co-energy's derivative by position: the last two terms of eq. (16) of
+    Schettino et al., whom `plant_model` cites in full.
     """
     torque: Floats | float = 0.0
     if grid.cogging is not None:

@@ -7,8 +7,8 @@ with the physical forms beside them.
 
 It is integrated from edge to edge by the classical Runge-Kutta rule. The state is the stator's
 flux, which runs along an almost straight line between two edges. Space vectors are complex and
-peak-valued, and in the rotor frame unless their name ends in `_ab`. `gamma` and `omega` are
-electrical.
+peak-valued, and in the rotor frame unless their name ends in `_ab`. Quantities are in SI units, and
+`gamma` and `omega` are electrical.
 """
 
 import math
@@ -23,7 +23,8 @@ from pulsewright.studies.metrics import TORQUE_ORDERS
 from pulsewright.units import Complexes, Floats
 
 _MAX_LEGS = 6 * MAX_CELLS
-LEFT_THE_MAP, NOT_FINITE, TRIPPED, LINK_COLLAPSED, RAN_AWAY = range(1, 6)
+LEFT_THE_MAP, NOT_FINITE, TRIPPED, LINK_COLLAPSED, RAN_AWAY = range(1, 6)  # values of `fault`
+RECORDED = ("u_alpha", "u_beta", "i_alpha", "i_beta", "i_dc")  # the columns of a recording
 
 PLANT = np.dtype(
     [
@@ -48,14 +49,17 @@ PLANT = np.dtype(
         ("t_off", "f8"),
         ("reverse_in_diode", "i8"),
         ("dead_time", "f8"),
-        ("real", "f8"),  # 1 if dead time and device drops reach the machine; they always cost
+        (
+            "non_ideal",
+            "f8",
+        ),  # 1 if dead time and drops reach the machine; their losses always count
         ("link_r", "f8"),
         ("link_l", "f8"),
         ("link_c", "f8"),  # 0 for a stiff source
         ("longest_step", "f8"),
-        ("trip", "f8"),
+        ("trip", "f8"),  # the peak current at which a run stops
         # Inputs
-        ("load", "f8"),
+        ("load", "f8"),  # its torque
         ("acceleration", "f8"),
         ("trim_dq", "c16"),  # voltages added to the inverter's
         ("trim_ab", "c16"),
@@ -81,7 +85,7 @@ PLANT = np.dtype(
         ("sample_step", "f8"),
         ("next_sample", "f8"),
         ("samples", "i8"),
-        ("box", "f8", 5),  # u_α, u_β, i_α, i_β, i_dc
+        ("sample_sums", "f8", len(RECORDED)),  # integrals since the last sample
     ],
     align=True,
 )
@@ -108,7 +112,11 @@ MARGIN = 0.05  # of an axis: the ripple may reach this far past it, on the last 
 
 
 class FluxField(NamedTuple):
-    """Linear between its nodes, so that two nodes on each axis are constant inductances."""
+    """A flux map in the form that compiled code reads.
+
+    It is linear between its nodes, so two nodes on each axis make constant inductances. The
+    positions divide `period`, in electrical rad, evenly.
+    """
 
     i_d: Floats
     i_q: Floats
@@ -118,6 +126,7 @@ class FluxField(NamedTuple):
 
 @inner
 def _cell(axis: Floats, value: float) -> tuple[int, float, float]:
+    """Returns the cell of an axis for a value, the fraction within it, and the cell's width."""
     low, high = 0, len(axis) - 1
     while high - low > 1:
         middle = (low + high) >> 1
@@ -131,7 +140,7 @@ def _cell(axis: Floats, value: float) -> tuple[int, float, float]:
 
 @inner
 def look_up(field: FluxField, i: complex, gamma: float) -> tuple[complex, complex, complex, float]:
-    """ψ, ∂ψ/∂i_d, ∂ψ/∂i_q, and the torque from the change of co-energy with position."""
+    """Interpolates ψ, ∂ψ/∂i_d, ∂ψ/∂i_q and the co-energy's torque at a current and position."""
     d, x, width_d = _cell(field.i_d, i.real)
     q, y, width_q = _cell(field.i_q, i.imag)
     nodes, count = field.nodes, len(field.nodes)
@@ -152,7 +161,7 @@ def look_up(field: FluxField, i: complex, gamma: float) -> tuple[complex, comple
 
 @inner
 def current_step(flux: complex, by_d: complex, by_q: complex) -> complex:
-    """The change of current that makes a small change of flux."""
+    """Returns the change of current for a small change of flux, given ∂ψ/∂i_d and ∂ψ/∂i_q."""
     scale = 1 / (by_d.real * by_q.imag - by_q.real * by_d.imag)
     d = by_q.imag * flux.real - by_q.real * flux.imag
     return scale * complex(d, by_d.real * flux.imag - by_d.imag * flux.real)
@@ -160,7 +169,10 @@ def current_step(flux: complex, by_d: complex, by_q: complex) -> complex:
 
 @inner
 def magnetising(field: FluxField, psi: complex, gamma: float, i: complex) -> tuple[complex, float]:
-    """By Newton from `i`: the current, and `look_up`'s torque, which is NaN outside the map."""
+    """Returns the magnetising current of a flux, by Newton's method from the current `i`.
+
+    The second result is the torque of `look_up`, or NaN outside the map.
+    """
     for attempt in range(40):
         found, by_d, by_q, torque = look_up(field, i, gamma)
         error = psi - found
@@ -179,14 +191,17 @@ def magnetising(field: FluxField, psi: complex, gamma: float, i: complex) -> tup
 def excess_flux(plant: Record, i: complex) -> complex:
     """Returns the flux that absolute inductances have beyond differential ones.
 
-    As in eq. (9) of Hepp et al., a change of current meets the differential inductances, which the
-    plant's field holds. The speed voltage and the torque follow the absolute ones.
+    A change of current meets the differential inductances, which the plant's field holds. The speed
+    voltage and the torque follow the absolute ones. This is eq. (9) of Hepp et al., "Detailed
+    Analysis of Optimized Pulse Patterns Interacting With Salient PMSMs Applying Different Symmetry
+    Conditions" (2024, DOI 10.1109/OJPEL.2024.3452169).
     """
     return complex(plant.excess_l.real * i.real, plant.excess_l.imag * i.imag)
 
 
 @inner
 def main_torque(plant: Record, psi: complex, i_o: complex) -> float:
+    """Returns 3/2·p·ψ × i, which is the torque without that of the slots."""
     torque: float = 1.5 * plant.pole_pairs * (psi.real * i_o.imag - psi.imag * i_o.real)
     return torque
 
@@ -195,7 +210,10 @@ def main_torque(plant: Record, psi: complex, i_o: complex) -> float:
 def iron_current(
     plant: Record, field: FluxField, psi: complex, i_q: float, gamma: float, omega: float
 ) -> complex:
-    """Takes the loss of eqs. (6) to (9) from the speed voltage jωψ, with which it is in phase."""
+    """Returns the current that stands for the iron loss of eqs. (6) to (9).
+
+    It is in phase with the speed voltage jωψ, from which it draws that loss.
+    """
     if not plant.psi_pm:
         return 0j
     psi_pm = look_up(field, complex(0.0, i_q), gamma)[0].real
@@ -214,7 +232,7 @@ def iron_current(
 def steady(
     plant: Record, field: FluxField, i_o: Complexes, gamma: float, omega: float
 ) -> tuple[Complexes, Complexes, Floats]:
-    """For magnetising currents: flux, terminal current, and torque less the ripple."""
+    """Returns the flux, terminal current and `main_torque` of each magnetising current."""
     psi, i, torque = np.empty_like(i_o), np.empty_like(i_o), np.empty(len(i_o))
     for k in range(len(i_o)):
         psi[k] = look_up(field, i_o[k], gamma)[0]
@@ -228,19 +246,23 @@ AXES = (1 + 0j, complex(-0.5, math.sqrt(0.75)), complex(-0.5, -math.sqrt(0.75)))
 
 @inner
 def of_phase(vector: complex, phase: int) -> float:
+    """Returns a phase's part of a stator-frame space vector. Phase a is 0."""
     return vector.real * AXES[phase].real + vector.imag * AXES[phase].imag
 
 
 @inner
 def _leg_current(plant: Record, leg: int) -> float:
-    """Out of the leg's middle."""
+    """Returns the current out of a leg's midpoint."""
     current = of_phase(plant.i_ab, leg // plant.phase_legs)
     return -current if plant.leg_weight[leg] < 0 else current
 
 
 @inner
-def flip(plant: Record, sums: Record, leg: int) -> None:
-    """The switch that carries forward current turns on or off hard; its partner does not."""
+def _switch_leg(plant: Record, sums: Record, leg: int) -> None:
+    """Switches a leg over, starts its dead time, and adds its switching loss to the sums.
+
+    The switch that carries forward current turns on or off hard; its partner does not.
+    """
     plant.level[leg] ^= 1
     plant.dead_until[leg] = plant.t + plant.dead_time
     current = _leg_current(plant, leg)
@@ -258,7 +280,7 @@ def flip(plant: Record, sums: Record, leg: int) -> None:
 
 
 @inner
-def conduct(plant: Record) -> float:
+def _settle_paths(plant: Record) -> float:
     """Settles each phase's path for the next step. Returns when the first dead time ends."""
     until, count = math.inf, plant.phase_legs
     for leg in range(3 * count):
@@ -270,7 +292,7 @@ def conduct(plant: Record) -> float:
             dead = plant.dead_until[leg] > plant.t
             if dead:
                 until = min(until, plant.dead_until[leg])
-                high = not outward if plant.real else high
+                high = not outward if plant.non_ideal else high
             if dead or (plant.reverse_in_diode and high != outward):
                 diodes += 1
             else:
@@ -286,7 +308,8 @@ def conduct(plant: Record) -> float:
     return until
 
 
-_LONGEST_ANGLE = math.radians(1.5)
+_State = tuple[complex, float, float, float, float]  # ψ_ab, γ, ω, u_link, i_link, or their rates
+_LONGEST_ANGLE = math.radians(1.5)  # that the rotor may travel in one step
 _STAGES = ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))  # how far ahead; weight
 
 
@@ -297,20 +320,25 @@ def _dot(a: complex, b: complex) -> float:
 
 @inner
 def _terminals(plant: Record, u_link: float) -> tuple[complex, float]:
-    """The voltage's space vector, and its common mode."""
+    """Returns the inverter's voltage as a stator-frame space vector, and its common mode."""
     vector, common = 0j, 0.0
     for phase in range(3):
         drop = plant.channels[phase] * plant.r_on * of_phase(plant.i_ab, phase)
         drop += plant.diodes[phase] * plant.v_diode
-        voltage = plant.phase_level[phase] * u_link - plant.real * drop
+        voltage = plant.phase_level[phase] * u_link - plant.non_ideal * drop
         vector += 2 / 3 * voltage * AXES[phase]
         common += voltage / 3
     return vector, common
 
 
 @inner
-def _draw(plant: Record, sums: Record, i: complex, u_link: float, dt: float) -> tuple[float, float]:
-    """Books the conduction loss. Returns the link's (or first cell's) current, and that loss."""
+def _add_conduction(
+    plant: Record, sums: Record, i: complex, u_link: float, dt: float
+) -> tuple[float, float]:
+    """Adds the conduction loss and each cell's energy over `dt` to the sums.
+
+    Returns the current of the DC link (or of the first cell), and the conduction loss in W.
+    """
     i_dc, loss = 0.0, 0.0
     for phase in range(3):
         current = of_phase(i, phase)
@@ -326,11 +354,12 @@ def _draw(plant: Record, sums: Record, i: complex, u_link: float, dt: float) -> 
 
 
 @inner
-def _book_torque(sums: Record, torque: float, back: complex, dt: float) -> None:
+def _add_torque(sums: Record, torque: float, to_rotor: complex, dt: float) -> None:
+    """Adds the torque, its peaks and its harmonics over `dt` to the sums."""
     sums.torque += dt * torque
     sums.torque_high = max(sums.torque_high, torque)
     sums.torque_low = max(sums.torque_low, -torque)
-    third = back * back * back
+    third = to_rotor * to_rotor * to_rotor
     sixth, wave = third * third, dt + 0j
     for order in range(len(sums.waves)):
         wave *= sixth
@@ -339,18 +368,12 @@ def _book_torque(sums: Record, torque: float, back: complex, dt: float) -> None:
 
 
 @inner
-def _rates(
-    plant: Record,
-    sums: Record,
-    field: FluxField,
-    state: tuple[complex, float, float, float, float],
-    dt: float,
-) -> tuple[complex, float, float, float, float]:
-    """The state's derivative. Adds `dt` times every integrand to the sums."""
+def _rates(plant: Record, sums: Record, field: FluxField, state: _State, dt: float) -> _State:
+    """Returns the state's derivative, and adds `dt` times every integrand to the sums."""
     psi_ab, gamma, omega, u_link, i_link = state
-    ahead = complex(math.cos(gamma), math.sin(gamma))
-    back = ahead.conjugate()
-    psi = psi_ab * back
+    to_stator = complex(math.cos(gamma), math.sin(gamma))
+    to_rotor = to_stator.conjugate()
+    psi = psi_ab * to_rotor
     i_o, torque = magnetising(field, psi, gamma, plant.i_o)
     if math.isnan(torque):
         plant.fault = LEFT_THE_MAP if math.isfinite(psi.real + psi.imag) else NOT_FINITE
@@ -359,14 +382,14 @@ def _rates(
     excess = excess_flux(plant, i_o)
     torque += main_torque(plant, psi + excess, i_o)  # eq. (16)
     i = i_o + iron_current(plant, field, psi + excess, i_o.imag, gamma, omega)
-    plant.i_o, plant.i_ab = i_o, i * ahead
+    plant.i_o, plant.i_ab = i_o, i * to_stator
     u_ab, u_cm = _terminals(plant, u_link)
-    u_ab += plant.trim_ab + plant.trim_dq * ahead
-    u = u_ab * back
+    u_ab += plant.trim_ab + plant.trim_dq * to_stator
+    u = u_ab * to_rotor
     ripple_voltage = u - plant.r_s * i - 1j * omega * (psi + excess)
     i += plant.g_ripple / (1 + plant.g_ripple * plant.r_s) * ripple_voltage
-    induced, i_ab, speed = u - plant.r_s * i, i * ahead, omega / plant.pole_pairs
-    i_dc, conduction = _draw(plant, sums, i_ab, u_link, dt)
+    induced, i_ab, speed = u - plant.r_s * i, i * to_stator, omega / plant.pole_pairs
+    i_dc, conduction = _add_conduction(plant, sums, i_ab, u_link, dt)
     source = 1.5 * _dot(u, i) + conduction
     sums.inverter += dt * source
     du_link, di_link, acceleration = 0.0, 0.0, plant.acceleration
@@ -403,24 +426,21 @@ def _rates(
     sums.link_high, sums.link_low = max(sums.link_high, u_link), max(sums.link_low, -u_link)
     sums.u_cm_peak = max(sums.u_cm_peak, abs(u_cm))
     sums.i_peak = max(sums.i_peak, math.sqrt(_dot(i, i)))
-    _book_torque(sums, torque, back, dt)
+    _add_torque(sums, torque, to_rotor, dt)
     for column, value in enumerate((u_ab.real, u_ab.imag, i_ab.real, i_ab.imag, i_dc)):
-        plant.box[column] += dt * value
-    return (induced - 1j * omega * excess) * ahead, omega, acceleration, du_link, di_link
+        plant.sample_sums[column] += dt * value
+    return (induced - 1j * omega * excess) * to_stator, omega, acceleration, du_link, di_link
 
 
 @inner
-def _moved(
-    state: tuple[complex, float, float, float, float],
-    rate: tuple[complex, float, float, float, float],
-    dt: float,
-) -> tuple[complex, float, float, float, float]:
+def _moved(state: _State, rate: _State, dt: float) -> _State:
     a, b, c, d, e = state
     return a + dt * rate[0], b + dt * rate[1], c + dt * rate[2], d + dt * rate[3], e + dt * rate[4]
 
 
 @inner
 def _step(plant: Record, sums: Record, field: FluxField, dt: float) -> None:
+    """Advances the plant by one Runge-Kutta step of `dt` seconds, and checks it for faults."""
     start = end = (plant.psi, plant.gamma, plant.omega, plant.u_link, plant.i_link)
     rate = (0j, 0.0, 0.0, 0.0, 0.0)
     for ahead, weight in _STAGES:
@@ -446,14 +466,17 @@ def advance(
     end: float,
     recording: Floats,
 ) -> None:
-    """Runs up to `end` or a fault. At each of the ascending `times`, one of `legs` flips."""
+    """Runs the plant up to the time `end` or a fault, and fills `recording` while it has room.
+
+    At each of the ascending `times`, in s, the matching one of `legs` switches over.
+    """
     edge = 0
     while plant.t < end and not plant.fault:
         while edge < len(times) and times[edge] <= plant.t:
-            flip(plant, sums, legs[edge])
+            _switch_leg(plant, sums, legs[edge])
             edge += 1
         longest = min(plant.longest_step, _LONGEST_ANGLE / abs(plant.omega))
-        until = min(end, conduct(plant), plant.t + max(longest, 1e-9))
+        until = min(end, _settle_paths(plant), plant.t + max(longest, 1e-9))
         if edge < len(times):
             until = min(until, times[edge])
         records = plant.samples < len(recording)
@@ -462,8 +485,8 @@ def advance(
         _step(plant, sums, field, until - plant.t)
         plant.t = until
         if records and until >= plant.next_sample - 1e-6 * plant.sample_step:
-            for column in range(len(plant.box)):
-                recording[plant.samples, column] = plant.box[column] / plant.sample_step
-                plant.box[column] = 0.0
+            for column in range(len(plant.sample_sums)):
+                recording[plant.samples, column] = plant.sample_sums[column] / plant.sample_step
+                plant.sample_sums[column] = 0.0
             plant.samples += 1
             plant.next_sample += plant.sample_step

@@ -1,6 +1,9 @@
-"""One mode at one operating point, and its difference from a baseline.
+"""Scores modes at operating points for `compare`, and maps the best one over torque and speed.
 
-The mode with the least loss over torque and speed (Hepp et al., Fig. 26), and ranges for it.
+Differences from a baseline follow eq. (16) of Kontodinas et al., "An Experimental Assessment of
+Modulation Methods for Drive Trains Used In Electric Vehicles". The strategy map follows Fig. 26 of
+Hepp et al., "Detailed Analysis of Optimized Pulse Patterns Interacting With Salient PMSMs Applying
+Different Symmetry Conditions" (2024, DOI 10.1109/OJPEL.2024.3452169).
 """
 
 import json
@@ -18,13 +21,13 @@ from pulsewright.modulation.waveform import Waveform
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec
 from pulsewright.spec.studies import Point
-from pulsewright.studies.metrics import METRICS, OPERATING_POINT, cell_key, figures
+from pulsewright.studies.metrics import METRICS, OPERATING_POINT, cell_key, compute_metrics
 from pulsewright.studies.operating_points import (
     NotPlayableError,
-    Operating,
+    OperatingPoint,
     UnreachableError,
     current_span,
-    most_torque,
+    max_torque,
     operating_point,
     point_label,
     stated_current,
@@ -41,25 +44,41 @@ from pulsewright.studies.steady_state import (
 from pulsewright.tables.design import Design
 from pulsewright.units import M_SIX_STEP
 
-_LARGE_TRIM = 0.005
+_LARGE_TRIM = 0.005  # in m; a larger correction of the fundamental earns a note
 _SVPWM = Mode(name="svpwm", method="svpwm", m=(0.0, M_SIX_STEP), f1_hz=(0.0, 1e12))
 
 
 @dataclass(frozen=True)
 class Score:
-    """`status` is "ok", "unreachable" or "unavailable"; `reason` explains the last two."""
+    """What `compare` finds for one mode at one operating point.
+
+    Attributes:
+        point: The point's name, or else its values in words.
+        mode: The mode's name.
+        status: "ok"; "unreachable" if the point is beyond the voltage or the current; or
+            "unavailable" if the mode cannot serve it for another reason.
+        reason: Why the status is not "ok".
+        figures: The metrics. A key ends in its unit, as `torque_nm` and `loss_total_w` do; `m` and
+            `wthd0` are per unit of the fundamental at m = 1.
+        left_out: For each metric that could not be computed, the reason.
+        baseline: The name of what the mode is compared with, or None.
+        baseline_figures: The baseline's metrics, with the keys and units of `figures`.
+        delta_percent: For each metric, the difference from the baseline, in % of the baseline.
+        notes: What to keep in mind when reading the metrics.
+        switching_matched: Whether the default SVPWM baseline really switches as often as the mode;
+            None with any other baseline.
+    """
 
     point: str
     mode: str
     status: str = "ok"
     reason: str | None = None
     figures: dict[str, float] = field(default_factory=dict)
-    left_out: dict[str, str] = field(default_factory=dict)  # each figure with its reason
+    left_out: dict[str, str] = field(default_factory=dict)
     baseline: str | None = None
     baseline_figures: dict[str, float] = field(default_factory=dict)
     delta_percent: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    # Whether the default baseline really switches as often as the mode; None with any other.
     switching_matched: bool | None = None
 
     def as_dict(self) -> dict[str, Any]:
@@ -75,7 +94,7 @@ class Scorer:
         self._lacks = dict(drive.lacks)
         if stated_current(drive):
             del self._lacks["current"]
-        # With each score: a phase's edges in an electrical period, and the periods until they repeat.
+        # With each score: a phase's edges per electrical period, and the periods until they repeat.
         self._scores: dict[tuple[Point, Mode], tuple[Score, float, int]] = {}
 
     def score(self, point: Point, mode: Mode) -> Score:
@@ -91,7 +110,7 @@ class Scorer:
         return self._scores[point, mode][0]
 
     def against(self, point: Point, mode: Mode, baseline: Mode | None) -> Score:
-        """As `score`, with the differences from a baseline by eq. (16) of Kontodinas et al."""
+        """Returns a mode's score with its differences from another mode, or else from SVPWM."""
         score = self.score(point, mode)
         if score.status != "ok":
             return score
@@ -131,22 +150,23 @@ class Scorer:
                 spec.topology, [m], [edges], 1 if mode.is_pattern else periods
             )
         if found is None:
-            timer_hz = spec.timer.clock_hz / spec.timer.period_ticks
-            count, periods = lock_carrier(timer_hz / abs(operating.omega) * math.tau)
+            count, periods = lock_carrier(self._drive.control_hz / abs(operating.omega) * math.tau)
             (found,) = svpwm_baselines(spec.topology, [m], [2 * count / periods], periods)
         if found is None:
             raise UnreachableError(f"SVPWM cannot give m = {m:.4f}")
         base = self._measured(point, _SVPWM, operating, over_time(found.legs, operating))
         return replace(base, mode=f"SVPWM at {base.figures['switching_hz']:.0f} Hz")
 
-    def _measured(self, point: Point, mode: Mode, operating: Operating, legs: Waveform) -> Score:
+    def _measured(
+        self, point: Point, mode: Mode, operating: OperatingPoint, legs: Waveform
+    ) -> Score:
         """Finds the steady state of some edges, and takes its metrics."""
         drive, link = self._drive, self._drive.spec.dc_link
         samples = max(4096 * legs.periods, 16 * legs.edges.size) if link else 0
         state, ripple = steady_state(drive, legs, operating, samples), None
         if link:
-            ripple = np.ptp(link.network.voltage_ripple(state.recording[:, 4], 1 / state.sums.time))
-        values, left_out = figures(drive, state.sums, self._lacks, ripple)
+            ripple = np.ptp(link.network.voltage_ripple(state.i_dc, 1 / state.sums.time))
+        values, left_out = compute_metrics(drive, state.sums, self._lacks, ripple)
         values["wthd0"] = float(legs.phase_voltages(drive.spec.topology).wthd0())
         if drive.spec.inverter.rotate_cells:
             cells = [cell_key(cell + 1) for cell in range(drive.spec.topology.cells)]
@@ -159,12 +179,13 @@ class Scorer:
             notes.append(f"its edges miss the fundamental by {state.m_trim:.4f} of m = 1")
         return Score(point_label(point), mode.name, "ok", None, values, left_out, notes=(*notes,))
 
-    def _legs(self, mode: Mode, point: Operating) -> Waveform:
+    def _legs(self, mode: Mode, point: OperatingPoint) -> Waveform:
+        """Returns a mode's edges at an operating point, as [phase, leg] over time."""
         spec = self._drive.spec
         if self._design:
             return played_legs(self._design, mode, point)
         if carrier := spec.method_of(mode).carrier:
-            return carrier_legs(spec, carrier, point)
+            return carrier_legs(self._drive, carrier, point)
         return pattern_legs(spec, mode, point)
 
 
@@ -182,28 +203,47 @@ _LOSSES = ("loss_copper_w", "loss_iron_w", "loss_converter_w")
 
 @dataclass(frozen=True)
 class Cell:
-    """`status` is "ok", "unreachable", or "over the limits" if every mode breaks one."""
+    """One point of a strategy map, and the mode with the least loss there.
+
+    Attributes:
+        speed_rpm: The shaft's speed in rpm.
+        torque_nm: The torque in N·m.
+        status: "ok", "unreachable", or "over the limits" if every mode breaks a ripple limit.
+        mode: The best mode's name, or None if the status is not "ok".
+        losses_w: The sum of copper, iron and converter loss in W, for each mode that keeps the
+            limits.
+    """
 
     speed_rpm: float
     torque_nm: float
     status: str
     mode: str | None
-    losses_w: dict[str, float]  # of each mode that keeps the limits
+    losses_w: dict[str, float]
 
 
 @dataclass(frozen=True)
 class StrategyMap:
-    cells: tuple[Cell, ...]  # torque runs fastest
-    modes_toml: str  # [[mode]] sections with ranges that follow the map
+    """The mode with the least loss over speed and torque.
+
+    Attributes:
+        cells: The points of the grid, by speed and then by torque.
+        modes_toml: [[mode]] sections for a spec, with ranges of m and f1_hz that follow the map.
+        notes: Which losses were not counted, and how well those ranges follow the map.
+    """
+
+    cells: tuple[Cell, ...]
+    modes_toml: str
     notes: tuple[str, ...]
 
     def as_dict(self) -> dict[str, Any]:
+        """Returns what `compare --json` prints for it."""
         return {**vars(self), "cells": [dict(vars(cell)) for cell in self.cells]}
 
 
 def strategy_map(
     drive: Drive, scorer: Scorer, modes: Sequence[Mode], progress: Callable[[str], None]
 ) -> tuple[StrategyMap, list[Score]]:
+    """Scores the modes over the grid of [strategy], and returns the map and all the scores."""
     limits = _limits(drive)
     speeds, torques = _grid(drive, modes)
     cells, table = [], []
@@ -211,13 +251,13 @@ def strategy_map(
         progress(f"mapping {speed:g} rpm")
         for torque in torques:
             scores = [scorer.score(Point(speed_rpm=speed, torque_nm=torque), m) for m in modes]
-            able = [score for score in scores if score.status == "ok"]
+            playable = [score for score in scores if score.status == "ok"]
             losses = {
                 score.mode: sum(score.figures.get(key, 0.0) for key in _LOSSES)
-                for score in able
-                if all(score.figures[key] <= most for key, most in limits.items())
+                for score in playable
+                if all(score.figures[key] <= limit for key, limit in limits.items())
             }
-            status = "ok" if losses else "over the limits" if able else "unreachable"
+            status = "ok" if losses else "over the limits" if playable else "unreachable"
             best = min(losses, key=losses.__getitem__, default=None)
             cells.append(Cell(speed, torque, status, best, losses))
             table.append(scores)
@@ -235,27 +275,29 @@ def strategy_map(
 
 
 def _limits(drive: Drive) -> dict[str, float]:
+    """Returns the limit on each metric that has one, after checking that the spec suffices."""
     drive.require("the strategy map", "flux", "poles")
     if all(kind in drive.lacks for kind in ("resistance", "iron", "devices")):
         raise InputError("the strategy map needs machine.r_s_ohm, [iron_loss] or [devices]")
     limits = {}
-    for key, figure in _LIMITS.items():
-        if most := getattr(drive.spec.strategy, key):
-            drive.require(f"strategy.{key}", *METRICS[figure][1])
-            limits[figure] = most
+    for key, metric in _LIMITS.items():
+        if limit := getattr(drive.spec.strategy, key):
+            drive.require(f"strategy.{key}", *METRICS[metric][1])
+            limits[metric] = limit
     return limits
 
 
 def _grid(drive: Drive, modes: Sequence[Mode]) -> tuple[list[float], list[float]]:
-    spec, asked = drive.spec, drive.spec.strategy
+    """Returns the map's speeds in rpm and its torques in N·m."""
+    spec, strategy = drive.spec, drive.spec.strategy
     top = max(mode.f1_hz[1] for mode in modes) * math.tau / drive.omega_per_rpm
-    if not (torques := asked.torque_nm):
+    if not (torques := strategy.torque_nm):
         if not spec.rating.max_current_a and drive.load.constant_inductances:
             raise InputError("the strategy map needs strategy.torque_nm or rating.max_current_a")
-        most = 0.98 * most_torque(drive, current_span(drive, 0.0))
-        torques = (most / asked.torques, most)
-    speeds = np.linspace(*asked.speed_rpm or (top / asked.speeds, top), asked.speeds)
-    return speeds.tolist(), np.linspace(*torques, asked.torques).tolist()
+        top_torque = 0.98 * max_torque(drive, current_span(drive, 0.0))
+        torques = (top_torque / strategy.torques, top_torque)
+    speeds = np.linspace(*strategy.speed_rpm or (top / strategy.speeds, top), strategy.speeds)
+    return speeds.tolist(), np.linspace(*torques, strategy.torques).tolist()
 
 
 def _ranges(
@@ -265,17 +307,18 @@ def _ranges(
     table: list[list[Score]],
     hertz: np.ndarray,
 ) -> list[Mode]:
-    """For each mode in turn, the ranges that gain it the most cells and break no limit.
+    """Returns the modes with the ranges that gain each the most cells and break no limit.
 
     Those with the highest voltage choose first. A carrier, if there is one, takes what is left.
+    `table` holds each cell's scores, and `hertz` the fundamental frequency at each speed.
     """
     wins = {mode.name: sum(cell.mode == mode.name for cell in cells) for mode in modes}
     carriers = [mode for mode in modes if not mode.is_pattern]
-    rest = max(carriers, key=lambda mode: wins[mode.name], default=None)
+    fallback = max(carriers, key=lambda mode: wins[mode.name], default=None)
     column = np.repeat(np.arange(len(hertz)), len(cells) // len(hertz))
     free, ranged = np.ones(len(cells), dtype=bool), []
     for index, mode in sorted(enumerate(modes), key=lambda entry: -entry[1].m[1]):
-        if mode is rest or not wins[mode.name]:
+        if mode is fallback or not wins[mode.name]:
             continue
         m = np.array([scores[index].figures.get("m", -1.0) for scores in table])
         worth = np.array([_worth(cell, mode.name) for cell in cells]) * free
@@ -295,29 +338,35 @@ def _ranges(
             if not is_fixed:
                 low = max(min(low, mode.m[1] - 0.02), 0.0)
             ranged.append(mode.model_copy(update={"m": (round(low, 4), mode.m[1]), "f1_hz": f1_hz}))
-    if rest:
-        ranged.append(rest.model_copy(update={"m": (0, rest.m[1]), "f1_hz": (0, rest.f1_hz[1])}))
+    if fallback:
+        ranged.append(
+            fallback.model_copy(update={"m": (0, fallback.m[1]), "f1_hz": (0, fallback.f1_hz[1])})
+        )
     return ranged
 
 
 def _worth(cell: Cell, mode: str) -> float:
+    """Rates giving a cell to a mode: 1 if it is best, −1 if not, and far less if it is unfit."""
     if cell.mode is None:
         return 0.0
     return 1.0 if cell.mode == mode else -1.0 if mode in cell.losses_w else -1e6
 
 
 def _agreement(ranged: list[Mode], cells: list[Cell], table: list[list[Score]]) -> str:
-    """The first mode runs whose ranges hold the point that it would weaken the field to."""
+    """Returns a note on how often the proposed ranges choose the best mode.
+
+    The modulator runs the first mode whose ranges hold the point that it would weaken the field to.
+    """
     agree = broken = total = 0
     for cell, scores in zip(cells, table, strict=True):
         if cell.mode:
-            able = {score.mode: score.figures for score in scores if score.status == "ok"}
+            playable = {score.mode: score.figures for score in scores if score.status == "ok"}
             holding = (
                 mode.name
                 for mode in ranged
-                if (own := able.get(mode.name))
-                and mode.m[0] - 1e-4 <= own["m"]
-                and mode.f1_hz[0] - 1e-6 <= own["f1_hz"] <= mode.f1_hz[1] + 1e-6
+                if (metrics := playable.get(mode.name))
+                and mode.m[0] - 1e-4 <= metrics["m"]
+                and mode.f1_hz[0] - 1e-6 <= metrics["f1_hz"] <= mode.f1_hz[1] + 1e-6
             )
             chosen = next(holding, None)
             total, agree = total + 1, agree + (chosen == cell.mode)
@@ -329,6 +378,7 @@ def _agreement(ranged: list[Mode], cells: list[Cell], table: list[list[Score]]) 
 
 
 def _toml(mode: Mode) -> str:
+    """Returns a mode as a [[mode]] section of a spec."""
     keys = mode.model_dump(mode="json", exclude_unset=True)
     lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in keys.items())
     return "[[mode]]\n" + "".join(lines)

@@ -1,8 +1,7 @@
-"""What a scenario asks of the drive in each control period.
+"""Runs the scenarios of `simulate`, and gathers their results.
 
-What a run leaves, gathered in memory that does not grow with its length.
-
-Runs one scenario, a batch of periods at a time.
+A `Timeline` says what a scenario asks of the drive in each control period. A `Runner` takes the
+closed loop through it a batch of periods at a time, so that memory does not grow with its length.
 """
 
 import cmath
@@ -20,9 +19,9 @@ from pulsewright.errors import InputError, argument
 from pulsewright.reference.interface import Status
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.studies import Scenario
-from pulsewright.studies.closed_loop import COLUMNS, ROW, Port, run
+from pulsewright.studies.closed_loop import TRACE_COLUMNS, TRACE_ROW, ModulatorHandle, run
 from pulsewright.studies.controller import CONTROLLER, no_references, references
-from pulsewright.studies.metrics import figures
+from pulsewright.studies.metrics import compute_metrics
 from pulsewright.studies.operating_points import (
     NotPlayableError,
     current_span,
@@ -35,18 +34,21 @@ from pulsewright.studies.plant_model import (
     LEFT_THE_MAP,
     LINK_COLLAPSED,
     RAN_AWAY,
+    RECORDED,
     TRIPPED,
     FluxField,
     steady,
 )
 from pulsewright.units import Floats
 
-_DEFAULT_TURNS = 40
+_DEFAULT_REVOLUTIONS = 40  # electrical; the length of a run with no scenario
 _LAST_SHARE = 0.2  # of a run: its window, if it names none
 
 
 @dataclass(frozen=True)
-class Script:
+class Timeline:
+    """A checked scenario, as the demands on the drive in each control period."""
+
     drive: Drive
     scenario: Scenario
     open_loop: complex = 0j  # m·e^(jθ_u)
@@ -54,26 +56,27 @@ class Script:
 
     @property
     def period(self) -> float:
+        """The control period in s."""
         return self.drive.spec.timer.period_ticks / self.drive.spec.timer.clock_hz
 
     @property
     def periods(self) -> int:
+        """The scenario's length in control periods."""
         return max(round(self.scenario.seconds / self.period), 1)
 
     @property
-    def holds_speed(self) -> bool:
-        """Whether a dynamometer does."""
-        return self.scenario.torque_nm is not None
-
-    @property
     def windows(self) -> list[tuple[int, int]]:
-        """In periods."""
+        """The start and end of each window for the metrics, in control periods."""
         seconds = self.scenario.seconds
         spans = self.scenario.windows_s or [((1 - _LAST_SHARE) * seconds, seconds)]
         return [(round(start / self.period), round(end / self.period)) for start, end in spans]
 
     def demands(self, first: int, count: int) -> Floats:
-        """[period, (electrical speed, load or torque, mode)]. Straight lines join the pairs."""
+        """Returns a row for each of `count` control periods, from the period `first` on.
+
+        A row holds the electrical speed in rad/s, the load or the torque reference in N·m, and the
+        forced mode or 0. Speed and torque run in straight lines between the scenario's pairs.
+        """
         t = (first + np.arange(count) + 1e-6) * self.period
         speed, torque, (changes, modes) = self._profiles
         mode = modes[np.maximum(np.searchsorted(changes, t, side="right") - 1, 0)]
@@ -82,17 +85,19 @@ class Script:
 
     @cached_property
     def _profiles(self) -> list[Floats]:
+        """The times and values of the speed, of the torque and of the forced mode."""
         scenario, names = self.scenario, [mode.name for mode in self.drive.spec.mode]
         modes = [(t, names.index(name) + 1 if name else 0) for t, name in scenario.mode or ()]
         profiles = (scenario.speed_rpm, scenario.torque_nm or scenario.load_nm, modes)
         return [np.array(profile or [(0, 0)], dtype=float).T for profile in profiles]
 
 
-def scripts(drive: Drive, names: Sequence[str]) -> list[Script]:
+def timelines(drive: Drive, names: Sequence[str]) -> list[Timeline]:
+    """Returns the named scenarios, or all. A spec without any gets one for each mode."""
     spec = drive.spec
     found = [_checked(drive, scenario) for scenario in spec.scenario]
     found = found or [_default(drive, mode) for mode in spec.mode]
-    known = [script.scenario.name for script in found]
+    known = [timeline.scenario.name for timeline in found]
     for name in known:
         if known.count(name) > 1:
             raise InputError(f"scenario.name: {name!r} is used twice; give each its own")
@@ -100,12 +105,14 @@ def scripts(drive: Drive, names: Sequence[str]) -> list[Script]:
         if name not in known:
             listed = ", ".join(map(repr, known))
             raise InputError(
-                f"{argument('scenarios')}: the spec has no scenario {name!r}; its scenarios are {listed}"
+                f"{argument('scenarios')}: the spec has no scenario {name!r}; "
+                f"its scenarios are {listed}"
             )
-    return [script for script in found if not names or script.scenario.name in names]
+    return [timeline for timeline in found if not names or timeline.scenario.name in names]
 
 
-def _checked(drive: Drive, scenario: Scenario) -> Script:
+def _checked(drive: Drive, scenario: Scenario) -> Timeline:
+    """Returns a scenario's timeline, or raises `InputError` if the spec cannot run it."""
     spec, what = drive.spec, f"scenario {scenario.name!r}"
     drive.require(what, "flux", "poles", "resistance")
     if scenario.torque_nm is None and not (spec.mechanics and spec.rating.max_current_a):
@@ -116,11 +123,14 @@ def _checked(drive: Drive, scenario: Scenario) -> Script:
     for _, name in scenario.mode or ():
         if name:
             spec.mode_named(name, f"{what}: mode")
-    return Script(drive, scenario)
+    return Timeline(drive, scenario)
 
 
-def _default(drive: Drive, mode: Mode) -> Script:
-    """The middle of the mode's ranges on a dynamometer; with no machine to control, open loop."""
+def _default(drive: Drive, mode: Mode) -> Timeline:
+    """Returns a run in the middle of a mode's ranges, with a dynamometer holding the speed.
+
+    If the spec has no machine to control, the loop is open.
+    """
     point = middle_of(mode)
     hertz, torque, voltage = point.f1_hz or 0.0, 0.0, 0j
     if any(kind in drive.lacks for kind in ("flux", "poles", "resistance")):
@@ -135,15 +145,24 @@ def _default(drive: Drive, mode: Mode) -> Script:
             ) from None
     lag = math.radians(sum(mode.load_angle_deg or ()) / 2)
     keys = {"speed_rpm": hertz * 60 / drive.pole_pairs, "torque_nm": torque, "mode": mode.name}
-    keys |= {"name": mode.name, "duration_s": min(_DEFAULT_TURNS / hertz, 10.0)}
-    return Script(drive, Scenario.model_validate(keys), voltage, lag)
+    keys |= {"name": mode.name, "duration_s": min(_DEFAULT_REVOLUTIONS / hertz, 10.0)}
+    return Timeline(drive, Scenario.model_validate(keys), voltage, lag)
 
 
-TRACE_ROWS = 5000
+MAX_TRACE_ROWS = 5000
 MAX_HANDOVERS = 1000
 
 
 class Handover(NamedTuple):
+    """A change from one mode to another during a run.
+
+    Attributes:
+        t_s: The start of the new mode's first control period, in s.
+        speed_rpm: The shaft's speed at that time, in rpm.
+        before: The old mode's name.
+        after: The new mode's name.
+    """
+
     t_s: float
     speed_rpm: float
     before: str
@@ -151,63 +170,98 @@ class Handover(NamedTuple):
 
 
 class Window(NamedTuple):
+    """The metrics over one stretch of a run.
+
+    Attributes:
+        start_s: Its start in s.
+        end_s: Its end in s, brought forward to hold whole electrical periods if one fits.
+        figures: The metrics, with the keys and units of `Score.figures`.
+        left_out: For each metric that could not be computed, the reason.
+    """
+
     start_s: float
     end_s: float
-    figures: dict[str, float]  # as in `compare`
+    figures: dict[str, float]
     left_out: dict[str, str]
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """What `simulate` finds for one scenario.
+
+    Attributes:
+        scenario: The scenario's name.
+        modulator: "c" for the generated C, or "python" for the bit-true reference.
+        end_s: The time that it reached, in s.
+        stopped: When and why it stopped early, or None.
+        mode_s: The time in each mode that ran, in s.
+        handovers: The changes of mode, up to the first 1000.
+        flagged_periods: For each flag of `Status` that was set, the number of control periods.
+        peak_current_a: The peak of the current's space vector in A; None in an open loop.
+        energy_j: The energy from the source, and that into each loss, the load and each store, in
+            J; empty in an open loop.
+        energy_error_percent: What those terms leave unexplained, in % of all converted energy; None
+            in an open loop.
+        windows: The metrics of each window that it finished.
+        notes: What to keep in mind when reading the results.
+        trace: Arrays over time, whose names end in their units. They have a value for each control
+            period with `waveforms`, and otherwise 5000 at most.
+        capture: The last window as `power` reads it: `t` in s, `ua` to `uc` in V and `ia` to `ic`
+            in A. It is empty unless `waveforms` or `output` was given and the loop is closed.
+    """
+
     scenario: str
-    modulator: str  # "c" or "python"
+    modulator: str
     end_s: float
-    stopped: str | None  # when and why, if it did not reach its end
-    mode_s: dict[str, float]  # the time in each mode
-    handovers: tuple[Handover, ...]  # the first MOST_HANDOVERS
-    flagged_periods: dict[str, int]  # for each bit of the modulator's status
+    stopped: str | None
+    mode_s: dict[str, float]
+    handovers: tuple[Handover, ...]
+    flagged_periods: dict[str, int]
     peak_current_a: float | None
     energy_j: dict[str, float]
     energy_error_percent: float | None
     windows: tuple[Window, ...]
     notes: tuple[str, ...]
-    trace: dict[str, Floats]  # by column
-    capture: dict[str, Floats]  # the last window, as `power` reads it; empty unless kept
+    trace: dict[str, Floats]
+    capture: dict[str, Floats]
 
     def as_dict(self) -> dict[str, Any]:
-        """What `simulate --json` prints."""
+        """Returns what `simulate --json` prints, which is all but the arrays."""
         plain = {key: value for key, value in vars(self).items() if key not in ("trace", "capture")}
         lists = {key: [each._asdict() for each in plain[key]] for key in ("handovers", "windows")}
         return plain | lists
 
 
-class Log:
-    """Takes the loop's rows. A row that is kept has the worst error and all flags of its stride."""
+class _TraceLog:
+    """Gathers the loop's rows into a trace, the time in each mode, the flags and the handovers.
+
+    A long trace is thinned out. A row that is kept has the worst current error and all the flags of
+    the rows that it stands for.
+    """
 
     def __init__(self, names: list[str], periods: int, keeps_all: bool) -> None:
         self._names = names
-        self._stride = 1 if keeps_all else math.ceil(periods / TRACE_ROWS)
+        self._stride = 1 if keeps_all else math.ceil(periods / MAX_TRACE_ROWS)
         self._kept: list[Record] = []
-        self._seen, self._mode = 0, 0
+        self._row_count, self._mode = 0, 0
         self.periods_in: Counter[str] = Counter()
         self.flags: Counter[str] = Counter()
         self.handovers: list[Handover] = []
 
     def add(self, rows: Record) -> None:
+        """Takes the next batch of rows."""
         if not len(rows):
             return
         modes, status = rows["mode"].astype(int), rows["status"].astype(int)
         before = np.append(self._mode or modes[0], modes[:-1])
         for k in np.flatnonzero(modes != before)[: MAX_HANDOVERS - len(self.handovers)]:
             old, new = self._names[before[k] - 1], self._names[modes[k] - 1]
-            self.handovers.append(
-                Handover(float(rows["t_s"][k]), float(rows["speed_rpm"][k]), old, new)
-            )
-        self.periods_in += Counter(
-            {n: int((modes == k).sum()) for k, n in enumerate(self._names, 1)}
-        )
+            t_s, speed_rpm = rows[["t_s", "speed_rpm"]][k].item()
+            self.handovers.append(Handover(t_s, speed_rpm, old, new))
+        counts = {name: int((modes == k).sum()) for k, name in enumerate(self._names, 1)}
+        self.periods_in += Counter(counts)
         self.flags += Counter({str(b.name).lower(): int((status & b > 0).sum()) for b in Status})
-        first = -self._seen % self._stride
+        first = -self._row_count % self._stride
         if first:
             last = self._kept[-1][-1]
             last["i_error_a"] = max(last["i_error_a"], rows["i_error_a"][:first].max())
@@ -216,78 +270,89 @@ class Log:
             self._kept.append(kept := rows[starts])
             kept["i_error_a"] = np.maximum.reduceat(rows["i_error_a"], starts)
             kept["status"] = np.bitwise_or.reduceat(status, starts)
-        self._seen, self._mode = self._seen + len(rows), modes[-1]
+        self._row_count, self._mode = self._row_count + len(rows), modes[-1]
 
     def trace(self) -> dict[str, Floats]:
-        rows = np.concatenate([np.empty(0, ROW), *self._kept])
-        return {column: rows[column].copy() for column in COLUMNS}
+        """Returns the rows that were kept, as an array for each column."""
+        rows = np.concatenate([np.empty(0, TRACE_ROW), *self._kept])
+        return {column: rows[column].copy() for column in TRACE_COLUMNS}
 
 
 _BATCH = 2048  # periods
 _SAMPLES_PER_PERIOD, _MAX_SAMPLES = 100, 500_000  # of a capture
-_ASTRAY = 0.25  # of the most current that the controller asks for
-_TRIP = 2.5  # the same
+# As multiples of the largest current that the controller asks for:
+_ASTRAY = 0.25  # the error at which the current counts as out of control
+_TRIP = 2.5  # the default trip level
 
 
 class Runner:
-    def __init__(self, script: Script, port: Port, waveforms: bool) -> None:
-        self._script, self._port, self._drive = script, port, script.drive
-        self._log = Log([mode.name for mode in script.drive.spec.mode], script.periods, waveforms)
-        self._plant, self._total = script.drive.plant(real=not script.open_loop), new_sums()
-        self._plant.omega = script.demands(0, 1)[0, 0]
+    """Takes one scenario through the closed loop. `waveforms` keeps every row of the trace."""
+
+    def __init__(self, timeline: Timeline, handle: ModulatorHandle, waveforms: bool) -> None:
+        self._timeline, self._handle, self._drive = timeline, handle, timeline.drive
+        self._log = _TraceLog(
+            [mode.name for mode in timeline.drive.spec.mode], timeline.periods, waveforms
+        )
+        self._plant, self._total = (
+            timeline.drive.plant(non_ideal=not timeline.open_loop),
+            new_sums(),
+        )
+        self._plant.omega = timeline.demands(0, 1)[0, 0]
         self._span = math.inf
         self._control = self._controller()
         self._fields = (self._drive.field, self._drive.mean)
         self._recording = NO_RECORDING
         self._before: dict[str, float] = {}
-        port.words[:] = 0
-        port.reset()
+        handle.words[:] = 0
+        handle.reset()
 
     def run(self, modulator: str, captures: bool) -> Run:
-        script, plant, windows = self._script, self._plant, []
+        """Runs to the end or a fault. `captures` records the last window's waveforms."""
+        timeline, plant, windows = self._timeline, self._plant, []
         lacks = dict(self._drive.lacks)
-        if script.open_loop:
+        if timeline.open_loop:
             lacks |= dict.fromkeys(("current", "flux"), "a machine to control")
         self._batch(new_sums(), 0)
-        self._before = stored(plant, self._drive.field)
-        for index, (start, end) in enumerate(script.windows):
+        self._before = _stored_energy(plant, self._drive.field)
+        for index, (start, end) in enumerate(timeline.windows):
             self._advance(start)
-            turns = abs(plant.omega) * script.period / math.tau  # in a period
-            if (whole := math.floor((end - start) * turns + 1e-9)) >= 1:
-                end = start + round(whole / turns)
-            if captures and not script.open_loop and index == len(script.windows) - 1:
+            revolutions = abs(plant.omega) * timeline.period / math.tau  # in a control period
+            if (whole := math.floor((end - start) * revolutions + 1e-9)) >= 1:
+                end = start + round(whole / revolutions)
+            if captures and not timeline.open_loop and index == len(timeline.windows) - 1:
                 self._record(end - start)
             if (sums := self._advance(end)).time and not plant.fault:
-                found = figures(self._drive, sums, lacks)
-                windows.append(Window(start * script.period, end * script.period, *found))
-        self._advance(script.periods)
+                found = compute_metrics(self._drive, sums, lacks)
+                windows.append(Window(start * timeline.period, end * timeline.period, *found))
+        self._advance(timeline.periods)
         return self._result(modulator, tuple(windows))
 
     def _controller(self) -> Record:
-        script, drive, plant, spec = self._script, self._drive, self._plant, self._drive.spec
-        options, period = spec.control, script.period
+        """Returns the controller's record, builds its table, and sets the plant's mechanics."""
+        timeline, drive, plant, spec = self._timeline, self._drive, self._plant, self._drive.spec
+        options, period = spec.control, timeline.period
         control = record(CONTROLLER, period=period, tick=1 / spec.timer.clock_hz, u_dc=plant.u_dc)
         control.current_bandwidth = math.tau * (options.current_bandwidth_hz or 1 / (40 * period))
         control.speed_bandwidth = math.tau * options.speed_bandwidth_hz
         control.pattern_share = options.pattern_bandwidth_share
-        control.uses_harmonic_flux, control.open_loop = options.harmonic_flux, script.open_loop
-        if script.open_loop:
-            self._table, control.open_lag = no_references(drive), script.open_lag
+        control.uses_harmonic_flux, control.open_loop = options.harmonic_flux, timeline.open_loop
+        if timeline.open_loop:
+            self._table, control.open_lag = no_references(drive), timeline.open_lag
             return control
-        asked = max(abs(value) for _, value in script.scenario.torque_nm or [(0, math.inf)])
-        self._span = span = current_span(drive, asked)
-        self._table = references(drive, span, 1.25 * asked or math.inf)
+        peak_torque = max(abs(value) for _, value in timeline.scenario.torque_nm or [(0, math.inf)])
+        self._span = span = current_span(drive, peak_torque)
+        self._table = references(drive, span, 1.25 * peak_torque or math.inf)
         control.torque_rate = self._table.torques[-1] / options.torque_ramp_s
         plant.trip = spec.rating.trip_current_a or _TRIP * span
-        if spec.mechanics and not script.holds_speed:
+        if spec.mechanics and timeline.scenario.torque_nm is None:  # no dynamometer
             plant.inertia = control.inertia = spec.mechanics.inertia_kgm2
             plant.friction = spec.mechanics.friction_nms
             speed = plant.omega / drive.pole_pairs
-            control.speed_integral = script.demands(0, 1)[0, 1] + plant.friction * speed
+            control.speed_integral = timeline.demands(0, 1)[0, 1] + plant.friction * speed
         return control
 
     def _advance(self, end: int) -> Record:
-        """Up to the start of that period, or a fault. Returns the sums over the way."""
+        """Runs up to the start of the period `end` or a fault, and returns that time's sums."""
         sums = new_sums()
         while self._control.periods < end and not self._plant.fault:
             self._batch(sums, min(end - self._control.periods, _BATCH))
@@ -295,45 +360,48 @@ class Runner:
         return sums
 
     def _batch(self, sums: Record, count: int) -> None:
-        rows, port = np.zeros(count, ROW), self._port
-        demands = self._script.demands(self._control.periods, count + 1)
-        drive = (self._plant, sums, self._control, self._fields, self._table)
-        done = run(*drive, port.modulate, port.words, demands, rows, self._recording)
-        port.check()
+        """Runs `count` control periods in compiled code, and logs them."""
+        rows, handle = np.zeros(count, TRACE_ROW), self._handle
+        demands = self._timeline.demands(self._control.periods, count + 1)
+        state = (self._plant, sums, self._control, self._fields, self._table)
+        done = run(*state, handle.modulate, handle.words, demands, rows, self._recording)
+        handle.check()
         self._log.add(rows[:done])
 
     def _record(self, periods: int) -> None:
+        """Starts to record voltages and currents, for so many control periods."""
         plant, samples = self._plant, min(periods * _SAMPLES_PER_PERIOD, _MAX_SAMPLES)
-        self._recording = np.zeros((samples, NO_RECORDING.shape[1]))
-        plant.box, plant.sample_step = 0.0, self._script.period / _SAMPLES_PER_PERIOD
+        self._recording = np.zeros((samples, len(RECORDED)))
+        plant.sample_sums, plant.sample_step = 0.0, self._timeline.period / _SAMPLES_PER_PERIOD
         plant.next_sample = plant.t + plant.sample_step
 
     def _capture(self) -> dict[str, Floats]:
+        """Returns the recording as times, phase voltages and phase currents."""
         plant = self._plant
         if not plant.samples:
             return {}
-        rows = self._recording[: plant.samples]
+        u_alpha, u_beta, i_alpha, i_beta, _ = self._recording[: plant.samples].T
         t = plant.next_sample + (np.arange(-plant.samples, 0) - 0.5) * plant.sample_step
         return {"t": t} | {
-            kind + phase: rows[:, at] * axis.real + rows[:, at + 1] * axis.imag
-            for kind, at in (("u", 0), ("i", 2))
+            kind + phase: alpha * axis.real + beta * axis.imag
+            for kind, alpha, beta in (("u", u_alpha, u_beta), ("i", i_alpha, i_beta))
             for phase, axis in zip("abc", AXES, strict=True)
         }
 
     def _result(self, modulator: str, windows: tuple[Window, ...]) -> Run:
-        script, plant, log, trace = self._script, self._plant, self._log, self._log.trace()
+        timeline, plant, log, trace = self._timeline, self._plant, self._log, self._log.trace()
         terms, error, peak, notes = dict[str, float](), None, None, self._notes(trace)
-        if script.open_loop:
+        if timeline.open_loop:
             trace = {key: trace[key] for key in ("t_s", "m", "theta_u_deg", "mode", "status")}
         elif self._total.time:
-            after, peak = stored(plant, self._drive.field), float(self._total.i_peak)
-            terms, error = balance(self._total, self._before, after)
+            after, peak = _stored_energy(plant, self._drive.field), float(self._total.i_peak)
+            terms, error = _energy_balance(self._total, self._before, after)
         return Run(
-            scenario=script.scenario.name,
+            scenario=timeline.scenario.name,
             modulator=modulator,
             end_s=float(plant.t),
             stopped=f"stopped at {plant.t:.6f} s: {self._cause()}" if plant.fault else None,
-            mode_s={name: count * script.period for name, count in log.periods_in.items()},
+            mode_s={name: count * timeline.period for name, count in log.periods_in.items()},
             handovers=tuple(log.handovers),
             flagged_periods=dict(log.flags),
             peak_current_a=peak,
@@ -346,6 +414,7 @@ class Runner:
         )
 
     def _cause(self) -> str:
+        """Explains the plant's fault to the user."""
         plant = self._plant
         where = f"i_d = {plant.i_o.real:.4g} A, i_q = {plant.i_o.imag:.4g} A"
         if plant.fault == LEFT_THE_MAP and not self._drive.load.constant_inductances:
@@ -365,7 +434,7 @@ class Runner:
             )
         if not spec.scenario:
             notes.append("the spec has no [[scenario]], so this is the middle of the mode's ranges")
-        if self._script.open_loop:
+        if self._timeline.open_loop:
             notes.append(
                 "the loop is open: closing it needs a [machine] with pole_pairs, r_s_ohm and "
                 "psi_pm_wb or a flux map"
@@ -381,8 +450,11 @@ class Runner:
 _PATH = np.linspace(0, 1, 257)
 
 
-def stored(plant: Record, field: FluxField) -> dict[str, float]:
-    """The field's energy is 3/2·∫ i·dψ from zero current, at the rotor's present position."""
+def _stored_energy(plant: Record, field: FluxField) -> dict[str, float]:
+    """Returns the energy in J that the magnetic field, the shaft and the DC link each store.
+
+    The field's is 3/2·∫ i·dψ from zero current, at the rotor's present position.
+    """
     i = plant.i_o * _PATH
     steps = np.diff(steady(plant, field, i, plant.gamma, 0.0)[0])
     return {
@@ -392,10 +464,10 @@ def stored(plant: Record, field: FluxField) -> dict[str, float]:
     }
 
 
-def balance(
+def _energy_balance(
     sums: Record, before: dict[str, float], after: dict[str, float]
 ) -> tuple[dict[str, float], float]:
-    """The terms in J, and what they leave unexplained in % of all energy that was converted."""
+    """Returns the energy balance in J, and what it leaves unexplained in % of all converted."""
     losses = ("link", "mosfet", "diode", "switching", "copper", "iron", "friction")
     sinks = {name: float(sums[name]) for name in (*losses, "load")}
     sinks |= {name: float(after[name] - before[name]) for name in after}

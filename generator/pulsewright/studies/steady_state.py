@@ -1,4 +1,4 @@
-"""The periodic steady state of a mode at an operating point: its edges, and the currents they drive.
+"""Finds the periodic steady state of a mode at an operating point: its edges, and the currents.
 
 Edges lie on the axis of time, in rad of the electrical angle travelled since γ = 0.
 
@@ -26,24 +26,24 @@ from pulsewright.reference.interface import Command, Leg
 from pulsewright.reference.modulator import BitTrueModulator
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec
-from pulsewright.studies.operating_points import NotPlayableError, Operating, UnreachableError
+from pulsewright.studies.operating_points import NotPlayableError, OperatingPoint, UnreachableError
 from pulsewright.studies.plant import NO_RECORDING, Drive, flux_field, new_sums
-from pulsewright.studies.plant_model import FluxField, advance
+from pulsewright.studies.plant_model import RECORDED, FluxField, advance
 from pulsewright.tables.design import Design
 from pulsewright.units import Floats
 
 MAX_PERIODS = 40_000  # of the carrier, in the time that is integrated
-_RATIO_ERROR = 0.005
-_WARM_UP = 8  # periods
+_RATIO_ERROR = 0.005  # the fraction by which locking may move a carrier's frequency
+_WARM_UP = 8  # control periods that the modulator runs before its edges count
 
 
-def pattern_legs(spec: Spec, mode: Mode, point: Operating) -> Waveform:
+def pattern_legs(spec: Spec, mode: Mode, point: OperatingPoint) -> Waveform:
     """Returns the exact pattern for an operating point, as [phase, leg] over time."""
-    way = math.copysign(1, point.omega)
+    direction = math.copysign(1, point.omega)
     at_speed = mode.model_copy(update={"operating_f1_hz": abs(point.omega) / math.tau})
-    method, angle = spec.method_of(at_speed), cmath.phase(way * point.u) % math.tau
+    method, angle = spec.method_of(at_speed), cmath.phase(direction * point.u) % math.tau
     if method.problem.objective.axis is Axis.LOAD_ANGLE:
-        angle = way * math.radians(_lag_deg(mode, point))
+        angle = direction * math.radians(_lag_deg(mode, point))
     try:
         pattern = patterns_at(method, abs(point.u) / spec.inverter.unit_v, angle).optima[0].pattern
     except NoSolutionError as error:
@@ -54,15 +54,12 @@ def pattern_legs(spec: Spec, mode: Mode, point: Operating) -> Waveform:
         raise NotPlayableError("its pattern has no edge")
     legs = pattern.legs(spec.topology).shifted(-cmath.phase(point.u) - math.pi / 2)
     backwards = Waveform(-legs.edges, np.roll(legs.levels, 1, axis=-1))[..., ::-1]
-    return legs if way > 0 else backwards
+    return legs if direction > 0 else backwards
 
 
-def carrier_legs(spec: Spec, carrier: Carrier, point: Operating) -> Waveform:
+def carrier_legs(drive: Drive, carrier: Carrier, point: OperatingPoint) -> Waveform:
     """Returns a carrier at the timer's frequency, trimmed to give the point's fundamental."""
-    carrier_hz, m = (
-        spec.timer.clock_hz / spec.timer.period_ticks,
-        abs(point.u) / spec.inverter.unit_v,
-    )
+    carrier_hz, m = drive.control_hz, abs(point.u) / drive.spec.inverter.unit_v
     ratio = carrier_hz / abs(point.omega) * math.tau
     if ratio < MIN_RATIO - 1e-6:
         raise NotPlayableError(f"a carrier of {carrier_hz:.0f} Hz is too slow for this speed")
@@ -72,7 +69,7 @@ def carrier_legs(spec: Spec, carrier: Carrier, point: Operating) -> Waveform:
     return over_time(legs, point)
 
 
-def over_time(legs: Waveform, point: Operating) -> Waveform:
+def over_time(legs: Waveform, point: OperatingPoint) -> Waveform:
     """Moves a carrier's legs from the axis on which their fundamental is m·sin x to that of time.
 
     A carrier treats both directions alike, so in reverse only phases b and c change places.
@@ -80,19 +77,20 @@ def over_time(legs: Waveform, point: Operating) -> Waveform:
     return legs.shifted(-_start_angle(point))[[0, 1, 2] if point.omega > 0 else [0, 2, 1]]
 
 
-def _start_angle(point: Operating) -> float:
+def _start_angle(point: OperatingPoint) -> float:
+    """Returns the angle x in rad, on the axis of m·sin x, at which the rotor passes γ = 0."""
     return math.copysign(1, point.omega) * cmath.phase(point.u) + math.pi / 2
 
 
-def played_legs(design: Design, mode: Mode, point: Operating) -> Waveform:
+def played_legs(design: Design, mode: Mode, point: OperatingPoint) -> Waveform:
     """Returns what the bit-true reference plays at an operating point."""
     spec, m = design.spec, abs(point.u) / design.spec.inverter.unit_v
     if m < mode.m[0] - M_MISSED:
         raise NotPlayableError(f"it needs m = {m:.4f}, and the table starts at {mode.m[0]:g}")
     control_hz = spec.timer.clock_hz / design.period
     rotation = design.topology.cells if spec.inverter.rotate_cells else 1
-    periods, turns = lock_carrier(control_hz / abs(point.omega) * math.tau, rotation)
-    share, modulator = math.copysign(turns / periods, point.omega), BitTrueModulator(design)
+    periods, revolutions = lock_carrier(control_hz / abs(point.omega) * math.tau, rotation)
+    share, modulator = math.copysign(revolutions / periods, point.omega), BitTrueModulator(design)
     outputs = [
         modulator.step(
             Command.from_units(
@@ -107,36 +105,43 @@ def played_legs(design: Design, mode: Mode, point: Operating) -> Waveform:
         ).legs
         for k in range(-_WARM_UP, periods)
     ][_WARM_UP:]
-    legs = [_joined(leg, design.period, turns) for leg in zip(*outputs, strict=True)]
+    legs = [_joined(leg, design.period, revolutions) for leg in zip(*outputs, strict=True)]
     return Waveform.stack(legs)[np.arange(design.legs).reshape(-1, design.phase_legs)]
 
 
-def _joined(periods: Sequence[Leg], period: int, turns: int) -> Waveform:
-    """Joins one leg's control periods, which fill `turns` electrical periods."""
+def _joined(periods: Sequence[Leg], period: int, revolutions: int) -> Waveform:
+    """Joins one leg's control periods, which fill `revolutions` electrical periods."""
     changes = [
         (k + tick / period, leg.level ^ flips & 1)
         for k, leg in enumerate(periods)
         for flips, tick in enumerate((0, *leg.ticks))
     ]
     at, levels = np.array(changes).T
-    return Waveform(at * math.tau * turns / len(periods), levels, turns).tidied()
+    return Waveform(at * math.tau * revolutions / len(periods), levels, revolutions).tidied()
 
 
-def _lag_deg(mode: Mode, point: Operating) -> float:
-    """By which the current lags in time."""
+def _lag_deg(mode: Mode, point: OperatingPoint) -> float:
+    """Returns the load angle in degrees, or with no current the middle of the mode's range."""
     if not point.i:
         return sum(mode.load_angle_deg or ()) / 2
     return math.copysign(1, point.omega) * math.degrees(cmath.phase(point.u / point.i))
 
 
 def lock_carrier(ratio: float, multiple: int = 1) -> tuple[int, int]:
-    """The fewest turns that hold a whole number of periods, with the ratio moved very little."""
-    turns = multiple
-    while abs(round(ratio * turns) / (ratio * turns) - 1) > _RATIO_ERROR:
-        turns += multiple
-    if ratio * turns > MAX_PERIODS:
-        raise NotPlayableError(f"it is too slow: more than {MAX_PERIODS} periods make one turn")
-    return round(ratio * turns), turns
+    """Locks a carrier to the fundamental, so that the waveform repeats.
+
+    `ratio` is the carrier's frequency over the fundamental's. Returns a number of carrier periods,
+    and the fewest electrical periods that hold them at nearly that ratio. `multiple` divides the
+    latter.
+    """
+    revolutions = multiple
+    while abs(round(ratio * revolutions) / (ratio * revolutions) - 1) > _RATIO_ERROR:
+        revolutions += multiple
+    if ratio * revolutions > MAX_PERIODS:
+        raise NotPlayableError(
+            f"it is too slow: one electrical period takes more than {MAX_PERIODS} control periods"
+        )
+    return round(ratio * revolutions), revolutions
 
 
 _OFF_THE_MAP = "its current ripple leaves the flux map"
@@ -144,38 +149,51 @@ _ITERATIONS = 25
 _TOLERANCE = 1e-8  # of the flux at m = 1
 
 
-class Steady(NamedTuple):
+class SteadyState(NamedTuple):
+    """The plant's integrals and DC current over one cycle of a periodic steady state."""
+
     sums: Record
-    recording: Floats  # see the plant's `box`
-    m_trim: float
+    i_dc: Floats  # A, as means over equal parts of the cycle
+    m_trim: float  # by how much the edges' fundamental had to be corrected, in units of m
 
 
-def steady_state(drive: Drive, legs: Waveform, point: Operating, samples: int = 0) -> Steady:
-    shot = _Shot(drive, legs, point)
-    tangent = flux_field(FluxGrid.linear(*shot.inductances, shot.psi, point.i_o))
+def steady_state(
+    drive: Drive, legs: Waveform, point: OperatingPoint, samples: int = 0
+) -> SteadyState:
+    """Finds the periodic currents that some edges drive, or raises `NotPlayableError`.
+
+    `samples` is how many values of the DC link's current to record.
+    """
+    shooting = _Shooting(drive, legs, point)
+    tangent = flux_field(FluxGrid.linear(*shooting.inductances, shooting.psi, point.i_o))
     field = tangent if drive.load.constant_inductances else drive.field
     # The linear machine has no edge to fall off, and its answer is a start inside the map.
-    miss = shot.miss(tangent, np.zeros(6))
-    jacobian = np.array([shot.miss(tangent, 1e-4 * unit) - miss for unit in np.eye(6)]).T / 1e-4
-    x: Floats = -np.linalg.solve(jacobian, miss).astype(float)
-    miss = shot.miss(field, x)
+    residual = shooting.residual(tangent, np.zeros(6))
+    jacobian = (
+        np.array([shooting.residual(tangent, 1e-4 * unit) - residual for unit in np.eye(6)]).T
+        / 1e-4
+    )
+    x: Floats = -np.linalg.solve(jacobian, residual).astype(float)
+    residual = shooting.residual(field, x)
     for _ in range(_ITERATIONS):
-        if max(abs(miss)) <= _TOLERANCE:
+        if max(abs(residual)) <= _TOLERANCE:
             break
-        step = -np.linalg.solve(jacobian, miss)
+        step = -np.linalg.solve(jacobian, residual)
         x = x + step
-        miss = shot.miss(field, x)
-        jacobian += np.outer(miss, step) / (step @ step)  # Broyden
-    if not max(abs(miss)) <= 1e3 * _TOLERANCE:
+        residual = shooting.residual(field, x)
+        jacobian += np.outer(residual, step) / (step @ step)  # Broyden
+    if not max(abs(residual)) <= 1e3 * _TOLERANCE:
         raise NotPlayableError("no periodic steady state was found")
-    recording = np.zeros((samples, NO_RECORDING.shape[1]))
+    recording = np.zeros((samples, len(RECORDED)))
     if samples:
-        shot.miss(field, x, recording)
-    return Steady(shot.sums, recording, math.hypot(x[2], x[3]))
+        shooting.residual(field, x, recording)
+    return SteadyState(shooting.sums, recording[:, RECORDED.index("i_dc")], math.hypot(x[2], x[3]))
 
 
-class _Shot:
-    def __init__(self, drive: Drive, legs: Waveform, point: Operating) -> None:
+class _Shooting:
+    """Integrates the plant over one cycle of the edges, for the shooting method."""
+
+    def __init__(self, drive: Drive, legs: Waveform, point: OperatingPoint) -> None:
         self._drive, self._point = drive, point
         self._seconds = legs.cycle / abs(point.omega)
         each = [legs[index].tidied() for index in np.ndindex(legs.edges.shape[:-1])]
@@ -184,14 +202,19 @@ class _Shot:
         order = np.argsort(at := np.concatenate(flips), kind="stable")
         self._times = at[order] / abs(point.omega)
         self._legs = np.repeat(np.arange(len(each)), list(map(len, flips)))[order]
-        self._start, excess = (plant := drive.plant(real=False)), plant.excess_l
+        self._start = drive.plant(non_ideal=False)
+        excess = self._start.excess_l
         # The model's state leaves out `excess_flux`.
         self.psi = point.psi - complex(excess.real * point.i_o.real, excess.imag * point.i_o.imag)
         self.inductances = _inductances(drive, point.i_o)
         self.sums: Record = None
 
-    def miss(self, field: FluxField, x: Floats, recording: Floats = NO_RECORDING) -> Floats:
-        """`x` is the flux at the start and the two trims; it and the result are per unit."""
+    def residual(self, field: FluxField, x: Floats, recording: Floats = NO_RECORDING) -> Floats:
+        """Returns how far a cycle is from being periodic and from the asked mean currents.
+
+        `x` holds the offset of the starting flux and the two voltage trims. It and the result are
+        each three complex numbers per unit, written as six real ones.
+        """
         point, volts = self._point, self._drive.spec.inverter.unit_v
         flux, trim_dq, trim_ab = x.view(complex) * volts
         plant, sums = self._start.copy(), new_sums()
@@ -204,14 +227,14 @@ class _Shot:
         if plant.fault:
             mapped = not self._drive.load.constant_inductances
             raise NotPlayableError(_OFF_THE_MAP if mapped else "the integration diverged")
-        self.sums, henries = sums, min(self.inductances)
+        self.sums, min_inductance = sums, min(self.inductances)
         currents = (sums.i / sums.time - point.i, sums.i_ab / sums.time)
-        fluxes = np.array([plant.psi - start, *(henries * current for current in currents)])
+        fluxes = np.array([plant.psi - start, *(min_inductance * current for current in currents)])
         return np.asarray(fluxes * abs(point.omega) / volts).view(np.float64)
 
 
 def _inductances(drive: Drive, i_o: complex) -> tuple[float, float]:
-    """Differential."""
+    """Returns the differential inductances L_dd and L_qq in H at a magnetising current."""
     if constant := drive.load.constant_inductances:
         return constant.dd, constant.qq
     small = 1e-4 * np.ptp(drive.mean.i_d)
