@@ -79,7 +79,7 @@ begin
         end if;
 
         asked   := SHEETS(asked_sheet);
-        flips   := asked_flip and asked.lopsided;
+        flips   := asked_flip and asked.asymmetric;
         flipped <= flips;
         differs <= not known or asked.branch /= last.branch or flips /= mirrored;
         reaches <= HOLDS_BRANCHES and known and asked.mode = last.mode and held /= PATIENCE - 1 and

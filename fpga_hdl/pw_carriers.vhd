@@ -17,14 +17,14 @@ library work;
 
 entity pw_carriers is
   port (
-    clk     : in    std_logic;
-    rst     : in    std_logic;
-    cue     : in    cue_t;
-    mode    : in    mode_t;
-    duties  : in    duties_t;
-    turns   : in    turns_t;
-    pattern : in    phase_legs_t; -- stage 5: what a pattern mode plays
-    levels  : out   phase_legs_t  -- stage 5
+    clk       : in    std_logic;
+    rst       : in    std_logic;
+    cue       : in    cue_t;
+    mode      : in    mode_t;
+    duties    : in    duties_t;
+    rotations : in    rotations_t;
+    pattern   : in    phase_legs_t; -- stage 5: what a pattern mode plays
+    levels    : out   phase_legs_t  -- stage 5
   );
 end entity pw_carriers;
 
@@ -55,7 +55,7 @@ architecture rtl of pw_carriers is
   signal flipped  : flags_t(phase_t);
   signal shifted  : phase_legs_t;                      -- stage 4
   signal height   : heights_t;
-  signal rotation : turns_t;
+  signal rotation : rotations_t;
   signal compared : phase_legs_t;
 
 begin
@@ -127,7 +127,7 @@ begin
       end if;
 
       if (cue(4)) then
-        rotation <= turns;
+        rotation <= rotations;
       end if;
 
       for i in duties_t'range loop

@@ -131,7 +131,7 @@ begin
 
     if rising_edge(clk) then
       if (active) then
-        kind <= EDGES(layout.shape * 2 ** CURSOR_BITS + tag(0).index) & kind(1 to WHOLE - 1);
+        kind <= EDGES(layout.sequence_index * 2 ** CURSOR_BITS + tag(0).index) & kind(1 to WHOLE - 1);
 
         if (valid(0)) then
           row <= m_offset + y_offset + one_if(tag(0).upper) * layout.stride;

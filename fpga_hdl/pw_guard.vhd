@@ -1,17 +1,18 @@
 -- The last block before the pins of one phase: minimum pulse, dead time and shutdown. It trusts
 -- nothing that comes before it.
 --
--- The legs follow `wanted`, but no leg flips twice within GAP clocks, which is the dead time plus
--- the minimum pulse. One binary counter, `age`, times both. With DEAD_TICKS = 2 and GAP = 5:
+-- The legs follow `wanted`, but no leg flips twice within MIN_SPACING clocks, which is the dead
+-- time plus the minimum pulse. One binary counter, `age`, times both. With DEAD_TICKS = 2 and
+-- MIN_SPACING = 5:
 --
 --   age        5 5 0 1 2 3 4 0 1 2 3
---   shown      0 0 1 1 1 1 1 0 0 0 0    the leg may flip again once age has reached GAP - 1
+--   shown      0 0 1 1 1 1 1 0 0 0 0    the leg may flip again once age has reached MIN_SPACING - 1
 --   lower      1 1 1 0 0 0 0 0 0 0 1
 --   upper      0 0 0 0 0 1 1 1 0 0 0    both gates are held off while age is below DEAD_TICKS
 --
 -- With comparators on a CHB there are two such counters, one for steps of the phase up and one for
--- steps down. One step in each direction may then fall within GAP clocks, the lowest leg first, so
--- the phase never moves by two levels. The start of `run` counts as a flip of every leg.
+-- steps down. One step in each direction may then fall within MIN_SPACING clocks, the lowest leg
+-- first, so the phase never moves by two levels. The start of `run` counts as a flip of every leg.
 
 library ieee;
   use ieee.std_logic_1164.all;
@@ -40,12 +41,12 @@ architecture rtl of pw_guard is
 
   type masks_t is array (0 to DIRECTIONS - 1) of legs_t;
 
-  type ages_t is array (0 to DIRECTIONS - 1) of natural range 0 to GAP;
+  type ages_t is array (0 to DIRECTIONS - 1) of natural range 0 to MIN_SPACING;
 
   signal running : boolean := false;
   signal shown   : legs_t  := NONE;             -- each leg's level
   signal moved   : masks_t := (others => NONE); -- the legs that flipped last
-  signal age     : ages_t  := (others => 0);    -- clocks since they did; it stops at GAP
+  signal age     : ages_t  := (others => 0);    -- clocks since they did; it stops at MIN_SPACING
 
   -- '1' is on whatever the pins' polarity, so registers that power up as zeros hold the gates off.
   signal upper_gate : legs_t := NONE;
@@ -75,13 +76,13 @@ architecture rtl of pw_guard is
 
 begin
 
-  assert DEAD_TICKS <= GAP
-    report "GAP is the dead time plus the minimum pulse"
+  assert DEAD_TICKS <= MIN_SPACING
+    report "MIN_SPACING is the dead time plus the minimum pulse"
     severity failure;
 
   minimum_pulse : process (clk) is
 
-    variable resting : legs_t; -- the legs that flipped less than GAP clocks ago
+    variable resting : legs_t; -- the legs that flipped less than MIN_SPACING clocks ago
     variable flips   : legs_t;
     variable result  : legs_t;
 
@@ -94,7 +95,7 @@ begin
 
       for direction in 0 to DIRECTIONS - 1 loop
 
-        if (age(direction) < GAP - 1) then
+        if (age(direction) < MIN_SPACING - 1) then
           resting := resting or moved(direction);
         end if;
 
@@ -113,11 +114,11 @@ begin
           result           := wanted;
           moved(direction) <= not NONE;
           age(direction)   <= 0;
-        elsif (age(direction) >= GAP - 1 and flips /= NONE) then
+        elsif (age(direction) >= MIN_SPACING - 1 and flips /= NONE) then
           result           := result xor flips;
           moved(direction) <= flips;
           age(direction)   <= 0;
-        elsif (age(direction) /= GAP) then
+        elsif (age(direction) /= MIN_SPACING) then
           age(direction) <= age(direction) + 1;
         end if;
 

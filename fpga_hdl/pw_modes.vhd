@@ -132,7 +132,7 @@ begin
         m_over      <= to_integer(taken.m) - box.m_high;
         speed_under <= box.speed_low - speed;
         speed_over  <= speed - box.speed_high;
-        theta_u     := (taken.theta_u(15) xor to_logic(reverse and box.turns)) & taken.theta_u(14 downto 0);
+        theta_u     := (taken.theta_u(15) xor to_logic(reverse and box.reverses)) & taken.theta_u(14 downto 0);
         theta       <= to_integer(theta_u - box.theta_low);
         span        <= box.theta_span;
       end if;

@@ -88,7 +88,7 @@ begin
       end if;
 
       if (at_clock(2)) then
-        theta  <= (taken.theta_u(15) xor to_logic(reverse and NARROW.turns)) & taken.theta_u(14 downto 0);
+        theta  <= (taken.theta_u(15) xor to_logic(reverse and NARROW.reverses)) & taken.theta_u(14 downto 0);
         misses <=
         (
           below or above or off_speed(step,

@@ -2,8 +2,8 @@
 --
 -- A cursor names the interval between two edges that the phase is in, and moves only by passing
 -- the next edge, so that no edge is played twice or lost. On each tick on which it is not waiting,
--- the phase does the first of these that applies, and then waits GAP ticks, the minimum edge
--- spacing:
+-- the phase does the first of these that applies, and then waits MIN_SPACING ticks, the minimum
+-- edge spacing:
 --
 --   1. It is the command's first such tick, and the next edge is overdue by LATE or more:
 --      put the cursor where the angle was at tick 0.
@@ -24,26 +24,26 @@ library work;
 
 entity pw_phase is
   port (
-    clk      : in    std_logic;
-    rst      : in    std_logic;
-    cue      : in    cue_t;
-    writes   : in    boolean;         -- an edge of the next command
-    interval : in    cursor_t;
-    place    : in    split_t;
-    found    : in    cursor_t;        -- where the next command's angle lies
-    seek     : in    boolean;         -- from cue 0 to cue 4, if the cursor is to go there
-    bank     : in    natural range 0 to 1;
-    shape    : in    shape_t;         -- stage 0
-    backward : in    boolean;         -- stage 0, on the pattern's own axis
-    angle    : in    split_t;         -- stage 2; with a half when going forward
-    reverse  : in    boolean;         -- stage 2
-    turn     : in    turn_t;          -- stage 2
-    afresh   : in    boolean;         -- with cue 3: the legs start as the pattern has them
-    playing  : in    boolean;         -- stage 4
-    toggle   : in    boolean;         -- stage 4: a carrier mode flips the one leg
-    free     : out   boolean;         -- stage 4
-    levels   : out   legs_t;          -- stage 5
-    resynced : out   boolean := false -- stage 5
+    clk            : in    std_logic;
+    rst            : in    std_logic;
+    cue            : in    cue_t;
+    writes         : in    boolean;          -- an edge of the next command
+    interval       : in    cursor_t;
+    place          : in    split_t;
+    found          : in    cursor_t;         -- where the next command's angle lies
+    seek           : in    boolean;          -- from cue 0 to cue 4, if the cursor is to go there
+    bank           : in    natural range 0 to 1;
+    sequence_index : in    sequence_index_t; -- stage 0
+    backward       : in    boolean;          -- stage 0, on the pattern's own axis
+    angle          : in    split_t;          -- stage 2; with a half when going forward
+    reverse        : in    boolean;          -- stage 2
+    rotation       : in    rotation_t;       -- stage 2
+    afresh         : in    boolean;          -- with cue 3: the legs start as the pattern has them
+    playing        : in    boolean;          -- stage 4
+    toggle         : in    boolean;          -- stage 4: a carrier mode flips the one leg
+    free           : out   boolean;          -- stage 4
+    levels         : out   legs_t;           -- stage 5
+    resynced       : out   boolean := false  -- stage 5
   );
 end entity pw_phase;
 
@@ -73,13 +73,13 @@ architecture rtl of pw_phase is
   signal flips    : boolean;
   signal first    : boolean;
   signal waiting  : boolean := false;
-  signal waited   : natural range 0 to GAP - 1;
+  signal waited   : natural range 0 to MIN_SPACING - 1;
   signal legs     : legs_t  := NONE;
 
 begin
 
-  assert GAP >= 8
-    report "GAP must hide the fetch of the next edge"
+  assert MIN_SPACING >= 8
+    report "MIN_SPACING must hide the fetch of the next edge"
     severity failure;
 
   store : process (clk) is
@@ -107,7 +107,7 @@ begin
   begin
 
     if rising_edge(clk) then
-      looked <= MOVES((shape * 2 ** CURSOR_BITS + cursor) * 2 + one_if(backward));
+      looked <= MOVES((sequence_index * 2 ** CURSOR_BITS + cursor) * 2 + one_if(backward));
 
       coming <= fetched;
       move   <= looked;
@@ -117,8 +117,8 @@ begin
       overdue  <= sum.coarse;
       inverted <= reverse;
       ahead    <= move.ahead & ahead(3);
-      state    <= rotated(move.state, turn);
-      flip     <= rotated(move.flip, turn);
+      state    <= rotated(move.state, rotation);
+      flip     <= rotated(move.flip, rotation);
 
       if (inverted) then
         coarse := 255 - overdue;
@@ -161,7 +161,7 @@ begin
 
       if (waiting) then
         waited  <= waited + 1;
-        waiting <= waited /= GAP - 2;
+        waiting <= waited /= MIN_SPACING - 2;
       else
         waited  <= 0;
         waiting <= toggle or (playing and (passes or flips));
@@ -173,7 +173,7 @@ begin
       end if;
 
       if (cue(3) and afresh) then
-        legs    <= rotated(move.state, turn);
+        legs    <= rotated(move.state, rotation);
         waiting <= false;
       end if;
 

@@ -21,7 +21,7 @@ entity pw_player is
     backward   : in    boolean;
     sheet      : in    sheet_index_t;
     seek       : in    boolean;
-    turns      : in    turns_t;
+    rotations  : in    rotations_t;
     writes     : in    flags_t(phase_t);
     interval   : in    cursor_t;
     place      : in    split_t;
@@ -35,19 +35,19 @@ end entity pw_player;
 
 architecture rtl of pw_player is
 
-  signal bank     : natural range 0 to 1 := 0;
-  signal shape    : shape_t;
-  signal back     : boolean;
-  signal seeking  : boolean;
-  signal window   : boolean              := false;
-  signal position : split_t;
-  signal gain     : split_t;
-  signal reversed : boolean;
-  signal rotation : turns_t;
-  signal placed   : boolean              := false; -- the phases hold the levels of their legs
-  signal afresh   : boolean;
-  signal playing  : boolean              := false;
-  signal lost     : flags_t(phase_t);
+  signal bank           : natural range 0 to 1 := 0;
+  signal sequence_index : sequence_index_t;
+  signal back           : boolean;
+  signal seeking        : boolean;
+  signal window         : boolean              := false;
+  signal position       : split_t;
+  signal gain           : split_t;
+  signal reversed       : boolean;
+  signal rotation       : rotations_t;
+  signal placed         : boolean              := false; -- the phases hold the levels of their legs
+  signal afresh         : boolean;
+  signal playing        : boolean              := false;
+  signal lost           : flags_t(phase_t);
 
 begin
 
@@ -62,16 +62,16 @@ begin
       resynced <= lost(0) or lost(1) or lost(2);
 
       if (cue(0) and is_pattern) then
-        bank  <= 1 - bank;
-        shape <= SHEETS(sheet).shape;
-        back  <= backward;
+        bank           <= 1 - bank;
+        sequence_index <= SHEETS(sheet).sequence_index;
+        back           <= backward;
       end if;
 
       if (cue(2)) then
         position <= split(angle, not reverse);
         gain     <= split(unsigned(resize(step, 32)));
         reversed <= reverse;
-        rotation <= turns;
+        rotation <= rotations;
       else
         position <= position + gain;
       end if;
@@ -100,26 +100,26 @@ begin
 
     phase : entity work.pw_phase(rtl)
       port map (
-        clk      => clk,
-        rst      => rst,
-        cue      => cue,
-        writes   => writes(p),
-        interval => interval,
-        place    => place,
-        found    => found(p),
-        seek     => seeking,
-        bank     => bank,
-        shape    => shape,
-        backward => back,
-        angle    => position,
-        reverse  => reversed,
-        turn     => rotation(p),
-        afresh   => afresh,
-        playing  => playing,
-        toggle   => toggle(p),
-        free     => free(p),
-        levels   => levels(p),
-        resynced => lost(p)
+        clk            => clk,
+        rst            => rst,
+        cue            => cue,
+        writes         => writes(p),
+        interval       => interval,
+        place          => place,
+        found          => found(p),
+        seek           => seeking,
+        bank           => bank,
+        sequence_index => sequence_index,
+        backward       => back,
+        angle          => position,
+        reverse        => reversed,
+        rotation       => rotation(p),
+        afresh         => afresh,
+        playing        => playing,
+        toggle         => toggle(p),
+        free           => free(p),
+        levels         => levels(p),
+        resynced       => lost(p)
       );
 
   end generate each_phase;

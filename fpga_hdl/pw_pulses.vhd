@@ -1,9 +1,10 @@
 -- The one carrier of a two-level inverter: a centred pulse on each leg in each period, tick for
 -- tick as the generated C plans it.
 --
--- No edge lies within MARGIN of a period's ends, so GAP holds across periods. `residue` counts the
--- ticks at level 0 that are still to be played. What is too short to be played stays in it, so the
--- minimum pulse costs no volt-seconds. The margin hides the four clocks that a new period needs.
+-- No edge lies within MARGIN of a period's ends, so MIN_SPACING holds across periods. `residue`
+-- counts the ticks at level 0 that are still to be played. What is too short to be played stays in
+-- it, so the minimum pulse costs no volt-seconds. The margin hides the four clocks that a new
+-- period needs.
 
 library ieee;
   use ieee.std_logic_1164.all;
@@ -21,7 +22,7 @@ entity pw_pulses is
     mode    : in    mode_t;
     duties  : in    duties_t;
     pattern : in    phase_legs_t;     -- stage 5: pattern modes hold the legs, if there are any
-    free    : in    flags_t(phase_t); -- stage 4: their last edge lies GAP back
+    free    : in    flags_t(phase_t); -- stage 4: their last edge lies MIN_SPACING back
     toggle  : out   flags_t(phase_t); -- stage 4
     levels  : out   phase_legs_t      -- stage 5
   );
@@ -105,7 +106,7 @@ begin
 
         if (cue(6)) then
           twice <= residue;
-          stays <= (high and residue < MARGIN) or (not high and residue > PERIOD - GAP);
+          stays <= (high and residue < MARGIN) or (not high and residue > PERIOD - MIN_SPACING);
         end if;
 
         rise_due <= twice <= 2 * tick + 1;

@@ -11,12 +11,12 @@ library work;
 
 entity pw_rotation is
   port (
-    clk     : in    std_logic;
-    rst     : in    std_logic;
-    go      : in    boolean;
-    angle   : in    angle_t;
-    reverse : in    boolean;
-    turns   : out   turns_t
+    clk       : in    std_logic;
+    rst       : in    std_logic;
+    go        : in    boolean;
+    angle     : in    angle_t;
+    reverse   : in    boolean;
+    rotations : out   rotations_t
   );
 end entity pw_rotation;
 
@@ -27,7 +27,7 @@ architecture rtl of pw_rotation is
   signal deciding : boolean          := false;
   signal eighth   : eighths_t;
   signal armed    : flags_t(phase_t) := (others => false);
-  signal rotation : turns_t          := (others => 0);
+  signal rotation : rotations_t      := (others => 0);
 
 begin
 
@@ -49,7 +49,7 @@ begin
 
         if (deciding and armed(p) and eighth(p) < 3) then
           armed(p) <= false;
-          if (rotation(p) = LAST_TURN) then
+          if (rotation(p) = LAST_ROTATION) then
             rotation(p) <= 0;
           else
             rotation(p) <= rotation(p) + 1;
@@ -69,6 +69,6 @@ begin
 
   end process move_on;
 
-  turns <= rotation;
+  rotations <= rotation;
 
 end architecture rtl;

@@ -113,11 +113,11 @@ package pw_types is
     bits : std_logic_vector
   ) return std_logic_vector;
 
-  -- Hands each cell's two legs to the cell that lies `turn` places on.
+  -- Hands each cell's two legs to the cell that lies `rotation` places on.
 
   function rotated (
-    bits : std_logic_vector;
-    turn : natural
+    bits     : std_logic_vector;
+    rotation : natural
   ) return std_logic_vector;
 
 end package pw_types;
@@ -252,8 +252,8 @@ package body pw_types is
   end function lowest;
 
   function rotated (
-    bits : std_logic_vector;
-    turn : natural
+    bits     : std_logic_vector;
+    rotation : natural
   ) return std_logic_vector is
 
     variable moved : std_logic_vector(bits'range);
@@ -264,7 +264,7 @@ package body pw_types is
 
     for places in natural range 1 to bits'length / 2 - 1 loop
 
-      if (turn = places) then
+      if (rotation = places) then
         moved := bits(bits'high - 2 * places downto 0) & bits(bits'high downto bits'length - 2 * places);
       end if;
 

@@ -154,13 +154,13 @@ def leg_levels(ports, legs, clocks):
     return np.take_along_axis(upper, last_on, axis=1)
 
 
-def cell_voltages(simulator, command, turns=1):
-    """By phase, cell and clock, over whole turns of one free-running command, in cell voltages."""
+def cell_voltages(simulator, command, revolutions=1):
+    """By phase, cell and clock, over whole revolutions of a free-running command, in cell voltages."""
     design = simulator.config.settings.design
-    turn = round(REVOLUTION / abs(command.step))
-    rows = [RESET, Inputs(1, command, strobe=True), Inputs(turns * turn + 1000)]
+    revolution = round(REVOLUTION / abs(command.step))
+    rows = [RESET, Inputs(1, command, strobe=True), Inputs(revolutions * revolution + 1000)]
     levels = leg_levels(simulator.simulate(rows), design.legs, sum(row.clocks for row in rows))
-    sides = levels[:, -turns * turn :].reshape(3, design.topology.cells, 2, -1)
+    sides = levels[:, -revolutions * revolution :].reshape(3, design.topology.cells, 2, -1)
     return sides[:, :, 0] - sides[:, :, 1]
 
 

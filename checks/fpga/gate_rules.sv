@@ -7,9 +7,9 @@
 module gate_rules #(
     parameter DEAD = 0,       // clocks, from the spec
     parameter MIN_PULSE = 0,  // clocks, from the spec
-    parameter GAP = 0,        // where the guard's counter stops
+    parameter MIN_SPACING = 0,        // where the guard's counter stops
     parameter STOP = 4,       // clocks from sampling a stop to the gates
-    parameter BITS = $clog2(GAP + 1)
+    parameter BITS = $clog2(MIN_SPACING + 1)
 ) (
     input clk, rst, strobe, enable, fault,
     input high, low,  // 1 is on
@@ -21,7 +21,7 @@ module gate_rules #(
   reg [STOP:0] stops = 0;
   reg [BITS-1:0] off_for = 0, on_for = 0;  // the clocks before this one, counted as far as matters
 
-  wire [BITS-1:0] since_up = moved_up ? age_up : GAP, since_down = moved_down ? age_down : GAP;
+  wire [BITS-1:0] since_up = moved_up ? age_up : MIN_SPACING, since_down = moved_down ? age_down : MIN_SPACING;
   wire [BITS-1:0] age = since_up < since_down ? since_up : since_down;  // since this leg flipped
   wire on = high || low;
   wire rises = (high && !was_high) || (low && !was_low);
@@ -56,7 +56,7 @@ module gate_rules #(
 `ifdef LEMMAS
     if (!rst) assert(started == commanded);
     if (running && !rst) begin
-      assert(commanded && age_up <= GAP && age_down <= GAP);
+      assert(commanded && age_up <= MIN_SPACING && age_down <= MIN_SPACING);
       if (!on) assert(off_for + 18'd1 >= age || off_for >= DEAD);
       if (on && !rises) assert(on_for + 18'd1 + DEAD[17:0] >= age || on_for >= MIN_PULSE);
     end

@@ -109,7 +109,7 @@ def test_every_rule_holds_from_each_state_at_power_up(folder_of, tmp_path, spec)
         ("FIRST_COMMAND", "pins", r"(signal commanded .*:= )false", r"\1true"),
         ("SHUTDOWN", "pins", "enabled and not latched", "enabled"),
         ("DEAD_TIME", "guard", "< DEAD_TICKS", "< DEAD_TICKS - 1"),
-        ("MINIMUM_PULSE", "guard", r"(?s)GAP - 1\)(.*)GAP - 1 and", r"GAP - 2)\1GAP - 2 and"),
+        ("MINIMUM_PULSE", "guard", r"(?s)(MIN_SPACING) - 1(\).*\1) - 1 and", r"\1 - 2\2 - 2 and"),
     ],
     ids=[
         "lower gate a clock early",
@@ -125,7 +125,7 @@ def test_each_rule_is_refuted_on_a_seeded_bug(folder_of, tmp_path, rule, file, g
     assert prove(Export(folder, tmp_path / "work", clocks=1_000), [rule], 30) == [REFUTED]
 
 
-@pytest.mark.parametrize("key", ["DEAD_TICKS", "GAP"])
+@pytest.mark.parametrize("key", ["DEAD_TICKS", "MIN_SPACING"])
 def test_the_proof_fails_if_a_long_count_is_one_clock_short(folder_of, tmp_path, key):
     def shorter(found):
         return f"{found[1]}{int(found[2]) - 1}"

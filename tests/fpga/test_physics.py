@@ -116,7 +116,7 @@ def test_the_staircase_beats_the_polynomials_of_schettino(generated, percent, op
 @pytest.mark.parametrize("number", [1, 2], ids=["carriers", "staircase"])
 def test_rotation_gives_each_cell_the_same_share_of_the_fundamental(generated, number):
     command = Command(0, REVOLUTION // 8000, m_to_int(1.0), mode=number)
-    for cells in cell_voltages(simulator_of(generated(DRIVE)), command, turns=2):
+    for cells in cell_voltages(simulator_of(generated(DRIVE)), command, revolutions=2):
         shares = [amplitudes(cell)[2] for cell in cells]
         assert shares[0] == pytest.approx(shares[1], abs=0.0005)
         assert shares == pytest.approx([1.0, 1.0], abs=0.002)

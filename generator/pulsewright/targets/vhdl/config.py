@@ -51,7 +51,7 @@ class Config:
     @property
     def last_indices(self) -> dict[str, int]:
         """The upper end of each index type. It is never 0: GHDL exports no signal of zero bits."""
-        sizes = {"modes": len(self.design.boxes), "turns": self._rotations}
+        sizes = {"modes": len(self.design.boxes), "rotations": self._rotations}
         for part in self._parts:
             sizes |= part.sizes
         return {name: max(size - 1, 1) for name, size in sizes.items()}
@@ -60,7 +60,7 @@ class Config:
     def roms(self) -> list[Rom]:
         """The package's tables, in the order of the file."""
         design = self.design
-        meaning = "For each mode, and then while it runs: m, speed, theta_u, turns"
+        meaning = "For each mode, and then while it runs: m, speed, theta_u, reverses"
         boxes = Rom("BOXES", "boxes_t", meaning, max_in_a_line=1)
         for mode, both in enumerate(zip(design.boxes, design.wide_boxes, strict=True)):
             entries: list[Entry] = [(*box, design.follows_direction(mode)) for box in both]
@@ -80,14 +80,14 @@ class Config:
             constant("LOADS_TWICE", len(settings.spans) == 2),
             constant("LATENCY", self.latency, "from taking a command to its tick 0 on the pins"),
             constant("DEAD_TICKS", spec.dead_ticks, "from one gate off to the other gate on"),
-            constant("GAP", design.min_spacing, "the minimum between two edges"),
+            constant("MIN_SPACING", design.min_spacing, "between two edges"),
             constant("UPPER_ON", f"'{gate_on(spec.vhdl.upper_gates)}'"),
             constant("LOWER_ON", f"'{gate_on(spec.vhdl.lower_gates)}'"),
             constant("MAX_STEP", design.max_step, "faster steps are clamped"),
             constant("STEP_BITS", design.max_step.bit_length() + 1),
             constant("SPEED_SHIFT", design.speed_shift, "brings the top speed near 2^28"),
             constant("RESYNC_JUMP", RESYNC_JUMP, "a larger jump of the angle resynchronises"),
-            constant("LAST_TURN", self._rotations - 1),
+            constant("LAST_ROTATION", self._rotations - 1),
             constant("HAS_THETA_RANGES", has_theta_ranges),
             constant("HAS_PATTERNS", bool(design.patterns)),
             constant("HAS_CARRIERS", bool(design.carriers)),

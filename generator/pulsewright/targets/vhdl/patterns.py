@@ -157,7 +157,7 @@ def _overlaps(table: Table) -> bool:
 def _add_sequences(part: Part, listed: list[_ListedSheet], design: Design) -> None:
     """Adds the sheets, and the edges and leg states of each level sequence that they use."""
     sequences: dict[tuple[LevelSequence, tuple[PackedEdge, ...]], int] = {}
-    meaning = "mode, branch, shape, last edge, lopsided, first and last m, stride"
+    meaning = "mode, branch, sequence, last edge, asymmetric, first and last m, stride"
     sheets = Rom("SHEETS", "sheets_t", meaning, max_in_a_line=1)
     for each in listed:
         sheet = each.sheet
@@ -174,18 +174,18 @@ def _add_sequences(part: Part, listed: list[_ListedSheet], design: Design) -> No
         sheets.add("", [entry])
     legs = partial(bit_string, width=design.phase_legs)
     bits = (max(len(packed) for _, packed in sequences) - 1).bit_length()
-    edges = Rom("EDGES", "edges_t", "For each shape and edge: eighths, moves, falls, column")
-    moves = Rom("MOVES", "moves_t", "For each shape and interval, forward and back", [], 2)
+    edges = Rom("EDGES", "edges_t", "For each sequence and edge: eighths, moves, falls, column")
+    moves = Rom("MOVES", "moves_t", "For each sequence and interval, forward and back", [], 2)
     for (sequence, packed), index in sequences.items():
         states, count = design.topology.leg_states(sequence.levels), len(packed)
-        cycle, title = [i % count for i in range(1 << bits)], f"shape {index}"
+        cycle, title = [i % count for i in range(1 << bits)], f"sequence {index}"
         repeated = [packed[i] for i in cycle]
         edges.add(title, [(e.eighths, e.sign != 0, e.sign < 0, e.column) for e in repeated])
         steps = [(states[i], (i + direction) % count) for i in cycle for direction in (1, -1)]
         moves.add(title, [(legs(now), legs(now ^ states[ahead]), ahead) for now, ahead in steps])
     part.constants.append(constant("CURSOR_BITS", bits))
     part.roms += [sheets, edges, moves]
-    part.sizes |= {"shapes": len(sequences), "sheets": len(listed)}
+    part.sizes |= {"sequences": len(sequences), "sheets": len(listed)}
 
 
 def _add_knots(part: Part, listed: list[_ListedSheet], two_axes: bool) -> None:
