@@ -1,6 +1,6 @@
 -- Up-down counters and comparators.
 --
--- A carrier counts 1, 3, 5 ... on its increment up and ... 4, 2, 0 on its increment down, so it passes each
+-- A carrier counts 1, 3, 5 ... while rising and ... 4, 2, 0 while falling, so it passes each
 -- number below PERIOD once, and a compare value is a count of ticks. Each carrier takes its shadowed
 -- compare values at its own valley, peak or both; on a change of mode, all take them at once.
 --

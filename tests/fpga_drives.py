@@ -155,7 +155,7 @@ def leg_levels(ports, legs, clocks):
 
 
 def cell_voltages(simulator, command, revolutions=1):
-    """By phase, cell and clock, over whole revolutions of a free-running command, in cell voltages."""
+    """By phase, cell and clock, over revolutions of a free-running command, in cell voltages."""
     design = simulator.config.settings.design
     revolution = round(REVOLUTION / abs(command.step))
     rows = [RESET, Inputs(1, command, strobe=True), Inputs(revolutions * revolution + 1000)]
