@@ -15,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsewright.modulation.pattern import angle_distance
-from pulsewright.optimize.domain import Y_SCALE, Branch, Domain, TablePoint
+from pulsewright.optimize.domain import Y_SCALE, Branch, Domain
 from pulsewright.optimize.fitting import Budget, Fitter, Trapezoid
 from pulsewright.optimize.grid_search import GridSearch
 from pulsewright.optimize.refusal import HoleRow, UnfitError
 from pulsewright.optimize.zoning import Band, HoleError
-from pulsewright.tables.table import Sheet, Strip, Table, Zone, border_at
+from pulsewright.tables.table import Sheet, Strip, Table, TablePoint, Zone, border_at
 from pulsewright.units import M_ONE, degrees_of
 
 _MAX_SPLITS = 200
@@ -57,7 +57,7 @@ class _DraftStrip:
     zones: list[_DraftZone]
 
 
-_Place = tuple[_DraftStrip, _DraftZone]
+_PlacedZone = tuple[_DraftStrip, _DraftZone]
 
 
 class Assembly:
@@ -70,12 +70,8 @@ class Assembly:
     def __init__(
         self, domain: Domain, plan: Plan, budget: Budget, global_search: GridSearch | None
     ) -> None:
-        self._domain, self._plan, self._budget, self._global_search = (
-            domain,
-            plan,
-            budget,
-            global_search,
-        )
+        self._domain, self._plan, self._budget = domain, plan, budget
+        self._global_search = global_search
         # Over two axes the best solution of equations can end along any line, and splitting would
         # follow that without end. The caller then settles for other solutions.
         isolated = domain.problem.objective.isolated
@@ -129,9 +125,9 @@ class Assembly:
         )
         return Table(self._domain.axis, tuple(sheets.values()), strips), dict(enumerate(branches))
 
-    def _next_run(self) -> list[_Place]:
+    def _next_run(self) -> list[_PlacedZone]:
         """Returns the first zone with no sheet, and those of its branch in the strips above."""
-        run: list[_Place] = []
+        run: list[_PlacedZone] = []
         for strip in self._strips:
             unfitted = [zone for zone in strip.zones if not zone.sheet]
             if run or unfitted:
@@ -142,7 +138,7 @@ class Assembly:
                 run += of_branch
         return run
 
-    def _fit(self, run: Sequence[_Place]) -> list[_Place]:
+    def _fit(self, run: Sequence[_PlacedZone]) -> list[_PlacedZone]:
         """Gives a run one sheet, or else each of its halves. Returns the zones left with none."""
         if sheet := self._widest_sheet(run):
             for _, zone in run:
@@ -152,7 +148,7 @@ class Assembly:
             return list(run)
         return self._fit(run[: len(run) // 2]) + self._fit(run[len(run) // 2 :])
 
-    def _widest_sheet(self, run: Sequence[_Place]) -> Sheet | None:
+    def _widest_sheet(self, run: Sequence[_PlacedZone]) -> Sheet | None:
         """Fits a sheet to a run, with a margin on each side on which the branch carries on."""
         zones, first = [self._trapezoid(*place) for place in run], run[0][1]
         global_search, budget, reach = self._global_search, self._budget, self._domain.reach

@@ -17,7 +17,7 @@ from pulsewright.optimize.local import LONGEST_STEP, Optimum, descend, score
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec
 from pulsewright.tables.design import m_range, theta_range
-from pulsewright.tables.table import fold
+from pulsewright.tables.table import TablePoint, fold
 from pulsewright.units import (
     KNOT_REVOLUTION,
     M_ONE,
@@ -28,7 +28,6 @@ from pulsewright.units import (
     m_to_int,
 )
 
-TablePoint = tuple[int, int]  # m and y, in the integer formats of a command
 KNOT_RAD = math.tau / KNOT_REVOLUTION  # the unit of a table's angles
 
 
@@ -167,10 +166,8 @@ class Branch:
         nearest = self._closest([point])[0]
         if optimum.pattern.sequence != self.sequence or _distance(nearest, point) > 2 * _STRIDE:
             return False
-        on_branch = self.at([point])[0]
-        return (
-            on_branch is not None and angle_distance(on_branch.pattern, optimum.pattern) < _LEAP / 3
-        )
+        here = self.at([point])[0]
+        return here is not None and angle_distance(here.pattern, optimum.pattern) < _LEAP / 3
 
     def _optimum(self, point: TablePoint) -> Optimum:
         optimum = self._solved[point]
@@ -230,8 +227,7 @@ class UserBranch(Branch):
         topology = self._domain.problem.pattern_class.topology
         for k, (pattern, given) in enumerate(zip(patterns, self.at(points), strict=True)):
             if given:
-                a, b = (
-                    p.waveform(topology).harmonics(USER_ORDERS) for p in (pattern, given.pattern)
-                )
-                misses[k] = max(misses[k], abs(a - b).max())
+                played = pattern.waveform(topology).harmonics(USER_ORDERS)
+                wanted = given.pattern.waveform(topology).harmonics(USER_ORDERS)
+                misses[k] = max(misses[k], abs(played - wanted).max())
         return np.column_stack([costs, misses])

@@ -90,16 +90,13 @@ def against_fresh_search(problem: Problem, pattern: Pattern, m: float, angle: fl
     Where the search finds no pattern at all, the table's is the best that is known. `angle` is the
     second coordinate in rad, and the result is a fraction.
     """
-    objective, top = (
-        problem.objective_at(m, angle, exact=True),
-        problem.pattern_class.topology.top_level,
-    )
+    objective = problem.objective_at(m, angle, exact=True)
+    top = problem.pattern_class.topology.top_level
     optima = optima_at(problem, m, angle)
     if not optima:
         return 0.0
-    return problem.excess_distortion(
-        _cost(pattern, objective, top), _cost(optima[0].pattern, objective, top)
-    )
+    best = _cost(optima[0].pattern, objective, top)
+    return problem.excess_distortion(_cost(pattern, objective, top), best)
 
 
 def _local_excess(inspection: Inspection, sheet: int, indices: Sequence[int]) -> Iterator[float]:
@@ -123,9 +120,8 @@ def _local_excess(inspection: Inspection, sheet: int, indices: Sequence[int]) ->
         if claims_best and probe.in_zone:
             jobs += [(k, as_solved(rival)) for rival in inspection.rivals_of(probe)]
     best = [math.inf] * len(probes)
-    for (k, start), optimum in zip(
-        jobs, descend(problem.pattern_class, objectives, jobs), strict=True
-    ):
+    optima = descend(problem.pattern_class, objectives, jobs)
+    for (k, start), optimum in zip(jobs, optima, strict=True):
         probe = probes[k]
         # Between the knots of a margin, only the fundamental and the conditions are promised.
         counts = probe.in_zone or (probe.m in knots.m_knots and probe.y in knots.y_knots)
@@ -153,8 +149,7 @@ def _cost(pattern: Pattern, objective: PointObjective, top_level: int) -> float:
     waveform = pattern.sequence.waveform(pattern.angles, top_level)
     weighted = [term for term in objective.terms if term.weight]
     errors = condition_errors(edge_angles(pattern), edge_steps(pattern, top_level), weighted)
-    ripple = objective.inductances.mean * waveform.balanced().ripple(
-        objective.inductances, objective.theta_u
-    )
+    inductances = objective.inductances
+    ripple = inductances.mean * waveform.balanced().ripple(inductances, objective.theta_u)
     cost = objective.ripple_weight * float(ripple) ** 2
     return cost + sum(t.weight * error**2 for t, (error, _) in zip(weighted, errors, strict=True))

@@ -8,13 +8,13 @@ from itertools import pairwise
 
 from pulsewright.modulation.angle_table import too_close
 from pulsewright.modulation.pattern import LevelSequence, Pattern
-from pulsewright.optimize.domain import KNOT_RAD, Branch, Domain, TablePoint
+from pulsewright.optimize.domain import KNOT_RAD, Branch, Domain
 from pulsewright.optimize.grid_search import GridSearch
 from pulsewright.optimize.local import Optimum
 from pulsewright.optimize.zoning import ZONING_FLOOR_SHARE
 from pulsewright.tables.design import m_range
 from pulsewright.tables.file import fits_16_bits
-from pulsewright.tables.table import Angles, Sheet, border_at
+from pulsewright.tables.table import Angles, Sheet, TablePoint, border_at
 
 _Y_SHARE = 0.6  # of the tolerances, for the knots along y; those along m take the rest
 _MAX_KNOTS = 200
@@ -195,9 +195,8 @@ class Fitter:
             k: excess_of(costs[k], optimum.cost) if optimum else math.inf
             for k, optimum in zip(inside, on_branch, strict=True)
         }
-        if (
-            max_excess := max(excesses.values(), default=0.0)
-        ) < math.inf and max_excess > budget.excess:
+        max_excess = max(excesses.values(), default=0.0)
+        if budget.excess < max_excess < math.inf:
             return max_excess / budget.excess
         # Only where interpolation takes more than its part does the choice of branch matter.
         interpolation_part = budget.excess - budget.zoning_excess

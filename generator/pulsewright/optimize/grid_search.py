@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsewright.modulation.pattern import Pattern, angle_distance
-from pulsewright.optimize.domain import Domain, TablePoint
+from pulsewright.optimize.domain import Domain
 from pulsewright.optimize.local import Optimum
 from pulsewright.optimize.search import PoolSearch
+from pulsewright.tables.table import TablePoint
 from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION_16
 
 # Columns are even in arccos(m·π/4): branches crowd together towards six-step.
@@ -33,10 +34,8 @@ class GridSearch:
     def __init__(self, domain: Domain, work_share: float = 1.0) -> None:
         self.domain = domain
         self.columns = _columns(domain)
-        height = domain.y_high - domain.y_low
-        self.rows = _distinct_integers(
-            np.linspace(domain.y_low, domain.y_high, -(-height // _ROW_PITCH) + 1)
-        )
+        row_count = math.ceil((domain.y_high - domain.y_low) / _ROW_PITCH) + 1
+        self.rows = _distinct_integers(np.linspace(domain.y_low, domain.y_high, row_count))
         self.missed_ms: set[int] = set()  # where an earlier table had too much distortion
         self._optima: dict[TablePoint, list[Optimum]] = {}
         self._best: dict[TablePoint, Optimum | None] = {}

@@ -17,13 +17,14 @@ from pulsewright.errors import NoSolutionError, OutsideMapError
 from pulsewright.methods import Method
 from pulsewright.methods.objective import Axis, Problem, Term
 from pulsewright.modulation.pattern import Pattern
-from pulsewright.optimize.domain import Domain, TablePoint
+from pulsewright.optimize.domain import Domain
 from pulsewright.optimize.grid_search import GridSearch
 from pulsewright.optimize.local import descend
 from pulsewright.optimize.search import optima_at
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec
 from pulsewright.tables.design import Tabulated
+from pulsewright.tables.table import TablePoint
 from pulsewright.units import M_ONE, degrees_of
 
 Interval = tuple[float, float]
@@ -382,10 +383,8 @@ class RangeFinder:
                 f"{'; or '.join(remedies)}; or raise tables.max_m_error or max_distortion_percent"
             )
         else:
-            has_axis = self._problem.objective.axis is not None
-            error = no_pattern(
-                self._problem, self._method, holes, angle if has_axis else None, remedies
-            )
+            angle_deg = angle if self._problem.objective.axis else None
+            error = no_pattern(self._problem, self._method, holes, angle_deg, remedies)
         error.mode = mode.name
         if works:
             error.working_m, error.working_angle_deg = works

@@ -94,15 +94,13 @@ class PoolSearch:
                 for optimum in pool if point in self.hubs else pool[:1]:
                     jobs += [(point, s) for s in relaxed(optimum.pattern, pattern_class.symmetry)]
         pools: _Pools = defaultdict(list)
-        best = [math.inf] * len(self.objectives)
+        best, size_of = [math.inf] * len(self.objectives), pattern_class.size
         while jobs:
             newcomers = self._admit(pattern_class, pools, jobs)
             whole = [
                 (point, optimum)
                 for point, optimum in newcomers
-                if self.objectives[point].has_all_terms_for(
-                    pattern_class.size(optimum.pattern.sequence)
-                )
+                if self.objectives[point].has_all_terms_for(size_of(optimum.pattern.sequence))
             ]
             for point, optimum in whole:
                 best[point] = min(best[point], optimum.cost)
@@ -139,9 +137,7 @@ class PoolSearch:
             # With several legs, the first edge decides which makes each, and what the timer allows.
             if not (pattern_class.topology.phase_legs > 1 and pattern_class.edge_limit):
                 optimum = optimum._replace(pattern=with_first_angle_near(optimum.pattern))
-            if len(equals) < _MAX_EQUAL_OPTIMA and not any(
-                _same(optimum, other) for other in equals
-            ):
+            if len(equals) < _MAX_EQUAL_OPTIMA and not any(_same(optimum, o) for o in equals):
                 pool.append(optimum)
                 pool.sort(key=lambda entry: entry.cost)
                 del pool[room:]

@@ -13,7 +13,7 @@ import numpy as np
 from pulsewright.errors import NoSolutionError
 from pulsewright.modulation.pattern import Pattern, Symmetry, unfolded
 from pulsewright.optimize.assembly import Assembly, Plan
-from pulsewright.optimize.domain import KNOT_RAD, Branch, Domain, TablePoint
+from pulsewright.optimize.domain import KNOT_RAD, Branch, Domain
 from pulsewright.optimize.fitting import Budget
 from pulsewright.optimize.grid_search import GridSearch
 from pulsewright.optimize.progress import reached
@@ -24,7 +24,7 @@ from pulsewright.spec.spec import Spec
 from pulsewright.tables.design import Accuracy, Tabulated
 from pulsewright.tables.file import check_table
 from pulsewright.tables.reading import Probe, other_branches, probes_of
-from pulsewright.tables.table import Remarks, Sheet, Strip, Table, Zone
+from pulsewright.tables.table import Remarks, Sheet, Strip, Table, TablePoint, Zone
 from pulsewright.units import KNOT_REVOLUTION, m_to_int
 
 # Shares of the tolerances. The rest is left for what lies between probes, and for the rounding of

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 from pulsewright.errors import NoSolutionError
 from pulsewright.modulation.angle_table import GivenBranch
-from pulsewright.optimize.domain import Branch, Domain, TablePoint, UserBranch
+from pulsewright.optimize.domain import Branch, Domain, UserBranch
 from pulsewright.optimize.grid_search import GridSearch
 from pulsewright.optimize.progress import reached
-from pulsewright.tables.table import border_at
+from pulsewright.tables.table import TablePoint, border_at
 from pulsewright.units import M_ONE, degrees_of
 
 _LOOK_AHEAD = 32  # a strip takes its order from just inside: mirror images tie on θ_u = 90°
@@ -226,19 +226,13 @@ class Zoner:
                 break
             near, stride = far, min(4 * stride, stride + _LONG_STRIDE)
         last_won, first_lost = sorted((near, far))
-        while first_lost - last_won > 1:
+        while (width := first_lost - last_won) > 1:
             if tie > 0 and last_won in leads and first_lost in leads:
-                m = last_won + int(
-                    (first_lost - last_won)
-                    * leads[last_won]
-                    / (leads[last_won] - leads[first_lost])
-                )
+                m = last_won + int(width * leads[last_won] / (leads[last_won] - leads[first_lost]))
                 left_wins([m])
                 if abs(leads.get(m, math.inf)) <= tie:
                     return m
-            ms = sorted(
-                {last_won + (first_lost - last_won) * k // _SECTIONS for k in range(1, _SECTIONS)}
-            )
+            ms = sorted({last_won + width * k // _SECTIONS for k in range(1, _SECTIONS)})
             for m, won in zip(ms, left_wins(ms), strict=True):
                 if not won:
                     first_lost = m
@@ -371,9 +365,8 @@ class WideBranchZoner:
                 if exists:
                     first, last = indices[0], indices[-1]
                     width = columns[last] - columns[first]
-                    stretches.append(
-                        _Stretch(branch, first, last, width, sum(excesses) / len(excesses))
-                    )
+                    mean_excess = sum(excesses) / len(excesses)
+                    stretches.append(_Stretch(branch, first, last, width, mean_excess))
         return stretches
 
 

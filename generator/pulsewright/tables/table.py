@@ -19,6 +19,7 @@ from pulsewright.units import KNOT_REVOLUTION, REVOLUTION, REVOLUTION_16
 WEIGHT_ONE = 1 << 15  # a knot's angle times this is in the format of γ
 
 Angles = tuple[int, ...]
+TablePoint = tuple[int, int]  # m and y, in the integer formats of a command
 
 
 class Corner(NamedTuple):

@@ -10,10 +10,8 @@ from pulsewright.methods.objective import Axis
 from pulsewright.reference.carrier import GAIN_STEP, wave_of
 from pulsewright.reference.interface import Command
 from pulsewright.tables.design import PHASES, RESYNC_JUMP, Design
-from pulsewright.tables.table import Sheet, Table, border_at, edge_angle
+from pulsewright.tables.table import Sheet, Table, TablePoint, border_at, edge_angle
 from pulsewright.units import REVOLUTION, REVOLUTION_16
-
-TablePoint = tuple[int, int]  # m and y
 
 
 class CommandRun(NamedTuple):
