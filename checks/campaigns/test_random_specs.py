@@ -110,6 +110,12 @@ def test_a_refused_spec_is_tried_over_the_range_that_is_said_to_work(worker):
     assert (trial.faults, trial.refusals, trial.generated) == ([], 1, True)
 
 
+def test_six_step_that_falls_short_is_rightly_refused(worker):
+    drawn = Drawn(spec_of(mode("six-step", m=(1.2, 1.2733)), chb(4)))
+    trial = random_spec_trial.run_trial(worker, 0, drawn)
+    assert (trial.faults, trial.refusals, trial.generated) == ([], 1, False)
+
+
 def test_a_trial_fails_on_refused_input_and_on_a_slow_generate(worker, monkeypatch):
     def kinds(keys):
         trial = random_spec_trial.run_trial(worker, 0, Drawn(spec_of(keys)), verifies=0)

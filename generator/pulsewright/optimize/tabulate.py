@@ -41,7 +41,11 @@ def tabulate(spec: Spec, mode: Mode) -> Tabulated:
     Raises `NoSolutionError` if patterns are missing, or the tolerances cannot be met. The table of
     a mode that stops at its highest m ends there; see `tables.design.resolved`.
     """
-    return RangeFinder(spec, mode, _over_its_ranges).table()
+    try:
+        return RangeFinder(spec, mode, _over_its_ranges).table()
+    except NoSolutionError as error:
+        error.mode = mode.name
+        raise
 
 
 def _over_its_ranges(spec: Spec, mode: Mode) -> Tabulated:
