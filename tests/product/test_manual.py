@@ -74,7 +74,7 @@ def shown_calls():
                 yield pytest.param(name, list(filter(None, arguments)), id=f"{page.stem}-{name}")
 
 
-@pytest.mark.parametrize(("name", "shown"), shown_calls())
+@pytest.mark.parametrize(("name", "shown"), list(shown_calls()))
 def test_a_call_in_the_manual_has_the_arguments_of_its_signature(name, shown):
     parameters = inspect.signature(operator.attrgetter(name)(pulsewright)).parameters.values()
     real = []

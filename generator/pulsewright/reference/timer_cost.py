@@ -25,7 +25,7 @@ from pulsewright.reference.regular_sampling import (
     sample_angles,
     with_minimum_pulse,
 )
-from pulsewright.spec.sections import Window
+from pulsewright.spec.sections import EdgeWindow
 from pulsewright.tables.design import PHASES, Design
 from pulsewright.tables.table import Sheet
 from pulsewright.units import KNOT_REVOLUTION, M_ONE, REVOLUTION, Complexes, Floats
@@ -82,7 +82,7 @@ def positive_sequence(phasors: Complexes) -> Complexes:
     return balanced
 
 
-def next_allowed(ticks: Floats | float, period: int, window: Window) -> Floats:
+def next_allowed(ticks: Floats | float, period: int, window: EdgeWindow) -> Floats:
     """Returns, for each whole tick, the first from there on outside the timer's guard band."""
     periods, place = np.divmod(np.add(ticks, window.tail), period)
     place = place - window.tail

@@ -197,7 +197,7 @@ PORTS: dict[PortName, Port] = {
 }
 
 
-class Window(NamedTuple):
+class EdgeWindow(NamedTuple):
     """Where in a period an edge may fall."""
 
     at_zero: bool  # a leg may start at another level than it ended on
@@ -234,13 +234,13 @@ class Timer(Section):
         window = self.window(0)
         return self.period_ticks + window.tail + (0 if window.at_zero else window.first)
 
-    def window(self, dead_ticks: int) -> Window:
+    def window(self, dead_ticks: int) -> EdgeWindow:
         """Returns where the port lets an edge fall, given the dead time in ticks."""
         if self.port is None:
-            return Window(True, 1, 0)
+            return EdgeWindow(True, 1, 0)
         port = PORTS[self.port]
         clear = dead_ticks * port.keeps_dead_time_clear
-        return Window(not port.carries_level, 1 + port.head + clear, port.tail + clear)
+        return EdgeWindow(not port.carries_level, 1 + port.head + clear, port.tail + clear)
 
     @model_validator(mode="after")
     def _fits_the_port(self) -> Self:

@@ -295,10 +295,10 @@ class Spec(StudySections):
             )
         elif hertz_to_step(top, clock) < 1:
             yield f"f1_hz: the slowest speed at this clock is {clock / REVOLUTION:.3g} Hz"
-        elif self.min_spacing_rad(mode) > math.pi:
+        elif (spacing := self.min_spacing_rad(mode)) > math.pi:
             yield (
-                f"f1_hz: inverter.min_pulse_ns + dead_time_ns is longer than half an electrical "
-                f"period at {top:g} Hz; the top is {top * math.pi / self.min_spacing_rad(mode):.6g} Hz"
+                "f1_hz: inverter.min_pulse_ns + dead_time_ns is longer than half an electrical "
+                f"period at {top:g} Hz; the top is {top * math.pi / spacing:.6g} Hz"
             )
 
 

@@ -210,7 +210,7 @@ def read_capture(capture: Path | Mapping[str, Any], wiring: Wiring) -> Capture:
     """Reads a file, or takes arrays by their names. Raises `InputError` for what it cannot use."""
     path = capture if isinstance(capture, Path) else argument("capture")
     if not isinstance(capture, Path):
-        columns, where = _from_arrays(path, _numeric_arrays(capture), wiring)
+        columns, where = _from_arrays(path, _numeric_arrays(path, capture, wiring), wiring)
     elif capture.suffix.lower() in SUFFIXES:
         columns, where = _from_arrays(path, read_arrays(capture), wiring)
     else:
@@ -276,13 +276,19 @@ def _read_text(path: Path, wiring: Wiring) -> tuple[dict[str, np.ndarray], _Loca
     return dict(zip(chosen, columns, strict=True)), lambda row: f"line {lines[row]}"
 
 
-def _numeric_arrays(capture: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """Returns the entries that hold numbers. Like the readers of files, it skips the others."""
-    arrays = {}
+def _numeric_arrays(path: Source, capture: Mapping[str, Any], wiring: Wiring) -> dict[str, Any]:
+    """Returns the entries that hold numbers. Others are skipped, unless they name a channel."""
+    arrays, names = {}, list(capture)
     for name, values in capture.items():
         with suppress(ValueError):  # rows of different lengths
-            arrays[name] = np.asarray(values).squeeze()
-    return {name: values for name, values in arrays.items() if values.dtype.kind in "iufc"}
+            if (array := np.asarray(values).squeeze()).dtype.kind in "iufc":
+                arrays[name] = array
+    channels = []
+    with suppress(InputError):  # a matrix may hold the channels that seem to be missing
+        channels = [names[index] for index in assign_columns(path, names, wiring).values()]
+    if wrong := [name for name in channels if name not in arrays or not arrays[name].ndim]:
+        raise InputError(f"{path}: {wrong[0]!r} must be an array of numbers")
+    return arrays
 
 
 def _from_arrays(

@@ -13,7 +13,7 @@ from pulsewright.methods import Method
 from pulsewright.methods.objective import Axis
 from pulsewright.modulation.carrier import Carrier
 from pulsewright.spec.mode import Mode
-from pulsewright.spec.sections import Window
+from pulsewright.spec.sections import EdgeWindow
 from pulsewright.spec.spec import Spec
 from pulsewright.tables.table import WEIGHT_ONE, Sheet, Table
 from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION, REVOLUTION_16, degrees_to_int, m_to_int
@@ -133,7 +133,7 @@ class Design:
         return max((self.min_spacing + 1) // 2, self.window.first, self.window.tail + 1)
 
     @cached_property
-    def window(self) -> Window:
+    def window(self) -> EdgeWindow:
         """The part of a control period in which the timer can make an edge."""
         return self.spec.timer.window(self.spec.dead_ticks)
 
