@@ -75,9 +75,9 @@ def _converted(value: Any, hint: Any) -> Any:
     elif kind is Mapping and hasattr(value, "keys"):  # as a data frame and an NPZ file have
         return {_converted(key, parts[0]): entry for key, entry in dict(value).items()}
     elif kind in (int, float) and is_scalar and not (is_text or isinstance(value, bool)):
-        if kind is float or value == int(value):
+        if not isinstance(value, complex) and (kind is float or value == int(value)):
             return kind(value)
-    elif kind is bool and is_scalar and value in (None, False, True):
+    elif kind is bool and is_scalar and (value in (None, False, True) or isinstance(value, int)):
         return bool(value)
     elif kind in (str, os.PathLike):
         if isinstance(value, kind) and "\0" not in os.fspath(value):

@@ -5,8 +5,11 @@ import pytest
 
 import pulsewright
 import spectra
-from drives import HEPP_MACHINE, TWO_LEVEL, chb, mode, spec_text
+from drives import EXAMPLES, HEPP_MACHINE, TWO_LEVEL, chb, mode, spec_text
 from plant_drives import drive
+from pulsewright.drive.load import Inductances
+from pulsewright.drive.topology import TwoLevel
+from pulsewright.modulation.baseline import svpwm_baselines
 from pulsewright.studies.distortion import pattern_distortion
 from pulsewright.tables.file import load_design
 
@@ -30,11 +33,12 @@ def test_the_report_and_compare_give_the_same_gain_over_svpwm(generated, keys, s
     text = spec_text(keys, **sections)
     changes = pattern_distortion(load_design(generated(text)), 0).changes
     chosen = [changes[0], changes[len(changes) // 2], changes[-1]]
-    points = [{"f1_hz": 400, "m": m, "theta_u_deg": 130} for _, m in chosen]
+    directions = ({"f1_hz": 400, "theta_u_deg": 130}, {"f1_hz": -400, "theta_u_deg": 310})
+    points = [direction | {"m": m} for direction in directions for _, m in chosen]
     scores = pulsewright.compare(pulsewright.Spec.from_toml(text), points=points).scores
     # The report draws the table, which may distort 0.5 % more than the exact pattern.
     found = [100 + score.delta_percent[metric] for score in scores]
-    assert found == pytest.approx([100 + percent for percent, _ in chosen], rel=0.005)
+    assert found == pytest.approx([100 + percent for percent, _ in chosen] * 2, rel=0.005)
 
 
 @pytest.mark.parametrize("m", [1.1, 1.18, 1.21])
@@ -67,3 +71,34 @@ def test_every_study_takes_the_ripple_from_the_differential_inductances():
         amperes = sigma * 640 / (2 * np.sqrt(2) * 2 * np.pi * 400)
         assert found.ripple_rms_a == pytest.approx(amperes, rel=0.001)
         assert metrics["current_ripple_rms_a"] == pytest.approx(amperes, rel=within)
+
+
+@pytest.mark.parametrize("played", [False, True])
+def test_wthd0_is_the_same_in_both_directions(played):
+    spec = drive(mode("opp", "p", pulses=7, m=(0.7, 0.9)), mode("svpwm", m=(0, 1.15)), machine=None)
+    points = [{"f1_hz": f1_hz, "m": 0.8} for f1_hz in (400, -400)]
+    scores = pulsewright.compare(spec, points=points, played=played).scores
+    # The known optimum, and the closed form of SVPWM with 50 periods in an electrical one.
+    quartic = 27 / 16 - 81 * np.sqrt(3) / (64 * np.pi)
+    svpwm = np.pi / 50 * np.sqrt((0.96 - 4 * np.sqrt(3) / np.pi * 0.512 + quartic * 0.4096) / 18)
+    assert [s.figures["wthd0"] for s in scores] == pytest.approx([0.042654, svpwm] * 2, rel=0.01)
+
+
+def test_the_baseline_has_the_least_ripple_of_the_carriers_that_switch_as_often():
+    rotor, theta_u = Inductances(1.0, 3.0, 1.0, 3.0), np.radians(130)
+    (by_wthd0,) = svpwm_baselines(TwoLevel(), [1.24], [6])
+    ripples = []
+    for angle in (theta_u, -theta_u):  # mirror images tie in WTHD0, but not in ripple
+        (found,) = svpwm_baselines(TwoLevel(), [1.24], [6], 1, lambda m: rotor, angle)
+        own, other = (b.legs.phase_voltages(TwoLevel()) for b in (found, by_wthd0))
+        ripples.append([float(each.ripple(rotor, angle)) for each in (own, other)])
+    assert ripples[0][0] == pytest.approx(ripples[1][0], rel=1e-3)
+    assert all(own <= other * (1 + 1e-9) for own, other in ripples)
+    assert any(own < 0.99 * other for own, other in ripples)
+
+
+def test_edges_of_two_phases_at_the_same_instant_make_no_common_mode_peak():
+    point = {"speed_rpm": 1500, "torque_nm": 2}
+    found = pulsewright.compare(EXAMPLES / "schettino.toml", modes=["sfo_pd"], points=[point])
+    # With carriers in phase the three levels sum to two cells' voltage at most.
+    assert found.scores[0].figures["common_mode_peak_v"] == pytest.approx(2 * 48 / 3)

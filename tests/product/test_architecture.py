@@ -2,7 +2,6 @@
 
 import ast
 import json
-import os
 import re
 import subprocess
 import sys
@@ -22,6 +21,7 @@ SOURCES = {
     for path in PACKAGE.rglob("*.py")
 }
 KINDS = {**TOPOLOGIES, **available_methods()}
+(RECIPE,) = (block for block in blocks(ROOT / "docs/architecture.md") if block.file)
 CLASSES = {kind.__name__ for kind in KINDS.values()}
 
 
@@ -98,9 +98,8 @@ def test_at_most_ten_lines_elsewhere_test_the_name_of_a_topology_or_a_method():
 
 
 def test_a_method_in_one_new_file_goes_through_generate_the_report_and_verify(tmp_path):
-    (recipe,) = (block for block in blocks(ROOT / "docs/architecture.md") if block.file)
     (tmp_path / "methods").mkdir()
-    (tmp_path / "methods" / recipe.file).write_text(recipe.text, encoding="utf-8")
+    (tmp_path / "methods" / RECIPE.file).write_text(RECIPE.text, encoding="utf-8")
     # The folder counts as part of `methods/`. A copy of the package would compile its kernels anew.
     program = (
         "import pulsewright.cli, pulsewright.methods\n"
@@ -110,9 +109,7 @@ def test_a_method_in_one_new_file_goes_through_generate_the_report_and_verify(tm
 
     def run(*arguments):
         command = [sys.executable, "-c", program, *arguments]
-        done = subprocess.run(
-            command, cwd=tmp_path, env=os.environ, capture_output=True, encoding="utf-8"
-        )
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
@@ -136,3 +133,14 @@ def test_a_method_in_one_new_file_goes_through_generate_the_report_and_verify(tm
     assert spectra.amplitudes(free.edges_deg, free.levels, [3])[0] > 0.1
     with pytest.raises(pulsewright.InputError, match="low-common-mode"):
         pulsewright.load_spec(tmp_path / "d.toml")  # here the method is not installed
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [(", 0.1)", ")", "give max_third a default"), ("max_third", "fill", "a key fill already")],
+)
+def test_a_key_that_would_change_other_methods_is_refused(tmp_path, old, new, message):
+    (tmp_path / RECIPE.file).write_text(RECIPE.text.replace(old, new), encoding="utf-8")
+    program = "import pulsewright as p, pulsewright.methods as m; m.__path__.append('.'); p.Spec"
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
+    assert message in done.stderr.decode()

@@ -30,7 +30,7 @@ def test_a_spec_from_keys_text_or_a_file_generates_the_same_folder(generated, tm
 def test_a_spec_comes_back_whole_from_its_keys(path):
     spec = pulsewright.load_spec(path)
     again = Spec.from_dict(spec.to_dict(), folder=EXAMPLES)
-    assert (again.model_dump(), again.point) == (spec.model_dump(), spec.point)
+    assert again == spec
 
 
 def test_a_varied_spec_is_a_new_one_that_keeps_the_other_keys():
@@ -60,7 +60,8 @@ def test_both_names_of_the_distortion_tolerance_mean_the_same():
     assert new.tables == old.tables
     assert (old.tables.max_distortion_percent, new.tables.max_loss_percent) == (2, 2)
     with pytest.raises(InputError, match="keep one"):
-        Spec.from_dict(SPEC.to_dict() | {"tables": dict.fromkeys(names, 2)})
+        SPEC.replace(tables=dict.fromkeys(names, 2))
+    assert new.replace(tables={"max_loss_percent": 3}).tables.max_distortion_percent == 3
 
 
 def test_an_array_of_m_gives_the_closed_form_of_three_pulses():
@@ -104,6 +105,12 @@ def test_a_spec_is_verified_and_exported_without_a_folder(tmp_path):
     assert pulsewright.verify(SPEC).passed
     pulsewright.export(SPEC, "p", tmp_path / "p.csv")
     assert (tmp_path / "p.csv").read_text().startswith("m,branch")
+
+
+def test_compare_takes_the_points_of_a_spec():
+    spec = SPEC.replace(point=[{"f1_hz": 300, "m": 0.9}, {"f1_hz": 200, "m": 1.0}])
+    (score,) = pulsewright.compare(SPEC, points=spec.point[1:], played=0).scores
+    assert score.figures["f1_hz"] == pytest.approx(200)
 
 
 def test_power_is_measured_from_arrays():
@@ -155,6 +162,7 @@ def test_an_argument_of_the_wrong_type_is_refused_by_its_name(call, name, tmp_pa
     [
         (lambda: pulsewright.solve(SPEC, "p", 0.9, theta_u=1), "'theta_u'; it takes spec, mode"),
         (lambda: pulsewright.solve(SPEC, "p", [0.9, math.nan]), "^m: nan"),
+        (lambda: pulsewright.solve(SPEC, "p", np.complex128(0.9 + 1j)), "^m: must be"),
         (lambda: pulsewright.solve(SPEC, "p", [0.9, 1], theta_u_deg=[1, 2, 3]), "^m and theta_u"),
         (lambda: pulsewright.solve(SPEC, "p", 0.9)[0].spectrum([0]), "^orders"),
         (lambda: SPEC.replace_mode("q", pulses=5), "^mode: the spec has no mode 'q'"),

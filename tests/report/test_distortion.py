@@ -59,7 +59,7 @@ def phases_of(cells, ratio, m, reference="sine", carriers="ps", load="valley"):
 def test_the_baseline_meets_the_closed_form_of_svpwm(ratio, within):
     ms = np.linspace(0.2, 1.15, 39)
     found = svpwm_baselines(topology_of(0), ms, [2 * ratio for _ in ms])
-    assert [b.wthd0 for b in found] == pytest.approx(closed_form(ms, ratio, SVPWM), rel=within)
+    assert [b.distortion for b in found] == pytest.approx(closed_form(ms, ratio, SVPWM), rel=within)
     assert {b.edges for b in found} == {2 * ratio}
 
 
@@ -80,7 +80,7 @@ def test_the_baseline_is_the_best_sampled_comparator_with_as_many_edges(cells, e
     (baseline,) = svpwm_baselines(topology_of(cells), [m], [edges])
     assert (baseline.edges, baseline.mismatch) == (pytest.approx(edges), 0)
     best = min(wthd0 for count, wthd0 in found if count == edges)
-    assert baseline.wthd0 == pytest.approx(best, rel=0.003)
+    assert baseline.distortion == pytest.approx(best, rel=0.003)
 
 
 def test_the_baseline_says_where_no_carrier_switches_so_seldom():

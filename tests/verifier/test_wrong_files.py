@@ -5,6 +5,8 @@ import shutil
 import pytest
 
 from firmware_drives import SPECS, compiled
+from pulsewright.tables.file import load_design
+from pulsewright.targets.c.checks import _check_entries
 from pulsewright.targets.c.companions import (
     Companions,
     check_float_helper,
@@ -12,6 +14,8 @@ from pulsewright.targets.c.companions import (
     check_port,
     check_watch,
 )
+from pulsewright.targets.vhdl.checks import check_entries
+from pulsewright.targets.vhdl.config import Config
 
 
 def failures(folder, design):
@@ -60,3 +64,16 @@ def test_an_edit_fails_and_is_named(generated, tmp_path, name, file, old, new, w
     assert path.read_text().count(old) == 1
     path.write_text(path.read_text().replace(old, new))
     assert words in failures(tmp_path / "out", compiled(generated(SPECS[name]))[0])[0]
+
+
+def test_a_folder_with_the_first_releases_private_names_still_passes(generated, tmp_path):
+    folder = shutil.copytree(generated("traction"), tmp_path / "c")
+    vhdl = shutil.copytree(generated("chb5"), tmp_path / "vhdl")
+    former = {"MAX_SHIFT": "MOST_SHIFT", "MAX_UNIQUE": "MOST_UNIQUE", "MAX_RESIDUE": "MOST_OWED"}
+    former |= {"MIN_SPACING": "GAP", "LAST_ROTATION": "LAST_TURN"}
+    files = [folder / "c/traction.c", *vhdl.glob("vhdl/*_1_config.vhd")]
+    for current, name in former.items():
+        (file,) = (file for file in files if current in file.read_text())
+        file.write_text(file.read_text().replace(current, name))
+    assert _check_entries(folder, load_design(folder)).passed
+    assert check_entries(vhdl, Config(load_design(vhdl))).passed

@@ -41,7 +41,7 @@ def compare(
     *,
     modes: Sequence[str] = (),
     baseline: str | None = None,
-    points: Sequence[Mapping[str, Any]] = (),
+    points: Sequence[Mapping[str, Any] | Point] = (),
     strategy: bool = False,
     played: bool = False,
     generated: Location | None = None,
@@ -51,9 +51,9 @@ def compare(
 ) -> Comparison:
     """Scores modes in the periodic steady state; by default all, at the spec's points.
 
-    `points` have the keys of a [[point]] section. With `strategy`, the points are the grid of the
-    strategy map. `played` scores the integer modulator's edges, and so does `generated`, which
-    names a folder to take its tables from.
+    `points` have the keys of a [[point]] section, or are a spec's own. With `strategy`, the points
+    are the grid of the strategy map. `played` scores the integer modulator's edges, and so does
+    `generated`, which names a folder to take its tables from.
     """
     spec = load_spec(spec)
     progress, design = progress or (lambda _: None), None

@@ -46,6 +46,10 @@ class Section(BaseModel):
         """Returns the keys that were given, as they would be written."""
         return {name: value for name, value in vars(self).items() if name in self.model_fields_set}
 
+    def _updated(self, keys: Mapping[str, Any]) -> dict[str, Any]:
+        """Returns the keys that were given, with some others in their place."""
+        return {**self._given_keys(), **keys}
+
 
 def key(description: str, default: Any = ..., **options: Any) -> Any:
     """Declares a key, with the description that the JSON Schema shows for it."""

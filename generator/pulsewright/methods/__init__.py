@@ -12,10 +12,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
-from pulsewright.drive.load import Inductances
+from pulsewright.drive.load import ROUND_ROTOR, Inductances
 from pulsewright.errors import OutsideMapError
 from pulsewright.io.keys import Section
-from pulsewright.methods.objective import Objective, Problem
+from pulsewright.methods.objective import THETA_U_AXES, Objective, Problem
 from pulsewright.modulation.angle_table import GivenBranch
 from pulsewright.modulation.carrier import Carrier
 from pulsewright.modulation.pattern import Pattern, Symmetry
@@ -169,6 +169,11 @@ class Method(Generic[_Keys]):
         error = OutsideMapError(f"mode {self.mode.name!r}: {reason}; {advice}")
         error.mode, error.reason, error.point = self.mode.name, reason, (m, math.degrees(theta_u))
         raise error
+
+    def judging_rotor(self, m: float, theta_u: float) -> Inductances:
+        """Returns the rotor whose ripple the mode minimises. A round one stands for WTHD0."""
+        is_salient = self.is_optimised and self.problem.objective.axis in THETA_U_AXES
+        return (is_salient and self.find_inductances(m, theta_u)) or ROUND_ROTOR
 
     def ripple_rms_a(self, phases: Waveform, m: float, theta_u: float) -> float:
         """Returns the ripple current that some phase voltages drive at the operating speed."""

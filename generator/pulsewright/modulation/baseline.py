@@ -1,20 +1,22 @@
 """The baseline that every mode is held against: SVPWM with as many edges as the mode makes.
 
 Near its voltage limit SVPWM drops pulses, so it switches less often than its carrier runs. The
-carrier is therefore made faster until the legs really switch as often as the mode's. The baseline
-is as good as SVPWM can be: it is sampled twice in a carrier period, takes the best of several
-carrier phases, and for a multilevel inverter uses level-shifted carriers in phase.
+carrier is therefore made faster until the legs really switch as often as the mode's. It is sampled
+twice in a carrier period, takes the best of several carrier phases, and for a multilevel inverter
+uses level-shifted carriers in phase.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from pulsewright.drive.load import ROUND_ROTOR, Inductances
 from pulsewright.drive.topology import Topology
 from pulsewright.modulation.carrier import Carrier
 from pulsewright.modulation.waveform import Waveform
+from pulsewright.units import Floats
 
 MIN_RATIO = 3  # carrier periods in an electrical period, below which a carrier makes no sense
 MATCH = 0.02  # the switching frequencies count as equal within this fraction
@@ -30,7 +32,7 @@ class Baseline(NamedTuple):
     legs: Waveform  # [phase, leg], with the fundamental m·sin x
     edges: float  # of a phase in an electrical period
     mismatch: float  # by which fraction that differs from the mode's; 0 if it is within `MATCH`
-    wthd0: float
+    distortion: float  # WTHD0; for a salient rotor, its ripple on the same scale
 
 
 def phase_edge_count(legs: Waveform) -> np.ndarray:
@@ -39,12 +41,18 @@ def phase_edge_count(legs: Waveform) -> np.ndarray:
 
 
 def svpwm_baselines(
-    topology: Topology, ms: Sequence[float], edges: Sequence[float], periods: int = 1
+    topology: Topology,
+    ms: Sequence[float],
+    edges: Sequence[float],
+    periods: int = 1,
+    rotor: Callable[[float], Inductances] = lambda m: ROUND_ROTOR,
+    theta_u: float = 0.0,
 ) -> list[Baseline | None]:
     """Returns SVPWM at each m, with as nearly as possible so many edges of a phase in a period.
 
     An entry is None where no carrier that was tried can give its m. The carrier is locked to
-    `periods` electrical periods.
+    `periods` electrical periods. Of those that switch equally often, it is the one with the least
+    ripple in the `rotor` at that m, with the voltage at `theta_u` rad.
     """
     carrier = Carrier(topology, "sfo", "pd", "both")
     x = np.linspace(0, math.pi / 2, 90)
@@ -52,9 +60,18 @@ def svpwm_baselines(
     searches = [
         _Search(topology, *case, periods) for case in zip(ms, edges, unclipped, strict=True)
     ]
+    rotors = {m: rotor(m) for m in ms}
+
+    def distortion(phases: Waveform, at_ms: Floats) -> Floats:
+        found = np.empty(len(at_ms))
+        for inductances in {rotors[m] for m in at_ms}:
+            cases = np.array([rotors[m] == inductances for m in at_ms])
+            found[cases] = phases[cases].ripple(inductances, theta_u) * inductances.mean
+        return found
+
     for _ in range(_ROUNDS):
         for count in sorted({count for search in searches for count in search.pending}):
-            _try_carrier(carrier, count, [search for search in searches if count in search.pending])
+            _try_carrier(carrier, count, [s for s in searches if count in s.pending], distortion)
         for search in searches:
             search.plan_next_round()
     return [search.best for search in searches]
@@ -95,7 +112,12 @@ class _Search:
         return min(untried, key=lambda count: round(abs(count - guess), 6))
 
 
-def _try_carrier(carrier: Carrier, count: int, searches: Sequence[_Search]) -> None:
+def _try_carrier(
+    carrier: Carrier,
+    count: int,
+    searches: Sequence[_Search],
+    distortion: Callable[[Waveform, Floats], Floats],
+) -> None:
     """Offers each search a carrier of `count` periods, at each of its phases."""
     periods = searches[0].periods
     ms, wanted = np.array([(search.m, search.edges) for search in searches]).T[..., None]
@@ -110,10 +132,11 @@ def _try_carrier(carrier: Carrier, count: int, searches: Sequence[_Search]) -> N
         search.found[count] = float(row[valid].mean()) if valid.any() else 0.0
     nearest = np.where(reached, mismatch, math.inf).min(axis=1, keepdims=True)
     if (contends := reached & (mismatch <= np.minimum(to_beat, nearest))).any():
-        wthd0 = legs[contends].phase_voltages(carrier.topology).wthd0().tolist()
-        for case, distortion in zip(map(tuple, np.argwhere(contends)), wthd0, strict=True):
-            found = Baseline(legs[case], float(edges[case]), float(mismatch[case]), distortion)
+        cases = np.argwhere(contends)
+        values = distortion(legs[contends].phase_voltages(carrier.topology), ms[cases[:, 0], 0])
+        for case, value in zip(map(tuple, cases), values.tolist(), strict=True):
+            found = Baseline(legs[case], float(edges[case]), float(mismatch[case]), value)
             search = searches[case[0]]
             # Rounding keeps two mirror images, which tie, in the same order on any machine.
             rivals = filter(None, (search.best, found))
-            search.best = min(rivals, key=lambda each: (each.mismatch, round(each.wthd0, 7)))
+            search.best = min(rivals, key=lambda b: (b.mismatch, round(b.distortion, 7)))

@@ -17,7 +17,7 @@ from pulsewright.drive.load import ROUND_ROTOR, Inductances
 from pulsewright.drive.topology import Topology
 from pulsewright.units import Complexes, Floats
 
-_COINCIDENT = 1e-8  # rad; edges this close are one edge
+COINCIDENT = 1e-8  # rad; edges this close are one edge
 # Gauss-Legendre on 0 … 1, which is exact to 1e-9 on the 60° between two edges of six-step.
 _NODES, _WEIGHTS = (np.array(leggauss(6)) + np.array([[1], [0]])) / 2
 _COUPLED_ORDERS = 400  # up to this order, the ripple tells absolute from differential inductance
@@ -77,7 +77,7 @@ class Waveform:
         """Returns the weighted sum over the index before the last, with its edges in one cycle."""
         factors, flat = np.asarray(weights), (*self.edges.shape[:-2], -1)
         # An edge at x = 0 stays the first, whichever way it was rounded.
-        edges = (self.edges.reshape(flat) + _COINCIDENT) % self.cycle - _COINCIDENT
+        edges = (self.edges.reshape(flat) + COINCIDENT) % self.cycle - COINCIDENT
         order = np.argsort(edges, kind="stable")
         steps = np.take_along_axis((factors[:, None] * self.steps).reshape(flat), order, -1)
         total = Waveform(np.take_along_axis(edges, order, -1), steps.cumsum(-1), self.periods)
@@ -91,7 +91,7 @@ class Waveform:
 
     def without_slivers(self) -> "Waveform":
         """Returns the same edges, of which those that coincide make one step between them."""
-        index = np.where(self.widths > _COINCIDENT, np.arange(self.edges.shape[-1]), -1)
+        index = np.where(self.widths > COINCIDENT, np.arange(self.edges.shape[-1]), -1)
         index = np.maximum.accumulate(index, axis=-1)
         index = np.where(index < 0, index[..., -1:], index)
         return replace(self, levels=np.take_along_axis(self.levels, index, -1))
@@ -105,7 +105,7 @@ class Waveform:
         merged = self.without_slivers()
         real = abs(merged.steps) > 1e-9
         real[0] |= not real.any()
-        edges = np.maximum((self.edges[real] + _COINCIDENT) % self.cycle - _COINCIDENT, 0.0)
+        edges = np.maximum((self.edges[real] + COINCIDENT) % self.cycle - COINCIDENT, 0.0)
         order = np.argsort(edges)
         return Waveform(edges[order], merged.levels[real][order], self.periods)
 

@@ -184,3 +184,18 @@ class Mode(_WithMethodKeys):
 def _method(info: ValidationInfo) -> type[Method[Any]]:
     """Returns the method of the mode that is being read, or the defaults if its name is wrong."""
     return _METHODS.get(info.data.get("method", ""), Method)
+
+
+def _check_own_keys() -> None:
+    """One class holds the keys of all methods, so none may be required or declared twice."""
+    taken = {*_LeadingKeys.model_fields, *Mode.__annotations__}
+    for keys in dict.fromkeys(method.own_keys for method in _METHODS.values()):
+        for name, field in keys.model_fields.items():
+            if name in taken:
+                raise TypeError(f"{keys.__name__}: a mode has a key {name} already; rename it")
+            if field.is_required():
+                raise TypeError(f"{keys.__name__}: give {name} a default, and use `required_keys`")
+            taken.add(name)
+
+
+_check_own_keys()

@@ -1,5 +1,6 @@
 """The sections of a spec that describe the hardware, and the tolerances of its tables."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, AliasChoices, ConfigDict, Field, model_validator
@@ -162,6 +163,10 @@ class Tolerances(Section):
         if isinstance(keys, dict) and keys.keys() >= {_DISTORTION, _FORMER_DISTORTION}:
             raise ValueError(f"{_FORMER_DISTORTION} is the former name of {_DISTORTION}; keep one")
         return keys
+
+    def _updated(self, keys: Mapping[str, Any]) -> dict[str, Any]:
+        replaced = {_DISTORTION: None} if _FORMER_DISTORTION in keys else {}
+        return super()._updated({**replaced, **keys})
 
     def _given_keys(self) -> dict[str, Any]:
         keys = super()._given_keys()

@@ -42,7 +42,7 @@ MAX_SPEC_CHARACTERS = 1 << 20
 Target = Literal["c", "vhdl"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Files:
     """What the files that a spec names hold. A tables file carries it, so that it stands alone."""
 
@@ -52,6 +52,10 @@ class Files:
     flux_map: FluxMap | None = None
     angles: dict[str, tuple[AngleRow, ...]] = field(default_factory=dict)  # by the mode's name
     position_map: FluxGrid | None = None  # for the studies; a tables file holds only its mean
+
+    def __eq__(self, other: object) -> bool:
+        """Equal contents count, wherever they were read from."""
+        return isinstance(other, Files) and self.dump() == other.dump()
 
     @classmethod
     def read(cls, spec: "Spec", folder: Path) -> "Files":
@@ -163,7 +167,7 @@ class Spec(StudySections):
         for name, value in keys.items():
             section = getattr(self, name, None)
             merges = isinstance(value, Mapping) and isinstance(section, Section)
-            changed[name] = cast(Section, section).model_copy(update=value) if merges else value
+            changed[name] = cast(Section, section)._updated(value) if merges else value
         return _spec_from(changed, "replace", self._files)
 
     @checked

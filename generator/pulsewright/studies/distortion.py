@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -91,7 +92,9 @@ def carrier_distortion(locked: LockedCarrier) -> Distortion:
 
 
 def _by_wthd0(ms: Floats, values: Floats, baselines: Sequence[Baseline | None]) -> Distortion:
-    return Distortion(ms, values, False, baselines, [b.wthd0 if b else math.inf for b in baselines])
+    return Distortion(
+        ms, values, False, baselines, [b.distortion if b else math.inf for b in baselines]
+    )
 
 
 def pattern_distortion(design: Design, index: int) -> Distortion:
@@ -116,11 +119,13 @@ def pattern_distortion(design: Design, index: int) -> Distortion:
     shared_ms = [(m - 1 if m in starts else m) / M_ONE for _, m in points]
     cases = list(zip(shared_ms, phase_edge_count(legs).tolist(), strict=True))
     distinct = list(dict.fromkeys(cases))
-    found = svpwm_baselines(topology, [m for m, _ in distinct], [edges for _, edges in distinct])
+    method, theta_u = design.methods[index], math.radians(degrees_of(y))
+    distinct_ms, edges = zip(*distinct, strict=True)
+    rotor = partial(method.judging_rotor, theta_u=theta_u)
+    found = svpwm_baselines(topology, distinct_ms, edges, 1, rotor, theta_u)
     baselines = [found[distinct.index(case)] for case in cases]
     if table.axis not in THETA_U_AXES:
         return _by_wthd0(np.array(ms), legs.phase_voltages(topology).wthd0(), baselines)
-    method, theta_u = design.methods[index], math.radians(degrees_of(y))
 
     def amperes(m: float, legs: Waveform) -> float:
         return method.ripple_rms_a(legs.phase_voltages(topology), m, theta_u)

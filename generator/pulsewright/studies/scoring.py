@@ -10,6 +10,7 @@ import json
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -36,10 +37,12 @@ from pulsewright.studies.plant import Drive
 from pulsewright.studies.steady_state import (
     carrier_legs,
     lock_carrier,
+    method_at,
     over_time,
     pattern_legs,
     played_legs,
     steady_state,
+    swapped_in_reverse,
 )
 from pulsewright.tables.design import Design
 from pulsewright.units import M_SIX_STEP
@@ -144,11 +147,11 @@ class Scorer:
         """Scores SVPWM at the mode's real switching frequency, or else at the timer's."""
         spec, operating = self._drive.spec, operating_point(self._drive, point, _SVPWM)
         m, (_, edges, periods) = abs(operating.u) / spec.inverter.unit_v, self._scores[point, mode]
-        found = None
-        if not spec.method_of(mode).fixed_m:  # no carrier is as slow as six-step
-            (found,) = svpwm_baselines(
-                spec.topology, [m], [edges], 1 if mode.is_pattern else periods
-            )
+        method, theta_u = method_at(spec, mode, operating)
+        found, judged_by = None, (partial(method.judging_rotor, theta_u=theta_u), theta_u)
+        if not method.fixed_m:  # no carrier is as slow as six-step
+            periods = 1 if mode.is_pattern else periods
+            (found,) = svpwm_baselines(spec.topology, [m], [edges], periods, *judged_by)
         if found is None:
             count, periods = lock_carrier(self._drive.control_hz / abs(operating.omega) * math.tau)
             (found,) = svpwm_baselines(spec.topology, [m], [2 * count / periods], periods)
@@ -167,7 +170,8 @@ class Scorer:
         if link:
             ripple = np.ptp(link.network.voltage_ripple(state.i_dc, 1 / state.sums.time))
         values, left_out = compute_metrics(drive, state.sums, self._lacks, ripple)
-        values["wthd0"] = float(legs.phase_voltages(drive.spec.topology).wthd0())
+        phases = swapped_in_reverse(legs, operating).phase_voltages(drive.spec.topology)
+        values["wthd0"] = float(phases.wthd0())
         if drive.spec.inverter.rotate_cells:
             cells = [cell_key(cell + 1) for cell in range(drive.spec.topology.cells)]
             if cells[0] in values:

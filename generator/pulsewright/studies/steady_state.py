@@ -10,17 +10,18 @@ frame. Modes are so compared at the same fundamental.
 import cmath
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pulsewright.compiled import Record
 from pulsewright.drive.load import FluxGrid
 from pulsewright.errors import InputError, NoSolutionError
+from pulsewright.methods import Method
 from pulsewright.methods.objective import Axis
 from pulsewright.modulation.baseline import MIN_RATIO
 from pulsewright.modulation.carrier import M_MISSED, Carrier
-from pulsewright.modulation.waveform import Waveform
+from pulsewright.modulation.waveform import COINCIDENT, Waveform
 from pulsewright.optimize.point import patterns_at
 from pulsewright.reference.interface import Command, Leg
 from pulsewright.reference.modulator import BitTrueModulator
@@ -37,13 +38,17 @@ _RATIO_ERROR = 0.005  # the fraction by which locking may move a carrier's frequ
 _WARM_UP = 8  # control periods that the modulator runs before its edges count
 
 
+def method_at(spec: Spec, mode: Mode, point: OperatingPoint) -> tuple[Method[Any], float]:
+    """Returns a mode's method at a point's speed, and the θ_u in rad of that point run forwards."""
+    at_speed = mode.model_copy(update={"operating_f1_hz": abs(point.omega) / math.tau})
+    return spec.method_of(at_speed), cmath.phase(point.u / point.omega) % math.tau
+
+
 def pattern_legs(spec: Spec, mode: Mode, point: OperatingPoint) -> Waveform:
     """Returns the exact pattern for an operating point, as [phase, leg] over time."""
-    direction = math.copysign(1, point.omega)
-    at_speed = mode.model_copy(update={"operating_f1_hz": abs(point.omega) / math.tau})
-    method, angle = spec.method_of(at_speed), cmath.phase(direction * point.u) % math.tau
+    method, angle = method_at(spec, mode, point)
     if method.problem.objective.axis is Axis.LOAD_ANGLE:
-        angle = direction * math.radians(_lag_deg(mode, point))
+        angle = math.copysign(1, point.omega) * math.radians(_lag_deg(mode, point))
     try:
         pattern = patterns_at(method, abs(point.u) / spec.inverter.unit_v, angle).optima[0].pattern
     except NoSolutionError as error:
@@ -52,9 +57,7 @@ def pattern_legs(spec: Spec, mode: Mode, point: OperatingPoint) -> Waveform:
         raise NotPlayableError(str(error)) from None
     if not pattern.sequence.edges:
         raise NotPlayableError("its pattern has no edge")
-    legs = pattern.legs(spec.topology).shifted(-cmath.phase(point.u) - math.pi / 2)
-    backwards = Waveform(-legs.edges, np.roll(legs.levels, 1, axis=-1))[..., ::-1]
-    return legs if direction > 0 else backwards
+    return over_time(pattern.legs(spec.topology), point)
 
 
 def carrier_legs(drive: Drive, carrier: Carrier, point: OperatingPoint) -> Waveform:
@@ -63,23 +66,23 @@ def carrier_legs(drive: Drive, carrier: Carrier, point: OperatingPoint) -> Wavef
     ratio = carrier_hz / abs(point.omega) * math.tau
     if ratio < MIN_RATIO - 1e-6:
         raise NotPlayableError(f"a carrier of {carrier_hz:.0f} Hz is too slow for this speed")
-    legs, reached = carrier.trimmed_legs(m, *lock_carrier(ratio), _start_angle(point))
+    start = math.copysign(1, point.omega) * cmath.phase(point.u) + math.pi / 2  # x at γ = 0
+    legs, reached = carrier.trimmed_legs(m, *lock_carrier(ratio), start)
     if not reached:
         raise UnreachableError(f"a carrier of {carrier_hz:.0f} Hz cannot give m = {m:.4f}")
-    return over_time(legs, point)
+    return swapped_in_reverse(legs.shifted(-start), point)  # it treats both directions alike
 
 
 def over_time(legs: Waveform, point: OperatingPoint) -> Waveform:
-    """Moves a carrier's legs from the axis on which their fundamental is m·sin x to that of time.
+    """Moves legs from the angle's axis, where their fundamental is m·sin x, to that of time."""
+    legs = legs.shifted(-cmath.phase(point.u) - math.pi / 2)
+    backwards = Waveform(-legs.edges, np.roll(legs.levels, 1, axis=-1), legs.periods)[..., ::-1]
+    return legs if point.omega > 0 else backwards
 
-    A carrier treats both directions alike, so in reverse only phases b and c change places.
-    """
-    return legs.shifted(-_start_angle(point))[[0, 1, 2] if point.omega > 0 else [0, 2, 1]]
 
-
-def _start_angle(point: OperatingPoint) -> float:
-    """Returns the angle x in rad, on the axis of m·sin x, at which the rotor passes γ = 0."""
-    return math.copysign(1, point.omega) * cmath.phase(point.u) + math.pi / 2
+def swapped_in_reverse(legs: Waveform, point: OperatingPoint) -> Waveform:
+    """Swaps phases b and c if the point runs in reverse, which reverses their sequence."""
+    return legs if point.omega > 0 else legs[[0, 2, 1]]
 
 
 def played_legs(design: Design, mode: Mode, point: OperatingPoint) -> Waveform:
@@ -200,7 +203,9 @@ class _Shooting:
         self._levels = [leg.levels[-1] for leg in each]
         flips = [leg.edges[leg.steps != 0] for leg in each]
         order = np.argsort(at := np.concatenate(flips), kind="stable")
-        self._times = at[order] / abs(point.omega)
+        # Rounding must not part the coincident edges of two legs: the state between would count.
+        leading = np.where(np.diff(at[order], prepend=0) > COINCIDENT, at[order], 0)
+        self._times = np.maximum.accumulate(leading) / abs(point.omega)
         self._legs = np.repeat(np.arange(len(each)), list(map(len, flips)))[order]
         self._start = drive.plant(non_ideal=False)
         excess = self._start.excess_l

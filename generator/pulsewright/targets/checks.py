@@ -10,6 +10,7 @@ side.
 
 import math
 import random
+import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -25,6 +26,14 @@ from pulsewright.spec.spec import Spec
 from pulsewright.tables.design import Design
 from pulsewright.targets.runs import CommandRun, range_run, wandering_runs
 from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION, REVOLUTION_16, degrees_of, signed
+
+_FORMER_NAMES = {
+    "_MOST_OWED": "_MAX_RESIDUE",
+    "_MOST_SHIFT": "_MAX_SHIFT",
+    "_MOST_UNIQUE": "_MAX_UNIQUE",
+    " GAP": " MIN_SPACING",
+    " LAST_TURN": " LAST_ROTATION",
+}
 
 
 @dataclass(frozen=True)
@@ -78,6 +87,13 @@ def in_units(design: Design, command: Command) -> str:
 def first_mismatch(found: Sequence[str], expected: Sequence[str]) -> int:
     """Returns the first index at which two lists that differ do so, or at which one ends."""
     return next(k for k, (a, b) in enumerate(zip_longest(found, expected)) if a != b)
+
+
+def with_current_names(source: str) -> str:
+    """Renames the private constants of an earlier release's C or VHDL to today's."""
+    for former, current in _FORMER_NAMES.items():
+        source = re.sub(rf"{former}\b", current, source)
+    return source
 
 
 def reference_player(design: Design) -> Player:

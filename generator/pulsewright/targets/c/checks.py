@@ -39,6 +39,7 @@ from pulsewright.targets.checks import (
     check_modes,
     check_rules,
     first_mismatch,
+    with_current_names,
 )
 from pulsewright.targets.pattern_physics import check_physics
 from pulsewright.targets.runs import CommandRun, all_runs
@@ -178,7 +179,7 @@ def _check_entries(folder: Path, design: Design) -> Check:
 
 def _arrays(source: str) -> dict[str, list[str]]:
     """Returns the words of each array and each constant in a C source, by name."""
-    code = re.sub(r"/\*.*?\*/|//[^\n]*", "", source, flags=re.DOTALL)
+    code = re.sub(r"/\*.*?\*/|//[^\n]*", "", with_current_names(source), flags=re.DOTALL)
     arrays = re.findall(r"(\w+)\s*\[\]\s*\w*\s*=\s*\{(.*?)\}\s*;", code, flags=re.DOTALL)
     constants = re.findall(r"#define\s+(\w+)[ \t]+([^\n]+)", code)
     return {name: re.findall(r"\w+", body) for name, body in arrays + constants}

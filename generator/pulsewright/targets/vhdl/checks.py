@@ -23,6 +23,7 @@ from pulsewright.targets.checks import (
     check_reference_modes,
     first_mismatch,
     reference_player,
+    with_current_names,
 )
 from pulsewright.targets.pattern_physics import check_physics
 from pulsewright.targets.render import render
@@ -211,7 +212,9 @@ def _entries(sources: Path, config: Config) -> str:
 
 def _constants(code: str) -> dict[str, list[str]]:
     """Returns the words of each constant in a VHDL source, by name."""
-    declared = re.findall(r"\bCONSTANT\s+(\w+)\s*:[^;]*?:=([^;]*);", code.upper())
+    declared = re.findall(
+        r"\bCONSTANT\s+(\w+)\s*:[^;]*?:=([^;]*);", with_current_names(code).upper()
+    )
     return {name: re.findall(r"-?\w+", value) for name, value in declared}
 
 
