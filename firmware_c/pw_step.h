@@ -2,211 +2,126 @@
 #ifndef PW_STEP_H
 #define PW_STEP_H
 
+#include "pw_flux.h"
+#include "pw_guard.h"
 #if PW_HAS_CARRIER
-#include "pw_carrier.h"
+#include "pw_carrier_flux.h"
 #endif
-#if PW_HAS_CHANGES
-#include "pw_change.h"
+#if PW_HAS_PATTERN
+#include "pw_pattern.h"
 #endif
 
-/* Field by field, since a compiler would turn a whole struct into a call of memset. What is left
- * out is written before it is read.
- */
+/* Field by field, since a compiler would turn a whole struct into a call of memset. */
 PW_INLINE void pw_reset(pw_state_t *state)
 {
     state->angle = 0U;
     state->step = 0U;
+    state->direction = 1U;
+    state->behind = 0U;
+    state->m_surplus = 0;
+    state->max_pending = PW_MAX_PENDING;
     state->mode = 0U;
     state->m = 0U;
-#if PW_HAS_PLAIN_CARRIER
-    state->plain = 0U;
-#endif
-#if PW_HAS_CHANGES
-    state->behind = 0U;
-    state->sense = 1U;
-    pw_invalidate(&state->region);
-#endif
-#if PW_HAS_PATTERN
+    state->status = 0U;
     state->sheet = 0U;
-    state->region.m.knot = 0U;
-    state->region.m.slope = 0U;
-    state->held = 0U;
-#endif
-#if PW_HAS_TWO_AXES
+    state->y = 0U;
     state->mirror = 0U;
-    state->region.y.knot = 0U;
-    state->region.y.slope = 0U;
-#endif
-    for (uint32_t index = 0U; index < 3U; index++) {
+    state->held = 0U;
+    state->branch_m = 0U;
+    PW_ROLLED
+    for (uint32_t index = 0U; index < PW_PHASES; index++) {
         pw_phase_t *phase = &state->phase[index];
-        phase->legs = 0U;
-#if PW_HAS_CARRIER
+        state->ripple[index] = 0U;
+        state->pending[index] = 0U;
+        pw_guard_reset(&phase->guard, 0U);
         phase->residue = 0;
-#endif
-#if PW_HAS_PATTERN
-        phase->wait = 0U;
-#endif
-#if PW_HAS_ROTATION
+        phase->cursor = 0U;
         phase->rotation = 0U;
         phase->armed = 0U;
-#endif
     }
 }
 
-#if PW_HAS_PATTERN
-/* Plans the period that the state's pattern, angle and speed describe, and returns status flags. */
-PW_INLINE uint32_t pw_play_pattern(pw_state_t *state, pw_leg_t legs[])
+/* Follows the direction of rotation, and returns whether the angle has jumped: ahead of where the
+ * last command led, or back from the furthest that it has reached.
+ */
+PW_INLINE bool pw_follow(pw_state_t *state, uint32_t angle, int32_t step, const pw_period_t *period)
 {
-    uint32_t status = 0U;
-#if PW_HAS_SHORT_CUT
-    const uint32_t reach = (state->speed * PW_LAST_TICK) + 1U;
-    const uint32_t lag = pw_lag(1U) * state->sense;
-    uint32_t end = (state->angle * state->sense) + reach;
-#if PW_HAS_TWO_AXES
-    end += (uint32_t)state->mirror << 31U;
-#endif
-    state->horizon = (0U - PW_DUE) - reach;
-    status |= pw_play_steadily(state, &state->phase[0], &legs[0], end);
-    status |= pw_play_steadily(state, &state->phase[1], &legs[1], end - lag);
-    status |= pw_play_steadily(state, &state->phase[2], &legs[2], end + lag);
-#else
-    PW_ROLLED
-    for (uint32_t index = 0U; index < 3U; index++) {
-        const uint32_t phase_angle = state->angle - pw_lag(index);
-#if PW_HAS_ROTATION
-        pw_rotate(&state->phase[index], (state->sense != 1U) ? ~phase_angle : phase_angle);
-#endif
-        status |= pw_play(state, &state->phase[index], &legs[index * PW_PHASE_LEGS],
-                          pw_on_axis(state, phase_angle));
-    }
-#endif
-    return status;
-}
-#endif
+    const uint32_t lost = (pw_angle_at(state, PW_PERIOD_TICKS) - angle) * state->direction;
+    const uint32_t behind = state->behind + lost;
+    const bool jumped = (PW_RESYNC_JUMP - behind) > ((2U * PW_RESYNC_JUMP) - state->behind);
+    const bool reverses = (step != 0) && (((uint32_t)step ^ state->direction) >= PW_HALF_REV);
+    const uint32_t left = behind - (period->speed * PW_PERIOD_TICKS);
 
-#if PW_HAS_CHANGES
-PW_INLINE bool pw_in_range(const pw_range_t *range, uint32_t value)
-{
-    return (value >= range->low) && (value <= range->high);
+    state->behind = (period->is_first || jumped || reverses || (left >= PW_HALF_REV)) ? 0U : left;
+    state->direction = reverses ? (0U - state->direction) : state->direction;
+    return jumped && !period->is_first;
 }
 
-/* Moves the state to a command, and returns status flags. */
-PW_INLINE uint32_t pw_take(pw_state_t *state, const pw_command_t *command, uint32_t angle)
+/* Returns the step that a change of mode makes in the fundamental, beyond the command's own.
+ *
+ * A mode may clamp m, and six-step has but one. And the ends of a carrier's periods are corners of
+ * a polygon around the circle of its flux: with a half period of x rad, further out by x^2 / 6.
+ */
+PW_INLINE int32_t pw_handover(pw_state_t *state, const pw_command_t *command,
+                              const pw_period_t *period)
 {
-    const pw_region_t *region = &state->region;
-    const uint32_t speed = (uint32_t)command->step * state->sense;
-    const uint32_t slip = pw_slip(state, angle);
-    const uint16_t m = command->m;
-    uint32_t status = 0U;
-    bool usual = pw_in_range(&region->m, m) && (command->mode == region->mode) &&
-                 (speed >= region->speed_low) && (speed <= region->speed_high);
-#if PW_HAS_THETA_RANGES
-    if (usual) {
-        const uint32_t moved = ((uint32_t)command->theta_u - region->theta_u) & PW_LOW_16;
-        usual = pw_min(moved, (PW_LOW_16 + 1U) - moved) <= region->theta_reach;
-    }
-#endif
-#if PW_HAS_TWO_AXES
-    usual = usual && pw_in_range(&region->y, pw_y(region, command));
-#endif
-    if (usual && !pw_jumps(state, slip)) {
-#if PW_HAS_TWO_AXES
-        state->y = (uint16_t)pw_y(region, command);
-#endif
-        pw_follow(state, angle, speed, slip);
-        state->m = m;
-#if PW_HAS_CORRECTION
-        state->commanded_m = m;
-#endif
-#if PW_HAS_PATTERN
-        pw_weigh(state, m);
-#endif
-    } else {
-        status = pw_change(state, command, angle);
-    }
-    return status;
-}
-#else
-PW_INLINE bool pw_is_usual(const pw_state_t *state, const pw_command_t *command)
-{
-    return (command->mode <= PW_MODES) &&
-           pw_inside(state, &pw_modes[0].box[0], command, pw_magnitude(command->step));
+    const int32_t before = state->m_surplus;
+    const int32_t half_period = pw_signed(period->speed * (PW_PERIOD_TICKS >> 1U));
+    const int32_t square = pw_product(half_period, half_period, 32U);
+    const int32_t corner = pw_product(square, 13 * (int32_t)state->m, 32U) / 2; /* (2 pi)^2 / 6 */
+
+    state->m_surplus = (int32_t)state->m - (int32_t)pw_min(command->m, PW_M_SIX_STEP);
+    state->m_surplus += pw_is_carrier(period->mode) ? corner : 0;
+    return (period->mode_changed && !period->is_first) ? (before - state->m_surplus) : 0;
 }
 
-PW_COLD uint32_t pw_clamp(pw_state_t *state, const pw_command_t *command)
-{
-    const uint32_t speed = pw_min(pw_magnitude(command->step), PW_MAX_STEP);
-    const pw_choice_t choice = pw_choose_mode(state, command, speed);
-    state->step = (command->step < 0) ? (0U - speed) : speed;
-    state->m = (uint16_t)choice.m;
-    return choice.status | ((speed != pw_magnitude(command->step)) ? PW_STATUS_STEP_CLAMPED : 0U);
-}
-
-/* Moves the state to a command, and returns status flags. */
-PW_INLINE uint32_t pw_take(pw_state_t *state, const pw_command_t *command, uint32_t angle)
-{
-    uint32_t status = 0U;
-    state->angle = angle;
-    if (pw_is_usual(state, command)) {
-        state->step = (uint32_t)command->step;
-        state->m = command->m;
-    } else {
-        status = pw_clamp(state, command);
-    }
-    state->mode = 1U;
-    return status;
-}
-#endif
-
-/* Phase a's fundamental is m cos(angle + theta_u), and a pattern's is m sin x. */
-PW_INLINE uint32_t pw_angle(const pw_command_t *command)
-{
-    return command->angle + ((uint32_t)command->theta_u << 16U) + PW_QUARTER_REV;
-}
-
-#if PW_HAS_PLAIN_CARRIER
-PW_HOT void pw_plan_fully(pw_state_t *state, const pw_command_t *command, pw_output_t *output)
-{
-    output->status = (uint16_t)pw_take(state, command, pw_angle(command));
-    output->mode = 1U;
-    pw_play_carrier(state, output->leg);
-    const bool plain = (state->m <= PW_M_PLAIN) && pw_is_plain(&state->phase[0]) &&
-                       pw_is_plain(&state->phase[1]) && pw_is_plain(&state->phase[2]);
-    state->plain = plain ? (uint16_t)(PW_M_PLAIN + 1U) : 0U;
-}
-
-PW_INLINE void pw_plan(pw_state_t *state, const pw_command_t *command, pw_output_t *output)
-{
-    if ((command->m < state->plain) && pw_is_usual(state, command)) {
-        state->angle = pw_angle(command);
-        state->step = (uint32_t)command->step;
-        state->m = command->m;
-        pw_play_plainly(state, output->leg);
-        output->mode = 1U;
-        output->status = 0U;
-    } else {
-        pw_plan_fully(state, command, output);
-    }
-}
-#else
-PW_INLINE void pw_plan(pw_state_t *state, const pw_command_t *command, pw_output_t *output)
-{
-    output->status = (uint16_t)pw_take(state, command, pw_angle(command));
-    output->mode = state->mode;
-#if PW_HAS_BOTH_KINDS
-    if (pw_mode(state->mode)->kind == PW_KIND_CARRIER) {
-        pw_play_carrier(state, output->leg);
-    } else {
-        output->status |= (uint16_t)pw_play_pattern(state, output->leg);
-    }
-#else
 #if PW_HAS_CARRIER
-    pw_play_carrier(state, output->leg);
-#else
-    output->status |= (uint16_t)pw_play_pattern(state, output->leg);
-#endif
-#endif
+/* Plans one control period of a carrier mode. */
+PW_INLINE void pw_play_carrier(pw_state_t *state, const pw_period_t *period, pw_leg_t legs[])
+{
+    uint32_t low[PW_PHASES];
+    const pw_rail_t rail = pw_sample(state, pw_carrier(period->mode), low);
+
+    if (PW_TRACKS_FLUX) {
+        pw_track_carrier(state, period, low);
+        pw_cancel_pending(state, rail, low);
+    }
+    for (uint32_t phase = 0U; phase < PW_PHASES; phase++) {
+        pw_pulse(&state->phase[phase], low[phase], &legs[phase]);
+    }
 }
 #endif
+
+/* Plans one control period. */
+PW_INLINE void pw_plan(pw_state_t *state, const pw_command_t *command, pw_output_t *output)
+{
+    /* Phase a's fundamental is m cos(angle + theta_u), and a pattern's is m sin x. */
+    const uint32_t angle = command->angle + ((uint32_t)command->theta_u << 16U) + PW_QUARTER_REV;
+    const int32_t step = pw_saturate(command->step, (int32_t)PW_MAX_STEP);
+    uint32_t status = (step != command->step) ? PW_STATUS_STEP_CLAMPED : 0U;
+    pw_period_t period;
+
+    period.speed = pw_magnitude(step);
+    period.is_first = state->mode == 0U;
+    period.angle_jumped = PW_WITH_PATTERNS && pw_follow(state, angle, step, &period);
+    status |= pw_choose_mode(state, command, &period);
+    state->angle = angle;
+    state->step = (uint32_t)step;
+    state->m = (period.mode->fixed_m != 0U) ? period.mode->fixed_m : (uint16_t)period.m;
+    period.m_handover = PW_TRACKS_FLUX ? pw_handover(state, command, &period) : 0;
+#if PW_HAS_CARRIER
+    if (pw_is_carrier(period.mode)) {
+        pw_play_carrier(state, &period, output->leg);
+    }
+#endif
+#if PW_HAS_PATTERN
+    if (!pw_is_carrier(period.mode)) {
+        status |= pw_play_pattern(state, command, &period, output->leg);
+    }
+#endif
+    output->mode = state->mode;
+    output->status = (uint16_t)(status | state->status);
+    state->status = 0U;
+}
 
 #endif

@@ -138,6 +138,7 @@ def wild_rows(design, count, seed=0):
 
     step = held(-design.top_step, design.top_step) * np.array([0, 1, 1, 1, 1, 7])[held(0, 6)]
     angle = (np.cumsum(step) - step) * design.period + rng.integers(0, 2**24, count) * held(0, 9)
+    corrects = held(0, 3) == 0
     columns = [
         np.arange(count) % 50_000 == 0,
         spoilt(angle, 32),
@@ -147,5 +148,6 @@ def wild_rows(design, count, seed=0):
         spoilt(held(0, 2**16), 16),
         spoilt(held(0, len(design.boxes) + 1), 16),
         spoilt(held(0, design.period), 32),
+        *(spoilt(held(-design.period, design.period), 32) * corrects for _ in range(2)),
     ]
     return np.stack(columns, axis=1).astype(np.uint32)

@@ -11,7 +11,7 @@ import numpy as np
 from drives import TIMER
 from firmware_drives import SIX_STEP, SVPWM, opp, two_level
 from manual import table_after
-from pulsewright.targets.c.build import NO_FLUX
+from pulsewright.targets.c.build import FLUX_WORDS, NO_FLUX
 from pulsewright.units import M_ONE, REVOLUTION
 
 F1_HZ = 390  # 51.3 control periods in an electrical period, so no carrier repeats
@@ -124,9 +124,11 @@ def _offsets(design, player, requests):
         0,
         np.where(after, new, old),
         NO_FLUX,
+        0,
+        0,
     )
     rows = np.rint(np.stack(commands, axis=-1)).astype(np.int64).astype(np.uint32)
-    words = player.run_rows(rows.reshape(-1, len(commands)))[:, 2:-2]
+    words = player.run_rows(rows.reshape(-1, len(commands)))[:, 2:-FLUX_WORDS]
     legs = words.reshape(len(requests), len(periods), design.legs, -1)
 
     # A leg's voltage at tick t adds `weight(t)` to the move of the centre. This is its integral.

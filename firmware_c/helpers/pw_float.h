@@ -23,6 +23,13 @@ static inline int32_t pw_float_round(float value)
     return (int32_t)moved;
 }
 
+/* Rounds to the nearest, and saturates where an int32_t ends. */
+static inline int32_t pw_float_saturate(float value)
+{
+    const float limit = (value < 0.0F) ? -2147483520.0F : 2147483520.0F;
+    return pw_float_round((pw_float_size(value) > 2147483520.0F) ? limit : value);
+}
+
 /* Sets m and theta_u from the peak-valued voltage in the rotor's frame and the DC voltage (of one
  * cell, for a cascaded H-bridge). m saturates just below 2. A voltage of zero keeps theta_u.
  * NaN, infinity or a u_dc of 0 or less give m = 0, keep theta_u, and return false.
@@ -69,22 +76,32 @@ static inline bool pw_set_rotor(pw_command_t *command, float angle_rad, float sp
     command->step = 0;
     if (usable) {
         const int32_t whole = (int32_t)revolutions;
-        float step = speed_rad_s * (683565275.6F / (float)PW_CLOCK_HZ);
-        if (pw_float_size(step) > 2147483520.0F) {
-            step = (step < 0.0F) ? -2147483520.0F : 2147483520.0F;
-        }
         command->angle =
             (uint32_t)pw_float_round((revolutions - (float)whole) * 1073741824.0F) << 2U;
-        command->step = pw_float_round(step);
+        command->step = pw_float_saturate(speed_rad_s * (683565275.6F / (float)PW_CLOCK_HZ));
     }
     return usable;
 }
 
-#if PW_HAS_RIPPLE
-/* A component of the harmonic flux in volt-seconds. */
+#if PW_HAS_FLUX
+/* Returns a component of a harmonic or a pending flux in volt-seconds. */
 static inline float pw_volt_seconds(int32_t flux, float u_dc)
 {
     return (float)flux * u_dc * ((0.5F * (float)PW_SPAN_IN_U_DC) / (float)PW_CLOCK_HZ);
+}
+
+/* Sets a flux for pw_correct_flux from a stator-fixed, peak-valued vector in volt-seconds. Each
+ * component saturates. NaN, infinity or a u_dc of 0 or less give no flux, and return false.
+ */
+static inline bool pw_set_flux(pw_flux_t *flux, float alpha_vs, float beta_vs, float u_dc)
+{
+    const bool usable = (pw_float_size(alpha_vs) <= FLT_MAX) && (pw_float_size(beta_vs) <= FLT_MAX) &&
+                        (u_dc > 0.0F) && (u_dc <= FLT_MAX);
+    const float ticks_per_second = (float)PW_CLOCK_HZ / (0.5F * (float)PW_SPAN_IN_U_DC);
+
+    flux->alpha = usable ? pw_float_saturate((alpha_vs / u_dc) * ticks_per_second) : 0;
+    flux->beta = usable ? pw_float_saturate((beta_vs / u_dc) * ticks_per_second) : 0;
+    return usable;
 }
 #endif
 

@@ -84,6 +84,11 @@ class Topology(ABC):
         """The level while every leg of a phase is low."""
         return self.top_level - sum(weight for weight in self.leg_weights if weight > 0)
 
+    @cached_property
+    def lowering_legs(self) -> int:
+        """A bit for each leg of a phase that lowers the level by going high."""
+        return sum(1 << leg for leg, weight in enumerate(self.leg_weights) if weight < 0)
+
     @property
     def shares_dc_link(self) -> bool:
         """Whether all phases draw from one DC link."""

@@ -135,11 +135,17 @@ def references(reference: Reference, angle: int, m: int, reverse: bool) -> list[
         clipped(wave_at(wave, knot - phase * WAVE_KNOTS // 3, part), wave_gain)
         for phase in range(3)
     ]
-    if reference not in RAILS:
+    if not (rail := resting_rail(reference, angle, reverse)):
         return levels
-    upper = RAILS[reference][reverse] >> (knot >> 3 & 3) & 1
-    offset = LEVEL_ONE - max(levels) if upper else -LEVEL_ONE - min(levels)
+    offset = LEVEL_ONE - max(levels) if rail > 0 else -LEVEL_ONE - min(levels)
     return [level + offset for level in levels]
+
+
+def resting_rail(reference: Reference, angle: int, reverse: bool) -> int:
+    """Returns 1 or −1 if a reference rests a leg on the upper or the lower rail, and else 0."""
+    if reference not in RAILS:
+        return 0
+    return 1 if RAILS[reference][reverse] >> (knot_at(angle)[0] >> 3 & 3) & 1 else -1
 
 
 def low_ticks(level: int, period: int) -> int:

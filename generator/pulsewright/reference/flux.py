@@ -1,102 +1,79 @@
-"""Finds the pattern for a command, and the steady-state flux of a pattern or a carrier.
+"""The flux that the modulator tracks. It is the twin of pw_flux.h and pw_math.h.
 
-It is the twin of pw_table.h and pw_flux.h. A flux is the time integral of a phase's level, in
-levels times 2^-26 of a revolution, where the levels are ±1 for two-level and count cells for a CHB.
-It is known up to a common-mode part, which drives no current.
+A phase's level counts half steps from the middle, so it is ±1 for two-level. Its flux is the sum of
+that level over the ticks. Only differences between phases drive a current, so a flux may have any
+common-mode part. In the C it wraps at 32 bits, and `signed` stands wherever that matters.
 """
 
-from itertools import accumulate, pairwise
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from pulsewright.drive.topology import Topology
-from pulsewright.modulation.pattern import Symmetry
-from pulsewright.reference.carrier import WAVE_KNOTS, Wave, clipped, gain, knot_at, wave_at
-from pulsewright.tables.design import PATIENCE, PHASE_LAGS, Design
-from pulsewright.tables.table import Sheet, edge_angle
-from pulsewright.units import REVOLUTION
+from pulsewright.reference.interface import Flux, Leg
+from pulsewright.tables.design import PHASE_LAGS, Design
+from pulsewright.units import REVOLUTION, saturate, signed
 
 QUARTER = REVOLUTION // 4
-FLUX_SHIFT = 6  # from the format of γ to that of a flux
-MAX_FLUX = QUARTER >> FLUX_SHIFT  # for each unit of the top level
+COARSE_SHIFT = 6  # an integral over the angle counts 2^-26 of a revolution
+FLUX_MAX = 1 << 29
 
 
-class ActivePattern(NamedTuple):
-    """The pattern that plays in one control period, interpolated for its command."""
+class Period(NamedTuple):
+    """What a command comes to in one control period."""
 
-    edges: list[int]  # in the format of γ, in order round the revolution
-    states: tuple[int, ...]  # the legs of a phase from each edge on
-    mirror: bool  # it plays at 180° minus the angle
-    changed: bool  # it is not the last period's pattern moved a little
-    half_wave: bool  # its second half is the first one, negated
+    angle: int  # at tick 0; phase a's fundamental is m·sin(angle)
+    step: int  # clamped
+    ticks: int
+    m: int  # the fundamental that the mode plays
+    revolution_ticks: int  # 0 at a speed that counts as standstill
+    is_first: bool
+    mode_changed: bool
+    m_handover: int  # at a change of mode, a step in the fundamental that nobody asked for
 
-    def on_axis(self, angle: int) -> int:
-        """Returns a phase's angle on the pattern's own axis."""
-        return (REVOLUTION // 2 - angle if self.mirror else angle) % REVOLUTION
-
-    def interval_at(self, angle: int) -> int:
-        """Returns the index of the last edge at or before an angle."""
-        first = self.edges[0]
-        past_first = (angle - first) % REVOLUTION
-        return sum((edge - first) % REVOLUTION <= past_first for edge in self.edges) - 1
+    def angle_at(self, tick: int) -> int:
+        """Returns phase a's angle at a tick."""
+        return self.angle + self.step * tick
 
 
-class TableReader:
-    """Looks up each command's pattern, and holds a solution branch against noise."""
+class TrackedFlux:
+    """Each phase's harmonic flux at the end of the last period, less a carrier's residue.
+
+    The `ripple` is what the running mode has in the steady state, and the next edges are to cancel
+    what is `pending`. Their sum does not jump when the command or the mode does.
+    """
 
     def __init__(self, design: Design) -> None:
-        self._design = design
-        self._mode: int | None = None
-        self._sheet: Sheet | None = None
-        self._mirror = False
-        self._m = self._y = 0  # the last command that asked for this branch
-        self._held = 0  # commands since then
+        self._top_level = design.phase_legs
+        self.ripple, self.pending = [0, 0, 0], [0, 0, 0]
+        self.max_pending = design.max_pending
+        self.was_cut = False  # since the last output
 
-    def leave(self) -> None:
-        """Notes that a carrier mode runs, so that whichever pattern comes next is a new one."""
-        self._mode = None
+    def cut(self, flux: int, limit: int) -> int:
+        """Returns a flux that is cut to a limit, and has the next output say so if it was."""
+        self.was_cut |= abs(flux) > limit
+        return saturate(flux, limit)
 
-    def read(
-        self, mode: int, m: int, theta_u: int, load_angle: int, reverse: bool, jumped: bool
-    ) -> ActivePattern:
-        """Returns the pattern for a command, whose m and angles are in their integer formats.
+    def add_fundamental(self, period: Period, m: int, tick: int) -> None:
+        """Adds to the ripple the flux that a fundamental has at a tick. m may be negative."""
+        # 10430 is 2^31/2π over the unit of m.
+        amplitude = m * 10430 * period.revolution_ticks * self._top_level >> 31
+        angle = period.angle_at(tick) + (QUARTER if period.step < 0 else -QUARTER)
+        self.ripple = with_sinusoid(self.ripple, amplitude, angle)
 
-        Another branch takes over after PATIENCE commands in a row have asked for it, once m has
-        moved beyond the design's `branch_reach`, or at once if the angle has `jumped`.
-        """
-        table = self._design.patterns[mode]
-        y, mirror = table.coordinate(theta_u, load_angle, reverse)
-        sheet, last = table.sheet_at(m, y), self._sheet
-        mirror &= sheet.sequence.symmetry is not Symmetry.QUARTER
-        same_mode = mode == self._mode
-        changed = not (same_mode and last and (last.branch, self._mirror) == (sheet.branch, mirror))
-        if (
-            changed
-            and same_mode
-            and last
-            and not jumped
-            and self._held < PATIENCE - 1
-            and abs(m - self._m) <= self._design.branch_reach
-            and last.m_knots[0] <= m <= last.m_knots[-1]
-        ):
-            # y stays where it was, which costs distortion but leaves the fundamental right.
-            self._held += 1
-            sheet, changed = last, False
-        else:
-            self._mode, self._sheet, self._mirror = mode, sheet, mirror
-            self._m, self._y, self._held = m, y, 0
-        corners = sheet.corners(m, self._y)
-        edges = [edge_angle(corners, edge) for edge in sheet.sequence.edges]
-        states = self._design.topology.leg_states(sheet.sequence.levels)
-        half_wave = sheet.sequence.symmetry is not Symmetry.NONE
-        return ActivePattern(edges, states, self._mirror, changed, half_wave)
+    def phases_of(self, vector: Flux) -> list[int]:
+        """Returns each phase's part of a space vector, with the least common mode."""
+        top = self._top_level
+        alpha, beta = (self.cut(part, FLUX_MAX // top) * top for part in vector)
+        across = rounded_product(beta, 929887697, 30)  # √3/2
+        return centred([alpha + quotient(alpha, 2), across, -across])
 
-
-class ActiveSource(NamedTuple):
-    """The pattern or the carrier's wave that a control period plays, with its fundamental."""
-
-    source: ActivePattern | Wave
-    m: int  # the fundamental that it has
-    commanded_m: int  # the command's m, up to six-step's
+    def vector_of(self, flux: Sequence[int]) -> Flux:
+        """Returns the space vector of the phases' fluxes, in which the top level is 1."""
+        ab, ac = (saturate(signed(flux[0] - other), FLUX_MAX) for other in flux[1:])
+        return Flux(
+            rounded_product(ab + ac, 357913941 // self._top_level, 30),  # 1/3
+            rounded_product(ac - ab, 619925131 // self._top_level, 30),  # 1/√3
+        )
 
 
 def quotient(dividend: int, divisor: int) -> int:
@@ -104,76 +81,58 @@ def quotient(dividend: int, divisor: int) -> int:
     return dividend // divisor if dividend >= 0 else -(-dividend // divisor)
 
 
+def rounded_product(a: int, b: int, shift: int) -> int:
+    """Returns a·b/2^shift, rounded to the nearest."""
+    return a * b + (1 << shift - 1) >> shift
+
+
+def sine_slope(x: int) -> int:
+    """Returns sin x over x in quarter revolutions, where 2^26 is 1.0, for x within ±90°."""
+    square = x * x >> 32
+    fifth = 1364671650 - (square * 1191072169 >> 32)
+    third = 693522166 - (square * fifth >> 32)
+    return 105414000 - (square * third >> 32)
+
+
 def sine(angle: int) -> int:
-    """Returns the sine, where 2^14 is 1.0, by an odd polynomial that is within 0.00016."""
-    z = _from_zero(angle) >> 15
-    square = z * z >> 15
-    size = z * (51456 - (square * (21041 - (square * 2355 >> 15)) >> 15)) >> 16
-    return -size if angle % REVOLUTION >= REVOLUTION // 2 else size
+    """Returns the sine, where 2^24 is 1.0, to within 0.000001."""
+    x = (angle + QUARTER) % REVOLUTION - QUARTER
+    x = REVOLUTION // 2 - x if x >= QUARTER else x
+    return x * sine_slope(x) >> 32
 
 
-def fundamental_flux(m: int, angle: int, reverse: bool, topology: Topology) -> list[int]:
-    """Returns each phase's flux for the fundamental m·sin x, where m may be negative."""
-    scale = 326 * topology.top_level * (-1 if reverse else 1)  # 2^26/2π over the unit of m
-    return [quotient(m * sine(angle - lag - QUARTER), 1 << 14) * scale for lag in PHASE_LAGS]
+def with_sinusoid(flux: Sequence[int], amplitude: int, angle: int) -> list[int]:
+    """Returns fluxes plus amplitude·sin(angle) in phase a, and with their lags in the others."""
+    if not amplitude:
+        return list(flux)
+    a = rounded_product(amplitude, sine(angle), 24)
+    b = rounded_product(amplitude, sine(angle - PHASE_LAGS[1]), 24)
+    return [flux[0] + a, flux[1] + b, flux[2] - a - b]
 
 
-def steady_flux(
-    playing: ActiveSource, cursors: list[int], angle: int, reverse: bool, topology: Topology
-) -> tuple[list[int], int]:
-    """Returns each phase's steady flux, and the m of a sinusoid whose flux is still to be added."""
-    source = playing.source
-    if isinstance(source, ActivePattern):
-        angles = [source.on_axis(angle - lag) for lag in PHASE_LAGS]
-        flux, backward = _pattern_flux(source, cursors, angles, topology), reverse != source.mirror
-    elif playing.m > source.m_linear:
-        flux, backward = _clipped_flux(source, playing.m, angle), reverse
-    else:
-        return [0, 0, 0], playing.m
-    return [-value if backward else value for value in flux], 0
+def revolution_ticks(speed: int, topology: Topology) -> int:
+    """Returns the ticks in an electrical period, or 0 at a speed that counts as standstill."""
+    return (REVOLUTION - 1) // speed if speed >= 8 * topology.phase_legs else 0
 
 
-def _pattern_flux(
-    pattern: ActivePattern, cursors: list[int], angles: list[int], topology: Topology
-) -> list[int]:
-    """Returns each phase's flux, extrapolated from the edge at its cursor.
+def flux_of(integral: int, period: Period) -> int:
+    """Converts the integral of a level over the angle to a flux."""
+    return rounded_product(integral, period.revolution_ticks, 32 - COARSE_SHIFT)
 
-    That edge's level counts even if the angle lies in another interval.
-    """
-    edges = [*pattern.edges, pattern.edges[0]]
-    listed = len(pattern.edges) // (2 if pattern.half_wave else 1)
-    levels = [topology.level_of(state) for state in pattern.states]
-    widths = ((b - a) % REVOLUTION >> FLUX_SHIFT for a, b in pairwise(edges[: listed + 1]))
-    sums = [0, *accumulate(level * width for width, level in zip(widths, levels, strict=False))]
-    flux = []
-    for cursor, angle in zip(cursors, angles, strict=True):
-        past = ((angle - edges[cursor] + QUARTER) % REVOLUTION - QUARTER) >> FLUX_SHIFT
-        if pattern.half_wave:
-            at_edge = sums[cursor % listed] - quotient(sums[-1], 2)
-            at_edge = -at_edge if cursor >= listed else at_edge
-        else:
-            # The mean level is common to the phases, but its ramp starts anew in each.
-            ramp = ((edges[cursor] - edges[0]) % REVOLUTION >> FLUX_SHIFT) + past
-            at_edge = sums[cursor] - quotient(quotient(sums[-1], 4096) * quotient(ramp, 2048), 8)
-        flux.append(at_edge + levels[cursor] * past)
+
+def centred(flux: Sequence[int]) -> list[int]:
+    """Returns fluxes less the common mode that leaves the least in any phase."""
+    b, c = signed(flux[1] - flux[0]), signed(flux[2] - flux[0])
+    middle = quotient(max(0, b, c) + min(0, b, c), 2)
+    return [-middle, b - middle, c - middle]
+
+
+def played_flux(legs: Sequence[Leg], topology: Topology, start: int, end: int) -> int:
+    """Returns the flux that a phase's legs play from the tick `start` to the period's `end`."""
+    flux = 0
+    for weight, (level, ticks) in zip(topology.leg_weights, legs, strict=True):
+        zero = start  # the tick at which the flux of the present level would be 0
+        for tick in ticks:
+            zero = 2 * max(tick, start) - zero
+        flux += end - zero if (level + len(ticks)) % 2 == (weight > 0) else zero - end
     return flux
-
-
-def _clipped_flux(wave: Wave, m: int, angle: int) -> list[int]:
-    """Returns each phase's flux in overmodulation, by the trapezoid rule from the wave's peak."""
-    wave_gain, quarter = gain(wave, m), WAVE_KNOTS // 4
-    levels = [clipped(value, wave_gain) for value in wave.knots[: quarter + 1]]
-    flux = []
-    for lag in PHASE_LAGS:
-        knot, part = knot_at(min(_from_zero(angle - lag), QUARTER - 1))
-        here = clipped(wave_at(wave, knot, part), wave_gain)
-        twice = sum(a + b for a, b in pairwise(levels[knot + 1 :]))
-        twice += (here + levels[knot + 1]) * ((1 << 16) - part) >> 16
-        size = twice * 64 // 3  # 2^26 over the knots of a revolution, the unit of a level, and 2
-        flux.append(size if (angle - lag + QUARTER) % REVOLUTION >= REVOLUTION // 2 else -size)
-    return flux
-
-
-def _from_zero(angle: int) -> int:
-    """Returns the distance from an angle to the nearest zero of sin x."""
-    return min(angle % (REVOLUTION // 2), REVOLUTION // 2 - angle % (REVOLUTION // 2))

@@ -6,7 +6,6 @@
 
 import sys
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -233,7 +232,7 @@ class Core(Planner):
         """
         settings, design, last_mode = self._settings, self._design, self._mode
         levels = [saturate(level, LEVEL_ONE) for level in levels]
-        before = list(map(copy, self._phases))
+        before = [phase.snapshot() for phase in self._phases]
         legs, number, status = self.plan(command, ticks, sys.maxsize)
         mode, step = number - 1, saturate(command.step, design.max_step)
         if mode in design.carriers and settings.has_comparators:

@@ -87,6 +87,7 @@ class Status(IntFlag):
     BAD_MODE = 8  # no such mode; one was chosen by the ranges
     RESYNC = 16  # the angle jumped, or a phase fell too far behind its pattern
     DEFERRED = 32  # a leg had no room for an edge, which waits for the next period
+    CORRECTION_CUT = 128  # too much flux was pending, and a part of it was dropped
 
 
 class Leg(NamedTuple):

@@ -69,13 +69,39 @@ class BitTrueModulator:
             )
         return self._planner.harmonic_flux(tick)
 
+    def correct_flux(self, error: Flux | Sequence[int]) -> None:
+        """Tells the modulator of flux that the machine has too much, as `NAME_correct_flux` does.
+
+        The next edges take it away. `error` holds α and β in the unit of `harmonic_flux`, and adds
+        to what is pending.
+        """
+        self._require_correction("correct_flux")
+        self._planner.correct_flux(Flux(*_integers("error", error, 2, 32)))
+
+    def pending_flux(self) -> Flux:
+        """Returns the flux that no edge planned so far has cancelled, as `NAME_pending_flux` does."""
+        self._require_correction("pending_flux")
+        return self._planner.pending_flux()
+
+    def _require_correction(self, method: str) -> None:
+        if not self._design.corrects_flux:
+            raise InputError(
+                f'{method}: needs a modulator that corrects its flux; set targets = ["c"], and '
+                "do not set c.flux_correction to false"
+            )
+
     def _checked(self, references: Sequence[int]) -> list[int]:
         if self._design.spec.vhdl.references != "external":
             raise InputError('references: the spec needs references = "external" under [vhdl]')
-        if np.shape(np.array(references, object)) != (3,) or not all(
-            hasattr(level, "__index__") and -32768 <= level <= 32767 for level in references
-        ):
-            raise InputError(
-                f"references must be three integers from -32768 to 32767, not {references!r}"
-            )
-        return [int(level) for level in references]
+        return _integers("references", references, 3, 16)
+
+
+def _integers(name: str, given: Sequence[int], count: int, bits: int) -> list[int]:
+    """Returns an argument that must hold two or three signed integers, or raises `InputError`."""
+    low, high = -(1 << bits - 1), (1 << bits - 1) - 1
+    if np.shape(np.array(given, object)) != (count,) or not all(
+        hasattr(value, "__index__") and low <= value <= high for value in given
+    ):
+        words = "two" if count == 2 else "three"
+        raise InputError(f"{name} must be {words} integers from {low} to {high}, not {given!r}")
+    return [int(value) for value in given]

@@ -1,34 +1,39 @@
 """Plans one control period, from a command to the edges of all legs.
 
-It is the twin of pw_step.h, pw_modes.h, pw_change.h and pw_ripple.h. It follows the angle, chooses
-the mode, hands the flux over at a change, and has each phase play its pattern or pulse.
+It is the twin of pw_step.h, pw_modes.h and pw_feedback.h. It follows the angle, chooses the mode,
+keeps the phases' flux, and has each phase play its pattern or pulse.
 """
 
 import operator
-from typing import NamedTuple
+from copy import copy
 
 import numpy as np
 
-from pulsewright.drive.topology import Topology
 from pulsewright.errors import InputError
-from pulsewright.reference.carrier import M_TOP, mid_period_angle, references, wave_of
+from pulsewright.reference.carrier import (
+    M_TOP,
+    low_ticks,
+    mid_period_angle,
+    references,
+    resting_rail,
+    wave_of,
+)
+from pulsewright.reference.carrier_flux import cancel_pending, clipped_flux, track_carrier
 from pulsewright.reference.flux import (
-    FLUX_SHIFT,
-    ActivePattern,
-    ActiveSource,
-    TableReader,
-    fundamental_flux,
+    Period,
+    TrackedFlux,
+    played_flux,
     quotient,
-    sine,
-    steady_flux,
+    revolution_ticks,
+    rounded_product,
+    sine_slope,
+    with_sinusoid,
 )
 from pulsewright.reference.interface import Command, Flux, Leg, Output, Status
-from pulsewright.reference.phase import Phase
+from pulsewright.reference.phase import PatternPeriod, Phase
+from pulsewright.reference.table_reader import ActivePattern, TableReader
 from pulsewright.tables.design import PHASE_LAGS, RESYNC_JUMP, Design
 from pulsewright.units import REVOLUTION, REVOLUTION_16, m_to_int, saturate, signed
-
-_MAX_ANGLE_FLUX = (1 << 25) - 1
-_MAX_TICK_FLUX = 1 << 28
 
 
 class Planner:
@@ -36,63 +41,123 @@ class Planner:
 
     def __init__(self, design: Design) -> None:
         self._design = design
-        self._reader = TableReader(self._design)
-        self._phases = [Phase(self._design) for _ in PHASE_LAGS]
+        self._reader = TableReader(design)
+        self._phases = [Phase(design) for _ in PHASE_LAGS]
+        self._flux = TrackedFlux(design)
         self._mode: int | None = None
         self._reverse = False
         self._expected = 0  # where the last command put the angle at its period's end
         self._behind = 0  # how far the angle has slipped back from the furthest it reached
-        self._last: _PlannedPeriod | None = None
+        self._m_surplus = 0  # by how much the mode's fundamental exceeds the commanded one
+        self._last: tuple[int, Period, tuple[Leg, ...]] | None = None  # with its mode and legs
         self.changed = False  # the last period started another mode or branch
-
-    @property
-    def settling(self) -> bool:
-        """Whether a pattern's edges still move to cancel a flux offset."""
-        return any(phase.settling for phase in self._phases)
 
     def plan(self, command: Command, ticks: int, max_edges: int) -> Output:
         """Plans the `ticks` until the next command, with `max_edges` for each leg at most.
 
         A carrier mode always plans a whole period.
         """
-        design, last_mode, was_reverse = self._design, self._mode, self._reverse
-        speed = min(abs(command.step), design.max_step)
+        design, last_mode = self._design, self._mode
+        step = saturate(command.step, design.max_step)
         # Phase a's fundamental is m·cos(γ + θ_u), and a pattern's is m·sin x.
         angle = (command.angle + (command.theta_u << 16) + REVOLUTION // 4) % REVOLUTION
-        jumped = self._follow(angle, speed, command.step, ticks)
-        step = -speed if self._reverse else speed
-        mode, m, status = self._choose(command, speed)
-        playing = self._source(command, mode, m, jumped)
-        pattern = playing.source if isinstance(playing.source, ActivePattern) else None
-
-        self.changed = pattern.changed if pattern else mode != last_mode
-        steady = speed > 0 and not jumped and self._reverse == was_reverse
-        if self.changed and steady and design.corrects_flux and self._last:
-            self._hand_over(self._last.playing, playing, angle, speed)
-        elif self.changed or jumped:
-            self._seek(playing, angle)
-
-        if pattern:
-            legs, flags = self._play(pattern, angle, speed, ticks, max_edges)
-            status |= flags | (Status.RESYNC if jumped else 0)
+        jumped = self._follow(angle, abs(step), command.step, ticks)
+        mode, m, status = self._choose(command, abs(step))
+        fundamental = m_to_int(design.methods[mode].fixed_m or 0) or m
+        handover = self._handover(mode, fundamental, command.m, step)
+        period = Period(
+            angle,
+            step,
+            ticks,
+            fundamental,
+            revolution_ticks(abs(step), design.topology),
+            is_first=last_mode is None,
+            mode_changed=mode != last_mode,
+            m_handover=0 if last_mode in (None, mode) else handover,
+        )
+        if mode in design.carriers:
+            self._reader.leave()
+            self.changed, legs = period.mode_changed, self._play_carrier(mode, period)
         else:
-            sample = mid_period_angle(angle, step, design.period)
-            levels = references(design.carriers[mode].reference, sample, m, command.step < 0)
-            legs = tuple(map(Phase.play_carrier, self._phases, levels))
-        self._last = _PlannedPeriod(playing, angle, step, ticks, legs)
+            pattern = self._reader.read(
+                mode, m, command.theta_u, command.load_angle, self._reverse, jumped
+            )
+            self.changed = pattern.changed
+            legs, flags = self._play_pattern(pattern, period, jumped, max_edges)
+            status |= flags
+        if self._flux.was_cut:
+            status, self._flux.was_cut = status | Status.CORRECTION_CUT, False
+        self._last = mode, period, legs
         return Output(legs, mode + 1, status)
 
     def harmonic_flux(self, tick: int) -> Flux:
         """Returns the harmonic flux at a tick of the last period, as `NAME_harmonic_flux` does.
 
-        It is the stator flux less its fundamental, and includes an offset that is yet to be
-        cancelled. A tick past the period counts as its end.
+        It is the stator flux less its fundamental, and includes what is pending. A tick past the
+        period counts as its end.
         """
         if not isinstance(tick, int | np.integer) or tick < 0:
             raise InputError(f"harmonic_flux: tick must be an integer, 0 or more, not {tick!r}")
         if self._last is None:
             return Flux(0, 0)
-        return _work_back(self._last, self._phases, self._design.topology, operator.index(tick))
+        design, (mode, period, legs) = self._design, self._last
+        if mode in design.patterns and not period.revolution_ticks:
+            return Flux(0, 0)
+        tick, count = min(operator.index(tick), period.ticks), design.phase_legs
+        # The fundamental's integral over 2x rad is its value in the middle, times sin(x)/x.
+        rest = period.ticks - tick
+        half = period.step * (rest >> 1)
+        amplitude = rounded_product(period.m * M_TOP * sine_slope(half) >> 32, rest * count, 25)
+        flux = with_sinusoid(self._ripple(mode, period), amplitude, period.angle_at(tick) + half)
+        for phase, uncancelled in enumerate(self._uncancelled()):
+            own = legs[phase * count : (phase + 1) * count]
+            flux[phase] += uncancelled - played_flux(own, design.topology, tick, period.ticks)
+        return self._flux.vector_of(flux)
+
+    def correct_flux(self, error: Flux) -> None:
+        """Adds the flux that the machine has too much to what is pending, as `NAME_correct_flux`."""
+        flux, tracks = self._flux, self._design.tracks_flux
+        before = flux.pending if tracks else self._uncancelled()
+        for index, added in enumerate(flux.phases_of(error)):
+            pending = flux.cut(signed(before[index] + added), flux.max_pending)
+            if not tracks:
+                # A lone continuous carrier has nothing to track, and plays it with its residue.
+                self._phases[index].residue = quotient(pending, 2)
+                pending -= 2 * self._phases[index].residue
+            flux.pending[index] = pending
+
+    def pending_flux(self) -> Flux:
+        """Returns the flux that no edge planned so far has cancelled, as `NAME_pending_flux`."""
+        return self._flux.vector_of(self._uncancelled())
+
+    def _uncancelled(self) -> list[int]:
+        parts = zip(self._flux.pending, self._phases, strict=True)
+        return [pending + 2 * phase.residue for pending, phase in parts]
+
+    def _ripple(self, mode: int, period: Period) -> list[int]:
+        """Returns the ripple at the end of the last period, which a carrier may not have kept."""
+        design = self._design
+        if design.tracks_flux or mode in design.patterns:
+            return self._flux.ripple
+        wave, flux = wave_of(design.carriers[mode].reference), copy(self._flux)
+        if period.m <= wave.m_linear:
+            return [0, 0, 0]
+        flux.ripple = clipped_flux(wave, period)
+        flux.add_fundamental(period, -period.m, period.ticks)
+        return flux.ripple
+
+    def _handover(self, mode: int, m: int, commanded_m: int, step: int) -> int:
+        """Returns the step that a change of mode makes in the fundamental, beyond the command's.
+
+        A mode may clamp m, and six-step has but one. And the ends of a carrier's periods are
+        corners of a polygon around the circle of its flux: with a half period of x rad, further out
+        by x²/6.
+        """
+        before, self._m_surplus = self._m_surplus, m - min(commanded_m, M_TOP)
+        if mode in self._design.carriers:
+            square = (step * (self._design.period >> 1)) ** 2 >> 32
+            self._m_surplus += (square * 13 * m >> 32) // 2  # (2π)²/6
+        return before - self._m_surplus
 
     def _choose(self, command: Command, speed: int) -> tuple[int, int, Status]:
         """Returns the first mode whose ranges lie nearest, m within its range, and the flags."""
@@ -127,53 +192,51 @@ class Planner:
             + (max(min(beyond - box.theta_span, REVOLUTION_16 - beyond), 0) << 11)
         )
 
-    def _source(self, command: Command, mode: int, m: int, jumped: bool) -> ActiveSource:
-        design, commanded_m = self._design, min(command.m, M_TOP)
-        if mode in design.carriers:
-            self._reader.leave()
-            return ActiveSource(wave_of(design.carriers[mode].reference), m, commanded_m)
-        pattern = self._reader.read(
-            mode, m, command.theta_u, command.load_angle, self._reverse, jumped
-        )
-        return ActiveSource(pattern, m_to_int(design.methods[mode].fixed_m or 0) or m, commanded_m)
+    def _play_carrier(self, mode: int, period: Period) -> tuple[Leg, ...]:
+        design, reverse = self._design, period.step < 0
+        reference = design.carriers[mode].reference
+        sample = mid_period_angle(period.angle, period.step, design.period)
+        levels = references(reference, sample, period.m, reverse)
+        lows = [low_ticks(level, design.period) for level in levels]
+        if design.tracks_flux:
+            track_carrier(design, self._flux, wave_of(reference), period, lows)
+            lows = cancel_pending(
+                design, self._flux, resting_rail(reference, sample, reverse), lows
+            )
+        return tuple(map(Phase.play_pulse, self._phases, lows))
 
-    def _seek(self, playing: ActiveSource, angle: int) -> None:
-        if isinstance(pattern := playing.source, ActivePattern):
-            for phase, lag in zip(self._phases, PHASE_LAGS, strict=True):
-                phase.seek(pattern, pattern.on_axis(angle - lag))
-
-    def _hand_over(self, old: ActiveSource, new: ActiveSource, angle: int, speed: int) -> None:
-        """Gives the phases the difference in harmonic flux between two sources to cancel.
-
-        The difference between a mode's fundamental and the commanded one counts as harmonic, so the
-        step into six-step is cancelled too. A step in the command itself is left to the controller.
-        """
-        phases, where = self._phases, (angle, self._reverse, self._design.topology)
-        pending = [phase.offset(speed) for phase in phases]
-        before, m_before = steady_flux(old, [phase.cursor for phase in phases], *where)
-        self._seek(new, angle)
-        after, m_after = steady_flux(new, [phase.cursor for phase in phases], *where)
-        sinusoid = fundamental_flux(
-            (m_before - old.commanded_m) - (m_after - new.commanded_m), *where
-        )
-        offsets = [
-            p + b - a + s for p, b, a, s in zip(pending, before, after, sinusoid, strict=True)
-        ]
-        common = quotient(max(offsets) + min(offsets), 2)
-        for phase, offset in zip(phases, offsets, strict=True):
-            phase.cancel(offset - common, speed, not isinstance(new.source, ActivePattern))
-
-    def _play(
-        self, pattern: ActivePattern, angle: int, speed: int, ticks: int, max_edges: int
+    def _play_pattern(
+        self, pattern: ActivePattern, period: Period, jumped: bool, max_edges: int
     ) -> tuple[tuple[Leg, ...], Status]:
-        legs, status = list[Leg](), Status(0)
-        backward = self._reverse != pattern.mirror
-        self._rotate_cells(angle)
-        for phase, lag in zip(self._phases, PHASE_LAGS, strict=True):
-            on_axis = pattern.on_axis(angle - lag)
-            played, flags = phase.play(pattern, on_axis, speed, backward, ticks, max_edges)
-            legs += played
+        design, flux, phases = self._design, self._flux, self._phases
+        playing = PatternPeriod(design, pattern, period, self._reverse)
+        angles = [pattern.on_axis(period.angle - lag) for lag in PHASE_LAGS]
+        legs, status = list[Leg](), Status.RESYNC if jumped else Status(0)
+        flux.max_pending = period.revolution_ticks * design.phase_legs // 2
+        if playing.tracks:
+            flux.add_fundamental(period, period.m + period.m_handover, 0)
+        self._rotate_cells(period.angle)
+        for index, (phase, angle) in enumerate(zip(phases, angles, strict=True)):
+            status |= phase.place_cursor(playing, angle, pattern.changed or jumped)
+            line = playing.flux(phase.cursor, angle)
+            # With nothing played before it, the pattern starts in its steady state.
+            excess = 0 if period.is_first else flux.ripple[index] - line
+            flux.pending[index] += excess + 2 * phase.residue
+            flux.ripple[index], phase.residue = line, 0
+        # The two phases that switch next cancel the whole error, so the third sets the common mode.
+        _, third = max((phases[k].wait_for_edge(playing, at), k) for k, at in enumerate(angles))
+        common = flux.pending[third]
+        for index, (phase, angle) in enumerate(zip(phases, angles, strict=True)):
+            error = signed(flux.pending[index] - common) if playing.tracks else 0
+            before = flux.cut(error, flux.max_pending)
+            own, flux.pending[index], flags = phase.play(playing, angle, before, max_edges)
+            played = played_flux(own, design.topology, 0, period.ticks)
+            flux.ripple[index] += played + before - flux.pending[index]
+            legs += own
             status |= flags
+        if not period.revolution_ticks:
+            flux.ripple = [0, 0, 0]
+        flux.add_fundamental(period, -period.m, period.ticks)
         return tuple(legs), status
 
     def _rotate_cells(self, angle: int) -> None:
@@ -193,52 +256,3 @@ class Planner:
         self._behind = max(behind - speed * ticks, 0)
         self._expected = (angle + (-speed if reverse else speed) * ticks) % REVOLUTION
         return jumped
-
-
-class _PlannedPeriod(NamedTuple):
-    """What the harmonic flux needs to know of the period that was planned last."""
-
-    playing: ActiveSource
-    angle: int  # of phase a's m·sin x, at tick 0
-    step: int  # clamped
-    ticks: int
-    legs: tuple[Leg, ...]
-
-
-def _work_back(period: _PlannedPeriod, phases: list[Phase], topology: Topology, tick: int) -> Flux:
-    """Returns the harmonic flux at a tick, from the phases' state at the period's end."""
-    playing, step, tick = period.playing, period.step, min(tick, period.ticks)
-    is_pattern, rest = isinstance(playing.source, ActivePattern), period.ticks - tick
-    top, weights = topology.top_level, topology.leg_weights
-    if is_pattern and not step:
-        return Flux(0, 0)
-    end, now = period.angle + step * period.ticks, period.angle + step * tick
-    steady, m = steady_flux(playing, [phase.cursor for phase in phases], end, step < 0, topology)
-    # A carrier's fundamental is integrated in ticks, which holds at standstill too.
-    fundamental = fundamental_flux(playing.m - m, now if is_pattern else end, step < 0, topology)
-    count, flux = len(period.legs) // len(phases), []
-    for index, phase in enumerate(phases):
-        ripple = quotient(steady[index] + phase.excess - fundamental[index], top)
-        ripple = quotient(saturate(ripple, _MAX_ANGLE_FLUX) << FLUX_SHIFT, abs(step)) if step else 0
-        legs = period.legs[index * count : (index + 1) * count]
-        high = [_high_ticks(leg, tick, period.ticks) for leg in legs]
-        played = quotient(sum(map(operator.mul, weights, high)) + topology.idle_level * rest, top)
-        if not is_pattern:
-            middle = now + step * (rest >> 1) - PHASE_LAGS[index]
-            level = quotient(playing.m * sine(middle), 1 << 16)
-            played -= 2 * phase.residue + quotient(level * rest, 1 << 13)
-        flux.append(saturate(ripple, _MAX_TICK_FLUX) - played)
-    a, b, c = flux
-    return Flux(quotient(2 * a - b - c, 3), _over_root_3(b - c))
-
-
-def _high_ticks(leg: Leg, start: int, end: int) -> int:
-    """Returns the ticks between `start` and `end` for which a leg is high."""
-    bounds = [start, *(max(tick, start) for tick in leg.ticks), end]
-    return sum(bounds[k + 1] - bounds[k] for k in range(1 - leg.level, len(bounds) - 1, 2))
-
-
-def _over_root_3(value: int) -> int:
-    """Divides by √3, which is 2^15/18919, in two parts that each fit 32 bits."""
-    whole = quotient(value, 1 << 15)
-    return whole * 18919 + quotient((value - (whole << 15)) * 18919, 1 << 15)

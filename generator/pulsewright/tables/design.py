@@ -25,8 +25,9 @@ RESYNC_JUMP = REVOLUTION // 32  # 11.25°: a larger jump of γ + θ_u resynchron
 NEAR = REVOLUTION // 256  # 1.4°: after a change of pattern, an edge this near may count as played
 LATE = REVOLUTION // 8  # 45°: a phase this far behind its pattern resynchronises
 DUE = 3 * REVOLUTION // 8  # an edge up to 135° behind the angle is due; any other lies ahead
-MAX_SHIFT = REVOLUTION // 32  # 11.25°: the flux correction moves an edge no further than this
-SETTLED = 128  # with one tick, the angle within which a corrected edge counts as in its place
+MAX_SHIFT = REVOLUTION // 12  # 30°: an edge moves no further than this to cancel a flux offset
+DEAD_BAND = 3  # a flux offset of two-level's level 1 for this many ticks is left alone
+CLIPPING_BAND = 1600  # in overmodulation, so is level 1 for an electrical period over this
 PATIENCE = 16  # commands in a row that must ask for another branch before it takes over
 FPGA_MIN_SPACING = 8  # ticks that the VHDL needs between two edges of a phase
 
@@ -139,19 +140,32 @@ class Design:
 
     @cached_property
     def corrects_flux(self) -> bool:
-        """Whether a change of mode or branch can happen, and its flux offset is cancelled."""
-        return self.spec.c.corrects_flux(self.spec) and (
-            len(self.tables) > 1
-            or any(t.axis or any(s.branch for s in t.sheets) for t in self.patterns.values())
-        )
+        """Whether the modulator cancels flux offsets, and takes a controller's corrections."""
+        return self.spec.c.corrects_flux(self.spec)
 
     @cached_property
-    def max_residue(self) -> int:
-        """The largest volt-second residue that a carrier mode takes on, in ticks.
+    def tracks_flux(self) -> bool:
+        """Whether it follows the flux itself. A lone continuous carrier has no need to."""
+        is_plain = len(self.tables) == len(self.carriers) == 1
+        return self.corrects_flux and not (is_plain and not self.carriers[0].is_discontinuous)
 
-        It is half an electrical period at the top speed.
+    @cached_property
+    def keeps_ripple(self) -> bool:
+        """Whether a pattern mode works out its flux, to track it or to report it."""
+        return self.tracks_flux or self.spec.c.harmonic_flux
+
+    @cached_property
+    def max_pending(self) -> int:
+        """The most flux that a phase takes on in a carrier mode, in level 1 times ticks.
+
+        It is an electrical period at the top speed.
         """
-        return min(REVOLUTION // 2 // self.top_step, 1 << 26)
+        return min(REVOLUTION // self.top_step, 1 << 27)
+
+    @cached_property
+    def steering_step(self) -> int:
+        """The speed from which an overmodulating carrier steers its flux within one mode."""
+        return self.top_step // 4 + 1
 
     @property
     def phase_legs(self) -> int:

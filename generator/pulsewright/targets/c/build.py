@@ -7,10 +7,10 @@ are listed here too, since naming them must not need the emulator's packages.
 import importlib.util
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,7 @@ from pulsewright.reference.interface import Command, Flux, Leg, Output, Status
 from pulsewright.tables.design import Design
 from pulsewright.targets.render import render
 
+_Entry = TypeVar("_Entry")
 WordRows = NDArray[np.uint32]
 START_FROM_ZEROS = 2  # as a row's first word; 1 starts from a state full of other bits
 # A trap needs no run-time library, which not every installation of a compiler has.
@@ -30,13 +31,18 @@ SANITIZED = (
     "-fsanitize-undefined-trap-on-error",
 )
 NO_FLUX = 0xFFFFFFFF  # in place of a tick: the harmonic flux is not asked for
+FLUX_WORDS = 4  # end a row of results: α and β of the harmonic flux, and of the pending flux
+
+# For each run, the flux to correct before some of its periods.
+Corrections = Sequence[Mapping[int, Flux]]
 
 
 class Results(NamedTuple):
-    """What the C returned. Both lists hold, for each run, an entry for each period."""
+    """What the C returned. Each list holds, for each run, an entry for each period."""
 
     outputs: list[list[Output]]
-    fluxes: list[list[Flux]]
+    fluxes: list[list[Flux]]  # the harmonic flux
+    pending: list[list[Flux]]  # after the step
 
 
 class Library:
@@ -100,30 +106,39 @@ def flux_tick(design: Design, period: int) -> int:
     return period * 7919 % (design.period + design.period // 16 + 2)
 
 
-def input_rows(design: Design, runs: Sequence[Sequence[Command]], with_flux: bool) -> WordRows:
-    """Packs runs for the harness: whether to start afresh, a command, and a tick for the flux."""
+def input_rows(
+    design: Design,
+    runs: Sequence[Sequence[Command]],
+    with_flux: bool,
+    corrections: Corrections = (),
+) -> WordRows:
+    """Packs runs for the harness.
+
+    A row holds whether to start afresh, a command, a tick for the harmonic flux, and a correction.
+    """
     rows = [
         (
             *(k == 0, c.angle, c.step, c.m, c.theta_u, c.load_angle, c.mode),
             flux_tick(design, k) if with_flux else NO_FLUX,
+            *errors.get(k, (0, 0)),
         )
-        for run in runs
+        for run, errors in zip(runs, corrections or [{}] * len(runs), strict=True)
         for k, c in enumerate(run)
     ]
     return np.array(rows, dtype=np.int64).astype(np.uint32)
 
 
 def output_width(design: Design) -> int:
-    """Returns the words in a row of results: mode, status, each leg, and the flux's α and β.
+    """Returns the words in a row of results: mode, status, each leg, and the fluxes.
 
     A leg takes its level, its count of edges, and room for the most that it can have.
     """
-    return 2 + design.legs * (2 + design.max_edges) + 2
+    return 2 + design.legs * (2 + design.max_edges) + FLUX_WORDS
 
 
 def parse_results(design: Design, runs: Sequence[Sequence[Command]], rows: WordRows) -> Results:
     """Unpacks the rows that the harness returned, and splits them into their runs."""
-    stride, end = 2 + design.max_edges, output_width(design) - 2
+    stride, end = 2 + design.max_edges, output_width(design) - FLUX_WORDS
 
     def output_of(row: list[int]) -> Output:
         # A count beyond MAX_EDGES reads on into the next words, so that the checks see it.
@@ -132,11 +147,14 @@ def parse_results(design: Design, runs: Sequence[Sequence[Command]], rows: WordR
         mode, status = row[:2]
         return Output(parsed, mode, Status(status))
 
-    outputs = map(output_of, rows.tolist())
-    fluxes = (Flux(*row) for row in rows[:, end:].astype(np.int32).tolist())
+    def by_run(entries: Iterator[_Entry]) -> list[list[_Entry]]:
+        return [list(islice(entries, len(run))) for run in runs]
+
+    fluxes = rows[:, end:].astype(np.int32)
     return Results(
-        [list(islice(outputs, len(run))) for run in runs],
-        [list(islice(fluxes, len(run))) for run in runs],
+        by_run(map(output_of, rows.tolist())),
+        by_run(map(Flux._make, fluxes[:, :2].tolist())),
+        by_run(map(Flux._make, fluxes[:, 2:].tolist())),
     )
 
 

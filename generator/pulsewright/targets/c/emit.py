@@ -2,41 +2,45 @@
 
 from typing import NamedTuple
 
+from pulsewright.modulation.pattern import Symmetry
 from pulsewright.reference.carrier import M_TOP
 from pulsewright.tables.design import (
+    CLIPPING_BAND,
+    DEAD_BAND,
     DUE,
     LATE,
     MAX_SHIFT,
     NEAR,
     PATIENCE,
     RESYNC_JUMP,
-    SETTLED,
     Design,
 )
-from pulsewright.targets.c.layout import AXIS_CODES, KIND_CODES, Layout, features, m_plain
+from pulsewright.targets.c.layout import Layout
 from pulsewright.targets.render import (
     digest,
     mode_summary,
+    overmodulates,
     prefixed,
     render,
     runtime_text,
     stamp,
     without_unused,
 )
-from pulsewright.units import REVOLUTION
+from pulsewright.units import REVOLUTION, REVOLUTION_16
 
 # The private headers, each with the feature that needs it.
 _RUNTIME = {
+    "math": None,
     "types": None,
+    "guard": None,
     "modes": None,
+    "flux": None,
     "carrier": "CARRIER",
+    "carrier_flux": "CARRIER",
     "table": "PATTERN",
-    "flux": "FLUX",
-    "phase": "PATTERN",
-    "steady": "SHORT_CUT",
-    "change": "CHANGES",
+    "pattern": "PATTERN",
     "step": None,
-    "ripple": "RIPPLE",
+    "feedback": "FLUX",
 }
 
 
@@ -50,7 +54,12 @@ class Macro(NamedTuple):
 
 def emit_c(design: Design) -> dict[str, str]:
     """Returns the text of each C file, by its path in the output folder."""
-    spec, has = design.spec, features(design)
+    spec = design.spec
+    has = {  # the runtime's `PW_HAS_` conditionals
+        "PATTERN": bool(design.patterns),
+        "CARRIER": bool(design.carriers),
+        "FLUX": design.corrects_flux or spec.c.harmonic_flux,
+    }
     name, port = spec.name, (spec.timer.port or "").replace("-", "_")
 
     def runtime(file: str) -> str:
@@ -72,11 +81,13 @@ def emit_c(design: Design) -> dict[str, str]:
             clock_hz=_clock(spec.timer.clock_hz),
             port=port,
             state_types=runtime("pw_state.h"),
-            resync_deg=f"{RESYNC_JUMP * 360 / REVOLUTION:g}",
+            tracks=design.tracks_flux,
+            resync_deg=_degrees(RESYNC_JUMP),
+            max_shift_deg=_degrees(MAX_SHIFT),
             mode_summary=mode_summary,
         ),
         f"c/{name}.c": render(
-            "c/source.j2", **shared, constants=_constants(design, has), arrays=Layout(design).arrays
+            "c/source.j2", **shared, constants=_constants(design), arrays=Layout(design).arrays
         ),
     }
     parts = [("", part) for part, feature in _RUNTIME.items() if not feature or has[feature]]
@@ -95,52 +106,79 @@ def _clock(clock_hz: float) -> str:
     return f"{clock_hz:.0f}UL" if fits_integer else repr(float(clock_hz))
 
 
-def _constants(design: Design, has: dict[str, bool]) -> list[Macro]:
-    """Returns the macros that the emitted parts of the runtime read, and no others."""
+def _degrees(angle: int) -> str:
+    """Returns an angle in the format of γ as degrees, for a comment."""
+    return f"{angle * 360 / REVOLUTION:.4g}"
 
-    def angle(name: str, value: int, note: str) -> Macro:
-        degrees = value * 360 / REVOLUTION
-        return Macro(name, f"UINT32_C(0x{value:08X})", f"{degrees:.4g} degrees: {note}")
 
-    def wide(name: str, value: int, note: str) -> Macro:
-        return Macro(name, f"UINT32_C({value})", note)
+def _flag(name: str, value: object, note: str) -> Macro:
+    return Macro(name, "true" if value else "false", note)
 
-    def small(name: str, value: int, note: str) -> Macro:
-        return Macro(name, f"{value}U", note)
 
-    def signed(name: str, value: int, note: str) -> Macro:
-        return Macro(name, f"INT32_C({value})", note)
+def _angle(name: str, value: int, note: str) -> Macro:
+    return Macro(name, f"UINT32_C(0x{value:08X})", f"{_degrees(value)} degrees: {note}")
 
-    sheets = [sheet for table in design.patterns.values() for sheet in table.sheets]
-    unique = max((len(sheet.sequence.base_edges) for sheet in sheets), default=0)
-    axes = dict.fromkeys(table.axis for table in design.patterns.values())
-    pattern, settling, window = has["PATTERN"], has["SETTLING"], design.window
-    six_step_m = has["OVERMODULATION"] or has["CORRECTION"] or has["SIX_STEP"]
-    residue = has["CARRIER"] and has["CORRECTION"]
-    needed = [
-        (True, small("MODES", len(design.tables), "in the spec")),
-        (pattern or has["RIPPLE"], small("PHASE_LEGS", design.phase_legs, "legs in each phase")),
-        (True, wide("MAX_STEP", design.max_step, "faster steps are clamped")),
-        (has["MODES"], small("SPEED_SHIFT", design.speed_shift, "brings the top speed near 2^28")),
-        (six_step_m, wide("M_TOP", M_TOP, "4/pi")),
-        (has["PLAIN_CARRIER"], wide("M_PLAIN", m_plain(design) or 0, "no pulse is too short")),
-        (has["CARRIER"], wide("MARGIN", design.carrier_margin, "ticks at each end of a carrier")),
-        (pattern and has["GUARD_BAND"], wide("FIRST_TICK", window.first, "after the guard band")),
-        (pattern, wide("LAST_TICK", design.period - 1 - window.tail, "that may take an edge")),
-        (pattern, small("PATIENCE", PATIENCE, "commands until another branch takes over")),
-        (pattern, small("BRANCH_REACH", design.branch_reach, "or sooner, if m moves this far")),
-        (has["CHANGES"], angle("RESYNC_JUMP", RESYNC_JUMP, "a larger jump resynchronises")),
-        (pattern, angle("NEAR", NEAR, "an edge this near may count as played")),
-        (pattern, angle("LATE", LATE, "a phase this far behind resynchronises")),
-        (pattern, angle("DUE", DUE, "an edge further behind lies ahead")),
-        (settling, angle("MAX_SHIFT", MAX_SHIFT, "the correction moves an edge this far")),
-        (settling, small("SETTLED", SETTLED, "with a tick, how near its place an edge must be")),
-        (settling, signed("LEVEL_STEP", design.topology.level_step, "of an edge, in a flux")),
-        (has["FLUX"], signed("TOP_LEVEL", design.topology.top_level, "in a flux")),
-        (has["FLUX"] and pattern, small("MAX_UNIQUE", unique, "edges that no symmetry repeats")),
-        (residue, signed("MAX_RESIDUE", design.max_residue, "ticks of flux offset for a carrier")),
-        (has["BOTH_KINDS"], small("KIND_CARRIER", KIND_CODES["CARRIER"], "a kind of mode")),
-        (has["SIX_STEP"], small("KIND_SIX_STEP", KIND_CODES["SIX_STEP"], "a kind of mode")),
-        *((True, small(f"AXIS_{a.name}", AXIS_CODES[a], "a second axis")) for a in axes if a),
-    ]
-    return [constant for used, constant in needed if used]
+
+def _unsigned(name: str, value: int, note: str) -> Macro:
+    return Macro(name, f"UINT32_C({value})", note)
+
+
+def _signed(name: str, value: int, note: str) -> Macro:
+    return Macro(name, f"INT32_C({value})", note)
+
+
+def _constants(design: Design) -> dict[str, list[Macro]]:
+    """Returns the macros that the runtime reads, in groups that each have a title."""
+    spec, window, tables = design.spec, design.window, design.patterns.values()
+    sequences = [sheet.sequence for table in tables for sheet in table.sheets]
+    theta_ranges = any(box.theta_span < REVOLUTION_16 - 1 for box in design.boxes)
+    lowering = design.topology.lowering_legs
+    groups = {
+        "The modes. The compiler leaves out the code for what is false here.": [
+            _unsigned("MODES", len(design.tables), "in the spec"),
+            _flag("WITH_PATTERNS", design.patterns, "a mode plays a pulse pattern"),
+            _flag("WITH_CARRIERS", design.carriers, "a mode plays a carrier"),
+            _flag("WITH_THETA_RANGES", theta_ranges, "a mode has a range of theta_u"),
+            _flag("TRACKS_FLUX", design.tracks_flux, "edges move to follow the flux"),
+            _unsigned("MAX_STEP", design.max_step, "faster steps are clamped"),
+            _unsigned("SPEED_SHIFT", design.speed_shift, "brings the top speed near 2^28"),
+            _unsigned("M_SIX_STEP", M_TOP, "4/pi"),
+            _signed("MAX_PENDING", design.max_pending, "the most flux that a carrier takes on"),
+            _angle("RESYNC_JUMP", RESYNC_JUMP, "a larger jump resynchronises"),
+        ],
+        "The inverter and its timer.": [
+            _unsigned("PHASE_LEGS", design.phase_legs, "legs in each phase"),
+            _unsigned("LOWERING_LEGS", lowering, "a bit for each that lowers the phase's level"),
+            _flag("EDGE_AT_ZERO", window.at_zero, "a leg may flip as a period starts"),
+            _unsigned("FIRST_TICK", window.first, "of any other edge"),
+            _unsigned("LAST_TICK", design.period - 1 - window.tail, "that may take an edge"),
+        ],
+    }
+    if design.patterns:
+        asymmetry = any(sequence.symmetry is Symmetry.NONE for sequence in sequences)
+        listed = max(len(sequence.base_edges) for sequence in sequences)
+        groups["Pulse patterns."] = [
+            _flag("WITH_TWO_AXES", any(table.axis for table in tables), "a table has an axis y"),
+            _flag("WITH_ASYMMETRY", asymmetry, "a pattern has no half-wave symmetry"),
+            _flag("ROTATES_CELLS", spec.inverter.rotate_cells, "once in each electrical period"),
+            _flag("KEEPS_RIPPLE", design.keeps_ripple, "to track the flux, or to report it"),
+            _unsigned("MAX_LISTED", listed, "edges that a sheet lists"),
+            _unsigned("BRANCH_PATIENCE", PATIENCE, "commands until another branch takes over"),
+            _unsigned("BRANCH_REACH", design.branch_reach, "or sooner, if m moves this far"),
+            _angle("NEAR", NEAR, "an edge this near may count as played"),
+            _angle("LATE", LATE, "a phase this far behind resynchronises"),
+            _angle("DUE", DUE, "an edge up to this far behind is overdue"),
+            _angle("MAX_SHIFT", MAX_SHIFT, "an edge moves this far to cancel flux"),
+            _signed("DEAD_BAND", DEAD_BAND, "a pending flux that moves no edge"),
+        ]
+    if design.carriers:
+        clips = any(overmodulates(design, mode) for mode in design.carriers)
+        rests = any(carrier.is_discontinuous for carrier in design.carriers.values())
+        groups["Carriers."] = [
+            _flag("WITH_OVERMODULATION", clips, "a reference can be clipped"),
+            _flag("WITH_DISCONTINUOUS", rests, "a reference rests a leg on a rail"),
+            _unsigned("MARGIN", design.carrier_margin, "ticks at each end of a period"),
+            _unsigned("STEERING_STEP", design.steering_step, "a quarter of the top speed"),
+            _signed("CLIPPING_BAND", CLIPPING_BAND, "level 1 for a revolution, over this"),
+        ]
+    return groups

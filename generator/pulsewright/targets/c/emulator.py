@@ -78,7 +78,7 @@ class Emulated(NamedTuple):
     """The rows that the C returned on an emulated CPU, and what its calls cost."""
 
     rows: WordRows
-    instructions: dict[str, list[int]]  # of each call, under init, step and harmonic_flux
+    instructions: dict[str, list[int]]  # of each call, by the function's name without its prefix
     stack: int  # bytes, in the deepest call
 
 
@@ -167,7 +167,7 @@ class CrossBuild:
         """
         counts: dict[str, list[int]] = defaultdict(list)
         name, stack, lengths = self._design.spec.name, list[int](), dict[tuple[int, int], int]()
-        calls = ("init", "step", "harmonic_flux")
+        calls = ("init", "step", "harmonic_flux", "correct_flux", "pending_flux")
         entries = {self._address.get(f"{name}_{call}", 0) & ~1: call for call in calls}
         running = [0]
 

@@ -1,0 +1,67 @@
+/* The guard, which makes a phase's edges legal whatever is asked of it. Private to pw.c.
+ *
+ * No other code writes a leg of the output or a field of a guard. For any calls between
+ * pw_guard_open and pw_guard_close, with any arguments:
+ *  - A leg starts a period at the level at which it ended the last, unless it flips at tick 0 and
+ *    the timer can do that.
+ *  - Its ticks ascend, lie from PW_FIRST_TICK to PW_LAST_TICK, and number PW_MAX_EDGES at most.
+ *  - One leg of the phase flips at a time, PW_GAP_TICKS or more after the last, across periods too.
+ */
+#ifndef PW_GUARD_H
+#define PW_GUARD_H
+
+#include "pw_math.h"
+
+/* Sets the legs' levels for the start of the first period, while the gates are still off. */
+PW_INLINE void pw_guard_reset(pw_guard_t *guard, uint32_t levels)
+{
+    guard->levels = PW_EDGE_AT_ZERO ? levels : 0U;
+    guard->earliest = 0U;
+}
+
+/* Starts a period in which the phase's legs keep their levels. */
+PW_INLINE void pw_guard_open(const pw_guard_t *guard, pw_leg_t legs[])
+{
+    for (uint32_t leg = 0U; leg < PW_PHASE_LEGS; leg++) {
+        legs[leg].level = (uint16_t)((guard->levels >> leg) & 1U);
+        legs[leg].count = 0U;
+    }
+}
+
+/* Flips a leg on the first legal tick from `tick` on. Returns false if this period has none. */
+PW_INLINE bool pw_guard_flip(pw_guard_t *guard, pw_leg_t legs[], uint32_t leg, uint32_t tick)
+{
+    const uint32_t spaced = pw_max(tick, guard->earliest);
+    const bool at_zero = PW_EDGE_AT_ZERO && (spaced == 0U);
+    const uint32_t legal = at_zero ? 0U : pw_max(spaced, PW_FIRST_TICK);
+    const bool fits = (leg < PW_PHASE_LEGS) && (legal <= PW_LAST_TICK) &&
+                      (legs[leg].count < (uint16_t)PW_MAX_EDGES);
+
+    if (fits) {
+        if (at_zero) {
+            legs[leg].level ^= 1U;
+        } else {
+            legs[leg].tick[legs[leg].count] = legal;
+            legs[leg].count++;
+        }
+        guard->levels ^= UINT32_C(1) << leg;
+        guard->earliest = legal + PW_GAP_TICKS;
+    }
+    return fits;
+}
+
+/* Lets the minimum edge spacing pass as if a leg had flipped. */
+PW_INLINE void pw_guard_pause(pw_guard_t *guard)
+{
+    if (guard->earliest < PW_PERIOD_TICKS) {
+        guard->earliest += PW_GAP_TICKS;
+    }
+}
+
+/* Ends a period. What is left of the minimum edge spacing reaches into the next. */
+PW_INLINE void pw_guard_close(pw_guard_t *guard)
+{
+    guard->earliest = pw_max(guard->earliest, PW_PERIOD_TICKS) - PW_PERIOD_TICKS;
+}
+
+#endif

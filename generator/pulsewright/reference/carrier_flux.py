@@ -1,0 +1,99 @@
+"""The flux of a carrier mode, and how its pulses cancel what is pending.
+
+It is the twin of pw_carrier_flux.h. In the linear range a carrier has no ripple at the ends of a
+period. In overmodulation it has that of the clipped reference.
+"""
+
+from functools import lru_cache
+from itertools import accumulate, pairwise
+
+from pulsewright.reference.carrier import LEVEL_ONE, WAVE_KNOTS, Wave, gain, knot_at, wave_at
+from pulsewright.reference.flux import QUARTER, Period, TrackedFlux, centred, flux_of, quotient
+from pulsewright.tables.design import CLIPPING_BAND, PHASE_LAGS, Design
+from pulsewright.units import REVOLUTION, saturate, signed
+
+
+def clipped_flux(wave: Wave, period: Period) -> list[int]:
+    """Returns each phase's flux at the period's end, in the steady state of a clipped reference."""
+    wave_gain, flux = gain(wave, period.m), []
+    levels, to_peak = _quarter(wave, wave_gain)
+    for lag in PHASE_LAGS:
+        angle = period.angle_at(period.ticks) - lag
+        past_zero = angle % (REVOLUTION // 2)
+        knot, part = knot_at(min(past_zero, REVOLUTION // 2 - 1 - past_zero))
+        rest = _clipped_sum(wave_at(wave, knot, part) * wave_gain >> 13, levels[knot + 1])
+        twice = to_peak[knot + 1] + (rest * ((1 << 16) - part) >> 16)
+        # 64/3 is 2^26 over the knots of a revolution, the unit of a level, and 2.
+        size = flux_of(twice * 64 // 3, period)
+        falling = (angle + QUARTER) % REVOLUTION >= REVOLUTION // 2
+        flux.append(size if falling != (period.step < 0) else -size)
+    return flux
+
+
+@lru_cache(maxsize=8)
+def _quarter(wave: Wave, wave_gain: int) -> tuple[list[int], list[int]]:
+    """Returns, for each knot up to 90°, the unclipped level and twice the integral from there on."""
+    levels = [knot * wave_gain >> 13 for knot in wave.knots[: WAVE_KNOTS // 4 + 1]]
+    sums = (_clipped_sum(*ends) for ends in pairwise(reversed(levels)))
+    return levels, [0, *accumulate(sums)][::-1]
+
+
+def _clipped_sum(start: int, end: int) -> int:
+    """Returns twice the mean of a straight line between two levels, clipped at level 1."""
+    lower, upper = sorted((start, end))
+    if upper <= LEVEL_ONE:
+        return start + end
+    return 2 * LEVEL_ONE - ((LEVEL_ONE - lower) ** 2 // (upper - lower) if lower < LEVEL_ONE else 0)
+
+
+def track_carrier(
+    design: Design, flux: TrackedFlux, wave: Wave, period: Period, lows: list[int]
+) -> None:
+    """Brings the ripple to the period's end, and makes pending what the carrier would not have.
+
+    `lows` holds the ticks for which the reference has each leg low.
+    """
+    clips = period.m > wave.m_linear and period.revolution_ticks > 0
+    m, steady = period.m if clips else 0, [0, 0, 0]
+    # At a low speed, overmodulation is a current controller that saturates for a moment. The
+    # ripple of its steady state is then far too large to steer to.
+    steers = abs(period.step) >= design.steering_step
+    steers = not period.is_first if period.mode_changed else steers
+    flux.add_fundamental(period, m + period.m_handover, 0)
+    if clips:
+        steady = clipped_flux(wave, period)
+        for phase, low in enumerate(lows):
+            flux.ripple[phase] += period.ticks - 2 * low - steady[phase]
+    for phase, excess in enumerate(centred(flux.ripple)):
+        cancelled = excess = signed(excess) if steers else 0
+        if clips and not period.mode_changed:
+            # One sample a period misses a little at each kink of a clipped reference. That is left
+            # alone, and a step of the command is spread over some periods.
+            beyond = excess - saturate(excess, period.revolution_ticks // CLIPPING_BAND)
+            cancelled = saturate(beyond, period.ticks // 2)
+        flux.pending[phase] += cancelled
+        flux.ripple[phase] = steady[phase] + excess - cancelled
+    flux.add_fundamental(period, -m, period.ticks)
+
+
+def cancel_pending(design: Design, flux: TrackedFlux, rail: int, lows: list[int]) -> list[int]:
+    """Returns the legs' ticks at level 0, with as much of the pending flux as fits the rails.
+
+    `rail` is 1 or −1 while a discontinuous reference rests a leg on the upper or the lower one.
+    """
+    flux.max_pending = design.max_pending
+    pending = [flux.cut(signed(each), flux.max_pending) for each in centred(flux.pending)]
+    wanted = [low + quotient(each, 2) for low, each in zip(lows, pending, strict=True)]
+    to_upper_rail, to_lower_rail = min(wanted), max(wanted) - design.period
+    if to_lower_rail > to_upper_rail:
+        common = quotient(to_lower_rail + to_upper_rail, 2)
+    elif rail:
+        common = to_upper_rail if rail > 0 else to_lower_rail
+    else:
+        common = max(min(to_upper_rail, 0), to_lower_rail)
+    played = [min(max(ticks - common, 0), design.period) for ticks in wanted]
+    flux.pending = [
+        each + 2 * (low - common - ticks)
+        for each, low, ticks in zip(pending, lows, played, strict=True)
+    ]
+    return played
