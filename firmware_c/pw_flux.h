@@ -57,11 +57,12 @@ PW_INLINE uint32_t pw_angle_at(const pw_state_t *state, uint32_t tick)
 PW_SHARED void pw_add_fundamental(const pw_state_t *state, uint32_t flux[PW_PHASES], int32_t m,
                                   uint32_t tick, int32_t revolution_ticks)
 {
-    /* 10430 is 2^31 / 2 pi over the unit of m. */
-    const int32_t amplitude = pw_product(m * INT32_C(10430), revolution_ticks * PW_TOP_LEVEL, 31U);
+    /* 10430 is 2^31 / 2 pi over the unit of m. The sign comes last, so that -m undoes m exactly. */
+    const uint32_t size = pw_magnitude(m) * 10430U;
+    const int32_t amplitude = pw_product((int32_t)size, revolution_ticks * PW_TOP_LEVEL, 31U);
     const uint32_t angle = pw_angle_at(state, tick) - PW_QUARTER_REV;
 
-    pw_add_sinusoid(flux, amplitude, angle + (state->step & PW_HALF_REV));
+    pw_add_sinusoid(flux, (m < 0) ? -amplitude : amplitude, angle + (state->step & PW_HALF_REV));
 }
 
 /* Takes away the common mode that leaves the least in any phase. */

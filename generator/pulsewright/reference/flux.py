@@ -55,10 +55,10 @@ class TrackedFlux:
 
     def add_fundamental(self, period: Period, m: int, tick: int) -> None:
         """Adds to the ripple the flux that a fundamental has at a tick. m may be negative."""
-        # 10430 is 2^31/2π over the unit of m.
-        amplitude = m * 10430 * period.revolution_ticks * self._top_level >> 31
+        # 10430 is 2^31/2π over the unit of m. The sign comes last, so that −m undoes m exactly.
+        amplitude = abs(m) * 10430 * period.revolution_ticks * self._top_level >> 31
         angle = period.angle_at(tick) + (QUARTER if period.step < 0 else -QUARTER)
-        self.ripple = with_sinusoid(self.ripple, amplitude, angle)
+        self.ripple = with_sinusoid(self.ripple, -amplitude if m < 0 else amplitude, angle)
 
     def phases_of(self, vector: Flux) -> list[int]:
         """Returns each phase's part of a space vector, with the least common mode."""
