@@ -1,0 +1,154 @@
+/* Plays a run, and checks each output against the RULE_ macros, which come from the spec. */
+#include <stddef.h>
+#include <string.h>
+
+#include "wild.h"
+
+#define PHASES (PW_LEGS / RULE_PHASE_LEGS)
+
+/* What the timer has made of a phase so far. */
+typedef struct {
+    bool has_started;
+    int32_t last_edge; /* from the start of this period */
+    uint16_t level[RULE_PHASE_LEGS];
+} phase_t;
+
+static void absorb(wild_tally_t *tally, uint32_t word)
+{
+    const uint32_t product = (tally->digest ^ word) * UINT32_C(0x9E3779B1);
+    tally->digest = product ^ (product >> 15);
+}
+
+static const char *check_leg(const pw_leg_t *leg, wild_tally_t *tally)
+{
+    if (leg->level > 1) {
+        return "level";
+    }
+    if (leg->count > RULE_EDGES) {
+        return "count";
+    }
+    absorb(tally, leg->level + 2U * leg->count);
+    for (uint16_t edge = 0; edge < leg->count; edge++) {
+        if (leg->tick[edge] < (uint32_t)RULE_FIRST || leg->tick[edge] > (uint32_t)RULE_LAST) {
+            return "window";
+        }
+        if (edge > 0 && leg->tick[edge] <= leg->tick[edge - 1]) {
+            return "order";
+        }
+        absorb(tally, leg->tick[edge]);
+    }
+    tally->edges += leg->count;
+    return NULL;
+}
+
+static bool is_too_soon(phase_t *phase, int32_t tick)
+{
+    const int32_t since = tick - phase->last_edge;
+    phase->last_edge = tick;
+    return since < RULE_SPACING;
+}
+
+/* Plays the edges of a phase's legs in the order of time. */
+static const char *check_phase(phase_t *phase, const pw_leg_t legs[], wild_tally_t *tally)
+{
+    uint16_t played[RULE_PHASE_LEGS] = {0};
+
+    for (int leg = 0; leg < RULE_PHASE_LEGS; leg++) {
+        const char *broken = check_leg(&legs[leg], tally);
+        if (broken) {
+            return broken;
+        }
+        if (legs[leg].level != phase->level[leg]) {
+            if (!RULE_AT_ZERO) {
+                return "continuity";
+            }
+            if (phase->has_started && is_too_soon(phase, 0)) {
+                return "spacing";
+            }
+        }
+        phase->level[leg] = (legs[leg].level + legs[leg].count) % 2;
+    }
+    for (;;) {
+        int next = -1;
+        for (int leg = 0; leg < RULE_PHASE_LEGS; leg++) {
+            if (played[leg] < legs[leg].count &&
+                (next < 0 || legs[leg].tick[played[leg]] < legs[next].tick[played[next]])) {
+                next = leg;
+            }
+        }
+        if (next < 0) {
+            break;
+        }
+        if (is_too_soon(phase, (int32_t)legs[next].tick[played[next]++])) {
+            return "spacing";
+        }
+    }
+    phase->has_started = true;
+    phase->last_edge -= RULE_PERIOD;
+    if (phase->last_edge < -RULE_SPACING) {
+        phase->last_edge = -RULE_SPACING;
+    }
+    return NULL;
+}
+
+static const char *check_output(phase_t phases[], const pw_output_t *output, wild_tally_t *tally)
+{
+    const char *broken = NULL;
+
+    if (output->mode < 1 || output->mode > RULE_MODES) {
+        return "mode";
+    }
+    if (output->status & ~RULE_STATUSES) {
+        return "status";
+    }
+    tally->modes |= UINT32_C(1) << (output->mode - 1);
+    tally->statuses |= output->status;
+    absorb(tally, (uint32_t)output->mode << 16 | output->status);
+    for (int phase = 0; phase < PHASES && !broken; phase++) {
+        broken = check_phase(&phases[phase], &output->leg[phase * RULE_PHASE_LEGS], tally);
+    }
+    return broken;
+}
+
+const char *wild_run(uint32_t run, uint32_t max_periods, int fill, wild_tally_t *tally,
+                     void (*log)(const wild_input_t *))
+{
+    pw_state_t state;
+    pw_output_t output;
+    wild_input_t input;
+    phase_t phases[PHASES];
+
+    for (int phase = 0; phase < PHASES; phase++) {
+        phases[phase] = (phase_t){.last_edge = -RULE_SPACING};
+    }
+    wild_start_inputs(run);
+    memset(&state, fill, sizeof state);
+    pw_init(&state);
+    for (uint32_t left = wild_run_length(max_periods); left > 0; left--) {
+        wild_next_input(&input);
+        if (log) {
+            log(&input);
+        }
+        tally->periods++;
+#if RULE_CORRECTS_FLUX
+        for (uint16_t call = 0; call < input.corrections; call++) {
+            pw_correct_flux(&state, (pw_flux_t){input.alpha, input.beta});
+        }
+        const pw_flux_t pending = pw_pending_flux(&state);
+        absorb(tally, (uint32_t)pending.alpha);
+        absorb(tally, (uint32_t)pending.beta);
+#endif
+        memset(&output, fill, sizeof output);
+        pw_step(&state, &input.command, &output);
+        const char *broken = check_output(phases, &output, tally);
+        if (broken) {
+            return broken;
+        }
+#if RULE_HARMONIC_FLUX
+        const pw_flux_t harmonic = pw_harmonic_flux(&state, &output, input.flux_tick);
+        absorb(tally, (uint32_t)harmonic.alpha);
+        absorb(tally, (uint32_t)harmonic.beta);
+#endif
+    }
+    return NULL;
+}
