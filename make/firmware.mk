@@ -1,7 +1,12 @@
-# The generated C under other compilers, sanitizers, cppcheck and emulators, and its budgets.
-.PHONY: check-firmware
+# The generated C under other compilers, sanitizers, cppcheck and emulators, the proof of its
+# guard, and its budgets.
+.PHONY: firmware-tools check-firmware
 
 checks:: check-firmware
 
-check-firmware: tools
-	$(BIN)/pytest -q checks/firmware
+firmware-tools: tools
+	@sh scripts/setup-avr.sh
+
+check-firmware: firmware-tools
+	PATH="$(PATH):$(CURDIR)/.tools/bin" $(BIN)/pytest -q \
+		-o pythonpath="tests benchmarks campaigns" checks/firmware
