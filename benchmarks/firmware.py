@@ -1,127 +1,154 @@
-"""Instructions for each call of NAME_step, and sizes, on an emulated Cortex-M4 at -O2.
+"""The worst instruction counts of the generated C, and its sizes, on an emulated Cortex-M4 at -O2.
 
-Usage: python benchmarks/firmware.py [--cc COMMAND] [CASE ...]
-
-m and θ_u change in every period: each sweeps slowly over its range, with noise on top. A period
-counts as a change if it starts another mode or branch, and as settling while a correction runs on.
+The worst counts come from a seeded search for bad commands and corrections. The mean is that of
+`step` plus `harmonic_flux` in a steady sweep of m and θ_u, with noise on both.
 """
 
 import argparse
+import os
 import random
 import shlex
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
-from statistics import mean
 from typing import NamedTuple
 
+import numpy as np
+from firmware_counter import CountingBuild
+from firmware_search import MEASURES, WEIGHTS, search
+
 import pulsewright
-from pulsewright.reference.planner import Planner
 from pulsewright.tables.file import load_design
 from pulsewright.targets.c.build import input_rows
-from pulsewright.targets.c.emulator import CrossBuild
 from pulsewright.targets.runs import running_on
 
-PERIODS = 4000
-TRACTION = (Path(__file__).parent.parent / "examples" / "traction.toml").read_text("utf-8")
+ROOT = Path(__file__).resolve().parent.parent
+RELEASE = "3323a6d"
+SEARCH_PERIODS = 200_000
+SWEEP_PERIODS = 4000
 HEAD = """name = "bench"
-inverter = {topology = "two-level", u_dc_v = 640, min_pulse_ns = 2000, dead_time_ns = 500}
+targets = ["c"]
 timer = {clock_hz = 100_000_000, period_ticks = 5000}
+[inverter]
+min_pulse_ns = 2000
+dead_time_ns = 500
 """
+TWO_LEVEL = 'topology = "two-level"\nu_dc_v = 640'
+CHB = 'topology = "chb"\ncells = 2\nu_dc_v = 48'
 
 
 class Case(NamedTuple):
-    spec: str
-    m: tuple[float, float]
+    spec: str  # its text, or the name of an example
+    m: tuple[float, float]  # of the sweep
     f1_hz: float
-    modes: tuple[int, ...] = (0,)  # asked for in turn, each for 97 periods
 
 
-def mode(name, method, m, keys=""):
-    return (
-        f'[[mode]]\nname = "{name}"\nmethod = "{method}"\nm = {list(m)}\nf1_hz = [0, 400]\n{keys}\n'
-    )
-
-
-def opp(pulses):
-    return mode(f"pulses_{pulses}", "opp", (0.3, 1.2), f"pulses = {pulses}")
+def lone_mode(inverter, method, m, keys=""):
+    mode = f'name = "main"\nmethod = "{method}"\nm = {list(m)}\nf1_hz = [0, 400]\n{keys}'
+    return Case(f"{HEAD}{inverter}\n[[mode]]\n{mode}\n", m, 300)
 
 
 CASES = {
-    "svpwm": Case(HEAD + mode("base", "svpwm", (0, 1.15)), (0, 1.15), 300),
-    "svpwm-overmodulated": Case(HEAD + mode("base", "svpwm", (0, 1.2733)), (1.15, 1.273), 300),
-    **{f"opp-{q}": Case(HEAD + opp(q), (0.3, 1.2), 300) for q in (3, 7, 11, 15, 23)},
-    "svpwm-3-7-11": Case(
-        HEAD + mode("base", "svpwm", (0, 1.2)) + opp(3) + opp(7) + opp(11),
-        (0.3, 1.2),
-        300,
-        (1, 2, 3, 4, 1, 3, 1, 4, 2),
-    ),
-    "traction": Case(TRACTION, (0.9, 1.273), 400),
+    "traction": Case("traction", (0.9, 1.273), 400),
+    "opp-23": lone_mode(TWO_LEVEL, "opp", (0.3, 1.2), "pulses = 23"),
+    "opp-7": lone_mode(TWO_LEVEL, "opp", (0.3, 1.2), "pulses = 7"),
+    "svpwm": lone_mode(TWO_LEVEL, "svpwm", (0, 1.2733)),
+    "chb": lone_mode(CHB, "shm", (0.35, 1.2), "harmonics = [5, 7, 11]"),
 }
+COLUMNS = (*MEASURES, "mean", "flash", "state", "stack")
 
 
-class Metrics(NamedTuple):
-    mean: int  # of the periods with no change and no settling
-    worst: int
-    settling: int  # the worst
-    change: int  # the worst
-    flux: int  # the worst call of NAME_harmonic_flux
-    flash: int
-    state: int
-    stack: int
-
-
-def commands_of(design, case):
+def sweep(design, case):
     rng, (low, high), commands = random.Random(0), case.m, []
-    for period in range(PERIODS):
-        sweep = period / PERIODS
-        m = low + (high - low) * (1 - abs(2 * sweep - 1)) + rng.uniform(-0.002, 0.002)
+    for period in range(SWEEP_PERIODS):
+        part = period / SWEEP_PERIODS
+        m = low + (high - low) * (1 - abs(2 * part - 1)) + rng.uniform(-0.002, 0.002)
         command = pulsewright.Command.from_units(
             clock_hz=design.spec.timer.clock_hz,
             angle_deg=0,
             f1_hz=case.f1_hz,
             m=min(max(m, low), high),
-            theta_u_deg=95 + 80 * sweep + rng.uniform(-0.3, 0.3),
-            mode=case.modes[period // 97 % len(case.modes)],
+            theta_u_deg=95 + 80 * part + rng.uniform(-0.3, 0.3),
         )
         commands.append(command)
-    return running_on(design, commands)
+    return input_rows(design, [running_on(design, commands)], with_flux=True)
 
 
-def kinds_of(design, commands):
-    planner = Planner(design)
-    for command in commands:
-        settling = planner.settling
-        planner.plan(command, design.period, design.max_edges)
-        yield "change" if planner.changed else "settling" if settling else "steady"
+def generate(case, home, checkout=ROOT):
+    """Generates a case into `home` with the Pulsewright in `checkout`, and returns the folder."""
+    home.mkdir(parents=True)
+    spec = checkout / "examples" / f"{case.spec}.toml"
+    if "\n" in case.spec:
+        spec = home / "bench.toml"
+        spec.write_text(case.spec, "utf-8")
+    command = [sys.executable, "-m", "pulsewright", "generate", spec, "-o", home / "out"]
+    environment = os.environ | {"PYTHONPATH": str(checkout / "generator")}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return home / "out"
 
 
-def measure(case, compiler=None, home=None):
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(home or scratch)
-        (folder / "bench.toml").write_text(case.spec, "utf-8")
-        pulsewright.generate(folder / "bench.toml", folder / "out")
-        design = load_design(folder / "out")
-        build = CrossBuild(folder / "out", design, "cortex-m4", compiler)
-    commands = commands_of(design, case)
-    run = build.run(input_rows(design, [commands], with_flux=True))
-    counts = {"steady": [], "settling": [0], "change": []}
-    for kind, count in zip(kinds_of(design, commands), run.instructions["step"], strict=True):
-        counts[kind].append(count)
-    worst = [max(kind) for kind in (*counts.values(), run.instructions["harmonic_flux"])]
-    return Metrics(round(mean(counts["steady"])), *worst, build.flash, build.state, run.stack)
+def released(home):
+    """Unpacks the first release from the history of this repository into `home`."""
+    home.mkdir()
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, stdout=subprocess.PIPE)
+    if archive.returncode:
+        sys.exit(f"--released needs a clone whose history holds the commit {RELEASE}")
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=home, check=True)
+    return home
+
+
+def measure(case, folder, compiler=None, periods=SEARCH_PERIODS, seed=0):
+    """Returns the figure for each of `COLUMNS`, and the worst sequence for each measure."""
+    design = load_design(folder)
+    build = CountingBuild(folder, design, compiler)
+    steady = (build.costs(sweep(design, case)) @ WEIGHTS)[:, list(MEASURES).index("sum")]
+    found = search(build, design, periods, seed)
+    worst = [each.instructions for each in found.values()]
+    figures = (*worst, round(steady.mean()), build.flash, build.state, build.stack)
+    return dict(zip(COLUMNS, figures, strict=True)), found
+
+
+def print_sequence(title, worst):
+    print(f"\n{title}: {worst.instructions} instructions in the last of these periods from init")
+    fields = ("angle", "step", "m", "theta_u", "load_angle", "mode", "flux_tick", "alpha", "beta")
+    print(*(f"{field:>11}" for field in fields))
+    for _, angle, *rest in worst.rows:
+        print(*(f"{value:11}" for value in (angle, *np.array(rest).astype(np.int32))))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--cc", type=shlex.split, help="another compiler than zig's, with its flags"
-    )
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
-    arguments = parser.parse_args()
-    print(f"{'':20}", *(f"{field:>8}" for field in Metrics._fields))
-    for name in arguments.cases or CASES:
-        print(f"{name:20}", *(f"{figure:8}" for figure in measure(CASES[name], arguments.cc)))
+    add = parser.add_argument
+    add("--cc", type=shlex.split, help="another compiler than zig's, with its flags")
+    add("--released", action="store_true", help=f"also measure the runtime of commit {RELEASE}")
+    add("--periods", type=int, default=SEARCH_PERIODS, help="how many each search plays")
+    add("--seed", type=int, default=0)
+    add("--show", choices=MEASURES, default="sum", help="whose worst sequence is printed")
+    add("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
+    arguments, sequences = parser.parse_args(), {}
+    if unknown := [name for name in arguments.cases if name not in CASES]:
+        parser.error(f"{unknown[0]!r} is no case; use {', '.join(CASES)}")
+    if arguments.periods < 5:
+        parser.error("--periods must be 5 or more")
+    with tempfile.TemporaryDirectory() as scratch:
+        checkouts = {"": ROOT}
+        if arguments.released:
+            checkouts[", released"] = released(Path(scratch, "release"))
+        print(f"{'':20}", *(f"{column:>8}" for column in COLUMNS))
+        for name in dict.fromkeys(arguments.cases or CASES):
+            for suffix, checkout in checkouts.items():
+                case, title = CASES[name], name + suffix
+                folder = generate(case, Path(scratch, title), checkout)
+                figures, found = measure(
+                    case, folder, arguments.cc, arguments.periods, arguments.seed
+                )
+                print(f"{title:20}", *(f"{x or '':8}" for x in figures.values()), flush=True)
+                sequences[title] = found[arguments.show]
+    for title, worst in sequences.items():
+        print_sequence(f"{title}, {arguments.show}", worst)
 
 
 if __name__ == "__main__":

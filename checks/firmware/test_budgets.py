@@ -1,38 +1,50 @@
 """The instructions and sizes that docs/firmware.md states are those of benchmarks/firmware.py.
 
-The counts repeat exactly for given tables. Those of patterns may differ by 4 %, since the optimiser
-may place a knot differently on another machine.
+The search repeats exactly for given tables. The figures of patterns may differ a little, since the
+optimiser may place a knot differently on another machine, and the search then takes another path.
 """
 
-import re
-import runpy
-
+import numpy as np
 import pytest
+from firmware_counter import CALLS, CountingBuild
+from firmware_search import MEASURES
 
-import pulsewright
-from drives import EXAMPLES
-from manual import ROOT, table_after
+from conftest import generated  # noqa: F401
+from firmware import CASES, COLUMNS, measure
+from firmware_drives import wild_rows
+from manual import table_after
+from pulsewright.tables.file import load_design
+from pulsewright.targets.c.build import input_rows
+from pulsewright.targets.c.emulator import CrossBuild
+from pulsewright.targets.runs import all_runs
 
-BENCHMARK = runpy.run_path(str(ROOT / "benchmarks" / "firmware.py"))
-COLUMNS = ("mean", "worst", "settling", "change", "flash", "state")
-ROWS = [row for row in table_after("firmware.md", "## Instructions") if "Target" not in row[0]]
-
-
-@pytest.mark.parametrize(("case", "row"), list(zip(BENCHMARK["CASES"], ROWS, strict=True)))
-def test_the_manual_states_the_instructions_and_sizes(case, row):
-    metrics = BENCHMARK["measure"](BENCHMARK["CASES"][case])._asdict()
-    stated = {column: int(cell) for column, cell in zip(COLUMNS, row[1:], strict=True) if cell}
-    within = 0 if row[0].startswith("SVPWM, ") else 0.04
-    assert {column: metrics[column] for column in stated} == pytest.approx(stated, rel=within)
-    assert metrics["flash"] <= 8192
-    assert metrics["stack"] <= 288
-    assert metrics["flux"] <= 1570 * 1.04
+ROWS = dict(zip(CASES, table_after("firmware.md", "## Instructions and sizes"), strict=True))
 
 
-def test_the_manual_states_the_worst_count_that_verify_finds_for_the_traction_example(tmp_path):
-    pulsewright.generate(EXAMPLES / "traction.toml", tmp_path)
-    checks = pulsewright.verify(tmp_path, cpus=["cortex-m4"]).checks
-    (detail,) = (check.detail for check in checks if "cortex-m4" in check.name)
-    manual = (ROOT / "docs/firmware.md").read_text(encoding="utf-8")
-    stated = int(re.search(r"For the traction example that is (\d+)", manual)[1])
-    assert int(re.search(r"step \d+/\d+/(\d+)", detail)[1]) == pytest.approx(stated, rel=0.04)
+def stated(name):
+    return dict(zip(COLUMNS, map(int, ROWS[name][1:]), strict=True))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_manual_states_the_instructions_and_sizes(generated, name):  # noqa: F811
+    figures, _ = measure(CASES[name], generated(CASES[name].spec))
+    assert figures == pytest.approx(stated(name), rel=0 if name == "svpwm" else 0.04)
+
+
+def test_no_run_of_verify_costs_more_than_the_search_has_found(generated):  # noqa: F811
+    folder = generated("traction")
+    design = load_design(folder)
+    rows = input_rows(design, [run.commands for run in all_runs(design, 0)], with_flux=True)
+    worst = dict(zip(CALLS, CountingBuild(folder, design).costs(rows).max(axis=0), strict=True))
+    for column in ("step", "harmonic"):
+        assert 0 < worst[MEASURES[column][0]] <= stated("traction")[column]
+
+
+def test_the_fast_counter_agrees_with_that_of_verify(generated):  # noqa: F811
+    folder = generated("traction")
+    design = load_design(folder)
+    rows, build = wild_rows(design, 500), CountingBuild(folder, design)
+    costs, slow = build.costs(rows), CrossBuild(folder, design, "cortex-m4").run(rows)
+    fast = {call: counts[counts > 0].tolist() for call, counts in zip(CALLS, costs.T, strict=True)}
+    assert (fast, build.stack) == (slow.instructions, slow.stack)
+    assert np.array_equal(costs[:, CALLS.index("correct_flux")] > 0, rows[:, 8:].any(axis=1))
