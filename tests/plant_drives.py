@@ -25,6 +25,10 @@ def drive(*modes, folder=EXAMPLES, **sections):
     return parse_spec(drive_text(*modes, **sections), folder=folder)
 
 
+def dyno(speed=5000, torque=100, seconds=0.05, **keys):
+    return {"name": "dyno", "speed_rpm": speed, "torque_nm": torque, "duration_s": seconds, **keys}
+
+
 def synthetic():
     """The co-energy function behind examples/schettino.flux_map.csv."""
     path = EXAMPLES.parent / "scripts" / "synthetic_ipmsm.py"

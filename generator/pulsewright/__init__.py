@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from pulsewright.studies.power import Losses, Measurement
     from pulsewright.studies.scoring import Cell, Score, StrategyMap
     from pulsewright.studies.simulation import Handover, Run, Window
+    from pulsewright.studies.steps import Step
     from pulsewright.targets.checks import Check, Flip
 
 # Imported on first use, so that a command loads only what it needs.
@@ -38,6 +39,7 @@ _HOMES = {
     "studies.power": ("Losses", "Measurement"),
     "studies.scoring": ("Cell", "Score", "StrategyMap"),
     "studies.simulation": ("Handover", "Run", "Window"),
+    "studies.steps": ("Step",),
     "targets.checks": ("Check", "Flip"),
 }
 
@@ -64,6 +66,7 @@ __all__ = [
     "Solution",
     "Spec",
     "Status",
+    "Step",
     "StrategyMap",
     "TableSummary",
     "ToolError",

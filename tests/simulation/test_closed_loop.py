@@ -9,7 +9,7 @@ import pytest
 
 import pulsewright
 from drives import chb, mode
-from plant_drives import DEVICES, IRON, LINK, drive, drive_text
+from plant_drives import DEVICES, IRON, LINK, drive, drive_text, dyno
 from pulsewright import InputError
 
 THREE = mode("opp", "three", pulses=3, m=(1.0, 1.26), f1_hz=(200, 600))
@@ -21,10 +21,6 @@ SHAFT = {
     "mechanics": {"inertia_kgm2": 0.05, "friction_nms": 0.01},
 }
 MAPPED = {"pole_pairs": 3, "r_s_ohm": 2.0, "flux_map": "schettino.flux_map.csv"}
-
-
-def dyno(speed=5000, torque=100, seconds=0.05, **keys):
-    return {"name": "dyno", "speed_rpm": speed, "torque_nm": torque, "duration_s": seconds, **keys}
 
 
 @pytest.fixture(scope="module")

@@ -22,6 +22,7 @@ if TYPE_CHECKING:  # `power` should not wait for the compiled plant model
     from pulsewright.studies.power import Measurement
     from pulsewright.studies.scoring import Score, StrategyMap
     from pulsewright.studies.simulation import Run
+    from pulsewright.studies.steps import Step
 
 _COLUMNS = 4  # modes that stand side by side
 _MARKS = {"unreachable": ".", "over the limits": "!"}
@@ -112,14 +113,16 @@ def describe_map(strategy: StrategyMap) -> str:
 
 
 _HANDOVERS = 24
+_CONTROLLERS = {"trajectory": "trajectory control", "pi": "PI", None: "none"}
 
 
 def describe_run(run: Run) -> str:
-    """Lays out one run of `simulate`: its modes, its energy balance and its windows."""
+    """Lays out one run of `simulate`: its modes, its energy balance, its steps and its windows."""
     source = "the generated C" if run.modulator == "c" else "the bit-true reference"
     lines = [f"{printable(run.scenario)}: {run.end_s:.6g} s with {source}"]
     if run.stopped:
         lines.append(f"  {run.stopped}")
+    lines.append(f"  controller: {_CONTROLLERS[run.controller]}")
     lines.append("  modes: " + ", ".join(f"{name} {s:.4g} s" for name, s in run.mode_s.items()))
     lines += [
         f"  {each.t_s:9.4f} s {each.speed_rpm:7.0f} rpm  {each.before} -> {each.after}"
@@ -135,6 +138,8 @@ def describe_run(run: Run) -> str:
         lines.append(f"  peak current: {number(run.peak_current_a)} A")
         lines.append(f"  energy (J): {', '.join(terms)}")
         lines.append(f"  energy balances within {abs(run.energy_error_percent):.2g} %")
+    if run.steps:
+        lines += _describe_steps(run.steps)
     if windows := run.windows:
         rows = [["window (s)", *(f"{each.start_s:.4g} to {each.end_s:.4g}" for each in windows)]]
         for key in metric_keys(window.figures for window in windows):
@@ -142,6 +147,28 @@ def describe_run(run: Run) -> str:
         lines += text_table(rows)
     lines += [f"  {line}" for line in left_out(window.left_out for window in windows)]
     return "\n".join([*lines, *(f"  note: {note}" for note in run.notes)])
+
+
+def _describe_steps(steps: Sequence[Step]) -> list[str]:
+    """Lays out a row for each step. All steps of a run are of one quantity."""
+
+    def milliseconds(seconds: float | None) -> str:
+        return "-" if seconds is None else f"{1e3 * seconds:.2f}"
+
+    values = (f"from, {LABELS[steps[0].quantity]}", "to", "asked")
+    rows = [["step at (s)", *values, "rise (ms)", "settling (ms)", "overshoot (%)"]]
+    for step in steps:
+        unsettled = step.settling_s is None and step.rise_s is not None
+        rows.append(
+            [
+                f"{step.t_s:.6g}",
+                *map(number, (step.initial, step.final, step.asked)),
+                milliseconds(step.rise_s),
+                "not settled" if unsettled else milliseconds(step.settling_s),
+                "-" if step.overshoot_percent is None else f"{step.overshoot_percent:.1f}",
+            ]
+        )
+    return text_table(rows)
 
 
 def describe_measurement(result: Measurement) -> str:

@@ -11,6 +11,7 @@ from pulsewright.units import M_ROUNDING, M_SIX_STEP
 Amperes = Annotated[Number, Field(ge=1e-3, le=1e5)]
 _Nanoseconds = Annotated[NonNegative, Field(le=1e5)]
 _Coefficient = Annotated[NonNegative, Field(le=1e6)]
+_Ratio = Annotated[Number, Field(ge=0.25, le=4)]
 
 
 class Rating(Section):
@@ -157,12 +158,21 @@ class Strategy(Section):
 class Control(Section):
     """The field-oriented controller of `simulate`."""
 
+    controller: Literal["trajectory", "pi"] | None = key(
+        "Trajectory control, or a PI on the current; by default trajectory control, if the spec "
+        "has a pattern and its modulator takes flux corrections.",
+        None,
+    )
     current_bandwidth_hz: Positive | None = key(
         "The current loop's bandwidth; by default 1/40 of the control frequency.", None
     )
     speed_bandwidth_hz: Positive = key("The speed loop's bandwidth.", 5.0)
     pattern_bandwidth_share: Annotated[Number, Field(gt=0, le=10)] = key(
-        "The current loop's bandwidth in a pattern, over f1.", 0.25
+        "The PI's bandwidth in a pattern, over f1. Giving it makes the PI the default.", 0.25
+    )
+    flux_slew: Annotated[Number, Field(ge=1e-3, le=100)] = key(
+        "The fastest change of trajectory control's flux reference, as a voltage in units of m.",
+        0.25,
     )
     reference: Literal["mtpa", "id0"] = key(
         "The least current for a torque (mtpa), or no d-axis current.", "mtpa"
@@ -172,6 +182,23 @@ class Control(Section):
     )
     torque_ramp_s: Positive = key("The time from no torque to full torque.", 0.02)
     harmonic_flux: Flag = key("Whether the sampled current is freed of the pattern's ripple.", True)
+    inductance_ratio: _Ratio = key("The controller's inductances over the machine's.", 1.0)
+    magnet_flux_ratio: _Ratio = key("The controller's magnet flux over the machine's.", 1.0)
+    resistance_ratio: Annotated[Number, Field(ge=0, le=10)] = key(
+        "The controller's stator resistance over the machine's.", 1.0
+    )
+
+
+class Sensors(Section):
+    """The errors of what the controller of `simulate` measures. By default there are none."""
+
+    current_noise_a: Annotated[NonNegative, Field(le=1e5)] = key(
+        "The RMS white noise of each of the three current sensors.", 0.0
+    )
+    seed: Annotated[Integer, Field(ge=0)] = key("The seed of that noise.", 0)
+    encoder_counts: Annotated[Integer, Field(ge=4, le=2**32)] | None = key(
+        "The encoder's counts in a revolution of the shaft; by default the angle is exact.", None
+    )
 
 
 class Scenario(Section):
@@ -220,6 +247,7 @@ class StudySections(Section):
     iron_loss: IronLoss | None = key("The machine's iron loss.", None, exclude=True)
     mechanics: Mechanics | None = key("The shaft, for a speed loop.", None, exclude=True)
     control: Control = key("The controller of simulate.", Control(), exclude=True)
+    sensors: Sensors = key("The sensors of simulate.", Sensors(), exclude=True)
     strategy: Strategy = key("The grid and limits of compare --map.", Strategy(), exclude=True)
     point: tuple[Point, ...] = key("The operating points of compare.", (), exclude=True)
     scenario: tuple[Scenario, ...] = key("The runs of simulate.", (), exclude=True)

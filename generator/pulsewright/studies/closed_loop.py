@@ -2,8 +2,9 @@
 
 The modulator is either the generated C or the bit-true reference. The compiled loop calls both as a
 function on one array of 64-bit words. That array holds the command (angle, step, m, θ_u, load
-angle, mode), then the result (mode, status, harmonic flux α and β at tick 0), and then each leg's
-level, count of edges and ticks. templates/simulation/port.j2 has the same layout.
+angle, mode) and the flux correction's α and β. Then follow the result (mode, status, and α and β of
+the harmonic flux and of the pending flux at tick 0), and each leg's level, count of edges and
+ticks. templates/simulation/port.j2 has the same layout.
 """
 
 import cmath
@@ -23,7 +24,9 @@ from pulsewright.io.output import write_file
 from pulsewright.reference.interface import Command, Flux, Status
 from pulsewright.reference.modulator import BitTrueModulator
 from pulsewright.reference.planner import Planner
-from pulsewright.studies.controller import References, integrate, regulate, sample
+from pulsewright.studies.controller import hold_open_loop, sample
+from pulsewright.studies.flux_references import References
+from pulsewright.studies.pi_control import integrate, regulate
 from pulsewright.studies.plant_model import (
     LEFT_THE_MAP,
     RAN_AWAY,
@@ -34,19 +37,24 @@ from pulsewright.studies.plant_model import (
     magnetising,
     of_phase,
 )
+from pulsewright.studies.trajectory_control import track
 from pulsewright.tables.design import Design
 from pulsewright.targets.c.build import Library, harness_text
 from pulsewright.targets.c.emit import emit_c
-from pulsewright.units import M_ONE, REVOLUTION, REVOLUTION_16, Floats, Integers
+from pulsewright.units import M_ONE, REVOLUTION, REVOLUTION_16, Complexes, Floats, Integers
 
 # Indices into the words: first the command, then the result and where the legs start.
-_ANGLE, _STEP, _M, _THETA_U, _LOAD_ANGLE, _MODE = range(6)
-_ACTIVE_MODE, _STATUS, _ALPHA, _BETA, _LEGS = range(6, 11)
+_ANGLE, _STEP, _M, _THETA_U, _LOAD_ANGLE, _MODE, _CORRECTION = range(7)
+_ACTIVE_MODE, _STATUS, _HARMONIC, _PENDING, _LEGS = 8, 9, 10, 12, 14  # a flux takes two words
+_MAX_FLUX = 2.0**31 - 1
 TRACE_COLUMNS = (
     *("t_s", "speed_rpm", "speed_ref_rpm", "torque_nm", "torque_ref_nm", "i_d_a", "i_q_a"),
     *("i_error_a", "i_a_a", "i_b_a", "m", "theta_u_deg", "u_dc_v", "mode", "status"),
 )
-TRACE_ROW = np.dtype([(column, "f8") for column in TRACE_COLUMNS])  # one for each control period
+# One for each control period. The last two fields are the controller's, for notes and steps.
+TRACE_ROW = np.dtype(
+    [*((column, "f8") for column in TRACE_COLUMNS), ("torque_demand", "f8"), ("limited", "i8")]
+)
 _STEP_CLAMPED = int(Status.STEP_CLAMPED)
 
 
@@ -54,19 +62,38 @@ _STEP_CLAMPED = int(Status.STEP_CLAMPED)
 def _write_command(control: Record, plant: Record, words: Integers, ahead: float) -> None:
     """Writes the modulator's command for the period that starts `ahead` seconds from now."""
     lag = cmath.phase(control.u * control.i.conjugate()) * math.copysign(1.0, plant.omega)
-    words[_ANGLE] = round((plant.gamma + plant.omega * ahead) / math.tau * REVOLUTION) % REVOLUTION
+    gamma = control.gamma + plant.omega * ahead
+    words[_ANGLE] = round(gamma / math.tau * REVOLUTION) % REVOLUTION
     words[_STEP] = round(min(max(plant.omega * control.tick / math.tau, -0.49), 0.49) * REVOLUTION)
     words[_M] = min(round(control.m * M_ONE), 0xFFFF)
     words[_THETA_U] = round(cmath.phase(control.u) / math.tau * REVOLUTION_16) % REVOLUTION_16
     words[_LOAD_ANGLE] = round(lag / math.tau * REVOLUTION_16) % REVOLUTION_16
     words[_MODE] = control.forced_mode
+    correction = control.correction_ab / (control.u_dc * plant.unit * control.tick)
+    words[_CORRECTION] = round(min(max(correction.real, -_MAX_FLUX), _MAX_FLUX))
+    words[_CORRECTION + 1] = round(min(max(correction.imag, -_MAX_FLUX), _MAX_FLUX))
 
 
 @inner
-def _harmonic_flux(control: Record, plant: Record, words: Integers) -> complex:
-    """Returns the harmonic flux that the modulator reported, in Wb and in the stator frame."""
+def _read_flux(control: Record, plant: Record, words: Integers, at: int) -> complex:
+    """Returns a flux that the modulator reported, in Wb and in the stator frame."""
     volt_seconds: float = control.u_dc * plant.unit * control.tick
-    return complex(words[_ALPHA], words[_BETA]) * volt_seconds
+    return complex(words[at], words[at + 1]) * volt_seconds
+
+
+@inner
+def _sample(
+    control: Record, plant: Record, field: FluxField, words: Integers, noise: complex
+) -> complex:
+    """Takes the controller's samples, and returns the flux that it controls.
+
+    Under trajectory control the pending flux is an error of the current that has been reported
+    already. So it stays in `control.i`, which the trace shows, and leaves only the result.
+    """
+    pending = control.tracks_trajectory * _read_flux(control, plant, words, _PENDING)
+    ripple = _read_flux(control, plant, words, _HARMONIC) - pending
+    psi = sample(control, plant, field, ripple, noise)
+    return complex(psi - pending * cmath.exp(-1j * control.gamma))
 
 
 @inner
@@ -98,7 +125,7 @@ def _start(
     control: Record, plant: Record, fields: tuple[FluxField, FluxField], words: Integers
 ) -> None:
     """Puts the machine into the steady state of the first command."""
-    field, psi = fields[0], control.psi_ref + _harmonic_flux(control, plant, words)
+    field, psi = fields[0], control.psi_ref + _read_flux(control, plant, words, _HARMONIC)
     if plant.excess_l:
         psi -= excess_flux(plant, magnetising(fields[1], control.psi_ref, 0.0, plant.i_o)[0])
     plant.psi = psi
@@ -118,31 +145,42 @@ def run(
     modulate: Callable[[int], None],
     words: Integers,
     demands: Floats,
+    noise: Complexes,
     rows: Record,
     recording: Floats,
 ) -> int:
     """Runs a control period for each of `rows`, or up to a fault, and returns how many it ran.
 
     `fields` are the flux maps of the machine and of the controller. `demands` is as
-    `Timeline.demands` gives it, with one more row for the end. The first call of a run must come
-    with all words at 0.
+    `Timeline.demands` gives it, with one more row for the end. `noise` is the error of each
+    period's current sample, in the stator frame. The first call of a run must come with all words
+    at 0.
     """
     times, legs = np.empty(len(words)), np.empty(len(words), np.int64)
     rpm = 60 / (math.tau * plant.pole_pairs)
-    # Pass −1 plans the first period, which no sample has come before.
-    for k in range(0 if words[_ACTIVE_MODE] else -1, len(rows)):
+    # Pass −1 plans the first period, which no sample has come before. Trajectory control takes two
+    # more ahead of it, since its flux reference and the voltage drop of that depend on each other.
+    for k in range(0 if words[_ACTIVE_MODE] else -1 - 2 * control.tracks_trajectory, len(rows)):
         omega_ref, torque, forced_mode = demands[max(k, 0)]
-        psi = sample(control, plant, fields[1], _harmonic_flux(control, plant, words))
+        psi = _sample(control, plant, fields[1], words, noise[k] if k >= 0 else 0j)
         if not math.isfinite(psi.real + psi.imag):
             plant.fault = LEFT_THE_MAP
             return max(k, 0)
         control.forced_mode = int(forced_mode)
-        regulate(control, plant, table, psi, omega_ref, torque)
+        if control.open_loop:
+            hold_open_loop(control, plant)
+        elif control.tracks_trajectory:
+            track(control, plant, table, psi, (omega_ref, torque))
+        else:
+            regulate(control, plant, table, psi, (omega_ref, torque))
+        if k < -1:
+            continue
         _write_command(control, plant, words, control.period if k >= 0 else 0.0)
         if k >= 0:
             count, row = _sort_edges(control, plant, words, times, legs), rows[k]
             row.t_s, row.speed_rpm, row.speed_ref_rpm = plant.t, plant.omega * rpm, omega_ref * rpm
-            row.torque_ref_nm, row.i_error_a = control.torque, control.i_error
+            row.torque_ref_nm, row.i_error_a = control.torque, abs(control.i_ref - control.i)
+            row.torque_demand, row.limited = control.torque_demand, control.limited
             row.i_d_a, row.i_q_a = control.i.real, control.i.imag
             row.i_a_a, row.i_b_a = of_phase(plant.i_ab, 0), of_phase(plant.i_ab, 1)
             row.m, row.theta_u_deg = control.m, words[_THETA_U] * 360 / REVOLUTION_16
@@ -160,7 +198,7 @@ def run(
         control.mode = words[_ACTIVE_MODE] - 1
         if k < 0:
             _start(control, plant, fields, words)
-        else:
+        elif not control.tracks_trajectory:
             integrate(control, plant, table)
         if words[_STATUS] & _STEP_CLAMPED:
             plant.fault = RAN_AWAY
@@ -176,6 +214,7 @@ class ModulatorHandle(NamedTuple):
     words: Integers
     reset: Callable[[], None]
     check: Callable[[], None]  # raises what went wrong inside `modulate`
+    takes_corrections: bool  # it has NAME_correct_flux
 
 
 @contextmanager
@@ -188,11 +227,12 @@ def c_modulator(design: Design, folder: Path | None) -> Iterator[ModulatorHandle
         alternative = f", or set {argument('modulator')} to python"
         built = Library(folder or Path(scratch), design, harness, alternative=alternative)
         ffi = cffi.FFI()
-        ffi.cdef("void port_reset_(void); void port_modulate_(size_t);")
+        ffi.cdef("void port_reset_(void); void port_modulate_(size_t); int port_corrects_(void);")
         library: Any = ffi.dlopen(str(built.path))
         try:
             words = _words(design, design.max_edges)
-            yield ModulatorHandle(library.port_modulate_, words, library.port_reset_, lambda: None)
+            modulate, corrects = library.port_modulate_, bool(library.port_corrects_())
+            yield ModulatorHandle(modulate, words, library.port_reset_, lambda: None, corrects)
         finally:
             ffi.dlclose(library)
 
@@ -202,7 +242,9 @@ def python_modulator(design: Design) -> Iterator[ModulatorHandle]:
     """Offers the bit-true reference to the compiled loop, through a callback."""
     reference = _PythonModulator(design)
     modulate = cffi.FFI().callback("void(size_t)", reference.modulate, onerror=reference.keep_error)
-    yield ModulatorHandle(modulate, reference.words, reference.reset, reference.check)
+    yield ModulatorHandle(
+        modulate, reference.words, reference.reset, reference.check, design.corrects_flux
+    )
 
 
 class _PythonModulator:
@@ -223,7 +265,13 @@ class _PythonModulator:
         """Plans one control period from the command in `words`, and writes the result there."""
         if self._error:
             return
-        design, command = self._design, Command(*self.words[:_ACTIVE_MODE].tolist())
+        design, command = self._design, Command(*self.words[:_CORRECTION].tolist())
+        pending = Flux(0, 0)
+        if any(correction := Flux(*self.words[_CORRECTION:_ACTIVE_MODE].tolist())):
+            self._modulator.correct_flux(correction)
+            self._planner.correct_flux(correction)
+        if design.corrects_flux:
+            pending = self._planner.pending_flux()
         output, flux = self._modulator.step(command), Flux(0, 0)
         if design.topology.is_multilevel and output.mode - 1 in design.carriers:
             self._planner = Planner(design)
@@ -231,7 +279,7 @@ class _PythonModulator:
             self._planner.plan(command, design.period, design.max_edges)
             flux = self._planner.harmonic_flux(0)
         legs = (word for leg in output.legs for word in (leg.level, len(leg.ticks), *leg.ticks))
-        result = [output.mode, output.status, *flux, *legs]
+        result = [output.mode, output.status, *flux, *pending, *legs]
         self.words[_ACTIVE_MODE : _ACTIVE_MODE + len(result)] = result
 
     def keep_error(self, _: Any, error: BaseException, __: Any) -> None:

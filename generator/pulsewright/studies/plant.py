@@ -151,6 +151,23 @@ class Drive:
         return plant
 
 
+class AssumedDrive(Drive):
+    """The drive as its controller takes it to be, with the wrong parameters of `[control]`."""
+
+    @property
+    def r_s(self) -> float:
+        """The resistance of a phase, in Ω."""
+        return self.spec.control.resistance_ratio * self.load.r_s
+
+    @cached_property
+    def mean(self) -> FluxField:
+        """The flux map, with the magnet's flux and that of the currents each scaled."""
+        true, options = flux_field(self.load.grid()), self.spec.control
+        magnet = np.array([(self.load.flux(0j) or 0j).real, 0.0, 0.0])
+        extra_magnet = (options.magnet_flux_ratio - options.inductance_ratio) * magnet
+        return true._replace(nodes=options.inductance_ratio * true.nodes + extra_magnet)
+
+
 def _checked_step(step: float, section: str) -> float:
     """Returns a step in s, or blames a section of the spec if it is too short to integrate."""
     if step < _SHORTEST_STEP:

@@ -7,7 +7,7 @@ closed loop through it a batch of periods at a time, so that memory does not gro
 import cmath
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -18,9 +18,11 @@ from pulsewright.compiled import Record, record
 from pulsewright.errors import InputError, argument
 from pulsewright.reference.interface import Status
 from pulsewright.spec.mode import Mode
+from pulsewright.spec.spec import Spec
 from pulsewright.spec.studies import Scenario
 from pulsewright.studies.closed_loop import TRACE_COLUMNS, TRACE_ROW, ModulatorHandle, run
-from pulsewright.studies.controller import CONTROLLER, no_references, references
+from pulsewright.studies.controller import CONTROLLER
+from pulsewright.studies.flux_references import no_references, references
 from pulsewright.studies.metrics import compute_metrics
 from pulsewright.studies.operating_points import (
     NotPlayableError,
@@ -28,7 +30,7 @@ from pulsewright.studies.operating_points import (
     middle_of,
     operating_point,
 )
-from pulsewright.studies.plant import NO_RECORDING, Drive, merged, new_sums
+from pulsewright.studies.plant import NO_RECORDING, AssumedDrive, Drive, merged, new_sums
 from pulsewright.studies.plant_model import (
     AXES,
     LEFT_THE_MAP,
@@ -39,6 +41,8 @@ from pulsewright.studies.plant_model import (
     FluxField,
     steady,
 )
+from pulsewright.studies.run_notes import LimitLog, Note, NoteKind, ramp_notes
+from pulsewright.studies.steps import Step, StepLog
 from pulsewright.units import Floats
 
 _DEFAULT_REVOLUTIONS = 40  # electrical; the length of a run with no scenario
@@ -149,6 +153,30 @@ def _default(drive: Drive, mode: Mode) -> Timeline:
     return Timeline(drive, Scenario.model_validate(keys), voltage, lag)
 
 
+def choose_controller(spec: Spec, takes_corrections: bool) -> str:
+    """Returns "trajectory" or "pi". Raises `InputError` if the one that is named cannot run.
+
+    `takes_corrections` tells whether the modulator at hand has NAME_correct_flux.
+    """
+    options = spec.control
+    obstacles = {
+        'the VHDL takes no flux corrections; set targets = ["c"]': "vhdl" in spec.chosen_targets,
+        "it needs c.flux_correction; turn that on": spec.c.flux_correction is False,
+        "it needs c.harmonic_flux; turn that on": not spec.c.harmonic_flux,
+        "it needs control.harmonic_flux; turn that on": not options.harmonic_flux,
+        "the generated folder is from an earlier release, and has no flux correction; run "
+        "`pulsewright generate` again": not takes_corrections,
+    }
+    obstacle = next((reason for reason, holds in obstacles.items() if holds), None)
+    if options.controller == "trajectory" and obstacle:
+        raise InputError(
+            f'control.controller: trajectory control cannot run, since {obstacle}, or choose "pi"'
+        )
+    tunes_pi = "pattern_bandwidth_share" in options.model_fields_set
+    suits = any(mode.is_pattern for mode in spec.mode) and not (obstacle or tunes_pi)
+    return options.controller or ("trajectory" if suits else "pi")
+
+
 MAX_TRACE_ROWS = 5000
 MAX_HANDOVERS = 1000
 
@@ -208,6 +236,9 @@ class Run:
             period with `waveforms`, and otherwise 5000 at most.
         capture: The last window as `power` reads it: `t` in s, `ua` to `uc` in V and `ia` to `ic`
             in A. It is empty unless `waveforms` or `output` was given and the loop is closed.
+        controller: "trajectory" or "pi"; None in an open loop.
+        steps: The response to each step that it followed to its end.
+        note_kinds: For each of `notes`, a word that a program can test.
     """
 
     scenario: str
@@ -224,12 +255,15 @@ class Run:
     notes: tuple[str, ...]
     trace: dict[str, Floats]
     capture: dict[str, Floats]
+    controller: str | None = None
+    steps: tuple[Step, ...] = ()
+    note_kinds: tuple[NoteKind, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
         """Returns what `simulate --json` prints, which is all but the arrays."""
         plain = {key: value for key, value in vars(self).items() if key not in ("trace", "capture")}
-        lists = {key: [each._asdict() for each in plain[key]] for key in ("handovers", "windows")}
-        return plain | lists
+        lists = ("handovers", "windows", "steps")
+        return plain | {key: [each._asdict() for each in plain[key]] for key in lists}
 
 
 class _TraceLog:
@@ -281,7 +315,7 @@ class _TraceLog:
 _BATCH = 2048  # periods
 _SAMPLES_PER_PERIOD, _MAX_SAMPLES = 100, 500_000  # of a capture
 # As multiples of the largest current that the controller asks for:
-_ASTRAY = 0.25  # the error at which the current counts as out of control
+_ASTRAY = 0.25  # the error at which the current counts as astray
 _TRIP = 2.5  # the default trip level
 
 
@@ -290,17 +324,20 @@ class Runner:
 
     def __init__(self, timeline: Timeline, handle: ModulatorHandle, waveforms: bool) -> None:
         self._timeline, self._handle, self._drive = timeline, handle, timeline.drive
-        self._log = _TraceLog(
-            [mode.name for mode in timeline.drive.spec.mode], timeline.periods, waveforms
-        )
+        spec = timeline.drive.spec
+        self._log = _TraceLog([mode.name for mode in spec.mode], timeline.periods, waveforms)
         self._plant, self._total = (
             timeline.drive.plant(non_ideal=not timeline.open_loop),
             new_sums(),
         )
         self._plant.omega = timeline.demands(0, 1)[0, 0]
-        self._span = math.inf
+        self._span, self._assumed = math.inf, AssumedDrive(spec)
+        self._law = choose_controller(spec, handle.takes_corrections)
         self._control = self._controller()
-        self._fields = (self._drive.field, self._drive.mean)
+        self._fields = (self._drive.field, self._assumed.mean)
+        self._steps = StepLog(timeline.scenario, timeline.period, self._drive.omega_per_rpm)
+        self._limits = LimitLog(timeline.period, _ASTRAY * self._span)
+        self._random = np.random.default_rng(spec.sensors.seed)
         self._recording = NO_RECORDING
         self._before: dict[str, float] = {}
         handle.words[:] = 0
@@ -339,9 +376,13 @@ class Runner:
         if timeline.open_loop:
             self._table, control.open_lag = no_references(drive), timeline.open_lag
             return control
+        control.tracks_trajectory, control.slew_share = self._law == "trajectory", options.flux_slew
+        control.r_s, control.excess_l = self._assumed.r_s, options.inductance_ratio * plant.excess_l
+        if counts := spec.sensors.encoder_counts:
+            control.encoder_step = math.tau * drive.pole_pairs / counts
         peak_torque = max(abs(value) for _, value in timeline.scenario.torque_nm or [(0, math.inf)])
         self._span = span = current_span(drive, peak_torque)
-        self._table = references(drive, span, 1.25 * peak_torque or math.inf)
+        self._table = references(self._assumed, span, 1.25 * peak_torque or math.inf)
         control.torque_rate = self._table.torques[-1] / options.torque_ramp_s
         plant.trip = spec.rating.trip_current_a or _TRIP * span
         if spec.mechanics and timeline.scenario.torque_nm is None:  # no dynamometer
@@ -364,9 +405,12 @@ class Runner:
         rows, handle = np.zeros(count, TRACE_ROW), self._handle
         demands = self._timeline.demands(self._control.periods, count + 1)
         state = (self._plant, sums, self._control, self._fields, self._table)
-        done = run(*state, handle.modulate, handle.words, demands, rows, self._recording)
+        of_phases = self._random.normal(0.0, self._drive.spec.sensors.current_noise_a, (count, 3))
+        noise = 2 / 3 * (of_phases * AXES).sum(axis=1)
+        done = run(*state, handle.modulate, handle.words, demands, noise, rows, self._recording)
         handle.check()
-        self._log.add(rows[:done])
+        for log in (self._log, self._steps, self._limits):
+            log.add(rows[:done])
 
     def _record(self, periods: int) -> None:
         """Starts to record voltages and currents, for so many control periods."""
@@ -390,7 +434,7 @@ class Runner:
 
     def _result(self, modulator: str, windows: tuple[Window, ...]) -> Run:
         timeline, plant, log, trace = self._timeline, self._plant, self._log, self._log.trace()
-        terms, error, peak, notes = dict[str, float](), None, None, self._notes(trace)
+        terms, error, peak, notes = dict[str, float](), None, None, list(self._notes())
         if timeline.open_loop:
             trace = {key: trace[key] for key in ("t_s", "m", "theta_u_deg", "mode", "status")}
         elif self._total.time:
@@ -408,9 +452,12 @@ class Runner:
             energy_j=terms,
             energy_error_percent=error if error is None or math.isfinite(error) else None,
             windows=windows,
-            notes=notes,
+            notes=tuple(note.text for note in notes),
             trace=trace,
             capture=self._capture(),
+            controller=None if timeline.open_loop else self._law,
+            steps=tuple(self._steps.steps),
+            note_kinds=tuple(note.kind for note in notes),
         )
 
     def _cause(self) -> str:
@@ -425,26 +472,26 @@ class Runner:
             RAN_AWAY: f"{plant.omega / math.tau:.0f} Hz is faster than the modulator follows",
         }.get(plant.fault, "the integration diverged")
 
-    def _notes(self, trace: dict[str, Floats]) -> tuple[str, ...]:
-        spec, notes = self._drive.spec, []
-        if (astray := np.flatnonzero(trace["i_error_a"] > _ASTRAY * self._span)).size:
-            notes.append(
-                f"the current is not under control: from {trace['t_s'][astray[0]]:.4g} s it strays "
-                f"up to {trace['i_error_a'].max():.4g} A from its reference"
+    def _notes(self) -> Iterator[Note]:
+        yield from self._limits.notes(float(self._plant.t), float(self._plant.omega))
+        yield from ramp_notes(self._steps)
+        if not self._drive.spec.scenario:
+            yield Note(
+                "no_scenario",
+                "the spec has no [[scenario]], so this is the middle of the mode's ranges",
             )
-        if not spec.scenario:
-            notes.append("the spec has no [[scenario]], so this is the middle of the mode's ranges")
         if self._timeline.open_loop:
-            notes.append(
+            yield Note(
+                "open_loop",
                 "the loop is open: closing it needs a [machine] with pole_pairs, r_s_ohm and "
-                "psi_pm_wb or a flux map"
+                "psi_pm_wb or a flux map",
             )
         if self._plant.excess_l:
-            notes.append(
+            yield Note(
+                "differential_inductance",
                 "with l_dd_h or l_qq_h, wthd0 is that of the ripple flux in those inductances; "
-                "compare gives that of the voltage"
+                "compare gives that of the voltage",
             )
-        return tuple(notes)
 
 
 _PATH = np.linspace(0, 1, 257)

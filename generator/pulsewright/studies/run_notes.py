@@ -1,0 +1,116 @@
+"""What a reader of a run should know: where a limit acted, and where the current strayed."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pulsewright.compiled import Record
+from pulsewright.studies.controller import FLUX_RAISED, FLUX_SLEWED, TORQUE_LIMITED, TORQUE_RAMPED
+from pulsewright.studies.steps import StepLog
+
+NoteKind = Literal[
+    "not_under_control",
+    "transient_error",
+    "torque_limited",
+    "flux_raised",
+    "step_ramped",
+    "no_scenario",
+    "open_loop",
+    "differential_inductance",
+]
+_RAMP_KEYS = {TORQUE_RAMPED: "control.torque_ramp_s", FLUX_SLEWED: "control.flux_slew"}
+_CALM_REVOLUTIONS = 2  # electrical: for so long before the end, a current under control is on track
+_CALM_SHARE = 0.1  # of the run, if that is shorter
+
+
+class Note(NamedTuple):
+    """A remark on a run. Programs go by its `kind`, and people by its `text`."""
+
+    kind: NoteKind
+    text: str
+
+
+@dataclass
+class _Occurrence:
+    """When a condition held during a run, and the row at which it was worst."""
+
+    periods: int = 0
+    first_s: float = math.inf
+    last_s: float = -math.inf
+    size: float = -math.inf
+    worst: Record = None
+
+    def add(self, rows: Record, sizes: np.ndarray) -> None:
+        """Takes more rows at which it holds, with a measure of how bad each is."""
+        if len(rows):
+            self.periods += len(rows)
+            self.first_s, self.last_s = min(self.first_s, rows["t_s"][0]), rows["t_s"][-1]
+            if sizes.max() > self.size:
+                self.size, self.worst = sizes.max(), rows[np.argmax(sizes)].copy()
+
+
+class LimitLog:
+    """Watches the loop's rows for limits that act, and for a current error above `astray_a`."""
+
+    def __init__(self, period: float, astray_a: float) -> None:
+        self._period, self._astray_a = period, astray_a
+        self._astray, self._limited, self._raised = _Occurrence(), _Occurrence(), _Occurrence()
+
+    def add(self, rows: Record) -> None:
+        """Takes the next batch of rows."""
+        astray = rows[rows["i_error_a"] > self._astray_a]
+        self._astray.add(astray, astray["i_error_a"])
+        limited = rows[rows["limited"] & TORQUE_LIMITED > 0]
+        self._limited.add(limited, abs(limited["torque_demand"] - limited["torque_ref_nm"]))
+        raised = rows[rows["limited"] & FLUX_RAISED > 0]
+        self._raised.add(raised, raised["i_d_a"])
+
+    def notes(self, end_s: float, omega: float) -> Iterator[Note]:
+        """Yields the notes on a run that ended at this time and electrical speed."""
+        astray, limited, raised = self._astray, self._limited, self._raised
+        calm_s = min(_CALM_REVOLUTIONS * math.tau / max(abs(omega), 1e-9), _CALM_SHARE * end_s)
+        if astray.last_s >= end_s - calm_s - 2 * self._period:
+            yield Note(
+                "not_under_control",
+                f"the current is not under control: from {astray.first_s:.4g} s to the end it "
+                f"strays up to {astray.size:.4g} A from its reference",
+            )
+        elif astray.periods:
+            yield Note(
+                "transient_error",
+                f"the current strays up to {astray.size:.4g} A from its reference "
+                f"{self._when(astray)}, and then returns to it",
+            )
+        if limited.periods:
+            yield Note(
+                "torque_limited",
+                f"the current and the voltage limit the torque {self._when(limited)}: where "
+                f"{limited.worst['torque_demand']:.4g} N·m is asked, the reference is "
+                f"{limited.worst['torque_ref_nm']:.4g} N·m",
+            )
+        if raised.periods:
+            yield Note(
+                "flux_raised",
+                f"no mode that may run plays a low enough m {self._when(raised)}, so the "
+                f"controller raises the flux, and i_d reaches {raised.size:.4g} A",
+            )
+
+    def _when(self, occurrence: _Occurrence) -> str:
+        return (
+            f"for {1e3 * occurrence.periods * self._period:.4g} ms between "
+            f"{occurrence.first_s:.4g} s and {occurrence.last_s + self._period:.4g} s"
+        )
+
+
+def ramp_notes(log: StepLog) -> Iterator[Note]:
+    """Yields a note if the controller turned a step into a ramp, with the keys that made it so."""
+    if longest := max((step.ramped_s for step in log.steps), default=0.0):
+        keys = " and ".join(key for bit, key in _RAMP_KEYS.items() if log.ramp_causes & bit)
+        yield Note(
+            "step_ramped",
+            f"a step is ramped over up to {1e3 * longest:.4g} ms by {keys}, which its rise and "
+            "settling times include",
+        )
