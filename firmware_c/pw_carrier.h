@@ -43,7 +43,7 @@ PW_INLINE uint32_t pw_gain(const pw_carrier_t *carrier, uint32_t m)
     return gain;
 }
 
-/* Returns an angle's place in a wave: the knot in the upper half word, the fraction in the lower. */
+/* Returns an angle's place in a wave: the knot in the upper half word, and the fraction below. */
 PW_INLINE uint32_t pw_place(uint32_t angle)
 {
     return (angle >> 16U) * PW_WAVE_KNOTS;
@@ -59,9 +59,10 @@ PW_INLINE uint32_t pw_wave_at(const uint16_t wave[], uint32_t place)
 /* Returns the depth of a wave's word times the gain, clipped to the rails. */
 PW_INLINE uint32_t pw_depth(uint32_t word, uint32_t gain)
 {
-    const int32_t level = pw_product(pw_signed(word - PW_WAVE_ZERO), (int32_t)gain, 13U);
-    const int32_t one = (int32_t)PW_LEVEL_ONE;
-    return PW_LEVEL_ONE - (uint32_t)(PW_WITH_OVERMODULATION ? pw_saturate(level, one) : level);
+    const int32_t one = (int32_t)PW_LEVEL_ONE * 0x2000;
+    const int32_t product = pw_signed(word - PW_WAVE_ZERO) * (int32_t)gain;
+    const int32_t level = PW_WITH_OVERMODULATION ? pw_saturate(product, one) : product;
+    return (((uint32_t)one + 0x1FFFU) - (uint32_t)level) >> 13U;
 }
 
 /* Writes for how many ticks of the period each leg is to be low, and returns the rail in use. */
@@ -99,33 +100,42 @@ PW_INLINE pw_rail_t pw_sample(const pw_state_t *state, const pw_carrier_t *carri
  * across periods. Time that is too short to be played stays in the phase's residue for a later
  * period, so the minimum pulse costs no volt-seconds.
  */
-PW_INLINE void pw_pulse(pw_phase_t *phase, uint32_t asked, pw_leg_t *leg)
+#if PW_HAS_PATTERN
+PW_SHARED /* beside a pattern, a carrier is not the worst case */
+#else
+PW_INLINE
+#endif
+void pw_pulse(pw_phase_t *phase, uint32_t asked, pw_leg_t *leg)
 {
-    pw_guard_t *guard = &phase->guard;
+    pw_guard_t guard = {.earliest = phase->guard.earliest, .levels = phase->guard.levels};
     /* Only a pattern leaves an edge nearer to the period's end than the margin. */
-    const uint32_t first = PW_WITH_PATTERNS ? pw_max(PW_MARGIN, guard->earliest) : PW_MARGIN;
+    const uint32_t first = PW_WITH_PATTERNS ? pw_max(PW_MARGIN, guard.earliest) : PW_MARGIN;
     const int32_t low = (int32_t)asked + phase->residue;
     uint32_t played;
 
-    pw_guard_open(guard, leg);
+    pw_guard_open(&guard, leg);
     if (leg->level != 0U) {
         played = 0U;
         if (low >= (int32_t)PW_MARGIN) {
             played = pw_min((uint32_t)low, PW_PERIOD_TICKS - first);
-            (void)pw_guard_flip(guard, leg, 0U, PW_PERIOD_TICKS - played);
+            (void)pw_guard_flip(&guard, leg, 0U, PW_PERIOD_TICKS - played);
         }
     } else if (low > ((int32_t)PW_PERIOD_TICKS - (int32_t)PW_GAP_TICKS)) {
         played = PW_PERIOD_TICKS;
     } else if (low < (2 * (int32_t)first)) {
         played = first;
-        (void)pw_guard_flip(guard, leg, 0U, first);
+        (void)pw_guard_flip(&guard, leg, 0U, first);
     } else {
         played = (uint32_t)low;
-        (void)pw_guard_flip(guard, leg, 0U, played >> 1U);
-        (void)pw_guard_flip(guard, leg, 0U, (PW_PERIOD_TICKS - played) + (played >> 1U));
+        (void)pw_guard_flip(&guard, leg, 0U, played >> 1U);
+        (void)pw_guard_flip(&guard, leg, 0U, (PW_PERIOD_TICKS - played) + (played >> 1U));
     }
-    pw_guard_close(guard);
+    pw_guard_close(&guard, &phase->guard);
     phase->residue = low - (int32_t)played;
+    if (PW_TRACKS_FLUX) {
+        phase->pending += 2U * (uint32_t)phase->residue;
+        phase->flux += phase->pending;
+    }
 }
 
 #endif

@@ -11,6 +11,12 @@
 
 #define PW_QUARTER_KNOTS (PW_WAVE_KNOTS / 4U)
 
+/* Returns whether a carrier's flux is that of a clipped reference. */
+PW_INLINE bool pw_clips(const pw_state_t *state, const pw_mode_t *mode, int32_t revolution_ticks)
+{
+    return pw_overmodulates(pw_carrier(mode), state->m) && (revolution_ticks != 0);
+}
+
 /* Returns a word of a wave's first quarter times the gain, not yet clipped. */
 PW_INLINE uint32_t pw_amplified(uint32_t word, uint32_t gain)
 {
@@ -20,14 +26,13 @@ PW_INLINE uint32_t pw_amplified(uint32_t word, uint32_t gain)
 /* Returns twice the mean of a straight line between two levels, clipped at level 1. */
 PW_INLINE uint32_t pw_clipped_sum(uint32_t from, uint32_t to)
 {
-    const uint32_t lower = pw_min(from, to);
-    const uint32_t upper = pw_max(from, to);
     uint32_t sum = 2U * PW_LEVEL_ONE;
 
-    if (upper <= PW_LEVEL_ONE) {
+    if ((from < PW_LEVEL_ONE) && (to < PW_LEVEL_ONE)) {
         sum = from + to;
-    } else if (lower < PW_LEVEL_ONE) {
-        sum -= ((PW_LEVEL_ONE - lower) * (PW_LEVEL_ONE - lower)) / (upper - lower);
+    } else if ((from < PW_LEVEL_ONE) || (to < PW_LEVEL_ONE)) {
+        const uint32_t lower = pw_min(from, to);
+        sum -= ((PW_LEVEL_ONE - lower) * (PW_LEVEL_ONE - lower)) / ((from + to) - (2U * lower));
     } else {
         /* All of it lies on the rail. */
     }
@@ -40,7 +45,6 @@ PW_SHARED void pw_clipped_flux(const pw_state_t *state, const pw_carrier_t *carr
 {
     const uint16_t *wave = &pw_waves[carrier->wave];
     const uint32_t gain = pw_gain(carrier, state->m);
-    uint32_t level[PW_QUARTER_KNOTS + 1U];
     uint32_t to_peak[PW_QUARTER_KNOTS + 1U]; /* twice the integral from each knot to 90 degrees */
     uint32_t after = pw_amplified(wave[PW_QUARTER_KNOTS], gain);
     uint32_t sum = 0U;
@@ -48,7 +52,6 @@ PW_SHARED void pw_clipped_flux(const pw_state_t *state, const pw_carrier_t *carr
     PW_ROLLED
     for (uint32_t knot = PW_QUARTER_KNOTS; knot > 0U; knot--) {
         const uint32_t before = pw_amplified(wave[knot - 1U], gain);
-        level[knot] = after;
         to_peak[knot] = sum;
         sum += pw_clipped_sum(before, after);
         after = before;
@@ -59,7 +62,8 @@ PW_SHARED void pw_clipped_flux(const pw_state_t *state, const pw_carrier_t *carr
         const uint32_t past_zero = angle & (PW_HALF_REV - 1U);
         const uint32_t place = pw_place(pw_min(past_zero, (PW_HALF_REV - 1U) - past_zero));
         const uint32_t knot = (place >> 16U) + 1U;
-        const uint32_t part = pw_clipped_sum(pw_amplified(pw_wave_at(wave, place), gain), level[knot]);
+        const uint32_t here = pw_amplified(pw_wave_at(wave, place), gain);
+        const uint32_t part = pw_clipped_sum(here, pw_amplified(wave[knot], gain));
         const uint32_t twice = to_peak[knot] + ((part * ((knot << 16U) - place)) >> 16U);
         /* 64 / 3 is 2^26 over the knots of a revolution, the unit of a level, and 2. */
         const uint32_t integral = (twice * 64U) / 3U;
@@ -69,61 +73,71 @@ PW_SHARED void pw_clipped_flux(const pw_state_t *state, const pw_carrier_t *carr
     }
 }
 
-/* Brings the ripple to the period's end, and makes pending what the carrier would not have. */
-PW_INLINE void pw_track_carrier(pw_state_t *state, const pw_period_t *period,
-                                const uint32_t low[PW_PHASES])
+/* Splits each phase's flux in two: what the carrier has at the period's end, which stays in the
+ * state's flux, and what is pending beside the residue.
+ */
+PW_INLINE void pw_split_flux(pw_state_t *state, const pw_period_t *period,
+                             const uint32_t low[PW_PHASES], uint32_t pending[PW_PHASES])
 {
-    const pw_carrier_t *carrier = pw_carrier(period->mode);
-    const int32_t revolution_ticks = pw_revolution_ticks(period->speed);
-    const bool clips = pw_overmodulates(carrier, state->m) && (revolution_ticks != 0);
-    const int32_t m = clips ? (int32_t)state->m : 0;
+    const int32_t revolution_ticks = period->revolution_ticks;
+    const bool clips = pw_clips(state, period->mode, revolution_ticks);
     /* At a low speed, overmodulation is a current controller that saturates for a moment. The
      * ripple of its steady state is then far too large to steer to.
      */
-    const bool steers = period->mode_changed ? !period->is_first : (period->speed >= PW_STEERING_STEP);
+    const bool is_fast = period->speed >= PW_STEERING_STEP;
+    const bool steers = period->mode_changed ? !period->is_first : is_fast;
+    uint32_t excess[PW_PHASES];
     uint32_t steady[PW_PHASES];
 
-    pw_add_fundamental(state, state->ripple, m + period->m_handover, 0U, revolution_ticks);
     if (clips) {
-        pw_clipped_flux(state, carrier, revolution_ticks, steady);
-        PW_ROLLED
-        for (uint32_t phase = 0U; phase < PW_PHASES; phase++) {
-            state->ripple[phase] += (PW_PERIOD_TICKS - (2U * low[phase])) - steady[phase];
+        pw_clipped_flux(state, pw_carrier(period->mode), revolution_ticks, steady);
+    }
+    PW_ROLLED
+    for (uint32_t index = 0U; index < PW_PHASES; index++) {
+        pw_phase_t *phase = &state->phase[index];
+
+        excess[index] = phase->flux - phase->pending;
+        phase->flux = 0U;
+        if (clips) {
+            excess[index] += (PW_PERIOD_TICKS - (2U * low[index])) - steady[index];
+            phase->flux = steady[index];
         }
     }
-    pw_centre(state->ripple);
+    pw_centre(excess);
     PW_ROLLED
-    for (uint32_t phase = 0U; phase < PW_PHASES; phase++) {
-        const int32_t excess = steers ? pw_signed(state->ripple[phase]) : 0;
-        int32_t cancelled = excess;
+    for (uint32_t index = 0U; index < PW_PHASES; index++) {
+        pw_phase_t *phase = &state->phase[index];
+        const int32_t whole = steers ? pw_signed(excess[index]) : 0;
+        int32_t cancelled = whole;
 
         if (clips && !period->mode_changed) {
             /* One sample a period misses a little at each kink of a clipped reference. That is
              * left alone, and a step of the command is spread over some periods.
              */
-            const int32_t beyond = excess - pw_saturate(excess, revolution_ticks / PW_CLIPPING_BAND);
+            const int32_t band = revolution_ticks / PW_CLIPPING_BAND;
+            const int32_t beyond = whole - pw_saturate(whole, band);
             cancelled = pw_saturate(beyond, (int32_t)PW_PERIOD_TICKS / 2);
         }
-        state->pending[phase] += (uint32_t)cancelled;
-        state->ripple[phase] = clips ? (steady[phase] + (uint32_t)(excess - cancelled)) : 0U;
+        phase->flux += (uint32_t)(whole - cancelled);
+        pending[index] = (phase->pending + (uint32_t)cancelled) - (2U * (uint32_t)phase->residue);
     }
-    pw_add_fundamental(state, state->ripple, -m, PW_PERIOD_TICKS, revolution_ticks);
 }
 
 /* Changes the legs' ticks at level 0 by as much of the pending flux as fits between the rails. */
-PW_INLINE void pw_cancel_pending(pw_state_t *state, pw_rail_t rail, uint32_t low[PW_PHASES])
+PW_INLINE void pw_cancel_pending(pw_state_t *state, pw_rail_t rail, uint32_t pending[PW_PHASES],
+                                 uint32_t low[PW_PHASES])
 {
     int32_t wanted[PW_PHASES];
     int32_t to_upper_rail = INT32_MAX; /* the common mode that puts one leg on that rail */
     int32_t to_lower_rail = -INT32_MAX;
     int32_t common;
 
-    pw_centre(state->pending);
+    pw_centre(pending);
     PW_ROLLED
     for (uint32_t phase = 0U; phase < PW_PHASES; phase++) {
-        const int32_t pending = pw_cut(state, pw_signed(state->pending[phase]), PW_MAX_PENDING);
-        wanted[phase] = (int32_t)low[phase] + (pending / 2);
-        state->pending[phase] = (uint32_t)(pending % 2);
+        const int32_t kept = pw_cut(state, pw_signed(pending[phase]), PW_MAX_PENDING);
+        wanted[phase] = (int32_t)low[phase] + (kept / 2);
+        state->phase[phase].pending = (uint32_t)(kept % 2);
         to_upper_rail = pw_lesser(to_upper_rail, wanted[phase]);
         to_lower_rail = pw_greater(to_lower_rail, wanted[phase] - (int32_t)PW_PERIOD_TICKS);
     }
@@ -138,7 +152,7 @@ PW_INLINE void pw_cancel_pending(pw_state_t *state, pw_rail_t rail, uint32_t low
     for (uint32_t phase = 0U; phase < PW_PHASES; phase++) {
         const int32_t ticks = wanted[phase] - common;
         low[phase] = pw_min((uint32_t)pw_greater(ticks, 0), PW_PERIOD_TICKS);
-        state->pending[phase] += 2U * ((uint32_t)ticks - low[phase]);
+        state->phase[phase].pending += 2U * ((uint32_t)ticks - low[phase]);
     }
     state->max_pending = PW_MAX_PENDING;
 }

@@ -4,13 +4,13 @@
  * the sum of that level over the ticks. Only differences between phases drive a current, so a flux
  * may wrap, and may have any common-mode part.
  *
- * Between periods, each phase keeps its harmonic flux: what it has played, less the fundamental
- * that was commanded. That is the sum of three parts:
- *  - ripple, which the running mode has in the steady state;
- *  - pending, which the next edges are to cancel;
- *  - twice the residue, which is time that a carrier's minimum pulse has put off.
- * The sum does not jump when the command or the mode does. The ripple does, and the difference
- * becomes pending. That is all there is to a handover, a change of branch or a step of the command.
+ * Between periods, each phase keeps the flux that it has played. A step of the command moves the
+ * flux of the fundamental, which is the sender's doing, so the kept flux moves with it. What that
+ * then has beyond the running mode's steady flux is pending, and the next edges cancel it. That is
+ * all there is to a handover, a change of branch, a step of the command or a correction.
+ *
+ * A carrier in its linear range plays at standstill too, where a fundamental's flux has no bound.
+ * So it keeps the flux less the fundamental's, which has the amplitude 0 in the state.
  */
 #ifndef PW_FLUX_H
 #define PW_FLUX_H
@@ -26,25 +26,30 @@
 /* Returns the ticks in an electrical period, or 0 at a speed that counts as standstill. */
 PW_INLINE int32_t pw_revolution_ticks(uint32_t speed)
 {
-    const uint32_t ticks = (speed >= (8U * PW_PHASE_LEGS)) ? (UINT32_MAX / speed) : 0U;
+    const uint32_t ticks = (speed >= (16U * PW_PHASE_LEGS)) ? (UINT32_MAX / speed) : 0U;
     return (int32_t)ticks;
 }
 
 /* Converts the integral of a level over the angle to a flux. */
 PW_INLINE uint32_t pw_flux_of(int32_t integral, int32_t revolution_ticks)
 {
-    return (uint32_t)pw_rounded_product(integral, revolution_ticks, 32U - PW_COARSE_SHIFT);
+    return (uint32_t)pw_product(integral, revolution_ticks, 32U - PW_COARSE_SHIFT);
 }
 
-/* Adds amplitude sin(angle) to phase a's flux, and the same with their lags to the others. */
-PW_SHARED void pw_add_sinusoid(uint32_t flux[PW_PHASES], int32_t amplitude, uint32_t angle)
-{
-    const uint32_t a = (uint32_t)pw_rounded_product(amplitude, pw_sine(angle), 24U);
-    const uint32_t b = (uint32_t)pw_rounded_product(amplitude, pw_sine(angle - pw_lag(1U)), 24U);
+/* A sinusoid in three phases, as the two differences that drive a current. */
+typedef struct {
+    uint32_t ac; /* phase a less phase c */
+    uint32_t bc;
+} pw_lines_t;
 
-    flux[0] += a;
-    flux[1] += b;
-    flux[2] -= a + b;
+/* Returns the flux of a fundamental whose phase a is at an angle, with pw_amplitude's amplitude. */
+PW_INLINE pw_lines_t pw_fundamental(int32_t amplitude, uint32_t angle)
+{
+    pw_lines_t flux;
+
+    flux.ac = (uint32_t)pw_product(amplitude, pw_sine(angle - pw_lag(1U)), 32U);
+    flux.bc = (uint32_t)pw_product(amplitude, pw_sine(angle + PW_HALF_REV), 32U);
+    return flux;
 }
 
 /* Returns phase a's angle at a tick of the state's period. Its fundamental is m sin(angle). */
@@ -53,16 +58,28 @@ PW_INLINE uint32_t pw_angle_at(const pw_state_t *state, uint32_t tick)
     return state->angle + (state->step * tick);
 }
 
-/* Adds the flux that a fundamental has at a tick of the state's period. m may be negative. */
-PW_SHARED void pw_add_fundamental(const pw_state_t *state, uint32_t flux[PW_PHASES], int32_t m,
-                                  uint32_t tick, int32_t revolution_ticks)
+/* Returns the amplitude of a fundamental's flux, times 8 sqrt(3). m may be negative. */
+PW_INLINE int32_t pw_amplitude(int32_t m, uint32_t step, int32_t revolution_ticks)
 {
-    /* 10430 is 2^31 / 2 pi over the unit of m. The sign comes last, so that -m undoes m exactly. */
-    const uint32_t size = pw_magnitude(m) * 10430U;
-    const int32_t amplitude = pw_product((int32_t)size, revolution_ticks * PW_TOP_LEVEL, 31U);
-    const uint32_t angle = pw_angle_at(state, tick) - PW_QUARTER_REV;
+    /* 18066 is 8 sqrt(3) / 2 pi, where 2^13 is 1.0. */
+    const int32_t size = pw_product(m * INT32_C(18066), revolution_ticks * PW_TOP_LEVEL, 28U);
+    return (step < PW_HALF_REV) ? size : -size;
+}
 
-    pw_add_sinusoid(flux, (m < 0) ? -amplitude : amplitude, angle + (state->step & PW_HALF_REV));
+/* Moves the kept flux from the last period's fundamental to this one's, which has the given m. Of
+ * that step, `handover` is not the sender's. Where nothing has changed, the flux stays exactly.
+ */
+PW_INLINE void pw_follow_command(pw_state_t *state, const pw_period_t *period, uint32_t m,
+                                 int32_t handover)
+{
+    const int32_t ticks = period->revolution_ticks;
+    const int32_t amplitude = pw_amplitude((int32_t)m + handover, state->step, ticks);
+    const pw_lines_t before = pw_fundamental(state->amplitude, period->last_angle);
+    const pw_lines_t after = pw_fundamental(amplitude, state->angle);
+
+    state->phase[0].flux += after.ac - before.ac;
+    state->phase[1].flux += after.bc - before.bc;
+    state->amplitude = pw_amplitude((int32_t)m, state->step, ticks);
 }
 
 /* Takes away the common mode that leaves the least in any phase. */
@@ -77,35 +94,25 @@ PW_SHARED void pw_centre(uint32_t flux[PW_PHASES])
     flux[2] = (uint32_t)c + flux[0];
 }
 
+/* Leaves no flux, as at the start, or while a pattern stands still. */
+PW_INLINE void pw_forget_flux(pw_state_t *state)
+{
+    for (uint32_t phase = 0U; phase < PW_PHASES; phase++) {
+        state->phase[phase].flux = 0U;
+        state->phase[phase].pending = 0U;
+    }
+}
+
 /* Returns a flux that is cut to a limit, and has the next output say so if it was. */
 PW_INLINE int32_t pw_cut(pw_state_t *state, int32_t flux, int32_t limit)
 {
-    const int32_t kept = pw_saturate(flux, limit);
+    int32_t kept = flux;
 
-    if (kept != flux) {
+    if (((uint32_t)flux + (uint32_t)limit) > (2U * (uint32_t)limit)) {
+        kept = (flux < 0) ? -limit : limit;
         state->status = PW_STATUS_CORRECTION_CUT;
     }
     return kept;
-}
-
-/* Returns the flux that a phase's legs play from the tick `start` to the period's end. */
-PW_INLINE uint32_t pw_played(const pw_leg_t legs[], uint32_t start)
-{
-    uint32_t flux = 0U;
-
-    PW_ROLLED
-    for (uint32_t leg = 0U; leg < PW_PHASE_LEGS; leg++) {
-        const uint32_t count = pw_min(legs[leg].count, (uint32_t)PW_MAX_EDGES);
-        uint32_t zero = start; /* the tick at which the flux of the present level would be 0 */
-
-        PW_ROLLED
-        for (uint32_t edge = 0U; edge < count; edge++) {
-            zero = (2U * pw_max(legs[leg].tick[edge], start)) - zero;
-        }
-        const uint32_t raises = (legs[leg].level ^ count ^ (PW_LOWERING_LEGS >> leg)) & 1U;
-        flux += (raises != 0U) ? (PW_PERIOD_TICKS - zero) : (zero - PW_PERIOD_TICKS);
-    }
-    return flux;
 }
 
 #endif

@@ -58,10 +58,11 @@ PW_INLINE void pw_guard_pause(pw_guard_t *guard)
     }
 }
 
-/* Ends a period. What is left of the minimum edge spacing reaches into the next. */
-PW_INLINE void pw_guard_close(pw_guard_t *guard)
+/* Ends a period, and writes the guard for the next, into which the edge spacing may reach. */
+PW_INLINE void pw_guard_close(const pw_guard_t *guard, pw_guard_t *next)
 {
-    guard->earliest = pw_max(guard->earliest, PW_PERIOD_TICKS) - PW_PERIOD_TICKS;
+    next->earliest = pw_max(guard->earliest, PW_PERIOD_TICKS) - PW_PERIOD_TICKS;
+    next->levels = guard->levels;
 }
 
 #endif

@@ -79,6 +79,12 @@ PW_INLINE int32_t pw_saturate(int32_t value, int32_t limit)
     return pw_greater(pw_lesser(value, limit), -limit);
 }
 
+/* Saturates to -limit ... limit - 1. For a power of two, many cores do that in one instruction. */
+PW_INLINE int32_t pw_saturate_bits(int32_t value, int32_t limit)
+{
+    return pw_greater(pw_lesser(value, limit - 1), -limit);
+}
+
 /* Returns a b / 2^shift, rounded down, for a shift of up to 32. */
 PW_INLINE int32_t pw_product(int32_t a, int32_t b, uint32_t shift)
 {
@@ -93,23 +99,21 @@ PW_INLINE int32_t pw_rounded_product(int32_t a, int32_t b, uint32_t shift)
     return pw_signed((uint32_t)(((uint64_t)product + ((uint64_t)1U << (shift - 1U))) >> shift));
 }
 
-/* Returns sin(x) over x in quarter revolutions, where 2^26 is 1.0, for x within 90 degrees of 0.
- * It is an even polynomial with which the sine is within 0.000001.
- */
-PW_INLINE int32_t pw_sine_slope(int32_t x)
+/* Returns the upper word of a product. */
+PW_INLINE uint32_t pw_upper(uint32_t a, uint32_t b)
 {
-    const int32_t square = pw_product(x, x, 32U);
-    const int32_t fifth = INT32_C(1364671650) - pw_product(square, INT32_C(1191072169), 32U);
-    const int32_t third = INT32_C(693522166) - pw_product(square, fifth, 32U);
-    return INT32_C(105414000) - pw_product(square, third, 32U);
+    return (uint32_t)(((uint64_t)a * b) >> 32U);
 }
 
-/* Returns the sine, where 2^24 is 1.0. */
+/* Returns the sine, where 2^29 is 1.0, by an odd polynomial that is within 0.00007. */
 PW_INLINE int32_t pw_sine(uint32_t angle)
 {
-    const bool falling = (angle + PW_QUARTER_REV) >= PW_HALF_REV;
-    const int32_t x = pw_signed(falling ? (PW_HALF_REV - angle) : angle);
-    return pw_product(x, pw_sine_slope(x), 32U);
+    /* x is the angle folded to within 90 degrees of 0, where 2^31 is 90 degrees. */
+    const uint32_t falling = 0U - ((angle ^ (angle << 1U)) >> 31U);
+    const int32_t x = pw_signed((angle << 1U) ^ falling);
+    const uint32_t square = (uint32_t)pw_product(x, x, 32U);
+    const uint32_t third = UINT32_C(2757855057) - pw_upper(square, UINT32_C(1234560087));
+    return pw_product(x, pw_signed(UINT32_C(1686118282) - pw_upper(square, third)), 32U);
 }
 
 /* Returns by how much a phase lags phase a: 0, 120 or 240 degrees, each to the nearest. */

@@ -33,7 +33,8 @@ PW_INLINE uint32_t pw_distance(const pw_state_t *state, uint32_t number,
     distance += pw_outside(speed, range->speed_low, range->speed_high) << PW_SPEED_SHIFT;
     if (PW_WITH_THETA_RANGES) {
         /* A table over theta_u is read 180 degrees further on in reverse, and so is its range. */
-        const uint32_t reverse = (mode->axis == PW_AXIS_THETA_U) ? (state->direction & 0x8000U) : 0U;
+        const bool follows = mode->axis == PW_AXIS_THETA_U;
+        const uint32_t reverse = follows ? (state->direction & 0x8000U) : 0U;
         const uint32_t beyond = ((command->theta_u + reverse) - range->theta_low) & PW_LOW_16;
         if (beyond > range->theta_span) {
             distance += pw_min(beyond - range->theta_span, (PW_LOW_16 + 1U) - beyond) << 11U;
@@ -46,7 +47,8 @@ PW_INLINE uint32_t pw_distance(const pw_state_t *state, uint32_t number,
 PW_INLINE uint32_t pw_choose_mode(pw_state_t *state, const pw_command_t *command,
                                   pw_period_t *period)
 {
-    const bool is_asked_for = (PW_MODES > 1U) && (command->mode != 0U) && (command->mode <= PW_MODES);
+    const bool is_asked_for =
+        (PW_MODES > 1U) && (command->mode != 0U) && (command->mode <= PW_MODES);
     const uint32_t last = is_asked_for ? command->mode : PW_MODES;
     uint32_t chosen = is_asked_for ? command->mode : 1U;
     uint32_t nearest = UINT32_MAX;

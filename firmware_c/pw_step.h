@@ -8,7 +8,7 @@
 #include "pw_carrier_flux.h"
 #endif
 #if PW_HAS_PATTERN
-#include "pw_pattern.h"
+#include "pw_phase.h"
 #endif
 
 /* Field by field, since a compiler would turn a whole struct into a call of memset. */
@@ -18,6 +18,7 @@ PW_INLINE void pw_reset(pw_state_t *state)
     state->step = 0U;
     state->direction = 1U;
     state->behind = 0U;
+    state->amplitude = 0;
     state->m_surplus = 0;
     state->max_pending = PW_MAX_PENDING;
     state->mode = 0U;
@@ -26,15 +27,16 @@ PW_INLINE void pw_reset(pw_state_t *state)
     state->sheet = 0U;
     state->y = 0U;
     state->mirror = 0U;
+    state->backward = 0U;
     state->held = 0U;
     state->branch_m = 0U;
+    pw_forget_flux(state);
     PW_ROLLED
     for (uint32_t index = 0U; index < PW_PHASES; index++) {
         pw_phase_t *phase = &state->phase[index];
-        state->ripple[index] = 0U;
-        state->pending[index] = 0U;
         pw_guard_reset(&phase->guard, 0U);
         phase->residue = 0;
+        phase->angle = 0U;
         phase->cursor = 0U;
         phase->rotation = 0U;
         phase->armed = 0U;
@@ -46,7 +48,7 @@ PW_INLINE void pw_reset(pw_state_t *state)
  */
 PW_INLINE bool pw_follow(pw_state_t *state, uint32_t angle, int32_t step, const pw_period_t *period)
 {
-    const uint32_t lost = (pw_angle_at(state, PW_PERIOD_TICKS) - angle) * state->direction;
+    const uint32_t lost = (period->last_angle - angle) * state->direction;
     const uint32_t behind = state->behind + lost;
     const bool jumped = (PW_RESYNC_JUMP - behind) > ((2U * PW_RESYNC_JUMP) - state->behind);
     const bool reverses = (step != 0) && (((uint32_t)step ^ state->direction) >= PW_HALF_REV);
@@ -83,12 +85,13 @@ PW_INLINE void pw_play_carrier(pw_state_t *state, const pw_period_t *period, pw_
     const pw_rail_t rail = pw_sample(state, pw_carrier(period->mode), low);
 
     if (PW_TRACKS_FLUX) {
-        pw_track_carrier(state, period, low);
-        pw_cancel_pending(state, rail, low);
+        uint32_t pending[PW_PHASES];
+        pw_split_flux(state, period, low, pending);
+        pw_cancel_pending(state, rail, pending, low);
     }
-    for (uint32_t phase = 0U; phase < PW_PHASES; phase++) {
-        pw_pulse(&state->phase[phase], low[phase], &legs[phase]);
-    }
+    pw_pulse(&state->phase[0], low[0], &legs[0]);
+    pw_pulse(&state->phase[1], low[1], &legs[1]);
+    pw_pulse(&state->phase[2], low[2], &legs[2]);
 }
 #endif
 
@@ -102,13 +105,23 @@ PW_INLINE void pw_plan(pw_state_t *state, const pw_command_t *command, pw_output
     pw_period_t period;
 
     period.speed = pw_magnitude(step);
+    period.last_angle = pw_angle_at(state, PW_PERIOD_TICKS);
+    period.revolution_ticks = pw_revolution_ticks(period.speed);
     period.is_first = state->mode == 0U;
     period.angle_jumped = PW_WITH_PATTERNS && pw_follow(state, angle, step, &period);
     status |= pw_choose_mode(state, command, &period);
     state->angle = angle;
     state->step = (uint32_t)step;
     state->m = (period.mode->fixed_m != 0U) ? period.mode->fixed_m : (uint16_t)period.m;
-    period.m_handover = PW_TRACKS_FLUX ? pw_handover(state, command, &period) : 0;
+    if (PW_TRACKS_FLUX) {
+        uint32_t m = state->m;
+#if PW_HAS_CARRIER
+        if (pw_is_carrier(period.mode) && !pw_clips(state, period.mode, period.revolution_ticks)) {
+            m = 0U;
+        }
+#endif
+        pw_follow_command(state, &period, m, pw_handover(state, command, &period));
+    }
 #if PW_HAS_CARRIER
     if (pw_is_carrier(period.mode)) {
         pw_play_carrier(state, &period, output->leg);

@@ -51,6 +51,7 @@ PW_INLINE uint32_t pw_find_sheet(const pw_mode_t *mode, uint32_t m, uint32_t y)
     uint32_t first = mode->first;
     uint32_t last = mode->last;
 
+    PW_ROLLED
     while (PW_WITH_TWO_AXES && (first < last)) {
         const uint32_t middle = (first + last) >> 1U;
         if (y >= pw_strips[middle].y_high) {
@@ -65,6 +66,7 @@ PW_INLINE uint32_t pw_find_sheet(const pw_mode_t *mode, uint32_t m, uint32_t y)
     uint32_t zone = strip->first_zone;
 
     /* The last border of a strip is the top of the mode's range, so the search ends there. */
+    PW_ROLLED
     while ((m * (below + above)) >
            ((pw_zones[zone].m_at_low * above) + (pw_zones[zone].m_at_high * below))) {
         zone++;
@@ -119,47 +121,48 @@ PW_INLINE bool pw_choose_branch(pw_state_t *state, const pw_command_t *command,
 PW_SHARED uint32_t pw_locate(const uint16_t knots[], uint32_t count, uint32_t value)
 {
     uint32_t low = 0U;
-    uint32_t high = count - 1U;
 
-    while ((high - low) > 1U) {
-        const uint32_t middle = (low + high) >> 1U;
-        if (value >= knots[middle]) {
-            low = middle;
-        } else {
-            high = middle;
+    PW_ROLLED
+    for (uint32_t left = count - 1U; left > 1U; left -= left >> 1U) {
+        if (value >= knots[low + (left >> 1U)]) {
+            low += left >> 1U;
         }
     }
-    const uint32_t slope = PW_HALF_REV / ((uint32_t)knots[high] - knots[low]);
+    const uint32_t slope = PW_HALF_REV / ((uint32_t)knots[low + 1U] - knots[low]);
     return (low << 16U) + (((value - knots[low]) * slope) >> 16U);
 }
 
-/* Writes the angles of a sheet's edges at m and y, round the revolution, and the first one again. */
-PW_SHARED void pw_interpolate(const pw_sheet_t *sheet, uint32_t m, uint32_t y, uint32_t edges[])
+/* Writes a sheet's columns of angles at m and y, in the format of the command's angle. */
+PW_INLINE void pw_interpolate(const pw_sheet_t *sheet, uint32_t m, uint32_t y, uint32_t angles[])
 {
     const uint16_t *m_knots = &pw_knots[sheet->knots];
+    const uint32_t columns = sheet->columns;
     const bool has_y = PW_WITH_TWO_AXES && (sheet->y_count > 1U);
     const uint32_t along_m = pw_locate(m_knots, sheet->m_count, m);
     const uint32_t along_y = has_y ? pw_locate(&m_knots[sheet->m_count], sheet->y_count, y) : 0U;
     const uint32_t knot = (along_m >> 16U) + ((along_y >> 16U) * sheet->m_count);
-    const uint16_t *row = &pw_angles[sheet->angles + (knot * sheet->columns)];
-    const uint32_t next_m = sheet->columns;
-    const uint32_t next_y = has_y ? (next_m * sheet->m_count) : 0U;
+    const uint16_t *row = &pw_angles[sheet->angles + (knot * columns)];
+    const uint16_t *row_above = &row[has_y ? (columns * sheet->m_count) : 0U];
     const uint32_t weight_both = ((along_m & PW_LOW_16) * (along_y & PW_LOW_16)) >> 15U;
     const uint32_t weight_m = (along_m & PW_LOW_16) - weight_both;
     const uint32_t weight_y = (along_y & PW_LOW_16) - weight_both;
     const uint32_t weight_here = PW_WEIGHT_ONE - (weight_m + weight_y + weight_both);
 
+    angles[0] = 0U; /* six-step has no column, and a fixed edge names the first */
     PW_ROLLED
-    for (uint32_t edge = 0U; edge < sheet->listed; edge++) {
-        const uint32_t code = pw_edges[sheet->edges + edge];
-        const uint16_t *angle = &row[code & PW_EDGE_COLUMN];
-        const uint32_t moving = (weight_here * angle[0]) + (weight_m * angle[next_m]) +
-                                (weight_y * angle[next_y]) + (weight_both * angle[next_y + next_m]);
-        const uint32_t sign = ((code & PW_EDGE_SIGN) >> 8U) - 1U;
-        edges[edge] = ((code & PW_EDGE_EIGHTHS) << 16U) + (sign * moving);
-        edges[edge + sheet->listed] = edges[edge] + PW_HALF_REV;
+    for (uint32_t column = 0U; column < columns; column++) {
+        angles[column] = (weight_here * row[column]) + (weight_m * row[columns + column]) +
+                         (weight_y * row_above[column]) +
+                         (weight_both * row_above[columns + column]);
     }
-    edges[sheet->count] = edges[0];
+}
+
+/* Returns where an edge lies, from its entry in pw_edges and the interpolated angles. */
+PW_INLINE uint32_t pw_edge_angle(uint32_t entry, const uint32_t angles[])
+{
+    const uint32_t code = pw_edges[entry];
+    const uint32_t sign = ((code & PW_EDGE_SIGN) >> 8U) - 1U;
+    return ((code & PW_EDGE_EIGHTHS) << 16U) + (sign * angles[code & PW_EDGE_COLUMN]);
 }
 
 #endif

@@ -40,7 +40,7 @@ typedef struct {
     uint16_t wave;     /* in pw_waves */
     uint16_t m_linear; /* beyond it, the reference is clipped */
     uint16_t gains;    /* in pw_waves: the gains for overmodulation */
-    uint16_t rails;    /* 0 if continuous; else bit 8, and a bit for each 30 degrees and direction */
+    uint16_t rails;    /* 0 if continuous; else bit 8, and one for each 30 degrees and direction */
 } pw_carrier_t;
 
 /* A band of y, which is cut along m into zones. */
@@ -75,9 +75,10 @@ typedef struct {
 /* What a command comes to in one control period. */
 typedef struct {
     const pw_mode_t *mode;
-    uint32_t m;          /* within the mode's range */
-    uint32_t speed;      /* what the angle gains in a tick, by magnitude */
-    int32_t m_handover;  /* at a change of mode, a step in the fundamental that nobody asked for */
+    uint32_t m;               /* within the mode's range */
+    uint32_t speed;           /* what the angle gains in a tick, by magnitude */
+    uint32_t last_angle;      /* where the last command led */
+    int32_t revolution_ticks; /* 0 at a speed that counts as standstill */
     bool is_first;
     bool mode_changed;
     bool angle_jumped;

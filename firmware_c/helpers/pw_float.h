@@ -95,8 +95,8 @@ static inline float pw_volt_seconds(int32_t flux, float u_dc)
  */
 static inline bool pw_set_flux(pw_flux_t *flux, float alpha_vs, float beta_vs, float u_dc)
 {
-    const bool usable = (pw_float_size(alpha_vs) <= FLT_MAX) && (pw_float_size(beta_vs) <= FLT_MAX) &&
-                        (u_dc > 0.0F) && (u_dc <= FLT_MAX);
+    const bool usable = (pw_float_size(alpha_vs) <= FLT_MAX) &&
+                        (pw_float_size(beta_vs) <= FLT_MAX) && (u_dc > 0.0F) && (u_dc <= FLT_MAX);
     const float ticks_per_second = (float)PW_CLOCK_HZ / (0.5F * (float)PW_SPAN_IN_U_DC);
 
     flux->alpha = usable ? pw_float_saturate((alpha_vs / u_dc) * ticks_per_second) : 0;

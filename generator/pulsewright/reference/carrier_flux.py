@@ -32,7 +32,7 @@ def clipped_flux(wave: Wave, period: Period) -> list[int]:
 
 @lru_cache(maxsize=8)
 def _quarter(wave: Wave, wave_gain: int) -> tuple[list[int], list[int]]:
-    """Returns, for each knot up to 90°, the unclipped level and twice the integral from there on."""
+    """Returns each knot's unclipped level up to 90°, and twice the integral from there on."""
     levels = [knot * wave_gain >> 13 for knot in wave.knots[: WAVE_KNOTS // 4 + 1]]
     sums = (_clipped_sum(*ends) for ends in pairwise(reversed(levels)))
     return levels, [0, *accumulate(sums)][::-1]
@@ -46,34 +46,37 @@ def _clipped_sum(start: int, end: int) -> int:
     return 2 * LEVEL_ONE - ((LEVEL_ONE - lower) ** 2 // (upper - lower) if lower < LEVEL_ONE else 0)
 
 
-def track_carrier(
-    design: Design, flux: TrackedFlux, wave: Wave, period: Period, lows: list[int]
+def clips(wave: Wave, period: Period) -> bool:
+    """Returns whether a carrier's flux is that of a clipped reference."""
+    return period.m > wave.m_linear and period.revolution_ticks > 0
+
+
+def split_flux(
+    design: Design, kept: TrackedFlux, wave: Wave, period: Period, lows: list[int]
 ) -> None:
-    """Brings the ripple to the period's end, and makes pending what the carrier would not have.
+    """Splits the kept flux into what the carrier has at the period's end, and what is pending.
 
     `lows` holds the ticks for which the reference has each leg low.
     """
-    clips = period.m > wave.m_linear and period.revolution_ticks > 0
-    m, steady = period.m if clips else 0, [0, 0, 0]
     # At a low speed, overmodulation is a current controller that saturates for a moment. The
     # ripple of its steady state is then far too large to steer to.
-    steers = abs(period.step) >= design.steering_step
-    steers = not period.is_first if period.mode_changed else steers
-    flux.add_fundamental(period, m + period.m_handover, 0)
-    if clips:
-        steady = clipped_flux(wave, period)
+    is_fast = abs(period.step) >= design.steering_step
+    steers = not period.is_first if period.mode_changed else is_fast
+    excesses = [flux - pending for flux, pending in zip(kept.flux, kept.pending, strict=True)]
+    kept.flux = [0, 0, 0]
+    if clips(wave, period):
+        kept.flux = clipped_flux(wave, period)
         for phase, low in enumerate(lows):
-            flux.ripple[phase] += period.ticks - 2 * low - steady[phase]
-    for phase, excess in enumerate(centred(flux.ripple)):
-        cancelled = excess = signed(excess) if steers else 0
-        if clips and not period.mode_changed:
+            excesses[phase] += period.ticks - 2 * low - kept.flux[phase]
+    for phase, excess in enumerate(centred(excesses)):
+        cancelled = whole = signed(excess) if steers else 0
+        if clips(wave, period) and not period.mode_changed:
             # One sample a period misses a little at each kink of a clipped reference. That is left
             # alone, and a step of the command is spread over some periods.
-            beyond = excess - saturate(excess, period.revolution_ticks // CLIPPING_BAND)
+            beyond = whole - saturate(whole, period.revolution_ticks // CLIPPING_BAND)
             cancelled = saturate(beyond, period.ticks // 2)
-        flux.pending[phase] += cancelled
-        flux.ripple[phase] = steady[phase] + excess - cancelled
-    flux.add_fundamental(period, -m, period.ticks)
+        kept.flux[phase] += whole - cancelled
+        kept.pending[phase] += cancelled
 
 
 def cancel_pending(design: Design, flux: TrackedFlux, rail: int, lows: list[int]) -> list[int]:

@@ -28,7 +28,6 @@ class Period(NamedTuple):
     revolution_ticks: int  # 0 at a speed that counts as standstill
     is_first: bool
     mode_changed: bool
-    m_handover: int  # at a change of mode, a step in the fundamental that nobody asked for
 
     def angle_at(self, tick: int) -> int:
         """Returns phase a's angle at a tick."""
@@ -36,15 +35,17 @@ class Period(NamedTuple):
 
 
 class TrackedFlux:
-    """Each phase's harmonic flux at the end of the last period, less a carrier's residue.
+    """Each phase's flux at the end of the last period, with the part that is yet to be cancelled.
 
-    The `ripple` is what the running mode has in the steady state, and the next edges are to cancel
-    what is `pending`. Their sum does not jump when the command or the mode does.
+    A step of the command moves the flux of the fundamental, which is the sender's doing, so the
+    kept `flux` moves with it. What that then has beyond the running mode's steady flux is
+    `pending`. A carrier in its linear range keeps its flux less the fundamental's.
     """
 
     def __init__(self, design: Design) -> None:
         self._top_level = design.phase_legs
-        self.ripple, self.pending = [0, 0, 0], [0, 0, 0]
+        self.flux, self.pending = [0, 0, 0], [0, 0, 0]
+        self.amplitude = 0  # of the fundamental within the flux
         self.max_pending = design.max_pending
         self.was_cut = False  # since the last output
 
@@ -53,12 +54,23 @@ class TrackedFlux:
         self.was_cut |= abs(flux) > limit
         return saturate(flux, limit)
 
-    def add_fundamental(self, period: Period, m: int, tick: int) -> None:
-        """Adds to the ripple the flux that a fundamental has at a tick. m may be negative."""
-        # 10430 is 2^31/2π over the unit of m. The sign comes last, so that −m undoes m exactly.
-        amplitude = abs(m) * 10430 * period.revolution_ticks * self._top_level >> 31
-        angle = period.angle_at(tick) + (QUARTER if period.step < 0 else -QUARTER)
-        self.ripple = with_sinusoid(self.ripple, -amplitude if m < 0 else amplitude, angle)
+    def amplitude_of(self, m: int, period: Period) -> int:
+        """Returns the amplitude of a fundamental's flux, times 8√3. m may be negative."""
+        # 18066 is 8√3/2π, where 2^13 is 1.0.
+        size = m * 18066 * period.revolution_ticks * self._top_level >> 28
+        return -size if period.step < 0 else size
+
+    def follow_command(self, last_angle: int, period: Period, m: int, handover: int) -> None:
+        """Moves the flux from the last period's fundamental to this one's, which has the given m.
+
+        Of that step, `handover` is not the sender's.
+        """
+        before = fundamental_flux(self.amplitude, last_angle)
+        after = fundamental_flux(self.amplitude_of(m + handover, period), period.angle)
+        self.flux = [
+            kept + new - old for kept, new, old in zip(self.flux, after, before, strict=True)
+        ]
+        self.amplitude = self.amplitude_of(m, period)
 
     def phases_of(self, vector: Flux) -> list[int]:
         """Returns each phase's part of a space vector, with the least common mode."""
@@ -69,7 +81,7 @@ class TrackedFlux:
 
     def vector_of(self, flux: Sequence[int]) -> Flux:
         """Returns the space vector of the phases' fluxes, in which the top level is 1."""
-        ab, ac = (saturate(signed(flux[0] - other), FLUX_MAX) for other in flux[1:])
+        ab, ac = (saturate_bits(signed(flux[0] - other), FLUX_MAX) for other in flux[1:])
         return Flux(
             rounded_product(ab + ac, 357913941 // self._top_level, 30),  # 1/3
             rounded_product(ac - ab, 619925131 // self._top_level, 30),  # 1/√3
@@ -86,38 +98,35 @@ def rounded_product(a: int, b: int, shift: int) -> int:
     return a * b + (1 << shift - 1) >> shift
 
 
-def sine_slope(x: int) -> int:
-    """Returns sin x over x in quarter revolutions, where 2^26 is 1.0, for x within ±90°."""
-    square = x * x >> 32
-    fifth = 1364671650 - (square * 1191072169 >> 32)
-    third = 693522166 - (square * fifth >> 32)
-    return 105414000 - (square * third >> 32)
+def saturate_bits(value: int, limit: int) -> int:
+    """Returns a value clamped to −limit … limit − 1."""
+    return min(max(value, -limit), limit - 1)
 
 
 def sine(angle: int) -> int:
-    """Returns the sine, where 2^24 is 1.0, to within 0.000001."""
-    x = (angle + QUARTER) % REVOLUTION - QUARTER
-    x = REVOLUTION // 2 - x if x >= QUARTER else x
-    return x * sine_slope(x) >> 32
+    """Returns the sine, where 2^29 is 1.0, by an odd polynomial that is within 0.00007."""
+    x = signed(2 * angle)  # the angle folded to within 90° of 0, where 2^31 is 90°
+    x = ~x if (angle + QUARTER) % REVOLUTION >= REVOLUTION // 2 else x
+    square = x * x >> 32
+    return x * (1686118282 - (square * (2757855057 - (square * 1234560087 >> 32)) >> 32)) >> 32
 
 
-def with_sinusoid(flux: Sequence[int], amplitude: int, angle: int) -> list[int]:
-    """Returns fluxes plus amplitude·sin(angle) in phase a, and with their lags in the others."""
+def fundamental_flux(amplitude: int, angle: int) -> tuple[int, int, int]:
+    """Returns the flux of a fundamental whose phase a is at an angle, less phase c's own."""
     if not amplitude:
-        return list(flux)
-    a = rounded_product(amplitude, sine(angle), 24)
-    b = rounded_product(amplitude, sine(angle - PHASE_LAGS[1]), 24)
-    return [flux[0] + a, flux[1] + b, flux[2] - a - b]
+        return 0, 0, 0
+    ac, bc = sine(angle - PHASE_LAGS[1]), sine(angle + REVOLUTION // 2)
+    return amplitude * ac >> 32, amplitude * bc >> 32, 0
 
 
 def revolution_ticks(speed: int, topology: Topology) -> int:
     """Returns the ticks in an electrical period, or 0 at a speed that counts as standstill."""
-    return (REVOLUTION - 1) // speed if speed >= 8 * topology.phase_legs else 0
+    return (REVOLUTION - 1) // speed if speed >= 16 * topology.phase_legs else 0
 
 
 def flux_of(integral: int, period: Period) -> int:
     """Converts the integral of a level over the angle to a flux."""
-    return rounded_product(integral, period.revolution_ticks, 32 - COARSE_SHIFT)
+    return integral * period.revolution_ticks >> 32 - COARSE_SHIFT
 
 
 def centred(flux: Sequence[int]) -> list[int]:

@@ -79,7 +79,7 @@ class BitTrueModulator:
         self._planner.correct_flux(Flux(*_integers("error", error, 2, 32)))
 
     def pending_flux(self) -> Flux:
-        """Returns the flux that no edge planned so far has cancelled, as `NAME_pending_flux` does."""
+        """Returns the flux that no edge planned so far has cancelled, as `NAME_pending_flux`."""
         self._require_correction("pending_flux")
         return self._planner.pending_flux()
 

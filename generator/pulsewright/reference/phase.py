@@ -16,78 +16,19 @@ that the guard holds back counts where it really fell, so later ones make up the
 """
 
 from copy import copy
-from itertools import accumulate, pairwise
 from typing import Self
 
-from pulsewright.drive.topology import Topology
 from pulsewright.reference.carrier import low_ticks, pulse
-from pulsewright.reference.flux import COARSE_SHIFT, QUARTER, Period, flux_of, quotient
+from pulsewright.reference.flux import quotient, saturate_bits
 from pulsewright.reference.guard import EdgeGuard
 from pulsewright.reference.interface import Leg, Status
-from pulsewright.reference.table_reader import ActivePattern
-from pulsewright.tables.design import DEAD_BAND, DUE, LATE, MAX_SHIFT, NEAR, Design
+from pulsewright.reference.pattern import TimedPattern, level_of
+from pulsewright.tables.design import DEAD_BAND, DUE, LATE, NEAR, Design
 from pulsewright.units import REVOLUTION, saturate, signed
 
 
-class PatternPeriod:
-    """A pattern as it plays in one control period. Angles lie on its own axis."""
-
-    def __init__(
-        self, design: Design, pattern: ActivePattern, period: Period, reverse: bool
-    ) -> None:
-        self.pattern, self.period, self.speed = pattern, period, abs(period.step)
-        self.direction = -1 if reverse != pattern.mirror else 1
-        self.tracks = design.tracks_flux and period.revolution_ticks > 0
-        self._angle_per_flux = max(self.speed >> 1, 1)  # by which an edge moves to cancel 1
-        self._max_flux = MAX_SHIFT // self._angle_per_flux if self.tracks else 0
-        listed = len(pattern.edges) // (2 if pattern.half_wave else 1)
-        self._levels = [level_of(design.topology, state) for state in pattern.states]
-        ends = pairwise([*pattern.edges, pattern.edges[0]][: listed + 1])
-        widths = ((b - a) % REVOLUTION >> COARSE_SHIFT for a, b in ends)
-        self._integrals = [0, *accumulate(map(int.__mul__, widths, self._levels))]
-
-    def next(self, cursor: int) -> int:
-        """Returns the interval that comes after another in time."""
-        return (cursor + self.direction) % len(self.pattern.edges)
-
-    def to_edge(self, cursor: int, angle: int) -> int:
-        """Returns how far a phase has to go from an angle to the edge that ends an interval."""
-        edge = self.pattern.edges[cursor if self.direction < 0 else self.next(cursor)]
-        return (edge - angle) * self.direction
-
-    def flux(self, cursor: int, angle: int) -> int:
-        """Returns the pattern's flux on the line of an interval, even at an angle outside it."""
-        edges, (*at_edges, total) = self.pattern.edges, self._integrals
-        past = ((angle - edges[cursor] + QUARTER) % REVOLUTION - QUARTER) >> COARSE_SHIFT
-        second_half, index = divmod(cursor, len(at_edges))
-        integral = total - at_edges[index] if second_half else at_edges[index]
-        integral += self._levels[cursor] * past
-        if not self.pattern.half_wave:
-            # A mean level is common to the phases, but its ramp starts anew in each.
-            start = (edges[cursor] - edges[0]) % REVOLUTION >> COARSE_SHIFT
-            integral -= total * (start + past) >> 32 - COARSE_SHIFT
-        return flux_of(integral, self.period) * self.direction
-
-    def delay(self, pending: int, rise: int) -> int:
-        """Returns how much of a pending flux an edge cancels by falling later; or else earlier."""
-        return saturate(signed(pending * rise), self._max_flux)
-
-    def shift(self, pending: int, rise: int) -> int:
-        """Returns the angle by which that moves the edge."""
-        return self.delay(pending, rise) * self._angle_per_flux
-
-    def cancelled(self, late: int, rise: int) -> int:
-        """Returns the flux that an edge has cancelled by falling late by an angle."""
-        return quotient(signed(late), self._angle_per_flux) * rise
-
-
-def level_of(topology: Topology, state: int) -> int:
-    """Returns the level that a phase's legs give, in half steps from the middle."""
-    return 2 * (state ^ topology.lowering_legs).bit_count() - topology.phase_legs
-
-
 class Phase:
-    """The state of one phase from period to period. It is the twin of pw_pattern.h.
+    """The state of one phase from period to period. It is the twin of pw_phase.h.
 
     Angles are in the format of γ.
     """
@@ -99,6 +40,8 @@ class Phase:
         self.rotation = 0  # by how many places the cells are rotated
         self._armed = False
         self.cursor = 0
+        self._backward = False  # the cursor counts against the order of the table
+        self._excess = 0  # ticks by which a rising edge has to fall late, within a period
         self.residue = 0  # ticks at level 0 that a carrier mode has yet to play
 
     def snapshot(self) -> Self:
@@ -144,96 +87,96 @@ class Phase:
         self._is_fresh = False
         return guard.close()[0]
 
-    def place_cursor(self, playing: PatternPeriod, angle: int, seeks: bool) -> Status:
-        """Moves the cursor to an angle if the phase is to seek, or is far behind."""
-        if seeks:
-            self.cursor = playing.pattern.interval_at(angle)
-        if self._is_fresh:
-            self._guard.reset(self._wanted(playing, self.cursor))
-            self._is_fresh = False
-        tick = self._guard.earliest
-        overdue = (playing.speed * tick - playing.to_edge(self.cursor, angle)) % REVOLUTION
-        if tick < playing.period.ticks and LATE <= overdue < DUE:
-            self.cursor = playing.pattern.interval_at(angle)
-            self._guard.pause()
-            return Status.RESYNC
-        return Status(0)
+    def place_cursor(self, pattern: TimedPattern, angle: int, seeks: bool) -> tuple[int, Status]:
+        """Moves the cursor to an angle if the phase is to seek, or is far behind.
 
-    def wait_for_edge(self, playing: PatternPeriod, angle: int) -> int:
-        """Returns a number that grows with the time until the phase switches next."""
-        if self._guard.levels != self._wanted(playing, self.cursor):
-            return 0
-        return (playing.to_edge(self.cursor, angle) + DUE) % REVOLUTION
+        Returns a number that grows with the time until the phase switches next, and the flags.
+        """
+        guard, status = self._guard, Status(0)
+        if seeks:
+            self.cursor = pattern.interval_at(angle)
+        elif pattern.backward != self._backward:
+            self.cursor = pattern.reversed(self.cursor)
+        self._backward = pattern.backward
+        overdue = pattern.overdue(self.cursor, angle, guard.earliest)
+        if guard.earliest < pattern.period.ticks and LATE <= overdue < DUE:
+            self.cursor, status = pattern.interval_at(angle), Status.RESYNC
+            guard.pause()
+        if self._is_fresh:
+            guard.reset(self._wanted(pattern, self.cursor))
+            self._is_fresh = False
+        is_right = guard.levels == self._wanted(pattern, self.cursor)
+        return (DUE - overdue) % REVOLUTION if is_right else 0, status
 
     def play(
-        self, playing: PatternPeriod, angle: int, pending: int, max_edges: int
+        self, pattern: TimedPattern, angle: int, pending: int, max_edges: int
     ) -> tuple[list[Leg], int, Status]:
         """Plans a period from an angle, and returns its legs, what stays pending, and the flags."""
-        # What rounding to ticks leaves is not worth moving an edge for.
-        left_alone = saturate(pending, DEAD_BAND)
-        self._guard.open(playing.period.ticks, max_edges)
-        pending, status = self._put_legs_right(playing, angle, pending - left_alone)
-        if self._guard.levels == self._wanted(playing, self.cursor):
-            pending, status = self._play_edges(playing, angle, pending)
-        return self._guard.close(), pending + left_alone if playing.tracks else 0, status
+        guard, topology, ticks = self._guard, self._design.topology, pattern.period.ticks
+        # An edge cancels a flux of 2 in each tick. What rounding to ticks leaves is left alone.
+        whole = quotient(pending, 2)
+        self._excess = saturate(whole - saturate_bits(whole, DEAD_BAND), pattern.max_shift)
+        pending -= 2 * self._excess
+        guard.open(ticks, max_edges)
+        status: Status | None = None
+        while status is None and guard.levels != (wanted := self._wanted(pattern, self.cursor)):
+            status = self._put_leg_right(pattern, angle, wanted)
+        pending += (level_of(topology, guard.levels) - level_of(topology, wanted)) * ticks
+        while status is None:
+            status = self._play_edge(pattern, angle)
+        return guard.close(), pending + 2 * self._excess if self._design.tracks_flux else 0, status
 
-    def _wanted(self, playing: PatternPeriod, cursor: int) -> int:
+    def _wanted(self, pattern: TimedPattern, cursor: int) -> int:
         """Returns the levels that the legs should have in an interval, a bit for each."""
-        state = playing.pattern.states[cursor]
+        state = pattern.states[cursor]
         return self._design.topology.rotated(state, self.rotation) if self.rotation else state
 
-    def _first_flip(self, levels: int, wanted: int) -> tuple[int, int]:
-        """Returns the first leg that differs, and 1 or −1 as its flip raises or lowers the level."""
-        flip = (levels ^ wanted) & -(levels ^ wanted)
-        return flip.bit_length() - 1, -1 if (
-            levels ^ self._design.topology.lowering_legs
-        ) & flip else 1
+    def _first_flip(self, flips: int) -> tuple[int, int]:
+        """Returns the first of some legs, and 1 or −1 as its flip raises or lowers the level."""
+        first, raising = flips & -flips, self._guard.levels ^ self._design.topology.lowering_legs
+        return first.bit_length() - 1, -1 if raising & first else 1
 
-    def _put_legs_right(
-        self, playing: PatternPeriod, angle: int, pending: int
-    ) -> tuple[int, Status]:
-        """Applies rules 2 and 3. Each flip counts as an edge that was due at tick 0."""
-        guard, ticks, topology = self._guard, playing.period.ticks, self._design.topology
-        wanted, status = self._wanted(playing, self.cursor), Status(0)
-        while guard.levels != wanted and guard.earliest < ticks:
-            after = self._wanted(playing, playing.next(self.cursor))
-            leg, rise = self._first_flip(guard.levels, wanted)
-            tick = max(playing.delay(pending, rise) // 2, guard.earliest)
-            to_edge = playing.to_edge(self.cursor, angle)
-            overdue = playing.speed * min(tick, ticks - 1) - to_edge
-            if (overdue + NEAR) % REVOLUTION < DUE + NEAR:
-                tick = guard.earliest
-                if (guard.levels ^ wanted) & (wanted ^ after):
-                    pending += playing.cancelled(to_edge, self._first_flip(wanted, after)[1])
-                    self.cursor, wanted = playing.next(self.cursor), after
-                    guard.pause()
-                    continue
-            if (flipped := guard.flip(leg, tick)) is None:
-                status = Status.DEFERRED if tick <= guard.last_tick else status
-                break
-            pending -= 2 * rise * flipped
-        if guard.levels != wanted:
-            pending += (level_of(topology, guard.levels) - level_of(topology, wanted)) * ticks
-        return pending, status
+    def _moved(self, due: int, rise: int) -> int:
+        """Returns the tick on which a flip that is due at another one cancels the flux."""
+        return max(signed(due + rise * self._excess), 0)
 
-    def _play_edges(self, playing: PatternPeriod, angle: int, pending: int) -> tuple[int, Status]:
-        """Applies rule 4, jumping from edge to edge."""
-        guard, speed = self._guard, playing.speed
-        while (tick := guard.earliest) <= guard.last_tick:
-            after = playing.next(self.cursor)
-            leg, rise = self._first_flip(guard.levels, self._wanted(playing, after))
-            to_edge = playing.to_edge(self.cursor, angle)
-            # Angles wrap. Counted from the most overdue edge, they grow with the time to go.
-            moved = (to_edge - speed * tick + DUE - 1) % REVOLUTION
-            if self._design.tracks_flux:
-                moved = min(moved, REVOLUTION - 1 - MAX_SHIFT) + playing.shift(pending, rise)
-                moved %= REVOLUTION
-            if moved >= DUE:
-                if moved - DUE >= (guard.last_tick - tick) * speed:
-                    break
-                tick += (moved - DUE) // speed + 1
-            if (flipped := guard.flip(leg, tick)) is None:
-                return pending, Status.DEFERRED
-            pending -= playing.cancelled(speed * flipped - to_edge, rise)
+    def _switch(self, leg: int, rise: int, due: int, tick: int) -> Status | None:
+        """Flips a leg from a tick on. Returns None, or the flags with which the period ends."""
+        guard = self._guard
+        if (played := guard.flip(leg, tick)) is None:
+            return Status.DEFERRED if max(tick, guard.earliest) <= guard.last_tick else Status(0)
+        if self._design.tracks_flux:
+            self._excess -= rise * (played - due)
+        return None
+
+    def _put_leg_right(self, pattern: TimedPattern, angle: int, wanted: int) -> Status | None:
+        """Applies rule 2 or 3, and returns as `_switch` does. A flip counts as due at tick 0."""
+        guard, ticks, after = self._guard, pattern.period.ticks, pattern.next(self.cursor)
+        wrong, next_flip = guard.levels ^ wanted, wanted ^ self._wanted(pattern, after)
+        leg, rise = self._first_flip(wrong)
+        tick = max(self._moved(0, rise), guard.earliest)
+        overdue = pattern.overdue(self.cursor, angle, min(tick, ticks - 1))
+        edge_is_near = (overdue + NEAR) % REVOLUTION < DUE + NEAR
+        if not (edge_is_near and wrong & next_flip and guard.earliest < ticks):
+            return self._switch(leg, rise, 0, 0 if edge_is_near else tick)
+        if self._design.tracks_flux:
+            past = quotient(signed(pattern.overdue(self.cursor, angle, 0)), max(pattern.speed, 1))
+            self._excess += self._first_flip(next_flip)[1] * past
+        self.cursor = after
+        guard.pause()
+        return None
+
+    def _play_edge(self, pattern: TimedPattern, angle: int) -> Status | None:
+        """Applies rule 4 to the next edge, and returns as `_switch` does."""
+        due, after = self._guard.earliest, pattern.next(self.cursor)
+        overdue = pattern.overdue(self.cursor, angle, due)
+        if overdue < DUE:
+            due -= overdue // pattern.speed if pattern.speed else 0
+        elif REVOLUTION - overdue <= pattern.horizon:
+            due += (REVOLUTION - 1 - overdue) // pattern.speed + 1
+        else:
+            return Status(0)
+        leg, rise = self._first_flip(self._guard.levels ^ self._wanted(pattern, after))
+        if (status := self._switch(leg, rise, due, self._moved(due, rise))) is None:
             self.cursor = after
-        return pending, Status(0)
+        return status

@@ -5,7 +5,6 @@ keeps the phases' flux, and has each phase play its pattern or pulse.
 """
 
 import operator
-from copy import copy
 
 import numpy as np
 
@@ -18,19 +17,19 @@ from pulsewright.reference.carrier import (
     resting_rail,
     wave_of,
 )
-from pulsewright.reference.carrier_flux import cancel_pending, clipped_flux, track_carrier
+from pulsewright.reference.carrier_flux import cancel_pending, clipped_flux, clips, split_flux
 from pulsewright.reference.flux import (
+    QUARTER,
     Period,
     TrackedFlux,
+    fundamental_flux,
     played_flux,
     quotient,
     revolution_ticks,
-    rounded_product,
-    sine_slope,
-    with_sinusoid,
 )
 from pulsewright.reference.interface import Command, Flux, Leg, Output, Status
-from pulsewright.reference.phase import PatternPeriod, Phase
+from pulsewright.reference.pattern import TimedPattern
+from pulsewright.reference.phase import Phase
 from pulsewright.reference.table_reader import ActivePattern, TableReader
 from pulsewright.tables.design import PHASE_LAGS, RESYNC_JUMP, Design
 from pulsewright.units import REVOLUTION, REVOLUTION_16, m_to_int, saturate, signed
@@ -43,7 +42,7 @@ class Planner:
         self._design = design
         self._reader = TableReader(design)
         self._phases = [Phase(design) for _ in PHASE_LAGS]
-        self._flux = TrackedFlux(design)
+        self._kept = TrackedFlux(design)
         self._mode: int | None = None
         self._reverse = False
         self._expected = 0  # where the last command put the angle at its period's end
@@ -57,24 +56,24 @@ class Planner:
 
         A carrier mode always plans a whole period.
         """
-        design, last_mode = self._design, self._mode
+        design, last_mode, last_angle = self._design, self._mode, self._expected
         step = saturate(command.step, design.max_step)
         # Phase a's fundamental is m·cos(γ + θ_u), and a pattern's is m·sin x.
         angle = (command.angle + (command.theta_u << 16) + REVOLUTION // 4) % REVOLUTION
         jumped = self._follow(angle, abs(step), command.step, ticks)
         mode, m, status = self._choose(command, abs(step))
-        fundamental = m_to_int(design.methods[mode].fixed_m or 0) or m
-        handover = self._handover(mode, fundamental, command.m, step)
         period = Period(
             angle,
             step,
             ticks,
-            fundamental,
+            m_to_int(design.methods[mode].fixed_m or 0) or m,
             revolution_ticks(abs(step), design.topology),
             is_first=last_mode is None,
             mode_changed=mode != last_mode,
-            m_handover=0 if last_mode in (None, mode) else handover,
         )
+        if design.tracks_flux:
+            handover = self._handover(mode, period, command.m)
+            self._kept.follow_command(last_angle, period, self._kept_m(mode, period), handover)
         if mode in design.carriers:
             self._reader.leave()
             self.changed, legs = period.mode_changed, self._play_carrier(mode, period)
@@ -85,8 +84,8 @@ class Planner:
             self.changed = pattern.changed
             legs, flags = self._play_pattern(pattern, period, jumped, max_edges)
             status |= flags
-        if self._flux.was_cut:
-            status, self._flux.was_cut = status | Status.CORRECTION_CUT, False
+        if self._kept.was_cut:
+            status, self._kept.was_cut = status | Status.CORRECTION_CUT, False
         self._last = mode, period, legs
         return Output(legs, mode + 1, status)
 
@@ -104,60 +103,69 @@ class Planner:
         if mode in design.patterns and not period.revolution_ticks:
             return Flux(0, 0)
         tick, count = min(operator.index(tick), period.ticks), design.phase_legs
-        # The fundamental's integral over 2x rad is its value in the middle, times sin(x)/x.
-        rest = period.ticks - tick
-        half = period.step * (rest >> 1)
-        amplitude = rounded_product(period.m * M_TOP * sine_slope(half) >> 32, rest * count, 25)
-        flux = with_sinusoid(self._ripple(mode, period), amplitude, period.angle_at(tick) + half)
-        for phase, uncancelled in enumerate(self._uncancelled()):
+        flux, amplitude = self._flux_at_end(mode, period)
+        angle = period.angle_at(tick)
+        if mode in design.carriers and not amplitude:
+            # That flux is without the fundamental's. From the tick on, the fundamental adds its
+            # value in the middle in each tick. 28378 is 8√3, where 2^11 is 1.0.
+            rest = period.ticks - tick
+            amplitude = period.m * 28378 * rest >> 26
+            angle += period.step * (rest >> 1) - QUARTER
+        for phase, fundamental in enumerate(fundamental_flux(amplitude, angle)):
             own = legs[phase * count : (phase + 1) * count]
-            flux[phase] += uncancelled - played_flux(own, design.topology, tick, period.ticks)
-        return self._flux.vector_of(flux)
+            flux[phase] -= fundamental + played_flux(own, design.topology, tick, period.ticks)
+        return self._kept.vector_of(flux)
 
     def correct_flux(self, error: Flux) -> None:
-        """Adds the flux that the machine has too much to what is pending, as `NAME_correct_flux`."""
-        flux, tracks = self._flux, self._design.tracks_flux
-        before = flux.pending if tracks else self._uncancelled()
-        for index, added in enumerate(flux.phases_of(error)):
-            pending = flux.cut(signed(before[index] + added), flux.max_pending)
-            if not tracks:
-                # A lone continuous carrier has nothing to track, and plays it with its residue.
+        """Adds flux that the machine has too much to what is pending, as `NAME_correct_flux`."""
+        kept, before = self._kept, self._uncancelled()
+        for index, added in enumerate(kept.phases_of(error)):
+            pending = kept.cut(signed(before[index] + added), kept.max_pending)
+            if self._design.tracks_flux:
+                kept.flux[index] += pending - before[index]
+            else:
                 self._phases[index].residue = quotient(pending, 2)
                 pending -= 2 * self._phases[index].residue
-            flux.pending[index] = pending
+            kept.pending[index] = pending
 
     def pending_flux(self) -> Flux:
         """Returns the flux that no edge planned so far has cancelled, as `NAME_pending_flux`."""
-        return self._flux.vector_of(self._uncancelled())
+        return self._kept.vector_of(self._uncancelled())
 
     def _uncancelled(self) -> list[int]:
-        parts = zip(self._flux.pending, self._phases, strict=True)
+        """Returns what each phase has yet to cancel. Untracked, a carrier has only its residue."""
+        if self._design.tracks_flux:
+            return list(self._kept.pending)
+        parts = zip(self._kept.pending, self._phases, strict=True)
         return [pending + 2 * phase.residue for pending, phase in parts]
 
-    def _ripple(self, mode: int, period: Period) -> list[int]:
-        """Returns the ripple at the end of the last period, which a carrier may not have kept."""
-        design = self._design
-        if design.tracks_flux or mode in design.patterns:
-            return self._flux.ripple
-        wave, flux = wave_of(design.carriers[mode].reference), copy(self._flux)
-        if period.m <= wave.m_linear:
-            return [0, 0, 0]
-        flux.ripple = clipped_flux(wave, period)
-        flux.add_fundamental(period, -period.m, period.ticks)
-        return flux.ripple
+    def _kept_m(self, mode: int, period: Period) -> int:
+        """Returns the m of the fundamental within the kept flux."""
+        carrier = self._design.carriers.get(mode)
+        return 0 if carrier and not clips(wave_of(carrier.reference), period) else period.m
 
-    def _handover(self, mode: int, m: int, commanded_m: int, step: int) -> int:
+    def _flux_at_end(self, mode: int, period: Period) -> tuple[list[int], int]:
+        """Returns each phase's flux after the last period, and its fundamental's amplitude."""
+        design, m = self._design, self._kept_m(mode, period)
+        flux = list(self._kept.flux)
+        if mode in design.carriers and not design.tracks_flux:
+            wave = wave_of(design.carriers[mode].reference)
+            steady = clipped_flux(wave, period) if m else [0, 0, 0]
+            flux = list(map(operator.add, steady, self._uncancelled()))
+        return flux, self._kept.amplitude_of(m, period)
+
+    def _handover(self, mode: int, period: Period, commanded_m: int) -> int:
         """Returns the step that a change of mode makes in the fundamental, beyond the command's.
 
         A mode may clamp m, and six-step has but one. And the ends of a carrier's periods are
         corners of a polygon around the circle of its flux: with a half period of x rad, further out
         by x²/6.
         """
-        before, self._m_surplus = self._m_surplus, m - min(commanded_m, M_TOP)
+        before, self._m_surplus = self._m_surplus, period.m - min(commanded_m, M_TOP)
         if mode in self._design.carriers:
-            square = (step * (self._design.period >> 1)) ** 2 >> 32
-            self._m_surplus += (square * 13 * m >> 32) // 2  # (2π)²/6
-        return before - self._m_surplus
+            square = (period.step * (period.ticks >> 1)) ** 2 >> 32
+            self._m_surplus += (square * 13 * period.m >> 32) // 2  # (2π)²/6
+        return before - self._m_surplus if period.mode_changed and not period.is_first else 0
 
     def _choose(self, command: Command, speed: int) -> tuple[int, int, Status]:
         """Returns the first mode whose ranges lie nearest, m within its range, and the flags."""
@@ -198,45 +206,51 @@ class Planner:
         sample = mid_period_angle(period.angle, period.step, design.period)
         levels = references(reference, sample, period.m, reverse)
         lows = [low_ticks(level, design.period) for level in levels]
-        if design.tracks_flux:
-            track_carrier(design, self._flux, wave_of(reference), period, lows)
-            lows = cancel_pending(
-                design, self._flux, resting_rail(reference, sample, reverse), lows
-            )
-        return tuple(map(Phase.play_pulse, self._phases, lows))
+        if not design.tracks_flux:
+            return tuple(map(Phase.play_pulse, self._phases, lows))
+        kept, legs = self._kept, []
+        split_flux(design, kept, wave_of(reference), period, lows)
+        for index, phase in enumerate(self._phases):
+            kept.pending[index] -= 2 * phase.residue
+        lows = cancel_pending(design, kept, resting_rail(reference, sample, reverse), lows)
+        for index, phase in enumerate(self._phases):
+            legs.append(phase.play_pulse(lows[index]))
+            kept.pending[index] += 2 * phase.residue
+            kept.flux[index] += kept.pending[index]
+        return tuple(legs)
 
     def _play_pattern(
-        self, pattern: ActivePattern, period: Period, jumped: bool, max_edges: int
+        self, stored: ActivePattern, period: Period, jumped: bool, max_edges: int
     ) -> tuple[tuple[Leg, ...], Status]:
-        design, flux, phases = self._design, self._flux, self._phases
-        playing = PatternPeriod(design, pattern, period, self._reverse)
-        angles = [pattern.on_axis(period.angle - lag) for lag in PHASE_LAGS]
-        legs, status = list[Leg](), Status.RESYNC if jumped else Status(0)
-        flux.max_pending = period.revolution_ticks * design.phase_legs // 2
-        if playing.tracks:
-            flux.add_fundamental(period, period.m + period.m_handover, 0)
+        design, kept = self._design, self._kept
+        pattern = TimedPattern(design, stored, period, self._reverse)
+        direction, mirror = -1 if self._reverse else 1, REVOLUTION // 2 if stored.mirror else 0
+        angles = [direction * (period.angle - lag) + mirror for lag in PHASE_LAGS]
+        legs, waits, status = list[Leg](), [], Status.RESYNC if jumped else Status(0)
         self._rotate_cells(period.angle)
-        for index, (phase, angle) in enumerate(zip(phases, angles, strict=True)):
-            status |= phase.place_cursor(playing, angle, pattern.changed or jumped)
-            line = playing.flux(phase.cursor, angle)
+        for index, phase in enumerate(self._phases):
+            wait, flags = phase.place_cursor(pattern, angles[index], stored.changed or jumped)
+            line = pattern.flux(phase.cursor, angles[index])
             # With nothing played before it, the pattern starts in its steady state.
-            excess = 0 if period.is_first else flux.ripple[index] - line
-            flux.pending[index] += excess + 2 * phase.residue
-            flux.ripple[index], phase.residue = line, 0
-        # The two phases that switch next cancel the whole error, so the third sets the common mode.
-        _, third = max((phases[k].wait_for_edge(playing, at), k) for k, at in enumerate(angles))
-        common = flux.pending[third]
-        for index, (phase, angle) in enumerate(zip(phases, angles, strict=True)):
-            error = signed(flux.pending[index] - common) if playing.tracks else 0
-            before = flux.cut(error, flux.max_pending)
-            own, flux.pending[index], flags = phase.play(playing, angle, before, max_edges)
-            played = played_flux(own, design.topology, 0, period.ticks)
-            flux.ripple[index] += played + before - flux.pending[index]
+            if not period.is_first:
+                kept.pending[index] = kept.flux[index] - line
+            kept.flux[index], phase.residue = line, 0
+            waits.append((wait, index))
+            status |= flags
+        # The two phases that switch next cancel the whole error, so the third is the reference.
+        common = kept.pending[max(waits)[1]]
+        kept.max_pending = period.revolution_ticks * design.phase_legs // 2
+        tracks = design.tracks_flux and period.revolution_ticks
+        for index, phase in enumerate(self._phases):
+            error = (
+                kept.cut(signed(kept.pending[index] - common), kept.max_pending) if tracks else 0
+            )
+            own, kept.pending[index], flags = phase.play(pattern, angles[index], error, max_edges)
+            kept.flux[index] += error + played_flux(own, design.topology, 0, period.ticks)
             legs += own
             status |= flags
         if not period.revolution_ticks:
-            flux.ripple = [0, 0, 0]
-        flux.add_fundamental(period, -period.m, period.ticks)
+            kept.flux, kept.pending = [0, 0, 0], [0, 0, 0]
         return tuple(legs), status
 
     def _rotate_cells(self, angle: int) -> None:

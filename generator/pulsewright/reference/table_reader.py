@@ -17,16 +17,6 @@ class ActivePattern(NamedTuple):
     changed: bool  # it is not the last period's pattern moved a little
     half_wave: bool  # its second half is the first one, negated
 
-    def on_axis(self, angle: int) -> int:
-        """Returns a phase's angle on the pattern's own axis."""
-        return (REVOLUTION // 2 - angle if self.mirror else angle) % REVOLUTION
-
-    def interval_at(self, angle: int) -> int:
-        """Returns the index of the last edge at or before an angle."""
-        first = self.edges[0]
-        past_first = (angle - first) % REVOLUTION
-        return sum((edge - first) % REVOLUTION <= past_first for edge in self.edges) - 1
-
 
 class TableReader:
     """Looks up each command's pattern, and holds a solution branch against noise."""

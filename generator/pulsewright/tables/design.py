@@ -25,8 +25,8 @@ RESYNC_JUMP = REVOLUTION // 32  # 11.25°: a larger jump of γ + θ_u resynchron
 NEAR = REVOLUTION // 256  # 1.4°: after a change of pattern, an edge this near may count as played
 LATE = REVOLUTION // 8  # 45°: a phase this far behind its pattern resynchronises
 DUE = 3 * REVOLUTION // 8  # an edge up to 135° behind the angle is due; any other lies ahead
-MAX_SHIFT = REVOLUTION // 12  # 30°: an edge moves no further than this to cancel a flux offset
-DEAD_BAND = 3  # a flux offset of two-level's level 1 for this many ticks is left alone
+SHIFT_DIVISOR = 12  # an edge moves by up to 30°, a revolution over this, to cancel a flux offset
+DEAD_BAND = 2  # ticks: an offset that would move an edge by less is left alone
 CLIPPING_BAND = 1600  # in overmodulation, so is level 1 for an electrical period over this
 PATIENCE = 16  # commands in a row that must ask for another branch before it takes over
 FPGA_MIN_SPACING = 8  # ticks that the VHDL needs between two edges of a phase
@@ -148,11 +148,6 @@ class Design:
         """Whether it follows the flux itself. A lone continuous carrier has no need to."""
         is_plain = len(self.tables) == len(self.carriers) == 1
         return self.corrects_flux and not (is_plain and not self.carriers[0].is_discontinuous)
-
-    @cached_property
-    def keeps_ripple(self) -> bool:
-        """Whether a pattern mode works out its flux, to track it or to report it."""
-        return self.tracks_flux or self.spec.c.harmonic_flux
 
     @cached_property
     def max_pending(self) -> int:

@@ -9,10 +9,10 @@ from pulsewright.tables.design import (
     DEAD_BAND,
     DUE,
     LATE,
-    MAX_SHIFT,
     NEAR,
     PATIENCE,
     RESYNC_JUMP,
+    SHIFT_DIVISOR,
     Design,
 )
 from pulsewright.targets.c.layout import Layout
@@ -39,6 +39,7 @@ _RUNTIME = {
     "carrier_flux": "CARRIER",
     "table": "PATTERN",
     "pattern": "PATTERN",
+    "phase": "PATTERN",
     "step": None,
     "feedback": "FLUX",
 }
@@ -83,7 +84,7 @@ def emit_c(design: Design) -> dict[str, str]:
             state_types=runtime("pw_state.h"),
             tracks=design.tracks_flux,
             resync_deg=_degrees(RESYNC_JUMP),
-            max_shift_deg=_degrees(MAX_SHIFT),
+            max_shift_deg=_degrees(REVOLUTION // SHIFT_DIVISOR),
             mode_summary=mode_summary,
         ),
         f"c/{name}.c": render(
@@ -161,15 +162,15 @@ def _constants(design: Design) -> dict[str, list[Macro]]:
             _flag("WITH_TWO_AXES", any(table.axis for table in tables), "a table has an axis y"),
             _flag("WITH_ASYMMETRY", asymmetry, "a pattern has no half-wave symmetry"),
             _flag("ROTATES_CELLS", spec.inverter.rotate_cells, "once in each electrical period"),
-            _flag("KEEPS_RIPPLE", design.keeps_ripple, "to track the flux, or to report it"),
+            _flag("KEEPS_FLUX", design.tracks_flux or spec.c.harmonic_flux, "to track or report"),
             _unsigned("MAX_LISTED", listed, "edges that a sheet lists"),
             _unsigned("BRANCH_PATIENCE", PATIENCE, "commands until another branch takes over"),
             _unsigned("BRANCH_REACH", design.branch_reach, "or sooner, if m moves this far"),
             _angle("NEAR", NEAR, "an edge this near may count as played"),
             _angle("LATE", LATE, "a phase this far behind resynchronises"),
             _angle("DUE", DUE, "an edge up to this far behind is overdue"),
-            _angle("MAX_SHIFT", MAX_SHIFT, "an edge moves this far to cancel flux"),
-            _signed("DEAD_BAND", DEAD_BAND, "a pending flux that moves no edge"),
+            _signed("SHIFT_DIVISOR", SHIFT_DIVISOR, "an edge moves by a revolution over this"),
+            _signed("DEAD_BAND", DEAD_BAND, "ticks of pending flux that move no edge"),
         ]
     if design.carriers:
         clips = any(overmodulates(design, mode) for mode in design.carriers)

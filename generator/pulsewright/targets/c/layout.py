@@ -94,7 +94,7 @@ class Layout:
         self.angles = Array(
             "uint16_t",
             "angles",
-            "Switching angles, a row for each knot. 131072 is 360 degrees, from where the edges say.",
+            "Switching angles, a row a knot. 131072 is 360 degrees, and the edges add an origin.",
         )
         self._knots = Array(
             "uint16_t",
