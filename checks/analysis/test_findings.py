@@ -138,14 +138,21 @@ def test_six_step_takes_over_at_less_torque_as_the_speed_rises():
     assert torques[0] > 3 * torques[-1]
 
 
-def test_the_traction_example_accelerates_into_six_step_brakes_and_reverses():
-    (run,) = pulsewright.simulate(EXAMPLES / "traction.toml")
+# Only trajectory control counts the flux offset of a handover as an error of the current.
+@pytest.mark.parametrize(("controller", "max_error_a"), [("trajectory", 35), ("pi", 10)])
+def test_the_traction_example_accelerates_into_six_step_brakes_and_reverses(
+    controller, max_error_a
+):
+    spec = pulsewright.load_spec(EXAMPLES / "traction.toml")
+    (run,) = pulsewright.simulate(spec.replace(control={"controller": controller}))
     trace = run.trace
     assert run.stopped is None
     assert [each.after for each in run.handovers[:3]] == ["seven_pulse", "three_pulse", "six_step"]
     assert trace["speed_rpm"][[0, -1]] == pytest.approx([0, -6000], abs=10)
     assert abs(trace["speed_rpm"] - trace["speed_ref_rpm"]).max() < 250
-    assert trace["i_error_a"].max() < 10
+    assert trace["i_error_a"].max() < max_error_a
+    assert np.percentile(trace["i_error_a"], 95) < 5
+    assert run.notes == ()
     assert len(run.handovers) < 20
     assert abs(run.energy_error_percent) < 0.002
 

@@ -44,6 +44,7 @@ static vector_t multiply(vector_t a, vector_t b)
     return (vector_t){(a.re * b.re) - (a.im * b.im), (a.re * b.im) + (a.im * b.re)};
 }
 
+static float limit(float value, float max) { return fminf(fmaxf(value, -max), max); }
 static vector_t with_length(vector_t a, float size) { return scale(size / fmaxf(length(a), TINY), a); }
 static vector_t limit_length(vector_t a, float max) { return with_length(a, fminf(length(a), max)); }
 
@@ -89,9 +90,18 @@ static bool plan(controller_t *self, const sample_t *sample, vector_t u, float g
     const bool has_voltage = traction_set_voltage(&self->command, u.re, u.im, sample->u_dc);
     const bool has_rotor = traction_set_rotor(&self->command, gamma, sample->omega);
     const float m = (float)self->command.m / 32768.0F;
+    const uint16_t last_mode = self->output.mode;
+    const float last_m_clamp = self->m_clamp;
 
     traction_step(&self->modulator, &self->command, &self->output);
-    self->u_played = with_length(u, (m + m_clamp_of(self, m)) * 0.5F * sample->u_dc);
+    self->m_clamp = m_clamp_of(self, m);
+    self->u_played = with_length(u, (m + self->m_clamp) * 0.5F * sample->u_dc);
+    if ((self->output.mode != last_mode) && (last_mode != 0U)) {
+        /* The modulator itself steers the flux to the m that the new mode plays. Go along. */
+        const float factor = 1.0F + limit((self->m_clamp - last_m_clamp) / fmaxf(m, TINY), MAX_CLAMP);
+        self->psi_ref = scale(factor, self->psi_ref);
+        self->u_ref = scale(factor, self->u_ref);
+    }
     return has_voltage && has_rotor;
 }
 
@@ -131,7 +141,7 @@ bool controller_step(controller_t *self, const sample_t *sample, vector_t i_ref)
      * flux follows what is played, while the command tells what is wanted, to choose the mode.
      */
     const float m = length(steady_voltage(self, flux_of(i_ref), sample->omega)) / unit;
-    const float m_clamp = fminf(fmaxf(m_clamp_of(self, m), -MAX_CLAMP * m), MAX_CLAMP * m);
+    const float m_clamp = limit(m_clamp_of(self, m), MAX_CLAMP * m);
     const vector_t target = scale(1.0F + (m_clamp / fmaxf(m, TINY)), flux_of(i_ref));
 
     /* 5. The reference moves towards its target, no faster than the slew limit. */

@@ -32,6 +32,7 @@ typedef struct {
     vector_t integral;          /* the voltage by which the model is found to be wrong */
     vector_t u_ref;             /* the steady voltage of psi_ref */
     vector_t u_played;          /* the fundamental of the period that was planned last */
+    float m_clamp;              /* what that period's mode added to the commanded m */
 } controller_t;
 
 /* Plans the first period, which starts at the sample's angle, for a machine with no current.

@@ -138,7 +138,18 @@ def test_the_torque_holds_through_every_mode_as_the_speed_rises(interrupt, direc
     trace = run(interrupt, 2050, lambda k: direction * (330 + 0.0405 * k), lambda _: i_ref)
     handovers = trace.mode[np.flatnonzero(np.diff(trace.mode[200:], prepend=0)) + 200]
     assert list(handovers) == [SVPWM, SEVEN_PULSE, THREE_PULSE, SIX_STEP]
-    assert over_a_sixth(trace.torque)[200:] == pytest.approx(torque_of(i_ref), rel=0.05)
+    error = abs(over_a_sixth(trace.torque) / torque_of(i_ref) - 1)
+    assert error[200:].max() < 0.07  # at a change of pattern, until its first edges have passed
+    assert np.percentile(error[200:], 95) < 0.015
+    assert error[-100:].max() < 0.01  # into six-step, which plays another m than is asked
+
+
+def test_a_reference_below_a_held_modes_lowest_m_is_missed_but_does_not_run_away(interrupt):
+    i_ref = -10 + 60j  # it needs m = 1.02, and the mode plays 1.15 or more
+    trace = run(interrupt, 1000, lambda _: 333, lambda _: i_ref, THREE_PULSE)
+    assert abs(trace.i[-240:].mean() - i_ref) > 5
+    assert trace.peak_a[-240:].max() == pytest.approx(trace.peak_a[300:540].max(), rel=0.03)
+    assert trace.peak_a.max() < 150
 
 
 def test_a_sample_that_is_no_number_is_refused(interrupt):

@@ -266,17 +266,19 @@ class _PythonModulator:
         if self._error:
             return
         design, command = self._design, Command(*self.words[:_CORRECTION].tolist())
-        pending = Flux(0, 0)
-        if any(correction := Flux(*self.words[_CORRECTION:_ACTIVE_MODE].tolist())):
-            self._modulator.correct_flux(correction)
-            self._planner.correct_flux(correction)
-        if design.corrects_flux:
+        flux = pending = Flux(0, 0)
+        if design.corrects_flux:  # only the C does, so its twin gives the edges too
+            if any(correction := Flux(*self.words[_CORRECTION:_ACTIVE_MODE].tolist())):
+                self._planner.correct_flux(correction)
             pending = self._planner.pending_flux()
-        output, flux = self._modulator.step(command), Flux(0, 0)
-        if design.topology.is_multilevel and output.mode - 1 in design.carriers:
-            self._planner = Planner(design)
-        elif design.spec.c.harmonic_flux:
-            self._planner.plan(command, design.period, design.max_edges)
+            output = self._planner.plan(command, design.period, design.max_edges)
+        else:
+            output = self._modulator.step(command)
+            if design.topology.is_multilevel and output.mode - 1 in design.carriers:
+                self._planner = Planner(design)
+            elif design.spec.c.harmonic_flux:
+                self._planner.plan(command, design.period, design.max_edges)
+        if design.spec.c.harmonic_flux:
             flux = self._planner.harmonic_flux(0)
         legs = (word for leg in output.legs for word in (leg.level, len(leg.ticks), *leg.ticks))
         result = [output.mode, output.status, *flux, *pending, *legs]

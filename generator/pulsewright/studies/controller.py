@@ -58,6 +58,8 @@ CONTROLLER = np.dtype(
         ("u", "c16"),  # the voltage reference, before it is limited
         ("m", "f8"),  # commanded
         ("forced_mode", "i8"),  # the command's mode, counted from 1; 0 lets the modulator choose
+        ("last_mode", "i8"),  # of the period before the running one
+        ("last_m_clamp", "f8"),  # what that mode's clamps added to m
         ("correction_ab", "c16"),  # Wb, for NAME_correct_flux
     ],
     align=True,

@@ -41,6 +41,21 @@ def _aim(target: complex, psi_ref: complex, omega: float, slew: float, reserve: 
 
 
 @inner
+def _follow_handover(control: Record, table: References) -> None:
+    """Moves the reference along with the flux, where a change of mode has changed the clamp on m.
+
+    The modulator steers the flux to the m that it now plays, so that move must not be reported.
+    """
+    mode = table.modes[control.mode]
+    m_clamp = min(max(control.m, mode.m_low), mode.m_high) - control.m
+    if control.mode != control.last_mode and control.periods:
+        share = (m_clamp - control.last_m_clamp) / max(control.m, 1e-12)
+        factor = 1 + min(max(share, -_MAX_CLAMP), _MAX_CLAMP)
+        control.psi_ref, control.u = factor * control.psi_ref, factor * control.u
+    control.last_mode, control.last_m_clamp = control.mode, m_clamp
+
+
+@inner
 def track(
     control: Record, plant: Record, table: References, psi: complex, demands: tuple[float, float]
 ) -> None:
@@ -49,6 +64,7 @@ def track(
     `psi` is the sampled flux less all of the harmonic flux. That includes what is pending, so an
     error that was reported once is not reported again while it waits for an edge.
     """
+    _follow_handover(control, table)
     omega, period, unit_v = plant.omega, control.period, control.u_dc * plant.unit
     raising, weakening, m_max = voltage_limits(table.modes, control.forced_mode, omega)
     drop = control.r_s * control.i_ref + control.integral
