@@ -10,6 +10,7 @@ import spectra
 from firmware_drives import SPECS, built, command, edge_count, play, space_vector, wild_rows
 from pulsewright.modulation.waveform import Waveform
 from pulsewright.reference.interface import Status
+from pulsewright.targets.c.build import FLUX_WORDS
 from pulsewright.targets.checks import flips
 
 REVOLUTION = 2**32
@@ -29,8 +30,8 @@ def test_wild_commands_keep_edges_apart_ordered_and_within_the_timers_limits(gen
     given = wild_rows(design, 1_000_000 if name == "traction" else 50_000)
     rows, period, window = player.run_rows(given), design.period, design.window
     assert set(np.unique(rows[:, 0])) == set(range(1, len(design.boxes) + 1))
-    assert rows[:, 1].max() < 0x40
-    legs = rows[:, 2:-2].reshape(len(rows), 3, design.phase_legs, -1)
+    assert not (rows[:, 1] & ~np.uint32(sum(Status))).any()
+    legs = rows[:, 2:-FLUX_WORDS].reshape(len(rows), 3, design.phase_legs, -1)
     resets = given[:, 0] == 1
     # A reset may follow any edge, so the clock jumps there.
     start = (np.arange(len(rows)) + np.cumsum(resets) * design.min_spacing) * period

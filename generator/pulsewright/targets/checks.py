@@ -28,9 +28,6 @@ from pulsewright.targets.runs import CommandRun, range_run, wandering_runs
 from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION, REVOLUTION_16, degrees_of, signed
 
 _FORMER_NAMES = {
-    "_MOST_OWED": "_MAX_RESIDUE",
-    "_MOST_SHIFT": "_MAX_SHIFT",
-    "_MOST_UNIQUE": "_MAX_UNIQUE",
     " GAP": " MIN_SPACING",
     " LAST_TURN": " LAST_ROTATION",
 }
@@ -90,7 +87,7 @@ def first_mismatch(found: Sequence[str], expected: Sequence[str]) -> int:
 
 
 def with_current_names(source: str) -> str:
-    """Renames the private constants of an earlier release's C or VHDL to today's."""
+    """Renames the private constants of an earlier release's VHDL to today's."""
     for former, current in _FORMER_NAMES.items():
         source = re.sub(rf"{former}\b", current, source)
     return source
@@ -124,11 +121,18 @@ def flips(outputs: Sequence[Output], period: int) -> Iterator[Flip]:
 
 
 def check_equality(
-    target: str, design: Design, runs: Sequence[CommandRun], played: list[list[Output]]
+    target: str,
+    design: Design,
+    runs: Sequence[CommandRun],
+    played: list[list[Output]],
+    expected: list[list[Output]] | None = None,
 ) -> Check:
-    """Checks that every output which a target `played` is the reference's, bit for bit."""
+    """Checks that every output which a target `played` is the reference's, bit for bit.
+
+    A caller that has the reference's outputs already passes them as `expected`.
+    """
     name = f"{target} equals the reference"
-    expected = reference_player(design)([run.commands for run in runs])
+    expected = expected or reference_player(design)([run.commands for run in runs])
     for run, ours, theirs in zip(runs, expected, played, strict=True):
         for period, (want, got) in enumerate(zip(ours, theirs, strict=True)):
             if want != got:
@@ -261,6 +265,8 @@ def _faults(
         Status.STEP_CLAMPED: abs(command.step) > design.max_step,
         Status.BAD_MODE: command.mode > len(modes),
     }
+    if not design.corrects_flux:
+        due[Status.CORRECTION_CUT] = False
     if before and output.mode - 1 in design.patterns and _jump(design, before, command):
         due[Status.RESYNC] = True
     for flag, is_due in due.items():

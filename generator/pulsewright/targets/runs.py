@@ -1,14 +1,15 @@
 """Seeded command sequences that reach every knot, border and mode of a design."""
 
 import random
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise, product
+from types import MappingProxyType
 from typing import NamedTuple
 
 from pulsewright.methods.objective import Axis
 from pulsewright.reference.carrier import GAIN_STEP, wave_of
-from pulsewright.reference.interface import Command
+from pulsewright.reference.interface import Command, Flux
 from pulsewright.tables.design import PHASES, RESYNC_JUMP, Design
 from pulsewright.tables.table import Sheet, Table, TablePoint, border_at, edge_angle
 from pulsewright.units import REVOLUTION, REVOLUTION_16
@@ -19,6 +20,7 @@ class CommandRun(NamedTuple):
 
     name: str
     commands: list[Command]
+    corrections: Mapping[int, Flux] = MappingProxyType({})  # before some of its periods
 
 
 def all_runs(design: Design, seed: int) -> list[CommandRun]:
@@ -37,9 +39,24 @@ def all_runs(design: Design, seed: int) -> list[CommandRun]:
         runs += [CommandRun(f"{ends.name}, from reset", [each]) for each in ends.commands[1::4]]
     if design.corrects_flux:
         runs += change_runs(design, rng)
+        for mode in range(len(design.tables)):
+            runs.append(with_corrections(design, next(wandering_runs(design, mode, rng)), rng))
+        runs.append(with_corrections(design, wild_run(design, rng, 500), rng))
     if "c" in design.spec.chosen_targets:
         runs += [creeping_run(design, mode, rng) for mode in range(len(design.tables))]
     return [*runs, wild_run(design, rng, 2000)]
+
+
+def with_corrections(design: Design, run: CommandRun, rng: random.Random) -> CommandRun:
+    """Adds corrections of the flux to a run: mostly small ones, and some of any size."""
+
+    def error() -> Flux:
+        size = design.max_pending >> rng.randrange(4, 16)
+        size = rng.choice((size + 2,) * 30 + (design.max_pending, REVOLUTION // 2))
+        return Flux(rng.randrange(-size, size), rng.randrange(-size, size))
+
+    corrections = {k: error() for k in range(len(run.commands)) if rng.random() < 0.3}
+    return CommandRun(f"{run.name}, with corrections", run.commands, corrections)
 
 
 def running_on(design: Design, commands: Iterable[Command], angle: int = 0) -> list[Command]:
@@ -203,10 +220,7 @@ def wandering_runs(design: Design, mode: int, rng: random.Random) -> Iterator[Co
 
 
 def creeping_run(design: Design, mode: int, rng: random.Random) -> CommandRun:
-    """Crosses the ends of ranges, one field and one bit at a time, and never asks for a mode.
-
-    The C skips its searches while the command stays near the last one, and this tests how near.
-    """
+    """Crosses the ends of ranges, one field and one bit at a time, and never asks for a mode."""
     boxes, box = [*design.boxes, *design.wide_boxes], design.boxes[mode]
     ends = {
         "m": [end for b in boxes for end in (b.m_low, b.m_high)],

@@ -20,6 +20,7 @@ from pulsewright.io.tools import find_tool, run_tool
 from pulsewright.reference.interface import Command, Flux, Leg, Output, Status
 from pulsewright.tables.design import Design
 from pulsewright.targets.render import render
+from pulsewright.targets.runs import CommandRun
 
 _Entry = TypeVar("_Entry")
 WordRows = NDArray[np.uint32]
@@ -126,6 +127,12 @@ def input_rows(
         for k, c in enumerate(run)
     ]
     return np.array(rows, dtype=np.int64).astype(np.uint32)
+
+
+def rows_of(design: Design, runs: Sequence[CommandRun]) -> WordRows:
+    """Packs runs with their corrections, and asks for the harmonic flux in each period."""
+    commands, corrections = [run.commands for run in runs], [run.corrections for run in runs]
+    return input_rows(design, commands, True, corrections)
 
 
 def output_width(design: Design) -> int:

@@ -1,17 +1,20 @@
 """Builds and runs the generated C, and makes all of `verify`'s checks of it."""
 
 import re
+import shutil
+import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from pulsewright.errors import ToolError
-from pulsewright.reference.interface import Command, Output
+from pulsewright.reference.interface import Command, Flux, Output
 from pulsewright.reference.planner import Planner
 from pulsewright.tables.design import Design
 from pulsewright.targets.c.build import (
     SANITIZED,
     START_FROM_ZEROS,
+    Corrections,
     Library,
     Results,
     WordRows,
@@ -21,6 +24,7 @@ from pulsewright.targets.c.build import (
     input_rows,
     output_width,
     parse_results,
+    rows_of,
 )
 from pulsewright.targets.c.companions import (
     Companions,
@@ -30,7 +34,11 @@ from pulsewright.targets.c.companions import (
     check_watch,
 )
 from pulsewright.targets.c.emit import emit_c
-from pulsewright.targets.c.flux_physics import check_changes, check_harmonic_flux
+from pulsewright.targets.c.flux_physics import (
+    check_changes,
+    check_harmonic_flux,
+    check_steady_edges,
+)
 from pulsewright.targets.carrier_physics import check_carriers
 from pulsewright.targets.checks import (
     Check,
@@ -39,7 +47,6 @@ from pulsewright.targets.checks import (
     check_modes,
     check_rules,
     first_mismatch,
-    with_current_names,
 )
 from pulsewright.targets.pattern_physics import check_physics
 from pulsewright.targets.runs import CommandRun, all_runs
@@ -59,9 +66,14 @@ class CompiledC:
         """Plays each run from reset, and returns the output of each of its periods."""
         return self.results(runs, with_flux=False).outputs
 
-    def results(self, runs: Sequence[Sequence[Command]], with_flux: bool = True) -> Results:
+    def results(
+        self,
+        runs: Sequence[Sequence[Command]],
+        corrections: Corrections = (),
+        with_flux: bool = True,
+    ) -> Results:
         """Plays each run from reset, and also samples the harmonic flux in each period."""
-        rows = self.run_rows(input_rows(self._design, runs, with_flux))
+        rows = self.run_rows(input_rows(self._design, runs, with_flux, corrections))
         return parse_results(self._design, runs, rows)
 
     def run_rows(self, rows: WordRows) -> WordRows:
@@ -73,17 +85,37 @@ def check_c(folder: Path, design: Design, options: Options) -> Iterator[Check]:
     """Yields the result of each check of the c/ folder, as soon as it is known."""
     cpus = chosen_cpus(options.cpus)
     play, runs = CompiledC(folder, design), all_runs(design, options.seed)
-    results = play.results([run.commands for run in runs])
-    yield check_equality("C", design, runs, results.outputs)
+    file, tracks = f"c/{design.spec.name}.c", f"{design.spec.name.upper()}_TRACKS_FLUX"
+    source = (folder / file).read_text(encoding="utf-8", errors="replace")
+    if tracks not in source:
+        advice = "run `pulsewright generate` again, which keeps the stored tables"
+        yield Check("C is this version's", False, f"{file} has an earlier runtime; {advice}")
+        return
+    results = play.results([run.commands for run in runs], [run.corrections for run in runs])
+    reference = _reference_results(design, runs)
+    yield check_equality("C", design, runs, results.outputs, reference.outputs)
     yield check_rules("C", design, runs, results.outputs)
     yield check_modes("C", design, runs, results.outputs)
     if design.spec.c.harmonic_flux:
-        yield _check_flux(design, runs, results)
-    yield _check_entries(folder, design)
+        yield _check_flux("harmonic", runs, results.fluxes, reference.fluxes)
+    if design.corrects_flux:
+        yield _check_flux("pending", runs, results.pending, reference.pending)
+    yield _check_entries(design, file, source)
     yield _check_defined(folder, design, runs, results)
+    # Tracking moves an edge by some ticks, which would hide a fault of that size. So each edge is
+    # held to its very tick without it, and then the real build is held to those edges.
+    untracked = play
+    if design.tracks_flux:
+        with tempfile.TemporaryDirectory(prefix="pulsewright-") as scratch:
+            shutil.copytree(folder / "c", Path(scratch, "c"), copy_function=shutil.copyfile)
+            edited = re.sub(rf"(#define {tracks}\s+)true", r"\1false", source)
+            Path(scratch, file).write_text(edited, encoding="utf-8")
+            untracked = CompiledC(Path(scratch), design)
     for physics in (check_physics, check_carriers):
-        for check in physics(design, play, options.seed, _PHYSICS_POINTS):
+        for check in physics(design, untracked, options.seed, _PHYSICS_POINTS):
             yield replace(check, name=f"C {check.name}")
+    if design.tracks_flux:
+        yield check_steady_edges(design, play, untracked, options.seed)
     if design.spec.c.harmonic_flux:
         yield check_harmonic_flux(design, play.results, options.seed)
     if design.corrects_flux:
@@ -108,13 +140,13 @@ def _check_cpu(
     from pulsewright.targets.c.emulator import CrossBuild  # needs the optional packages
 
     build, commands = CrossBuild(folder, design, cpu), [run.commands for run in runs]
-    emulated = build.run(input_rows(design, commands, with_flux=True))
+    emulated = build.run(rows_of(design, runs))
     name, got = f"C on {cpu} gives the same bits", parse_results(design, commands, emulated.rows)
     if got.outputs != host.outputs:
-        equality = check_equality(f"C on {cpu}", design, runs, got.outputs)
-        return Check(name, False, "the host differs" if equality.passed else equality.detail)
-    if got.fluxes != host.fluxes:
-        return Check(name, False, "the harmonic flux differs from the host's")
+        equality = check_equality(f"C on {cpu}", design, runs, got.outputs, host.outputs)
+        return Check(name, False, equality.detail.replace("the reference", "the host"))
+    if got != host:
+        return Check(name, False, "a harmonic or a pending flux differs from the host's")
     calls = ", ".join(
         f"{call} {min(counts)}/{sum(counts) / len(counts):.0f}/{max(counts)}"
         for call, counts in emulated.instructions.items()
@@ -134,7 +166,7 @@ def _check_defined(
     """
     name, commands = "C has no undefined behaviour", [run.commands for run in runs]
     library = Library(folder, design, harness_text(design), SANITIZED)
-    rows = input_rows(design, commands, with_flux=True)
+    rows = rows_of(design, runs)
     rows[:, 0] *= START_FROM_ZEROS
     try:
         words = library.run(rows, output_width(design))
@@ -146,29 +178,43 @@ def _check_defined(
     return Check(name, True, f"{len(rows)} periods with -fsanitize=undefined")
 
 
-def _check_flux(design: Design, runs: Sequence[CommandRun], results: Results) -> Check:
-    """Checks samples of the harmonic flux against the reference's, bit for bit."""
-    name, compared = "C has the reference's harmonic flux", 0
-    for run, fluxes in zip(runs, results.fluxes, strict=True):
-        planner = Planner(design)
-        for period, (command, got) in enumerate(zip(run.commands, fluxes, strict=True)):
-            planner.plan(command, design.period, design.max_edges)
-            if period % _FLUX_EVERY:
-                continue
-            tick, compared = flux_tick(design, period), compared + 1
-            if got != (want := planner.harmonic_flux(tick)):
-                where = f"period {period}, tick {tick}, in the run '{run.name}'"
+def _reference_results(design: Design, runs: Sequence[CommandRun]) -> Results:
+    """Plays the runs on the reference. It gives the fluxes of only every fifth period."""
+    results = Results([], [], [])
+    for run in runs:
+        planner, outputs, fluxes, pending = Planner(design), [], [], []
+        for period, command in enumerate(run.commands):
+            if period in run.corrections:
+                planner.correct_flux(run.corrections[period])
+            outputs.append(planner.plan(command, design.period, design.max_edges))
+            if period % _FLUX_EVERY == 0:
+                fluxes.append(planner.harmonic_flux(flux_tick(design, period)))
+                pending.append(planner.pending_flux())
+        results.outputs.append(outputs)
+        results.fluxes.append(fluxes)
+        results.pending.append(pending)
+    return results
+
+
+def _check_flux(
+    kind: str, runs: Sequence[CommandRun], found: list[list[Flux]], expected: list[list[Flux]]
+) -> Check:
+    """Checks samples of the harmonic or the pending flux against the reference's, bit for bit."""
+    name = f"C has the reference's {kind} flux"
+    for run, fluxes, wanted in zip(runs, found, expected, strict=True):
+        for sample, (got, want) in enumerate(zip(fluxes[::_FLUX_EVERY], wanted, strict=True)):
+            if got != want:
+                where = f"period {sample * _FLUX_EVERY}, in the run '{run.name}'"
                 return Check(name, False, f"{where}: {tuple(got)}, and not {tuple(want)}")
-    return Check(name, True, f"{compared} samples")
+    return Check(name, True, f"{sum(map(len, expected))} samples")
 
 
-def _check_entries(folder: Path, design: Design) -> Check:
+def _check_entries(design: Design, file: str, source: str) -> Check:
     """Checks each table entry and constant in the C source against the tables file.
 
     A sheet's corner may weigh too little anywhere for a wrong last bit to move an edge.
     """
-    name, file = "C holds the tables of the tables file", f"c/{design.spec.name}.c"
-    found = _arrays((folder / file).read_text(encoding="utf-8", errors="replace"))
+    name, found = "C holds the tables of the tables file", _arrays(source)
     expected = _arrays(emit_c(design)[file])
     for array, words in expected.items():
         if (held := found.get(array, [])) != words:
@@ -179,7 +225,7 @@ def _check_entries(folder: Path, design: Design) -> Check:
 
 def _arrays(source: str) -> dict[str, list[str]]:
     """Returns the words of each array and each constant in a C source, by name."""
-    code = re.sub(r"/\*.*?\*/|//[^\n]*", "", with_current_names(source), flags=re.DOTALL)
+    code = re.sub(r"/\*.*?\*/|//[^\n]*", "", source, flags=re.DOTALL)
     arrays = re.findall(r"(\w+)\s*\[\]\s*\w*\s*=\s*\{(.*?)\}\s*;", code, flags=re.DOTALL)
     constants = re.findall(r"#define\s+(\w+)[ \t]+([^\n]+)", code)
     return {name: re.findall(r"\w+", body) for name, body in arrays + constants}

@@ -20,7 +20,7 @@ from pulsewright.tables.design import FPGA_MIN_SPACING, Design
 from pulsewright.targets.c.build import SANITIZED, Library, WordRows, harness_text
 from pulsewright.targets.c.timer_models import TIMER_MODELS, Events, RegisterError
 from pulsewright.targets.checks import Check, ticks_for
-from pulsewright.units import M_ONE, REVOLUTION, REVOLUTION_16, signed
+from pulsewright.units import M_ONE, REVOLUTION, REVOLUTION_16, saturate, signed
 
 UNTOUCHED = Command(11, 12, 13, 14, 15, 16)  # what a float helper is given to fill in
 STATUS_MISSED = 0x40
@@ -36,6 +36,7 @@ class Call(IntEnum):
     PORT = 4
     WATCH_START = 5
     WATCH_COMMIT = 6
+    SET_FLUX = 7
 
 
 class Companions:
@@ -139,8 +140,10 @@ def check_float_helper(companions: Companions, seed: int) -> Check:
             if fault := _mismatch(words, expect(*given, scale)):
                 arguments = ", ".join(f"{value:.9g}" for value in given)
                 return Check(name, False, f"{call.name.lower()}({arguments}) {fault}")
-    if spec.c.harmonic_flux and (fault := _check_volt_seconds(companions, rng, level_in_u_dc)):
-        return Check(name, False, fault)
+    if spec.c.harmonic_flux or companions.design.corrects_flux:
+        for check in (_check_volt_seconds, _check_set_flux):
+            if fault := check(companions, rng, level_in_u_dc):
+                return Check(name, False, fault)
     allowed = f"{_M_UNITS:.2f} units of m, {_THETA_UNITS:.2f} of theta_u, and single precision"
     return Check(name, True, f"{calls} calls, allowing {allowed}")
 
@@ -211,6 +214,23 @@ def _check_volt_seconds(companions: Companions, rng: random.Random, level_in_u_d
         value = flux * float(u_dc) * level_in_u_dc / companions.design.spec.timer.clock_hz
         if not math.isclose(got, value, rel_tol=2 * _SINGLE):
             return f"volt_seconds({flux}, {u_dc:.9g}) gives {got:.9g}, and not {value:.9g}"
+    return ""
+
+
+def _check_set_flux(companions: Companions, rng: random.Random, level_in_u_dc: float) -> str:
+    """Describes the first vector that `NAME_set_flux` converts wrongly, if there is one."""
+    per_volt_second = companions.design.spec.timer.clock_hz / level_in_u_dc
+    ordinary = [(rng.gauss(0, 0.1), rng.gauss(0, 1e-4), rng.uniform(10, 1000)) for _ in range(50)]
+    singles = np.array([*product(_SPECIAL, _SPECIAL, (*_SPECIAL, 600.0)), *ordinary], np.float32)
+    rows = companions.call([(Call.SET_FLUX, *row) for row in singles.view(np.uint32).tolist()])
+    for given, words in zip(singles.tolist(), rows[:, :3].astype(np.int32).tolist(), strict=True):
+        *parts, u_dc = given
+        expected = [0.0, 0.0, 0.0]
+        if all(map(math.isfinite, given)) and u_dc > 0:
+            expected = [1.0, *(saturate(part / u_dc * per_volt_second, 2.0**31) for part in parts)]
+        if not np.allclose(words, expected, rtol=_SINGLE, atol=0.5):
+            arguments = ", ".join(f"{value:.9g}" for value in given)
+            return f"set_flux({arguments}) gives {words}, and not {expected}"
     return ""
 
 

@@ -1,37 +1,38 @@
-"""Checks the C's harmonic flux and its bumpless changes against the integral of its own edges.
+"""Checks the C's harmonic flux, and how it tracks the flux, against the integral of its own edges.
 
 The runs have a whole number of control periods, a multiple of six, in each electrical period. All
 phases and both half-waves are then played alike, so that the flux does not drift by itself.
 """
 
+import cmath
 import math
 import random
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from pulsewright.modulation.carrier import Carrier
-from pulsewright.reference.carrier import WAVE_KNOTS
-from pulsewright.reference.interface import Command, Output, Status
-from pulsewright.tables.design import PATIENCE, PHASES, Design
+from pulsewright.reference.interface import Command, Flux, Output, Status
+from pulsewright.tables.design import DEAD_BAND, PATIENCE, PHASES, Design
 from pulsewright.tables.reading import middle_y, runs_at
-from pulsewright.targets.c.build import Results, flux_tick
-from pulsewright.targets.checks import Check, in_units
+from pulsewright.targets.c.build import Corrections, Results, flux_tick
+from pulsewright.targets.checks import Check, Player, in_units
 from pulsewright.targets.pattern_physics import phase_edges
-from pulsewright.targets.runs import command_at
-from pulsewright.units import M_ONE, REVOLUTION, REVOLUTION_16, Complexes, Floats
+from pulsewright.targets.runs import command_at, running_on
+from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION, REVOLUTION_16, Complexes, Floats
 
-FluxPlayer = Callable[[Sequence[Sequence[Command]]], Results]
+FluxPlayer = Callable[[Sequence[Sequence[Command]], Corrections], Results]
 
 # Control periods in an electrical period. The maximum yields where the speed would be clamped.
 _MIN_RATIO, _MAX_RATIO = 240, 1200
-_PERIODS_FOR_A_CHECK = 12_000  # runs are left out where they would take more
+_PERIODS_FOR_A_CHECK = 24_000  # runs are left out where they would take more
 _NEIGHBOURS = M_ONE // 20  # modes whose ranges of m are this near can hand over to each other
 # In the flux of m = 1, beside what the timer adds.
 _RIPPLE_ERROR = 0.002
-_OFFSET_ERROR = 0.005
+_OFFSET_ERROR = 0.001
+_CORRECTION = 0.05  # the size of one that is tried
 _LARGEST_OFFSET = 0.6  # that the harmonic flux of a pattern with two or three pulses can leave
 
 
@@ -51,31 +52,110 @@ def check_harmonic_flux(design: Design, play: FluxPlayer, seed: int) -> Check:
             m = rng.randint(box.m_low, box.m_high) if sign > 0 else box.m_high
             commands.append(_steady(design, [mode], m, sign, rng))
     runs = _affordable([_run(design, [(command, 1.25)]) for command in commands])
+    results = play(runs, ())
     errors = [
         _ripple_error(design, run, outputs, np.array(fluxes) @ [1, 1j])
-        for run, outputs, fluxes in zip(runs, *play(runs), strict=True)
+        for run, outputs, fluxes in zip(runs, results.outputs, results.fluxes, strict=True)
     ]
     return _verdict("C's harmonic flux is the integral of its edges", errors)
 
 
-def check_changes(design: Design, play: FluxPlayer, seed: int) -> Iterator[Check]:
-    """Checks that a change of mode or branch leaves no offset in the stator flux.
+class _Change(NamedTuple):
+    """The commands before and after an instant, and a correction of the flux that comes with it."""
 
-    It compares the flux's centre before a change with that two electrical periods after it.
+    old: Command
+    new: Command
+    error: complex = 0j  # in the flux of m = 1
+
+
+def check_changes(design: Design, play: FluxPlayer, seed: int) -> Iterator[Check]:
+    """Checks where the flux's centre lies two electrical periods after a change.
+
+    A change of mode or branch must not move it. A step of the command must move it as an ideal
+    voltage source would, and a correction by just what it asks for.
     """
-    pairs = list(_changes(design, random.Random(seed)))
-    if not pairs:
-        return
-    runs = _affordable([_run(design, [(old, 1.25), (new, 3)]) for old, new in pairs])
-    errors = []
-    for (old, new), run, outputs in zip(pairs, runs, play(runs).outputs, strict=False):
-        revolution = _ratio(design, old) * design.period
-        flux = _StatorFlux(design, outputs, revolution)
-        offset = abs(flux.centre(flux.end - revolution) - flux.centre(revolution // 4))
-        names = " to ".join(design.spec.mode[command.mode - 1].name for command in (old, new))
-        where = f"from {names} at {in_units(design, run[-1])}"
-        errors.append(_FluxError(offset / flux.unit, _OFFSET_ERROR + flux.timer_error(), where))
-    yield _verdict("C leaves no flux offset after a change", errors)
+    rng = random.Random(seed)
+    groups = {
+        "C leaves no flux offset after a change": [_Change(*c) for c in _changes(design, rng)],
+        "C plays the volt-seconds of a step and of a correction": list(_steps(design, rng)),
+    }
+    for name, changes in groups.items():
+        if not changes:
+            continue
+        runs = _affordable([_run(design, [(old, 1.25), (new, 3)]) for old, new, _ in changes])
+        corrections = []
+        for old, _, error in changes[: len(runs)]:
+            error *= _ratio(design, old) * design.period / math.tau
+            corrections.append(
+                {_length(design, old, 1.25): Flux(round(error.real), round(error.imag))}
+            )
+        played = zip(changes, runs, play(runs, corrections).outputs, strict=False)
+        yield _verdict(name, [_offset_error(design, *each) for each in played])
+
+
+def check_steady_edges(design: Design, tracked: Player, untracked: Player, seed: int) -> Check:
+    """Checks that tracking the flux leaves a steady command's edges where they are without it.
+
+    They may move by what makes up for rounding to ticks, and for edges that the timer holds back.
+    """
+    name, rng, worst = "C keeps its steady edges while it tracks the flux", random.Random(seed), 0
+    runs = []
+    for sign, mode in product((1, -1), range(len(design.boxes))):
+        box = design.boxes[mode]
+        command = _steady(design, [mode], rng.randint(box.m_low, box.m_high), sign, rng)
+        runs.append(
+            running_on(
+                design, [replace(command, angle=0)] * _length(design, command, 2.5), command.angle
+            )
+        )
+    runs = _affordable(runs)
+    for run, *outputs in zip(runs, tracked(runs), untracked(runs), strict=True):
+        revolution = _ratio(design, run[0]) * design.period
+        moved, plain = (phase_edges(design, each) for each in outputs)
+        allowed = _StatorFlux(design, outputs[1], revolution).edge_slack()
+        for phase, (ours, theirs) in enumerate(zip(moved, plain, strict=True)):
+            # The start is left out, since a timer that starts with its legs low has to catch up.
+            for one, other in ((ours, theirs), (theirs, ours)):
+                inside = abs(one.ticks - 1.9 * revolution) <= revolution / 2
+                for level in np.unique(one.levels[inside]):
+                    ticks = one.ticks[inside & (one.levels == level)]
+                    distance = _nearest(ticks, other.ticks[other.levels == level])
+                    if distance > allowed:
+                        what = f"an edge of phase {'abc'[phase]} moves by {distance:.0f} ticks"
+                        where = f"for {in_units(design, run[0])}"
+                        return Check(name, False, f"{what} (allowed {allowed:.0f}), {where}")
+                    worst = max(worst, round(distance))
+    return Check(name, True, f"they move by up to {worst} ticks, at {len(runs)} points")
+
+
+def _nearest(ticks: Floats, others: Floats) -> float:
+    """Returns the furthest that any of some ticks lies from the nearest of some others."""
+    bounded = np.concatenate([[-math.inf], others, [math.inf]])
+    after = np.searchsorted(bounded, ticks)
+    return float(np.minimum(bounded[after] - ticks, ticks - bounded[after - 1]).max())
+
+
+def _offset_error(
+    design: Design, change: _Change, run: list[Command], outputs: Sequence[Output]
+) -> _FluxError:
+    """Compares the move of the flux's centre over a run with what its change calls for."""
+    old, new, error = change
+    revolution = _ratio(design, old) * design.period
+    flux = _StatorFlux(design, outputs, revolution)
+    moved = (flux.centre(flux.end - revolution) - flux.centre(revolution // 4)) / flux.unit
+    # The flux itself is continuous, so its centre moves against the step of the fundamental's.
+    gamma = run[_length(design, old, 1.25)].angle / REVOLUTION
+    before, after = (
+        cmath.rect(min(c.m / M_ONE, M_SIX_STEP), (gamma + c.theta_u / REVOLUTION_16) * math.tau)
+        for c in (old, new)
+    )
+    expected = (before - after) / (1j if old.step > 0 else -1j) - error
+    allowed = (
+        _OFFSET_ERROR + flux.timer_error() + sum(_clipping_error(design, c) for c in (old, new))
+    )
+    allowed += _step_error(design, old) * (1 + abs(expected))
+    names = " to ".join(design.spec.mode[command.mode - 1].name for command in (old, new))
+    return _FluxError(abs(moved - expected), allowed, f"from {names} at {in_units(design, new)}")
 
 
 class _StatorFlux:
@@ -107,22 +187,37 @@ class _StatorFlux:
 
     def timer_error(self) -> float:
         """Returns what the timer can add in the last electrical period, in the flux of m = 1."""
-        design, window, revolution = self._design, self._design.window, self._revolution
-        guard_band = window.first + window.tail
-        error, modes = 0.0, {output.mode - 1 for output in self._outputs}
-        if modes & set(design.carriers):
+        design, error = self._design, 0.0
+        if {output.mode - 1 for output in self._outputs} & set(design.carriers):
             # The volt-second residue, and the fundamental of pulse widths that are whole ticks.
             error += 4 * design.carrier_margin + 4 / math.pi / design.period * self.unit
         if self._outputs[-1].mode - 1 in design.patterns:
-            ticks = self._phases[0].ticks
-            ticks = ticks[ticks >= self.end - revolution]
-            delays = np.where(ticks % design.period <= window.first, guard_band, 1)
-            held = np.diff(ticks, prepend=-math.inf) == design.min_spacing
-            error += float((delays + held * design.min_spacing).sum() * 2 / design.phase_legs)
-            last = self._outputs[-(revolution // design.period) :]
-            deferred = sum(Status.DEFERRED in output.status for output in last)
-            error += deferred * design.period * 2 / design.phase_legs
+            error += (len(self._last_edges(0)) + self._held_ticks(0)) * 2 / design.phase_legs
+        if design.tracks_flux and design.patterns:
+            error += 4 * (DEAD_BAND + 1) / design.phase_legs
         return error / self.unit
+
+    def edge_slack(self) -> float:
+        """Returns by how many ticks tracking may move these edges, which were played without it."""
+        if self._outputs[-1].mode - 1 in self._design.carriers:
+            return 0.0
+        # An edge makes up for the rounding of its own phase, and of the one that is the reference.
+        rounding = 2 * (DEAD_BAND + self._design.max_edges)
+        return rounding + sum(self._held_ticks(phase) for phase in range(PHASES))
+
+    def _last_edges(self, phase: int) -> Floats:
+        ticks = self._phases[phase].ticks
+        return ticks[ticks >= self.end - self._revolution]
+
+    def _held_ticks(self, phase: int) -> float:
+        """Bounds by how much the timer holds a phase's edges back in the last electrical period."""
+        design, window, ticks = self._design, self._design.window, self._last_edges(phase)
+        guard_band = window.first + window.tail - window.at_zero
+        in_band = np.count_nonzero(ticks % design.period <= window.first)
+        spaced = np.count_nonzero(np.diff(ticks) == design.min_spacing)
+        last = self._outputs[-(self._revolution // design.period) :]
+        deferred = sum(Status.DEFERRED in output.status for output in last)
+        return float(in_band * guard_band + spaced * design.min_spacing + deferred * design.period)
 
 
 def _ratio(design: Design, command: Command) -> int:
@@ -152,7 +247,7 @@ def _changes(design: Design, rng: random.Random) -> Iterator[tuple[Command, Comm
             m = rng.randint(*sorted(spans[new]))
             command = _steady(design, [old, new], m, rng.choice((-1, 1)), rng)
             # A carrier takes on a limited number of ticks, which is too little at a low speed.
-            takes_on = 2 * design.max_residue * abs(command.step) * math.tau / REVOLUTION
+            takes_on = design.max_pending * abs(command.step) * math.tau / REVOLUTION
             if new in design.patterns or takes_on >= _LARGEST_OFFSET:
                 yield command, replace(command, mode=new + 1)
     for mode, table in design.patterns.items():
@@ -163,11 +258,38 @@ def _changes(design: Design, rng: random.Random) -> Iterator[tuple[Command, Comm
             yield command, replace(command, m=m + 1)
 
 
+def _steps(design: Design, rng: random.Random) -> Iterator[_Change]:
+    """Yields, for each mode, a correction of the flux, and then a step of m and θ_u."""
+    for is_step, (mode, box) in product((False, True), enumerate(design.boxes)):
+        carrier, top = design.carriers.get(mode), box.m_high
+        if carrier:  # at this speed, it may not steer its flux in overmodulation
+            top = min(top, math.floor(0.98 * carrier.linear_limit * M_ONE))
+        if top < box.m_low:
+            continue
+        old = _steady(design, [mode], rng.randint(box.m_low, top), rng.choice((-1, 1)), rng)
+        if is_step:
+            m = old.m if design.methods[mode].fixed_m else rng.randint(box.m_low, top)
+            theta_u = (
+                old.theta_u + rng.randint(-REVOLUTION_16 // 12, REVOLUTION_16 // 12)
+            ) % REVOLUTION_16
+            yield _Change(old, replace(old, m=m, theta_u=theta_u))
+        else:
+            most = (
+                design.max_pending / 2 * abs(old.step) * math.tau / REVOLUTION / design.phase_legs
+            )
+            yield _Change(old, old, cmath.rect(min(_CORRECTION, most), rng.uniform(0, math.tau)))
+
+
+def _length(design: Design, command: Command, revolutions: float) -> int:
+    """Returns the control periods for which a command is held to last some electrical periods."""
+    return round(revolutions * _ratio(design, command)) + PATIENCE
+
+
 def _run(design: Design, parts: Sequence[tuple[Command, float]]) -> list[Command]:
     """Returns a run that holds each command for the number of electrical periods beside it."""
     first = parts[0][0]
     ratio, sign = _ratio(design, first), 1 if first.step > 0 else -1
-    held = [command for command, length in parts for _ in range(round(length * ratio) + PATIENCE)]
+    held = [command for command, length in parts for _ in range(_length(design, first, length))]
     return [
         replace(command, angle=(first.angle + sign * (k * REVOLUTION // ratio)) % REVOLUTION)
         for k, command in enumerate(held)
@@ -195,23 +317,26 @@ def _ripple_error(
     fundamental = m * np.exp(1j * (start + per_tick * ticks)) / (1j * per_tick)
     ripple = flux.at(ticks) - flux.centre(flux.end - revolution) - fundamental
     allowed = _RIPPLE_ERROR + design.spec.tables.max_m_error + flux.timer_error()
-    allowed += abs(REVOLUTION / revolution / abs(command.step) - 1)  # a slow step is coarse
-    if carrier := design.carriers.get(command.mode - 1):
-        allowed += _clipping_error(carrier, m, ratio)
+    allowed += _step_error(design, command) + _clipping_error(design, command)
     error = float(abs(ripple - reported[-ratio:]).max()) / flux.unit
     return _FluxError(error, allowed, f"for {in_units(design, command)}")
 
 
-def _clipping_error(carrier: Carrier, m: float, ratio: int) -> float:
+def _step_error(design: Design, command: Command) -> float:
+    """Returns by what share a command's whole-numbered step misses its run's speed."""
+    return abs(REVOLUTION / (_ratio(design, command) * design.period * abs(command.step)) - 1)
+
+
+def _clipping_error(design: Design, command: Command) -> float:
     """Bounds the flux error at the kinks of a clipped reference, in the flux of m = 1.
 
-    The C sums that flux by the trapezoid rule. A kink within a step h costs up to slope·h²/8, both
-    in that sum and in the sampled pulses.
+    A kink within a control period of h rad costs its sample up to slope·h²/8.
     """
-    if m <= carrier.linear_limit:
+    carrier, m = design.carriers.get(command.mode - 1), command.m / M_ONE
+    if not carrier or m <= carrier.linear_limit:
         return 0.0
     slope = float(carrier.gain(m)) * (1.0 if carrier.reference == "sine" else 1.5)
-    return slope * ((math.tau / WAVE_KNOTS) ** 2 + (math.tau / ratio) ** 2) / 8
+    return slope * (math.tau / _ratio(design, command)) ** 2 / 8
 
 
 def _verdict(name: str, errors: list[_FluxError]) -> Check:
