@@ -9,7 +9,7 @@ import numpy as np
 from drives import HEPP_MACHINE, TIMER, TWO_LEVEL, chb, mode, spec_text
 from pulsewright.reference.interface import Command
 from pulsewright.tables.file import load_design
-from pulsewright.targets.c.checks import CompiledC
+from pulsewright.targets.c.checks import CompiledC, without_tracking
 from pulsewright.targets.runs import running_on
 
 WARNINGS = ["-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-pedantic", "-Werror"]
@@ -72,6 +72,13 @@ SPECS = {
 def compiled(folder):
     design = load_design(folder)
     return design, CompiledC(folder, design)
+
+
+@cache
+def untracked(folder):
+    """The same with flux tracking switched off, so that each edge falls on its very tick."""
+    design = load_design(folder)
+    return design, without_tracking(folder, design)
 
 
 def built(generated, name):

@@ -1,19 +1,23 @@
 import re
 import shutil
+from itertools import accumulate
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import pulsewright
 from firmware_drives import SPECS, built
-from pulsewright.reference.interface import Command
+from pulsewright.reference.interface import Command, Flux
 from pulsewright.reference.planner import Planner
 from pulsewright.targets.c.build import flux_tick
 from pulsewright.targets.runs import running_on
 
 WORD = st.integers(0, 0xFFFF)
-# A command and how often it repeats. Its angle is an offset from one that runs on.
+PART = st.one_of(st.just(0), st.integers(-9000, 9000), st.integers(-(2**31), 2**31 - 1))
+# A command, how often it repeats, and a correction before it. The command's angle is an offset from
+# one that runs on.
 STRETCH = st.tuples(
     st.builds(
         Command,
@@ -27,6 +31,7 @@ STRETCH = st.tuples(
         mode=st.one_of(st.integers(0, 5), WORD),
     ),
     st.integers(1, 20),
+    st.builds(Flux, PART, PART),
 )
 
 
@@ -35,11 +40,19 @@ STRETCH = st.tuples(
 @given(st.lists(st.lists(STRETCH, min_size=6, max_size=12), min_size=4, max_size=6))
 def test_the_c_equals_the_reference_on_any_sequence_of_commands(generated, name, sequences):
     design, player = built(generated, name)
-    runs = [running_on(design, (c for c, count in run for _ in range(count))) for run in sequences]
-    for run, outputs, fluxes in zip(runs, *player.results(runs), strict=True):
+    runs, corrections = [], []
+    for commands, counts, errors in (zip(*run, strict=True) for run in sequences):
+        runs.append(running_on(design, np.repeat(commands, counts)))
+        starts = accumulate((0, *counts[:-1]))
+        corrections.append(dict(zip(starts, errors, strict=True)) if design.corrects_flux else {})
+    results = player.results(runs, corrections)
+    for run, errors, outputs, fluxes, pending in zip(runs, corrections, *results, strict=True):
         planner = Planner(design)
         for period, command in enumerate(run):
+            if any(errors.get(period, ())):
+                planner.correct_flux(errors[period])
             assert outputs[period] == planner.plan(command, design.period, design.max_edges)
+            assert pending[period] == (planner.pending_flux() if design.corrects_flux else (0, 0))
             if design.spec.c.harmonic_flux:
                 assert fluxes[period] == planner.harmonic_flux(flux_tick(design, period))
 
@@ -54,7 +67,7 @@ def test_verify_fails_and_names_the_tick_if_a_table_entry_is_changed(
     generated, tmp_path, name, array
 ):
     source = shutil.copytree(generated(SPECS[name]), tmp_path / "out") / "c" / "drive.c"
-    entry = re.compile(rf"(drive_{array}\[\].*?\*/\s*)(\d+)U", re.DOTALL)
+    entry = re.compile(rf"(drive_{array}\[\] .*?\*/\s*)(\d+)U", re.DOTALL)
     source.write_text(entry.sub(lambda m: f"{m[1]}{int(m[2]) ^ 64}U", source.read_text(), count=1))
     failed = {c.name: c.detail for c in pulsewright.verify(tmp_path / "out").checks if not c.passed}
     assert re.search(r"period \d+, leg \d, tick \d+", failed["C equals the reference"])

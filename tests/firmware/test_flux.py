@@ -73,7 +73,7 @@ def test_mirroring_a_half_wave_pattern_leaves_next_to_no_flux_offset(generated):
         for request in grid([(1, 1)], np.linspace(1, 1.25, 6), 36)
         for step in (0.04, -0.04)
     ]
-    # The command's own step of 0.04° accounts for 0.07 %, and is left to the controller.
+    # The command's own step of 0.04° moves the centre by 0.07 %, as it should.
     assert worst_percent(built(generated, "salient"), requests) < 0.115
 
 
@@ -103,7 +103,7 @@ def harmonic_flux_errors(drive, modes, points):
     results = player.results([running_on(design, run) for run in runs])
     ticks = np.arange(periods * design.period + 1)
     at = [k * design.period + min(flux_tick(design, k), design.period) for k in range(periods)]
-    for (m, theta_u, _), run, outputs, fluxes in zip(points, runs, *results, strict=True):
+    for (m, theta_u, _), run, outputs, fluxes in zip(points, runs, *results[:2], strict=True):
         omega = 2 * np.pi * run[0].step / REVOLUTION
         flux = np.concatenate([[0], np.cumsum(space_vector(design, outputs))])
         flux -= m * np.exp(1j * (omega * ticks + np.radians(theta_u))) / (1j * omega)

@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import re
 import subprocess
 
 import pytest
@@ -11,6 +12,8 @@ from hypothesis import strategies as st
 import pulsewright
 from drives import chb, make_spec, mode
 from firmware_drives import SPECS, WARNINGS, library, opp, two_level
+from manual import ROOT
+from pulsewright.tables.file import load_design
 
 
 def run(*command, cwd):
@@ -59,14 +62,27 @@ def test_two_modulators_link_into_one_image(generated, tmp_path):
 @pytest.mark.parametrize(
     ("name", "absent"),
     [
-        ("svpwm", ["drive_angles", "drive_gains", "rails", "->cursor", "hand_over"]),
-        ("plain", ["excess", "harmonic_flux", "sinusoid", "->mirror", "rails"]),
-        ("salient", ["drive_waves", "->residue", "drive_states", "FIRST_TICK"]),
+        ("svpwm", ["drive_angles", "drive_play_pattern", "gains of"]),
+        ("plain", ["harmonic_flux", "correct_flux", "pending_flux"]),
+        ("salient", ["drive_waves", "drive_pulse"]),
     ],
 )
 def test_code_and_tables_of_unused_features_are_not_emitted(generated, name, absent):
     text = "".join(path.read_text() for path in (generated(SPECS[name]) / "c").glob("*.[ch]"))
     assert [word for word in [*absent, "_HAS_"] if word in text] == []
+
+
+def test_the_runtime_has_few_conditional_blocks():
+    text = "".join(path.read_text() for path in (ROOT / "firmware_c").rglob("*.h"))
+    assert 0 < len(re.findall(r"^\s*#\s*(?:if|elif)", text, re.MULTILINE)) <= 40
+
+
+def test_each_row_of_angles_names_its_place_and_each_field_its_name(generated):
+    folder = generated(SPECS["salient"])
+    (sheet, *_), source = load_design(folder).patterns[0].sheets, (folder / "c/drive.c").read_text()
+    m, theta_u = sheet.m_knots[1] / 2**15, sheet.y_knots[0] * 360 / 2**16
+    assert f"/* m {m:.4f}, theta_u {theta_u:.1f} deg */" in source
+    assert not re.search(r"\{\s*\d+U", source)
 
 
 def test_a_carrier_mode_of_a_chb_is_refused_for_c():

@@ -5,9 +5,11 @@ from hypothesis import strategies as st
 
 from drives import TWO_LEVEL, chb, make_spec, mode
 from pulsewright.modulation.pattern import LevelSequence, Symmetry
-from pulsewright.reference.flux import ActivePattern
+from pulsewright.reference.flux import Period
 from pulsewright.reference.interface import Leg, Status
+from pulsewright.reference.pattern import TimedPattern
 from pulsewright.reference.phase import Phase
+from pulsewright.reference.table_reader import ActivePattern
 from pulsewright.tables.design import Design
 
 REVOLUTION, TICKS = 2**32, 60
@@ -90,7 +92,10 @@ def test_a_phase_does_what_its_rules_say_tick_by_tick(
     cells, min_spacing, max_edges, edges, periods
 ):
     inverter = (chb(cells) if cells else TWO_LEVEL) | {"min_pulse_ns": 10 * min_spacing}
-    design = Design(make_spec(mode("six-step"), inverter=inverter, targets=["c"]), "", (None,))
+    spec = make_spec(
+        mode("six-step"), inverter=inverter, targets=["c"], c={"flux_correction": False}
+    )
+    design = Design(spec, "", (None,))
     states = design.topology.leg_states(SHAPES[cells].levels)
     pattern = ActivePattern(sorted(edges[: len(states)]), states, False, False, False)
     phase, twin = Phase(design), Twin(min_spacing, design.phase_legs)
@@ -98,8 +103,11 @@ def test_a_phase_does_what_its_rules_say_tick_by_tick(
     for index, (error, speed, reverses, seek) in enumerate(periods):
         angle, backward = (angle + error) % REVOLUTION, backward != reverses
         if seek or not index:
-            phase.seek(pattern, angle)
             twin.seek(pattern, angle)
         expected = twin.play(pattern, angle, speed, backward, max_edges)
-        assert phase.play(pattern, angle, speed, backward, TICKS, max_edges) == expected
+        timed = TimedPattern(design, pattern, Period(0, speed, TICKS, 0, 0, False, False), backward)
+        in_time = -angle if backward else angle
+        _, resync = phase.place_cursor(timed, in_time, seek or not index)
+        legs, _, deferred = phase.play(timed, in_time, 0, max_edges)
+        assert (legs, resync | deferred) == expected
         angle += (-speed if backward else speed) * TICKS

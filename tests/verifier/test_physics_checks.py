@@ -7,9 +7,13 @@ from dataclasses import replace
 import pytest
 
 from drives import TIMER, TWO_LEVEL, chb, mode, spec_text
-from firmware_drives import SPECS, compiled
+from firmware_drives import SPECS, compiled, untracked
 from pulsewright.reference.interface import Command, Leg, Status
-from pulsewright.targets.c.flux_physics import check_changes, check_harmonic_flux
+from pulsewright.targets.c.flux_physics import (
+    check_changes,
+    check_harmonic_flux,
+    check_steady_edges,
+)
 from pulsewright.targets.carrier_physics import check_carriers
 from pulsewright.targets.checks import check_modes
 from pulsewright.targets.pattern_physics import check_physics
@@ -39,7 +43,7 @@ def with_legs(player, change):
 
 
 def test_edges_in_a_guard_band_raise_no_false_alarm_on_any_seed(generated):
-    design, player = compiled(generated(WIDE_GUARD))
+    design, player = untracked(generated(WIDE_GUARD))
     for seed in range(30):
         (check,) = check_physics(design, player, seed, 2)
         assert check.passed, check.detail
@@ -51,21 +55,21 @@ def test_edges_in_a_guard_band_raise_no_false_alarm_on_any_seed(generated):
     ids=["0.001 more m", "0.01 degrees more theta_u"],
 )
 def test_a_guard_band_leaves_no_slack_for_other_faults(generated, change):
-    design, player = compiled(generated(WIDE_GUARD))
+    design, player = untracked(generated(WIDE_GUARD))
     (check,) = check_physics(design, with_commands(player, change), 0, 1)
     assert not check.passed
     assert re.match(r"phase .: it goes to level \S+ at tick \d+, where the table has", check.detail)
 
 
 def test_a_lost_pulse_is_found(generated):
-    design, player = compiled(generated(SPECS["ladder"]))
+    design, player = untracked(generated(SPECS["ladder"]))
     lossy = with_legs(player, lambda leg: Leg(leg.level, leg.ticks[len(leg.ticks) // 2 * 2 :]))
     failed = [c.name for c in check_physics(design, lossy, 0, 1) if not c.passed]
     assert "plays the optimum of pulses_11" in failed
 
 
 def test_a_carrier_is_measured_at_its_top_speed(generated):
-    design, player = compiled(generated(SIX_PERIODS))
+    design, player = untracked(generated(SIX_PERIODS))
     slow, fast = check_carriers(design, player, 0, 4)
     assert (slow.passed, fast.passed) == (True, True)
     assert "3333.33 Hz" in fast.name
@@ -76,7 +80,7 @@ def test_a_carrier_is_measured_at_its_top_speed(generated):
 
 @pytest.mark.parametrize("name", ["svpwm", "carriers"])
 def test_a_carrier_with_two_thousandths_too_little_voltage_is_found(generated, name):
-    design, player = compiled(generated(SPECS[name]))
+    design, player = untracked(generated(SPECS[name]))
     assert all(check.passed for check in check_carriers(design, player, 1, 4))
     weak = with_commands(player, lambda command: replace(command, m=max(command.m - 66, 0)))
     passed = [check.name for check in check_carriers(design, weak, 1, 4) if check.passed]
@@ -85,25 +89,43 @@ def test_a_carrier_with_two_thousandths_too_little_voltage_is_found(generated, n
 
 
 def test_a_rest_on_the_wrong_side_of_the_peak_is_found(generated):
-    design, _ = compiled(generated(SPECS["carriers"]))
-    _, other = compiled(generated(SPECS["carriers"].replace("dpwm2", "dpwm0")))
+    design, _ = untracked(generated(SPECS["carriers"]))
+    _, other = untracked(generated(SPECS["carriers"].replace("dpwm2", "dpwm0")))
     failed = [c.detail for c in check_carriers(design, other, 0, 4) if not c.passed]
     assert len(failed) == 2
     assert "where its pulse belongs" in failed[0]
 
 
-def test_a_change_that_leaves_its_flux_offset_is_found(generated):
+def test_a_modulator_that_does_not_track_its_flux_is_found(generated):
     design, player = compiled(generated(SPECS["gtm-atom"]))
-    _, plain = compiled(generated(SPECS["plain"]))
-    assert [check.passed for check in check_changes(design, player.results, 0)] == [True]
-    assert [check.passed for check in check_changes(design, plain.results, 0)] == [False]
+    _, plain = untracked(generated(SPECS["gtm-atom"]))
+    assert [check.passed for check in check_changes(design, player.results, 0)] == [True, True]
+    assert [check.passed for check in check_changes(design, plain.results, 0)] == [False, False]
+
+
+def test_a_correction_that_is_a_tenth_too_small_is_found(generated):
+    design, player = compiled(generated(SPECS["salient"]))
+
+    def weak(runs, corrections):
+        shrunk = [{k: (9 * a // 10, 9 * b // 10) for k, (a, b) in c.items()} for c in corrections]
+        return player.results(runs, shrunk)
+
+    assert [check.passed for check in check_changes(design, weak, 0)] == [True, False]
+
+
+def test_steady_edges_that_move_by_a_fiftieth_of_a_degree_are_found(generated):
+    design, player = compiled(generated(SPECS["salient"]))
+    _, plain = untracked(generated(SPECS["salient"]))
+    late = with_commands(player, lambda c: replace(c, theta_u=(c.theta_u + 4) % 2**16))
+    assert check_steady_edges(design, player, plain, 0).passed
+    assert "moves by" in check_steady_edges(design, late, plain, 0).detail
 
 
 def test_a_harmonic_flux_that_is_a_tenth_too_small_is_found(generated):
     design, player = compiled(generated(SPECS["salient"]))
 
-    def shrunk(runs):
-        results = player.results(runs)
+    def shrunk(runs, corrections):
+        results = player.results(runs, corrections)
         fluxes = [[(0.9 * alpha, 0.9 * beta) for alpha, beta in run] for run in results.fluxes]
         return results._replace(fluxes=fluxes)
 
@@ -129,7 +151,7 @@ def test_edges_that_a_start_defers_on_a_full_timer_raise_no_false_alarm(generate
         inverter=TWO_LEVEL | {"min_pulse_ns": 2553, "dead_time_ns": 1092},
         timer=TIMER | {"period_ticks": 14413, "port": "emios"},
     )
-    design, player = compiled(generated(text))
+    design, player = untracked(generated(text))
     for seed in range(12):
         (check,) = check_physics(design, player, seed, 1)
         assert check.passed, check.detail
@@ -137,7 +159,7 @@ def test_edges_that_a_start_defers_on_a_full_timer_raise_no_false_alarm(generate
 
 def test_a_wrong_reference_in_overmodulation_alone_is_found(generated):
     text = spec_text(mode("carrier", m=(1.16, 1.2), reference="dpwm1"))
-    design, player = compiled(generated(text))
+    design, player = untracked(generated(text))
     _, other = compiled(generated(text.replace("dpwm1", "sfo")))
     assert all(check.passed for check in check_carriers(design, player, 0, 4))
     assert not any(check.passed for check in check_carriers(design, other, 0, 4))

@@ -4,9 +4,9 @@ import shutil
 
 import pytest
 
+import pulsewright
 from firmware_drives import SPECS, compiled
 from pulsewright.tables.file import load_design
-from pulsewright.targets.c.checks import _check_entries
 from pulsewright.targets.c.companions import (
     Companions,
     check_float_helper,
@@ -47,9 +47,16 @@ def test_what_generate_wrote_passes(generated, name):
         ("epwm", "drive.h", "uint16_t theta_u; ", "int16_t theta_u; ", "command.theta_u is -1"),
         ("epwm", "helpers/drive_float.h", "(65536.0F /", "(32768.0F /", "set_voltage"),
         ("epwm", "helpers/drive_float.h", "0.0208351F", "0.021F", "gives theta_u"),
-        ("epwm", "helpers/drive_float.h", "u_dc > 0.0F", "u_dc >= 0.0F", "gives result = 1"),
+        (
+            "epwm",
+            "helpers/drive_float.h",
+            "(q <= FLT_MAX) && (u_dc > 0",
+            "(q <= FLT_MAX) && (u_dc >= 0",
+            "gives result = 1",
+        ),
         ("epwm", "helpers/drive_float.h", "<< 2U", "<< 1U", "set_rotor"),
-        ("epwm", "helpers/drive_float.h", "(0.5F * (float)", "(1.0F * (float)", "volt_seconds"),
+        ("epwm", "helpers/drive_float.h", "((0.5F * (float)", "((1.0F * (float)", "volt_seconds"),
+        ("epwm", "helpers/drive_float.h", "/ (0.5F *", "/ (1.0F *", "set_flux"),
         ("epwm", "ports/drive_epwm.h", "? 2U : 1U", "? 1U : 2U", "the timer starts at 1"),
         ("epwm", "ports/drive_epwm.h", "(3U - at_zero) <<", "3U <<", "toggle"),
         ("epwm", "ports/drive_watch.h", "passed > 1U", "passed > 2U", "it returns 0"),
@@ -66,14 +73,19 @@ def test_an_edit_fails_and_is_named(generated, tmp_path, name, file, old, new, w
     assert words in failures(tmp_path / "out", compiled(generated(SPECS[name]))[0])[0]
 
 
-def test_a_folder_with_the_first_releases_private_names_still_passes(generated, tmp_path):
-    folder = shutil.copytree(generated("traction"), tmp_path / "c")
-    vhdl = shutil.copytree(generated("chb5"), tmp_path / "vhdl")
-    former = {"MAX_SHIFT": "MOST_SHIFT", "MAX_UNIQUE": "MOST_UNIQUE", "MAX_RESIDUE": "MOST_OWED"}
-    former |= {"MIN_SPACING": "GAP", "LAST_ROTATION": "LAST_TURN"}
-    files = [folder / "c/traction.c", *vhdl.glob("vhdl/*_1_config.vhd")]
-    for current, name in former.items():
-        (file,) = (file for file in files if current in file.read_text())
-        file.write_text(file.read_text().replace(current, name))
-    assert _check_entries(folder, load_design(folder)).passed
-    assert check_entries(vhdl, Config(load_design(vhdl))).passed
+def test_vhdl_with_the_first_releases_private_names_still_passes(generated, tmp_path):
+    folder = shutil.copytree(generated("chb5"), tmp_path / "vhdl")
+    (file,) = folder.glob("vhdl/*_1_config.vhd")
+    for current, former in {"MIN_SPACING": "GAP", "LAST_ROTATION": "LAST_TURN"}.items():
+        assert current in file.read_text()
+        file.write_text(file.read_text().replace(current, former))
+    assert check_entries(folder, Config(load_design(folder))).passed
+
+
+def test_c_with_an_earlier_runtime_fails_with_what_to_do(generated, tmp_path):
+    folder = shutil.copytree(generated(SPECS["svpwm"]), tmp_path / "out")
+    for file in folder.glob("c/*.[ch]"):
+        file.write_text(file.read_text().replace("_TRACKS_FLUX", "_OTHER"))
+    (check,) = pulsewright.verify(folder).checks
+    assert not check.passed
+    assert "run `pulsewright generate` again" in check.detail

@@ -81,13 +81,22 @@ class CompiledC:
         return self._library.run(rows, output_width(self._design))
 
 
+def without_tracking(folder: Path, design: Design) -> CompiledC:
+    """Builds a copy of the C in a folder, with the constant that tracks the flux set to false."""
+    with tempfile.TemporaryDirectory(prefix="pulsewright-") as scratch:
+        home = shutil.copytree(folder / "c", Path(scratch, "c"), copy_function=shutil.copyfile)
+        source = Path(home, f"{design.spec.name}.c")
+        source.write_bytes(re.sub(rb"(_TRACKS_FLUX\s+)true", rb"\1false", source.read_bytes()))
+        return CompiledC(Path(scratch), design)
+
+
 def check_c(folder: Path, design: Design, options: Options) -> Iterator[Check]:
     """Yields the result of each check of the c/ folder, as soon as it is known."""
     cpus = chosen_cpus(options.cpus)
     play, runs = CompiledC(folder, design), all_runs(design, options.seed)
-    file, tracks = f"c/{design.spec.name}.c", f"{design.spec.name.upper()}_TRACKS_FLUX"
+    file = f"c/{design.spec.name}.c"
     source = (folder / file).read_text(encoding="utf-8", errors="replace")
-    if tracks not in source:
+    if "_TRACKS_FLUX" not in source:
         advice = "run `pulsewright generate` again, which keeps the stored tables"
         yield Check("C is this version's", False, f"{file} has an earlier runtime; {advice}")
         return
@@ -104,13 +113,7 @@ def check_c(folder: Path, design: Design, options: Options) -> Iterator[Check]:
     yield _check_defined(folder, design, runs, results)
     # Tracking moves an edge by some ticks, which would hide a fault of that size. So each edge is
     # held to its very tick without it, and then the real build is held to those edges.
-    untracked = play
-    if design.tracks_flux:
-        with tempfile.TemporaryDirectory(prefix="pulsewright-") as scratch:
-            shutil.copytree(folder / "c", Path(scratch, "c"), copy_function=shutil.copyfile)
-            edited = re.sub(rf"(#define {tracks}\s+)true", r"\1false", source)
-            Path(scratch, file).write_text(edited, encoding="utf-8")
-            untracked = CompiledC(Path(scratch), design)
+    untracked = without_tracking(folder, design) if design.tracks_flux else play
     for physics in (check_physics, check_carriers):
         for check in physics(design, untracked, options.seed, _PHYSICS_POINTS):
             yield replace(check, name=f"C {check.name}")

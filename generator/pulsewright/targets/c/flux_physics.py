@@ -112,7 +112,7 @@ def check_steady_edges(design: Design, tracked: Player, untracked: Player, seed:
     for run, *outputs in zip(runs, tracked(runs), untracked(runs), strict=True):
         revolution = _ratio(design, run[0]) * design.period
         moved, plain = (phase_edges(design, each) for each in outputs)
-        allowed = _StatorFlux(design, outputs[1], revolution).edge_slack()
+        allowed = StatorFlux(design, outputs[1], revolution).edge_slack()
         for phase, (ours, theirs) in enumerate(zip(moved, plain, strict=True)):
             # The start is left out, since a timer that starts with its legs low has to catch up.
             for one, other in ((ours, theirs), (theirs, ours)):
@@ -141,7 +141,7 @@ def _offset_error(
     """Compares the move of the flux's centre over a run with what its change calls for."""
     old, new, error = change
     revolution = _ratio(design, old) * design.period
-    flux = _StatorFlux(design, outputs, revolution)
+    flux = StatorFlux(design, outputs, revolution)
     moved = (flux.centre(flux.end - revolution) - flux.centre(revolution // 4)) / flux.unit
     # The flux itself is continuous, so its centre moves against the step of the fundamental's.
     gamma = run[_length(design, old, 1.25)].angle / REVOLUTION
@@ -158,7 +158,7 @@ def _offset_error(
     return _FluxError(abs(moved - expected), allowed, f"from {names} at {in_units(design, new)}")
 
 
-class _StatorFlux:
+class StatorFlux:
     """The stator flux that a run's edges give, as a space vector in level 1 times ticks.
 
     `revolution` is the run's electrical period in ticks.
@@ -308,7 +308,7 @@ def _ripple_error(
     """Compares the `reported` harmonic flux with the edges', over the last electrical period."""
     command, ratio, period = run[0], _ratio(design, run[0]), design.period
     revolution = ratio * period
-    flux = _StatorFlux(design, outputs, revolution)
+    flux = StatorFlux(design, outputs, revolution)
     periods = range(len(run) - ratio, len(run))
     ticks = np.array([k * period + min(flux_tick(design, k), period) for k in periods], float)
     m = design.methods[command.mode - 1].fundamental(command.m / M_ONE)

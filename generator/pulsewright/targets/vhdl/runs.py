@@ -89,7 +89,8 @@ class _Writer:
         yield self._from_power_up()
         yield self._wandering("faults, pauses and stray strobes", clocks // 5, rough=True)
         yield self._wandering("wandering through the modes", clocks // 5, rough=False)
-        yield self._paced(*wild_run(design, rng, max(clocks // 10 // self._pace, 3)))
+        wild = wild_run(design, rng, max(clocks // 10 // self._pace, 3))
+        yield self._paced(wild.name, wild.commands)
         yield from self._some((self._aimed(rng.choice(modes)) for _ in range(200)), clocks // 10)
         ranges = [range_run(design, mode, rng) for mode in modes]
         borders = [run for mode in design.patterns for run in border_runs(design, mode, rng)]

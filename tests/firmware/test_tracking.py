@@ -1,0 +1,178 @@
+"""Flux tracking and its feedback, against the integral of the compiled C's edges."""
+
+import cmath
+import math
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import pulsewright
+from drives import mode
+from firmware_drives import SPECS, built, command, compiled, two_level, untracked
+from pulsewright import Flux, Status
+from pulsewright.targets.c.flux_physics import StatorFlux
+from pulsewright.targets.pattern_physics import phase_edges
+from pulsewright.targets.runs import running_on
+
+BOTH_DIRECTIONS = pytest.mark.parametrize("direction", [1, -1])
+THREE, SEVEN, ELEVEN, SIX_STEP, SVPWM = range(1, 6)
+RATIO = 54  # control periods in an electrical period
+REVOLUTION_TICKS = RATIO * 5000
+UNIT = REVOLUTION_TICKS / math.tau  # the flux of m = 1
+RESTED = two_level(mode("carrier", m=(0, 1.15), reference="dpwm1"))
+POINTS = [
+    *(("ladder", number, 0.9) for number in (THREE, SEVEN, ELEVEN, SVPWM)),
+    ("ladder", SIX_STEP, 1.27),
+    ("ladder", SVPWM, 1.2),
+    ("epwm", 1, 0.9),
+    ("salient", 1, 1.17),
+    ("dc_link", 1, 0.52),
+    ("chb_rotating", 1, 0.9),
+    ("svpwm", 1, 0.9),
+    (RESTED, 1, 0.9),
+]
+EACH_POINT = pytest.mark.parametrize(("name", "number", "m"), POINTS, ids=range(len(POINTS)))
+
+
+def steady(direction, m, number, theta_u_deg=125):
+    return command(direction * 20_000 / RATIO, m, theta_u_deg, number)
+
+
+def centre_moves(drive, old, new, error=0j):
+    """Changes the command, or corrects the flux, at each of 9 angles.
+
+    Yields the angle, how far the flux's centre has moved one period later, and the C's results.
+    """
+    design, player = drive
+    angles = [k * 2**32 // 9 + 2**25 for k in range(9)]
+    runs = [running_on(design, [old] * 2 * RATIO + [new] * 2 * RATIO, at) for at in angles]
+    correction = {2 * RATIO: Flux(round(error.real * UNIT), round(error.imag * UNIT))}
+    results = player.results(runs, [correction] * len(runs))
+    for run, outputs, pending in zip(runs, results.outputs, results.pending, strict=True):
+        flux = StatorFlux(design, outputs, REVOLUTION_TICKS)
+        moved = flux.centre(3 * REVOLUTION_TICKS) - flux.centre(REVOLUTION_TICKS)
+        yield run[2 * RATIO].angle / 2**32 * math.tau, moved / UNIT, outputs, pending
+
+
+def allowed(name, number, m):
+    return 0.005 * m if number == SVPWM and m > 1.155 else 0.001 * m
+
+
+@BOTH_DIRECTIONS
+@EACH_POINT
+def test_a_correction_takes_just_that_flux_away(generated, name, number, m, direction):
+    asked, error = steady(direction, m, number), cmath.rect(0.1, 2.0)
+    for _, moved, outputs, pending in centre_moves(built(generated, name), asked, asked, error):
+        assert abs(moved + error) < allowed(name, number, m)
+        assert not any(Status.CORRECTION_CUT in output.status for output in outputs)
+        assert math.hypot(*pending[-1]) < 0.01 * UNIT  # a carrier keeps a residue near its rails
+
+
+@BOTH_DIRECTIONS
+@pytest.mark.parametrize("degrees", [2, -25])
+@EACH_POINT
+def test_a_step_of_the_command_gives_its_volt_seconds(
+    generated, name, number, m, degrees, direction
+):
+    lower = m if number == SIX_STEP else 0.98 * m
+    old, new = steady(direction, m, number), steady(direction, lower, number, 125 + degrees)
+    before, after = (
+        cmath.rect(4 / math.pi if number == SIX_STEP else c.m / 2**15, c.theta_u / 2**16 * math.tau)
+        for c in (old, new)
+    )
+    for gamma, moved, *_ in centre_moves(built(generated, name), old, new):
+        # An ideal source's flux is continuous, so its centre moves against the step of the circle.
+        ideal = (before - after) * cmath.exp(1j * gamma) / (1j * direction)
+        assert abs(moved - ideal) < allowed(name, number, m)
+
+
+@pytest.mark.parametrize(("name", "pulses"), [("ladder", SEVEN), ("traction", 1)])
+def test_noise_on_the_voltage_angle_adds_little_ripple(generated, name, pulses):
+    (design, player), rng, ripples = built(generated, name), random.Random(0), []
+    for sigma in (0, 1):
+        noisy = [steady(1, 1.17, pulses, 125 + rng.gauss(0, sigma)) for _ in range(20 * RATIO)]
+        run = running_on(design, noisy)
+        ticks = np.arange(len(run) * 20) * 250.0
+        angles = np.repeat([c.angle + (c.theta_u << 16) for c in run], 20) / 2**32 * math.tau
+        voltage = 1.17 * np.exp(1j * (angles + (ticks % 5000 + 125) / UNIT))
+        played = StatorFlux(design, player([run])[0], REVOLUTION_TICKS).at(ticks + 250)
+        ripples.append(np.std(played - 250 * np.cumsum(voltage)))
+    assert ripples[1] / ripples[0] < 1.3
+
+
+@pytest.mark.parametrize("name", ["ladder", "salient", "chb", "dc_link"])
+def test_steady_edges_stay_within_a_few_ticks_of_the_tables(generated, name):
+    (design, tracked), (_, plain) = built(generated, name), untracked(generated(SPECS[name]))
+    runs = [
+        running_on(design, [replace(command(direction * 390, 0), m=box.m_low, mode=k)] * 600)
+        for k, box in enumerate(design.boxes, 1)
+        for direction in (1, -1)
+    ]
+    for ours, theirs in zip(tracked(runs), plain(runs), strict=True):
+        for a, b in zip(phase_edges(design, ours), phase_edges(design, theirs), strict=True):
+            assert a.ticks == pytest.approx(b.ticks, abs=4)
+
+
+@pytest.mark.parametrize("name", ["ladder", "svpwm", "chb"])
+def test_a_correction_adds_to_the_pending_and_the_harmonic_flux(generated, name):
+    modulator = pulsewright.Modulator(generated(SPECS[name]))
+    modulator.step(command(300, 0.8))
+    before = np.array([modulator.pending_flux(), modulator.harmonic_flux(100)])
+    modulator.correct_flux(Flux(700, -300))
+    modulator.correct_flux((-100, 50))
+    after = np.array([modulator.pending_flux(), modulator.harmonic_flux(100)])
+    assert abs(after - before - (600, -250)).max() <= 2
+
+
+@pytest.mark.parametrize(
+    ("name", "f1_hz", "error"),
+    [
+        ("ladder", 300, Flux(2**31 - 1, -(2**31))),
+        ("svpwm", 0, Flux(0, 400_000)),
+        ("chb", 300, Flux(-900_000, 0)),
+        ("chb", 0, Flux(40, 0)),
+    ],
+)
+def test_a_correction_that_is_cut_is_flagged_once_and_then_dies_away(generated, name, f1_hz, error):
+    design, player = built(generated, name)
+    results = player.results([running_on(design, [command(f1_hz, 0.8)] * 500)], [{5: error}])
+    flagged = [k for k, out in enumerate(results.outputs[0]) if Status.CORRECTION_CUT in out.status]
+    assert flagged[0] == 5
+    assert flagged[-1] < 100
+    assert math.hypot(*results.pending[0][-1]) < 20
+
+
+@pytest.mark.parametrize("m", [0, 0.5])
+def test_a_resting_leg_does_not_keep_a_correction_at_standstill(generated, m):
+    design, player = compiled(generated(RESTED))
+    runs = [[command(0, m, 10)] * 8] * 7
+    errors = [Flux(round(3000 * math.cos(k)), round(3000 * math.sin(k))) for k in range(6)]
+    *corrected, plain = player.results(runs, [*({2: e} for e in errors), {}]).outputs
+    end = np.array([8.0 * design.period])
+    for outputs, error in zip(corrected, errors, strict=True):
+        moved = StatorFlux(design, outputs, 1).at(end) - StatorFlux(design, plain, 1).at(end)
+        assert abs(moved + complex(*error)) < 2 * design.min_spacing  # the minimum pulse's residue
+
+
+def test_a_moment_of_saturation_at_a_low_speed_moves_no_pulse(generated):
+    (design, tracked), (_, plain) = (
+        built(generated, "ladder"),
+        untracked(generated(SPECS["ladder"])),
+    )
+    run = running_on(
+        design, [command(2, m, mode=SVPWM) for m in [1.27] * 5 + [0.1] * 9 + [1.27] * 5]
+    )
+    assert tracked([run]) == plain([run])
+
+
+def test_the_python_modulator_names_what_is_wrong_with_a_correction(generated):
+    modulator = pulsewright.Modulator(generated(SPECS["svpwm"]))
+    for error in (3, (1, 2, 3), (0.5, 1), (2**31, 0), None):
+        with pytest.raises(pulsewright.InputError, match="error must be two integers"):
+            modulator.correct_flux(error)
+    plain = pulsewright.Modulator(generated(SPECS["plain"]))
+    for call in (plain.pending_flux, lambda: plain.correct_flux((0, 0))):
+        with pytest.raises(pulsewright.InputError, match=r"c\.flux_correction"):
+            call()
