@@ -11,10 +11,14 @@
 
 #define PW_QUARTER_KNOTS (PW_WAVE_KNOTS / 4U)
 
-/* Returns whether a carrier's flux is that of a clipped reference. */
-PW_INLINE bool pw_clips(const pw_state_t *state, const pw_mode_t *mode, int32_t revolution_ticks)
+/* Returns whether a carrier's flux counts as that of a clipped reference. Near standstill it does
+ * not: there, overmodulation is a current controller that saturates for a moment, and the ripple of
+ * the steady state would be many times the machine's flux.
+ */
+PW_INLINE bool pw_clips(const pw_state_t *state, const pw_mode_t *mode)
 {
-    return pw_overmodulates(pw_carrier(mode), state->m) && (revolution_ticks != 0);
+    const uint32_t speed = pw_magnitude(pw_signed(state->step));
+    return pw_overmodulates(pw_carrier(mode), state->m) && (speed >= PW_HANDOVER_STEP);
 }
 
 /* Returns a word of a wave's first quarter times the gain, not yet clipped. */
@@ -80,12 +84,12 @@ PW_INLINE void pw_split_flux(pw_state_t *state, const pw_period_t *period,
                              const uint32_t low[PW_PHASES], uint32_t pending[PW_PHASES])
 {
     const int32_t revolution_ticks = period->revolution_ticks;
-    const bool clips = pw_clips(state, period->mode, revolution_ticks);
-    /* At a low speed, overmodulation is a current controller that saturates for a moment. The
-     * ripple of its steady state is then far too large to steer to.
+    const bool clips = pw_clips(state, period->mode);
+    /* Within one mode, overmodulation may be such a moment up to a higher speed. And with few
+     * control periods in an electrical one, steering the flux would cost part of the fundamental.
      */
-    const bool is_fast = period->speed >= PW_STEERING_STEP;
-    const bool steers = period->mode_changed ? !period->is_first : is_fast;
+    const bool in_range = (period->speed >= PW_STEERING_LOW) && (period->speed <= PW_STEERING_HIGH);
+    const bool steers = period->mode_changed ? !period->is_first : in_range;
     uint32_t excess[PW_PHASES];
     uint32_t steady[PW_PHASES];
 
@@ -118,7 +122,7 @@ PW_INLINE void pw_split_flux(pw_state_t *state, const pw_period_t *period,
             const int32_t beyond = whole - pw_saturate(whole, band);
             cancelled = pw_saturate(beyond, (int32_t)PW_PERIOD_TICKS / 2);
         }
-        phase->flux += (uint32_t)(whole - cancelled);
+        phase->flux += (uint32_t)whole - (uint32_t)cancelled;
         pending[index] = (phase->pending + (uint32_t)cancelled) - (2U * (uint32_t)phase->residue);
     }
 }
@@ -136,8 +140,10 @@ PW_INLINE void pw_cancel_pending(pw_state_t *state, pw_rail_t rail, uint32_t pen
     PW_ROLLED
     for (uint32_t phase = 0U; phase < PW_PHASES; phase++) {
         const int32_t kept = pw_cut(state, pw_signed(pending[phase]), PW_MAX_PENDING);
+        const int32_t odd = kept % 2;
+
         wanted[phase] = (int32_t)low[phase] + (kept / 2);
-        state->phase[phase].pending = (uint32_t)(kept % 2);
+        state->phase[phase].pending = (uint32_t)odd;
         to_upper_rail = pw_lesser(to_upper_rail, wanted[phase]);
         to_lower_rail = pw_greater(to_lower_rail, wanted[phase] - (int32_t)PW_PERIOD_TICKS);
     }

@@ -59,10 +59,11 @@ PW_INLINE void pw_add_pending(pw_state_t *state, pw_flux_t error)
 {
     const int32_t alpha = pw_cut(state, error.alpha, PW_FLUX_MAX / PW_TOP_LEVEL) * PW_TOP_LEVEL;
     const int32_t beta = pw_cut(state, error.beta, PW_FLUX_MAX / PW_TOP_LEVEL) * PW_TOP_LEVEL;
+    const int32_t half_alpha = alpha / 2;
     uint32_t flux[PW_PHASES];
 
-    /* Each phase less half of alpha, which is common. The factor is sqrt(3) / 2. */
-    flux[0] = (uint32_t)(alpha + (alpha / 2));
+    /* Each phase plus half of alpha, which is common. The factor is sqrt(3) / 2. */
+    flux[0] = (uint32_t)alpha + (uint32_t)half_alpha;
     flux[1] = (uint32_t)pw_rounded_product(beta, INT32_C(929887697), 30U);
     flux[2] = 0U - flux[1];
     pw_centre(flux);
@@ -76,7 +77,8 @@ PW_INLINE void pw_add_pending(pw_state_t *state, pw_flux_t error)
             state->phase[phase].pending = (uint32_t)pending;
         } else {
             state->phase[phase].residue = pending / 2;
-            state->phase[phase].pending = (uint32_t)(pending % 2);
+            state->phase[phase].pending =
+                (uint32_t)pending - (2U * (uint32_t)state->phase[phase].residue);
         }
     }
 }
@@ -95,7 +97,7 @@ PW_INLINE int32_t pw_flux_at_end(const pw_state_t *state, int32_t revolution_tic
         flux[phase] = is_kept ? state->phase[phase].flux : 0U;
     }
 #if PW_HAS_CARRIER
-    if (!is_kept && pw_clips(state, mode, revolution_ticks)) {
+    if (!is_kept && pw_clips(state, mode)) {
         pw_clipped_flux(state, pw_carrier(mode), revolution_ticks, flux);
         m = state->m;
     }

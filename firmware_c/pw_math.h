@@ -96,7 +96,8 @@ PW_INLINE int32_t pw_product(int32_t a, int32_t b, uint32_t shift)
 PW_INLINE int32_t pw_rounded_product(int32_t a, int32_t b, uint32_t shift)
 {
     const int64_t product = (int64_t)a * b;
-    return pw_signed((uint32_t)(((uint64_t)product + ((uint64_t)1U << (shift - 1U))) >> shift));
+    const uint32_t half = UINT32_C(1) << (shift - 1U);
+    return pw_signed((uint32_t)(((uint64_t)product + half) >> shift));
 }
 
 /* Returns the upper word of a product. */

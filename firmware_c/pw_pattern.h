@@ -81,10 +81,11 @@ PW_INLINE void pw_load_pattern(const pw_state_t *state, const pw_period_t *perio
     PW_ROLLED
     do {
         const uint32_t angle = sense * pw_edge_angle(code, angles);
+        const uint32_t width = (after - angle) >> PW_COARSE_SHIFT;
 
         edge--;
         level = (PW_PHASE_LEGS > 1U) ? pw_level(pw_levels_in(pattern, edge)) : level;
-        integral -= level * (int32_t)((after - angle) >> PW_COARSE_SHIFT);
+        integral -= level * (int32_t)width;
         pattern->integral[edge] = integral;
         pattern->edge[edge] = angle;
         pattern->edge[edge + listed] = angle + PW_HALF_REV;

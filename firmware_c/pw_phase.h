@@ -110,9 +110,15 @@ PW_INLINE bool pw_switch(pw_plan_t *plan, pw_leg_t legs[], uint32_t leg, uint32_
 }
 
 /* Returns the tick on which the next flip cancels the flux, if it is due at another one. */
-PW_INLINE uint32_t pw_moved(const pw_plan_t *plan, uint32_t due)
+PW_INLINE uint32_t pw_moved(const pw_pattern_t *pattern, const pw_plan_t *plan, uint32_t due)
 {
-    return (uint32_t)pw_greater(pw_signed(due + plan->delay), 0);
+    uint32_t delay = plan->delay;
+
+    if (PW_PHASE_LEGS > 1U) {
+        /* A flip that was late brings the next one of its direction forward, but only so far. */
+        delay = (uint32_t)pw_greater(pw_signed(delay), -pattern->max_shift);
+    }
+    return (uint32_t)pw_greater(pw_signed(due + delay), 0);
 }
 
 /* Puts one wrong leg right, as after a change of pattern. Its flip counts as an edge that was due
@@ -130,7 +136,7 @@ PW_INLINE bool pw_put_leg_right(const pw_pattern_t *pattern, const pw_phase_t *p
 
     pw_aim(plan, pw_first_leg(wrong));
 
-    const uint32_t tick = pw_max(pw_moved(plan, 0U), plan->guard.earliest);
+    const uint32_t tick = pw_max(pw_moved(pattern, plan, 0U), plan->guard.earliest);
     const uint32_t overdue =
         pw_overdue(pattern, plan->cursor, plan->angle, pw_min(tick, PW_PERIOD_TICKS - 1U));
     const bool edge_is_near = (overdue + PW_NEAR) < (PW_DUE + PW_NEAR);
@@ -169,7 +175,7 @@ PW_INLINE bool pw_play_edge(const pw_pattern_t *pattern, const pw_phase_t *phase
         const uint32_t leg = pw_first_leg(plan->guard.levels ^ pw_wanted(pattern, phase, next));
 
         pw_aim(plan, leg);
-        played = pw_switch(plan, legs, leg, due, pw_moved(plan, due), status);
+        played = pw_switch(plan, legs, leg, due, pw_moved(pattern, plan, due), status);
         plan->cursor = played ? next : plan->cursor;
     }
     return played;
@@ -211,7 +217,8 @@ PW_SHARED uint32_t pw_play_phase(const pw_pattern_t *pattern, pw_phase_t *phase,
         }
     } else {
         const int32_t wanted = pw_level(pw_wanted(pattern, phase, plan.cursor));
-        phase->pending += (uint32_t)(pw_level(plan.guard.levels) - wanted) * PW_PERIOD_TICKS;
+        const int32_t wrong_by = pw_level(plan.guard.levels) - wanted;
+        phase->pending += (uint32_t)wrong_by * PW_PERIOD_TICKS;
     }
     pw_guard_close(&plan.guard, &phase->guard);
     phase->cursor = plan.cursor;
@@ -302,6 +309,11 @@ PW_INLINE uint32_t pw_play_pattern(pw_state_t *state, const pw_command_t *comman
         const int32_t pending = PW_TRACKS_FLUX ? pw_cut(state, error, state->max_pending) : 0;
 
         status |= pw_play_phase(&pattern, phase, &legs[index * PW_PHASE_LEGS], pending);
+        if (!PW_EDGE_AT_ZERO && period->is_first && (pending == 0)) {
+            /* The timer starts with its legs low. Putting them right is part of the start. */
+            phase->flux -= phase->pending;
+            phase->pending = 0U;
+        }
     }
     if (period->revolution_ticks == 0) {
         /* A pattern that stands still has no flux to follow, and that alone is no cut. */

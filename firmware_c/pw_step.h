@@ -59,22 +59,24 @@ PW_INLINE bool pw_follow(pw_state_t *state, uint32_t angle, int32_t step, const 
     return jumped && !period->is_first;
 }
 
-/* Returns the step that a change of mode makes in the fundamental, beyond the command's own.
+/* Returns by how much a change of mode lowers the fundamental, beyond the command's own step.
  *
  * A mode may clamp m, and six-step has but one. And the ends of a carrier's periods are corners of
  * a polygon around the circle of its flux: with a half period of x rad, further out by x^2 / 6.
+ * Near standstill the flux of any such step is more than a carrier should play.
  */
 PW_INLINE int32_t pw_handover(pw_state_t *state, const pw_command_t *command,
                               const pw_period_t *period)
 {
     const int32_t before = state->m_surplus;
+    const bool is_slow = PW_WITH_CARRIERS && (period->speed < PW_HANDOVER_STEP);
     const int32_t half_period = pw_signed(period->speed * (PW_PERIOD_TICKS >> 1U));
     const int32_t square = pw_product(half_period, half_period, 32U);
     const int32_t corner = pw_product(square, 13 * (int32_t)state->m, 32U) / 2; /* (2 pi)^2 / 6 */
 
     state->m_surplus = (int32_t)state->m - (int32_t)pw_min(command->m, PW_M_SIX_STEP);
     state->m_surplus += pw_is_carrier(period->mode) ? corner : 0;
-    return (period->mode_changed && !period->is_first) ? (before - state->m_surplus) : 0;
+    return (period->mode_changed && !period->is_first && !is_slow) ? (before - state->m_surplus) : 0;
 }
 
 #if PW_HAS_CARRIER
@@ -116,7 +118,7 @@ PW_INLINE void pw_plan(pw_state_t *state, const pw_command_t *command, pw_output
     if (PW_TRACKS_FLUX) {
         uint32_t m = state->m;
 #if PW_HAS_CARRIER
-        if (pw_is_carrier(period.mode) && !pw_clips(state, period.mode, period.revolution_ticks)) {
+        if (pw_is_carrier(period.mode) && !pw_clips(state, period.mode)) {
             m = 0U;
         }
 #endif

@@ -36,13 +36,16 @@ typedef struct {
     uint16_t y_span;
 } pw_mode_t;
 
+#if PW_HAS_CARRIER
 typedef struct {
     uint16_t wave;     /* in pw_waves */
     uint16_t m_linear; /* beyond it, the reference is clipped */
     uint16_t gains;    /* in pw_waves: the gains for overmodulation */
     uint16_t rails;    /* 0 if continuous; else bit 8, and one for each 30 degrees and direction */
 } pw_carrier_t;
+#endif
 
+#if PW_HAS_PATTERN
 /* A band of y, which is cut along m into zones. */
 typedef struct {
     uint16_t first_zone;
@@ -71,6 +74,7 @@ typedef struct {
     uint16_t levels;  /* one leg: its level from the first edge on; more: their place in pw_edges */
     uint16_t mirrors; /* 0 if the pattern is its own mirror image */
 } pw_sheet_t;
+#endif
 
 /* What a command comes to in one control period. */
 typedef struct {

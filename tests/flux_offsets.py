@@ -63,7 +63,9 @@ CASES = {
 
 def stated_percent(name):
     """The offsets that the manual states for a case, with the correction and without it."""
-    (row,) = (row for row in table_after("firmware.md", "## Bumpless changes") if row[0] == name)
+    (row,) = (
+        row for row in table_after("firmware.md", "### What a change leaves") if row[0] == name
+    )
     return [float(cell) for cell in row[1:]]
 
 

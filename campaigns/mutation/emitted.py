@@ -15,7 +15,7 @@ from pulsewright.errors import ToolError
 from pulsewright.tables.design import Design
 from pulsewright.tables.file import load_design
 from pulsewright.targets.c import build as c_harness
-from pulsewright.targets.c.build import WordRows
+from pulsewright.targets.c.build import FLUX_WORDS, WordRows
 from pulsewright.targets.c.checks import CompiledC
 from pulsewright.targets.c.companions import Companions, check_float_helper
 from pulsewright.targets.runs import all_runs
@@ -81,16 +81,17 @@ def _closer_look_at_c(original: Path, copy: Path, design: Design) -> tuple[Verdi
 
 def _judge(design: Design, rows: WordRows, change: NDArray[np.int32]) -> tuple[Verdict, str]:
     """A change is harmless if all that it does is to tip a rounding now and then."""
-    count, columns = np.count_nonzero(change.any(axis=1)), np.arange(change.shape[1] - 2)
+    count, columns = np.count_nonzero(change.any(axis=1)), np.arange(change.shape[1] - FLUX_WORDS)
     is_tick = (columns >= 2) & ((columns - 2) % (2 + design.max_edges) >= 2)
-    if change[:, :-2][:, ~is_tick].any():
+    if change[:, :-FLUX_WORDS][:, ~is_tick].any():
         return Verdict.MISSED, f"{count} of {len(rows)} periods differ from the original's"
-    ticks = int(abs(change[:, :-2]).max())
+    ticks = int(abs(change[:, :-FLUX_WORDS]).max())
     speeds = np.clip(abs(rows[:, 2].astype(np.int32) * 1.0), 1, design.max_step)
-    share = float((np.hypot(*change[:, -2:].T) * speeds * math.tau / REVOLUTION).max())
+    fluxes = np.linalg.norm(change[:, -FLUX_WORDS:].reshape(-1, 2, 2), axis=2).max(axis=1)
+    share = float((fluxes * speeds * math.tau / REVOLUTION).max())
     harmless = ticks <= 1 and share <= _FLUX_TOLERANCE and count <= _SELDOM * len(rows)
     return Verdict.HARMLESS if harmless else Verdict.MISSED, (
-        f"in {count} of {len(rows)} periods, an edge moves by up to {ticks} ticks and the harmonic "
+        f"in {count} of {len(rows)} periods, an edge moves by up to {ticks} ticks and a "
         f"flux by up to {100 * share:.3g} % of that of m = 1"
     )
 
@@ -99,10 +100,8 @@ def _judge(design: Design, rows: WordRows, change: NDArray[np.int32]) -> tuple[V
 def _long_run(original: Path) -> tuple[WordRows, WordRows]:
     """Rows for the harness, and what the unchanged C makes of them."""
     design = load_design(original)
-    runs = [run.commands for seed in _OTHER_C_SEEDS for run in all_runs(design, seed)]
-    rows = np.concatenate(
-        [c_harness.input_rows(design, runs, with_flux=True), wild_rows(design, _WILD_PERIODS)]
-    )
+    runs = [run for seed in _OTHER_C_SEEDS for run in all_runs(design, seed)]
+    rows = np.concatenate([c_harness.rows_of(design, runs), wild_rows(design, _WILD_PERIODS)])
     starts = np.flatnonzero(rows[:, 0])
     rows[starts[::2], 0] = c_harness.START_FROM_ZEROS
     return rows, _defined_words(design, CompiledC(original, design).run_rows(rows))
@@ -110,7 +109,7 @@ def _long_run(original: Path) -> tuple[WordRows, WordRows]:
 
 def _defined_words(design: Design, rows: WordRows) -> WordRows:
     """Clears the ticks past each leg's count, which may hold anything."""
-    for count in range(3, rows.shape[1] - 2, 2 + design.max_edges):
+    for count in range(3, rows.shape[1] - FLUX_WORDS, 2 + design.max_edges):
         unused = np.arange(design.max_edges) >= rows[:, count, None]
         rows[:, count + 1 : count + 1 + design.max_edges][unused] = 0
     return rows

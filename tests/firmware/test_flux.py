@@ -18,12 +18,12 @@ THREE, SEVEN, ELEVEN, SIX_STEP, SVPWM = range(1, 6)
 
 # For each row of the manual's table, the worst change that benchmarks/flux_offset.py found.
 WORST_CHANGES = [
-    Request(2, 1, 0.52031, 277.7, 1),
-    Request(1, 4, 1.18766, 288.444, 1),
-    Request(3, 4, 0.53053, 60.2, -1),
-    Request(2, 1, 1.25679, 203.8, -1),
-    Request(2, 1, 1.24578, 88.2875, 1),
-    Request(2, 1, 4 / np.pi, 85.7656, 1),
+    Request(1, 3, 1.14915, 307.656, 1),
+    Request(4, 1, 1.18636, 183.6, -1),
+    Request(4, 1, 1.19954, 112.0, -1),
+    Request(1, 2, 1.2, 326.25, 1),
+    Request(1, 2, 1.25664, 339.6, -1),
+    Request(1, 3, 1.26341, 321.122, 1),
 ]
 
 

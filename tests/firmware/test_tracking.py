@@ -12,7 +12,7 @@ import pulsewright
 from drives import mode
 from firmware_drives import SPECS, built, command, compiled, two_level, untracked
 from pulsewright import Flux, Status
-from pulsewright.targets.c.flux_physics import StatorFlux
+from pulsewright.targets.c.flux_physics import StatorFlux, check_overmodulation
 from pulsewright.targets.pattern_physics import phase_edges
 from pulsewright.targets.runs import running_on
 
@@ -165,6 +165,41 @@ def test_a_moment_of_saturation_at_a_low_speed_moves_no_pulse(generated):
         design, [command(2, m, mode=SVPWM) for m in [1.27] * 5 + [0.1] * 9 + [1.27] * 5]
     )
     assert tracked([run]) == plain([run])
+
+
+@pytest.mark.parametrize(
+    ("name", "f1_hz", "commands"),
+    [
+        ("carriers", 2, [(0.05, 125), *[(1.25, 20)] * 20, (0.05, 125)]),
+        ("carriers", 0.5, [(0.35, 20), (0.295, 20), (0.05, 20)]),
+        ("epwm", 2, [(m, 125) for m in (0.05, 1.25, 1.1, 0.8, 0.495, 0.3, 0.05)]),
+    ],
+)
+def test_a_kick_across_modes_near_standstill_plays_no_flux_of_its_own(
+    generated, name, f1_hz, commands
+):
+    design, player = built(generated, name)
+    run = running_on(design, [command(f1_hz, *each) for each in commands + commands[-1:] * 100])
+    angles = np.array([c.angle + (c.theta_u << 16) for c in run]) / 2**32 * math.tau
+    asked = np.cumsum([c.m / 2**15 for c in run] * np.exp(1j * angles)) * design.period
+    ends = np.arange(1.0, len(run) + 1) * design.period
+    error = abs(StatorFlux(design, player([run])[0], 1).at(ends) - asked)
+    # A corner of the hexagon, or a pattern's one state, errs by less than m = 1 in each period.
+    assert error.max() < len(commands) * design.period
+
+
+@pytest.mark.parametrize("ratio", [6.5, 20.7, 40.3])
+def test_overmodulation_keeps_its_fundamental_with_few_control_periods(generated, ratio):
+    svpwm = mode("svpwm", m=(0, 1.2733), f1_hz=(0, 20_000 / ratio))
+    folder = generated(two_level(svpwm, mode("six-step", "square", f1_hz=(0, 100))))
+    (design, tracked), (_, plain) = compiled(folder), untracked(folder)
+    (check,) = check_overmodulation(design, tracked, plain)
+    assert check.passed, check.detail
+
+    def weak(runs):
+        return tracked([[replace(c, m=c.m - 500) for c in run] for run in runs])
+
+    assert not next(check_overmodulation(design, weak, plain)).passed
 
 
 def test_the_python_modulator_names_what_is_wrong_with_a_correction(generated):

@@ -8,8 +8,8 @@ from pulsewright.drive.topology import Topology
 from pulsewright.modulation.pattern import LevelSequence, Symmetry
 from pulsewright.units import M_SIX_STEP
 
-# The targets take an edge that lies over 225° ahead for one that is overdue. Jitter and the flux
-# correction may each put an edge 11.25° further off. Half-wave patterns never pass 180°.
+# The targets take an edge that lies over 225° ahead for one that is overdue. Jitter and flux
+# tracking may each put an edge 11.25° further off. Half-wave patterns never pass 180°.
 LONGEST_INTERVAL = math.radians(200)
 
 

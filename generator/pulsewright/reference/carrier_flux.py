@@ -46,9 +46,13 @@ def _clipped_sum(start: int, end: int) -> int:
     return 2 * LEVEL_ONE - ((LEVEL_ONE - lower) ** 2 // (upper - lower) if lower < LEVEL_ONE else 0)
 
 
-def clips(wave: Wave, period: Period) -> bool:
-    """Returns whether a carrier's flux is that of a clipped reference."""
-    return period.m > wave.m_linear and period.revolution_ticks > 0
+def clips(design: Design, wave: Wave, period: Period) -> bool:
+    """Returns whether a carrier's flux counts as that of a clipped reference.
+
+    Near standstill it does not: there, overmodulation is a current controller that saturates for a
+    moment, and the ripple of the steady state would be many times the machine's flux.
+    """
+    return period.m > wave.m_linear and abs(period.step) >= design.handover_step
 
 
 def split_flux(
@@ -58,19 +62,19 @@ def split_flux(
 
     `lows` holds the ticks for which the reference has each leg low.
     """
-    # At a low speed, overmodulation is a current controller that saturates for a moment. The
-    # ripple of its steady state is then far too large to steer to.
-    is_fast = abs(period.step) >= design.steering_step
-    steers = not period.is_first if period.mode_changed else is_fast
+    # Within one mode, overmodulation may be a moment of saturation up to a higher speed. And with
+    # few control periods in an electrical one, steering would cost part of the fundamental.
+    low, high = design.steering_steps
+    steers = not period.is_first if period.mode_changed else low <= abs(period.step) <= high
     excesses = [flux - pending for flux, pending in zip(kept.flux, kept.pending, strict=True)]
     kept.flux = [0, 0, 0]
-    if clips(wave, period):
+    if clips(design, wave, period):
         kept.flux = clipped_flux(wave, period)
         for phase, low in enumerate(lows):
             excesses[phase] += period.ticks - 2 * low - kept.flux[phase]
     for phase, excess in enumerate(centred(excesses)):
         cancelled = whole = signed(excess) if steers else 0
-        if clips(wave, period) and not period.mode_changed:
+        if clips(design, wave, period) and not period.mode_changed:
             # One sample a period misses a little at each kink of a clipped reference. That is left
             # alone, and a step of the command is spread over some periods.
             beyond = whole - saturate(whole, period.revolution_ticks // CLIPPING_BAND)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pulsewright.drive.topology import Topology
 from pulsewright.reference.interface import Flux, Leg
-from pulsewright.tables.design import PHASE_LAGS, Design
+from pulsewright.tables.design import PHASE_LAGS, STANDSTILL_STEP, Design
 from pulsewright.units import REVOLUTION, saturate, signed
 
 QUARTER = REVOLUTION // 4
@@ -121,7 +121,7 @@ def fundamental_flux(amplitude: int, angle: int) -> tuple[int, int, int]:
 
 def revolution_ticks(speed: int, topology: Topology) -> int:
     """Returns the ticks in an electrical period, or 0 at a speed that counts as standstill."""
-    return (REVOLUTION - 1) // speed if speed >= 16 * topology.phase_legs else 0
+    return (REVOLUTION - 1) // speed if speed >= STANDSTILL_STEP * topology.phase_legs else 0
 
 
 def flux_of(integral: int, period: Period) -> int:

@@ -11,7 +11,7 @@ from itertools import accumulate, pairwise
 from pulsewright.drive.topology import Topology
 from pulsewright.reference.flux import COARSE_SHIFT, QUARTER, Period, flux_of
 from pulsewright.reference.table_reader import ActivePattern
-from pulsewright.tables.design import SHIFT_DIVISOR, Design
+from pulsewright.tables.design import Design
 from pulsewright.units import REVOLUTION
 
 
@@ -23,7 +23,9 @@ class TimedPattern:
     ) -> None:
         self._topology, self.period, self.speed = design.topology, period, abs(period.step)
         self.backward = reverse != stored.mirror  # time runs against the order of the table
-        self.max_shift = period.revolution_ticks // SHIFT_DIVISOR if design.tracks_flux else 0
+        self.max_shift = (
+            period.revolution_ticks // design.shift_divisor if design.tracks_flux else 0
+        )
         self.horizon = self.speed * (period.ticks + self.max_shift)  # no edge beyond it can fall
         self._edges, self.states = stored.edges, stored.states
         self._listed = len(self.states) // (2 if stored.half_wave else 1)

@@ -98,13 +98,13 @@ class Phase:
         elif pattern.backward != self._backward:
             self.cursor = pattern.reversed(self.cursor)
         self._backward = pattern.backward
+        if self._is_fresh:
+            guard.reset(self._wanted(pattern, self.cursor))
+            self._is_fresh = False
         overdue = pattern.overdue(self.cursor, angle, guard.earliest)
         if guard.earliest < pattern.period.ticks and LATE <= overdue < DUE:
             self.cursor, status = pattern.interval_at(angle), Status.RESYNC
             guard.pause()
-        if self._is_fresh:
-            guard.reset(self._wanted(pattern, self.cursor))
-            self._is_fresh = False
         is_right = guard.levels == self._wanted(pattern, self.cursor)
         return (DUE - overdue) % REVOLUTION if is_right else 0, status
 
@@ -136,9 +136,13 @@ class Phase:
         first, raising = flips & -flips, self._guard.levels ^ self._design.topology.lowering_legs
         return first.bit_length() - 1, -1 if raising & first else 1
 
-    def _moved(self, due: int, rise: int) -> int:
+    def _moved(self, pattern: TimedPattern, due: int, rise: int) -> int:
         """Returns the tick on which a flip that is due at another one cancels the flux."""
-        return max(signed(due + rise * self._excess), 0)
+        delay = signed(rise * self._excess)
+        if self._design.phase_legs > 1:
+            # A flip that was late brings the next one of its direction forward, but only so far.
+            delay = max(delay, -pattern.max_shift)
+        return max(signed(due + delay), 0)
 
     def _switch(self, leg: int, rise: int, due: int, tick: int) -> Status | None:
         """Flips a leg from a tick on. Returns None, or the flags with which the period ends."""
@@ -154,7 +158,7 @@ class Phase:
         guard, ticks, after = self._guard, pattern.period.ticks, pattern.next(self.cursor)
         wrong, next_flip = guard.levels ^ wanted, wanted ^ self._wanted(pattern, after)
         leg, rise = self._first_flip(wrong)
-        tick = max(self._moved(0, rise), guard.earliest)
+        tick = max(self._moved(pattern, 0, rise), guard.earliest)
         overdue = pattern.overdue(self.cursor, angle, min(tick, ticks - 1))
         edge_is_near = (overdue + NEAR) % REVOLUTION < DUE + NEAR
         if not (edge_is_near and wrong & next_flip and guard.earliest < ticks):
@@ -177,6 +181,6 @@ class Phase:
         else:
             return Status(0)
         leg, rise = self._first_flip(self._guard.levels ^ self._wanted(pattern, after))
-        if (status := self._switch(leg, rise, due, self._moved(due, rise))) is None:
+        if (status := self._switch(leg, rise, due, self._moved(pattern, due, rise))) is None:
             self.cursor = after
         return status

@@ -142,7 +142,8 @@ class Planner:
     def _kept_m(self, mode: int, period: Period) -> int:
         """Returns the m of the fundamental within the kept flux."""
         carrier = self._design.carriers.get(mode)
-        return 0 if carrier and not clips(wave_of(carrier.reference), period) else period.m
+        is_linear = carrier and not clips(self._design, wave_of(carrier.reference), period)
+        return 0 if is_linear else period.m
 
     def _flux_at_end(self, mode: int, period: Period) -> tuple[list[int], int]:
         """Returns each phase's flux after the last period, and its fundamental's amplitude."""
@@ -155,17 +156,19 @@ class Planner:
         return flux, self._kept.amplitude_of(m, period)
 
     def _handover(self, mode: int, period: Period, commanded_m: int) -> int:
-        """Returns the step that a change of mode makes in the fundamental, beyond the command's.
+        """Returns by how much a change of mode lowers the fundamental, beyond the command's step.
 
         A mode may clamp m, and six-step has but one. And the ends of a carrier's periods are
         corners of a polygon around the circle of its flux: with a half period of x rad, further out
-        by x²/6.
+        by x²/6. Near standstill the flux of any such step is more than a carrier should play.
         """
         before, self._m_surplus = self._m_surplus, period.m - min(commanded_m, M_TOP)
         if mode in self._design.carriers:
             square = (period.step * (period.ticks >> 1)) ** 2 >> 32
             self._m_surplus += (square * 13 * period.m >> 32) // 2  # (2π)²/6
-        return before - self._m_surplus if period.mode_changed and not period.is_first else 0
+        is_slow = self._design.carriers and abs(period.step) < self._design.handover_step
+        counts = period.mode_changed and not (period.is_first or is_slow)
+        return before - self._m_surplus if counts else 0
 
     def _choose(self, command: Command, speed: int) -> tuple[int, int, Status]:
         """Returns the first mode whose ranges lie nearest, m within its range, and the flags."""
@@ -247,6 +250,9 @@ class Planner:
             )
             own, kept.pending[index], flags = phase.play(pattern, angles[index], error, max_edges)
             kept.flux[index] += error + played_flux(own, design.topology, 0, period.ticks)
+            if period.is_first and not (design.window.at_zero or error):
+                # The timer starts with its legs low. Putting them right is part of the start.
+                kept.flux[index], kept.pending[index] = kept.flux[index] - kept.pending[index], 0
             legs += own
             status |= flags
         if not period.revolution_ticks:

@@ -48,8 +48,8 @@ class COptions(Section):
     """What the generated C includes."""
 
     flux_correction: Flag | None = key(
-        "Whether the flux offset of a change of mode or branch is cancelled; by default it is, "
-        "unless VHDL is a target too.",
+        "Whether edges move to cancel flux offsets, and NAME_correct_flux is generated; by default "
+        "they do, unless VHDL is a target too.",
         None,
     )
     harmonic_flux: Flag = key("Whether NAME_harmonic_flux is generated.", True)

@@ -16,7 +16,15 @@ from pulsewright.spec.mode import Mode
 from pulsewright.spec.sections import EdgeWindow
 from pulsewright.spec.spec import Spec
 from pulsewright.tables.table import WEIGHT_ONE, Sheet, Table
-from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION, REVOLUTION_16, degrees_to_int, m_to_int
+from pulsewright.units import (
+    KNOT_REVOLUTION,
+    M_ONE,
+    M_SIX_STEP,
+    REVOLUTION,
+    REVOLUTION_16,
+    degrees_to_int,
+    m_to_int,
+)
 
 PHASES = Topology.phases
 PHASE_LAGS = (0, 0x55555555, 0xAAAAAAAB)  # 0°, 120° and 240°, in the format of γ
@@ -25,9 +33,9 @@ RESYNC_JUMP = REVOLUTION // 32  # 11.25°: a larger jump of γ + θ_u resynchron
 NEAR = REVOLUTION // 256  # 1.4°: after a change of pattern, an edge this near may count as played
 LATE = REVOLUTION // 8  # 45°: a phase this far behind its pattern resynchronises
 DUE = 3 * REVOLUTION // 8  # an edge up to 135° behind the angle is due; any other lies ahead
-SHIFT_DIVISOR = 12  # an edge moves by up to 30°, a revolution over this, to cancel a flux offset
 DEAD_BAND = 2  # ticks: an offset that would move an edge by less is left alone
-CLIPPING_BAND = 1600  # in overmodulation, so is level 1 for an electrical period over this
+CLIPPING_BAND = 1600  # overmodulation leaves alone level 1 for an electrical period over this
+STANDSTILL_STEP = 16  # for each leg of a phase: at a lower speed, a flux would not fit 32 bits
 PATIENCE = 16  # commands in a row that must ask for another branch before it takes over
 FPGA_MIN_SPACING = 8  # ticks that the VHDL needs between two edges of a phase
 
@@ -150,6 +158,16 @@ class Design:
         return self.corrects_flux and not (is_plain and not self.carriers[0].is_discontinuous)
 
     @cached_property
+    def shift_divisor(self) -> int:
+        """An edge moves by up to a revolution over this, 30° or 11.25°, to cancel a flux offset.
+
+        An edge that comes early must leave the next one, with jitter, less than 225° ahead.
+        """
+        sheets = (sheet for table in self.patterns.values() for sheet in table.sheets)
+        is_long = any(sheet.longest_interval > KNOT_REVOLUTION // 2 for sheet in sheets)
+        return 32 if is_long else 12
+
+    @cached_property
     def max_pending(self) -> int:
         """The most flux that a phase takes on in a carrier mode, in level 1 times ticks.
 
@@ -158,9 +176,17 @@ class Design:
         return min(REVOLUTION // self.top_step, 1 << 27)
 
     @cached_property
-    def steering_step(self) -> int:
-        """The speed from which an overmodulating carrier steers its flux within one mode."""
-        return self.top_step // 4 + 1
+    def handover_step(self) -> int:
+        """The speed below which a carrier ignores the flux of clipping and of a clamped m."""
+        return max(self.top_step // 16, STANDSTILL_STEP)
+
+    @cached_property
+    def steering_steps(self) -> tuple[int, int]:
+        """The speeds between which an overmodulating carrier steers its flux within one mode.
+
+        They are a quarter of the top speed, and 40 control periods in an electrical period.
+        """
+        return self.top_step // 4 + 1, REVOLUTION // (40 * self.period)
 
     @property
     def phase_legs(self) -> int:

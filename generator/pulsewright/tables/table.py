@@ -10,6 +10,7 @@ A table spans m and, if it has an `Axis`, a second coordinate y. Two layers make
 import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from pulsewright.methods.objective import Axis
@@ -42,6 +43,14 @@ class Sheet:
     m_knots: tuple[int, ...]
     y_knots: tuple[int, ...]  # (0,) in a table with no second axis
     angles: tuple[tuple[Angles, ...], ...]
+
+    @property
+    def longest_interval(self) -> float:
+        """The most that lies between two edges at any knot, in the unit of the angles."""
+        rows = (
+            self.sequence.positions(a, KNOT_REVOLUTION // 2) for row in self.angles for a in row
+        )
+        return max(b - a for at in rows for a, b in pairwise([*at, at[0] + KNOT_REVOLUTION]))
 
     def corners(self, m: int, y: int) -> list[Corner]:
         """Returns the knots around a point of the sheet. Their weights sum to `WEIGHT_ONE`."""

@@ -37,6 +37,7 @@ from pulsewright.targets.c.emit import emit_c
 from pulsewright.targets.c.flux_physics import (
     check_changes,
     check_harmonic_flux,
+    check_overmodulation,
     check_steady_edges,
 )
 from pulsewright.targets.carrier_physics import check_carriers
@@ -119,6 +120,7 @@ def check_c(folder: Path, design: Design, options: Options) -> Iterator[Check]:
             yield replace(check, name=f"C {check.name}")
     if design.tracks_flux:
         yield check_steady_edges(design, play, untracked, options.seed)
+        yield from check_overmodulation(design, play, untracked)
     if design.spec.c.harmonic_flux:
         yield check_harmonic_flux(design, play.results, options.seed)
     if design.corrects_flux:

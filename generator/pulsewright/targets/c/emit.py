@@ -12,7 +12,6 @@ from pulsewright.tables.design import (
     NEAR,
     PATIENCE,
     RESYNC_JUMP,
-    SHIFT_DIVISOR,
     Design,
 )
 from pulsewright.targets.c.layout import Layout
@@ -84,7 +83,7 @@ def emit_c(design: Design) -> dict[str, str]:
             state_types=runtime("pw_state.h"),
             tracks=design.tracks_flux,
             resync_deg=_degrees(RESYNC_JUMP),
-            max_shift_deg=_degrees(REVOLUTION // SHIFT_DIVISOR),
+            max_shift_deg=_degrees(REVOLUTION // design.shift_divisor),
             mode_summary=mode_summary,
         ),
         f"c/{name}.c": render(
@@ -145,6 +144,9 @@ def _constants(design: Design) -> dict[str, list[Macro]]:
             _unsigned("SPEED_SHIFT", design.speed_shift, "brings the top speed near 2^28"),
             _unsigned("M_SIX_STEP", M_TOP, "4/pi"),
             _signed("MAX_PENDING", design.max_pending, "the most flux that a carrier takes on"),
+            _unsigned(
+                "HANDOVER_STEP", design.handover_step, "from here on, clamps and clipping count"
+            ),
             _angle("RESYNC_JUMP", RESYNC_JUMP, "a larger jump resynchronises"),
         ],
         "The inverter and its timer.": [
@@ -163,13 +165,15 @@ def _constants(design: Design) -> dict[str, list[Macro]]:
             _flag("WITH_ASYMMETRY", asymmetry, "a pattern has no half-wave symmetry"),
             _flag("ROTATES_CELLS", spec.inverter.rotate_cells, "once in each electrical period"),
             _flag("KEEPS_FLUX", design.tracks_flux or spec.c.harmonic_flux, "to track or report"),
-            _unsigned("MAX_LISTED", listed, "edges that a sheet lists"),
+            Macro("MAX_LISTED", f"{listed}U", "edges that a sheet lists"),
             _unsigned("BRANCH_PATIENCE", PATIENCE, "commands until another branch takes over"),
             _unsigned("BRANCH_REACH", design.branch_reach, "or sooner, if m moves this far"),
             _angle("NEAR", NEAR, "an edge this near may count as played"),
             _angle("LATE", LATE, "a phase this far behind resynchronises"),
             _angle("DUE", DUE, "an edge up to this far behind is overdue"),
-            _signed("SHIFT_DIVISOR", SHIFT_DIVISOR, "an edge moves by a revolution over this"),
+            _signed(
+                "SHIFT_DIVISOR", design.shift_divisor, "an edge moves up to a revolution over this"
+            ),
             _signed("DEAD_BAND", DEAD_BAND, "ticks of pending flux that move no edge"),
         ]
     if design.carriers:
@@ -179,7 +183,13 @@ def _constants(design: Design) -> dict[str, list[Macro]]:
             _flag("WITH_OVERMODULATION", clips, "a reference can be clipped"),
             _flag("WITH_DISCONTINUOUS", rests, "a reference rests a leg on a rail"),
             _unsigned("MARGIN", design.carrier_margin, "ticks at each end of a period"),
-            _unsigned("STEERING_STEP", design.steering_step, "a quarter of the top speed"),
-            _signed("CLIPPING_BAND", CLIPPING_BAND, "level 1 for a revolution, over this"),
+            _unsigned(
+                "STEERING_STEP",
+                design.steering_step,
+                "from here on, a step in clipping is cancelled",
+            ),
+            _signed(
+                "CLIPPING_BAND", CLIPPING_BAND, "1/this of a revolution at level 1 is left alone"
+            ),
         ]
     return groups

@@ -32,6 +32,7 @@ _NEIGHBOURS = M_ONE // 20  # modes whose ranges of m are this near can hand over
 # In the flux of m = 1, beside what the timer adds.
 _RIPPLE_ERROR = 0.002
 _OFFSET_ERROR = 0.001
+_STEERING_ERROR = 0.005  # of m: what steering the flux may cost a clipped reference
 _CORRECTION = 0.05  # the size of one that is tried
 _LARGEST_OFFSET = 0.6  # that the harmonic flux of a pattern with two or three pulses can leave
 
@@ -50,7 +51,12 @@ def check_harmonic_flux(design: Design, play: FluxPlayer, seed: int) -> Check:
     for sign in (1, -1):
         for mode, box in enumerate(design.boxes):
             m = rng.randint(box.m_low, box.m_high) if sign > 0 else box.m_high
-            commands.append(_steady(design, [mode], m, sign, rng))
+            command = _steady(design, [mode], m, sign, rng)
+            if abs(command.step) < design.handover_step and _clipping_error(design, command):
+                # So near standstill it reports no ripple of clipping, and needs a higher speed.
+                ratio = 6 * max(REVOLUTION // (6 * design.period * (design.handover_step + 1)), 1)
+                command = replace(command, step=sign * (REVOLUTION // (ratio * design.period)))
+            commands.append(command)
     runs = _affordable([_run(design, [(command, 1.25)]) for command in commands])
     results = play(runs, ())
     errors = [
@@ -126,6 +132,41 @@ def check_steady_edges(design: Design, tracked: Player, untracked: Player, seed:
                         return Check(name, False, f"{what} (allowed {allowed:.0f}), {where}")
                     worst = max(worst, round(distance))
     return Check(name, True, f"they move by up to {worst} ticks, at {len(runs)} points")
+
+
+def check_overmodulation(design: Design, tracked: Player, untracked: Player) -> Iterator[Check]:
+    """Checks that tracking the flux keeps a clipped reference's fundamental, at the top speed."""
+    name, errors = "C keeps its fundamental while it tracks overmodulation", []
+    for mode, carrier in design.carriers.items():
+        box, linear = design.boxes[mode], math.ceil(carrier.linear_limit * M_ONE)
+        ratio = REVOLUTION / box.speed_high / design.period
+        if box.m_high <= linear + 8 or ratio > _MAX_RATIO:
+            continue
+        ms = np.linspace(max(box.m_low, linear + 8), box.m_high, 4).astype(int).tolist()
+        commands = [
+            Command(0, (-1) ** k * box.speed_high, m, 0, 0, mode + 1) for k, m in enumerate(ms)
+        ]
+        length = round(ratio * math.ceil(_MAX_RATIO / ratio))
+        runs = [running_on(design, [command] * length) for command in commands]
+        for command, *outputs in zip(commands, tracked(runs), untracked(runs), strict=True):
+            ours, theirs = (
+                abs(_fundamental(design, command, each) - command.m / M_ONE) for each in outputs
+            )
+            errors.append((ours - theirs, in_units(design, command)))
+    if errors:
+        worse, where = max(errors)
+        detail = f"its error in m grows by up to {max(worse, 0):.5f} (allowed {_STEERING_ERROR})"
+        yield Check(name, worse <= _STEERING_ERROR, f"{detail}, for {where}")
+
+
+def _fundamental(design: Design, command: Command, outputs: Sequence[Output]) -> complex:
+    """Returns the mean voltage vector of a run from angle 0, in the frame that turns with it."""
+    per_tick, end = command.step * math.tau / REVOLUTION, len(outputs) * design.period
+    total = 0j
+    for phase, (ticks, levels) in enumerate(phase_edges(design, outputs)):
+        areas = np.diff(np.exp(-1j * per_tick * np.append(ticks, end))) / (-1j * per_tick)
+        total += areas @ levels * cmath.exp(1j * math.tau * phase / PHASES)
+    return 2 / PHASES * total / end
 
 
 def _nearest(ticks: Floats, others: Floats) -> float:
@@ -248,14 +289,26 @@ def _changes(design: Design, rng: random.Random) -> Iterator[tuple[Command, Comm
             command = _steady(design, [old, new], m, rng.choice((-1, 1)), rng)
             # A carrier takes on a limited number of ticks, which is too little at a low speed.
             takes_on = design.max_pending * abs(command.step) * math.tau / REVOLUTION
+            pair = command, replace(command, mode=new + 1)
+            # Near standstill, a modulator with a carrier leaves clamps and clipping alone.
+            is_slow = design.carriers and abs(command.step) < design.handover_step
+            if is_slow and not all(_is_plain(design, each) for each in pair):
+                continue
             if new in design.patterns or takes_on >= _LARGEST_OFFSET:
-                yield command, replace(command, mode=new + 1)
+                yield pair
     for mode, table in design.patterns.items():
         zones = runs_at(table, design.boxes[mode].m_low, y := middle_y(table))
         if len(zones) > 1:
             m, steady = rng.choice(zones[:-1]).last, _steady(design, [mode], 0, 1, rng)
             command = replace(command_at(design, mode, (m, y), steady.step), angle=steady.angle)
             yield command, replace(command, m=m + 1)
+
+
+def _is_plain(design: Design, command: Command) -> bool:
+    """Returns whether the mode that a command asks for plays its m with no clamp or clipping."""
+    box, method = design.boxes[command.mode - 1], design.methods[command.mode - 1]
+    is_in_range = box.m_low <= command.m <= box.m_high
+    return is_in_range and not method.fixed_m and not _clipping_error(design, command)
 
 
 def _steps(design: Design, rng: random.Random) -> Iterator[_Change]:
@@ -330,13 +383,14 @@ def _step_error(design: Design, command: Command) -> float:
 def _clipping_error(design: Design, command: Command) -> float:
     """Bounds the flux error at the kinks of a clipped reference, in the flux of m = 1.
 
-    A kink within a control period of h rad costs its sample up to slope·h²/8.
+    A kink within a control period of h rad costs its sample up to slope·h²/8, and the curvature
+    between kinks up to m·h²/6.
     """
     carrier, m = design.carriers.get(command.mode - 1), command.m / M_ONE
     if not carrier or m <= carrier.linear_limit:
         return 0.0
     slope = float(carrier.gain(m)) * (1.0 if carrier.reference == "sine" else 1.5)
-    return slope * (math.tau / _ratio(design, command)) ** 2 / 8
+    return (slope / 8 + m / 6) * (math.tau / _ratio(design, command)) ** 2
 
 
 def _verdict(name: str, errors: list[_FluxError]) -> Check:
