@@ -70,13 +70,14 @@ PW_INLINE int32_t pw_handover(pw_state_t *state, const pw_command_t *command,
 {
     const int32_t before = state->m_surplus;
     const bool is_slow = PW_WITH_CARRIERS && (period->speed < PW_HANDOVER_STEP);
+    const bool counts = period->mode_changed && !period->is_first && !is_slow;
     const int32_t half_period = pw_signed(period->speed * (PW_PERIOD_TICKS >> 1U));
     const int32_t square = pw_product(half_period, half_period, 32U);
     const int32_t corner = pw_product(square, 13 * (int32_t)state->m, 32U) / 2; /* (2 pi)^2 / 6 */
 
     state->m_surplus = (int32_t)state->m - (int32_t)pw_min(command->m, PW_M_SIX_STEP);
     state->m_surplus += pw_is_carrier(period->mode) ? corner : 0;
-    return (period->mode_changed && !period->is_first && !is_slow) ? (before - state->m_surplus) : 0;
+    return counts ? (before - state->m_surplus) : 0;
 }
 
 #if PW_HAS_CARRIER

@@ -183,11 +183,8 @@ def _constants(design: Design) -> dict[str, list[Macro]]:
             _flag("WITH_OVERMODULATION", clips, "a reference can be clipped"),
             _flag("WITH_DISCONTINUOUS", rests, "a reference rests a leg on a rail"),
             _unsigned("MARGIN", design.carrier_margin, "ticks at each end of a period"),
-            _unsigned(
-                "STEERING_STEP",
-                design.steering_step,
-                "from here on, a step in clipping is cancelled",
-            ),
+            _unsigned("STEERING_LOW", design.steering_steps[0], "from this speed to the next,"),
+            _unsigned("STEERING_HIGH", design.steering_steps[1], "clipped flux is steered"),
             _signed(
                 "CLIPPING_BAND", CLIPPING_BAND, "1/this of a revolution at level 1 is left alone"
             ),
