@@ -252,9 +252,10 @@ PW_INLINE uint32_t pw_place_phase(const pw_pattern_t *pattern, const pw_period_t
         line = pw_pattern_flux(pattern, placed, phase->angle, period->revolution_ticks);
     }
     if (period->is_first) {
-        /* With nothing played before it, the pattern starts in its steady state. */
         pw_guard_reset(&phase->guard, pw_levels_in(pattern, placed));
-    } else {
+    }
+    /* With nothing played before it, the pattern starts in its steady state. */
+    if (!period->is_starting) {
         phase->pending = phase->flux - line;
     }
     phase->flux = line;
@@ -309,7 +310,7 @@ PW_INLINE uint32_t pw_play_pattern(pw_state_t *state, const pw_command_t *comman
         const int32_t pending = PW_TRACKS_FLUX ? pw_cut(state, error, state->max_pending) : 0;
 
         status |= pw_play_phase(&pattern, phase, &legs[index * PW_PHASE_LEGS], pending);
-        if (!PW_EDGE_AT_ZERO && period->is_first && (pending == 0)) {
+        if (!PW_EDGE_AT_ZERO && period->is_starting && (pending == 0)) {
             /* The timer starts with its legs low. Putting them right is part of the start. */
             phase->flux -= phase->pending;
             phase->pending = 0U;

@@ -25,6 +25,7 @@ struct pw_state {
     uint16_t mode;       /* 0 before the first period */
     uint16_t m;          /* the fundamental that the mode plays */
     uint16_t status;     /* flags for the next output */
+    uint16_t starting;   /* 1 until a period has deferred no edge */
     uint16_t sheet;      /* with y and mirror, the place in the tables */
     uint16_t y;
     uint16_t mirror;

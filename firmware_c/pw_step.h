@@ -24,6 +24,7 @@ PW_INLINE void pw_reset(pw_state_t *state)
     state->mode = 0U;
     state->m = 0U;
     state->status = 0U;
+    state->starting = 1U;
     state->sheet = 0U;
     state->y = 0U;
     state->mirror = 0U;
@@ -111,6 +112,7 @@ PW_INLINE void pw_plan(pw_state_t *state, const pw_command_t *command, pw_output
     period.last_angle = pw_angle_at(state, PW_PERIOD_TICKS);
     period.revolution_ticks = pw_revolution_ticks(period.speed);
     period.is_first = state->mode == 0U;
+    period.is_starting = PW_EDGE_AT_ZERO ? period.is_first : (state->starting != 0U);
     period.angle_jumped = PW_WITH_PATTERNS && pw_follow(state, angle, step, &period);
     status |= pw_choose_mode(state, command, &period);
     state->angle = angle;
@@ -135,6 +137,9 @@ PW_INLINE void pw_plan(pw_state_t *state, const pw_command_t *command, pw_output
         status |= pw_play_pattern(state, command, &period, output->leg);
     }
 #endif
+    if (!PW_EDGE_AT_ZERO && ((status & PW_STATUS_DEFERRED) == 0U)) {
+        state->starting = 0U;
+    }
     output->mode = state->mode;
     output->status = (uint16_t)(status | state->status);
     state->status = 0U;

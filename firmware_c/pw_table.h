@@ -68,7 +68,7 @@ PW_INLINE uint32_t pw_find_sheet(const pw_mode_t *mode, uint32_t m, uint32_t y)
     /* The last border of a strip is the top of the mode's range, so the search ends there. */
     PW_ROLLED
     while ((m * (below + above)) >
-           ((pw_zones[zone].m_at_low * above) + (pw_zones[zone].m_at_high * below))) {
+           ((pw_zones[zone].m_at_low * above) + (pw_m_at_high(&pw_zones[zone]) * below))) {
         zone++;
     }
     return pw_zones[zone].sheet;
@@ -97,7 +97,7 @@ PW_INLINE bool pw_choose_branch(pw_state_t *state, const pw_command_t *command,
         pw_find_y(state, period->mode, command, &point);
     }
     point.sheet = pw_find_sheet(period->mode, period->m, point.y);
-    point.mirror &= pw_sheets[point.sheet].mirrors;
+    point.mirror &= pw_mirrors(&pw_sheets[point.sheet]);
 
     const bool differs = (pw_sheets[point.sheet].branch != pw_sheets[state->sheet].branch) ||
                          (point.mirror != state->mirror);
@@ -137,9 +137,10 @@ PW_INLINE void pw_interpolate(const pw_sheet_t *sheet, uint32_t m, uint32_t y, u
 {
     const uint16_t *m_knots = &pw_knots[sheet->knots];
     const uint32_t columns = sheet->columns;
-    const bool has_y = PW_WITH_TWO_AXES && (sheet->y_count > 1U);
+    const uint32_t y_count = pw_y_count(sheet);
+    const bool has_y = y_count > 1U;
     const uint32_t along_m = pw_locate(m_knots, sheet->m_count, m);
-    const uint32_t along_y = has_y ? pw_locate(&m_knots[sheet->m_count], sheet->y_count, y) : 0U;
+    const uint32_t along_y = has_y ? pw_locate(&m_knots[sheet->m_count], y_count, y) : 0U;
     const uint32_t knot = (along_m >> 16U) + ((along_y >> 16U) * sheet->m_count);
     const uint16_t *row = &pw_angles[sheet->angles + (knot * columns)];
     const uint16_t *row_above = &row[has_y ? (columns * sheet->m_count) : 0U];

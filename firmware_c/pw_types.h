@@ -57,7 +57,9 @@ typedef struct {
 typedef struct {
     uint16_t sheet;
     uint16_t m_at_low;
+#if PW_HAS_TWO_AXES
     uint16_t m_at_high;
+#endif
 } pw_zone_t;
 
 /* A grid of knots on one solution branch. */
@@ -65,15 +67,28 @@ typedef struct {
     uint16_t branch;  /* sheets that continue each other share it */
     uint16_t knots;   /* in pw_knots: those of m, then those of y */
     uint16_t m_count;
-    uint16_t y_count;
     uint16_t angles;  /* in pw_angles: a row of columns for each knot, m running fastest */
     uint16_t columns;
     uint16_t edges;   /* in pw_edges: how each listed edge follows from the columns */
     uint16_t listed;  /* edges in half a revolution; with no half-wave symmetry, in all of it */
     uint16_t count;   /* edges in a revolution */
     uint16_t levels;  /* one leg: its level from the first edge on; more: their place in pw_edges */
+#if PW_HAS_TWO_AXES
+    uint16_t y_count;
     uint16_t mirrors; /* 0 if the pattern is its own mirror image */
+#endif
 } pw_sheet_t;
+
+/* The fields that tables over m alone do without. */
+#if PW_HAS_TWO_AXES
+PW_INLINE uint32_t pw_m_at_high(const pw_zone_t *zone) { return zone->m_at_high; }
+PW_INLINE uint32_t pw_y_count(const pw_sheet_t *sheet) { return sheet->y_count; }
+PW_INLINE uint32_t pw_mirrors(const pw_sheet_t *sheet) { return sheet->mirrors; }
+#else
+PW_INLINE uint32_t pw_m_at_high(const pw_zone_t *zone) { return zone->m_at_low; }
+PW_INLINE uint32_t pw_y_count(const pw_sheet_t *sheet) { (void)sheet; return 1U; }
+PW_INLINE uint32_t pw_mirrors(const pw_sheet_t *sheet) { (void)sheet; return 0U; }
+#endif
 #endif
 
 /* What a command comes to in one control period. */
@@ -84,6 +99,7 @@ typedef struct {
     uint32_t last_angle;      /* where the last command led */
     int32_t revolution_ticks; /* 0 at a speed that counts as standstill */
     bool is_first;
+    bool is_starting;         /* it is the first, or the timer has been full ever since */
     bool mode_changed;
     bool angle_jumped;
 } pw_period_t;

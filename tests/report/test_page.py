@@ -183,11 +183,13 @@ def test_the_margin_of_six_step_is_half_a_period_less_the_min_spacing(design):
     assert timer.cell("Edges").text == "1"
 
 
-def test_the_narrowest_pulse_is_the_one_that_the_modulator_plays(generated, design, tmp_path):
+def test_the_narrowest_pulse_is_the_one_that_the_modulator_plays(design, tmp_path):
     commands = tmp_path / "commands.csv"
     # Hysteresis holds the lower branch past its border at 1.205, where its pulse is narrowest.
     commands.write_text("periods,f1_hz,m,theta_u_deg\n60,400,1.2049,0\n15,400,1.2149,0\n")
-    edges = pulsewright.trace(generated(KINDS["own_angles"]), commands)
+    # The margin is the steady pattern's. With flux tracking, the step of m would move edges.
+    spec = pulsewright.Spec.from_toml(KINDS["own_angles"]).replace(c={"flux_correction": False})
+    edges = pulsewright.trace(spec, commands)
     legs = ([tick for tick, at_leg, _ in edges if at_leg == leg and tick] for leg in range(3))
     played = min(np.diff(ticks).min() for ticks in legs)
     stated = page_of(design("own_angles")).by_id("timer").cell("Margin").text

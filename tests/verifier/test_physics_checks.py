@@ -200,9 +200,11 @@ CORNERS = {
 @pytest.mark.parametrize("name", CORNERS)
 def test_a_corner_of_the_limits_raises_no_false_alarm(generated, name):
     design, player = compiled(generated(CORNERS[name]))
+    _, plain = untracked(generated(CORNERS[name]))
     for seed in range(3):
         checks = [
-            *check_physics(design, player, seed, 2),
+            *check_physics(design, plain, seed, 2),
+            check_steady_edges(design, player, plain, seed),
             check_harmonic_flux(design, player.results, seed),
             *check_changes(design, player.results, seed),
         ]

@@ -49,6 +49,7 @@ class Planner:
         self._behind = 0  # how far the angle has slipped back from the furthest it reached
         self._m_surplus = 0  # by how much the mode's fundamental exceeds the commanded one
         self._last: tuple[int, Period, tuple[Leg, ...]] | None = None  # with its mode and legs
+        self._is_starting = True  # in the first period, or the timer has been full ever since
         self.changed = False  # the last period started another mode or branch
 
     def plan(self, command: Command, ticks: int, max_edges: int) -> Output:
@@ -87,6 +88,7 @@ class Planner:
         if self._kept.was_cut:
             status, self._kept.was_cut = status | Status.CORRECTION_CUT, False
         self._last = mode, period, legs
+        self._is_starting &= Status.DEFERRED in status and not design.window.at_zero
         return Output(legs, mode + 1, status)
 
     def harmonic_flux(self, tick: int) -> Flux:
@@ -235,7 +237,7 @@ class Planner:
             wait, flags = phase.place_cursor(pattern, angles[index], stored.changed or jumped)
             line = pattern.flux(phase.cursor, angles[index])
             # With nothing played before it, the pattern starts in its steady state.
-            if not period.is_first:
+            if not self._is_starting:
                 kept.pending[index] = kept.flux[index] - line
             kept.flux[index], phase.residue = line, 0
             waits.append((wait, index))
@@ -250,7 +252,7 @@ class Planner:
             )
             own, kept.pending[index], flags = phase.play(pattern, angles[index], error, max_edges)
             kept.flux[index] += error + played_flux(own, design.topology, 0, period.ticks)
-            if period.is_first and not (design.window.at_zero or error):
+            if self._is_starting and not (design.window.at_zero or error):
                 # The timer starts with its legs low. Putting them right is part of the start.
                 kept.flux[index], kept.pending[index] = kept.flux[index] - kept.pending[index], 0
             legs += own

@@ -137,6 +137,11 @@ class Design:
         return {mode: each.carrier for mode, each in enumerate(self.methods) if each.carrier}
 
     @cached_property
+    def has_two_axes(self) -> bool:
+        """Whether any table runs over a second axis beside m."""
+        return any(table.axis for table in self.patterns.values())
+
+    @cached_property
     def carrier_margin(self) -> int:
         """The ticks at each end of a period in which a two-level carrier mode puts no edge."""
         return max((self.min_spacing + 1) // 2, self.window.first, self.window.tail + 1)

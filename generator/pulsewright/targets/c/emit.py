@@ -58,6 +58,7 @@ def emit_c(design: Design) -> dict[str, str]:
     has = {  # the runtime's `PW_HAS_` conditionals
         "PATTERN": bool(design.patterns),
         "CARRIER": bool(design.carriers),
+        "TWO_AXES": design.has_two_axes,
         "FLUX": design.corrects_flux or spec.c.harmonic_flux,
     }
     name, port = spec.name, (spec.timer.port or "").replace("-", "_")
@@ -161,7 +162,7 @@ def _constants(design: Design) -> dict[str, list[Macro]]:
         asymmetry = any(sequence.symmetry is Symmetry.NONE for sequence in sequences)
         listed = max(len(sequence.base_edges) for sequence in sequences)
         groups["Pulse patterns."] = [
-            _flag("WITH_TWO_AXES", any(table.axis for table in tables), "a table has an axis y"),
+            _flag("WITH_TWO_AXES", design.has_two_axes, "a table has an axis y"),
             _flag("WITH_ASYMMETRY", asymmetry, "a pattern has no half-wave symmetry"),
             _flag("ROTATES_CELLS", spec.inverter.rotate_cells, "once in each electrical period"),
             _flag("KEEPS_FLUX", design.tracks_flux or spec.c.harmonic_flux, "to track or report"),

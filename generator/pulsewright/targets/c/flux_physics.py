@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsewright.reference.interface import Command, Flux, Output, Status
-from pulsewright.tables.design import DEAD_BAND, PATIENCE, PHASES, Design
+from pulsewright.tables.design import DEAD_BAND, PATIENCE, PHASES, STANDSTILL_STEP, Design
 from pulsewright.tables.reading import middle_y, runs_at
 from pulsewright.targets.c.build import Corrections, Results, flux_tick
 from pulsewright.targets.checks import Check, Player, in_units
 from pulsewright.targets.pattern_physics import phase_edges
 from pulsewright.targets.runs import command_at, running_on
-from pulsewright.units import M_ONE, M_SIX_STEP, REVOLUTION, REVOLUTION_16, Complexes, Floats
+from pulsewright.units import M_ONE, REVOLUTION, REVOLUTION_16, Complexes, Floats
 
 FluxPlayer = Callable[[Sequence[Sequence[Command]], Corrections], Results]
 
@@ -85,7 +85,8 @@ def check_changes(design: Design, play: FluxPlayer, seed: int) -> Iterator[Check
         "C leaves no flux offset after a change": [_Change(*c) for c in _changes(design, rng)],
         "C plays the volt-seconds of a step and of a correction": list(_steps(design, rng)),
     }
-    for name, changes in groups.items():
+    for name, listed in groups.items():
+        changes = [c for c in listed if not any(_stands_still(design, each) for each in c[:2])]
         if not changes:
             continue
         runs = _affordable([_run(design, [(old, 1.25), (new, 3)]) for old, new, _ in changes])
@@ -186,8 +187,9 @@ def _offset_error(
     moved = (flux.centre(flux.end - revolution) - flux.centre(revolution // 4)) / flux.unit
     # The flux itself is continuous, so its centre moves against the step of the fundamental's.
     gamma = run[_length(design, old, 1.25)].angle / REVOLUTION
+    fundamental = design.methods[old.mode - 1].fundamental
     before, after = (
-        cmath.rect(min(c.m / M_ONE, M_SIX_STEP), (gamma + c.theta_u / REVOLUTION_16) * math.tau)
+        cmath.rect(fundamental(c.m / M_ONE), (gamma + c.theta_u / REVOLUTION_16) * math.tau)
         for c in (old, new)
     )
     expected = (before - after) / (1j if old.step > 0 else -1j) - error
@@ -258,7 +260,9 @@ class StatorFlux:
         spaced = np.count_nonzero(np.diff(ticks) == design.min_spacing)
         last = self._outputs[-(self._revolution // design.period) :]
         deferred = sum(Status.DEFERRED in output.status for output in last)
-        return float(in_band * guard_band + spaced * design.min_spacing + deferred * design.period)
+        # A leg that is full holds back all others of its phase too.
+        waiting = deferred * design.period * design.phase_legs
+        return float(in_band * guard_band + spaced * design.min_spacing + waiting)
 
 
 def _ratio(design: Design, command: Command) -> int:
@@ -270,7 +274,10 @@ def _steady(design: Design, modes: list[int], m: int, sign: int, rng: random.Ran
     """Returns a command for the first of some modes, at a speed that suits them all."""
     top = min(design.boxes[mode].speed_high for mode in modes)
     ratio = min(max(REVOLUTION / top / design.period, _MIN_RATIO), _MAX_RATIO)
-    ratio = 6 * math.ceil(max(ratio, REVOLUTION / design.max_step / design.period) / 6)
+    ratio = 6 * math.ceil(ratio / 6)
+    slowest = REVOLUTION // (6 * design.period * STANDSTILL_STEP * design.phase_legs)
+    fastest = math.ceil(REVOLUTION / design.max_step / design.period / 6)
+    ratio = max(min(ratio, 6 * slowest), 6 * fastest)
     step = sign * max(REVOLUTION // (ratio * design.period), 1)
     theta_u, load_angle = rng.randrange(REVOLUTION_16), rng.randrange(REVOLUTION_16)
     return Command(rng.getrandbits(32), step, m, theta_u, load_angle, modes[0] + 1)
@@ -302,6 +309,12 @@ def _changes(design: Design, rng: random.Random) -> Iterator[tuple[Command, Comm
             m, steady = rng.choice(zones[:-1]).last, _steady(design, [mode], 0, 1, rng)
             command = replace(command_at(design, mode, (m, y), steady.step), angle=steady.angle)
             yield command, replace(command, m=m + 1)
+
+
+def _stands_still(design: Design, command: Command) -> bool:
+    """Returns whether a command asks for a pattern at a speed at which it has no flux."""
+    is_slow = abs(command.step) < STANDSTILL_STEP * design.phase_legs
+    return is_slow and command.mode - 1 in design.patterns
 
 
 def _is_plain(design: Design, command: Command) -> bool:
@@ -369,6 +382,8 @@ def _ripple_error(
     start = (command.angle / REVOLUTION + command.theta_u / REVOLUTION_16) * math.tau
     fundamental = m * np.exp(1j * (start + per_tick * ticks)) / (1j * per_tick)
     ripple = flux.at(ticks) - flux.centre(flux.end - revolution) - fundamental
+    if _stands_still(design, command):
+        ripple = np.zeros_like(ripple)
     allowed = _RIPPLE_ERROR + design.spec.tables.max_m_error + flux.timer_error()
     allowed += _step_error(design, command) + _clipping_error(design, command)
     error = float(abs(ripple - reported[-ratio:]).max()) / flux.unit

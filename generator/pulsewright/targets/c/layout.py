@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product, zip_longest
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from pulsewright.errors import InputError
 from pulsewright.methods.objective import Axis
@@ -21,6 +21,7 @@ _MODE_BYTES = 48  # two of its fields in each range have 32 bits, and the struct
 
 # The fields of a C struct by name. Each is a number, the name of a macro, or a struct itself.
 Record: TypeAlias = Mapping[str, "int | str | Record"]
+_Value = TypeVar("_Value")
 
 
 class Block(NamedTuple):
@@ -37,9 +38,9 @@ class Array:
     type: str
     name: str
     title: str
-    element_bytes: int = 2
     blocks: list[Block] = field(default_factory=list)
     length: int = 0
+    size: int = 0  # bytes
     _shared: dict[tuple[int, ...], int] = field(default_factory=dict)
 
     def add_words(
@@ -53,6 +54,7 @@ class Array:
         if key and key not in self._shared:
             self._shared[key] = self.length
             self.length += len(key)
+            self.size += 2 * len(key)
             self.blocks.append(Block(title, []))
             for row, note in zip_longest(rows, notes):
                 for first in range(0, len(row), _LINE_WORDS):
@@ -66,6 +68,7 @@ class Array:
         """Appends structs, and returns the index of the first."""
         self.blocks.append(Block(title, [line for record in records for line in _lines(record)]))
         self.length += len(records)
+        self.size += sum(_MODE_BYTES if "range" in each else 2 * len(each) for each in records)
         return self.length - len(records)
 
 
@@ -107,13 +110,11 @@ class Layout:
             "How each edge follows from a row, and which legs are high after it.",
         )
         self._waves = Array("uint16_t", "waves", "The carriers' references, and their gains.")
-        self._sheets = Array("pw_sheet_t", "sheets", "Each grid of knots on one branch.", 22)
-        self._zones = Array("pw_zone_t", "zones", "Up to which m each sheet plays.", 6)
-        self._strips = Array("pw_strip_t", "strips", "The bands of y that have their own zones.", 6)
-        self._carriers = Array("pw_carrier_t", "carriers", "The carrier modes.", 8)
-        self._modes = Array(
-            "pw_mode_t", "modes", "All modes, in the order of the spec.", _MODE_BYTES
-        )
+        self._sheets = Array("pw_sheet_t", "sheets", "Each grid of knots on one branch.")
+        self._zones = Array("pw_zone_t", "zones", "Up to which m each sheet plays.")
+        self._strips = Array("pw_strip_t", "strips", "The bands of y that have their own zones.")
+        self._carriers = Array("pw_carrier_t", "carriers", "The carrier modes.")
+        self._modes = Array("pw_mode_t", "modes", "All modes, in the order of the spec.")
         for index in range(len(design.tables)):
             self._add_mode(index)
         if design.patterns and not self.angles.length:
@@ -134,7 +135,7 @@ class Layout:
     @property
     def size(self) -> int:
         """The bytes in all arrays."""
-        return sum(array.length * array.element_bytes for array in self.arrays)
+        return sum(array.size for array in self.arrays)
 
     def _add_mode(self, index: int) -> None:
         design, mode = self._design, self._design.spec.mode[index]
@@ -172,9 +173,10 @@ class Layout:
         first_sheet, strips = self._sheets.length, []
         for number, sheet in enumerate(table.sheets, first_sheet):
             title = f"{name}, sheet {number}"
-            self._sheets.add_records(title, [self._add_sheet(title, table, sheet)])
+            self._sheets.add_records(title, [self._present(self._add_sheet(title, table, sheet))])
         for strip in table.strips:
             zones = [zone._asdict() | {"sheet": first_sheet + zone.sheet} for zone in strip.zones]
+            zones = [self._present(zone) for zone in zones]
             first = self._zones.add_records(
                 name + _y_words(table, strip.y_low, strip.y_high), zones
             )
@@ -188,6 +190,11 @@ class Layout:
             "y_origin": table.y_low % REVOLUTION_16,
             "y_span": table.y_high - table.y_low if table.axis else 0,
         }
+
+    def _present(self, record: Mapping[str, _Value]) -> dict[str, _Value]:
+        """Returns the fields that a zone or a sheet has. With no second axis, some are left out."""
+        absent = () if self._design.has_two_axes else ("m_at_high", "y_count", "mirrors")
+        return {name: value for name, value in record.items() if name not in absent}
 
     def _add_sheet(self, title: str, table: Table, sheet: Sheet) -> Record:
         """Adds a sheet's knots, angles and edges, and returns the `pw_sheet_t` that finds them."""
@@ -204,7 +211,6 @@ class Layout:
             "branch": sheet.branch,
             "knots": self._knots.add_words(title, [sheet.m_knots, y_knots], ["m", "y"]),
             "m_count": len(sheet.m_knots),
-            "y_count": len(sheet.y_knots),
             "angles": self.angles.add_words(title, packed_rows(sheet), places),
             "columns": len(sequence.steps),
             "edges": self._edges.add_words(title, [codes], form="#06x"),
@@ -213,6 +219,7 @@ class Layout:
             "levels": states[0]
             if topology.phase_legs == 1
             else self._edges.add_words(f"{title}, legs", [states], form="#06x"),
+            "y_count": len(sheet.y_knots),
             "mirrors": int(sequence.symmetry is not Symmetry.QUARTER),
         }
 
