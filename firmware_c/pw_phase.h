@@ -109,16 +109,29 @@ PW_INLINE bool pw_switch(pw_plan_t *plan, pw_leg_t legs[], uint32_t leg, uint32_
     return flipped;
 }
 
-/* Returns the tick on which the next flip cancels the flux, if it is due at another one. */
-PW_INLINE uint32_t pw_moved(const pw_pattern_t *pattern, const pw_plan_t *plan, uint32_t due)
+/* Returns the tick on which the next flip cancels the flux, if it is due at another one.
+ *
+ * With one leg, the flips that a late one holds back undo each other. With more they may not, and
+ * would cancel the flux several times over. So a flip then has only `room` ticks to be late in.
+ */
+PW_INLINE uint32_t pw_moved(const pw_pattern_t *pattern, const pw_plan_t *plan, uint32_t due,
+                            int32_t room)
 {
-    uint32_t delay = plan->delay;
+    int32_t delay = pw_signed(plan->delay);
 
-    if (PW_PHASE_LEGS > 1U) {
-        /* A flip that was late brings the next one of its direction forward, but only so far. */
-        delay = (uint32_t)pw_greater(pw_signed(delay), -pattern->max_shift);
+    if (PW_TRACKS_FLUX && (PW_PHASE_LEGS > 1U)) {
+        delay = pw_greater(pw_lesser(delay, room), -pattern->max_shift);
     }
-    return (uint32_t)pw_greater(pw_signed(due + delay), 0);
+    return (uint32_t)pw_greater(pw_signed(due + (uint32_t)delay), 0);
+}
+
+/* Returns by how many ticks the edge before an interval can be late, and not hold back the next. */
+PW_INLINE int32_t pw_room(const pw_pattern_t *pattern, uint32_t interval)
+{
+    const uint32_t width = pattern->edge[interval + 1U] - pattern->edge[interval];
+    const uint32_t ticks = pw_max(width / pw_max(pattern->speed, 1U), PW_GAP_TICKS) - PW_GAP_TICKS;
+    const uint32_t room = pw_min(ticks, (uint32_t)pattern->max_shift);
+    return (int32_t)room;
 }
 
 /* Puts one wrong leg right, as after a change of pattern. Its flip counts as an edge that was due
@@ -136,7 +149,8 @@ PW_INLINE bool pw_put_leg_right(const pw_pattern_t *pattern, const pw_phase_t *p
 
     pw_aim(plan, pw_first_leg(wrong));
 
-    const uint32_t tick = pw_max(pw_moved(pattern, plan, 0U), plan->guard.earliest);
+    const int32_t room = ((wrong & (wrong - 1U)) == 0U) ? pattern->max_shift : 0; /* if the last */
+    const uint32_t tick = pw_max(pw_moved(pattern, plan, 0U, room), plan->guard.earliest);
     const uint32_t overdue =
         pw_overdue(pattern, plan->cursor, plan->angle, pw_min(tick, PW_PERIOD_TICKS - 1U));
     const bool edge_is_near = (overdue + PW_NEAR) < (PW_DUE + PW_NEAR);
@@ -175,7 +189,9 @@ PW_INLINE bool pw_play_edge(const pw_pattern_t *pattern, const pw_phase_t *phase
         const uint32_t leg = pw_first_leg(plan->guard.levels ^ pw_wanted(pattern, phase, next));
 
         pw_aim(plan, leg);
-        played = pw_switch(plan, legs, leg, due, pw_moved(pattern, plan, due), status);
+
+        const uint32_t tick = pw_moved(pattern, plan, due, pw_room(pattern, next));
+        played = pw_switch(plan, legs, leg, due, tick, status);
         plan->cursor = played ? next : plan->cursor;
     }
     return played;

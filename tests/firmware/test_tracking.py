@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import pulsewright
-from drives import mode
-from firmware_drives import SPECS, built, command, compiled, two_level, untracked
+from drives import chb, mode, spec_text
+from firmware_drives import GAPS, SPECS, built, command, compiled, two_level, untracked
 from pulsewright import Flux, Status
 from pulsewright.targets.c.flux_physics import StatorFlux, check_overmodulation
 from pulsewright.targets.pattern_physics import phase_edges
@@ -22,6 +22,13 @@ RATIO = 54  # control periods in an electrical period
 REVOLUTION_TICKS = RATIO * 5000
 UNIT = REVOLUTION_TICKS / math.tau  # the flux of m = 1
 RESTED = two_level(mode("carrier", m=(0, 1.15), reference="dpwm1"))
+# Near six-step, a CHB's steps follow each other closely.
+STEEP = spec_text(
+    mode("opp", "stairs", m=(1.17, 1.22), angles=3),
+    mode("six-step", m=(1.26, 1.2733)),
+    inverter=chb(3, **GAPS),
+    targets=["c"],
+)
 POINTS = [
     *(("ladder", number, 0.9) for number in (THREE, SEVEN, ELEVEN, SVPWM)),
     ("ladder", SIX_STEP, 1.27),
@@ -30,6 +37,8 @@ POINTS = [
     ("salient", 1, 1.17),
     ("dc_link", 1, 0.52),
     ("chb_rotating", 1, 0.9),
+    (STEEP, 1, 1.2),
+    (STEEP, 2, 1.27),
     ("svpwm", 1, 0.9),
     (RESTED, 1, 0.9),
 ]
@@ -76,10 +85,10 @@ def test_a_correction_takes_just_that_flux_away(generated, name, number, m, dire
 def test_a_step_of_the_command_gives_its_volt_seconds(
     generated, name, number, m, degrees, direction
 ):
-    lower = m if number == SIX_STEP else 0.98 * m
+    lower = m if m > 1.26 else 0.98 * m
     old, new = steady(direction, m, number), steady(direction, lower, number, 125 + degrees)
     before, after = (
-        cmath.rect(4 / math.pi if number == SIX_STEP else c.m / 2**15, c.theta_u / 2**16 * math.tau)
+        cmath.rect(4 / math.pi if m > 1.26 else c.m / 2**15, c.theta_u / 2**16 * math.tau)
         for c in (old, new)
     )
     for gamma, moved, *_ in centre_moves(built(generated, name), old, new):

@@ -42,6 +42,10 @@ class TimedPattern:
         """Returns the interval that comes after another."""
         return (interval + 1) % len(self.states)
 
+    def width(self, interval: int) -> int:
+        """Returns the angle that an interval spans."""
+        return (self._edges[self.next(interval)] - self._edges[interval]) % REVOLUTION
+
     def overdue(self, interval: int, angle: int, tick: int) -> int:
         """Returns the angle, wrapped, by which the edge that ends an interval is overdue."""
         return (angle + self.speed * tick - self._edges[self.next(interval)]) % REVOLUTION

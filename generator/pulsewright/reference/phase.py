@@ -136,12 +136,15 @@ class Phase:
         first, raising = flips & -flips, self._guard.levels ^ self._design.topology.lowering_legs
         return first.bit_length() - 1, -1 if raising & first else 1
 
-    def _moved(self, pattern: TimedPattern, due: int, rise: int) -> int:
-        """Returns the tick on which a flip that is due at another one cancels the flux."""
+    def _moved(self, pattern: TimedPattern, due: int, rise: int, room: int) -> int:
+        """Returns the tick on which a flip that is due at another one cancels the flux.
+
+        With one leg, the flips that a late one holds back undo each other. With more they may not,
+        and would cancel the flux several times over. So a flip then has only `room` to be late in.
+        """
         delay = signed(rise * self._excess)
         if self._design.phase_legs > 1:
-            # A flip that was late brings the next one of its direction forward, but only so far.
-            delay = max(delay, -pattern.max_shift)
+            delay = max(min(delay, room), -pattern.max_shift)
         return max(signed(due + delay), 0)
 
     def _switch(self, leg: int, rise: int, due: int, tick: int) -> Status | None:
@@ -158,7 +161,8 @@ class Phase:
         guard, ticks, after = self._guard, pattern.period.ticks, pattern.next(self.cursor)
         wrong, next_flip = guard.levels ^ wanted, wanted ^ self._wanted(pattern, after)
         leg, rise = self._first_flip(wrong)
-        tick = max(self._moved(pattern, 0, rise), guard.earliest)
+        room = pattern.max_shift if wrong.bit_count() == 1 else 0
+        tick = max(self._moved(pattern, 0, rise, room), guard.earliest)
         overdue = pattern.overdue(self.cursor, angle, min(tick, ticks - 1))
         edge_is_near = (overdue + NEAR) % REVOLUTION < DUE + NEAR
         if not (edge_is_near and wrong & next_flip and guard.earliest < ticks):
@@ -181,6 +185,8 @@ class Phase:
         else:
             return Status(0)
         leg, rise = self._first_flip(self._guard.levels ^ self._wanted(pattern, after))
-        if (status := self._switch(leg, rise, due, self._moved(pattern, due, rise))) is None:
+        room = pattern.width(after) // max(pattern.speed, 1) - self._design.min_spacing
+        tick = self._moved(pattern, due, rise, min(max(room, 0), pattern.max_shift))
+        if (status := self._switch(leg, rise, due, tick)) is None:
             self.cursor = after
         return status
