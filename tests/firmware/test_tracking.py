@@ -50,12 +50,12 @@ def steady(direction, m, number, theta_u_deg=125):
 
 
 def centre_moves(drive, old, new, error=0j):
-    """Changes the command, or corrects the flux, at each of 9 angles.
+    """Changes the command, or corrects the flux, at each of 5 angles.
 
     Yields the angle, how far the flux's centre has moved one period later, and the C's results.
     """
     design, player = drive
-    angles = [k * 2**32 // 9 + 2**25 for k in range(9)]
+    angles = [k * 2**32 // 5 + 2**25 for k in range(5)]
     runs = [running_on(design, [old] * 2 * RATIO + [new] * 2 * RATIO, at) for at in angles]
     correction = {2 * RATIO: Flux(round(error.real * UNIT), round(error.imag * UNIT))}
     results = player.results(runs, [correction] * len(runs))

@@ -262,6 +262,8 @@ class StatorFlux:
         deferred = sum(Status.DEFERRED in output.status for output in last)
         # A leg that is full holds back all others of its phase too.
         waiting = deferred * design.period * design.phase_legs
+        # Cells that rotate while they are busy hand over with edges of their own.
+        spaced += design.phase_legs * design.spec.inverter.rotate_cells
         return float(in_band * guard_band + spaced * design.min_spacing + waiting)
 
 
