@@ -10,7 +10,7 @@ demo: setup  ## Generate and verify the two example drives into build/
 	$(BIN)/pulsewright verify build/chb5
 
 test: setup
-	$(BIN)/pytest -q -n auto --dist loadfile
+	$(BIN)/pytest -q -n auto --dist loadfile -m "not slow"
 
 lint: setup
 	$(BIN)/ruff check .
@@ -25,7 +25,9 @@ setup: .venv/.installed
 	@touch $@
 
 # The slow checks (emulators, synthesis, proofs, a browser) and the tools that only they need.
-checks::
+checks:: setup
+	$(BIN)/pytest -q -n auto --dist loadfile -m slow
+
 tools: setup .venv/.tools-installed
 
 .venv/.tools-installed: requirements-checks.lock .venv/.installed

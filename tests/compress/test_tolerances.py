@@ -58,6 +58,7 @@ def test_over_m(generated, keys, sections):
             )
 
 
+@pytest.mark.slow
 def test_over_m_and_the_whole_circle_of_theta_u_in_both_directions(generated, tmp_path):
     folder, rng = generated(spec_text(SALIENT, machine=HEPP_MACHINE)), np.random.default_rng(11)
     for k in range(60):
@@ -76,6 +77,7 @@ def test_the_tables_are_as_small_as_the_manual_says(generated):
     assert Layout(load_design(generated(spec_text(SALIENT, machine=HEPP_MACHINE)))).size <= 3400
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -112,6 +114,7 @@ def test_a_range_may_reach_zero_or_six_step(generated, keys, sections):
             assert spectra.amplitudes(edges, levels, [5, 7]).max() <= tolerance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "sections"),
     [

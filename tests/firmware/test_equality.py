@@ -57,6 +57,7 @@ def test_the_c_equals_the_reference_on_any_sequence_of_commands(generated, name,
                 assert fluxes[period] == planner.harmonic_flux(flux_tick(design, period))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["epwm", "chb_rotating"])
 def test_verify_passes_on_what_generate_wrote(generated, name):
     assert [c for c in pulsewright.verify(generated(SPECS[name])).checks if not c.passed] == []

@@ -24,6 +24,7 @@ def second_period(outputs, f1_hz, phase):
     return Waveform(np.radians(edges_deg), np.array(levels))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["traction", *SPECS])
 def test_wild_commands_keep_edges_apart_ordered_and_within_the_timers_limits(generated, name):
     design, player = built(generated, name)

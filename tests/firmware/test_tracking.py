@@ -197,6 +197,7 @@ def test_a_kick_across_modes_near_standstill_plays_no_flux_of_its_own(
     assert error.max() < len(commands) * design.period
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [6.5, 20.7, 40.3])
 def test_overmodulation_keeps_its_fundamental_with_few_control_periods(generated, ratio):
     svpwm = mode("svpwm", m=(0, 1.2733), f1_hz=(0, 20_000 / ratio))

@@ -106,6 +106,7 @@ def surges(corrects):
     return np.array(found)
 
 
+@pytest.mark.slow
 def test_flux_correction_all_but_removes_the_surge_at_a_handover():
     off, on = surges(False), surges(True)
     assert off.max() == pytest.approx(27.0, rel=0.02)

@@ -19,6 +19,8 @@ from pulsewright.targets.checks import check_modes
 from pulsewright.targets.pattern_physics import check_physics
 from pulsewright.targets.runs import CommandRun, range_run
 
+pytestmark = pytest.mark.slow
+
 # A long dead time makes ePWM's guard band an eighth of the period.
 WIDE_GUARD = spec_text(
     mode("she", pulses=7, m=(0.3, 1.1)),

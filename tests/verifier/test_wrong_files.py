@@ -32,6 +32,7 @@ def test_what_generate_wrote_passes(generated, name):
     assert failures(folder, compiled(folder)[0]) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "file", "old", "new", "words"),
     [
