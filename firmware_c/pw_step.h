@@ -112,7 +112,7 @@ PW_INLINE void pw_plan(pw_state_t *state, const pw_command_t *command, pw_output
     period.last_angle = pw_angle_at(state, PW_PERIOD_TICKS);
     period.revolution_ticks = pw_revolution_ticks(period.speed);
     period.is_first = state->mode == 0U;
-    period.is_starting = PW_EDGE_AT_ZERO ? period.is_first : (state->starting != 0U);
+    period.is_starting = period.is_first || (!PW_EDGE_AT_ZERO && (state->starting != 0U));
     period.angle_jumped = PW_WITH_PATTERNS && pw_follow(state, angle, step, &period);
     status |= pw_choose_mode(state, command, &period);
     state->angle = angle;

@@ -137,13 +137,21 @@ PW_INLINE void pw_interpolate(const pw_sheet_t *sheet, uint32_t m, uint32_t y, u
 {
     const uint16_t *m_knots = &pw_knots[sheet->knots];
     const uint32_t columns = sheet->columns;
-    const uint32_t y_count = pw_y_count(sheet);
-    const bool has_y = y_count > 1U;
     const uint32_t along_m = pw_locate(m_knots, sheet->m_count, m);
-    const uint32_t along_y = has_y ? pw_locate(&m_knots[sheet->m_count], y_count, y) : 0U;
+    uint32_t along_y = 0U;
+    uint32_t next_y = 0U; /* from a row to the one at the next knot of y */
+
+#if PW_HAS_TWO_AXES
+    if (sheet->y_count > 1U) {
+        along_y = pw_locate(&m_knots[sheet->m_count], sheet->y_count, y);
+        next_y = columns * sheet->m_count;
+    }
+#else
+    (void)y;
+#endif
     const uint32_t knot = (along_m >> 16U) + ((along_y >> 16U) * sheet->m_count);
     const uint16_t *row = &pw_angles[sheet->angles + (knot * columns)];
-    const uint16_t *row_above = &row[has_y ? (columns * sheet->m_count) : 0U];
+    const uint16_t *row_above = &row[next_y];
     const uint32_t weight_both = ((along_m & PW_LOW_16) * (along_y & PW_LOW_16)) >> 15U;
     const uint32_t weight_m = (along_m & PW_LOW_16) - weight_both;
     const uint32_t weight_y = (along_y & PW_LOW_16) - weight_both;

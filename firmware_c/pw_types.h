@@ -82,11 +82,9 @@ typedef struct {
 /* The fields that tables over m alone do without. */
 #if PW_HAS_TWO_AXES
 PW_INLINE uint32_t pw_m_at_high(const pw_zone_t *zone) { return zone->m_at_high; }
-PW_INLINE uint32_t pw_y_count(const pw_sheet_t *sheet) { return sheet->y_count; }
 PW_INLINE uint32_t pw_mirrors(const pw_sheet_t *sheet) { return sheet->mirrors; }
 #else
 PW_INLINE uint32_t pw_m_at_high(const pw_zone_t *zone) { return zone->m_at_low; }
-PW_INLINE uint32_t pw_y_count(const pw_sheet_t *sheet) { (void)sheet; return 1U; }
 PW_INLINE uint32_t pw_mirrors(const pw_sheet_t *sheet) { (void)sheet; return 0U; }
 #endif
 #endif

@@ -196,7 +196,9 @@ void prove_close(void)
 {
     start_anywhere();
     WITHIN_A_PERIOD(ASSUME);
-    pw_guard_close(&guard);
+    pw_guard_t next; /* holds anything until the guard writes it */
+    pw_guard_close(&guard, &next);
+    guard = next;
     if (nondet_bool()) {
         earlier = a.edge;
     }

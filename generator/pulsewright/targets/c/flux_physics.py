@@ -119,7 +119,8 @@ def check_steady_edges(design: Design, tracked: Player, untracked: Player, seed:
     for run, *outputs in zip(runs, tracked(runs), untracked(runs), strict=True):
         revolution = _ratio(design, run[0]) * design.period
         moved, plain = (phase_edges(design, each) for each in outputs)
-        allowed = StatorFlux(design, outputs[1], revolution).edge_slack()
+        # An edge next to a guard band may lie in it in one build, or in one period, only.
+        allowed = max(StatorFlux(design, each, 2 * revolution).edge_slack() for each in outputs)
         for phase, (ours, theirs) in enumerate(zip(moved, plain, strict=True)):
             # The start is left out, since a timer that starts with its legs low has to catch up.
             for one, other in ((ours, theirs), (theirs, ours)):
@@ -241,7 +242,7 @@ class StatorFlux:
         return error / self.unit
 
     def edge_slack(self) -> float:
-        """Returns by how many ticks tracking may move these edges, which were played without it."""
+        """Returns by how many ticks tracking may move the edges of the last electrical period."""
         if self._outputs[-1].mode - 1 in self._design.carriers:
             return 0.0
         # An edge makes up for the rounding of its own phase, and of the one that is the reference.
