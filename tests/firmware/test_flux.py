@@ -114,16 +114,16 @@ def harmonic_flux_errors(drive, modes, points):
 @pytest.mark.parametrize(
     ("name", "modes", "m", "percent"),
     [
-        ("ladder", (THREE, THREE), (0.5, 1.2), 0.04),
-        ("ladder", (THREE, ELEVEN), (0.5, 1.2), 0.04),
-        ("ladder", (SIX_STEP, SIX_STEP), (4 / np.pi, 4 / np.pi), 0.04),
-        ("salient", (1, 1), (1.0, 1.25), 0.04),
-        ("chb", (1, 1), (0.35, 1.2), 0.04),
-        ("dc_link", (1, 1), (0.5, 0.55), 0.06),
-        ("ladder", (SVPWM, THREE), (0.5, 1.15), 0.12),
-        ("ladder", (SVPWM, SVPWM), (0.3, 1.15), 0.12),
-        ("ladder", (SVPWM, SVPWM), (1.15, 1.25), 0.4),
-        ("ladder", (SVPWM, SVPWM), (1.25, 4 / np.pi), 2.6),
+        ("ladder", (THREE, THREE), (0.5, 1.2), 0.03),
+        ("ladder", (THREE, ELEVEN), (0.5, 1.2), 0.03),
+        ("ladder", (SIX_STEP, SIX_STEP), (4 / np.pi, 4 / np.pi), 0.03),
+        ("salient", (1, 1), (1.0, 1.25), 0.03),
+        ("chb", (1, 1), (0.35, 1.2), 0.03),
+        ("dc_link", (1, 1), (0.5, 0.55), 0.03),
+        ("ladder", (SVPWM, THREE), (0.5, 1.15), 0.10),
+        ("ladder", (SVPWM, SVPWM), (0.3, 1.15), 0.10),
+        ("ladder", (SVPWM, SVPWM), (1.15, 1.25), 0.13),
+        ("ladder", (SVPWM, SVPWM), (1.25, 4 / np.pi), 0.22),
     ],
 )
 def test_the_harmonic_flux_is_the_integral_of_the_edges_less_the_fundamental(
