@@ -7,7 +7,13 @@ from typing import NamedTuple
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [  # written by hand; `make checks` runs their commands
+    ROOT / "README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+    *sorted(ROOT.glob("C*.md")),  # the changelog and the guide for contributors
+]
+REFERENCE_PAGES = sorted((ROOT / "docs/reference").glob("*.md"))  # scripts/write_reference.py
+ALL_PAGES = [*PAGES, *REFERENCE_PAGES]
 _BLOCK = re.compile(r"^```(\w*) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 

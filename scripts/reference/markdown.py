@@ -1,0 +1,55 @@
+"""Pieces of Markdown that the reference pages share."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+
+WIDTH = 110
+_CODE = re.compile(r"(`+[^`]*`+)")
+_STARTS_A_BLOCK = re.compile(r" (?=(?:[-+*>=]+|#+|\d+[.)])(?: |$))")
+
+
+def escaped(text: str) -> str:
+    """Protect the characters of plain text that Markdown would interpret. Code spans stay."""
+    parts = _CODE.split(text)
+    parts[::2] = [re.sub(r"[*$]|<(?=\S)|(?<!\w)_", r"\\\g<0>", part) for part in parts[::2]]
+    return "".join(parts)
+
+
+def paragraph(text: str, first: str = "", rest: str = "") -> str:
+    """Wrap a paragraph, with one prefix for its first line and another for the rest."""
+    # A line must not start with a word that Markdown takes for a list marker or a heading.
+    tied = _STARTS_A_BLOCK.sub("\0", " ".join(text.split()))
+    lines = textwrap.wrap(
+        tied,
+        WIDTH,
+        initial_indent=first,
+        subsequent_indent=rest,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    return "\n".join(lines).replace("\0", " ")
+
+
+def item(text: str) -> str:
+    """Return one item of a bulleted list."""
+    return paragraph(text, "- ", "  ")
+
+
+def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Return a pipe table. Each cell is put on one line, and its pipes are escaped."""
+
+    def line(cells: Sequence[str]) -> str:
+        return "| " + " | ".join(" ".join(c.split()).replace("|", r"\|") for c in cells) + " |"
+
+    return "\n".join([line(head), "|" + "---|" * len(head), *map(line, rows)])
+
+
+def fenced(language: str, text: str) -> str:
+    """Return a block of code."""
+    return f"```{language}\n{text.rstrip()}\n```"
+
+
+def joined(blocks: Iterable[str]) -> str:
+    """Join blocks with blank lines, and leave out the empty ones."""
+    return "\n\n".join(block for block in blocks if block)
