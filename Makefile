@@ -37,11 +37,12 @@ tools: setup .venv/.tools-installed
 include $(wildcard make/*.mk)
 
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header \
-	--no-annotate pyproject.toml --group dev
+	--no-annotate
 
 lock:  ## After a change of dependencies; needs uv
-	$(LOCK) --group checks --all-extras -o requirements-checks.lock
-	$(LOCK) --constraints requirements-checks.lock -o requirements.lock
+	$(LOCK) pyproject.toml --group dev --group checks --all-extras -o requirements-checks.lock
+	$(LOCK) pyproject.toml --group dev --constraints requirements-checks.lock -o requirements.lock
+	$(LOCK) --group docs --constraints requirements-checks.lock -o requirements-docs.lock
 
 clean:
 	rm -rf build

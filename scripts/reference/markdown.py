@@ -16,13 +16,13 @@ def escaped(text: str) -> str:
     return "".join(parts)
 
 
-def paragraph(text: str, first: str = "", rest: str = "") -> str:
+def paragraph(text: str, first: str = "", rest: str = "", width: int = WIDTH) -> str:
     """Wrap a paragraph, with one prefix for its first line and another for the rest."""
     # A line must not start with a word that Markdown takes for a list marker or a heading.
     tied = _STARTS_A_BLOCK.sub("\0", " ".join(text.split()))
     lines = textwrap.wrap(
         tied,
-        WIDTH,
+        width,
         initial_indent=first,
         subsequent_indent=rest,
         break_long_words=False,
@@ -53,3 +53,44 @@ def fenced(language: str, text: str) -> str:
 def joined(blocks: Iterable[str]) -> str:
     """Join blocks with blank lines, and leave out the empty ones."""
     return "\n\n".join(block for block in blocks if block)
+
+
+def prose(text: str, first: str = "", rest: str = "") -> str:
+    """Turn the plain text of a docstring or a help text into Markdown.
+
+    The text may have paragraphs, lists with "- " and indented blocks of code. A mention of
+    `docs/NAME.md` becomes a link. `first` and `rest` are the prefixes of `paragraph`.
+    """
+    blocks: list[str] = []
+    for block in re.split(r"\n\s*\n", text.strip("\n")):
+        lead = rest if blocks else first
+        if block.startswith("  ") and not block.lstrip().startswith("- "):
+            blocks.append(textwrap.indent(fenced("text", textwrap.dedent(block)), rest))
+            continue
+        opening, *items = re.split(r"(?:^|\n) *- ", block)
+        if opening:
+            blocks.append(paragraph(_linked(opening), lead, rest))
+        if items:
+            blocks.append("\n".join(paragraph(_linked(i), f"{rest}- ", f"{rest}  ") for i in items))
+    return joined(blocks)
+
+
+def entry(term: str, description: str, facts: str = "") -> str:
+    """Return a list item that defines a term. `facts`, such as a default, end its first paragraph.
+
+    `term` and `facts` are Markdown, and `description` is plain text.
+    """
+    opening, _, more = description.strip().partition("\n\n")
+    if re.search(r"\n *- ", opening):  # a list follows the first sentences
+        return joined([item(f"{term}: {facts}"), prose(description, "  ", "  ")])
+    return joined([item(f"{term}: {_linked(opening)} {facts}"), prose(more, "  ", "  ")])
+
+
+def listed(words: Iterable[str], conjunction: str = "or") -> str:
+    """Return "a, b or c"."""
+    *others, last = words
+    return f"{', '.join(others)} {conjunction} {last}" if others else last
+
+
+def _linked(text: str) -> str:
+    return escaped(re.sub(r"`?\bdocs/([\w/-]+\.md)`?", r"[\1](../\1)", text))
