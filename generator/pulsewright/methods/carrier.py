@@ -16,19 +16,32 @@ class CarrierKeys(Section):
     """The keys of method = "carrier"."""
 
     reference: Reference | None = key(
-        "The wave that a carrier mode compares: sine (the default), sfo, which is SVPWM's, or a "
-        "discontinuous one.",
+        "The reference that is compared with the carrier: `sine`, which is the default and is "
+        "linear up to m = 1, or one of the others, which are linear up to m = 1.1547. `sfo` "
+        "subtracts the mean of the highest and the lowest phase, as SVPWM does. The discontinuous "
+        "references `dpwm0`, `dpwm1` and `dpwm2` clamp a leg to a rail for the 60° before, around "
+        "or after each peak of its voltage, and `dpwm3` from 30° to 60° on both sides of each "
+        "peak. `dpwmmin` and `dpwmmax` clamp a leg for the 120° in which it is the lowest or the "
+        "highest.",
         None,
     )
     carriers: Disposition | None = key(
-        "The carriers of a multilevel inverter: phase-shifted (ps, a CHB's default), or "
-        "level-shifted as pd (the default for three levels), pod or apod.",
+        "The arrangement of a multilevel inverter's carriers. `ps` (phase-shifted) gives each "
+        "cell a carrier, 180°/`cells` apart; it is only for a CHB, and is its default. The others "
+        "are level-shifted, with a carrier for each band between two levels: `pd` has all in "
+        "phase, `pod` inverts those below zero, and `apod` inverts every second one. For `npc` "
+        "and `t-type` the default is `pd`, and `pod` equals `apod`.",
         None,
     )
 
 
 class CarrierPwm(Method[CarrierKeys]):
-    """Compares a reference with triangular carriers."""
+    """Carrier-based PWM compares a reference of your choice with triangular carriers.
+
+    The carrier runs at the control rate or at `carrier_hz`, or `pulses` locks it to the
+    fundamental. Beyond the linear range the reference is amplified and clipped, so that the
+    fundamental still follows the command.
+    """
 
     name = "carrier"
     title = "Carrier"

@@ -20,8 +20,11 @@ class DcLinkKeys(Section):
     """The keys of method = "dc-link"."""
 
     dc_harmonics: Orders | None = key(
-        "The harmonics of the DC-link current to cancel; by default those that meet the resonance "
-        "of [dc_link].",
+        "The orders of the DC-link current's harmonics to cancel, which are multiples of 3 up to "
+        "198. Each takes one pulse, unless `harmonics` already cancels the two orders beside it. "
+        "By default they are the harmonics that excite the resonance of `[dc_link]` within "
+        "`f1_hz`, worst first, as far as the pulses allow. Without that section the key is "
+        "required.",
         None,
     )
 
@@ -36,7 +39,11 @@ class DcLinkKeys(Section):
 
 
 class DcLinkPattern(OptimisedMethod[DcLinkKeys]):
-    """Keeps the inverter's input current away from the DC link's resonance."""
+    """A DC-link pattern cancels the harmonics of the input current that excite the DC link.
+
+    It is for a three-phase two-level inverter, and has no symmetry. One pulse sets the fundamental,
+    each further pulse can cancel one harmonic, and spare pulses lower WTHD0.
+    """
 
     name = "dc-link"
     title = "DC-link pattern"

@@ -16,7 +16,11 @@ _FINEST_ERROR = 1e-4  # that integer angles allow, in the unit of m
 
 
 class Opp(OptimisedMethod[Section]):
-    """Minimises the ripple current at each operating point, within a grid's limits if any."""
+    """An optimized pulse pattern (OPP) has the switching angles with the lowest distortion.
+
+    It minimises the ripple current in the `[machine]` or behind the `[filter]`, or WTHD0 if the
+    spec has neither. With `grid.limits` it also keeps each harmonic within the grid code.
+    """
 
     name = "opp"
     title = "Optimized pulse pattern"

@@ -17,15 +17,27 @@ class SheKeys(Section):
     """The keys of method = "she"."""
 
     choose: Literal["distortion", "widest"] = key(
-        "Which SHE solution a table follows: the one with the least distortion, or the branch "
-        "that spans the widest range of m.",
+        "Which solution a `she` table follows where several exist. `distortion` takes the lowest "
+        "WTHD0 at each m. `widest` takes the branch that covers the widest range of m, then the "
+        "next widest for what is left, so that the pattern jumps less often. `generate` says how "
+        "much distortion that adds.",
         "distortion",
     )
-    fill: Flag = key("Whether to play the least residual where SHE has no exact solution.", False)
+    fill: Flag = key(
+        "Whether a `she` table fills the ranges of m that have no exact solution. If so, it "
+        "minimises the sum of the squared harmonics there; `generate` and the report name these "
+        "ranges, but the modulator sets no flag in them. If not, `generate` names the range and "
+        "stops.",
+        False,
+    )
 
 
 class She(OptimisedMethod[SheKeys]):
-    """Cancels chosen harmonics of the phase voltage exactly."""
+    """Selective harmonic elimination (SHE) cancels chosen harmonics of the phase voltage.
+
+    One switching angle sets the fundamental, and each further angle can cancel one harmonic. Angles
+    that are left over lower WTHD0.
+    """
 
     name = "she"
     title = "Harmonic elimination"

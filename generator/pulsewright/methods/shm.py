@@ -13,15 +13,26 @@ class ShmKeys(Section):
     """The keys of method = "shm"."""
 
     weights: tuple[Positive, ...] | None = key(
-        "For SHM, how much each entry of harmonics counts; by default all alike.", None
+        "One weight for each entry of `harmonics`. `shm` then minimises Σ (weight_k·û_k)², where "
+        "û_k is the amplitude of harmonic k. By default all weights are equal. The key cannot be "
+        "combined with `limits_percent`.",
+        None,
     )
     limits_percent: tuple[Positive, ...] | None = key(
-        "For SHM, a limit on each entry of harmonics, in percent of the fundamental.", None
+        "One limit for each entry of `harmonics`, in percent of the fundamental. `shm` then "
+        "minimises WTHD0 within these limits. Between its knots a table may exceed a limit by "
+        "`tables.max_harmonic_error`, so leave that margin where a limit is strict. The key "
+        "cannot be combined with `weights`.",
+        None,
     )
 
 
 class Shm(OptimisedMethod[ShmKeys]):
-    """Holds down more harmonics than its angles could cancel."""
+    """Selective harmonic mitigation (SHM) reduces more harmonics than its angles could cancel.
+
+    It minimises the weighted sum of their squares, or it minimises WTHD0 while each stays within a
+    limit.
+    """
 
     name = "shm"
     title = "Harmonic mitigation"

@@ -7,7 +7,11 @@ from pulsewright.units import M_SIX_STEP
 
 
 class SixStep(Method[Section]):
-    """Plays 4/π for any m in its range."""
+    """Six-step outputs a square wave, which has the highest fundamental and the fewest edges.
+
+    The fundamental is 4/π for any m in the mode's range, so only the voltage angle can be
+    controlled.
+    """
 
     name = "six-step"
     title = "Six-step"

@@ -6,7 +6,11 @@ from pulsewright.methods.synchronous import SynchronousSvpwm
 
 
 class Svpwm(CarrierPwm):
-    """A carrier mode whose reference is fixed."""
+    """Space-vector PWM (SVPWM) is the method `carrier` with `reference = "sfo"`.
+
+    It is linear up to m = 1.1547, and overmodulates beyond that. A multilevel inverter uses its
+    default arrangement of carriers.
+    """
 
     name = "svpwm"
     title = "SVPWM"

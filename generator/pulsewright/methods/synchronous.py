@@ -31,7 +31,10 @@ _Interval = tuple[float, float]
 
 
 class SynchronousCarrier(Method["CarrierKeys"]):
-    """Compares a reference with a carrier that has `pulses` periods in an electrical one."""
+    """A synchronous carrier has exactly `pulses` periods in each electrical period.
+
+    Its edges lie at fixed angles for each m, so it gets a table and runs as a pattern.
+    """
 
     title = "Synchronous carrier"
     can_stop_at_max = True
@@ -191,7 +194,7 @@ class SynchronousCarrier(Method["CarrierKeys"]):
 
 
 class SynchronousSvpwm(SynchronousCarrier):
-    """The same for method = "svpwm", whose reference is fixed."""
+    """Synchronous SVPWM is a synchronous carrier with the reference `sfo`."""
 
     title = "Synchronous SVPWM"
     default_reference = "sfo"

@@ -19,7 +19,11 @@ from pulsewright.modulation.angle_table import (
 
 
 class OwnAngles(Method[AngleFileKeys]):
-    """Compresses and plays angles that were found elsewhere."""
+    """This method plays switching angles that you computed elsewhere.
+
+    It reads them from a file with a row for each m, checks each row, and compresses them into a
+    table.
+    """
 
     name = "table"
     title = "Your own angles"

@@ -72,15 +72,29 @@ class AngleFileKeys(Section):
     m_scale: Annotated[
         Literal["six-step", "linear-limit"] | Positive, WrapValidator(_read_scale)
     ] = key(
-        "Where the file's m is 1: at six-step, at the linear limit of SVPWM, or at this m.", 1.0
+        'The modulation index at which the m column of `file` reads 1. `"six-step"` stands for '
+        '4/π and `"linear-limit"` for 2/√3, where SVPWM\'s linear range ends; any positive '
+        "number works too. The mode's own `m` is not scaled.",
+        1.0,
     )
     angle_unit: Literal["deg", "rad"] | None = key(
-        "The unit of the file's angles, if it states none; by default degrees.", None
+        "The unit of the angles in `file`, `deg` or `rad`, if the file states none. By default "
+        "they are in degrees.",
+        None,
     )
     columns: Annotated[tuple[str, ...], Field(min_length=2, max_length=MAX_COLUMNS + 1)] | None = (
-        key("The file's names for m and then for each angle, if they are not the usual ones.", None)
+        key(
+            "The names of the columns in `file`, first for m and then for each angle in order, "
+            'as in `["M", "on", "off"]`. The key is needed only if the names are not recognised '
+            "or are ambiguous.",
+            None,
+        )
     )
-    sheet: str | None = key("The sheet of a workbook that holds the angles.", None)
+    sheet: str | None = key(
+        "The name of the sheet that holds the angles, if `file` is a workbook. By default the "
+        "only visible sheet with the expected column names is read.",
+        None,
+    )
 
 
 class BadRow(NamedTuple):

@@ -19,21 +19,38 @@ _Ohms = Annotated[NonNegative, Field(le=1e6)]
 
 
 class Filter(Section):
-    """One phase of an L, LC or LCL filter between the inverter and a grid or a machine."""
+    """One phase of an L, LC or LCL filter between the inverter and a grid or a machine.
 
-    l_1_h: Annotated[_Henries, Field(ge=1e-9)] = key("The inductance on the inverter's side.")
-    r_1_ohm: _Ohms = key("The resistance in series with l_1_h.", 0.0)
-    c_f: Annotated[Positive, AfterValidator(plausible("F", 1))] | None = key(
-        "The capacitor from a phase to the star point; three times that of a delta's side.", None
+    With a filter, the search for patterns minimises the harmonic current behind it, at each mode's
+    `operating_f1_hz`. `simulate` and the strategy map reject a spec with a filter.
+    """
+
+    l_1_h: Annotated[_Henries, Field(ge=1e-9)] = key(
+        "The inductance on the inverter's side in H, below 2. Its quality factor is capped at "
+        "10,000, so that a filter with no resistance has a finite resonance."
     )
-    r_c_ohm: _Ohms = key("The resistance in series with the capacitor.", 0.0)
+    r_1_ohm: _Ohms = key("The resistance in series with `l_1_h`, in Ω.", 0.0)
+    c_f: Annotated[Positive, AfterValidator(plausible("F", 1))] | None = key(
+        "The capacitance from a phase to the star point in F, below 1. For capacitors in delta, "
+        "give three times the value of one. Without this key the filter has no capacitor.",
+        None,
+    )
+    r_c_ohm: _Ohms = key(
+        "The resistance in series with the capacitor, in Ω. It requires `c_f`.", 0.0
+    )
     l_2_h: _Henries | None = key(
-        "The inductance on the load's side, with the grid's or the machine's own; by default the "
-        "machine's.",
+        "The inductance on the load's side in H, below 2, including that of the transformer and "
+        "the grid, or of the machine. For an LC filter it is the load's inductance alone. By "
+        "default it is the inductance of `[machine]`, which for an induction machine is the "
+        "leakage, or 0 with no machine. A salient or saturated machine has no single inductance, "
+        "so it requires this key.",
         None,
     )
     r_2_ohm: _Ohms | None = key(
-        "The resistance on the load's side, with the load's own; by default the machine's.", None
+        "The resistance on the load's side in Ω, including the load's own. By default it is "
+        "`machine.r_s_ohm`, or else 0. If both this and `l_2_h` are 0, the load is a stiff "
+        "voltage, and `generate` warns that the capacitor has no effect.",
+        None,
     )
 
     @model_validator(mode="after")
@@ -44,14 +61,28 @@ class Filter(Section):
 
 
 class Grid(Section):
-    """The grid behind the filter: the rated current, and the limits on its harmonics."""
+    """The grid behind the filter: its rated current and the limits on its harmonics.
+
+    It requires a `[filter]`, and cannot be combined with `[machine]`.
+    """
 
     current_rms_a: Annotated[Positive, Field(ge=1e-6, le=1e6)] = key(
-        "The rated RMS current of a phase, to which the limits and the TDD refer."
+        "The rated RMS current of a phase in A, to which the limits and the total demand "
+        "distortion (TDD) refer. An optimized pattern uses a binding limit almost in full, so "
+        "lower this current to leave a margin. If `rating.current_rms_a` is given too, the two "
+        "must be equal."
     )
-    limits: Literal["ieee519"] | None = key("The grid code; by default there are no limits.", None)
+    limits: Literal["ieee519"] | None = key(
+        "The grid code that limits the harmonic currents. `ieee519` is Table 2 of IEEE Std "
+        "519-2014, for 120 V to 69 kV. An `opp` mode keeps the limits, while any other mode is "
+        "only checked against them and gets a warning if it fails. By default there are no "
+        "limits.",
+        None,
+    )
     short_circuit_ratio: Positive | None = key(
-        "The grid's short-circuit current over the rated one; by default under 20, the strictest.",
+        "The grid's short-circuit current over the rated current. It chooses the row of IEEE "
+        "519's limits, which loosen at ratios of 20, 50, 100 and 1000. By default the strictest "
+        "row applies, which is for ratios under 20. The key requires `limits`.",
         None,
     )
 

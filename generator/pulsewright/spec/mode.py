@@ -55,27 +55,71 @@ _RangeOfM = Annotated[
 class _LeadingKeys(Section):
     """The keys that a tables file lists before those of a method's own."""
 
-    name: Name = key("The mode's name, which becomes part of identifiers in C and VHDL.")
-    method: _MethodName = key("How the mode modulates.")
-    m: _RangeOfM = key(
-        "The range [low, high] of the modulation index. OPP and a synchronous carrier may end at "
-        '"max".'
+    name: Name = key(
+        "The mode's name, which commands, results and generated identifiers use. It has up to 24 "
+        "letters, digits and single underscores, starts with a letter and does not end in an "
+        "underscore. No two modes may have the same name in any letter case. Reserved words of C "
+        "and VHDL are allowed."
     )
-    f1_hz: Range = key("The range [low, high] of the fundamental frequency, in either direction.")
+    method: _MethodName = key(
+        "The modulation method, which decides what other keys the mode takes. `svpwm` and "
+        "`carrier` compare a reference with a carrier, and `six-step` is the square wave. `opp` "
+        "(optimized pulse patterns), `she` (harmonic elimination), `shm` (harmonic mitigation) "
+        "and `dc-link` search for switching angles. `table` reads your own angles from a file."
+    )
+    m: _RangeOfM = key(
+        "The range `[low, high]` of the modulation index in which the mode runs, within 0 and 4/π "
+        "= 1.2732. Linear SVPWM ends at 1.1547, and the range of a `six-step` mode may reach 2. "
+        'An `opp` mode or a carrier with `pulses` may end at `"max"`, which is the highest m up '
+        "to which it has a pattern at every voltage angle. `generate` prints that number."
+    )
+    f1_hz: Range = key(
+        "The range `[low, high]` of the fundamental frequency in which the mode runs, in Hz and "
+        "in either direction of rotation. The top turns the minimum edge spacing into the "
+        "smallest angle between a pattern's edges, so set it no higher than you need. At the top, "
+        "an electrical period must last at least 3 control periods, 64 ticks and twice the "
+        "minimum edge spacing."
+    )
     theta_u_deg: Range | None = key(
-        "The range [low, high] of the voltage angle from the d axis; by default all of it.", None
+        "The range `[low, high]` of the voltage angle θ_u in which the mode runs, in degrees from "
+        "the d axis. By default it is the whole circle. The range may wrap, as `[-30, 30]` does, "
+        "and spans at most 360° between −360° and 720°. With a flux map, the range lies 180° "
+        "further on in reverse.",
+        None,
     )
     pulses: Integer | None = key(
-        "For two-level, the switching frequency over f1. It locks a carrier to the fundamental.",
+        "The pulse number q of a two-level mode, which is the switching frequency over the "
+        "fundamental frequency. `opp`, `she` and `shm` require an odd number from 3 to 31, and "
+        "`dc-link` any number from 2 to 15; `opp` uses fewer pulses where fewer distort less. On "
+        "`svpwm` or `carrier` it locks the carrier to the fundamental, and must be 3, 9, 15, … "
+        "99, or with one phase any odd number from 3 to 99. Such a synchronous carrier needs a "
+        "continuous reference, no `carrier_hz`, and a period of at least four times the minimum "
+        "edge spacing.",
         None,
     )
     angles: Annotated[Integer, Field(ge=1, le=MAX_ANGLES)] | None = key(
-        "For a multilevel inverter, the number of switching angles in a quarter period.", None
+        "The number of switching angles in a quarter period, which sizes the patterns of a "
+        "multilevel inverter. Each angle moves the phase by one level. `opp` requires it, and "
+        "`she` and `shm` default to one angle for each cell of a CHB, or to one for three levels. "
+        "With no more angles than cells, `she` and `shm` give a staircase.",
+        None,
     )
     symmetry: Literal["qws", "hws", "hws-restricted"] = key(
-        "Quarter-wave symmetry, half-wave symmetry, or half-wave with an edge fixed at 0°.", "qws"
+        "The symmetry of the pattern. `qws` is quarter-wave symmetry, with (q − 1)/2 free angles "
+        "for q pulses. `hws-restricted` is half-wave symmetry with an edge on the fundamental's "
+        "zero crossing, and has q − 1 free angles. `hws` is unrestricted half-wave symmetry, "
+        "which also frees the phase shift φ, and gains most for a salient machine at θ_u from "
+        "110° to 160°.",
+        "qws",
     )
-    harmonics: Orders | None = key("The voltage harmonics to cancel or to hold down.", None)
+    harmonics: Orders | None = key(
+        "The orders of the phase voltage's harmonics that `she` or `dc-link` cancels, or that "
+        "`shm` reduces. They run from 2 to 199, and only `dc-link` takes even orders. With d "
+        "angles in a quarter period, or 2·d + 1 pulses, `she` can cancel d − 1 harmonics; by "
+        "default it takes that many of 5, 7, 11, 13, …, or with one phase of 3, 5, 7, 9, and so "
+        "on. `shm` requires the key.",
+        None,
+    )
 
 
 if TYPE_CHECKING:
@@ -89,20 +133,45 @@ else:
 
 
 class Mode(_WithMethodKeys):
-    """One way of modulating, and the ranges of a command in which it runs."""
+    """One way of modulating, and the ranges of the command in which it runs.
+
+    A spec has 1 to 16 modes. The first mode whose ranges contain the command runs. If none does,
+    the nearest mode runs with m clamped, and sets a status flag.
+    """
 
     load_angle_deg: Range | None = key(
-        "The range [low, high] of the angle by which the current lags the voltage.", None
+        "The range `[low, high]` of the load angle, by which the current lags the voltage in "
+        "time, in degrees. `dc-link` requires it as the second axis of its table, so keep it as "
+        "narrow as the drive allows. It does not choose the mode: the commanded load angle is "
+        "clamped into the range, with no status flag.",
+        None,
     )
     operating_f1_hz: Positive | None = key(
-        "The speed at which a flux map is read and ripple is stated; by default the top one.", None
+        "The fundamental frequency in Hz at which a flux map is read, a filter is evaluated and "
+        "ripple is stated. By default it is the top of `f1_hz`. Without a `[filter]`, only `opp` "
+        "and `dc-link` take the key. With a filter every method takes it, and it must lie within "
+        "`f1_hz`.",
+        None,
     )
-    file: str | None = key("A file of your own angles, relative to the spec.", None)
+    file: str | None = key(
+        "The file of your own switching angles, with a row for each modulation index. `table` "
+        "requires it. The path is relative to the spec, and the rows must span the mode's `m`.",
+        None,
+    )
     unipolar: Flag = key(
-        "Whether a multilevel pattern is kept from opposing the sign of its fundamental.", False
+        "Whether a multilevel pattern must keep the sign of its fundamental, so that each switch "
+        'of a three-level phase works in one half-wave only. It requires `symmetry = "qws"`, and '
+        "can add distortion.",
+        False,
     )
     carrier_hz: Positive | None = key(
-        "A carrier's own frequency, below or above the control rate; by default that rate.", None
+        "The frequency in Hz of a free-running carrier, below or above the control rate; half the "
+        "control rate gives double update. By default the carrier runs at the control rate. Only "
+        "the C takes the key, and with phase-shifted carriers it is the switching frequency of "
+        "each leg. At the top of `f1_hz` an electrical period must hold three carrier periods, "
+        "and a rate that the minimum pulse or the timer rules out is rejected with the nearest "
+        "that works.",
+        None,
     )
 
     @property

@@ -64,23 +64,57 @@ _Leakage = Annotated[NonNegative, AfterValidator(plausible("H", 2))]  # a Γ cir
 
 
 class Inverter(Section):
-    """The inverter's circuit, its DC voltage and the times that protect its switches."""
+    """The inverter's circuit, its DC voltage and the times that protect its switches.
+
+    The minimum pulse and the dead time are each rounded up to timer ticks. Their sum is the minimum
+    edge spacing, which is the shortest time between two edges of a phase, and may be at most 65,535
+    ticks.
+    """
 
     topology: _TopologyName = key(
-        "Two-level, three-level (npc or t-type), or a cascaded H-bridge (chb)."
+        "The inverter's circuit: `two-level`, the three-level `npc` (neutral-point-clamped) or "
+        "`t-type`, or `chb` (cascaded H-bridge). Patterns are sized by `pulses` for `two-level`, "
+        "and by `angles` for the others."
     )
-    u_dc_v: Annotated[Positive, Field(le=1e6)] = key("The DC voltage; for a CHB, of each cell.")
+    u_dc_v: Annotated[Positive, Field(le=1e6)] = key(
+        "The DC voltage in V: between the rails, or of each cell of a CHB. At m = 1 the peak "
+        "fundamental of a phase is half of this voltage, or for a CHB `cells` times this voltage. "
+        "With `[dc_link]` it is the battery's voltage."
+    )
     cells: Annotated[Integer, Field(ge=1, le=MAX_CELLS)] | None = key(
-        "The number of cells in each phase of a CHB.", None
+        'The number of H-bridge cells in each phase. It is required for `topology = "chb"`, and '
+        "other topologies reject it.",
+        None,
     )
     phases: Annotated[Integer, AfterValidator(one_or_three)] = key(
-        "The number of phases, 3 or 1. One phase is a half bridge, or as a CHB an H-bridge.",
+        "The number of phases, 3 or 1. With one phase, `two-level` is a half bridge and `chb` "
+        "with `cells = 1` is an H-bridge, and harmonics that are multiples of 3 count as "
+        "distortion. One phase rules out `npc` and `t-type`, the methods `svpwm` and `dc-link`, "
+        "every carrier reference but `sine`, and the sections `[machine]`, `[dc_link]`, "
+        "`[iron_loss]` and `[mechanics]`.",
         3,
         json_schema_extra={"enum": [1, 3]},
     )
-    min_pulse_ns: Nanoseconds = key("The shortest time for which a gate is on.", 0.0)
-    dead_time_ns: Nanoseconds = key("The time from one gate off to the leg's other gate on.", 0.0)
-    rotate_cells: Flag = key("Whether a CHB's cells take turns, so that each gives equally.", False)
+    min_pulse_ns: Nanoseconds = key(
+        "The minimum pulse in ns, which is the shortest time for which a gate is on. If the gate "
+        "drivers of an NPC inverter insert the dead time, set it to at least the turn-off time of "
+        "an outer switch, because the VHDL then orders its gates by this time.",
+        0.0,
+    )
+    dead_time_ns: Nanoseconds = key(
+        "The dead time in ns, from one gate of a leg turning off to the other turning on. The "
+        "VHDL inserts it, whereas with the C the MCU's timer must insert it; an STM32 port rounds "
+        "it up to a value that the timer can make. If the key is left out, the VHDL inserts no "
+        "dead time and `generate` warns that its gates are not safe to drive a bridge. Write 0 if "
+        "the gate drivers insert the dead time.",
+        0.0,
+    )
+    rotate_cells: Flag = key(
+        "Whether the cells of a CHB swap roles once in each electrical period, so that all "
+        "deliver equal energy over `cells` periods. It applies to patterns and level-shifted "
+        "carriers; phase-shifted carriers load the cells equally anyway.",
+        False,
+    )
 
     _explain_bridge_names = field_validator("topology", mode="before")(refuse_bridge_names)
 
@@ -107,60 +141,183 @@ class Inverter(Section):
 
 
 class FluxMapNames(Section):
-    """What a flux map's file calls each quantity, perhaps with a [unit]; "" passes one over."""
+    """The names of the columns or arrays in a flux map's file, where they are not recognised.
 
-    i_d: str | None = key("The current of the d axis.", None)
-    i_q: str | None = key("The current of the q axis.", None)
-    i_magnitude: str | None = key("The current's magnitude, in place of i_d and i_q.", None)
-    i_angle: str | None = key("The current's angle; see flux_map_angle.", None)
-    psi_d: str | None = key("The flux linkage of the d axis.", None)
-    psi_q: str | None = key("The flux linkage of the q axis.", None)
-    l_dd: str | None = key("The differential inductance ∂ψ_d/∂i_d.", None)
-    l_qq: str | None = key("The differential inductance ∂ψ_q/∂i_q.", None)
-    l_dq: str | None = key("The cross inductance ∂ψ_d/∂i_q.", None)
-    l_qd: str | None = key("The cross inductance ∂ψ_q/∂i_d.", None)
-    theta: str | None = key("The rotor's position.", None)
-    cogging: str | None = key("The cogging torque.", None)
+    Give only the names that are needed. A name may add a unit that the file omits, as in
+    `"F1 [mWb peak]"`, and `"struct.field"` chooses one of several maps in a file. The empty name
+    `""` makes Pulsewright ignore that quantity.
+    """
+
+    i_d: str | None = key(
+        "The file's name for the d-axis current, which is in A unless a unit is stated.", None
+    )
+    i_q: str | None = key(
+        "The file's name for the q-axis current, which is in A unless a unit is stated.", None
+    )
+    i_magnitude: str | None = key(
+        "The file's name for the current's magnitude, which is in A unless a unit is stated. "
+        "Together with `i_angle` it replaces `i_d` and `i_q`.",
+        None,
+    )
+    i_angle: str | None = key(
+        "The file's name for the current's angle, which is counted as `machine.flux_map_angle` "
+        "says. With no unit it is read in degrees, or in radians if it stays within 2π.",
+        None,
+    )
+    psi_d: str | None = key(
+        "The file's name for the d-axis flux linkage, which is in Wb unless a unit is stated.", None
+    )
+    psi_q: str | None = key(
+        "The file's name for the q-axis flux linkage, which is in Wb unless a unit is stated.", None
+    )
+    l_dd: str | None = key(
+        "The file's name for the differential inductance ∂ψ_d/∂i_d, which is in H unless a unit "
+        "is stated. Without such a table the slope of the flux is used.",
+        None,
+    )
+    l_qq: str | None = key(
+        "The file's name for the differential inductance ∂ψ_q/∂i_q, which is in H unless a unit "
+        "is stated. Without such a table the slope of the flux is used.",
+        None,
+    )
+    l_dq: str | None = key(
+        "The file's name for the cross inductance ∂ψ_d/∂i_q, which is in H unless a unit is "
+        "stated. Without such a table the slope of the flux is used.",
+        None,
+    )
+    l_qd: str | None = key(
+        "The file's name for the cross inductance ∂ψ_q/∂i_d, which is in H unless a unit is "
+        "stated. Without such a table the slope of the flux is used.",
+        None,
+    )
+    theta: str | None = key(
+        "The file's name for the rotor position, which is the angle of the d axis from phase a. "
+        "It is in electrical degrees unless a unit such as `[rad]` or `[deg mech]` is stated. A "
+        "mechanical angle needs the pole pairs, from `machine.pole_pairs` or from the file.",
+        None,
+    )
+    cogging: str | None = key(
+        "The file's name for the cogging torque, which is in N·m unless a unit is stated. It is "
+        "read only from a map over rotor position.",
+        None,
+    )
 
 
 class Machine(Section):
-    """A synchronous machine with the magnet on +d, or an induction machine's T circuit."""
+    """The machine that the inverter feeds.
 
-    kind: Literal["synchronous", "induction"] = key("The kind of machine.", "synchronous")
+    With this section, `opp` minimises the machine's ripple current; without it, `opp` minimises
+    WTHD0. Describe a synchronous machine by `l_d_h` and `l_q_h` or by a `flux_map`, with the magnet
+    on +d. Describe an induction machine by the four keys of its T equivalent circuit. A spec cannot
+    have both `[machine]` and `[grid]`.
+    """
+
+    kind: Literal["synchronous", "induction"] = key(
+        "The kind of machine. `synchronous` takes constant inductances or a flux map. `induction` "
+        "requires `r_r_ohm`, `l_m_h`, `l_ls_h` and `l_lr_h`, and rejects the keys of a "
+        "synchronous machine. In an induction machine the d axis lies on the rotor flux, so "
+        "`f1_hz` is the stator frequency.",
+        "synchronous",
+    )
     pole_pairs: Annotated[Integer, Field(ge=1, le=200)] | None = key(
-        "The number of pole pairs, which speeds in rpm and torques need.", None
+        "The number of pole pairs. `compare` and `simulate` need it for speeds in rpm and for "
+        "torques, and a flux map needs it if its rotor position is a mechanical angle.",
+        None,
     )
-    r_s_ohm: NonNegative | None = key("The stator's resistance in one phase.", None)
-    l_d_h: Inductance | None = key("The absolute inductance of the d axis.", None)
-    l_q_h: Inductance | None = key("The absolute inductance of the q axis.", None)
-    l_dd_h: Inductance | None = key("The differential one of the d axis; by default l_d_h.", None)
-    l_qq_h: Inductance | None = key("The differential one of the q axis; by default l_q_h.", None)
+    r_s_ohm: NonNegative | None = key(
+        "The stator resistance of one phase, in Ω. `compare` needs it for the copper loss. It "
+        "also enters `simulate` and the operating point in a flux map, where it counts as 0 if it "
+        "is left out. The ripple current that `opp` minimises in a machine neglects it.",
+        None,
+    )
+    l_d_h: Inductance | None = key(
+        "The absolute inductance of the d axis in H, below 2. A synchronous machine requires it "
+        "unless it has a `flux_map`.",
+        None,
+    )
+    l_q_h: Inductance | None = key(
+        "The absolute inductance of the q axis in H, below 2. A synchronous machine requires it "
+        "unless it has a `flux_map`. If the two axes differ, the optimal pattern depends on the "
+        "voltage angle θ_u, and an `opp` table gets θ_u as its second axis.",
+        None,
+    )
+    l_dd_h: Inductance | None = key(
+        "The differential inductance ∂ψ_d/∂i_d in H, below 2. The ripple current sees this "
+        "inductance, while the fundamental sees `l_d_h`. By default it equals `l_d_h`.",
+        None,
+    )
+    l_qq_h: Inductance | None = key(
+        "The differential inductance ∂ψ_q/∂i_q in H, below 2. The ripple current sees this "
+        "inductance, while the fundamental sees `l_q_h`. By default it equals `l_q_h`.",
+        None,
+    )
     psi_pm_wb: Annotated[NonNegative, AfterValidator(plausible("Wb", 50))] | None = key(
-        "The magnet's flux linkage, peak-valued.", None
+        "The peak flux linkage of the magnet in Wb, below 50. `compare` and `simulate` need it "
+        "for currents and torque, and the patterns do not depend on it. Write 0 for a reluctance "
+        "machine.",
+        None,
     )
-    flux_map: str | None = key("A file of flux over current, in place of the constants.", None)
+    flux_map: str | None = key(
+        "A file of the flux linkages ψ_d and ψ_q over the currents, for a machine that saturates. "
+        "The path is relative to the spec. The map replaces the inductances and `psi_pm_wb`, and "
+        "`opp` then optimises each point of its table for the inductances at that point.",
+        None,
+    )
     flux_map_axes: Literal["pm", "reluctance"] | None = key(
-        "Whether the flux map has the magnet on +d (pm) or on −q; by default its flux tells.", None
+        "The axis convention of the flux map. `pm` has the magnet on +d. `reluctance` has it on "
+        "−q, as SyR-e may, and the map is then rotated by 90°. By default the flux at zero "
+        "current decides: a machine with no magnet keeps its axes, and a magnet that lies "
+        "elsewhere gets a warning.",
+        None,
     )
     flux_map_values: Literal["peak", "rms"] | None = key(
-        "What the flux map's currents and flux linkages are, where its file does not say.", None
+        "Whether the map's currents and flux linkages are `peak` or `rms` values, where their "
+        "names and units do not say. By default they are peak values, with a warning for an "
+        "unmarked current magnitude or a file that mentions RMS elsewhere. FEMAG's `i1` and "
+        "`beta` are taken as RMS, also with a warning. A file with RMS currents beside an "
+        "unmarked flux requires this key, because tools differ there.",
+        None,
     )
     flux_map_angle: Literal["from-d", "from-q", "from-q-to-d"] | None = key(
-        "How a flux map over magnitude and angle counts the angle; by default its flux tells.", None
+        "How a map over the current's magnitude and angle counts that angle. `from-d` counts from "
+        "the d axis, `from-q` from the q axis towards −d (the phase advance), and `from-q-to-d` "
+        "from the q axis towards +d (FEMAG's beta). By default the convention is taken with which "
+        "each flux rises with its own current. If none or several fit, the key is required.",
+        None,
     )
     flux_map_length_mm: Positive | None = key(
-        "The stack's length, for a FEMAG map whose flux is given for each millimetre.", None
+        "The stack length in mm, for FEMAG's files, which give the flux for each millimetre. An "
+        "`.erg` file requires it, while a `.BCH` or `.BATCH` file states its own length. Other "
+        "files reject it.",
+        None,
     )
-    flux_map_sheet: str | None = key("The sheet of a workbook that holds the flux map.", None)
+    flux_map_sheet: str | None = key(
+        "The name of the workbook's sheet that holds the flux map's rows. By default the only "
+        "visible sheet with the expected column names is read.",
+        None,
+    )
     flux_map_names: FluxMapNames | None = key(
-        "The flux map's own names, if they are unknown.", None
+        "The file's own names for the flux map's quantities, as in `{ psi_d = \"F1 [mWb]\" }`. It "
+        "is needed only if the names are not recognised, in which case the error lists those that "
+        "were found.",
+        None,
     )
-    r_r_ohm: Positive | None = key("The rotor's resistance, referred to the stator.", None)
+    r_r_ohm: Positive | None = key(
+        "The rotor resistance of an induction machine in Ω, referred to the stator.", None
+    )
     l_m_h: Annotated[Positive, AfterValidator(plausible("H", 20))] | None = key(
-        "The magnetising inductance of an induction machine.", None
+        "The magnetising inductance of an induction machine in H, below 20.", None
     )
-    l_ls_h: _Leakage | None = key("The stator's leakage inductance.", None)
-    l_lr_h: _Leakage | None = key("The rotor's leakage inductance, referred to the stator.", None)
+    l_ls_h: _Leakage | None = key(
+        "The stator leakage inductance of an induction machine in H, below 2. Either this or "
+        "`l_lr_h` may be 0, as in a Γ circuit, but not both.",
+        None,
+    )
+    l_lr_h: _Leakage | None = key(
+        "The rotor leakage inductance of an induction machine in H, below 2, referred to the "
+        "stator. Either this or `l_ls_h` may be 0, as in a Γ circuit, but not both.",
+        None,
+    )
 
     @property
     def t_circuit(self) -> tuple[float, float, float, float] | None:
@@ -193,17 +350,30 @@ class Machine(Section):
 
 
 class DcLink(Section):
-    """The battery, its wires and the capacitor of a link that the phases share."""
+    """The battery, its wiring and the capacitor of a DC link that three phases share.
 
-    r_battery_ohm: Positive = key("The battery's internal resistance.")
-    r_wire_ohm: NonNegative = key("The resistance of the wires to the battery.", 0.0)
+    The wiring and the capacitor form a resonant circuit. A `dc-link` mode chooses from it which
+    harmonics to cancel, and `solve`, `compare` and `simulate` compute the link's voltage ripple.
+    Without this section the DC voltage is stiff. A CHB and a single-phase inverter reject it.
+    """
+
+    r_battery_ohm: Positive = key("The battery's internal resistance, in Ω.")
+    r_wire_ohm: NonNegative = key(
+        "The resistance of the wiring between the battery and the capacitor, in Ω.", 0.0
+    )
     l_wire_h: Annotated[Positive, AfterValidator(plausible("H", 0.1))] = key(
-        "The inductance of the wires to the battery."
+        "The inductance of the wiring between the battery and the capacitor in H, below 0.1."
     )
     c_f: Annotated[Positive, AfterValidator(plausible("F", 5))] = key(
-        "The capacitance between the rails, at the inverter."
+        "The total capacitance between the rails in F, below 5. In a three-level inverter it "
+        "includes the two halves of the link in series, so it is at least half of "
+        "`neutral_point.c_f`."
     )
-    current_a: Positive | None = key("The peak phase current at which solve states ripple.", None)
+    current_a: Positive | None = key(
+        "The peak phase current in A at which `solve` states the link's current and voltage "
+        "ripple for a pattern mode. Without it, `solve` leaves these figures out.",
+        None,
+    )
 
     @property
     def network(self) -> Network:
@@ -213,27 +383,42 @@ class DcLink(Section):
 
 def _list_former_key(schema: dict[str, Any]) -> None:
     keys = schema["properties"]
-    former = {"description": f"The former name of {_DISTORTION}.", "deprecated": True}
+    former = {"description": f"The former name of `{_DISTORTION}`.", "deprecated": True}
     keys[_FORMER_DISTORTION] = keys[_DISTORTION] | former
 
 
 class Tolerances(Section):
-    """How far a compressed table may differ from the exact patterns."""
+    """How far a compressed table may differ from the exact patterns.
+
+    Each tolerance applies over a mode's whole range. Tighter tolerances need more knots, and so
+    more memory. `generate` measures each table at sample points, and fails if a new table exceeds a
+    tolerance.
+    """
 
     model_config = ConfigDict(json_schema_extra=_list_former_key)
 
     # Below these floors the integer formats of m and of the angles use up the tolerance.
     max_m_error: Annotated[Number, Field(ge=0.0001, le=0.05)] = key(
-        "The largest error of the fundamental, in the unit of m.", 0.0005
+        "The tolerance on the fundamental, in the unit of the modulation index m. It bounds the "
+        "error of the phasor, so it covers amplitude and phase together. `generate` also warns if "
+        "a carrier's sampling, its minimum pulse or a timer's guard bands cause a larger error.",
+        0.0005,
     )
     max_distortion_percent: Annotated[Number, Field(ge=0.05, le=50)] = key(
-        "By how much a table may distort more than the optimum.",
+        "The tolerance on excess distortion, which is how much more a table distorts than the "
+        "optimal pattern, in percent of the optimum. Distortion means the ripple current for "
+        "`opp`, the weighted harmonics for `shm`, and otherwise WTHD0. `max_loss_percent` is the "
+        "former name of this key, and is still accepted.",
         0.5,
         validation_alias=AliasChoices(_DISTORTION, _FORMER_DISTORTION),
         serialization_alias=_FORMER_DISTORTION,  # as format 1 of the tables file has it
     )
     max_harmonic_error: Annotated[Number, Field(ge=0.0001, le=0.05)] | None = key(
-        "What may be left of a cancelled harmonic, or exceed a limit, in the unit of m.", None
+        "The tolerance on what remains of a cancelled harmonic, or on how far a harmonic exceeds "
+        "its limit, in the unit of the modulation index m. By default it equals `max_m_error`, or "
+        "four times that in a `dc-link` mode. For `opp` with `grid.limits`, the default is 2 % of "
+        "the tightest limit, kept between 0.0001 and `max_m_error`.",
+        None,
     )
 
     @property
@@ -260,13 +445,27 @@ class Tolerances(Section):
 
 
 class Hysteresis(Section):
-    """How far a running mode reaches beyond its ranges."""
+    """The margins that keep the modulator from chattering between two modes.
+
+    A running mode stays active until the command has left its ranges by more than these margins.
+    """
 
     m: Annotated[Number, Field(ge=0, le=0.2)] = key(
-        "The margin in m. A table's branch is held this far against noise too.", 0.01
+        "The margin in the modulation index m. Within the margin, m is clamped to the running "
+        "mode's own range. The margin never takes more than half the distance from the top of "
+        "that range to 4/π. A table also holds its running branch up to this far past a border, "
+        "so that noise on m causes no chatter.",
+        0.01,
     )
-    f1_percent: Annotated[Number, Field(ge=0, le=20)] = key("The margin at each end of f1_hz.", 2.0)
-    theta_u_deg: Annotated[Number, Field(ge=0, le=20)] = key("The margin in voltage angle.", 2.0)
+    f1_percent: Annotated[Number, Field(ge=0, le=20)] = key(
+        "The margin at each end of a mode's `f1_hz`, in percent of that end's frequency. For an "
+        "induction machine, set it above the slip if a change of torque should not change the "
+        "mode.",
+        2.0,
+    )
+    theta_u_deg: Annotated[Number, Field(ge=0, le=20)] = key(
+        "The margin at each end of a mode's `theta_u_deg`, in degrees.", 2.0
+    )
 
 
 class Port(NamedTuple):
@@ -303,26 +502,58 @@ _PeriodTicks = Annotated[Integer, Field(ge=2, le=MAX_PERIOD_TICKS)]
 
 
 class Timer(Section):
-    """The counter that times the edges."""
+    """The counter that times the edges: an MCU's PWM timer, or the FPGA's clock.
 
-    clock_hz: Positive = key("The rate of the timer's ticks.")
+    By default `period_ticks` is the control period, the carrier period and the timer's own period
+    at once. The C can set each of them separately, and the VHDL cannot.
+    """
+
+    clock_hz: Positive = key(
+        "The rate of the timer's ticks in Hz, after any prescaler. In the VHDL it is the "
+        "frequency of `clk`. Every edge falls on a tick."
+    )
     period_ticks: _PeriodTicks = key(
-        "The length of one control period, and of a carrier period unless carrier_hz is given."
+        "The control period in ticks; the modulator takes one command in each. It is also the "
+        "carrier period of a mode with neither `carrier_hz` nor `pulses`. Such a carrier needs at "
+        "least 4 minimum edge spacings in a period, and phase-shifted carriers need 2 for each "
+        "cell in the VHDL and 8 for each cell in the C. In the VHDL, and in the C with one "
+        "centred pulse in each period, a carrier period is at most 131,071 ticks."
     )
     min_period_ticks: _PeriodTicks | None = key(
-        "The shortest control period that the firmware may set at run time.", None
-    )
-    max_period_ticks: _PeriodTicks | None = key(
-        "The longest control period that the firmware may set at run time.", None
-    )
-    subperiods: Annotated[Integer, Field(ge=1, le=MAX_SUBPERIODS)] = key(
-        "The number of equal periods that the timer runs in one control period.", 1
-    )
-    max_edges: Annotated[Integer, Field(ge=1, le=64)] | None = key(
-        "The most edges that the timer can make for a leg in each of its periods; by default any.",
+        "The shortest control period, in ticks, that the firmware may set at run time with "
+        "`NAME_set_period`. By default it equals `period_ticks`, with which the modulator starts. "
+        "Every limit on the period must hold at this bound too. Only the C can vary its period.",
         None,
     )
-    port: PortName | None = key("The MCU timer for which register values are generated.", None)
+    max_period_ticks: _PeriodTicks | None = key(
+        "The longest control period, in ticks, that the firmware may set at run time with "
+        "`NAME_set_period`. By default it equals `period_ticks`, with which the modulator starts. "
+        "Every limit on the period must hold at this bound too, and the optimiser applies "
+        "`max_edges` to it. Only the C can vary its period.",
+        None,
+    )
+    subperiods: Annotated[Integer, Field(ge=1, le=MAX_SUBPERIODS)] = key(
+        "The number of equal periods that the timer runs in one control period. `max_edges` and a "
+        "port's guard bands apply to each sub-period, so a leg can make that many times more "
+        "edges without a faster control loop. `period_ticks` and its bounds must be multiples of "
+        'this number. The VHDL and `port = "stm32-single"` take only 1.',
+        1,
+    )
+    max_edges: Annotated[Integer, Field(ge=1, le=64)] | None = key(
+        "The maximum number of edges that the timer can make for one leg in each of its own "
+        "periods. The optimiser keeps to this limit at the top of each mode's `f1_hz`, which can "
+        "add distortion. By default there is no limit, or a limit of 2 with a `port`, which "
+        "allows no more. A carrier needs at least 2.",
+        None,
+    )
+    port: PortName | None = key(
+        "The MCU timer for which register values and set-up code are generated; the modulator and "
+        "the optimiser then keep to its limits. `gtm-atom` is Infineon's AURIX GTM, `emios` NXP's "
+        "S32K3 eMIOS, and `epwm` TI's C2000 ePWM. `stm32` uses one advanced timer of an STM32G4 "
+        "for each leg, and `stm32-single` uses one timer for all legs and runs carrier modes "
+        "only; both drive at most three legs. A port requires the C as the only target.",
+        None,
+    )
 
     @property
     def shortest_ticks(self) -> int:

@@ -149,22 +149,49 @@ class Spec(StudySections):
     A spec never changes: `replace` and `replace_mode` return a new one, checked like a file.
     """
 
-    name: Name = key("The prefix of every generated file, symbol and entity.")
-    targets: Annotated[tuple[Target, ...], Field(min_length=1)] | None = key(
-        "What to generate; by default VHDL for a CHB, and C for any other inverter.", None
+    name: Name = key(
+        "The prefix of every generated file, C symbol and VHDL entity, which the manual writes as "
+        "`NAME`. It has up to 24 letters, digits and single underscores, starts with a letter and "
+        "does not end in an underscore. It must not be a reserved word of C or VHDL, or the name "
+        "of a standard header or library."
     )
-    inverter: Inverter = key("The inverter.")
-    machine: Machine | None = key("The machine, whose ripple current OPP minimises.", None)
-    dc_link: DcLink | None = key("The source and capacitor of a shared DC link.", None)
-    filter: Filter | None = key("The output filter, behind which distortion counts.", None)
-    grid: Grid | None = key("The grid behind the filter, and its limits on harmonics.", None)
-    timer: Timer = key("The timer's clock, period and limits.")
-    tables: Tolerances = key("The tolerances of the compressed tables.", Tolerances())
-    hysteresis: Hysteresis = key("The margins that keep modes from chattering.", Hysteresis())
-    c: COptions = key("The options of the generated C.", COptions())
-    vhdl: VhdlOptions = key("The options of the generated VHDL.", VhdlOptions())
+    targets: Annotated[tuple[Target, ...], Field(min_length=1)] | None = key(
+        "The code to generate: `c` for an MCU, `vhdl` for an FPGA, or both. The default is "
+        '`["vhdl"]` for a CHB, and `["c"]` for any other inverter. Two targets output the same '
+        "edges, so a spec with both can have no `timer.port`, no flux correction, no multilevel "
+        "carrier and no key that only one target supports.",
+        None,
+    )
+    inverter: Inverter = key(
+        "The inverter's circuit, its DC voltage, its minimum pulse and its dead time."
+    )
+    machine: Machine | None = key(
+        "The machine, whose ripple current `opp` minimises. Without it, `opp` minimises WTHD0.",
+        None,
+    )
+    dc_link: DcLink | None = key(
+        "The battery, wiring and capacitor of the DC link. Without them the DC voltage is stiff.",
+        None,
+    )
+    filter: Filter | None = key(
+        "An L, LC or LCL output filter. Patterns then minimise the harmonic current behind it.",
+        None,
+    )
+    grid: Grid | None = key(
+        "The grid behind the filter, with its rated current and the limits on its harmonics.", None
+    )
+    timer: Timer = key("The timer's clock, the control period, and the timer's limits on edges.")
+    tables: Tolerances = key(
+        "The tolerances within which the compressed tables follow the exact patterns.", Tolerances()
+    )
+    hysteresis: Hysteresis = key(
+        "The margins by which a running mode stays active beyond its ranges.", Hysteresis()
+    )
+    c: COptions = key("The optional parts of the generated C.", COptions())
+    vhdl: VhdlOptions = key("The pins and the optional parts of the generated VHDL.", VhdlOptions())
     mode: Annotated[tuple[Mode, ...], Field(max_length=MAX_MODES)] = key(
-        "The ways of modulating. The first whose ranges hold the command runs."
+        "The ways of modulating, each in a `[[mode]]` section. The first mode whose ranges "
+        "contain the command runs."
     )
     _files: Files = PrivateAttr(default_factory=Files)
 

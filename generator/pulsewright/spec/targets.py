@@ -48,14 +48,21 @@ MIN_SPACINGS_PER_CARRIER = 4  # a pulse, the pause after it, and the spacing to 
 
 
 class COptions(Section):
-    """What the generated C includes."""
+    """The optional parts of the generated C. `NAME` stands for the spec's `name`."""
 
     flux_correction: Flag | None = key(
-        "Whether edges move to cancel flux offsets, and NAME_correct_flux is generated; by default "
-        "they do, unless VHDL is a target too.",
+        "Whether the C tracks the stator flux and moves edges to cancel a flux offset, such as a "
+        "change of mode leaves. It adds `NAME_correct_flux` and `NAME_pending_flux`, which "
+        "trajectory control needs. Without it, every edge of a pattern is the table's, and equals "
+        "the VHDL's. It is on by default, but must be off if `vhdl` is a target too, and is then "
+        "off by default.",
         None,
     )
-    harmonic_flux: Flag = key("Whether NAME_harmonic_flux is generated.", True)
+    harmonic_flux: Flag = key(
+        "Whether `NAME_harmonic_flux` is generated. A current controller uses this function to "
+        "remove the modulation's ripple from its samples.",
+        True,
+    )
 
     def corrects_flux(self, spec: "Spec") -> bool:
         """Whether the C cancels flux offsets. Beside VHDL it does not: both play the same edges."""
@@ -123,36 +130,88 @@ Polarity = Literal["active-high", "active-low"]
 
 
 class VhdlOptions(Section):
-    """The pins and options of the generated VHDL."""
+    """The pins and the optional parts of the generated VHDL.
 
-    upper_gates: Polarity = key("The level that turns an upper switch on.", "active-high")
-    lower_gates: Polarity = key("The level that turns a lower switch on.", "active-high")
-    load: Update = key("Where on the carrier a new reference takes effect.", "valley")
-    references: Literal["internal", "external"] = key(
-        "Whether carrier modes compute their references, or take them from ports.", "internal"
+    An option that is off adds no logic.
+    """
+
+    upper_gates: Polarity = key(
+        "The polarity of the outputs `upper`: `active-high` turns a switch on with 1, and "
+        "`active-low` with 0.",
+        "active-high",
     )
-    axi: Flag = key("Whether an AXI4-Lite register wrapper is generated.", False)
+    lower_gates: Polarity = key(
+        "The polarity of the outputs `lower`: `active-high` turns a switch on with 1, and "
+        "`active-low` with 0.",
+        "active-high",
+    )
+    load: Update = key(
+        "When a carrier loads new compare values: at its `valley`, at its `peak`, or at `both`, "
+        "which takes two commands in each period. At the valley, a two-level inverter's legs are "
+        "in the middle of their low time. Any value but `valley` requires a carrier mode and the "
+        "VHDL as the only target.",
+        "valley",
+    )
+    references: Literal["internal", "external"] = key(
+        "Where the carrier modes get their references. `internal` computes them from m and the "
+        "angle. `external` takes them with each command from the ports `ref_a`, `ref_b` and "
+        "`ref_c`, where 16384 is level 1. That requires a carrier mode and the VHDL as the only "
+        "target.",
+        "internal",
+    )
+    axi: Flag = key(
+        "Whether to generate `NAME_axi`, a wrapper with AXI4-Lite registers through which a CPU "
+        "commands the modulator, and its C header. The modulator gains the input `permit`, a "
+        "second enable that the wrapper drives.",
+        False,
+    )
     flux_correction: Flag = key(
-        "Whether edges move to cancel the flux offset of a change of mode, and ports give the "
-        "harmonic flux.",
+        "Whether the VHDL delays edges to cancel the flux offset that a change of mode or branch "
+        "leaves. It adds the outputs `flux_alpha` and `flux_beta`, which give a current "
+        "controller the harmonic flux. It requires the VHDL as the only target.",
         False,
     )
     watchdog_periods: Integer = key(
-        "The control periods without a strobe that latch the fault; 0 for no watchdog.", 0, ge=0
+        "The number of control periods without a `strobe` after which the watchdog latches the "
+        "fault and turns the gates off. It adds the output `timed_out`. With 0 there is no "
+        "watchdog, and the modulator repeats its last command for ever if the controller hangs. "
+        "Give a CPU 2 or more, since with 1 a strobe must not slip by a single clock; the timeout "
+        "is at most 2³¹ − 1 ticks.",
+        0,
+        ge=0,
     )
     fault_clear: Literal["level", "edge"] = key(
-        "Whether a high fault_clear or rst releases the fault, or only a rising fault_clear.",
+        "What releases the fault latch once the cause has gone. With `level`, a high "
+        "`fault_clear` or `rst` releases it. With `edge`, only a rising edge of `fault_clear` "
+        "does, so that neither a stuck line nor a rebooting CPU restarts the bridge.",
         "level",
     )
     max_dead_time_ns: Nanoseconds | None = key(
-        "The longest dead time that the port dead_time may set; without it there is no such port.",
+        "The longest dead time in ns that may be set at run time. It adds the input `dead_time`, "
+        "which counts clocks and is clamped between `inverter.dead_time_ns` and this maximum. It "
+        "must exceed that dead time, which must be above 0. The minimum edge spacing of all "
+        "tables and both targets then uses this maximum, so choose it no larger than you need.",
         None,
     )
     period_start: Literal["command", "reset", "sync_in"] = key(
-        "What starts the period and its sync pulses. It stays locked to sync_in.", "command"
+        "What starts the control period and its `sync` pulses. `command` starts it with the first "
+        "strobe, which suits a controller in logic. `reset` starts it at power-up or after `rst`, "
+        "which suits a controller that measures before it commands. `sync_in` locks it to that "
+        "input, which keeps several modulators in step, and adds the ports `sync_in`, "
+        "`sync_offset` and `locked`.",
+        "command",
     )
-    adc_trigger: Flag = key("Whether an output repeats sync after a delay set at run time.", False)
-    peak_output: Flag = key("Whether an output tells the carrier's peak from its valley.", False)
+    adc_trigger: Flag = key(
+        "Whether to add the output `adc_trigger`, which repeats each `sync` pulse after the "
+        "number of clocks on the input `adc_delay`. A sample can then wait for the delay of the "
+        "gate drivers.",
+        False,
+    )
+    peak_output: Flag = key(
+        "Whether to add the output `at_peak`, which is high if the last `sync` pulse marked the "
+        "carrier's peak, and low if it marked the valley. It requires a carrier mode.",
+        False,
+    )
 
     def faults(self, spec: "Spec") -> Iterator[str]:
         """Yields what keeps this target from serving the spec, each with its key and a remedy."""
