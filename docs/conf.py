@@ -37,7 +37,10 @@ myst_heading_anchors = 4
 smartquotes = False  # it would turn the two hyphens of a flag into a dash
 highlight_language = "text"
 suppress_warnings = ["misc.highlighting_failure"]  # an excerpt of code need not be complete
-mathjax3_config = {"options": {"enableMenu": False}}  # some of the menu's items use the network
+mathjax3_config = {
+    "options": {"enableMenu": False},  # some of the menu's items use the network
+    "tex": {"packages": {"[-]": ["noundefined"]}},  # so that a misspelt macro is an error
+}
 
 html_theme = "furo"
 html_title = f"Pulsewright {release}"

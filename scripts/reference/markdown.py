@@ -75,15 +75,10 @@ def prose(text: str, first: str = "", rest: str = "") -> str:
     return joined(blocks)
 
 
-def entry(term: str, description: str, facts: str = "") -> str:
-    """Return a list item that defines a term. `facts`, such as a default, end its first paragraph.
-
-    `term` and `facts` are Markdown, and `description` is plain text.
-    """
-    opening, _, more = description.strip().partition("\n\n")
-    if re.search(r"\n *- ", opening):  # a list follows the first sentences
-        return joined([item(f"{term}: {facts}"), prose(description, "  ", "  ")])
-    return joined([item(f"{term}: {_linked(opening)} {facts}"), prose(more, "  ", "  ")])
+def entry(term: str, description: str) -> str:
+    """Return a list item that defines a term, given in Markdown, by a plain description."""
+    opening, *more = re.split(r"\n\s*\n|\n(?= *- )", description.strip(), maxsplit=1)
+    return joined([item(f"{term}: {_linked(opening)}"), *(prose(m, "  ", "  ") for m in more)])
 
 
 def listed(words: Iterable[str], conjunction: str = "or") -> str:

@@ -1,5 +1,6 @@
 """The reference of a spec's keys, from the JSON Schema that `pulsewright schema` prints."""
 
+import inspect
 import json
 from collections.abc import Container, Iterable, Iterator
 from typing import Any
@@ -162,7 +163,13 @@ def _keys_by_method(mode: Schema) -> list[str]:
         (f'`"{name}"`', code(takes[name]), code(method.required_keys))
         for name, method in available_methods().items()
     ]
+    descriptions = [
+        entry(f'**`"{name}"`**', inspect.getdoc(method) or "")
+        for name, method in available_methods().items()
+    ]
     return [
+        "### Methods",
+        joined(descriptions),
         "### Keys of each method",
         paragraph(
             f"Every method takes {listed((f'`{key}`' for key in common), 'and')}. The table lists "

@@ -10,14 +10,19 @@ import typer.main
 
 import pulsewright
 from drives import EXAMPLES, HEPP_MACHINE, TIMER, TWO_LEVEL, chb, mode
-from manual import PAGES, ROOT, blocks, prose
+from manual import ALL_PAGES, PAGES, ROOT, blocks, prose
 from pulsewright.cli import app
 from pulsewright.spec.spec import Spec
 
-WHOLE_MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+WHOLE_MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in ALL_PAGES)
+PYTHON_REFERENCE = ROOT / "docs/reference/python.md"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def path_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize("page", ALL_PAGES, ids=path_of)
 def test_specs_are_valid(page):
     for block in blocks(page):
         if block.language == "toml":
@@ -35,21 +40,40 @@ def test_specs_are_valid(page):
             Spec.model_validate(rest | shown)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", ALL_PAGES, ids=path_of)
 def test_links_and_paths_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose(page)):
+        if page.name == "bibliography.md" and file.startswith("https://doi.org/10."):
+            continue
         target = page.parent / file if file else page
-        assert target.exists()
+        assert target.exists(), file
         if anchor:
             headings = re.findall(r"^#+ (.*)", prose(target), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-").lower() for h in headings]
+            anchors = [re.sub(r"[^\w -]", "", h).replace(" ", "-").lower() for h in headings]
+            assert anchor in anchors, f"{file}#{anchor}"
     text = page.read_text(encoding="utf-8")
     for path in re.findall(r"\b(?:examples|benchmarks|tests|checks|scripts)/[\w./]*\w", text):
         assert (ROOT / path).exists(), path
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in prose(PAGES[0])] == []
+    readme, *others = PAGES
+    linked = re.findall(r"\]\(([^)#]*)", prose(readme))
+    assert [path_of(page) for page in others if path_of(page) not in linked] == []
+
+
+def test_the_navigation_lists_every_page_once():
+    groups = tomllib.loads((ROOT / "docs/navigation.toml").read_text(encoding="utf-8"))
+    listed = [f"{name}.md" for names in groups.values() for name in names]
+    assert sorted(listed) == sorted(map(path_of, ALL_PAGES[1:]))
+
+
+@pytest.mark.parametrize("page", ALL_PAGES, ids=path_of)
+def test_only_the_bibliography_links_to_the_web_and_only_by_doi(page):
+    addresses = re.findall(r"https?://\S+", prose(page))
+    if page.name == "bibliography.md":
+        addresses = [each for each in addresses if not each.startswith("https://doi.org/10.")]
+    assert addresses == []
 
 
 def test_every_public_name_key_and_flag_is_documented():
@@ -68,12 +92,17 @@ def test_examples_are_valid(path):
 
 
 def shown_calls():
-    """Each call of a public name in the manual's prose, with the arguments that it names."""
-    for page in PAGES:
-        for name, shown in re.findall(r"`(?:pulsewright\.)?([\w.]+)\(([^`]*)\)`", prose(page)):
-            if name.split(".")[0] in pulsewright.__all__:
-                arguments = [each.split("=")[0].strip() for each in shown.split(",")]
-                yield pytest.param(name, list(filter(None, arguments)), id=f"{page.stem}-{name}")
+    """Each call of a public name in the prose or the reference, with its named arguments."""
+    in_prose = r"`(?:pulsewright\.)?([\w.]+)\(([^`]*)\)`"
+    calls = [(page, *call) for page in PAGES for call in re.findall(in_prose, prose(page))]
+    for block in blocks(PYTHON_REFERENCE):
+        if call := re.fullmatch(r"([\w.]+)\((.*)\)(?: -> [^\n]*)?\n", block.text, re.DOTALL):
+            calls.append((PYTHON_REFERENCE, *call.groups()))
+    for page, name, shown in calls:
+        if name.split(".")[0] in pulsewright.__all__:
+            arguments = [each.split("=")[0].strip() for each in shown.split(",")]
+            arguments = [each for each in arguments if each not in ("", "/")]
+            yield pytest.param(name, arguments, id=f"{path_of(page)}-{name}")
 
 
 @pytest.mark.parametrize(("name", "shown"), list(shown_calls()))
