@@ -49,7 +49,13 @@ Player = Callable[[Sequence[Sequence[Command]]], list[list[Output]]]
 
 @dataclass(frozen=True)
 class Check:
-    """The result of one check of `verify`. `detail` gives what was measured, or the first fault."""
+    """The result of one check of `verify`.
+
+    Attributes:
+        name: What was checked.
+        passed: Whether the check passed.
+        detail: What was measured and what is allowed, or the first fault that was found.
+    """
 
     name: str
     passed: bool
@@ -57,7 +63,13 @@ class Check:
 
 
 class Flip(NamedTuple):
-    """A leg takes a level, 0 or 1, at a tick that counts from the start of the run."""
+    """One row of `trace`: a leg's starting level, or one of its edges before dead time.
+
+    Attributes:
+        tick: The time in timer ticks, counted from the start of the run.
+        leg: The leg's number from 0, in the order of `Output.legs`.
+        level: The leg's state from this tick on: 1 if its upper switch is on, and 0 otherwise.
+    """
 
     tick: int
     leg: int
