@@ -2,9 +2,17 @@
 
 Usage: python benchmarks/fpga_accuracy.py [fundamental | offsets] [--changes N]
 
-It prints the tables of docs/multicarrier.md and docs/vhdl-flux.md, from the edges of the bit-true
-reference. The baseline of the first is the same modulator with its residues switched off, and that
-of the second the same spec without `vhdl.flux_correction`.
+It prints the tables whose worst cases docs/multicarrier.md and docs/vhdl-flux.md give, from the
+edges of the bit-true reference model.
+
+`fundamental` gives the worst error of the amplitude over the carrier schemes, two load points and
+11 values of m from 0.0005 to the linear limit, most of them beside a rail or a border between
+bands. Its baseline is the same modulator with its residues switched off.
+
+`offsets` gives how far the flux's centre moves, in per cent of the fundamental flux. It compares
+the electrical period before the request with the one that starts a period after it. The changes
+come at random angles and in both directions, from 200 to 450 Hz for `traction` and from 140 to
+160 Hz for `chb5_drive`. Its baseline is the same spec without `vhdl.flux_correction`.
 """
 
 import argparse

@@ -4,6 +4,16 @@ Usage: python benchmarks/fpga_resources.py [--seeds N] [--check | --write] [--sa
 
 Each design is exported as Verilog and co-simulated first. With --check, the exit status is 1 if a
 figure departs from the manual's. --write puts the measured rows into the manual.
+
+The flow is GHDL 2.0, a plain `synth_ecp5` of yosys 0.71, and nextpnr 0.11, out of context and
+without the register wrapper. LUT4 counts every site that nextpnr packs: logic, carry chains and
+distributed RAM. The rows "on pins" give each port a pin of a CABGA381 package instead. On a
+7-series, LUTs include inverters and shift registers, and a 36 kbit RAM counts as two.
+
+The block RAMs and the multipliers limit the speed. A block RAM takes 5.6 to 5.8 ns from clock to
+data, and a multiplier 3.9 ns. Each has a register behind it, but yosys does not move that into the
+block, so the speed depends on how near the placer puts it. Out of context, nextpnr draws the logic
+into a corner of the chip, away from the RAMs, so other seeds can give a few MHz less.
 """
 
 import argparse
@@ -30,6 +40,7 @@ MANUAL = ROOT / "docs" / "vhdl-design.md"
 CASES = DESIGNS | OPTIONS | XILINX
 SAMPLE = ("chb5", "chb5_carrier", "`watchdog_periods = 2` in chb5_carrier", "chb5 on a 7-series")
 SPEED = "MHz, worst seed"
+CLOCKS_TO_NEW_ANGLES = 16  # in chb5, from the strobe; Schettino et al. take 61
 # The share by which a figure may differ from the manual's; any other must be equal. The flow
 # repeats exactly, but a table that changes in its last bits packs and places a little differently.
 TOLERANCES = {"LUT4": 0.02, "LUTs": 0.02, "In carry chains": 0.02, "Flip-flops": 0.02, SPEED: 0.05}
@@ -203,9 +214,8 @@ def main() -> int:
     if "chb5" in measured:
         clocks = clocks_to_new_angles(home_of("chb5") / "out")
         print(f"\nchb5: new angles after {clocks} clocks")
-        interface = MANUAL.with_name("vhdl.md").read_text("utf-8")
-        if f"interpolated {clocks} clocks after the strobe" not in interface:
-            wrong.append(f"chb5: the manual does not give {clocks} clocks for the new angles")
+        if clocks != CLOCKS_TO_NEW_ANGLES:
+            wrong.append(f"chb5: the new angles take {clocks} clocks, not {CLOCKS_TO_NEW_ANGLES}")
     for said in wrong:
         print(f"DIFFERS {said}")
     for name, error in failed.items():

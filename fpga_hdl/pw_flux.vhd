@@ -10,6 +10,10 @@
 -- its last one is the flux that the machine now lacks, and goes to that phase's residue. Whatever a
 -- residue still holds is taken off the result, so `harmonic` shows what the machine has.
 --
+-- A change is one of mode or branch, or a jump of the angle. Within one branch, a pattern has the
+-- same edges as without this block. A residue can take at least the flux of level 1 over one
+-- electrical period at the top speed, which is an offset of 10 % down to 1/60 of that speed.
+--
 -- The results matter only around a command's tick 0 and before sync, so the pipeline rests in between.
 
 library ieee;

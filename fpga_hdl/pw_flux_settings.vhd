@@ -10,6 +10,11 @@
 --
 -- A flux is an area over the speed, so a wrong step makes it many times too large. No rotor halves or
 -- doubles its speed from one command to the next. If the step does, no correction is kept.
+--
+-- At standstill nothing is corrected, and a pattern's harmonic flux reads 0. That is below 1/200 to
+-- 1/400 of the top speed, and always below a step of 16 for each leg of a phase, which is 0.37 Hz
+-- for each at 100 MHz. Below 1/16 of the top speed, a design with carriers leaves out the flux of
+-- clipping and of a clamped m.
 
 library ieee;
   use ieee.std_logic_1164.all;

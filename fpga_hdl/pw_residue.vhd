@@ -13,6 +13,10 @@
 -- holds nothing, and as a rule that is four, so a step is released just as the true residue reaches
 -- zero. It is MIN_SPACING where a step that is held back would make the next ones wait.
 --
+-- The residue can hold two minimum spacings or more. A jump over many levels, as a discontinuous
+-- reference makes in all phases at once, can leave more, and the excess is dropped. A shutdown
+-- clears the residue.
+--
 -- The block can only withhold a flip. It makes none, and the guard behind it keeps every rule.
 
 library ieee;

@@ -42,14 +42,14 @@ BUGS = [
     ("early", "intake", "and not was_new.0. ", "", "though each command was on time"),
     ("early", "intake", r"\(is_late and late_clear = '0'\)", "false", "late falls without"),
     ("early", "intake", " and late_clear = '0'", "", "leaves late high"),
-    ("early", "period", "= LATENCY - EARLY", "= LATENCY - 1", "sync is 0"),
+    ("early", "period", "= LATENCY - EARLY", "= LATENCY - 1", "a sync pulse is missing"),
     ("early", "guard", r"\+ 1 >= dead", "+ 2 >= dead", "a dead time of"),
     ("locked", "lock", r"SLIP_TICK \+ 2", "SLIP_TICK + 3", "a period lasts 98 clocks"),
-    ("locked", "lock", "is_ahead  <= leads", "is_ahead <= false", "clocks from its place"),
+    ("locked", "lock", "is_ahead  <= leads", "is_ahead <= false", "clocks away from sync_in"),
     ("locked", "lock", "lead >= -TOLERANCE and", "false and", "locked is low"),
     ("locked", "lock", "lead >= -TOLERANCE and", "true or", "locked is high"),
     ("locked", "lock", r"(?s)(PATIENCE\) then\s+locked <= )'0'", r"\1'1'", "locked stays high"),
-    ("locked", "trigger", "remaining = 1", "remaining = 2", "adc_trigger is"),
+    ("locked", "trigger", "remaining = 1", "remaining = 2", "an ADC trigger is"),
     ("locked", "period", "or marks_second;\n      sync ", "or marks_first;\n sync ", "at_peak is"),
 ]
 

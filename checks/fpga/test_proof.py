@@ -1,4 +1,20 @@
-"""yosys proves the rules of the gates on the top level, with every input left free."""
+"""yosys proves the rules of the gates on the top level, by temporal induction.
+
+1. INTERLOCK: a leg's gates are never on together.
+2. FIRST_COMMAND: no gate is on before the first strobe since power-up or a reset.
+3. SHUTDOWN: reset, fault, a low enable and a high `faulted` turn all gates off.
+4. DEAD_TIME: both gates of a leg have been off for the dead time before either turns on.
+5. MINIMUM_PULSE: a gate stays on for the minimum pulse, unless rule 3 cuts it short.
+
+Every input is left free, and so is every block before the guards. The proofs cover four designs,
+with up to 300 clocks of dead time and 1,000 of minimum pulse. One has a watchdog and a dead time
+that is set at run time. They start from the initial values and from all zeros, both with no reset,
+and from any state with `rst` high. Each rule is shown to fail on a seeded bug.
+
+The three-level rules are proved together with these five. After a shutdown an NPC phase's inner
+switches get exactly their wait, and no more. `make campaign-three-level` proves a T-type design and
+three NPC designs, and refutes seven seeded bugs; `make checks` runs a sample.
+"""
 
 import re
 import shutil

@@ -1,4 +1,4 @@
-"""The diagrams and the tables of docs/vhdl-design.md say what the VHDL does."""
+"""The diagrams of docs/vhdl-design.md, and the documented latencies and memories, fit the VHDL."""
 
 import re
 import runpy
@@ -7,6 +7,7 @@ import pytest
 
 from drives import EXAMPLES
 from pulsewright.tables.file import load_design
+from pulsewright.targets.vhdl import packing
 from pulsewright.targets.vhdl.config import Config
 
 ROOT = EXAMPLES.parent
@@ -20,26 +21,29 @@ def test_the_timing_diagram_is_what_the_simulation_gives():
 
 
 def test_the_block_diagram_has_every_block():
-    assert set(re.findall(r"<b>(\w+)</b>", PAGE)) == set(BLOCKS) - {"types"}
+    assert set(re.findall(r"\[(\w+)\](?!\()", PAGE)) == set(BLOCKS) - {"types"}
 
 
-@pytest.mark.parametrize(("column", "example"), [(0, "chb5"), (1, "chb5_carrier")])
-def test_the_clocks_of_each_block_add_up_to_the_latency(generated, column, example):
+@pytest.mark.parametrize(
+    ("example", "latency", "clocks"),
+    [
+        ("chb5", 50, {"MODE": 2, "SHEET": 1, "BRANCH": 1, "KNOT": 3, "EDGE": 35, "PLAYER": 8}),
+        ("chb5_carrier", 70, {"MODE": 2, "REFERENCE": 56, "DUTY": 4, "PLAYER": 8}),
+    ],
+)
+def test_the_clocks_of_each_block_add_up_to_the_latency(generated, example, latency, clocks):
     config = Config(load_design(generated(example)))
-    rows = re.findall(r"(?m)^\| `(\w+_CLOCKS|LATENCY)` \|.*\|(.*)\|(.*)\|$", PAGE)
-    stated = {name: int(cells[column]) for name, *cells in rows if cells[column].strip()}
-    assert stated.pop("LATENCY") == sum(stated.values()) == config.latency
-    assert stated == {step.name: step.clocks for step in config.steps}
+    assert latency == sum(clocks.values()) == config.latency
+    assert {f"{block}_CLOCKS": count for block, count in clocks.items()} == {
+        step.name: step.clocks for step in config.steps
+    }
 
 
 def test_each_memory_is_listed_with_the_attributes_that_it_has():
-    listed = {
-        name: set(re.findall(r'(\w+) = "(\w+)"', attributes))
-        for names, attributes in re.findall(
-            r"(?m)^\| (`(?:memory|\w+_rom)`.*?) \|.*\|(.*)\|$", PAGE
-        )
-        for name in re.findall(r"\w+", names)
-    }
+    listed = {name: set() for name in re.findall(r"`(\w+_rom)`", packing.__doc__)}
+    for name in re.findall(r"(?m)^ +(\w+_rom) ", packing.__doc__):
+        listed[name] = {("rom_style", "block")}
+    listed["memory"] = {("ram_style", "block"), ("ramstyle", "no_rw_check")}
     rtl = "".join(BLOCKS.values())
     assert listed == {
         name: set(re.findall(rf'attribute (\w+) of {name} *: signal is "(\w+)"', rtl))

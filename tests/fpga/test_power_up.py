@@ -63,7 +63,7 @@ def test_verify_fails_a_gate_that_is_not_off_at_time_zero(generated, tmp_path, i
     [
         ({}, True, "interlocks its gates", "no dead time was specified, so the gates are not safe"),
         ({"dead_time_ns": 0}, False, "interlocks its gates", "driver must insert the dead time"),
-        (GAPS, False, "keeps its gates safe", "5 or more apart in a leg"),
+        (GAPS, False, "keeps its gates safe", "the dead time of 5 ticks"),
     ],
     ids=["left out", "zero", "given"],
 )

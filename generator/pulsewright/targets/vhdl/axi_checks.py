@@ -55,7 +55,10 @@ def check_axi(simulator: Simulator, seed: int) -> Check:
                 what = f"{port} is {theirs:#x}, where the reference has {ours:#x}"
                 return Check(name, False, f"first difference: clock {clock}: {what}")
     transfers = sum(bus["awready"] + bus["arready"] for bus, _ in master.answers)
-    return Check(name, True, f"every output on {len(master.rows)} clocks, in {transfers} transfers")
+    detail = (
+        f"every output agrees on each of {len(master.rows)} clocks, in {transfers} bus transfers"
+    )
+    return Check(name, True, detail)
 
 
 class _Master:

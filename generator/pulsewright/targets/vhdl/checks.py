@@ -1,8 +1,20 @@
-"""Simulates the generated VHDL, and makes all of `verify`'s checks of it.
+"""Simulates the generated VHDL in GHDL, and makes all of `verify`'s checks of it.
 
-The pins must equal the reference's, and the waveforms must be what each mode is meant to give. What
-no simulation shows, such as the timing constraints, is read from the files and compared with the
-spec.
+- Equality (`pin_checks`). Every output must be defined and equal the reference model's on every
+  clock; status bit 4 is compared on each command's last clock. The seeded runs start from power-up
+  with no reset. They cover knots, borders, ends of ranges, changes of mode, reversal, noise, slips
+  of the angle, random commands, stray strobes, faults and resets. They have a budget of 200,000
+  clocks, or 400,000 with carriers, and the seed picks a sample of what does not fit.
+- Safety (`pin_checks`, `three_level`, `cpu_checks`). These rules are read from the pins alone.
+- The AXI wrapper (`axi_checks`), under transfers to every address, with partial writes, late
+  handshakes and resets.
+- Physics. Each mode must give its pattern's optimum or its carrier's fundamental. One run of each
+  such check is simulated while a further 600,000 clocks last, and the model plays the others.
+- Files. What no simulation shows is read and compared with the spec and the tables file: the
+  constants, the timing constraints, the compile order, the FuseSoC core and the C header.
+
+A waveform file holds the run with the first difference, or else short runs from power-up with
+faults and changes of mode. Of its formats, only .ghw shows records.
 """
 
 import re
@@ -95,7 +107,9 @@ def check_power_up(simulator: Simulator, seed: int) -> Check:
             return Check(name, False, f"{error}, in the run '{script.name}'")
         if not (equality := played.check_equality()).passed:
             return Check(name, False, equality.detail)
-    return Check(name, True, f"every output on every clock of {len(scripts)} runs with no reset")
+    return Check(
+        name, True, f"every output agrees on every clock of {len(scripts)} runs with no reset"
+    )
 
 
 def check_benches(folder: Path, simulator: Simulator) -> Iterator[Check]:
@@ -148,7 +162,7 @@ class _BudgetedPlayer:
         """Names a check after what played it, and says how many runs each player took."""
         name = f"{'VHDL' if self._simulated else 'The reference'} {check.name}"
         rest = self._asked - self._simulated
-        where = f"; {self._simulated} in the simulator, {rest} in the reference"
+        where = f"; runs: {self._simulated} in the VHDL simulator, {rest} in the reference model"
         return replace(check, name=name, detail=check.detail + where)
 
 
@@ -226,7 +240,7 @@ def _entries(sources: Path, config: Config) -> str:
         if (held := found.get(constant, [])) != words:
             index = first_mismatch(held, words)
             raise _MismatchError(f"{file}: {constant} differs at value {index}")
-    return f"{sum(map(len, expected.values()))} values"
+    return f"{sum(map(len, expected.values()))} values in the VHDL are as expected"
 
 
 def _constants(code: str) -> dict[str, list[str]]:
@@ -249,14 +263,16 @@ def _constraints(sources: Path, config: Config) -> str:
         commands,
     )
     if not found:
-        raise _MismatchError(f"{file}: must define clk, and exempt {' and '.join(exempt)} alone")
+        raise _MismatchError(
+            f"{file}: must define clk, and a false path only from {' and '.join(exempt)}"
+        )
     if abs(float(found[1]) - period_ns) > 0.00051:
         raise _MismatchError(f"{file}: has {found[1]} ns, where the spec gives {period_ns:.3f} ns")
     for bench in benches(spec).values():
         text = _text(sources, f"bench/{bench}.vhd", r"--.*")
         if set(re.findall(r"(\d+) ps\b", text)) != {str(half_period_ps(spec))}:
             raise _MismatchError(f"bench/{bench}.vhd: its clock is not the spec's")
-    return f"a period of {found[1]} ns (allowed: within 0.0005 ns of the spec's)"
+    return f"the clock period is {found[1]} ns (allowed: within 0.0005 ns of the spec's)"
 
 
 def _compile_order(sources: Path, _: Config) -> str:
@@ -284,7 +300,7 @@ def _header(sources: Path, config: Config) -> str:
         " ".join(_text(sources, file, r"(?s)/\*.*?\*/").split()),
     )
     if not found:
-        raise _MismatchError(f"{file}: must hold its guard, constants and one struct, and no more")
+        raise _MismatchError(f"{file}: must hold only its include guard, constants and one struct")
     expected = {"ID": identity(design), "LATENCY_CLOCKS": config.latency, "STROBE_FREE": 0}
     expected |= {f"{register}_OFFSET": 4 * word for register, word in ports.registers.items()}
     expected |= {**Field.__members__, "STATUS_MODE_SHIFT": shift_of(Field.STATUS_MODE)}
@@ -307,7 +323,7 @@ def _header(sources: Path, config: Config) -> str:
     ]
     if found[2].split("; ") != members:
         raise _MismatchError(f"{file}: the struct's members must be {'; '.join(members)}")
-    return f"{len(expected)} constants and {len(members)} members"
+    return f"{len(expected)} constants and {len(members)} struct members match the register map"
 
 
 def _is_literal(text: str, value: int) -> bool:

@@ -5,6 +5,12 @@ The integer references differ slightly from the ideal ones, so the expected wave
 for references a little too high and a little too low as well. The tolerance is the room between
 those: a sliver at each edge. Where pulses are too narrow, a sliver decides which of them are
 played, so there it is the volt-seconds that must lie between the two.
+
+Each mode runs at its top speed, at its top m and at three seeded others, in both directions. The
+bounds lie 0.0003 + 0.0004·m from the ideal references, twice that for a discontinuous reference,
+and a further 0.001 of m in overmodulation. That allows the fundamental an error of about 0.001 of
+m. Near narrow pulses the fundamental is also allowed the effect of a residue of one minimum edge
+spacing, which can reach 0.1 of m near six-step or at a low carrier ratio.
 """
 
 import math
@@ -288,8 +294,8 @@ def _verdict(results: Sequence[_ComparatorResult]) -> tuple[bool, str]:
 
     def fundamental(result: _ComparatorResult) -> str:
         return (
-            f"it plays {result.played:.4f} for m = {result.asked:.4f}, where sampling and the "
-            f"minimum pulse give {result.expected:.4f}"
+            f"the fundamental is {result.played:.4f} for m = {result.asked:.4f}, where sampling "
+            f"and the minimum pulse predict {result.expected:.4f}"
         )
 
     for result in results:
@@ -310,11 +316,11 @@ def _verdict(results: Sequence[_ComparatorResult]) -> tuple[bool, str]:
         if not result.drift <= 1:
             return False, (
                 f"at m = {result.asked:.4f}, a phase gains or loses {result.drift:.1f} times the "
-                "volt-seconds that it can carry (allowed 1)"
+                "volt-seconds that its residue can hold (allowed 1)"
             )
     furthest = max(results, key=lambda result: abs(result.played - result.asked))
     worst = max(results, key=lambda result: result.error)
     return True, (
-        f"at worst {fundamental(furthest)}; within {worst.error:.5f} of that prediction (allowed "
-        f"{worst.allowed:.5f}) at {len(results)} points"
+        f"at the worst of {len(results)} points {fundamental(furthest)}; all points lie within "
+        f"{worst.error:.5f} of their prediction (allowed {worst.allowed:.5f})"
     )

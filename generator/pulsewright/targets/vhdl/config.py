@@ -52,8 +52,8 @@ class Config:
         margin = SLIP_MARGIN * design.slips
         if (needed := (self.latency + margin) * len(settings.spans)) > design.period:
             raise InputError(
-                f"timer.period_ticks: the VHDL of this spec takes {self.latency} clocks over a "
-                f"command, so {design.period} ticks are too few; {needed} or more would work"
+                f"timer.period_ticks: the VHDL of this spec needs {self.latency} clocks to process "
+                f"a command, so {design.period} ticks are too few; {needed} or more would work"
             )
 
     @property
@@ -90,7 +90,7 @@ class Config:
             constant("LATENCY", self.latency, "from taking a command to its tick 0 on the pins"),
             *(constant(*step) for step in self.steps),
             constant("DEAD_TICKS", spec.dead_ticks, "from one gate off to the other gate on"),
-            constant("MAX_DEAD_TICKS", spec.max_dead_ticks, "the most that dead_time may ask for"),
+            constant("MAX_DEAD_TICKS", spec.max_dead_ticks, "the longest that dead_time can set"),
             constant("MIN_SPACING", design.min_spacing, "between two edges"),
             constant("ORDER_TICKS", settings.order_ticks, "from outer switches off to inner off"),
             constant("UPPER_ON", f"'{gate_on(spec.vhdl.upper_gates)}'"),

@@ -1,4 +1,14 @@
-"""Plays the same inputs on VHDL in GHDL and on its Verilog in Icarus, and compares the outputs."""
+"""Plays the same inputs on VHDL in GHDL and on its Verilog in Icarus, and compares the outputs.
+
+The inputs are those of `verify`: at least 40,000 clocks of seeded commands, faults and resets, each
+mode from power-up, and the wrapper's bus transfers. Every output must be defined and agree on every
+clock, and the gates must be off before the first clock. Otherwise the error names the port and the
+clock. This is a simulation and not a proof, so it only samples the entries of the tables.
+
+With carriers each command takes a whole period, so a long period makes the comparison slow. `chb5`
+takes about 10 s of CPU, an NPC drive with a period of 25,000 clocks about 100 s, and `chb5_drive`
+with flux correction and every other option about 200 s.
+"""
 
 import re
 from collections.abc import Sequence

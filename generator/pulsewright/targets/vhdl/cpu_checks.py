@@ -1,7 +1,9 @@
-"""The rules of what serves a CPU, as they show on the VHDL's pins. No reference is asked.
+"""Checks the fault latch, the late flag, the period and the options for a CPU, on the VHDL's pins.
 
-Each rule yields its faults, and `rules_of` names those that apply to a design. Their times come
-from the spec.
+These checks take their times from the spec and do not use the reference model, so they would catch
+a mistake that the model shares. Each rule yields its violations, and `rules_of` selects the rules
+that apply to a design. A passing check says how often its event occurred. A watchdog of more than
+1 million clocks, or 2 million with carriers, is too slow to trip in the simulation.
 """
 
 from bisect import bisect_left, bisect_right
@@ -84,18 +86,23 @@ def rules_of(pins: Pins) -> Iterator[Rule]:
         return len(pins.spans(port))
 
     by = "a rising fault_clear" if options.fault_clear == "edge" else "fault_clear or rst"
-    yield Rule("holds a fault until it is cleared", _latch, f"{count('faulted')} faults, by {by}")
-    yield Rule("flags late commands", _late, f"{count('late')} times, each until it was cleared")
+    seen = f"{count('faulted')} faults kept the gates off until {by} released the latch"
+    yield Rule("holds a fault until it is cleared", _latch, seen)
+    seen = f"{count('late')} late commands raised the flag, which stayed high until it was cleared"
+    yield Rule("flags late commands", _late, seen)
     if options.watchdog_periods:
-        seen = f"{len(list(_silences(pins)))} times, after {_limit(pins)} clocks with no strobe"
+        trips = len(list(_silences(pins)))
+        seen = f"{trips} trips of the watchdog, which waits {_limit(pins)} clocks for a strobe"
         yield Rule("stops its gates when commands stop", _watchdog, seen)
-    yield Rule("keeps its period", _period, f"{count('sync')} sync pulses")
+    yield Rule("keeps its period", _period, f"{count('sync')} sync pulses came on time")
     if options.period_start == "sync_in":
-        yield Rule("locks to sync_in", _lock, f"{count('sync_in')} edges")
+        yield Rule("locks to sync_in", _lock, f"{count('sync_in')} edges of sync_in were applied")
     if options.adc_trigger:
-        yield Rule("delays its ADC trigger", _trigger, f"{count('adc_trigger')} pulses")
+        seen = f"{count('adc_trigger')} pulses came adc_delay clocks after sync"
+        yield Rule("delays its ADC trigger", _trigger, seen)
     if options.peak_output:
-        yield Rule("tells the peak from the valley", _peak, f"{count('sync')} sync pulses")
+        seen = f"{count('sync')} sync pulses had the right level on at_peak"
+        yield Rule("tells the peak from the valley", _peak, seen)
 
 
 def _limit(pins: Pins) -> int:
@@ -209,7 +216,11 @@ def _period(pins: Pins) -> Iterator[Fault]:
         clock = latency + (start - 1 if options.period_start == "reset" else [*strobes, stop][0])
         due = [at + sum(spans[:k]) for at in range(clock, stop, period) for k in range(len(spans))]
         if wrong := set(syncs) ^ {at for at in due if at < stop}:
-            yield min(wrong), f"sync is {pins.at('sync', min(wrong))}"
+            yield min(wrong), f"a sync pulse is {_how_wrong(pins, 'sync', min(wrong))}"
+
+
+def _how_wrong(pins: Pins, port: str, clock: int) -> str:
+    return "unexpected" if pins.at(port, clock) else "missing"
 
 
 def _lock(pins: Pins) -> Iterator[Fault]:
@@ -227,9 +238,9 @@ def _lock(pins: Pins) -> Iterator[Fault]:
                 lags = [(clock - (first - 1) - min(offset, period - 1)) % period for clock in found]
                 errors = [min(lag, period - lag) for lag in lags]
                 if errors[0] and min(errors) == errors[0]:
-                    yield third, f"the period stays {errors[0]} clocks from its place"
+                    yield third, f"the period stays {errors[0]} clocks away from sync_in"
                 if not any(errors[:3]) and not pins.at("locked", third + 8):
-                    yield third, "locked is low though the period is in its place"
+                    yield third, "locked is low though the period is in step with sync_in"
                 if min(errors[:2]) > 3 and pins.at("locked", first + 8):
                     yield first, f"locked is high though the period is {errors[0]} clocks off"
     for start, stop in pins.spans("sync_in", False):
@@ -246,7 +257,7 @@ def _trigger(pins: Pins) -> Iterator[Fault]:
             if (clock := sync + min(pins.at("adc_delay", sync - 1), longest)) <= following:
                 due.add(clock)
         if wrong := due ^ set(pins.clocks("adc_trigger", start, stop)):
-            yield min(wrong), f"adc_trigger is {pins.at('adc_trigger', min(wrong))}"
+            yield min(wrong), f"an ADC trigger is {_how_wrong(pins, 'adc_trigger', min(wrong))}"
 
 
 def _peak(pins: Pins) -> Iterator[Fault]:

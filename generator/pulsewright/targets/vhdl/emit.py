@@ -15,6 +15,7 @@ from pulsewright.tables.design import Design
 from pulsewright.targets.render import digest, mode_summary, prefixed, render, runtime_text, stamp
 from pulsewright.targets.vhdl.config import Config, gate_on
 from pulsewright.targets.vhdl.cpu_runs import lead_in
+from pulsewright.targets.vhdl.descriptions import FIELDS, PORTS, REGISTERS
 from pulsewright.targets.vhdl.packing import packings
 from pulsewright.targets.vhdl.patterns import has_two_axes
 from pulsewright.targets.vhdl.tool_files import emit_tool_files
@@ -120,6 +121,7 @@ def template_values(config: Config) -> dict[str, Any]:
         "upper_on": gate_on(spec.vhdl.upper_gates),
         "lower_on": gate_on(spec.vhdl.lower_gates),
         "ports": config.ports,
+        "about": {"ports": PORTS, "registers": REGISTERS, "fields": FIELDS},
         "monitor": {port: at for port, at in shown if port in config.ports.names},
     }
 

@@ -1,6 +1,8 @@
 """Tells whether a Verilog export still belongs to the VHDL of its folder.
 
-Its last line holds a hash of the VHDL from which it was made, and a hash of its own text.
+An export's last line holds a hash of the VHDL from which it was made, and a hash of its own text.
+If the VHDL changes, `generate` removes the export and warns, but keeps one that was edited, and
+`generate --check` exits with 1. `verify` fails on a stale or an edited export.
 """
 
 import hashlib
@@ -76,7 +78,8 @@ def remove_stale_exports(
         for export in stale_exports(folder, files):
             fate = "was edited, so it stays" if export.is_edited else "is removed"
             warnings.append(
-                f"{export.name} is of other VHDL, and {fate}; run `pulsewright export` again"
+                f"{export.name} was made from other VHDL, and {fate}; "
+                "run `pulsewright export` again"
             )
             if not export.is_edited:
                 with writing(folder / export.name) as path:

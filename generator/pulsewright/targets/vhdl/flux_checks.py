@@ -1,7 +1,13 @@
 """Checks `vhdl.flux_correction` against the integral of the edges.
 
-The runs take several electrical periods each, so the reference plays them. The VHDL is held to the
-reference on every clock by another check, with its flux ports.
+The edges are integrated over whole electrical periods at each mode's top speed, or at 24 control
+periods per electrical period if that is slower. The flux ports must equal the harmonic flux of that
+integral in each mode and direction. Its centre must not move in a change between neighbouring modes
+or branches. The tolerance is 0.3 % of the flux of m = 1, plus what whole ticks, the minimum pulse
+and clipping can add.
+
+The runs are long, so the reference model plays them. Another check compares the VHDL, with its flux
+ports, against that model on every clock.
 """
 
 import math

@@ -4,6 +4,11 @@ A command passes the choice of its mode, then the blocks of a pattern mode or th
 mode, and then the player. Each count here becomes a constant of the configuration package, and its
 block asserts at elaboration that its own stages add up to it. So a stage that is added on one side
 alone stops every tool that builds the design.
+
+For example, the 50 clocks of `chb5` are 2 to choose the mode, 1 to find the sheet, 1 for the
+branch, 3 to find the knots, 35 for the 24 edges of three phases, and 8 for the player and the
+guard. The 70 of `chb5_carrier` are 2, then 56 for the references and 4 for the compare values, and
+8. The flux correction works in parallel, on a path of its own.
 """
 
 from collections.abc import Iterable

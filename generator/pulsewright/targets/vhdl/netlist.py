@@ -2,6 +2,19 @@
 
 GHDL writes one statement for each cell of its netlist, in a few fixed forms, so regular expressions
 can read it. They know the forms of GHDL 2.0 and 6.0. What they miss, the co-simulation refuses.
+
+GHDL 2.0 is silently wrong for these constructs:
+
+- It leaves the initial value off a register with an asynchronous reset, which the gates have. The
+  value is restored here.
+- It writes a wide constant as a string, and drops the sign of a shift or a division. Both are
+  repaired here.
+- It drops attributes, and writes names that Verilog reserves. `verilog.py` carries the attributes
+  over, and appends _v to such names.
+- It drops the `others` arm of a case statement. That is reported as an error.
+- It swaps the operands of `integer - signed`, drops the sign in a narrowing `resize`, and misreads
+  `mod` of a negative number. The generated VHDL avoids these, and only the co-simulation would
+  catch them.
 """
 
 import re

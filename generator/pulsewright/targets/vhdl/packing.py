@@ -3,6 +3,27 @@
 The configuration package lists each table as records, which a person can read. Synthesis tools
 infer a memory only from an array of vectors, so the package also gets two functions for each such
 record: `packed` for a whole table, and `to_NAME` for the word that was read.
+
+Each memory has one synchronous read port and no reset. These ask for block RAM:
+
+    memory          pw_phase    two banks of edges; one plays while the other is written
+    knot_rom        pw_edges    each switching angle at each knot, and its slope
+    node_rom        pw_search   the search tree
+    interval_rom    pw_weight   the knots of an axis
+    reciprocal_rom  pw_weight   the reciprocals of the distances between those knots
+    strip_rom       pw_strips   the strips of a table with two axes
+    border_rom      pw_strips   the borders between the sheets in each strip
+    wave_rom        pw_waves    the reference wave
+    gain_rom        pw_gain     the wave's gain in overmodulation
+    cosine_rom      pw_flux     the flux of the fundamental
+    clipping_rom    pw_flux     the flux of a clipped reference
+
+They do so with Vivado's attributes `rom_style` and `ram_style`, which yosys reads too. Quartus's
+values name the RAM blocks of one family, so Quartus is left to choose. It is only told, by
+`ramstyle = "no_rw_check"`, that no word of `memory` is read while it is being written.
+
+`row_rom` (the row of `clipping_rom` for each m), `edge_rom` (each edge's symmetry) and `move_rom`
+(the leg that each edge flips) are small, so they have no attribute and the tool chooses.
 """
 
 from collections.abc import Iterator, Sequence

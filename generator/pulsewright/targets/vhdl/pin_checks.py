@@ -56,7 +56,8 @@ class PinTrace:
         if self._first:
             clock, _, leg, what = self._first
             return Check(name, False, f"first difference: {self._where(clock, leg, what)}")
-        detail = f"every output on {self._starts[-1]} clocks in {len(self._scripts)} runs"
+        clocks, runs = self._starts[-1], len(self._scripts)
+        detail = f"every output agrees on each of {clocks} clocks, in {runs} simulated runs"
         return Check(name, True, detail)
 
     def check_gates(self) -> Check:
@@ -91,9 +92,9 @@ class PinTrace:
                         where = self._where(max(on, start), leg, f"a gate is on {cause}")
                         return Check(name, False, where)
         detail = (
-            f"{pulses} pulses of {pulse_ticks} ticks or more, {dead_ticks} or more "
-            f"apart in a leg; none from power-up to the first command, or in {len(stops) - 1} "
-            "shutdowns"
+            f"{pulses} gate pulses keep the minimum pulse of {pulse_ticks} ticks and the dead time "
+            f"of {dead_ticks} ticks; the gates are off from power-up to the first command, and in "
+            f"{len(stops) - 1} shutdowns"
         )
         return Check(name, True, f"{caveat}; {detail}" if caveat else detail)
 
@@ -122,8 +123,8 @@ class PinTrace:
             pulses += len(s1) + len(s4)
         margin = f", by {timing.lead} ticks or more at each end" if timing.order else ""
         detail = (
-            f"no forbidden state, and the neutral point between the rails; {pulses} pulses of "
-            f"outer switches lie within those of inner ones{margin}"
+            "no phase takes a forbidden state or skips the neutral point; each of "
+            f"{pulses} pulses of an outer switch lies within its inner switch's pulse{margin}"
         )
         return Check(name, True, detail)
 
@@ -157,7 +158,12 @@ class PinTrace:
             yield clock, rank, leg, f"{what} is {theirs}, where the reference has {ours}"
         for clock, resync in expected.resyncs:
             if bool(value_at(self._ports["status"], clock) & Status.RESYNC) != resync:
-                yield clock, len(ports), None, f"the reference has status bit 4 at {+resync}"
+                yield (
+                    clock,
+                    len(ports),
+                    None,
+                    f"status bit 4 differs from the reference's {+resync}",
+                )
 
     def _script_at(self, clock: int) -> int:
         return bisect_right(self._starts, clock) - 1
@@ -194,7 +200,7 @@ class PinTrace:
                 yield waiting_since, start + self._config.latency, _NO_COMMAND
                 waiting_since = None
             if row.fault or not (row.enable and row.permit):
-                cause = "through a fault or a low enable"
+                cause = "during a fault or while enable is low"
                 yield start + SHUTDOWN_CLOCKS, end + SHUTDOWN_CLOCKS, cause
         if waiting_since is not None:
             yield waiting_since, self._starts[-1], _NO_COMMAND

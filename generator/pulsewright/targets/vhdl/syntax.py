@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 from pulsewright.reference.fpga_pins import Inputs
 from pulsewright.tables.design import Design
+from pulsewright.targets.vhdl.descriptions import PORTS
 
 Value: TypeAlias = bool | int | str  # a string is VHDL already
 Entry: TypeAlias = Value | tuple[Value, ...]
@@ -129,15 +130,26 @@ _BY_LEG = ("upper", "lower", "legs")  # ports that stay vectors, even for a sing
 
 
 class VhdlPort(NamedTuple):
-    """A port of a VHDL entity. `width` is in bits, and `meaning` becomes its comment."""
+    """A port of a VHDL entity. `width` is in bits, and `descriptions` says what it is for."""
 
     name: str
     direction: str
     width: int
-    meaning: str = ""
     default: str = ""
     signed: bool = False
     record: str = ""  # its type, if it is no vector
+    is_asynchronous: bool = False  # it goes straight into a synchroniser
+    specifics: str = ""  # a sentence that holds for this design only
+
+    @property
+    def meaning(self) -> str:
+        """A short description in plain text."""
+        return f"{PORTS[self.name].summary} {self.specifics}".strip().replace("`", "")
+
+    @property
+    def comment(self) -> str:
+        """The full description, for the entity. The signals of the bus have none."""
+        return " ".join(filter(None, (*PORTS.get(self.name, ()), self.specifics)))
 
     @property
     def type(self) -> str:
@@ -158,30 +170,24 @@ class VhdlPort(NamedTuple):
         return (self.width + 15) // 16
 
 
-_ZEROS = 'x"0000"'
+_ZEROS, _ZEROS_32 = 'x"0000"', 'x"00000000"'
 _PINS = (
     VhdlPort("clk", "in", 1),
-    VhdlPort("rst", "in", 1, "active high; release it in step with clk"),
-    VhdlPort("enable", "in", 1, "low turns all gates off; may be asynchronous"),
-    VhdlPort("fault", "in", 1, "high turns all gates off, latched; may be asynchronous"),
+    VhdlPort("rst", "in", 1),
+    VhdlPort("enable", "in", 1, is_asynchronous=True),
+    VhdlPort("fault", "in", 1, is_asynchronous=True),
 )
-_CONTROLS = (
-    VhdlPort("fault_clear", "in", 1, "releases the latch once fault is low"),
-    VhdlPort("strobe", "in", 1, "gives the command below"),
-)
-_FOLLOW = VhdlPort("follow", "in", 1, "high takes the angle; low lets it run on", "'1'")
+_CONTROLS = (VhdlPort("fault_clear", "in", 1), VhdlPort("strobe", "in", 1))
+_FOLLOW = VhdlPort("follow", "in", 1, "'1'")
 _COMMAND = (
-    VhdlPort("angle", "in", 32, "the rotor angle at tick 0; 2^32 is a revolution", 'x"00000000"'),
-    VhdlPort("step", "in", 32, "what it gains each clock; negative in reverse", signed=True),
-    VhdlPort("m", "in", 16, "32768 is 1.0"),
-    VhdlPort("theta_u", "in", 16, "2^16 is a revolution", _ZEROS),
-    VhdlPort("load_angle", "in", 16, "2^16 is a revolution; dc-link modes read it", _ZEROS),
-    VhdlPort("mode", "in", 16, "0 chooses by the ranges; k asks for the k-th mode", _ZEROS),
+    VhdlPort("angle", "in", 32, _ZEROS_32),
+    VhdlPort("step", "in", 32, signed=True),
+    VhdlPort("m", "in", 16),
+    VhdlPort("theta_u", "in", 16, _ZEROS),
+    VhdlPort("load_angle", "in", 16, _ZEROS),
+    VhdlPort("mode", "in", 16, _ZEROS),
 )
-_REFERENCES = tuple(
-    VhdlPort(f"ref_{phase}", "in", 16, f"phase {phase}; signed, and 16384 is level 1", signed=True)
-    for phase in "abc"
-)
+_REFERENCES = tuple(VhdlPort(f"ref_{phase}", "in", 16, signed=True) for phase in "abc")
 _AXI = {
     "in": {"awaddr": 6, "awvalid": 1, "wdata": 32, "wstrb": 4, "wvalid": 1, "bready": 1}
     | {"araddr": 6, "arvalid": 1, "rready": 1},
@@ -190,7 +196,7 @@ _AXI = {
 }
 _ANSWERS = ("s_axi_bresp", "s_axi_rresp", "s_axi_rdata")  # registers, which need an initial value
 _WIRED_OUT = ("upper", "lower", "sync", "faulted")
-_ARESETN = VhdlPort("aresetn", "in", 1, "active low; resets as rst does, so use either", "'1'")
+_ARESETN = VhdlPort("aresetn", "in", 1, "'1'")
 _ADDED_PINS = ("sync_in", "adc_trigger", "at_peak")  # of the wrapper
 # Word addresses that no release had used. They are the same whichever options a design has.
 _MONITOR, _SETTINGS = 13, {"dead_time": 14, "adc_delay": 15, "sync_offset": 16}
@@ -203,28 +209,27 @@ def _added(design: Design) -> Iterator[VhdlPort]:
     New ones go last and each input has a default, so that instantiations by position keep working.
     """
     options = design.spec.vhdl
-    yield VhdlPort("late_clear", "in", 1, "high clears late", "'0'")
-    yield VhdlPort("late", "out", 1, "a command came too late; it stays high until cleared")
+    yield VhdlPort("late_clear", "in", 1, "'0'")
+    yield VhdlPort("late", "out", 1)
     if options.axi:
-        yield VhdlPort("permit", "in", 1, "a second enable, for the wrapper's control bit", "'1'")
+        yield VhdlPort("permit", "in", 1, "'1'")
     if options.watchdog_periods:
-        yield VhdlPort("timed_out", "out", 1, "the watchdog has set the latch, and not the pin")
+        yield VhdlPort("timed_out", "out", 1)
     if options.max_dead_time_ns:
-        bounds = f"{design.spec.dead_ticks} to {design.spec.max_dead_ticks}"
-        yield VhdlPort("dead_time", "in", 16, f"in clocks; held within {bounds}", _ZEROS)
+        bounds = f"Its range here is {design.spec.dead_ticks} to {design.spec.max_dead_ticks}."
+        yield VhdlPort("dead_time", "in", 16, _ZEROS, specifics=bounds)
     if options.adc_trigger:
-        yield VhdlPort("adc_delay", "in", 16, "clocks from sync to adc_trigger", _ZEROS)
-        yield VhdlPort("adc_trigger", "out", 1, "each sync pulse again, that much later")
+        yield VhdlPort("adc_delay", "in", 16, _ZEROS)
+        yield VhdlPort("adc_trigger", "out", 1)
     if options.period_start == "sync_in":
-        yield VhdlPort("sync_in", "in", 1, "rises once a period; may be asynchronous", "'0'")
-        yield VhdlPort("sync_offset", "in", 32, "clocks from there to a period", 'x"00000000"')
-        yield VhdlPort("locked", "out", 1, "the period begins within 2 clocks of that")
+        yield VhdlPort("sync_in", "in", 1, "'0'", is_asynchronous=True)
+        yield VhdlPort("sync_offset", "in", 32, _ZEROS_32)
+        yield VhdlPort("locked", "out", 1)
     if options.peak_output:
-        yield VhdlPort("at_peak", "out", 1, "the latest sync pulse marks a peak, and not a valley")
+        yield VhdlPort("at_peak", "out", 1)
     if options.flux_correction:
-        unit = "signed, in level 1 times ticks"
-        yield VhdlPort("flux_alpha", "out", 32, f"the harmonic flux at sync; {unit}", signed=True)
-        yield VhdlPort("flux_beta", "out", 32, "its other part; both then hold", signed=True)
+        yield VhdlPort("flux_alpha", "out", 32, signed=True)
+        yield VhdlPort("flux_beta", "out", 32, signed=True)
 
 
 class Ports:
@@ -238,15 +243,16 @@ class Ports:
         external = design.spec.vhdl.references == "external"
         self.command = (*_COMMAND, *(_REFERENCES[: design.phases] if external else ()))
         options, order = design.spec.vhdl, design.topology.leg_order
+        upper = f"Here it is {options.upper_gates}, with the bit order: {order}."
         outputs = (
-            VhdlPort("upper", "out", design.legs, f"gates, {options.upper_gates}; bits {order}"),
-            VhdlPort("lower", "out", design.legs, f"gates, {options.lower_gates}"),
-            VhdlPort("legs", "out", design.legs, "their levels before dead time, enabled or not"),
-            VhdlPort("sync", "out", 1, "one clock at tick 0 of each period or load, for an ADC"),
-            VhdlPort("ready", "out", 1, "a strobe now would wait for no earlier command"),
-            VhdlPort("faulted", "out", 1, "the latch"),
-            VhdlPort("active_mode", "out", 5, "counted from 1; 0 before the first command"),
-            VhdlPort("status", "out", 8, "of the command that plays"),
+            VhdlPort("upper", "out", design.legs, specifics=upper),
+            VhdlPort("lower", "out", design.legs, specifics=f"Here it is {options.lower_gates}."),
+            VhdlPort("legs", "out", design.legs),
+            VhdlPort("sync", "out", 1),
+            VhdlPort("ready", "out", 1),
+            VhdlPort("faulted", "out", 1),
+            VhdlPort("active_mode", "out", 5),
+            VhdlPort("status", "out", 8),
         )
         added = tuple(_added(design))
         self.top = (*_PINS, *_CONTROLS, _FOLLOW, *self.command, *outputs, *added)
@@ -255,7 +261,7 @@ class Ports:
         self.names = {port.name for port in self.top}
         command = VhdlPort("command", "in", 0, record="command_t")
         core = (*_PINS, *_CONTROLS, command, *outputs, *added)
-        self.core = [port._replace(meaning="", default="") for port in core]
+        self.core = [port._replace(default="") for port in core]
 
         self.settings = tuple(port for port in added if port.name in _SETTINGS)
         names = ("id", "control", "status", "strobe", *(port.name for port in self.command))

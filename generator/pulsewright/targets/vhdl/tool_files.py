@@ -53,7 +53,7 @@ def pins_of(config: Config) -> Pins:
     skew_ns = min(_MAX_SKEW_NS, _MAX_SHARE_OF_DEAD_TIME * dead_ns) if dead_ns else _MAX_SKEW_NS
     polarities = {"upper": spec.vhdl.upper_gates, "lower": spec.vhdl.lower_gates}
     return Pins(
-        asynchronous=[port.name for port in ports if "asynchronous" in port.meaning],
+        asynchronous=[port.name for port in ports if port.is_asynchronous],
         resets=[port.name for port in ports if port.name in _RESETS],
         gates=[_Gates(name, bool(gate_on(polarity))) for name, polarity in polarities.items()],
         dead_ns=dead_ns,
@@ -105,7 +105,7 @@ def check_tool_files(folder: Path, config: Config, values: Mapping[str, Any]) ->
         for file in (name + end for end in _TEMPLATES)
         if (fault := _constraints_fault(home / file, expected[file]))
     ]
-    detail = faults[0] if faults else f"a skew of {skew_ns:g} ns at most between the gates"
+    detail = faults[0] if faults else f"they limit the skew between gates to {skew_ns:g} ns"
     yield Check("VHDL's constraints for Vivado and Quartus fit the spec", not faults, detail)
 
 
@@ -117,7 +117,7 @@ def _core_fault(core: Path, wanted: list[str]) -> str:
     if lacking := [file for file in wanted if file not in listed]:
         return f"does not list {lacking[0]}"
     if surplus := [file for file in listed if file not in wanted]:
-        return f"lists {surplus[0]}, which is no source or bench of the folder"
+        return f"lists {surplus[0]}, which is not a source or bench of the folder"
     return "" if listed == wanted else "must list each file once, in the order of their names"
 
 

@@ -1,4 +1,9 @@
-"""Converts the VHDL of an output folder to one Verilog file, with GHDL's synthesis."""
+"""Converts the VHDL of an output folder to one Verilog file, with GHDL's synthesis.
+
+The same folder and the same GHDL give the same bytes. Every module's name starts with the spec's
+name, so several exports can share a project. Registers keep their initial values, and signals keep
+their attributes. The file passes `verilator --lint-only -Wall`, with four waivers in its head.
+"""
 
 import re
 import tempfile
