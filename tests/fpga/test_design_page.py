@@ -9,6 +9,7 @@ from drives import EXAMPLES
 from pulsewright.tables.file import load_design
 from pulsewright.targets.vhdl import packing
 from pulsewright.targets.vhdl.config import Config
+from pulsewright.targets.vhdl.descriptions import PORTS
 
 ROOT = EXAMPLES.parent
 PAGE = (ROOT / "docs" / "vhdl-design.md").read_text("utf-8")
@@ -49,3 +50,8 @@ def test_each_memory_is_listed_with_the_attributes_that_it_has():
         name: set(re.findall(rf'attribute (\w+) of {name} *: signal is "(\w+)"', rtl))
         for name in re.findall(r"signal (memory|\w+_rom)\b", rtl)
     }
+
+
+def test_the_reference_page_lists_every_port():
+    page = (ROOT / "docs" / "reference" / "vhdl.md").read_text("utf-8")
+    assert set(re.findall(r"(?m)^\| `(\w+)` \| (?:in|out) ", page)) == set(PORTS) - {"aresetn"}

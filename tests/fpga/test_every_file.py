@@ -34,7 +34,7 @@ def test_an_unchanged_folder_passes(generated):
     ("file", "good", "bad", "said"),
     [
         ("own.sdc", "10.000", "10.001", "where the spec gives 10.000 ns"),
-        ("own.sdc", "{enable fault}", "{enable rst}", "exempt enable and fault"),
+        ("own.sdc", "{enable fault}", "{enable rst}", "false path only from enable and fault"),
         ("bench/own_tb.vhd", "5000 ps", "5001 ps", "its clock is not the spec's"),
         ("compile_order.txt", "own_2_guard.vhd\n", "", "must list each"),
         ("own_axi.h", "0x18U", "0x1CU", "OWN_M_OFFSET must be 0x18"),

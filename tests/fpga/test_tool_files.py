@@ -130,7 +130,9 @@ def test_generate_keeps_a_current_export_and_removes_a_stale_one(exported):
 def test_an_edited_export_outlasts_generate_with_a_warning_and_fails(exported, verilog):
     (exported / EXPORT).write_text(verilog + "// mine\n")
     warnings = regenerate(exported, OWN.replace('"own"', '"other"')).warnings
-    assert any(f"{EXPORT} was made from other VHDL, and was edited" in warning for warning in warnings)
+    assert any(
+        f"{EXPORT} was made from other VHDL, and was edited" in warning for warning in warnings
+    )
     assert [check.passed for check in check_exports(exported)] == [False]
 
 

@@ -94,7 +94,9 @@ PORTS = {
     ),
     "legs": Description(
         "The state of each leg before dead time, even while the gates are off.",
-        "It is all zeros until the first command. `pulsewright trace` prints these states.",
+        "It is all zeros until the first command. After a start, an NPC phase's gates lag behind "
+        "it until the pattern leaves them time to catch up. `pulsewright trace` prints these "
+        "states.",
     ),
     "sync": Description(
         "High for one clock at the start of each period, for example to trigger an ADC.",
@@ -176,8 +178,9 @@ PORTS = {
     ),
     "at_peak": Description(
         "High if the latest `sync` pulse marks the carrier's peak, and low for its valley.",
-        "It changes together with `sync`. The upper gates' pulses are centred on the peak. With "
-        "phase-shifted carriers it refers to the first cell's carrier.",
+        "It changes together with `sync`. The upper gates' pulses are centred on the peak, and "
+        "the lower gates' on the valley. With phase-shifted carriers it refers to the first "
+        "cell's carrier.",
     ),
     "flux_alpha": Description(
         "The alpha component of the harmonic flux, signed, in level 1 times ticks.",
