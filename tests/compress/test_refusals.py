@@ -124,5 +124,7 @@ def test_max_is_only_for_the_top_of_an_opp_mode(keys, message):
 def test_too_few_angles_for_the_cells_are_named_as_the_cause():
     spec = make_spec(mode("opp", angles=2), inverter=chb(3), targets=["c"])
     # Two cells in six-step give 2/3 of 4/π.
-    with pytest.raises(pulsewright.NoSolutionError, match=r"2 angles climb only 2 of.*add angles"):
+    with pytest.raises(
+        pulsewright.NoSolutionError, match=r"2 angles can use only 2 of.*add angles"
+    ):
         pulsewright.solve(spec, "main", 0.86)

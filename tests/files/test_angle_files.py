@@ -104,14 +104,17 @@ def test_the_single_values_of_a_saved_workspace_are_neither_m_nor_angles(tmp_pat
         (table("m,a1", lambda m, a: (m, math.radians(a))), 'angle_unit = "rad"'),
         (table("m,a1 [us]"), "'us', which is no unit of a1"),
         (table("m,a1 [deg mech]"), "cannot be mechanical"),
-        (table("m,x"), "but has 'm', 'x'. Name its columns with the key columns"),
-        (table("m,a1,a5", lambda m, a: (m, a, 0.1)), "taken from a1, a5; the key columns"),
-        (table("m,a1,a1", lambda m, a: (m, a, a)), "stands twice"),
+        (table("m,x"), "but has 'm', 'x'. Name its columns with the key `columns`"),
+        (
+            table("m,a1,a5", lambda m, a: (m, a, 0.1)),
+            "taken from a1, a5; choose others with the key `columns`",
+        ),
+        (table("m,a1,a1", lambda m, a: (m, a, a)), "appears twice"),
         (
             table("m,a1,beta1", lambda m, a: (m, a, three_pulse_deg(m, -1))),
             r'could be the angles; choose with columns = \["m", "a1"\]',
         ),
-        (table("m,theta_u,a1", lambda m, a: (0.8, m, a)), "over m alone"),
+        (table("m,theta_u,a1", lambda m, a: (0.8, m, a)), "can depend only on m"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_is_refused_with_the_key(tmp_path, text, message):

@@ -96,7 +96,7 @@ def test_a_huge_array_that_is_not_needed_is_never_loaded(tmp_path):
         file.create_dataset("mesh", (SIDE, SIDE), "f8", chunks=True, compression="gzip")
 
     path = write_mat73(tmp_path / "a.mat", {"m": [0.7, 0.9], "a1": [91, 91]}, add_ballast)
-    assert "has no sound row" in refusal_of_angles(path)
+    assert "has no valid row" in refusal_of_angles(path)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,12 @@
 """The DC link that the phases share: its network, the current drawn from it, and its ripple.
 
-Follows Hobraiche et al., "Offline Optimized Pulse Pattern with a view to Reducing DC-Link
-Capacitor - Application to a Starter Generator", eqs. (1) and (2).
+This follows eqs. (1) and (2) of Hobraiche et al., "Offline Optimized Pulse Pattern with a view to
+Reducing DC-Link Capacitor - Application to a Starter Generator". When you compare with that paper:
+
+* Its m_a is m/2, and its eqs. (9) and (10) have the opposite sign of phase to its eq. (4).
+* The equations of its example have over 33 solutions, whose distortion differs more than twofold.
+* It reports a ripple of 68 V without cancellation and 7 V with it. It gives neither its current nor
+  its patterns, so these figures cannot be reproduced.
 """
 
 import math

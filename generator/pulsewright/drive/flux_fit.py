@@ -1,9 +1,9 @@
-"""A smooth flux map through points that lie on no grid of i_d and i_q, and may be noisy.
+"""Fits a smooth flux map to points that lie on no grid of i_d and i_q, and may be noisy.
 
 Each flux linkage is a plane plus a Gaussian process, as in Rasmussen and Williams, "Gaussian
-Processes for Machine Learning" (2006, DOI 10.7551/mitpress/3206.001.0001), section 2.7. The points
-themselves decide how far a bend reaches along each axis and how much of them is noise, by the
-marginal likelihood of section 5.4. So a field solver's points are met, and a bench's are smoothed.
+Processes for Machine Learning" (2006, DOI 10.7551/mitpress/3206.001.0001), section 2.7. The length
+scale along each axis and the noise level are estimated from the points, by the marginal likelihood
+of section 5.4. The fit therefore passes through a field solver's points, and smooths measured ones.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,12 @@
 """The limits that a grid code puts on the harmonics of a current.
 
-They are those of IEEE Std 519-2014, Table 2, for systems from 120 V to 69 kV. docs/grid.md says
-what the numbers were checked against.
+They are those of IEEE Std 519-2014, Table 2, for systems from 120 V to 69 kV. The tables for higher
+voltages are not included. The 2022 edition has the same numbers, and allows more for even
+harmonics. Pulsewright's TDD also counts harmonics above the 50th, which errs on the safe side.
+
+The standard's own text was not at hand. The numbers agree with a published reprint of the 1992
+edition's Table 10.3, and with several open-source implementations. The differences between editions
+are taken from MB Drive Services, "What has changed in IEEE 519 between 2014 and 2022 editions?".
 """
 
 from bisect import bisect_right

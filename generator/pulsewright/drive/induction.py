@@ -1,7 +1,7 @@
 """An induction machine with constant inductances, in the frame of its rotor flux.
 
-The T equivalent circuit has one inductance more than its terminals can tell. So it is turned into
-the inverse-Γ circuit, which behaves the same and has all leakage on the stator's side:
+The T equivalent circuit has one more inductance than can be identified at its terminals. It is
+converted to the inverse-Γ circuit, which behaves the same and has all leakage on the stator's side:
 
     ψ_s = L_σ·i + ψ_R        dψ_R/dt = R_R·i − (R_R/L_M + j·slip)·ψ_R
 

@@ -1,4 +1,4 @@
-"""An L, LC or LCL filter between the inverter and a grid or a machine, as one phase sees it."""
+"""One phase of an L, LC or LCL filter between the inverter and a grid or a machine."""
 
 import math
 from dataclasses import dataclass

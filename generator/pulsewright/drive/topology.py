@@ -1,7 +1,7 @@
 """The inverter's circuit: its levels, its legs, and which leg makes each edge of a phase.
 
-A level is an integer here, and `top_level` is the one that counts as 1 in a waveform. A state
-holds the legs of one phase, with a bit for each leg that is set while its upper switch is on.
+Levels are integers here, and `top_level` is the one that a waveform scales to 1. A state describes
+the legs of one phase. It has one bit for each leg, which is set while the leg's upper switch is on.
 """
 
 from abc import ABC, abstractmethod
@@ -120,7 +120,7 @@ class Topology(ABC):
 
     @property
     def has_star_point(self) -> bool:
-        """Whether the load is blind to a voltage that all phases share, the common mode."""
+        """Whether the load has an isolated star point, which blocks the common-mode voltage."""
         return self.phases > 1
 
     def level_of(self, state: int) -> int:
@@ -165,7 +165,7 @@ class TwoLevel(Topology):
 
     @property
     def title(self) -> str:
-        """One phase of it goes by another name."""
+        """The inverter's name in prose, which is a half bridge if it has one phase."""
         return "a two-level inverter" if self.has_star_point else "a single-phase half bridge"
 
     @property
@@ -188,7 +188,7 @@ class CascadedHBridge(Topology):
 
     @property
     def title(self) -> str:
-        """It names the number of levels."""
+        """The inverter's name in prose, with its number of levels."""
         cascade = f"cascaded H-bridge of {len(self.levels)} levels"
         if self.has_star_point:
             return f"a {cascade}"
@@ -201,7 +201,7 @@ class CascadedHBridge(Topology):
 
     @property
     def levels(self) -> range:
-        """They count the cells' voltages."""
+        """The levels of a phase, in multiples of one cell's voltage."""
         return range(-self.cells, self.cells + 1)
 
     @cached_property
@@ -230,10 +230,11 @@ class CascadedHBridge(Topology):
 
 
 class TType(Topology):
-    """Three levels from one link with a neutral point, which a bidirectional switch reaches.
+    """A three-level inverter in which a bidirectional switch leads to the link's neutral point.
 
     Leg 0 is the outer pair of switches, S1 with S3 as its complement. Leg 1 is the inner pair, S2
-    with S4.
+    with S4. The current passes one switch to a rail, and two to the neutral point, one of them in
+    reverse. An edge switches u_dc/2, so its loss and its dead-time error are half of two-level's.
     """
 
     name = "t-type"
@@ -253,7 +254,10 @@ class TType(Topology):
 
 
 class NeutralPointClamped(TType):
-    """Three levels from four switches in series, with diodes to the link's neutral point."""
+    """A three-level inverter with four switches in series, and clamp diodes to the neutral point.
+
+    The current passes two switches to a rail, and a switch and a diode to the neutral point.
+    """
 
     name = "npc"
     title = "a three-level NPC inverter"

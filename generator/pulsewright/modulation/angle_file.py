@@ -1,4 +1,4 @@
-"""Reads a file of the user's own angles: which columns they are, and which rows are sound."""
+"""Reads a file of the user's own angles: finds their columns, and validates each row."""
 
 import math
 import re
@@ -43,15 +43,15 @@ _KIND = Kind(
             "m",
             f"{_M}|mod(ulation)?(index|idx|ratio|depth|sgrad|sindex)?",
             ("1", "pu"),
-            chosen_with="the key columns",
+            chosen_with="the key `columns`",
         ),
-        *(Quantity(name, _ANGLE, ("deg",), chosen_with="the key columns") for name in _ANGLES),
+        *(Quantity(name, _ANGLE, ("deg",), chosen_with="the key `columns`") for name in _ANGLES),
         Quantity("steps", is_text=True),
         Quantity("branch", is_text=True),
         *(Quantity(name, bare(name).removesuffix("deg"), ("deg",)) for name in _SECOND_AXES),
     ],
     MAX_ROWS,
-    sheet_with="the key sheet",
+    sheet_with="the key `sheet`",
     max_channels=MAX_COLUMNS,
     rows_as="m",
     usual_names="m,a1,a2,… with angles in degrees",
@@ -129,7 +129,9 @@ class AngleFile:
             heading = f"mode {mode!r} would play {_counted(played)}; correct or delete"
             text = f"{heading} {'it' if len(played) == 1 else 'them'}, or narrow m{_listed(played)}"
             if others:
-                text += f"\nIt does not need {_counted(others)} more{_listed(others)}"
+                text += (
+                    f"\nThe file also has {_counted(others)} outside that range{_listed(others)}"
+                )
             raise InputError(f"{self.source}: {text}")
 
     def notes(self, mode: str) -> Iterator[str]:
@@ -174,8 +176,8 @@ def read_angle_file(
     bad = tuple(_bad_rows(parsed))
     if not rows:
         raise InputError(
-            f"{table.source}: has no sound row{_listed(bad)}\nThe angles are taken from "
-            f"{', '.join(each.name for each in angles)}; the key columns names others"
+            f"{table.source}: has no valid row{_listed(bad)}\nThe angles are taken from "
+            f"{', '.join(each.name for each in angles)}; choose others with the key `columns`"
         )
     return AngleFile(tuple(rows), bad, str(table.source), records.notes)
 
@@ -202,8 +204,8 @@ def _check_one_axis(table: Table, m: Column) -> None:
             points = {(records.text(row, "m"), records.text(row, name)) for row in records.rows}
             if len(points) > len(dict(points)):
                 raise InputError(
-                    f"{table.source}: has the column {column.name}; a table of angles is over "
-                    "m alone"
+                    f"{table.source}: has the column {column.name}; a table of angles can depend "
+                    "only on m"
                 )
 
 
@@ -235,7 +237,7 @@ class _Reader:
         if not choices:
             raise InputError(
                 f"{table.source}: needs columns a1, a2, … of angles, but has {table.names_found}. "
-                "Name its columns with the key columns"
+                "Name its columns with the key `columns`"
             )
         if len(choices) == 1:
             return choices[0]
@@ -324,7 +326,9 @@ def _choices(table: Table, m: Column) -> list[list[Column]]:
         series.setdefault((name, unit), []).append(column)
     for columns in series.values():
         if twice := [b for a, b in pairwise(columns) if bare(a.name) == bare(b.name)]:
-            raise InputError(f"{table.source}: the column {twice[0].name} stands twice; rename one")
+            raise InputError(
+                f"{table.source}: the column {twice[0].name} appears twice; rename one"
+            )
     choices = sorted(series.values(), key=len, reverse=True)
     return choices + [[each[3] for each in found]] * (len(choices) > 1 and not in_two_units)
 
@@ -348,8 +352,8 @@ def _check_scale(table: Table, parsed: Sequence[_Parsed], scale: float) -> None:
         return
     if 2 * fits(factor) > len(pairs) and fits(factor) > fits(scale):
         raise InputError(
-            f"{table.source}: the angles give {factor:.4f} times the m of their rows. m here runs "
-            f"to 4/π at six-step, so set m_scale = {advice}"
+            f"{table.source}: the angles give {factor:.4f} times the m of their rows. Six-step is "
+            f"m = 4/π in Pulsewright, so set m_scale = {advice}"
         )
 
 

@@ -51,7 +51,7 @@ def pattern_of(
     if symmetry is Symmetry.HALF:
         angles = [angle + phi for angle in angles]
     elif abs(phasors[sequence] - m) > M_MISMATCH:
-        advice = f"the fundamental of this row is {math.degrees(phi):.1f}° away from m·sin x"
+        advice = f"this row's fundamental is shifted by {math.degrees(phi):.1f}° from m·sin x"
         raise table.fault(row, "m", advice)
     return Pattern(sequence, tuple(round(angle, 10) for angle in angles)), m
 
@@ -74,7 +74,9 @@ def _level_sequences(
     top = topology.top_level
     if not topology.is_multilevel:
         if symmetry is Symmetry.RESTRICTED and count % 2:
-            raise table.fault(row, "m", "hws-restricted needs an even number of angles")
+            raise table.fault(
+                row, "m", 'symmetry = "hws-restricted" needs an even number of angles'
+            )
         return [two_level_sequence(symmetry, level, count) for level in (1, -1)]
     rising = count if symmetry is Symmetry.QUARTER else count // 2
     letters = table.text(row, "steps").upper()[:count]
@@ -90,6 +92,6 @@ def _level_sequences(
         or not closes.get(symmetry, True)
         or max(sequence.levels) > top
     ):
-        advice = f"needs a U (up) or D (down) for each of its {count} angles, up to level {top}"
+        advice = f"needs a U (up) or D (down) for each of its {count} angles, within levels ±{top}"
         raise table.fault(row, "steps", advice)
     return [sequence]

@@ -1,4 +1,4 @@
-"""The user's own switching angles: split into solution branches, and interpolated."""
+"""Splits the user's own switching angles into solution branches, and interpolates them."""
 
 import math
 from collections.abc import Sequence

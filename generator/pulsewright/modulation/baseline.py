@@ -1,9 +1,10 @@
-"""The baseline that every mode is held against: SVPWM with as many edges as the mode makes.
+"""The baseline against which every mode is compared: SVPWM at the mode's switching frequency.
 
-Near its voltage limit SVPWM drops pulses, so it switches less often than its carrier runs. The
-carrier is therefore made faster until the legs really switch as often as the mode's. It is sampled
-twice in a carrier period, takes the best of several carrier phases, and for a multilevel inverter
-uses level-shifted carriers in phase. A single phase has no SVPWM, and gets sine PWM (SPWM) instead.
+Near its voltage limit SVPWM drops pulses, so its switching frequency is below its carrier's. The
+carrier is therefore made faster until the legs really switch as often as the mode's. The baseline
+samples its reference twice per carrier period, and takes the best of several carrier phases. For a
+multilevel inverter it uses level-shifted carriers in phase. A single phase has no SVPWM, so its
+baseline is sine PWM (SPWM).
 """
 
 import math

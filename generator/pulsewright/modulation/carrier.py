@@ -1,7 +1,7 @@
-"""Carrier modulation from its definitions, in floating point, with ideal edges.
+"""Computes carrier modulation from its definition, in floating point and with ideal edges.
 
-It shares nothing with the integer tables that the targets and the reference modulator read, so
-`verify` holds those against it. The report and `compare` take their carriers from it too.
+It shares nothing with the integer tables that the targets and the reference model read, so `verify`
+uses it as an independent check of them. The report and `compare` take their carriers from it too.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The harmonic currents that a waveform drives through an output filter, and a grid's verdict."""
+"""Computes the harmonic currents behind an output filter, and checks them against a grid code."""
 
 import math
 from collections.abc import Iterator

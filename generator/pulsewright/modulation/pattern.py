@@ -1,4 +1,4 @@
-"""A pulse pattern as its independent angles, and how symmetry unfolds them into a period."""
+"""A pulse pattern's independent angles, and how its symmetry extends them to a whole period."""
 
 import math
 import operator

@@ -1,13 +1,27 @@
 """The pulse patterns of a two-level carrier that is locked to the fundamental.
 
-The carrier has q periods in an electrical one, and falls through zero where the reference rises
-through it. Ramp k is centred on x = k·π/q, where the reference is sampled, and makes one edge. This
-is asymmetric regular sampling. With q an odd multiple of 3 one carrier serves all phases, and each
-has quarter-wave symmetry. For a single phase any odd q does.
+The carrier has q periods in an electrical period, and falls through zero where the reference rises
+through zero. With the opposite polarity, the pulses beside the zero crossings could never close,
+and three pulses would end at m = 0.93. Ramp k is centred on x = k·π/q, where the reference is
+sampled, and makes one edge. This is asymmetric regular sampling.
 
-In the positive half-wave, ramps 2j + 1 and 2j + 2 make a notch, which narrows as the reference's
-gain grows. A notch that has narrowed to the minimum edge spacing stays as it is, until both of its
-samples are clipped. It is then dropped, which starts another branch. The gain is whatever gives m.
+With q an odd multiple of 3, one carrier serves all phases, and each has quarter-wave symmetry. An
+even q would cause even harmonics. If 3 does not divide q, one carrier gives three unequal phases,
+while a carrier for each phase puts its own frequency into the line voltage. A single phase can use
+any odd q. A multilevel inverter is not supported, since a table holds the levels of a whole phase,
+and so no cell would follow a carrier of its own.
+
+The reference's gain is chosen so that the fundamental equals m, which compensates for sampling,
+clipping and the minimum pulse. In the positive half-wave, ramps 2j + 1 and 2j + 2 make a notch,
+which narrows as the gain grows. A notch that has narrowed to the minimum edge spacing keeps that
+width until both of its samples are clipped. It is then dropped, which starts another branch.
+
+Each drop makes the fundamental jump. The last one leaves a gap in m below six-step, and a minimum
+edge spacing near a quarter of the carrier's period opens more gaps. With no minimum spacing, pulses
+drop only beyond the linear range, and the patterns run on into six-step.
+
+A table holds each harmonic up to the 49th within max_m_error + 0.0001·√n of these patterns. The
+second term is the rounding of their n = (q − 1)/2 angles.
 """
 
 import math

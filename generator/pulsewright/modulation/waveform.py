@@ -1,6 +1,6 @@
 """Piecewise constant waveforms, and their spectrum, flux, distortion and ripple current.
 
-Every method yields this one type, so whatever judges or draws a waveform knows no method.
+Every method produces this one type, so code that analyses or draws a waveform works for them all.
 """
 
 import math

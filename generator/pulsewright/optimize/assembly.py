@@ -1,8 +1,8 @@
-"""Gives each zone a sheet, and puts the table together.
+"""Fits a sheet of angles to each zone, and assembles the sheets into a table.
 
-Zones are planned from the branches' values at a grid of points. Between those a branch may end, or
-jump, and then no sheet can hold its zone. Such a zone is halved until each part has a branch that
-is smooth all over it.
+Zones are planned from the branches' values on a grid. Between the grid's nodes a branch may end or
+jump, and then no single sheet can cover the zone. Such a zone is halved until each part has a
+branch that is smooth throughout.
 """
 
 import math

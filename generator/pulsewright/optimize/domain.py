@@ -1,7 +1,8 @@
 """The range that a table covers, and the solution branches that run through it.
 
-A branch is followed by continuation from wherever it is already known. Angles that need no search,
-such as the user's own, are presented as branches too, so the fitter treats all alike.
+A branch is followed by continuation: its pattern at a new point is optimised from a point where it
+is already known. Angles that need no search, such as the user's own, are presented as branches too,
+so that the fitter can treat both kinds alike.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""Explains why no pattern meets a grid code: what binds, the nearest pattern, and what would do."""
+"""Explains why no pattern meets a grid code, and suggests a remedy.
+
+The error names the nearest pattern, which exceeds its worst limit by the smallest factor, and the
+limits that bind in it. More angles are then tried, up to about ten with quarter-wave symmetry. The
+error names the smallest number that has a pattern at 13 or more points across the gap.
+"""
 
 import math
 from collections.abc import Sequence
@@ -70,11 +75,11 @@ def check_resolution(method: Method[Any]) -> None:
         if method.spec.tables.max_harmonic_error:
             remedies.append("lower tables.max_harmonic_error")
         raise NoSolutionError(
-            f"mode {method.mode.name!r}: grid.limits: harmonic {order} has to stay under "
-            f"{limit:.2g} in the unit of m, but a table holds it only within "
+            f"mode {method.mode.name!r}: grid.limits: harmonic {order} must stay below "
+            f"{limit:.2g} in the unit of m, but a table is only accurate to "
             f"{method.harmonic_error:g}{cause}. To go on, "
             f"{''.join(remedy + '; or ' for remedy in remedies)}damp the filter with "
-            "filter.r_c_ohm, make it larger, or move its resonance away from that harmonic"
+            "filter.r_c_ohm, enlarge the filter, or move its resonance away from that harmonic"
         )
 
 
@@ -126,5 +131,5 @@ def _more_angles(method: Method[Any], ms: Sequence[float]) -> str:
         size += step
         if all(optima_at(larger, m) for m in ms):
             where = f"at {len(ms)} points across that range" if ms[1:] else "there"
-            return f"set {key} = {size}, the least that meets the limits {where}"
+            return f"set {key} = {size}, the smallest number that meets the limits {where}"
     return f"try more than {size} {key}"

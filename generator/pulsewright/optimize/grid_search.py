@@ -1,4 +1,4 @@
-"""The global search over a grid, and from it the best pattern at any point."""
+"""Runs the global search on a grid, and derives the best pattern at any point from its results."""
 
 import math
 from bisect import bisect_right

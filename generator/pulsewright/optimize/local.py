@@ -1,13 +1,21 @@
 """Finds local optima: prepares the arrays for `newton.py`, and runs it on all cores.
 
-The ripple cost is a sum over pairs of edges. With edges e_i and steps s_i over half a period, and δ
-= θ_u + π/2,
+The ripple cost is a sum over pairs of edges, so it needs no harmonic series, and one pass gives its
+gradient and Hessian too. With edges e_i and steps s_i over half a period, and δ = θ_u + π/2,
 
     cost = Σ_ij s_i·s_j·( K(e_j − e_i) + Re(e^{j(e_i + e_j − 2δ)}·S(e_j − e_i)) ).
 
 The cost is the mean square of the ripple current's space vector, times (ω·L_mean)². For a round
-rotor S vanishes and the cost is WTHD0². K and S are cosine series; they are tabled as cubic
-splines, so a pair costs the same whatever the inductances and the number of harmonics.
+rotor S vanishes and the cost is WTHD0². K and S are cosine series, which are stored as cubic
+splines. A pair therefore takes the same time whatever the inductances and the number of harmonics.
+
+This is the ripple of eqs. (9) to (12) of Hepp et al. (see `search`), with no stator resistance. The
+paper's eq. (14) drops a sign, and is not used. Its Table 4 lists higher currents than the nominal
+inductances give, presumably because of saturation. All 24 of that table's gains of half-wave over
+quarter-wave symmetry are reproduced within 1.5 percentage points.
+
+The optimiser's first penalty on the fundamental grows towards six-step. Branches are short there
+and the cost is steep, so a soft penalty would let a descent slide off its branch.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The patterns of one mode at one operating point, whatever its method."""
+"""Finds the patterns of one mode at one operating point, whatever the mode's method."""
 
 import math
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""Lets long work say how far it is, without knowing who listens."""
+"""Lets a long computation report its progress, without knowing who displays it."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

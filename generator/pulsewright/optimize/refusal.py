@@ -1,8 +1,13 @@
-"""Refuses a mode that has no pattern somewhere in its ranges, and says what would help.
+"""Reports a mode that has no pattern somewhere in its ranges, and finds ranges that do work.
 
-It finds the holes, which are the ranges of m that cannot be tabulated, and narrows the mode until
-it avoids them. That gives the advice in a refusal, and the highest m of a mode that ends at "max".
-A range is never named on the evidence of a grid alone: its table is made first.
+A hole is a range of m that cannot be tabulated. This module narrows the mode until it avoids all
+holes. The result is the advice in the error message, or the highest m of a mode that ends at "max".
+If no range of m works at every angle of the second axis, that axis is narrowed too. A mode that
+leaves its flux map is treated in the same way.
+
+A range is recommended only after its table has been made, since a grid can miss a hole. "No pattern
+exists" means that the search found none; only the limits that the minimum edge spacing puts on m
+are known in closed form.
 """
 
 import math
@@ -70,7 +75,7 @@ def no_pattern(
     if m < m_min:
         cause += f", since the minimum edge spacing keeps m above {math.ceil(m_min * 1e4) / 1e4:g}"
     elif m > m_max and size < cells:
-        cause += f", since {size} angles climb only {size} of the {cells} cells' levels"
+        cause += f", since {size} angles can use only {size} of the {cells} cells"
         remedies = [*remedies, "add angles"]
     elif m > m_max:
         cause += f", since the minimum edge spacing keeps m below {math.floor(m_max * 1e4) / 1e4:g}"
@@ -111,8 +116,9 @@ def _remedies(problem: Problem, method: Method[Any], within_reach: bool) -> Iter
     if pattern_class.edge_limit and within_reach:
         timer = method.spec.timer
         yield (
-            f"shorten timer.{timer.longest_key}, since a leg gets {pattern_class.edge_limit} edges "
-            f"in {limited_period(timer)}, which is {math.degrees(pattern_class.window):.3g}°"
+            f"shorten timer.{timer.longest_key}, since the timer makes only "
+            f"{pattern_class.edge_limit} edges per leg in {limited_period(timer)}, which spans "
+            f"{math.degrees(pattern_class.window):.3g}° at the top of f1_hz"
         )
 
 
@@ -148,10 +154,10 @@ def _binding_limit(problem: Problem, m: float) -> tuple[float, str]:
         optima = descend(problem.pattern_class, [objective], [(0, start) for start in starts])
         alone += [nearest(optimum.pattern, term) for optimum in optima if optimum]
     if alone:
-        missed, lead = [min(alone)], "with the other limits kept,"
+        missed, lead = [min(alone)], "if the other limits are kept,"
     else:
         missed = sorted((nearest(starts[0], term) for term in limited), reverse=True)
-        missed, lead = [each for each in missed if each.ratio > 1], "no one limit is the cause, and"
+        missed, lead = [each for each in missed if each.ratio > 1], "no single limit is the cause:"
     misses = ", and ".join(
         f"harmonic {order} at {math.ceil(ratio * limit * 100) / 100:g} % against its limit of "
         f"{limit:.6g} %"
@@ -468,7 +474,7 @@ class RangeFinder:
                 remarks = self._attempt(other, mode)[0].remarks
             except NoSolutionError:
                 continue
-            remedy = f"set {timer_change(spec, other)}, which generates"
+            remedy = f"set {timer_change(spec, other)}, which generates successfully"
             if (percent := remarks.timer_distortion_percent) > TOLERATED_PERCENT:
                 better = advice_for_window(spec, mode, remarks.timer_window or 0)
                 remedy += f", though the timer then adds up to {percent:.0f} % distortion"
@@ -481,16 +487,15 @@ class RangeFinder:
         if works is None:
             has_range = self._problem.objective.axis in (Axis.LOAD_ANGLE, Axis.THETA_U)
             keys = f"m and {self._angle_key}" if has_range else "m"
-            return [f"move {keys}, since no part of the range was found to generate"]
+            return [f"change {keys}, since no part of the present range could be tabulated"]
         (low, high), angles = works
         remedy = f"set m = [{low:.10g}, {high:.10g}]"
         if angles:
-            return [
-                f"{remedy} and {self._angle_key} = [{angles[0]:g}, {angles[1]:g}], which generate"
-            ]
-        remedies = [f"{remedy}, which generates"]
+            remedy += f" and {self._angle_key} = [{angles[0]:g}, {angles[1]:g}]"
+            return [f"{remedy}, which generate successfully"]
+        remedies = [f"{remedy}, which generates successfully"]
         if self._method.can_stop_at_max and high < self._mode.m[1]:
             remedies.append(
-                f'write m = [{low:.10g}, "max"], which stops at the highest m that it reaches'
+                f'write m = [{low:.10g}, "max"], which ends the mode at its highest possible m'
             )
         return remedies

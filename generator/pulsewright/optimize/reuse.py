@@ -1,11 +1,13 @@
-"""Decides when a table can be reused without solving, and checks it before it is.
+"""Decides whether a stored table can be reused without solving, and checks it before it is reused.
 
-A stored table is reused while the hash of its inputs is unchanged. Its accuracy is measured again,
-since a tables file can be edited or badly merged.
+A stored table is reused while the hash of its inputs is unchanged. Because a tables file can be
+edited or badly merged, the table's fundamental and harmonic conditions are measured again on every
+run. So is its distortion, unless pulsewright.sha256 records this very file as measured. Where a
+measured error is worse than the stored one, it replaces the stored one.
 
-Solved modes are also kept until their folder is written, so that an interrupted run loses none.
-They lie in the user's cache, since the output folder must stay as it was. A cache that is damaged,
-or cannot be written, only costs time.
+Newly solved modes are also cached until their output folder is written, so that an interrupted run
+loses none. They go into the user's cache, since a failed run must leave the output folder as it
+was. A cache that is damaged, or cannot be written, only costs time.
 """
 
 import hashlib

@@ -1,13 +1,27 @@
-"""The global search: a pool of the best local optima at each point, fed until it settles.
+"""Searches for the globally best pattern, by running the local optimiser from many starting points.
 
-Pools start from the starting points of Hepp et al., from Halton points, and from the optima of the
-next stricter symmetry. Each new optimum is then tried at the neighbouring points (continuation),
-with a pulse added (insertion) and with a pulse taken away, which together move a pulse elsewhere.
-Pools are kept for every pulse number up to the mode's, so that fewer pulses win wherever they do
-better.
+For each operating point and each pulse number up to the mode's, a pool keeps the best local optima
+found so far. Fewer pulses therefore win wherever they distort less. The search tries these starting
+points until no new optimum enters any pool:
+
+1. The starting points of Hepp et al., and points of a Halton sequence.
+2. For half-wave symmetry, the quarter-wave optima, so that the result is never worse than theirs.
+3. Each new optimum at the neighbouring operating points (continuation).
+4. Each new optimum with a narrow pulse inserted, and with a pulse removed. Together, these two
+   steps move a pulse elsewhere.
+
+The search is seeded, and gives the same result for any number of threads. It cannot prove that an
+optimum is global; benchmarks/search_quality.py compares it with an independent search.
+
+Two-level patterns are searched with both starting levels, which are types A and B of Hepp et al.
+Kontodinas et al. tie the starting level to the number of angles, which loses solutions. For
+harmonic elimination, the search builds on patterns with fewer angles and fewer equations. At
+m = 0.8 it finds 2, 4 and 8 solutions for 3, 7 and 11 angles.
 
 Hepp et al., "Detailed Analysis of Optimized Pulse Patterns Interacting With Salient PMSMs Applying
 Different Symmetry Conditions", 2024, DOI 10.1109/OJPEL.2024.3452169.
+Kontodinas et al., "An Experimental Assessment of Modulation Methods for Drive Trains Used In
+Electric Vehicles".
 """
 
 import math

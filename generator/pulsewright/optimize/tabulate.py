@@ -1,7 +1,15 @@
-"""Makes a mode's table: searches, plans and fits it, then audits it against the tolerances.
+"""Compresses a mode's optimal patterns into a table that meets the spec's tolerances.
 
-Ranges of m that pose different problems, such as those near m = 0 or with no exact solution, get
-separate tables, which are then joined.
+1. `grid_search` finds the best patterns on a grid over the mode's range.
+2. `zoning` decides which solution branch is used where.
+3. `assembly` and `fitting` place the knots. They use 80 to 85 % of each tolerance, and leave the
+   rest for errors between their test points and for the rounding of the command.
+4. `audit` measures the table at 300 random points, or 1200 with a second axis, and on both sides of
+   each border. If the table misses a tolerance, steps 2 to 4 are repeated with a tighter budget.
+
+Some ranges of m pose a different problem, so they get separate tables, which are then joined. One
+such range is where harmonic elimination has no exact solution. Another is below m = 0.02, where the
+optima for a salient machine or for half-wave symmetry lie on no branch that could be followed.
 """
 
 import math
@@ -66,7 +74,9 @@ def _over_its_ranges(spec: Spec, mode: Mode) -> Tabulated:
     try:
         check_table(table, spec, mode)
     except ValueError as error:
-        raise NoSolutionError(f"{error}, once rounded to integers; narrow m") from None
+        raise NoSolutionError(
+            f"{error} after rounding to integers; narrow the range of m"
+        ) from None
     return table, accuracy
 
 
@@ -140,7 +150,7 @@ def _within_tolerance(
     raise NoSolutionError(
         f"mode {domain.mode.name!r}: tables: the best table found has max_m_error = "
         f"{accuracy.m_error} and max_distortion_percent = {accuracy.distortion_percent}; "
-        "allow that much, or narrow the mode"
+        "raise those tolerances to these values, or narrow the mode's ranges"
     )
 
 
@@ -176,10 +186,10 @@ def _constant(domain: Domain, pattern: Pattern, m: float) -> Tabulated:
     error = m - float(abs(pattern.waveform(pattern_class.topology).harmonics(1)[0]))
     if error > domain.max_m_error:
         raise NoSolutionError(
-            f"mode {domain.mode.name!r}: with its steps "
-            f"{math.degrees(pattern_class.min_spacing):.3g}° apart, its pattern falls short of "
-            f"m = {m:.4f} by {error:.5f}; raise tables.max_m_error to that, or lower the top "
-            "of f1_hz"
+            f"mode {domain.mode.name!r}: the minimum edge spacing keeps its steps "
+            f"{math.degrees(pattern_class.min_spacing):.3g}° apart, so its fundamental falls short "
+            f"of m = {m:.4f} by {error:.5f}; raise tables.max_m_error to that value, or lower the "
+            "top of f1_hz"
         )
     knot = tuple(round(angle / KNOT_RAD) for angle in angles)
     sheet = Sheet(0, sequence, (0, 0xFFFF), (0,), ((knot, knot),))

@@ -1,4 +1,8 @@
-"""Measures what the timer's limit on edges costs a mode, and which shorter window would not."""
+"""Measures the distortion that the timer's limit on edges adds to a mode.
+
+It repeats the search without the limit, and compares the two results at each node of the grid. If
+the limit adds too much, it also finds the longest sub-period of the timer that would not.
+"""
 
 import math
 from bisect import bisect_left

@@ -1,4 +1,4 @@
-"""Solves modes in this process, in several, or on a Dask cluster. The tables are the same."""
+"""Solves modes in this process, in several processes or on a Dask cluster, with equal results."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -65,7 +65,7 @@ def _solve(task: Task, threads: int | None, version: str) -> Outcome:
 
     if version != __version__:
         return task.key, ToolError(
-            f"a worker has Pulsewright {__version__}; install {version} there"
+            f"a worker runs Pulsewright {__version__}; install version {version} on it"
         )
     try:
         with using_threads(threads):
@@ -107,7 +107,9 @@ def _on_cluster(tasks: Sequence[Task], address: str) -> Iterator[Outcome]:
             try:
                 yield future.result()
             except (distributed.KilledWorker, distributed.client.CancelledError, OSError) as error:
-                raise ToolError(f"the cluster at {address} gave up on a mode: {error}") from None
+                raise ToolError(
+                    f"the cluster at {address} failed to solve a mode: {error}"
+                ) from None
 
 
 def design_of(spec: Spec, generated: Location | None, progress: Callable[[str], None]) -> Design:
@@ -121,13 +123,13 @@ def design_of(spec: Spec, generated: Location | None, progress: Callable[[str], 
         design = Design.of(spec, stored.spec_file, stored.tables) if alike else stored
         if not alike or dump_design(design) != dump_design(stored):
             raise InputError(
-                f"{generated}: was generated from another spec, or from this one before a change; "
+                f"{generated}: was generated from another spec, or from an older version of it; "
                 "run `pulsewright generate` again"
             )
         return design
     tasks = [Task(mode.name, spec, mode) for mode in spec.mode if mode.is_pattern]
     if tasks:
-        progress("solving the tables, since no generated folder was named to take them from")
+        progress("solving the tables, since no generated folder was given")
     tables = {}
     for name, outcome in solve_all(tasks, None, None, lambda _: None):
         if isinstance(outcome, PulsewrightError):

@@ -1,8 +1,12 @@
-"""Decides which solution branch plays where.
+"""Divides a mode's range into zones, and decides which solution branch is used in each.
 
-`Zoner` follows the optimum. Along one row of y, branches take over from each other where their
-costs cross. A strip carries that order upwards, with straight borders, for as long as it stays
-close enough to the optimum. `WideBranchZoner` uses as few branches as it can instead.
+`Zoner` follows the optimum. At a fixed value of the second axis y, it puts a border at each m where
+two branches have the same cost. It then extends these borders as straight lines towards higher y,
+for as long as the result stays close enough to the optimum, and starts a new strip there. The true
+borders are slanted and sharp, so rectangles would need hundreds of patches to follow them.
+
+`WideBranchZoner` instead uses as few branches as it can. It serves `choose = "widest"`, and DC-link
+patterns whose best solution ends along a slanted line or folds over itself.
 """
 
 import math
@@ -84,9 +88,9 @@ class Zoner:
             band = band or self._tallest(y, y, top, _LOOK_AHEAD)
             if band is None or len(bands) == max_strips:
                 raise NoSolutionError(
-                    f"mode {domain.mode.name!r}: no branch can be followed past "
-                    f"{degrees_of(y):.2f}°; narrow its ranges, or raise "
-                    "tables.max_distortion_percent"
+                    f"mode {domain.mode.name!r}: no solution branch can be followed past "
+                    f"{degrees_of(y):.2f}° on the table's second axis; narrow the mode's ranges, "
+                    "or raise tables.max_distortion_percent"
                 )
             bands.append(band)
             reached(0.3 + 0.5 * (band.y_high - domain.y_low) / (domain.y_high - domain.y_low))
@@ -164,7 +168,8 @@ class Zoner:
                 better if owners.get(fault) is not better else self._new_branch((fault, y))
             )
         raise NoSolutionError(
-            f"mode {self._domain.mode.name!r}: its branches could not be put in order near m = "
+            f"mode {self._domain.mode.name!r}: the borders between its solution branches could "
+            "not be placed near m = "
             f"{borders[0] / M_ONE:.4f}; raise tables.max_distortion_percent, or narrow m"
         )
 

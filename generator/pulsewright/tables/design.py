@@ -1,4 +1,4 @@
-"""A spec with its tables, and the integer settings that the reference and every target share."""
+"""A spec with its tables, and the integer settings that the reference model and all targets use."""
 
 import math
 from collections.abc import Sequence

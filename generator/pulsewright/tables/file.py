@@ -1,7 +1,7 @@
 """Writes, reads and validates the tables file, which holds the spec and each mode's table.
 
-It is JSON, and docs/tables.md describes it. A table that breaks anything that the targets rely on
-is refused when it is read, and so is never played.
+The file is JSON, and docs/tables.md describes its format. A table that breaks any rule that the
+targets rely on is rejected when it is read, so it never reaches generated code.
 """
 
 import json
@@ -108,7 +108,9 @@ def _find(path: Path) -> Path:
         return path
     found = sorted(path.glob("*" + TABLES_SUFFIX))
     if not found:
-        raise InputError(f"{path}: holds no *{TABLES_SUFFIX}; name a folder that `generate` wrote")
+        raise InputError(
+            f"{path}: has no *{TABLES_SUFFIX} file; give a folder that `generate` wrote"
+        )
     if len(found) > 1:
         names = ", ".join(file.name for file in found)
         raise InputError(f"{path}: holds several modulators; name one of their files: {names}")
@@ -197,28 +199,44 @@ def check_table(table: Table, spec: Spec, mode: Mode) -> None:
     for index, sheet in enumerate(table.sheets):
         where = f"mode {mode.name!r}, sheet {index}"
         branch_sequence = sequences.setdefault(sheet.branch, sheet.sequence)
-        _require(branch_sequence == sheet.sequence, where, "its branch")
-        _require(0 <= sheet.branch < len(table.sheets), where, "its branch")
+        _require(branch_sequence == sheet.sequence, where, "its levels differ from its branch's")
+        _require(0 <= sheet.branch < len(table.sheets), where, "its branch number is out of range")
         _check_sheet(sheet, table, spec.topology, min_spacing, where)
     where = f"mode {mode.name!r}"
-    _require(0 < table.y_high - table.y_low < REVOLUTION_16, where, "the span of its strips")
-    _require(all(a.y_high == b.y_low for a, b in pairwise(table.strips)), where, "its strips")
+    _require(
+        0 < table.y_high - table.y_low < REVOLUTION_16,
+        where,
+        "its strips must span more than 0° and less than 360°",
+    )
+    _require(
+        all(a.y_high == b.y_low for a, b in pairwise(table.strips)),
+        where,
+        "its strips do not adjoin",
+    )
     m_low, m_high = m_range(mode)
     for strip in table.strips:
-        _require(strip.y_low < strip.y_high and bool(strip.zones), where, "its strips")
+        _require(strip.y_low < strip.y_high and bool(strip.zones), where, "a strip is empty")
         before = (m_low, m_low)
         for zone in strip.zones:
             border = zone.border
-            _require(before[0] <= border[0] and before[1] <= border[1], where, "the zones' order")
-            _require(0 <= zone.sheet < len(table.sheets), where, "a zone's sheet")
+            _require(
+                before[0] <= border[0] and before[1] <= border[1],
+                where,
+                "its zones do not ascend in m",
+            )
+            _require(
+                0 <= zone.sheet < len(table.sheets),
+                where,
+                "a zone names a sheet that does not exist",
+            )
             sheet = table.sheets[zone.sheet]
             first = m_low if zone is strip.zones[0] else min(before) + 1
             holds = sheet.m_knots[0] <= first and max(border) <= sheet.m_knots[-1]
             if table.axis:
                 holds &= sheet.y_knots[0] <= strip.y_low and strip.y_high <= sheet.y_knots[-1]
-            _require(holds, where, f"the extent of sheet {zone.sheet}")
+            _require(holds, where, f"sheet {zone.sheet} does not cover its zone")
             before = border
-        _require(before == (m_high, m_high), where, "the last zone's border")
+        _require(before == (m_high, m_high), where, "the last zone does not end at the top of m")
 
 
 def column_bases(sheet: Sheet) -> list[int]:
@@ -254,33 +272,45 @@ def _check_sheet(
         and sum(edge.step for edge in sequence.edges) == 0
         and not (topology.is_multilevel and sequence.symmetry is Symmetry.NONE),
         where,
-        "its levels",
+        "the inverter cannot make its sequence of levels",
     )
-    _require(_ascends(sheet.m_knots) and sheet.m_knots[0] >= 0, where, "m_knots")
-    _require(sheet.m_knots[-1] <= 0xFFFF, where, "m_knots")
+    _require(
+        _ascends(sheet.m_knots) and sheet.m_knots[0] >= 0,
+        where,
+        "m_knots must ascend from 0 or above",
+    )
+    _require(sheet.m_knots[-1] <= 0xFFFF, where, "m_knots exceed 65535")
     if table.axis:
         inside = table.y_low <= sheet.y_knots[0] and sheet.y_knots[-1] <= table.y_high
-        _require(_ascends(sheet.y_knots) and inside, where, "y_knots")
+        _require(_ascends(sheet.y_knots) and inside, where, "y_knots must ascend within the strips")
     else:
-        _require(sheet.y_knots == (0,), where, "y_knots")
-    _require(len(sheet.angles) == len(sheet.y_knots), where, "the number of rows")
+        _require(sheet.y_knots == (0,), where, "y_knots must be [0] without a second axis")
+    _require(len(sheet.angles) == len(sheet.y_knots), where, "its angles do not match y_knots")
     for row in sheet.angles:
-        _require(len(row) == len(sheet.m_knots), where, "the number of rows")
+        _require(len(row) == len(sheet.m_knots), where, "its angles do not match m_knots")
         for angles in row:
-            _require(len(angles) == len(sequence.steps), where, "the length of a row")
+            _require(
+                len(angles) == len(sequence.steps), where, "a knot needs one angle for each step"
+            )
             at = sequence.positions(angles, KNOT_REVOLUTION // 2)
             intervals = [b - a for a, b in pairwise([*at, at[0] + KNOT_REVOLUTION])]
             _require(
-                min_spacing <= min(intervals), where, f"the order or the spacing of {list(angles)}"
+                min_spacing <= min(intervals),
+                where,
+                f"the angles {list(angles)} are out of order or too close together",
             )
-            _require(max(intervals) <= _LONGEST, where, f"the longest interval of {list(angles)}")
-    _require(fits_16_bits(sheet), where, "the spread of its angles")
+            _require(
+                max(intervals) <= _LONGEST,
+                where,
+                f"the angles {list(angles)} leave too long an interval between two edges",
+            )
+    _require(fits_16_bits(sheet), where, "its angles vary too widely to fit 16 bits")
 
 
 def _ascends(values: Sequence[int]) -> bool:
     return len(values) > 1 and all(a < b for a, b in pairwise(values))
 
 
-def _require(holds: bool, where: str, what: str) -> None:
+def _require(holds: bool, where: str, fault: str) -> None:
     if not holds:
-        raise ValueError(f"{where}: something is wrong with {what}")
+        raise ValueError(f"{where}: {fault}")

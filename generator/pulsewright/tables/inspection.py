@@ -1,7 +1,7 @@
-"""Measures a table's fundamental, conditions and spacing from its stored integers.
+"""Measures a table's fundamental, harmonic conditions and edge spacing from its stored integers.
 
-It takes a Fourier sum over the edges, which needs no search and shares nothing with the optimiser
-but the statement of what the mode asks for.
+It takes a Fourier sum over the edges, and needs no search. It shares only the mode's requirements
+with the optimiser, so it would notice a fault there.
 """
 
 import math

@@ -1,7 +1,7 @@
-"""Reads a table in floating point, and chooses the points at which it is checked.
+"""Reads a table in floating point, and chooses the points at which the table is checked.
 
-It shares no interpolation with the reference modulator, so a check that uses it would notice a
-fault in that. m and y are in the integer formats of a command.
+The interpolation here is independent of the reference model's, so a check that uses it would notice
+a fault in the model. m and y are in the integer formats of a command.
 """
 
 import math

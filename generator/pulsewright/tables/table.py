@@ -1,10 +1,15 @@
 """A mode's compressed table, and the integer arithmetic that reads it.
 
-A table spans m and, if it has an `Axis`, a second coordinate y. Two layers make it up:
+A table spans m and, if it has an `Axis`, a second coordinate y. It has two layers:
 
-* Sheets hold the angles. Each is a grid of knots on one solution branch.
-* Strips say which sheet plays where. Each is a band of y, cut along m into zones by straight
-  borders, so that a slanted boundary between two branches costs a few words.
+* Sheets hold the angles. Each is a grid of knots on one solution branch. Angles are interpolated
+  linearly within a sheet, and never between two branches.
+* Strips say which sheet is used where. Each is a band of y, cut along m into zones by straight
+  borders, so that a slanted boundary between two branches takes only a few words of memory.
+
+An angle's unit is 2^-17 of an electrical period, or 0.0027°. Every knot keeps the minimum edge
+spacing to within four units, and therefore so does every interpolated pattern. The modulator
+enforces the exact spacing, to the tick.
 """
 
 import math
