@@ -15,7 +15,12 @@ def argument(name: str) -> str:
 
 
 class PulsewrightError(Exception):
-    """The base of all of them. `exit_status` is what the command line returns."""
+    """The base class of every error that Pulsewright reports to its user.
+
+    Attributes:
+        exit_status: The exit status of the command line for this error: 2 for an `InputError`, and
+            otherwise 1.
+    """
 
     exit_status = 1
 
@@ -37,25 +42,40 @@ class PulsewrightError(Exception):
 
 
 class InputError(PulsewrightError):
-    """A spec, file or argument is wrong."""
+    """A spec, file or argument is wrong.
+
+    The message names the key or the argument. An argument of the wrong type raises this error too.
+    """
 
     exit_status = 2
 
 
 class NoSolutionError(PulsewrightError):
-    """The input is well formed, but no pattern or table meets it.
+    """The input is valid, but no pattern or table meets it.
 
-    Where a mode is refused over part of its range, the attributes say what the message says.
+    If a mode fails over a part of its range, the attributes hold the facts of the message, so that
+    a script can narrow the range and try again. Otherwise they are None or empty. "No pattern"
+    means that the search found none; only the limit that the minimum edge spacing sets on m is
+    exact.
+
+    Attributes:
+        mode: The name of the mode that failed.
+        reason: Why the mode failed, without its name and without the advice.
+        point: An operating point with no pattern, as `(m, angle)`. The angle is θ_u or the load
+            angle in degrees, or None if the mode's table depends on m alone.
+        stretches: Each range `(low, high)` of m that has no pattern at that angle. It is empty if a
+            tolerance of the table is the cause.
+        working_m: A range of m for which the mode's table was made successfully, or None if no such
+            range was found.
+        working_angle_deg: The range of `theta_u_deg` or `load_angle_deg` that `working_m` needs, or
+            None if the mode's own range can stay.
     """
 
-    mode: str | None = None  # its name
-    reason: str | None = None  # why it is refused, without its name and the advice
-    # An m at which no pattern exists, and the angle of the table's second axis there in degrees,
-    # or None if it has no such axis.
+    mode: str | None = None
+    reason: str | None = None
     point: tuple[float, float | None] | None = None
-    stretches: tuple[tuple[float, float], ...] = ()  # all of m with no pattern, at that angle
-    working_m: tuple[float, float] | None = None  # a range with which the mode has been tabulated
-    # What `theta_u_deg` or `load_angle_deg` must be for that, or None if it can stay as it is.
+    stretches: tuple[tuple[float, float], ...] = ()
+    working_m: tuple[float, float] | None = None
     working_angle_deg: tuple[float, float] | None = None
 
 
@@ -64,4 +84,4 @@ class OutsideMapError(InputError, NoSolutionError):
 
 
 class ToolError(PulsewrightError):
-    """A compiler or simulator is missing, or failed on the generated files."""
+    """A compiler or simulator is missing, or it failed on the generated files."""

@@ -18,9 +18,19 @@ def example_names() -> list[str]:
 
 @checked
 def init(example: str = "traction", output: Location | None = None) -> Path:
-    """Writes an example spec, by default as EXAMPLE.toml, and returns its path.
+    """Writes a commented example spec to start from.
 
-    Its data files, EXAMPLE.*.csv, go beside it. It overwrites nothing.
+    If the example needs data files, they are written beside the spec. No file is overwritten.
+
+    Args:
+        example: The example's name. `pulsewright init --help` describes them all.
+        output: The file to write, or an existing folder. The default is `EXAMPLE.toml`.
+
+    Returns:
+        The path of the new spec.
+
+    Raises:
+        InputError: There is no such example, or a file is in the way.
     """
     if example not in example_names():
         names = ", ".join(example_names())

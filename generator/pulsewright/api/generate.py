@@ -27,21 +27,46 @@ from pulsewright.targets.vhdl.exported import remove_stale_exports, stale_export
 
 @dataclass(frozen=True)
 class TableSummary:
-    """The size and accuracy of one mode's table. It holds angles at points called knots."""
+    """The size and accuracy of one mode's table of switching angles.
+
+    Attributes:
+        mode: The mode's name.
+        reused: Whether the table was taken from an earlier run instead of being solved.
+        branches: The number of solution branches in the table.
+        knots: The number of operating points at which the table stores angles.
+        m_error: The largest error of the fundamental that was found between the knots, in the unit
+            of m.
+        distortion_percent: The largest excess distortion over the exact optimum that was found, in
+            %.
+        notes: The remarks on the table that `generate` prints.
+        loss_percent: An older name for `distortion_percent`, with the same value.
+    """
 
     mode: str
     reused: bool
     branches: int
     knots: int
-    m_error: float  # the largest error of the fundamental that was found between the knots
-    distortion_percent: float  # the most by which it distorts more than the optimum
+    m_error: float
+    distortion_percent: float
     notes: tuple[str, ...]
-    loss_percent: float = field(repr=False)  # the former name of `distortion_percent`
+    loss_percent: float = field(repr=False)
 
 
 @dataclass(frozen=True)
 class Generated:
-    """What `generate` did. File names are relative to `folder`; with `check`, they would change."""
+    """What `generate` did to one output folder, or with `check` what it would have to do.
+
+    Attributes:
+        folder: The output folder.
+        written: The files that were written, relative to `folder`. With `check`, these are stale,
+            edited or missing.
+        removed: The files that were removed because they are no longer generated. With `check`,
+            these would be removed.
+        tables: A summary of each pattern mode's table. It is empty with `check`.
+        c_table_bytes: The size of the C's tables in bytes. It is None without a C target, and with
+            `check`.
+        warnings: The warnings that the command prints.
+    """
 
     folder: Path
     written: tuple[str, ...]
@@ -58,9 +83,23 @@ class Generated:
 
 @checked
 def generate(spec: Location | Spec, output: Location, *, check: bool = False) -> Generated:
-    """Writes the modulator that a spec describes. If it raises, the folder is unchanged.
+    """Solves a spec, and writes its tables, C, VHDL and report.
 
-    With `check` it solves nothing and writes nothing, and only tells what is stale.
+    A table that is already in the folder is reused if the keys that it depends on have not changed.
+    If the function raises an error, the folder is unchanged.
+
+    Args:
+        spec: The spec, or the path of its file.
+        output: The output folder, which holds one modulator.
+        check: If true, only find out which files are stale. Nothing is solved or written.
+
+    Returns:
+        The files that changed, the tables' sizes and accuracies, and the warnings.
+
+    Raises:
+        InputError: The spec is wrong, or a file that Pulsewright did not write is in the way.
+        NoSolutionError: A mode has no pattern over a part of its range, or its table cannot meet
+            the tolerances.
     """
     return generate_many([(spec, output)], check=check)[0]
 
@@ -74,11 +113,23 @@ def generate_many(
     scheduler: str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> list[Generated]:
-    """As `generate`, for pairs of a spec and its output folder. Equal modes are solved once.
+    """Generates several specs in one run, and solves a mode that they have in common only once.
 
-    Modes are shared among `jobs` processes, or the workers of the Dask cluster at `scheduler`.
-    With neither, they are solved in turn, each on all cores. `progress` hears fractions of the
-    work. If a spec has no solution, the others are still written before the error is raised.
+    By default the modes are solved one after another, each on all cores.
+
+    Args:
+        specs: Pairs of a spec and its output folder.
+        check: If true, only find out which files are stale. Nothing is solved or written.
+        jobs: The number of processes that share the modes.
+        scheduler: The address of a Dask cluster whose workers share the modes, instead of `jobs`.
+        progress: A function that is called with the fraction of the work that is done, from 0 to 1.
+
+    Returns:
+        A result for each pair, in the same order.
+
+    Raises:
+        InputError: A spec is wrong, or two specs have the same output folder.
+        NoSolutionError: A spec has no solution. The other specs are written before this is raised.
     """
     if jobs is not None and (jobs < 1 or scheduler is not None):
         raise InputError(

@@ -32,20 +32,37 @@ from pulsewright.units import M_ONE, Integers, degrees_of
 
 @dataclass(frozen=True, eq=False)
 class Playback:
-    """What a modulator did over many control periods, as NumPy arrays of integers."""
+    """What `Modulator.run` output over many control periods, as NumPy arrays of integers.
 
-    # Each leg at tick 0 and then each edge, before dead time, as `trace` gives them.
+    `tick`, `leg` and `level` have the rows of `trace`: each leg's level at tick 0, and then every
+    edge before dead time. `mode` and `status` have an entry for each control period.
+
+    Attributes:
+        tick: The time of each row in timer ticks, counted from the start of the run.
+        leg: The leg of each row, in the order of `Output.legs`.
+        level: The leg's state from that tick on, 0 or 1.
+        mode: The number of the mode that ran in each period, counted from 1.
+        status: The bits of `Status` in each period.
+    """
+
     tick: Integers
     leg: Integers
     level: Integers
-    mode: Integers  # for each period, counted from 1
-    status: Integers  # for each period, the bits of `Status`
+    mode: Integers
+    status: Integers
 
 
 class Modulator(BitTrueModulator):
-    """Does what the generated code does, bit for bit, one control period at a time.
+    """The reference model, for use in your own simulation.
 
-    `source` is a folder that `generate` wrote, the tables file in it, or a `Spec` to solve.
+    It computes the same edges as the generated code, bit for bit, one control period at a time.
+
+    Args:
+        source: An output folder, the tables file in it, or a `Spec` to solve.
+
+    Raises:
+        InputError: The folder or its tables file cannot be read.
+        NoSolutionError: A mode of the `Spec` has no solution.
     """
 
     @checked
@@ -54,7 +71,15 @@ class Modulator(BitTrueModulator):
 
     @checked
     def run(self, commands: Commands, *, sheet: str | None = None) -> Playback:
-        """Resets the modulator and plays a list of commands, written as for `trace`."""
+        """Resets the modulator, and runs it through a list of commands.
+
+        Args:
+            commands: The commands, in any form that `trace` takes.
+            sheet: The sheet to read, if `commands` is a workbook.
+
+        Returns:
+            All edges, and each control period's mode and status flags.
+        """
         self.reset()
         outputs = list(map(self.step, each_period(read_commands(commands, sheet), self._design)))
         tick, leg, level = np.array(list(flips(outputs, self.period_ticks)), np.int64).T
@@ -66,12 +91,25 @@ class Modulator(BitTrueModulator):
 def trace(
     folder: Location | Spec, commands: Commands, *, using: str = "python", sheet: str | None = None
 ) -> list[Flip]:
-    """Returns (tick, leg, level) for each leg at tick 0, and then for each edge, before dead time.
+    """Lists the switching edges that a modulator outputs for a list of commands.
 
-    `commands` is a file with the columns periods, f1_hz, m and theta_u_deg, and optionally
-    load_angle_deg and mode; γ starts at 0 and runs on. In memory it is a dict of those columns or
-    a list of rows, where `periods` is 1 by default, or else a `Command` for each period.
-    `using` is python, c or vhdl. `sheet` chooses among those of a workbook.
+    Args:
+        folder: An output folder, or a `Spec` to generate into a temporary one.
+        commands: A table with the columns `periods`, `f1_hz`, `m` and `theta_u_deg`, and optionally
+            `load_angle_deg` and `mode`. Each row lasts for `periods` control periods. The rotor
+            angle γ starts at 0 and advances at each row's frequency. The table may be a file, a
+            dict of columns, or a list of rows that are dicts. In memory, `periods` is 1 by default
+            and a single number can fill a column. You can also pass a list with a `Command` for
+            each control period.
+        using: "python" runs the reference model, and "c" or "vhdl" runs the generated code.
+        sheet: The sheet to read, if `commands` is a workbook.
+
+    Returns:
+        Each leg's level at tick 0, and then every edge before dead time is inserted.
+
+    Raises:
+        InputError: The commands are wrong, or the spec lacks the target that `using` names.
+        ToolError: The compiler or simulator is missing, or it failed.
     """
     listed = read_commands(commands, sheet)
     with generated_folder(folder) as (home, design):
@@ -109,13 +147,24 @@ class _Knot(NamedTuple):
 def export(
     folder: Location | Spec, mode: str | None = None, output: Location | None = None
 ) -> Path:
-    """Writes the VHDL as Verilog, or with a `mode` its table of angles. Returns the file's path.
+    """Exports the VHDL as Verilog, or one mode's switching angles as a table.
 
-    The Verilog goes to `output`, or else to verilog/NAME.v in the folder. It is simulated against
-    the VHDL first; if they differ, or GHDL or Icarus Verilog is missing, this raises `ToolError`.
+    The Verilog is simulated side by side with the VHDL before it is written. A table has a row for
+    each knot and for each end of a branch; `pulsewright export --help` lists its columns. A mode
+    with `method = "table"` can read it back if it depends on m alone.
 
-    A table goes to a .csv or .mat file, and holds what the mode plays at its knots and at the ends
-    of its zones. A table over m alone can be read back with method = "table".
+    Args:
+        folder: An output folder, or a `Spec` to solve.
+        mode: The name of the mode whose angles to export. None exports Verilog.
+        output: The file to write. Verilog goes to a `.v` file, by default `verilog/NAME.v` in the
+            folder. A table needs a `.csv` or `.mat` file.
+
+    Returns:
+        The path of the file.
+
+    Raises:
+        InputError: The mode has no table, the spec has no VHDL, or the file's suffix is wrong.
+        ToolError: GHDL or Icarus Verilog is missing, or the Verilog differs from the VHDL.
     """
     path = None if output is None else Path(output)
     if mode is None:

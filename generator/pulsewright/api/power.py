@@ -48,13 +48,40 @@ def power(
     plot: Location | None = None,
     csv: Location | None = None,
 ) -> list[Measurement]:
-    """Splits measured power into fundamental and harmonic parts, and with shaft power the losses.
+    """Splits measured power into its fundamental and harmonic parts.
 
-    `capture` is a text, spreadsheet, NPZ, MAT or COMTRADE file of voltages and currents, or a list
-    of such files with the columns file, speed_rpm and torque_nm. It may also be a dict of arrays,
-    named as the columns of a file are. There is one result for each capture. `wiring` is "phase",
-    "line", "two-wattmeter" or "3v3a", or lists what each channel measures, as "uab,ucb,ia,ic" does.
-    `plot` gets the cumulative power of a capture or the loss maps of a list, and `csv` the results.
+    If you give the shaft power, the machine's losses are split too. `pulsewright power --help`
+    lists the column names that are recognised without an argument, and defines the wirings.
+
+    Args:
+        capture: A text, spreadsheet, NPZ, MAT or COMTRADE file of voltages and currents, or a dict
+            of arrays that are named like its columns. It may also be a file that lists captures,
+            with the columns `file`, `speed_rpm` and `torque_nm`.
+        time: The name of the time column.
+        voltages: The columns of the three phase voltages, in the order a, b, c.
+        line_voltages: The columns of two or three line voltages.
+        currents: The columns of two or three phase currents, positive into the machine.
+        wiring: What the channels measure: "phase", "line", "two-wattmeter", "3v3a", or a list such
+            as "uab,ucb,ia,-ic".
+        sheet: The sheet to read from a workbook.
+        sample_rate_hz: The sample rate in Hz, instead of a time column.
+        voltage_scale: The probe ratio by which the voltages are multiplied.
+        current_scale: The probe ratio by which the currents are multiplied.
+        f1_hz: A frequency in Hz within 20 % of which to look for the fundamental.
+        p_mech_w: The shaft power in W, negative when generating.
+        torque_nm: The shaft torque in N·m. Give it with `speed_rpm`, instead of `p_mech_w`.
+        speed_rpm: The shaft speed in rpm.
+        accuracy_percent: The error bound of the electrical power, in % of the reading.
+        shaft_accuracy_percent: The error bound of the shaft power, in % of the reading.
+        plot: A PNG, SVG or PDF file for the cumulative power over frequency, or for a list's loss
+            maps.
+        csv: A CSV file for the results, with a row for each capture.
+
+    Returns:
+        A result for each capture. Read its `wiring` and `notes` before you trust its powers.
+
+    Raises:
+        InputError: A capture cannot be read or is too short, or its wiring is ambiguous.
     """
     _check_range(-LARGEST, p_mech_w=p_mech_w, torque_nm=torque_nm, speed_rpm=speed_rpm)
     _check_range(-LARGEST, voltage_scale=voltage_scale, current_scale=current_scale)

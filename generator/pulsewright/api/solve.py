@@ -30,43 +30,88 @@ _SAMPLES = 3 * 4096  # of the DC link's current in a period
 
 @dataclass(frozen=True)
 class Solution:
-    """One pattern, on the axis x where its fundamental is m·sin x.
+    """One pulse pattern that `solve` found, with its distortion.
 
-    Values in amperes and volts hold at the mode's `operating_f1_hz`. Those that lack their
-    inputs are None.
+    Angles lie on the pattern's own axis x, on which its fundamental is m·sin x. Values in amperes
+    and volts apply at the mode's `operating_f1_hz`, which is by default the top of its `f1_hz`. An
+    attribute is None if the spec or the call lacks its inputs. The attributes are also the keys of
+    `solve --json`.
+
+    Attributes:
+        m: The modulation index.
+        edges_deg: All edges of a phase in one electrical period, in degrees, ascending from 0 to
+            below 360.
+        levels: The phase's level from each edge on, from −1 to 1.
+        wthd0: The weighted total harmonic distortion WTHD0, as a fraction. It is not divided by m.
+        symmetry: The pattern's symmetry: "qws" for quarter-wave, "hws" for half-wave,
+            "hws-restricted" for half-wave with a change of sign at x = 0, or "none".
+        angles_deg: The independent switching angles in degrees, counted from φ.
+        phi_deg: The phase shift φ in degrees, which is where the first edge of an "hws" pattern
+            lies. It is 0 for the other symmetries.
+        exact: False if the mode's equations have no solution here, so that this is the pattern with
+            the smallest residual.
+        theta_u_deg: The voltage angle θ_u that was given, in degrees.
+        load_angle_deg: The load angle that was given, in degrees.
+        harmonics: The amplitude of each harmonic that the mode eliminates or limits, by its order,
+            in the unit of m.
+        dc_harmonics: The amplitude of each harmonic of the DC link's current that the mode cancels,
+            by its order, per ampere of peak phase current.
+        ripple_rms_a: The RMS ripple current of a phase in A. With a filter, it is the current
+            behind the filter.
+        operating_point: For a machine with a flux map, the currents `i_d_a` and `i_q_a` in A, and
+            the inductances there in H. `l_d_h` and `l_q_h` are the absolute inductances, and
+            `l_dd_h`, `l_qq_h`, `l_dq_h` and `l_qd_h` the differential ones.
+        dc_link: The DC link's `resonance_hz`, the mean current `mean_a`, the RMS ripple current
+            `ripple_rms_a`, and the peak-to-peak voltage ripple `ripple_pp_v`, for sinusoidal phase
+            currents. Keys that start with `true_` include the machine's ripple current. The link's
+            ripple is not fed back into the phase voltage. This needs `dc_link.current_a` in the
+            spec, and a load angle.
+        timer_distortion_percent: The excess distortion in % that is caused by the timer's limit on
+            the number of edges.
+        timer_loss_percent: An older name for `timer_distortion_percent`, with the same value.
+        tdd_percent: The total demand distortion (TDD) behind the filter: the RMS of all harmonic
+            currents, in % of the rated current.
+        limit_shares: The fraction of each grid limit that the pattern uses, largest first. A value
+            above 1 exceeds the limit. The keys are the harmonic orders as strings, and "TDD".
+        notes: What was assumed, or looks wrong, in the data files that the spec names.
     """
 
     m: float
-    edges_deg: tuple[float, ...]  # ascending over [0, 360)
-    levels: tuple[float, ...]  # −1 … 1, from each edge on
+    edges_deg: tuple[float, ...]
+    levels: tuple[float, ...]
     wthd0: float
     symmetry: str
-    angles_deg: tuple[float, ...]  # the independent angles, counted from φ
-    phi_deg: float  # where an unrestricted half-wave pattern starts; otherwise 0
-    exact: bool = True  # False for the least residual, where equations have no solution
+    angles_deg: tuple[float, ...]
+    phi_deg: float
+    exact: bool = True
     theta_u_deg: float | None = None
     load_angle_deg: float | None = None
-    harmonics: dict[int, float] | None = None  # amplitudes of those that the mode names
-    dc_harmonics: dict[int, float] | None = None  # the same, per ampere of peak phase current
-    ripple_rms_a: float | None = None  # in a phase; with a filter, behind it
-    operating_point: dict[str, float] | None = None  # in a flux map
+    harmonics: dict[int, float] | None = None
+    dc_harmonics: dict[int, float] | None = None
+    ripple_rms_a: float | None = None
+    operating_point: dict[str, float] | None = None
     dc_link: dict[str, float] | None = None
-    timer_distortion_percent: float | None = None  # what the timer's limit on edges adds
-    timer_loss_percent: float | None = field(default=None, repr=False)  # its former name
-    tdd_percent: float | None = None  # behind a filter, of the rated current
-    # The part of the grid's limits that it uses, by the harmonic's order or "TDD"; fullest first.
+    timer_distortion_percent: float | None = None
+    timer_loss_percent: float | None = field(default=None, repr=False)
+    tdd_percent: float | None = None
     limit_shares: dict[str, float] | None = None
-    notes: tuple[str, ...] | None = None  # on what was assumed in the spec's files, or looks wrong
+    notes: tuple[str, ...] | None = None
     _caption: str = field(default="", repr=False, compare=False)
     _unit_v: float = field(default=1.0, repr=False, compare=False)
     _phases: int = field(default=3, repr=False, compare=False)
 
     @checked
     def spectrum(self, orders: int | Iterable[int]) -> Complexes:
-        """Returns the complex amplitude c_k of each harmonic Re(c_k·e^{jkx}), in the unit of m.
+        """Computes harmonics of the inverter's phase voltage.
 
-        The fundamental m·sin x has c_1 = −j·m. These are harmonics of the inverter's phase
-        voltage, so they include the multiples of 3, which do not reach a three-phase load.
+        The multiples of 3 are included, although they do not reach a three-phase load.
+
+        Args:
+            orders: One harmonic order k or several, each 1 or more.
+
+        Returns:
+            The complex amplitude c_k of each harmonic Re(c_k·exp(jkx)), in the unit of m. The
+            fundamental m·sin x has c_1 = −j·m.
         """
         if wrong := [k for k in np.ravel(cast(Any, orders)) if k < 1]:
             raise InputError(
@@ -76,7 +121,14 @@ class Solution:
 
     @checked
     def waveform(self, x_deg: float | Iterable[float]) -> Floats:
-        """Returns the phase's level, from −1 to 1, at each angle. Phase b is that at x − 120°."""
+        """Samples the phase voltage.
+
+        Args:
+            x_deg: One angle x or several, in degrees. For phase b, pass x − 120°.
+
+        Returns:
+            The phase's level at each angle, from −1 to 1.
+        """
         return self._phase.level_at(np.radians(cast(Any, x_deg)))
 
     def plot(self) -> "Figure":
@@ -92,7 +144,7 @@ class Solution:
         return pattern_figure(self._phase.balanced(self._phases), self._unit_v, ", ".join(title))
 
     def as_dict(self) -> dict[str, Any]:
-        """Returns what `solve --json` prints."""
+        """Returns the attributes that are not None, as `solve --json` prints them."""
         return {
             key: value for key, value in vars(self).items() if value is not None and key[0] != "_"
         }
@@ -112,10 +164,26 @@ def solve(
     load_angle_deg: float | Iterable[float] | None = None,
     all_solutions: bool = False,
 ) -> list[Solution]:
-    """Returns the best pattern at each m; with `all_solutions`, every one found, best first.
+    """Finds one mode's exact pulse pattern at each operating point, without making a table.
 
-    OPP for a salient machine needs `theta_u_deg`, and dc-link needs `load_angle_deg`. Each may be
-    one angle, or one for each m. Raises `NoSolutionError` where no pattern exists.
+    Args:
+        spec: The spec, or the path of its file.
+        mode: The name of the mode.
+        m: One modulation index or several, from 0 to 4/π.
+        theta_u_deg: The voltage angle θ_u from the d axis, in degrees. Give one angle, or one for
+            each m. Optimized pulse patterns for a salient machine need it.
+        load_angle_deg: The angle by which the current lags the voltage, in degrees. Give one angle,
+            or one for each m. A `dc-link` mode needs it.
+        all_solutions: If true, return every solution or local optimum that was found.
+
+    Returns:
+        The best pattern for each point. With `all_solutions`, each point's patterns follow one
+        another in the same list, best first.
+
+    Raises:
+        InputError: An angle that the mode needs is missing, m is out of range, or the mode is a
+            carrier that is not locked to the fundamental.
+        NoSolutionError: No pattern was found at one of the points.
     """
     spec = load_spec(spec)
     method = spec.method_of(spec.mode_named(mode))

@@ -27,9 +27,14 @@ from pulsewright.tables.file import folder_of
 
 @dataclass(frozen=True)
 class Comparison:
-    """What `compare` found. `strategy` is None unless the strategy map was asked for."""
+    """The results of `compare`.
 
-    scores: tuple[Score, ...]  # each mode at each point
+    Attributes:
+        scores: The metrics of each mode at each operating point.
+        strategy: The map of the mode with the lowest losses, or None if it was not asked for.
+    """
+
+    scores: tuple[Score, ...]
     strategy: StrategyMap | None
 
     def as_dict(self) -> dict[str, Any]:
@@ -52,11 +57,31 @@ def compare(
     plot: Location | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Comparison:
-    """Scores modes in the periodic steady state; by default all, at the spec's points.
+    """Compares the modes' distortion and losses in the periodic steady state.
 
-    `points` have the keys of a [[point]] section, or are a spec's own. With `strategy`, the points
-    are the grid of the strategy map. `played` scores the integer modulator's edges, and so does
-    `generated`, which names a folder to take its tables from.
+    Args:
+        spec: The spec, or the path of its file.
+        modes: The names of the modes to evaluate. The default is all modes.
+        baseline: The name of the mode to compare against. The default is ideal SVPWM at the same
+            switching frequency as each mode.
+        points: The operating points. Each is a dict with the keys of a `[[point]]` section, or an
+            entry of a spec's `point`. The default is the spec's points, or else the middle of each
+            mode's ranges.
+        strategy: If true, map which mode has the lowest losses, on the grid of the spec's
+            `[strategy]` section. This cannot be combined with `points` or `baseline`.
+        played: If true, evaluate the edges that the generated modulator outputs, instead of the
+            exact patterns and ideal carriers.
+        generated: An output folder to take the tables from. It implies `played`.
+        csv: A CSV file for the results, with a row for each mode at each point.
+        plot: A PNG, SVG or PDF file for a chart of the results, or for the map.
+        progress: A function that is called with a line of text as each step starts.
+
+    Returns:
+        The metrics, and the map if it was asked for. A point that a mode cannot serve raises no
+        error; the `status` of its `Score` says so.
+
+    Raises:
+        InputError: The spec or an argument is wrong, or the inverter has only one phase.
     """
     spec = _with_three_phases(spec, "compare")
     progress, design = progress or (lambda _: None), None
@@ -147,10 +172,27 @@ def simulate(
     waveforms: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> list[Run]:
-    """Runs the spec's scenarios, by default all. One that stops early says why in `stopped`.
+    """Simulates the modulator in a field-oriented drive, through the spec's scenarios.
 
-    `modulator` is "c" or "python". `generated` names a folder to take the tables and the C from.
-    `waveforms` keeps a row for every control period. It or `output` keeps the capture.
+    Args:
+        spec: The spec, or the path of its file.
+        scenarios: The names of the scenarios to run. The default is all scenarios.
+        output: A folder for each run's plots and CSV files.
+        modulator: "c" runs the generated C, and "python" the reference model. The default is the C
+            if the spec has that target.
+        generated: An output folder to take the tables and the C from. By default the tables are
+            solved first.
+        waveforms: If true, `Run.trace` has a row for every control period, instead of at most 5000
+            rows. `Run.capture` is filled only if this is true or `output` is given.
+        progress: A function that is called with a line of text as each step starts.
+
+    Returns:
+        A run for each scenario. A run that stops early raises no error; its `stopped` says why.
+
+    Raises:
+        InputError: The spec or an argument is wrong, or the drive has only one phase or has an
+            output filter.
+        ToolError: The C compiler is missing, or it failed.
     """
     spec = _with_three_phases(spec, "simulate")
     if spec.filter:

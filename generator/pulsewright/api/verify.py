@@ -23,7 +23,11 @@ _TARGETS = {"c": check_c, "vhdl": check_vhdl}
 
 @dataclass(frozen=True)
 class Verification:
-    """The results of `verify`, in the order in which its checks ran."""
+    """The results of `verify`.
+
+    Attributes:
+        checks: The result of each check, in the order in which they ran.
+    """
 
     checks: tuple[Check, ...]
 
@@ -42,11 +46,26 @@ def verify(
     waveform: Location | None = None,
     junit: Location | None = None,
 ) -> Verification:
-    """Builds the files that lie in an output folder, and checks each target of its spec.
+    """Builds the generated code, runs it, and checks its output.
 
-    `cpus` also runs the C in an emulator of each; `waveform` is a file for the VHDL's signals,
-    and `junit` one for the results.
-    Raises `ToolError` if a compiler or simulator is missing, or the files do not build or run.
+    The code must match the reference model, keep the minimum edge spacing, and produce the voltage
+    that the spec asks for. This runs the code in the folder, so use it only on folders that you
+    trust.
+
+    Args:
+        folder: An output folder, or a `Spec` to generate into a temporary one.
+        seed: The seed of the random command sequences.
+        cpus: The emulated CPUs on which to run the C as well: "cortex-m4", "cortex-r5", "rv32",
+            "powerpc" or "all". This needs the package's `cpu` extra.
+        waveform: A `.vcd`, `.fst` or `.ghw` file for the VHDL's signals.
+        junit: A file for the results as JUnit XML. It is written even if a build fails.
+
+    Returns:
+        The result of each check. A failed check raises no error, so test `passed`.
+
+    Raises:
+        InputError: The folder cannot be read, or an argument needs a target that the spec lacks.
+        ToolError: A compiler or simulator is missing, or the files do not build or run.
     """
     checks: list[Check] = []
     with generated_folder(folder) as (home, design):

@@ -145,8 +145,13 @@ def named_files(spec: "Spec") -> list[str]:
 class Spec(StudySections):
     """A checked description of an inverter, a machine and its modulation.
 
-    Each key of the TOML file is an attribute, as in `spec.inverter.u_dc_v` and `spec.mode[0].m`.
-    A spec never changes: `replace` and `replace_mode` return a new one, checked like a file.
+    Each key of the TOML file is an attribute, as in `spec.inverter.u_dc_v` and `spec.mode[0].m`. A
+    spec never changes: `replace` and `replace_mode` return a new one, which is checked like a file.
+    The keys, `from_dict`, `from_toml`, `to_dict`, `replace` and `replace_mode` are public. All
+    other attributes and methods are for Pulsewright's own use, and may change.
+
+    You can pass a spec wherever a function takes the path of a spec or reads an output folder. In
+    place of a folder it is solved again at each call, so `generate` it first if you need it often.
     """
 
     name: Name = key(
@@ -198,26 +203,45 @@ class Spec(StudySections):
     @staticmethod
     @checked
     def from_dict(keys: Mapping[str, Any], *, folder: Location = ".") -> "Spec":
-        """Makes a spec from the keys of a TOML file, with a dict for each section.
+        """Makes a spec from a dict, so that a script needs no TOML file.
 
-        Files that it names are looked for from `folder`. Raises `InputError` with all faults.
+        Args:
+            keys: The keys of a TOML file, with a dict for each section and a list of dicts for
+                `mode`.
+            folder: The folder to which the names of data files in the spec are relative.
+
+        Raises:
+            InputError: A key or a data file is wrong. The message lists all faults.
         """
         return _spec_from(keys, argument("keys"), Files(Path(folder)))
 
     @staticmethod
     @checked
     def from_toml(text: str, *, folder: Location = ".") -> "Spec":
-        """As `from_dict`, for the text of a TOML file."""
+        """Makes a spec from the text of a TOML file.
+
+        Args:
+            text: The spec in TOML.
+            folder: The folder to which the names of data files in the spec are relative.
+
+        Raises:
+            InputError: The text or a data file is wrong. The message lists all faults.
+        """
         return parse_spec(text, argument("text"), Path(folder))
 
     def to_dict(self) -> dict[str, Any]:
-        """Returns the keys that were given, as `from_dict` takes them."""
+        """Returns the keys that were given, without defaults, as `from_dict` takes them."""
         return dict(written(self))
 
     def replace(self, /, **keys: Any) -> "Spec":
-        """Returns a spec with other top-level keys or sections, checked like a file.
+        """Returns a copy of the spec with some sections or top-level keys changed.
 
-        A dict changes only the keys that it names in its section, and None removes a key.
+        Args:
+            **keys: The new values. A dict changes only the keys that it names in its section, as in
+                `replace(inverter={"u_dc_v": 400})`. None removes a key.
+
+        Raises:
+            InputError: The changed spec is not valid.
         """
         changed = self.to_dict()
         for name, value in keys.items():
@@ -228,7 +252,15 @@ class Spec(StudySections):
 
     @checked
     def replace_mode(self, mode: str, /, **keys: Any) -> "Spec":
-        """Returns a spec in which the named mode has other keys. None removes a key."""
+        """Returns a copy of the spec with some keys of one mode changed.
+
+        Args:
+            mode: The name of the mode.
+            **keys: The new values, as in `replace_mode("p", pulses=9)`. None removes a key.
+
+        Raises:
+            InputError: There is no such mode, or the changed spec is not valid.
+        """
         old = self.mode_named(mode)
         modes = [written(each) | keys if each is old else each for each in self.mode]
         return _spec_from(self.to_dict() | {"mode": modes}, "replace_mode", self._files)
@@ -390,9 +422,14 @@ class Spec(StudySections):
 
 @checked
 def load_spec(path: Location | Spec) -> Spec:
-    """Reads a spec from a TOML file. Raises `InputError` with all faults at once.
+    """Reads a spec and the data files that it names, and checks them.
 
-    A `Spec` is checked again, since pydantic's own ways to copy one check nothing.
+    Args:
+        path: The TOML file. If you pass a `Spec` instead, it is checked again, because pydantic's
+            own ways to copy one check nothing.
+
+    Raises:
+        InputError: The spec or a data file is wrong. The message lists all faults.
     """
     if isinstance(path, Spec):
         spec, spec_file = _spec_from(path, "spec", path.files), path.files.spec_file
@@ -410,7 +447,10 @@ def parse_spec(text: str, source: str = "spec", folder: Path = Path()) -> Spec:
 
 
 def spec_schema() -> dict[str, Any]:
-    """Returns the JSON Schema of a spec, for editors. Only `load_spec` checks all of its rules."""
+    """Returns the JSON Schema of a spec, with a description of each key, for editors.
+
+    The schema does not cover the rules that span several keys. Only `load_spec` checks those.
+    """
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **Spec.model_json_schema(),

@@ -37,18 +37,23 @@ class Shaft:
 
 @dataclass(frozen=True)
 class Losses:
-    """The machine's losses in one capture, as `power` finds them from the shaft's power.
-
-    Each field that starts with `u_` is the standard uncertainty of its namesake, in the same unit.
+    """The machine's losses in one capture, which `power` finds if it is given the shaft power.
 
     Attributes:
-        p_mech_w: The shaft's power in W, positive when motoring.
-        loss_total_w: The electrical input less the shaft's power, in W.
-        loss_fundamental_w: The fundamental's power less the shaft's, in W.
-        loss_harmonic_w: The harmonics' power in W, all of which counts as loss.
-        loss_harmonic_percent: The harmonic loss in % of the total; None unless that is positive.
-        efficiency_percent: Output over input in %, for a motor or a generator; None if the loss is
-            not positive or power enters on both sides.
+        p_mech_w: The shaft power in W, positive when motoring.
+        loss_total_w: The electrical input power minus the shaft power, in W.
+        u_loss_total_w: The standard uncertainty of `loss_total_w`, in W.
+        loss_fundamental_w: The fundamental power minus the shaft power, in W.
+        u_loss_fundamental_w: The standard uncertainty of `loss_fundamental_w`, in W.
+        loss_harmonic_w: The harmonic power in W. It is assumed to make no torque, so all of it is
+            loss.
+        u_loss_harmonic_w: The standard uncertainty of `loss_harmonic_w`, in W.
+        loss_harmonic_percent: The harmonic loss in % of the total loss, or None if the total is not
+            positive.
+        u_loss_harmonic_percent: The standard uncertainty of `loss_harmonic_percent`, in percentage
+            points.
+        efficiency_percent: The output power over the input power in %, motoring or generating. It
+            is None if the loss is not positive, or if power enters the machine on both sides.
     """
 
     p_mech_w: float

@@ -24,30 +24,39 @@ _QUIET = 0.02  # the largest standard error of the harmonic power, as a fraction
 
 @dataclass(frozen=True)
 class Measurement:
-    """What `power` finds in one capture. Powers are positive into the machine.
-
-    Each field that starts with `u_` is the standard uncertainty of its namesake, in W.
+    """The powers that `power` found in one capture. They are positive into the machine.
 
     Attributes:
         capture: The file, or None for arrays in memory.
-        speed_rpm: The shaft's speed in rpm, if it was given.
-        torque_nm: The shaft's torque in N·m, if it was given.
+        speed_rpm: The shaft speed in rpm, if it was given.
+        torque_nm: The shaft torque in N·m, if it was given.
         f1_hz: The mean fundamental frequency in Hz, without a sign.
-        sequence: The phase sequence, "abc" or "acb".
+        sequence: The phase sequence: "abc", or "acb" in reverse.
         periods: The capture's length in electrical periods.
-        sample_rate_hz: The sample rate in Hz; its mean, if the time step varies.
-        p_in_w: The sum of fundamental and harmonic power, in W.
-        p_fundamental_w: The fundamental's power in W.
-        p_harmonic_w: The power at all other frequencies but 0 Hz, in W.
-        p_offset_w: The product of the channels' offsets in W, which is not part of `p_in_w`.
-        accuracy_percent: The assumed accuracy of the electrical power, in % of the reading.
-        shaft_accuracy_percent: The same for the shaft's power.
-        losses: The machine's losses, or None if the shaft's power was not given.
-        notes: What was assumed, and reasons to doubt the result.
-        wiring: The wiring that was taken, and which channel is which quantity.
-        start_s: Where the measured part starts on the file's time axis, in s. That part is the
-            whole capture, unless only a part of it is steady.
-        end_s: Where it ends.
+        sample_rate_hz: The sample rate in Hz, or its mean if the time step varies.
+        p_in_w: The sum of the fundamental and the harmonic power, in W.
+        u_p_in_w: The standard uncertainty of `p_in_w`, in W.
+        p_fundamental_w: The power at the fundamental frequency in W, including any negative or zero
+            sequence.
+        u_p_fundamental_w: The standard uncertainty of `p_fundamental_w`, in W.
+        p_harmonic_w: The power at all other frequencies except 0 Hz, in W. It includes subharmonics
+            and interharmonics.
+        u_p_harmonic_w: The standard uncertainty of `p_harmonic_w`, in W. It includes noise, which
+            is estimated from the second differences of the instantaneous power. That estimate is
+            right for white noise and too high for switching edges. With a variable time step, noise
+            is not estimated.
+        p_offset_w: The power of the channels' mean values, in W. It is attributed to probe offsets,
+            and is not part of `p_in_w`.
+        accuracy_percent: The assumed error bound of the electrical power, in % of the reading.
+        shaft_accuracy_percent: The assumed error bound of the shaft power, in % of the reading.
+        losses: The machine's losses, or None if the shaft power was not given.
+        notes: What was assumed, and reasons to doubt the result. These include unbalance, clipping,
+            a capture that is not steady, noise above 2 % of the harmonic power, and a loss that is
+            not positive.
+        wiring: The wiring that was used, and which channel was taken for which quantity.
+        start_s: The start of the measured part on the file's time axis, in s. The whole capture is
+            measured, unless only a part of it is steady.
+        end_s: The end of the measured part, in s.
     """
 
     capture: Path | None
@@ -73,7 +82,10 @@ class Measurement:
     end_s: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
-        """Returns what `power --json` prints: a flat dict, with the same keys for any capture."""
+        """Returns what `power --json` prints: one flat dict, with the same keys for any capture.
+
+        The attributes of `losses` are keys of their own, and are None without a shaft power.
+        """
         flat: dict[str, Any] = asdict(self) | {"capture": self.capture and self.capture.as_posix()}
         losses = flat.pop("losses") or dict.fromkeys(field.name for field in fields(Losses))
         notes = list(flat.pop("notes"))
