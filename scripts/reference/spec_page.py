@@ -40,15 +40,15 @@ def page() -> str:
     overview = [
         (
             f"[`{_header(name, schema['properties'][name])}`](#{name})",
-            "Yes" if name in schema["required"] else "No",
-            prose(schema["properties"][name]["description"]),
+            prose(schema["properties"][name]["description"])
+            + (" **This section is required.**" if name in schema["required"] else ""),
         )
         for name in order
     ]
     blocks = [
         "# Spec keys",
         paragraph(INTRODUCTION),
-        table(("Section", "Required", "Purpose"), overview),
+        table(("Section", "Purpose"), overview),
         "## Top level",
         "These keys stand at the top of the file, before the first section.",
         _keys(schema, leave_out=sections),
