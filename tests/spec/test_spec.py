@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drives import EXAMPLES, HEPP_MACHINE, TIMER, TWO_LEVEL, chb, make_spec, mode, spec_text
-from pulsewright import InputError, load_spec
+from pulsewright import InputError, Spec, load_spec
 from pulsewright.spec.spec import parse_spec
 
 OPP = mode("opp", pulses=5)
@@ -140,3 +140,11 @@ def test_the_schema_accepts_the_examples_and_refuses_a_wrong_key(cli):
         validator.validate(tomllib.loads(path.read_text(encoding="utf-8")))
     for wrong in ({"pulse": 3}, {"method": "ops"}, {"m": [1]}, {"angles": 0}):
         assert not validator.is_valid(tomllib.loads(spec_text(OPP | wrong)))
+
+
+def test_the_constructor_checks_its_keys_like_a_file():
+    spec = make_spec(OPP)
+    assert Spec(**spec.to_dict()) == spec
+    assert Spec(name=spec.name, inverter=spec.inverter, timer=spec.timer, mode=spec.mode) == spec
+    with pytest.raises(InputError, match=r"^Spec:\s+name: must be a valid string, not 3\n"):
+        Spec(name=3)

@@ -93,8 +93,8 @@ class SynchronousCarrier(Method["CarrierKeys"]):
             fewer = f", or set pulses = {fitting[-1]}" if fitting else ""
             yield (
                 f"pulses: a carrier period needs {_SPACINGS_PER_PERIOD} times min_pulse_ns + "
-                f"dead_time_ns, which {self._pulses} pulses at {top:g} Hz do not leave; end f1_hz "
-                f"at {_floored(top * most / self._pulses):.10g}{fewer}"
+                f"{self.spec.spacing_dead_key}, which {self._pulses} pulses at {top:g} Hz do not "
+                f"leave; end f1_hz at {_floored(top * most / self._pulses):.10g}{fewer}"
             )
 
     @property
@@ -166,8 +166,8 @@ class SynchronousCarrier(Method["CarrierKeys"]):
         error = self._refusal(
             f"no pattern exists for m from {holes[0][0]:.4f} to {holes[0][1]:.4f}, since the "
             "fundamental jumps where a pulse of the minimum width drops",
-            f"{remedy}; or lower the top of f1_hz, min_pulse_ns or dead_time_ns, which keep edges "
-            f"{degrees:.3g}° apart",
+            f"{remedy}; or lower the top of f1_hz, min_pulse_ns or {self.spec.spacing_dead_key}, "
+            f"which keep edges {degrees:.3g}° apart",
         )
         error.stretches, error.point = tuple(holes), (sum(holes[0]) / 2, None)
         error.working_m = works if works and self._suits_the_timer(*works) else None

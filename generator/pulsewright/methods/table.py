@@ -69,6 +69,6 @@ class OwnAngles(Method[AngleFileKeys]):
             raise InputError(
                 f"{self.mode.file}, line {line}: the edges at {math.degrees(edges[0]):.2f}° and "
                 f"{math.degrees(edges[1]):.2f}° for m = {m:.4f} lie too close for min_pulse_ns + "
-                f"dead_time_ns or the timer at {self.mode.f1_hz[1]:g} Hz{also}; move them, narrow "
-                "m, or lower the top of f1_hz"
+                f"{self.spec.spacing_dead_key} or the timer at {self.mode.f1_hz[1]:g} Hz{also}; "
+                "move them, narrow m, or lower the top of f1_hz"
             )

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
-from typing import Annotated, Any, Literal, Self, cast
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, cast
 
 from pydantic import Field, PrivateAttr, model_validator
 
@@ -142,7 +142,23 @@ def named_files(spec: "Spec") -> list[str]:
     return [name for name in (flux_map, *(mode.file for mode in spec.mode)) if name]
 
 
-class Spec(StudySections):
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass as _SectionType
+else:
+    _SectionType = type(Section)
+
+
+class _CheckedLikeAFile(_SectionType):
+    """Makes `Spec(...)` raise `InputError`, as every other way to make a spec does.
+
+    An `__init__` could not do this, because pydantic would also call it for each file it validates.
+    """
+
+    def __call__(cls, /, **keys: Any) -> Any:
+        return validated(cast(type[Section], cls), keys, cls.__name__)
+
+
+class Spec(StudySections, metaclass=_CheckedLikeAFile):
     """A checked description of an inverter, a machine and its modulation.
 
     Each key of the TOML file is an attribute, as in `spec.inverter.u_dc_v` and `spec.mode[0].m`. A

@@ -119,8 +119,8 @@ def _c_carrier_faults(spec: "Spec") -> Iterator[str]:
     elif wrong:
         yield (
             f"a carrier needs timer.{wrong[0][0]} from {min_period} ({MIN_SPACINGS_PER_CARRIER} "
-            f"times min_pulse_ns + dead_time_ns) to {MAX_CARRIER_TICKS}, not {wrong[0][1]}; or "
-            "give it a rate of its own with carrier_hz"
+            f"times min_pulse_ns + {spec.spacing_dead_key}) to {MAX_CARRIER_TICKS}, not "
+            f"{wrong[0][1]}; or give it a rate of its own with carrier_hz"
         )
     elif spec.timer.edge_limit == 1:
         yield "a carrier makes 2 edges in a period; set timer.max_edges to 2 or more"
