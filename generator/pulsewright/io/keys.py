@@ -152,7 +152,7 @@ def _tidied(value: Any, annotation: Any) -> Any:
         kinds = {name: field.annotation for name, field in section.model_fields.items()}
         names = {name: str(name).strip().lower() for name in value}
         if len(set(names.values())) < len(value):
-            raise ValueError(f"a key stands twice in different letter case among {list(value)}")
+            raise ValueError(f"a key appears twice in different letter case among {list(value)}")
         return {names[k]: _tidied(entry, kinds.get(names[k])) for k, entry in value.items()}
     if isinstance(value, list):
         return [_tidied(entry, annotation) for entry in value]

@@ -132,7 +132,7 @@ def walk(file: IO[bytes], wanted: Callable[[str], bool] | None = None) -> Iterat
         if kind == _COMPRESSED:
             kind, size = struct.unpack(f"{order}II", stream.read(8))
         if kind != _MATRIX:
-            raise ValueError("a variable is no array")
+            raise ValueError("a variable is not an array")
         stop, is_read = stream.position + size, False
         for found in _matrix(stream, "", 0, seen, wanted):
             is_read = wanted is not None
@@ -183,7 +183,7 @@ def _matrix(
             for field in fields:
                 kind, length = struct.unpack(f"{stream.order}II", stream.read(8))
                 if kind != _MATRIX:
-                    raise ValueError("a struct's field is no array")
+                    raise ValueError("a struct's field is not an array")
                 end = stream.position + length
                 owner = name if size == 1 else f"{name}({index + 1})"
                 if length:
@@ -240,7 +240,7 @@ def _walk_v4(file: IO[bytes], length: int) -> Iterator[Found]:
         if not (data := file.read(20)):
             return
         if (header := _v4_header(data)) is None:
-            raise ValueError("a variable is no array")
+            raise ValueError("a variable is not an array")
         dtype, is_numeric, shape, parts, name_size = header
         name, size = file.read(name_size).strip(b"\0"), parts * math.prod(shape) * dtype.itemsize
         if (end := file.tell() + size) > length:

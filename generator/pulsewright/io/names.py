@@ -212,7 +212,9 @@ def conversion(quantity: Quantity, column: Column) -> Conversion:
         if re.fullmatch(r"\d", text) and bracket == "(" and "V" in quantity.units:
             continue  # the index of a channel, as in Vabc(1)
         if not parse_unit(text) and _is_remark(text, bracket, quantity):
-            remarks.append(f"{text!r} in the column {column.name!r} is taken for a remark")
+            remarks.append(
+                f"{text!r} in the column {column.name!r} is read as a remark, not as a unit"
+            )
         else:
             stated.append(text)
     stated += [text for each in labels for text, _ in _suffixes(quantity, each) if parse_unit(text)]
@@ -228,7 +230,7 @@ def conversion(quantity: Quantity, column: Column) -> Conversion:
     sized, marks = [unit for unit in units if unit.base], {unit.mark for unit in units} - {""}
     if len(marks) > 1 or any(not math.isclose(unit.factor, sized[0].factor) for unit in sized):
         raise ValueError(f"is said to be in {' and in '.join(map(repr, stated))}; keep one")
-    remarks += [f"the M in the unit of {column.name!r} is taken for milli"] * any(
+    remarks += [f"the M in the unit of {column.name!r} is read as milli"] * any(
         unit.doubtful for unit in units
     )
     unit = (sized or units)[0]._replace(mark="".join(marks))

@@ -170,7 +170,7 @@ def open_table(
     if sheet is not None:
         what = source if isinstance(source, Path) else label
         raise InputError(
-            f"{what}: is no workbook, so it has no sheets; leave {kind.sheet_with} out"
+            f"{what}: is not a workbook, so it has no sheets; leave {kind.sheet_with} out"
         )
     if not isinstance(source, Path):
         return _from_memory(label, kind, given, source)

@@ -18,7 +18,7 @@ def find_tool(variable: str, names: Sequence[str], advice: str) -> list[str]:
         whole = shutil.which(asked)
         command = [whole] if whole else shlex.split(asked, posix=os.name != "nt")
         if not (found := shutil.which(command[0])):
-            raise ToolError(f"{variable} names {asked!r}, which is no program. {advice}")
+            raise ToolError(f"{variable} names {asked!r}, which is not a program. {advice}")
         return [str(Path(found).absolute()), *command[1:]]
     for name in names:
         if found := shutil.which(name):

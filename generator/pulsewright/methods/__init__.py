@@ -201,7 +201,7 @@ class Method(Generic[_Keys]):
         inside = [d for d in range(360) if self.find_inductances(m, math.radians(d))]
         starts, ends = ([d for d in inside if d + side not in inside] for side in (-1, 1))
         spans = " and ".join(f"from {a}° to {b}°" for a, b in zip(starts, ends, strict=True))
-        advice = f"at this m and speed it holds θ_u {spans}"
+        advice = f"at this m and speed the map covers θ_u {spans}"
         if not inside:
             advice = "no θ_u lies inside it at this m and speed, so change operating_f1_hz or m"
         reason = (
@@ -249,7 +249,9 @@ class Method(Generic[_Keys]):
         resonant = link.network.resonant_orders(*self.mode.f1_hz) if link else []
         left = [h for h in resonant if not (h % spacing or self.spares_link(h))]
         if left := sorted(set(left) - set(self.dc_harmonics)):
-            text = f"DC-link harmonics {left} meet the link's resonance within f1_hz, and remain"
+            text = (
+                f"DC-link harmonics {left} excite the resonance within f1_hz and are not cancelled"
+            )
             yield Note(text, needs_attention=True)
 
     def spares_link(self, order: int) -> bool:

@@ -59,7 +59,7 @@ class She(OptimisedMethod[SheKeys]):
     def remedies(self) -> Iterator[str]:
         """A residual may be good enough."""
         if not self.keys.fill:
-            yield "set fill = true for the least residual there"
+            yield "set fill = true to minimise the harmonics there instead"
 
 
 def elimination(

@@ -67,8 +67,9 @@ class SynchronousCarrier(Method["CarrierKeys"]):
             yield "carriers belongs to a multilevel inverter; two-level has one carrier"
         if self.locked_carrier.is_discontinuous:
             yield (
-                f'reference: "{self.keys.reference}" rests each leg on a rail, which a synchronous '
-                'carrier cannot; reference = "sfo" has the same linear range, or remove pulses'
+                f'reference: "{self.keys.reference}" clamps each leg to a rail, which a '
+                'synchronous carrier cannot do; use reference = "sfo", which has the same linear '
+                "range, or remove pulses"
             )
         yield from self._pulse_faults()
 

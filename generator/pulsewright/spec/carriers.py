@@ -118,7 +118,7 @@ def free_carrier_faults(spec: "Spec") -> Iterator[str]:
     timer = spec.timer
     if timer.longest_ticks > MAX_RAMP_TICKS:
         yield (
-            f"timer.{timer.longest_key}: beside these carriers a control period has "
+            f"timer.{timer.longest_key}: with a free-running carrier, a control period has "
             f"{MAX_RAMP_TICKS} ticks at most; divide the timer's clock, and lower clock_hz with it"
         )
         return
@@ -247,8 +247,8 @@ def up_down_counter_faults(spec: "Spec") -> Iterator[str]:
     timer, port = spec.timer, f'port = "{spec.timer.port}"'
     if patterns := [mode.name for mode in spec.mode if mode.is_pattern]:
         yield (
-            f"mode {patterns[0]!r}: it is a pulse pattern, and with {port} one timer serves all "
-            'legs, which plays carrier modes only; a pattern needs port = "stm32", with one '
+            f"mode {patterns[0]!r}: it is a pulse pattern, but {port} has one timer for all "
+            'legs, and so runs carrier modes only; a pattern needs port = "stm32", with one '
             "advanced timer for each leg. A carrier with pulses is a pattern too"
         )
         return
@@ -256,7 +256,7 @@ def up_down_counter_faults(spec: "Spec") -> Iterator[str]:
     if timer.subperiods > 1:
         yield f"timer.subperiods: with {port} the timer runs at the carrier's rate; set carrier_hz"
     elif other := [mode.name for mode in spec.mode if mode.carrier_hz != hertz]:
-        yield f"mode {other[0]!r}: carrier_hz: with {port} all modes need the same"
+        yield f"mode {other[0]!r}: carrier_hz: with {port} all modes need the same rate"
     elif hertz and timer.period_varies:
         yield f"carrier_hz: with {port} a period that varies sets the carrier's rate; remove it"
     else:

@@ -133,8 +133,8 @@ def frequency_faults(spec: "Spec", mode: "Mode") -> Iterator[str]:
     low, high = mode.f1_hz
     if spec.filter and not low <= hertz <= high:
         yield (
-            f"operating_f1_hz: the [filter] would be judged at {hertz:g} Hz, where the mode does "
-            f"not run; keep it within f1_hz = [{low:g}, {high:g}]"
+            f"operating_f1_hz: the [filter] would be evaluated at {hertz:g} Hz, where the mode "
+            f"does not run; keep it within f1_hz = [{low:g}, {high:g}]"
         )
     elif not spec.filter and "operating_f1_hz" not in mode.method_class.shared_keys:
         yield f'method = "{mode.method}" does not take operating_f1_hz without a [filter]'

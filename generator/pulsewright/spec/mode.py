@@ -232,7 +232,7 @@ class Mode(_WithMethodKeys):
         allowed = _method(info).pulse_numbers
         if allowed and pulses is not None and pulses not in allowed:
             limits = f"from {allowed[0]} to {allowed[-1]}, not {pulses}"
-            odd = f'must be odd, {limits}; one is method = "six-step"'
+            odd = f'must be odd, {limits}; for one pulse, use method = "six-step"'
             raise ValueError(odd if allowed.step == 2 else f"must be {limits}")
         return pulses
 

@@ -392,12 +392,12 @@ class Spec(StudySections, metaclass=_CheckedLikeAFile):
             yield "mode: the spec needs at least one [[mode]]"
         names = [mode.name.lower() for mode in self.mode]
         for name in sorted({name for name in names if names.count(name) > 1}):
-            yield f"mode.name: {name!r} is used twice; give each mode its own, in any letter case"
+            yield f"mode.name: {name!r} is used twice; names must differ in more than letter case"
         if self.name.lower() in RESERVED:
-            yield f"name: {self.name!r} means something in C or VHDL; {self.name}_pwm would work"
+            yield f"name: {self.name!r} is reserved in C or VHDL; {self.name}_pwm would work"
         for file in named_files(self):
             if not re.fullmatch(r"[\w .,+@()/\\:~-]+(?<![ )\\])", file):  # it goes into build files
-                yield f"file name {file!r} may hold letters, digits, spaces and .,+-_@()/\\:~"
+                yield f"file name {file!r} may hold letters, digits, spaces and .,+-_@()/\\:~ only"
         yield from single_phase_faults(self)
         if self.dc_link and not self.topology.shares_dc_link:
             yield "dc_link: belongs to two-level, npc or t-type; a chb has a source in each cell"
@@ -424,8 +424,8 @@ class Spec(StudySections, metaclass=_CheckedLikeAFile):
         elif top * self.timer.longest_ticks * MIN_PERIODS_PER_REVOLUTION > clock:
             yield (
                 f"f1_hz: {top:g} Hz leaves fewer than {MIN_PERIODS_PER_REVOLUTION} control "
-                f"periods in an electrical one; lower it, or set timer.{self.timer.longest_key} to "
-                f"{math.floor(clock / top / MIN_PERIODS_PER_REVOLUTION)} or less"
+                f"periods in an electrical period; lower it, or set timer.{self.timer.longest_key} "
+                f"to {math.floor(clock / top / MIN_PERIODS_PER_REVOLUTION)} or less"
             )
         elif hertz_to_step(top, clock) < 1:
             yield f"f1_hz: the slowest speed at this clock is {clock / REVOLUTION:.3g} Hz"

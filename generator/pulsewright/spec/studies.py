@@ -543,7 +543,7 @@ class StudySections(Section):
             yield f"scenario.neutral_point_v: must lie within ±{u_dc / 4:g} V, a quarter of u_dc_v"
         if halves and link and link.c_f < 0.999 * halves.c_f / 2:
             yield (
-                f"dc_link.c_f: is all capacitance between the rails, and two halves of "
+                f"dc_link.c_f: is the total capacitance between the rails, and two halves of "
                 f"neutral_point.c_f in series already make {halves.c_f / 2:g} F"
             )
 

@@ -72,8 +72,8 @@ class COptions(Section):
         """Yields what keeps this target from serving the spec, each with its key and a remedy."""
         if self.flux_correction and "vhdl" in spec.chosen_targets:
             yield (
-                "c.flux_correction: the VHDL corrects its flux in another way, and both targets "
-                'play the same edges; remove it, or set targets = ["c"]'
+                "c.flux_correction: the VHDL corrects its flux in another way, but both targets "
+                'must output the same edges; remove it, or set targets = ["c"]'
             )
         if spec.timer.port:
             yield from _port_faults(spec)
@@ -92,7 +92,7 @@ class COptions(Section):
 def _port_faults(spec: "Spec") -> Iterator[str]:
     if "vhdl" in spec.chosen_targets:
         yield (
-            "timer.port: the VHDL has no guard bands, and both targets play the same edges; "
+            "timer.port: the VHDL has no guard bands, but both targets must output the same edges; "
             'remove it, or set targets = ["c"]'
         )
     window = spec.timer.window(spec.dead_ticks)
@@ -113,8 +113,8 @@ def _c_carrier_faults(spec: "Spec") -> Iterator[str]:
     wrong = [(key, ticks) for key, ticks in periods if not min_period <= ticks <= MAX_CARRIER_TICKS]
     if spec.topology.is_multilevel:
         yield (
-            "method: the C and the VHDL play the carriers of a multilevel inverter with different "
-            'edges; set targets = ["c"] or ["vhdl"]'
+            "method: the C and the VHDL output different edges for the carriers of a multilevel "
+            'inverter; set targets = ["c"] or ["vhdl"]'
         )
     elif wrong:
         yield (
@@ -227,13 +227,16 @@ class VhdlOptions(Section):
                 f"{MAX_WATCHDOG_TICKS // spec.timer.period_ticks} would work"
             )
         if self.max_dead_time_ns is not None and not spec.dead_ticks:
-            yield "vhdl.max_dead_time_ns: needs inverter.dead_time_ns, the least that is safe"
+            yield (
+                "vhdl.max_dead_time_ns: needs inverter.dead_time_ns, which is the shortest dead "
+                "time that may be set at run time"
+            )
         elif self.max_dead_time_ns is not None and spec.max_dead_ticks == spec.dead_ticks:
             yield "vhdl.max_dead_time_ns: must exceed inverter.dead_time_ns by a clock or more"
         if self.flux_correction and "c" in spec.chosen_targets:
             yield (
-                "vhdl.flux_correction: the C corrects its flux in another way, and both targets "
-                'play the same edges; remove the key, or set targets = ["vhdl"]'
+                "vhdl.flux_correction: the C corrects its flux in another way, but both targets "
+                'must output the same edges; remove the key, or set targets = ["vhdl"]'
             )
         if self.peak_output and not has_carriers:
             yield "vhdl.peak_output: belongs to carrier modes, and this spec has none; remove it"
@@ -244,8 +247,8 @@ class VhdlOptions(Section):
                 yield f"vhdl.{name}: belongs to carrier modes, and this spec has none; remove it"
             elif "c" in spec.chosen_targets:
                 yield (
-                    f"vhdl.{name}: the C target has no such choice, and both must play the same; "
-                    'remove the key, or set targets = ["vhdl"]'
+                    f"vhdl.{name}: the C target has no such choice, but both targets must output "
+                    'the same edges; remove the key, or set targets = ["vhdl"]'
                 )
         if has_carriers:
             yield from _vhdl_carrier_faults(spec)
@@ -255,7 +258,7 @@ def _beyond_vhdl(spec: "Spec") -> Iterator[str]:
     """Yields each key that only the C can follow."""
     timer = spec.timer
     if timer.subperiods > 1:
-        yield "timer.subperiods: the VHDL makes any number of edges in a period, and has none"
+        yield "timer.subperiods: the VHDL needs no sub-periods, since it has no limit on edges"
     for name, ticks in timer.given_periods().items():
         if ticks != timer.period_ticks:
             yield f"timer.{name}: the VHDL's period is fixed"
@@ -301,8 +304,8 @@ def _vhdl_carrier_faults(spec: "Spec") -> Iterator[str]:
     if period > MAX_CARRIER_TICKS:
         yield (
             f"timer.period_ticks: a carrier counts {MAX_CARRIER_TICKS} ticks at most, which is "
-            f"{clock / MAX_CARRIER_TICKS:.6g} Hz; that would work, and so would this carrier with "
-            f"timer.clock_hz = {math.floor(clock * MAX_CARRIER_TICKS / period)}"
+            f"{clock / MAX_CARRIER_TICKS:.6g} Hz; that rate would work, and so would the present "
+            f"one with timer.clock_hz = {math.floor(clock * MAX_CARRIER_TICKS / period)}"
         )
     carriers = filter(None, (spec.method_of(mode).carrier for mode in spec.mode))
     count = max(MIN_SPACINGS_PER_CARRIER, *(carrier.pulses_per_period for carrier in carriers))

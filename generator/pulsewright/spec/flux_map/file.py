@@ -129,7 +129,7 @@ def _has_magnet_on_q(columns: MapColumns, nodes: Arrays) -> bool:
     if -idle.imag <= max(3 * abs(idle.real), 0.02 * np.nanmax(abs(nodes["psi_d"]))):
         return False
     columns.notes.append(
-        "its magnet is taken to lie on −q, and is turned to +d; state it with "
+        "its magnet is taken to lie on −q, and is rotated to +d; state it with "
         'machine.flux_map_axes = "reluctance", or else "pm"'
     )
     return True
@@ -245,7 +245,7 @@ def _checked_fit(path: Path, fit: Fit, currents: Complexes, psi: Complexes) -> s
     )
     if _has_differing_repeats(currents, psi):
         text += (
-            ". Most currents stand more than once, and their fluxes are averaged; that is wrong "
+            ". Most currents appear more than once, and their fluxes are averaged; that is wrong "
             "if they belong to several temperatures or speeds"
         )
     if len(fit.falling):

@@ -46,7 +46,7 @@ def read_nodes(columns: MapColumns) -> Arrays:
     arrays |= _meshes(columns, arrays, axes, shape)
     _check_shapes(path, arrays, (fluxes[0], *axes))
     if unfit := [name for name in DIFFERENTIAL if name in arrays and arrays[name].shape != shape]:
-        columns.notes.append(f"{', '.join(unfit)}: passed over, since the flux has another shape")
+        columns.notes.append(f"{', '.join(unfit)}: ignored, since the flux has another shape")
     nodes = {name: each.ravel() for name, each in arrays.items() if each.shape == shape}
     if len(nodes[axes[0]]) < 4:
         raise InputError(f"{path}: has {len(nodes[axes[0]])} nodes; a flux map has 4 or more")

@@ -50,7 +50,7 @@ def split_positions(path: Path, nodes: Arrays, is_electrical: bool) -> Positions
             raise InputError(
                 f"{path}: the grid is ragged: the nodes at {angle:g}° are not those at "
                 f"{angles[0]:g}°; list every node at every position, or if this angle is "
-                f'none, write theta = "" in {NAMES_KEY}'
+                f'not the rotor position, write theta = "" in {NAMES_KEY}'
             )
     fluxes = np.array([each["psi_d"] + 1j * each["psi_q"] for each in slices])
     closes = np.nanmax(abs(fluxes[-1] - fluxes[0])) <= 0.1 * np.nanmax(abs(fluxes - fluxes[0]))

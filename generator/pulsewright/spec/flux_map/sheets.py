@@ -46,7 +46,7 @@ def sheet_arrays(path: Path, names: dict[str, str]) -> Arrays:
         for name in ("psi_d", "psi_q")
     )
     if not (psi_d and psi_q):
-        raise InputError(f"{path}: the sheet of a flux linkage is hidden; show it")
+        raise InputError(f"{path}: the sheet of a flux linkage is hidden; unhide it")
     borders = [
         (_numbers(path, title, each[1:, 0]), _numbers(path, title, each[0, 1:]))
         for title, each in cells.items()
