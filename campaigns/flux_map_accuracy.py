@@ -1,4 +1,9 @@
-"""Prints the manual's table of how well maps give the inductances of a machine in closed form.
+"""Prints how well flux maps give the differential inductances of a machine in closed form.
+
+The machine is that of tests/saturated_machine.py. Each row is the largest error of any differential
+inductance anywhere in the map, where a cross inductance's error counts against √(l_dd·l_qq). Noise
+is the standard deviation over the largest flux, and random rows are the worst of ten seeds.
+docs/flux-maps.md quotes some of the rows.
 
 PYTHONPATH=tests python campaigns/flux_map_accuracy.py
 """

@@ -1,4 +1,4 @@
-"""Draws random specs that keep to the limits of docs/spec.md and docs/files.md.
+"""Draws random specs that keep to the limits of docs/reference/spec.md.
 
 Nothing here asks Pulsewright what it accepts. Small patterns and single modes are drawn most
 often, as they are in use, but every size up to the stated limit can come up. Ranges of m are not

@@ -21,7 +21,7 @@ from pulsewright.io.text import Source
 from pulsewright.io.units import parse_unit, states_no_unit
 
 HEADER_LINES = 200  # the names lie within this many
-_LONGEST_LINE = 1 << 18
+LONGEST_LINE = 1 << 18
 
 # The labels of rows of settings, as `bare` spells them.
 _NAMES_LABEL = re.compile(r"labels?|(trace|signal|channel)?names?|channels?|source|signal")
@@ -102,15 +102,15 @@ def _first_lines(source: Source, lines: Iterable[str]) -> list[str]:
     first: list[str] = []
     size = 0
     for line in islice(lines, 2 * HEADER_LINES):
-        if len(line) > _LONGEST_LINE:
+        if len(line) > LONGEST_LINE:
             raise InputError(
-                f"{source}: has a line above the limit of {_LONGEST_LINE:,} characters; a table "
+                f"{source}: has a line above the limit of {LONGEST_LINE:,} characters; a table "
                 "has a column for each quantity, and a row for each sample"
             )
         if first and _OPEN_CELL.search(first[-1]) and _CLOSED_CELL.match(line):
             first[-1], line = "", f"{first[-1]} {line}"  # a name over its unit, within one cell
         first.append(line)
-        if (size := size + len(line)) > 2 * _LONGEST_LINE:
+        if (size := size + len(line)) > 2 * LONGEST_LINE:
             break
     return first
 

@@ -36,7 +36,7 @@ from pulsewright.io.workbook import every_sheet_is_longer, is_workbook, read_she
 
 __all__ = ["Column", "Kind", "Numbers", "Quantity", "Records", "Table", "open_table"]
 
-_XML_PER_TEXT = 4  # a workbook may unpack to this many times the bytes that a text file may have
+XML_PER_TEXT = 4  # a workbook may unpack to this many times the bytes that a text file may have
 _EMPTY_ROWS = 1 << 21  # a spreadsheet may save all of its own
 _Place: TypeAlias = tuple[str, Any]  # an array's name, and the index of one channel or of all of it
 _Batches: TypeAlias = Callable[[], Iterator[list[str]]]  # starts to yield the lines anew
@@ -220,7 +220,7 @@ def _from_workbook(path: Path, kind: Kind, given: Mapping[str, str], sheet: str 
     max_lines = kind.max_rows + 2 * HEADER_LINES
     if every_sheet_is_longer(path, max_lines):
         raise kind.too_long(path, f"has over {kind.max_rows:,} rows")
-    texts = read_sheets(path, sheet, max_lines, _XML_PER_TEXT * kind.max_bytes)
+    texts = read_sheets(path, sheet, max_lines, XML_PER_TEXT * kind.max_bytes)
     if sheet is not None and sheet.casefold() not in map(str.casefold, texts):
         raise InputError(
             f"{path}: has no sheet {sheet!r}; its sheets are {', '.join(map(repr, texts)):.300}"

@@ -16,12 +16,12 @@ class Unit(NamedTuple):
     doubtful: bool = False  # its M was read as milli, but may be mega
 
 
-_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "g": 1e9}
-_PREFIXES |= {"kilo": 1e3, "milli": 1e-3, "micro": 1e-6, "mikro": 1e-6, "nano": 1e-9, "mega": 1e6}
+PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "g": 1e9}
+PREFIXES |= {"kilo": 1e3, "milli": 1e-3, "micro": 1e-6, "mikro": 1e-6, "nano": 1e-9, "mega": 1e6}
 _OFTEN_MEGA = ("Hz", "W", "ohm")
 
 # Spellings are in lower case, without spaces, dots or dashes.
-_PREFIXED = {
+PREFIXED_UNITS = {
     "s|secs?|seconds?|sek|sekunden?": Unit("s"),
     "v|volts?": Unit("V"),
     "a|amps?|amp[eè]res?": Unit("A"),
@@ -33,7 +33,7 @@ _PREFIXED = {
     "w|watts?": Unit("W"),
     "ω|ohms?": Unit("ohm"),
 }
-_PLAIN = {
+PLAIN_UNITS = {
     "°|deg|degs|degrees?|grad": Unit("deg"),
     "min|minutes?": Unit("s", 60.0),
     "1/s": Unit("Hz"),
@@ -46,7 +46,7 @@ _PLAIN = {
     "db[mv]?": Unit("decibel"),
     "°[cf]|deg[cf]": Unit("temperature"),
 }
-_MARKS = {  # the longer spellings first, so that none leaves its end to the unit
+MARKS = {  # the longer spellings first, so that none leaves its end to the unit
     "peak-to-peak": "pp|pkpk|peaktopeak",
     "peak": "pk|peak|scheitelwert",
     "rms": "rms|effektivwert|effektiv|effective|eff",
@@ -73,7 +73,7 @@ def parse_unit(text: str) -> Unit | None:
         return unit
     if re.fullmatch(".*[va][ad]c", lower):  # V AC says how a channel was coupled
         return _without_mark(lower[:-2], written)
-    for mark, spellings in _MARKS.items():
+    for mark, spellings in MARKS.items():
         if re.fullmatch(spellings, lower):
             return Unit("", mark=mark)
         match = re.fullmatch(f"(?P<a>.+?)(?:{spellings})|(?:{spellings})(?P<b>.+)", lower)
@@ -89,12 +89,12 @@ def states_no_unit(text: str) -> bool:
 
 def _without_mark(lower: str, written: str) -> Unit | None:
     """Returns the unit that `lower` spells. `written` has the letter case, which tells m from M."""
-    for spellings, unit in _PLAIN.items():
+    for spellings, unit in PLAIN_UNITS.items():
         if re.fullmatch(spellings, lower):
             return unit
-    for spellings, unit in _PREFIXED.items():
-        if match := re.fullmatch(f"({'|'.join(_PREFIXES)})({spellings})", lower):
-            factor, doubtful = _PREFIXES[match[1]], False
+    for spellings, unit in PREFIXED_UNITS.items():
+        if match := re.fullmatch(f"({'|'.join(PREFIXES)})({spellings})", lower):
+            factor, doubtful = PREFIXES[match[1]], False
             if match[1] == "m" and unit.base in _OFTEN_MEGA:
                 factor, doubtful = (1e6, False) if "M" in written else (factor, written.islower())
             elif match[1] == "m":

@@ -145,7 +145,8 @@ class FluxMapNames(Section):
 
     Give only the names that are needed. A name may add a unit that the file omits, as in
     `"F1 [mWb peak]"`, and `"struct.field"` chooses one of several maps in a file. The empty name
-    `""` makes Pulsewright ignore that quantity.
+    `""` makes Pulsewright ignore that quantity. A table of differential inductance in a unit other
+    than H replaces the slope of the flux only if it is named here.
     """
 
     i_d: str | None = key(

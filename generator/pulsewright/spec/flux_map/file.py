@@ -1,6 +1,16 @@
 """Makes the machine's flux map from the file that a spec names.
 
-A whole grid of i_d and i_q is taken as it is. Any other set of points gets a smooth map fitted.
+A complete grid of i_d and i_q is taken as it is, evenly spaced or not, and plain differences give
+its slopes. Any other set of points gets a smooth map fitted by `drive.flux_fit`: a grid of
+magnitude and angle, a grid with nodes missing, or measured points, which may be noisy and repeated.
+
+The fit is sampled at 129 × 257 nodes, and its own slopes are the differential inductances. It ends
+within 0.2 % of an axis from the outermost points, and leaves out any gap that is over 2.5 times as
+wide as usual. A point that lies over 3 % of the largest flux off the fit is an error. The warning
+gives the fit's own estimate of its uncertainty, as two standard deviations.
+
+The fit is repeated whenever a spec or its output is loaded. On an AMD EPYC it takes about 3 s of
+CPU for 2,000 points, and 16 s for 200,000, which are first averaged with their neighbours.
 """
 
 from pathlib import Path

@@ -1,4 +1,12 @@
-"""Checks a file's own tables of differential inductance against the slopes of its flux."""
+"""Checks a file's own tables of differential inductance against the slopes of its flux.
+
+A table that is over 10 % off at more than a tenth of the nodes gets a warning, which gives the
+worst node, the typical ratio and a likely cause. An l_dd or l_qq that would be used is an error if
+it has the wrong sign or is off by a factor of 20, as a table in mH is.
+
+The tables replace the slopes only on a complete grid with the magnet on +d. A table whose name has
+a unit other than H does so only if `flux_map_names` names it. Any other table is only compared.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
