@@ -15,8 +15,8 @@ from reference.markdown import item, joined, listed, paragraph, table
 
 INTRODUCTION = """
 This page lists the size limits, units and column names of the data files that Pulsewright reads.
-[Data files](../files.md) describes the formats. In a pattern, `|` separates alternatives and `?` follows
-an optional part, as in any regular expression.
+[Data files](../files.md) describes the formats. In a pattern, `|` separates alternatives and `?`
+follows an optional part, as in any regular expression.
 """
 NAMES = """
 A column is recognised if its name matches a pattern below. The name is first put into lower case,

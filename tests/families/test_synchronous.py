@@ -122,7 +122,7 @@ def test_verify_notices_a_table_of_another_carrier(generated):
         ({"pulses": 0}, TWO_LEVEL, "not 0; 3 would work"),
         ({"pulses": 105}, TWO_LEVEL, "not 105; 99 would work"),
         ({"pulses": 9, "carrier_hz": 450}, TWO_LEVEL, "pulses and carrier_hz both"),
-        ({"pulses": 9, "reference": "dpwm1"}, TWO_LEVEL, '"dpwm1" rests .* reference = "sfo"'),
+        ({"pulses": 9, "reference": "dpwm1"}, TWO_LEVEL, '"dpwm1" clamps .* reference = "sfo"'),
         ({"pulses": 9, "symmetry": "hws"}, TWO_LEVEL, "does not take symmetry"),
         ({"pulses": 9}, chb(2), "needs a two-level inverter"),
         # A carrier period of 4 times 12 µs is 20833 Hz.
