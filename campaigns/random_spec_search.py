@@ -153,7 +153,7 @@ def _level_sequence(conditions: Conditions, size: int, rng: np.random.Generator)
 
 
 def _edges_of_each_leg(levels: list[int], cells: int) -> list[list[int]]:
-    """By the rules of docs/chb.md: a pulse goes to the idle cell that has had the fewest."""
+    """As in the modulator, a pulse goes to the idle cell that has had the fewest pulses."""
     if not cells:
         return [list(range(len(levels)))]
     legs: list[list[int]] = [[] for _ in range(2 * cells)]

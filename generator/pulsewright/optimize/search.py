@@ -18,10 +18,15 @@ Kontodinas et al. tie the starting level to the number of angles, which loses so
 harmonic elimination, the search builds on patterns with fewer angles and fewer equations. At
 m = 0.8 it finds 2, 4 and 8 solutions for 3, 7 and 11 angles.
 
+Schettino et al. do not print the distortion index that their staircase minimises. Minimising
+√(û_5² + û_7² + û_11²)/û_1, as examples/chb5.toml does, reproduces their curves.
+
 Hepp et al., "Detailed Analysis of Optimized Pulse Patterns Interacting With Salient PMSMs Applying
 Different Symmetry Conditions", 2024, DOI 10.1109/OJPEL.2024.3452169.
 Kontodinas et al., "An Experimental Assessment of Modulation Methods for Drive Trains Used In
 Electric Vehicles".
+Schettino et al., "Impact Evaluation of Innovative Selective Harmonic Mitigation Algorithm for
+Cascaded H-Bridge Inverter on IPMSM Drive Application".
 """
 
 import math
