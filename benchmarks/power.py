@@ -5,6 +5,9 @@
 The baseline is the method of Di Tommaso et al. as it is usually scripted: load the file, take the
 DFT of the whole capture, and call the strongest line the fundamental. Each run is a new process,
 so start-up counts. Exits 1 if a target is missed. Needs a POSIX system.
+
+The capture is sine PWM at 97.3 Hz, sampled at 1 MHz, with 0.5 % noise and with offsets. Its
+harmonic power is 0.36 % of the input, and is known from the Fourier series of the edges.
 """
 
 import argparse

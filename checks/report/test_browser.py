@@ -1,4 +1,8 @@
-"""report.html in headless Chromium, opened as a local file."""
+"""report.html in headless Chromium, opened as a local file.
+
+The report of each kind of spec is opened at widths from 320 to 1440 pixels. No label may be cut
+off, overlap another or shrink too far, and the page may load nothing. No other browser is tested.
+"""
 
 import dataclasses
 import shutil

@@ -88,7 +88,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
         if not self.given and started.data["dispatcher"].__module__.startswith("pulsewright"):
             self.given = True
             logging.getLogger("pulsewright").warning(
-                "compiling the inner loops for this machine; later runs take them from a cache"
+                "compiling the numerical code for this computer; later runs take it from a cache"
             )
 
     def on_end(self, ended: Any) -> None:

@@ -114,7 +114,7 @@ def test_line_voltages_that_are_taken_as_phase_voltages_get_a_note():
 def test_the_ripple_shows_current_probes_that_are_one_phase_further_on(amperes, currents):
     known = pwm(2.5, amperes=amperes, rate=1e5)
     (result,) = power(probes(known, f"ua,ub,uc,{currents}", "ua,ub,uc,ia,ib,ic"))
-    assert any("ripple is turned" in note for note in result.notes) == (currents != "ia,ib,ic")
+    assert any("ripple is rotated" in note for note in result.notes) == (currents != "ia,ib,ic")
 
 
 def test_switched_line_voltages_that_pass_for_phase_voltages_get_a_note():

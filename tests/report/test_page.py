@@ -122,7 +122,7 @@ def test_phi_and_ripple_read_off_the_charts_are_those_of_the_exact_pattern(desig
     made = design("salient")
     page = page_of(made)
     (exact,) = pulsewright.solve(made.spec, "main", 1.15, theta_u_deg=135)
-    phi = page.chart("Shift φ").curves("primary")[0]
+    phi = page.chart("Phase shift φ").curves("primary")[0]
     assert np.interp(1.15, *phi) == pytest.approx(exact.phi_deg, abs=0.2)
     (ripple,) = page.chart("Distortion").curves("primary")
     assert np.interp(1.15, *ripple) == pytest.approx(exact.ripple_rms_a, rel=0.01)
@@ -227,7 +227,7 @@ def test_pulses_that_the_timer_cannot_play_need_attention(design):
     slow = {"inverter": GUARDED | {"min_pulse_ns": 20_000}, "timer": TIMER | {"max_edges": 1}}
     page = page_of(respecified(design("own_angles"), keys, **slow))
     assert "delays the second to 2050" in page.by_id("verdict").text
-    assert "the timer makes 1" in page.by_id("verdict").text
+    assert "the timer can make 1" in page.by_id("verdict").text
     for label in ("Margin", "Edges"):
         assert page.by_id("timer").cell(label).attributes["class"] == "over"
 
@@ -252,7 +252,7 @@ def test_what_a_table_falls_short_of_is_said_at_the_top(design):
         "max_distortion",
     ):
         assert words in page.by_id("verdict").text
-    assert "wide branches adds up to 0.25 %" in page.by_id("notes").text
+    assert "narrow solution branches adds up to 0.25 %" in page.by_id("notes").text
     (shaded,) = page.chart("Switching angles").curves("filled")
     assert (shaded[0].min(), shaded[0].max()) == pytest.approx((1.0, 1.1), abs=0.002)
 

@@ -39,7 +39,7 @@ _KIND = Kind(
     sheet_with=argument("sheet"),
     usual_names=",".join(_REQUIRED),
 )
-_TOO_MANY = f"the total passes the limit of {MAX_PERIODS}"
+_TOO_MANY = f"the total passes the limit of {MAX_PERIODS} control periods"
 
 
 def read_commands(commands: Commands, sheet: str | None) -> Records | list[Command]:
@@ -76,7 +76,7 @@ def _records(table: Table, in_memory: bool) -> Records:
         if (total := total + records.whole_number(row, "periods", 0, MAX_PERIODS)) > MAX_PERIODS:
             raise records.fault(row, "periods", _TOO_MANY)
     if not total:
-        raise InputError(f"{table.source}: holds no period to play")
+        raise InputError(f"{table.source}: holds no control period; give periods of 1 or more")
     return records
 
 

@@ -189,8 +189,9 @@ def solve(
     method = spec.method_of(spec.mode_named(mode))
     if not method.is_pattern:
         raise InputError(
-            f"{argument('mode')}: {mode!r} compares with a carrier, so it has no pattern to solve "
-            "for unless `pulses` locks that to the fundamental; `trace` gives its edges"
+            f"{argument('mode')}: {mode!r} uses an asynchronous carrier, so it has no pattern to "
+            "solve for. Set `pulses` to lock the carrier to the fundamental, or use `trace` to see "
+            "its edges"
         )
     given = {"m": m, "theta_u_deg": theta_u_deg, "load_angle_deg": load_angle_deg}
     try:

@@ -96,7 +96,10 @@ def compare(
             f"{argument('strategy')} takes its points from [strategy], and has no baseline"
         )
     if strategy and spec.filter:
-        raise InputError(f"{argument('strategy')} needs losses, which a [filter] leaves out")
+        raise InputError(
+            f"{argument('strategy')} needs losses, which are not computed for a spec with a "
+            "[filter]"
+        )
     if plot is not None:
         picture_kind(plot)
     refuse_to_overwrite((csv,), [locate(spec.files.folder or Path(), f) for f in named_files(spec)])
@@ -116,7 +119,7 @@ def compare(
     else:
         scores = []
         for point in asked:
-            progress(f"scoring {point_label(point)!r}")
+            progress(f"evaluating {point_label(point)!r}")
             scores += [scorer.against(point, mode, base) for mode in chosen]
         result = Comparison(tuple(scores), None)
     if csv is not None:
@@ -136,8 +139,8 @@ def _with_three_phases(source: Location | Spec, command: str) -> Spec:
     spec = load_spec(source)
     if not spec.topology.has_star_point:
         raise InputError(
-            f"{command} models a three-phase drive, and the spec has inverter.phases = 1; solve "
-            "and the report give its distortion, and trace its edges"
+            f"{command} models a three-phase drive, and the spec has inverter.phases = 1. Use "
+            "`solve` or the report for its distortion, and `trace` for its edges"
         )
     return spec
 

@@ -244,7 +244,7 @@ def _print_result(result: "Generated") -> None:
         branches = "1 branch" if table.branches == 1 else f"{table.branches} branches"
         print(
             f"{table.mode}: {'reused' if table.reused else 'solved'}, {table.knots} knots on "
-            f"{branches}, fundamental within {table.m_error:.5f}, distortion within "
+            f"{branches}, error in m up to {table.m_error:.5f}, excess distortion up to "
             f"{table.distortion_percent:.2f} %"
         )
         for note in table.notes:

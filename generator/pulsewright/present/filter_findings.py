@@ -32,15 +32,15 @@ def filter_notes(design: Design, index: int) -> Iterator[Note]:
             more = f", and {len(over) - _LISTED} more" if over[_LISTED:] else ""
             text = f"it exceeds {load.code.title} at m = {worst.m:.4f}, with "
             text += ", ".join(over[:_LISTED]) + more
-            advice = "" if method.holds_grid_code else '; method = "opp" keeps to the limits'
+            advice = "" if method.holds_grid_code else '; method = "opp" can meet the limits'
             yield Note(text + advice, True)
         else:
-            yield Note(f"it keeps to {load.code.title}; the nearest is {worst.usages[0]}")
+            yield Note(f"it meets {load.code.title}; closest to its limit is {worst.usages[0]}")
     if (low, high) == load.f1_range_hz:
         return
     if load.code:
         text = (
-            f"the grid's limits are judged from {low:g} to {high:g} Hz only; narrow f1_hz to that"
+            f"the grid's limits are checked from {low:g} to {high:g} Hz only; narrow f1_hz to that"
         )
         yield Note(text, True)
     orders = list(load.resonant_orders(2 if method.is_half_wave else 1))
@@ -48,8 +48,8 @@ def filter_notes(design: Design, index: int) -> Iterator[Note]:
         listed = ", ".join(f"{k} at {resonance / k:.3g} Hz" for k in orders[:_LISTED])
         text = (
             f"harmonics meet the filter's resonance within f1_hz ({listed}"
-            f"{', …' if orders[_LISTED:] else ''}), but the mode is judged at {load.f1_hz:g} Hz; "
-            "split it into narrower ranges of f1_hz"
+            f"{', …' if orders[_LISTED:] else ''}), but the mode is optimised for {load.f1_hz:g} "
+            "Hz; split it into narrower ranges of f1_hz"
         )
         yield Note(text, True)
 
@@ -88,7 +88,10 @@ def _current_chart(load: FilteredLoad, worst: WorstPoint) -> Chart:
     tdd = load.tdd_percent(worst.spectrum)
     total = f"{number(load.ripple_rms_a(worst.spectrum))} A rms"
     total += "" if tdd is None else f", a TDD of {number(tdd)} %"
-    chart.caption = f"At m = {number(worst.m)}, its worst. At {load.f1_hz:g} Hz it is {total}."
+    chart.caption = (
+        f"The worst case is m = {number(worst.m)}. There, at {load.f1_hz:g} Hz, the harmonic "
+        f"current is {total}."
+    )
     if load.code and load.band_hz[0] < load.band_hz[1]:
         chart.caption += " Each bar is the highest from {:g} to {:g} Hz.".format(*load.band_hz)
     return chart

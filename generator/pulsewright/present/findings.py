@@ -32,18 +32,19 @@ def table_notes(method: Method[Any], table: Table) -> Iterator[Note]:
     spec, mode, remarks = method.spec, method.mode, table.remarks
     for low, high in () if method.accepts_residual else remarks.filled:
         stretch = f"m from {low / M_ONE:.4f} to {high / M_ONE:.4f}"
-        yield Note(f"no exact solution for {stretch}; filled with the least residual", True)
+        text = f"no exact solution for {stretch}; the patterns there have the least residual"
+        yield Note(text, True)
     if mode.stops_at_highest_m:
-        yield Note(f"the highest m that it reaches is {resolved(mode, table).m[1]:g}")
+        yield Note(f"the highest m that this mode reaches is {resolved(mode, table).m[1]:g}")
     yield from method.notes()
     if spec.timer.edge_limit and method.is_optimised:
         yield _timer_limit_note(spec, mode, remarks)
     if percent := remarks.choice_distortion_percent:
-        yield Note(f"keeping to wide branches adds up to {percent:.2f} % distortion")
+        yield Note(f"leaving out narrow solution branches adds up to {percent:.2f} % distortion")
     if spec.timer.port == "stm32" and mode.name == next(m.name for m in spec.mode if m.is_pattern):
         yield Note(
             'with port = "stm32" a pattern needs one advanced timer for each leg; a board with one '
-            'timer (port = "stm32-single") plays carrier modes only'
+            'timer (port = "stm32-single") can run carrier modes only'
         )
 
 
@@ -57,7 +58,7 @@ def _timer_limit_note(spec: Spec, mode: Mode, remarks: Remarks) -> Note:
     if percent <= TOLERATED_PERCENT:
         return Note(cost)
     if window is None:  # a table of an earlier release
-        remedy = "delete the tables file to learn how many timer.subperiods would avoid that"
+        remedy = "delete the tables file and generate again to learn how many timer.subperiods help"
     else:
         remedy = advice_for_window(spec, mode, window) or (
             "no number of timer.subperiods that this spec allows keeps that within "
@@ -86,9 +87,9 @@ def _dc_notes(design: Design, index: int) -> Iterator[Note]:
     if not design.topology.has_star_point and (level := dc_voltage(design, index)) > _TOLERATED_DC:
         volts = number(level * design.spec.inverter.unit_v, 2)
         yield Note(
-            f"it can play a DC voltage of about {volts} V ({100 * level:.3f} % of m = 1), which "
-            "reaches a single-phase load; a transformer needs a controller or a capacitor that "
-            "keeps DC out",
+            f"its output can contain a DC voltage of about {volts} V ({100 * level:.3f} % of "
+            "m = 1), which reaches a single-phase load; if the load is a transformer, keep DC out "
+            "with a controller or a capacitor",
             True,
         )
 
@@ -102,13 +103,13 @@ def _fundamental_warnings(design: Design) -> Iterator[str]:
                 yield (
                     f"mode {mode.name!r}: at {mode.f1_hz[1]:g} Hz, {cause} moves the fundamental "
                     f"by up to {size:.5f} (at m = {m:.4f}), which is more than max_m_error = "
-                    f"{allowed:g}; {_remedy(design, index, cause)} reduces that"
+                    f"{allowed:g}; to reduce this error, use {_remedy(design, index, cause)}"
                 )
 
 
 def _remedy(design: Design, index: int, cause: Cause) -> str:
     """Names the keys that lessen what one cause costs a mode's fundamental."""
-    spec, slower = design.spec, "a lower top of f1_hz"
+    spec, slower = design.spec, "a lower maximum f1_hz"
     longest, shortest = f"timer.{spec.timer.longest_key}", f"timer.{spec.timer.shortest_key}"
     closer = f"a shorter min_pulse_ns or {spec.spacing_dead_key}"
     if cause is Cause.RAILS:
@@ -116,14 +117,14 @@ def _remedy(design: Design, index: int, cause: Cause) -> str:
     if cause is Cause.SAMPLING:
         if "vhdl" in spec.chosen_targets:
             return f"{slower} or a shorter {longest}"
-        return f"{slower}, a shorter {longest} or a carrier_hz, even at the control rate,"
+        return f"{slower}, a shorter {longest} or a carrier_hz (even one at the control rate)"
     if cause is Cause.TICKS:
         if index in design.carriers:
             return f"more ticks in {shortest}"
         return f"{slower} or a faster timer.clock_hz"
     if cause is Cause.MINIMUM_PULSE:
-        return f"{slower} or {closer}"
-    return f"{slower} or a shorter dead_time_ns or a faster timer.clock_hz"
+        return f"{slower}, or {closer}"
+    return f"{slower}, a shorter dead_time_ns or a faster timer.clock_hz"
 
 
 class TimerMargin(NamedTuple):
@@ -204,7 +205,7 @@ def findings(
         yield Finding("", Note(hole[0].upper() + hole[1:], True))
     if not design.spec.dead_ticks:
         has_vhdl = "vhdl" in design.spec.chosen_targets
-        effect = "the VHDL adds none" if has_vhdl else "no edge allows for it"
+        effect = "the VHDL adds none" if has_vhdl else "the edges leave no room for it"
         text = f"The spec gives no dead time, so {effect}; set inverter.dead_time_ns"
         yield Finding("", Note(text, True))
     for index, (mode, distortion) in enumerate(zip(design.spec.mode, distortions, strict=True)):
@@ -212,7 +213,10 @@ def findings(
         notes += filter_notes(design, index)
         notes += _dc_notes(design, index)
         if not runs_unasked[index]:
-            text = f"earlier modes cover its ranges; it runs when a command has mode = {index + 1}"
+            text = (
+                "earlier modes cover its ranges, so it runs only when a command has "
+                f"mode = {index + 1}"
+            )
             notes.append(Note(text, True))
         if distortion and distortion.changes and distortion.changes[-1][0] > _WORSE_PERCENT:
             percent, m = distortion.changes[-1]
@@ -227,11 +231,12 @@ def _timer_notes(design: Design, margin: TimerMargin) -> Iterator[Note]:
     """Yields a note for each limit of the timer that a mode breaks."""
     if margin.pulse_ticks < design.min_spacing:
         demand = f"at its top speed it asks for edges {margin.pulse_ticks} ticks apart"
-        yield Note(f"{demand}; the modulator delays the second to {design.min_spacing}", True)
+        effect = f"the modulator delays the second to {design.min_spacing} ticks after the first"
+        yield Note(f"{demand}; {effect}", True)
     if margin.exceeds(limit := design.spec.timer.edge_limit):
         period = limited_period(design.spec.timer)
         demand = f"at its top speed it asks for {margin.edges} edges in {period}"
-        yield Note(f"{demand}; the timer makes {limit}, and the rest come late", True)
+        yield Note(f"{demand}; the timer can make {limit}, so the others are delayed", True)
 
 
 def _table_notes(design: Design, index: int) -> Iterator[Note]:
@@ -246,7 +251,7 @@ def _table_notes(design: Design, index: int) -> Iterator[Note]:
     }
     for key, found in errors.items():
         if found > getattr(limits, key):
-            yield Note(f"its table misses tables.{key}, with {found:g}", True)
+            yield Note(f"its table misses tables.{key}: the error reaches {found:g}", True)
 
 
 Hole = tuple[Span, ...]  # m, speed and θ_u
@@ -335,4 +340,7 @@ def _hole_warning(m: Span, speed: Span, theta: Span) -> str:
     where = f"m {m[0]:.5g} to {m[1]:.5g} at {speed[0]:g} to {speed[1]:g} Hz"
     if theta != _ALL_ANGLES:
         where += f" and θ_u {theta[0]:g}° to {theta[1]:g}°"
-    return f"no mode covers {where}; the nearest runs there, clamps m and flags it"
+    return (
+        f"no mode covers {where}; a command there runs in the nearest mode, which clamps m and "
+        "sets a status flag"
+    )

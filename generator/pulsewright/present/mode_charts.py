@@ -120,7 +120,7 @@ def _pattern_charts(design: Design, index: int) -> ModeCharts:
     phases = pattern_at(sheet, m, y).waveform(design.topology).balanced(design.phases)
     if fixed_m := design.methods[index].fixed_m:
         point = _point_charts(design, phases, 1, f"m = {fixed_m:.4f}")
-        return ModeCharts(point, None, "It plays this pattern for every m in its range.")
+        return ModeCharts(point, None, "The same pattern serves every m in the mode's range.")
     distortion = pattern_distortion(design, index)
     curves = _distortion_chart(design, index, distortion)
     mark_branches(curves, table, box)
@@ -143,13 +143,17 @@ def _carrier_charts(design: Design, index: int) -> ModeCharts:
     point = _point_charts(design, phases, pulses, f"m = {number(m)}")
     top, share = f"{mode.f1_hz[1]:g} Hz", carrier.ratio / carrier.true_ratio
     remark = (
-        f"The carrier runs free, with {number(carrier.true_ratio)} periods in an electrical period "
-        f"at {top}. The charts lock it to {carrier.ratio}, with ideal edges."
+        f"The carrier is asynchronous, with {number(carrier.true_ratio)} carrier periods in an "
+        f"electrical period at {top}. The charts show a synchronous carrier with {carrier.ratio} "
+        "periods and no minimum pulse."
     )
     if design.spec.timer.period_varies and not mode.carrier_hz:
-        remark += " Its rate follows the control period, which is taken at period_ticks."
+        remark += " The carrier follows the control period, which the charts take as period_ticks."
     if share < 0.95:
-        remark += f" Below overmodulation, WTHD0 at {top} is about {number(share, 2)} times theirs."
+        remark += (
+            f" Below overmodulation, the real WTHD0 at {top} is about {number(share, 2)} times "
+            "the value shown."
+        )
     if design.spec.vhdl.references == "external":
         remark += " Your own references take the place of the one drawn."
     return ModeCharts([_distortion_chart(design, index, distortion), *point], distortion, remark)
@@ -170,7 +174,8 @@ def _distortion_chart(design: Design, index: int, distortion: Distortion) -> Cha
         where = slice_words(design.patterns[index])
         where = f"at {where} and" if where else "at"
         where = "behind the filter, at" if design.spec.filter else where
-        words.append(f"In a phase, {where} {design.spec.mode[index].operating_hz:g} Hz.")
+        hz = design.spec.mode[index].operating_hz
+        words.append(f"This is a phase's ripple current {where} {hz:g} Hz.")
     if svpwm.size:
         reachable = np.isfinite(svpwm)
         chart.lines("secondary", [_points((ms[reachable], svpwm[reachable]))], name)
@@ -182,7 +187,7 @@ def _distortion_chart(design: Design, index: int, distortion: Distortion) -> Cha
                 f"{100 * max(unmatched.values()):.0f} %."
             )
         elif reachable.any():
-            words.append(f"{name} really switches as often as the mode.")
+            words.append(f"{name} has the same switching frequency as this mode.")
         if not reachable.all():
             words.append(f"{name} cannot reach m = {number(ms[~reachable][0])} with so few edges.")
     chart.caption = " ".join(words)
@@ -200,7 +205,10 @@ def _point_charts(design: Design, phases: Waveform, pulses: int, where: str) -> 
     wave.lines("secondary", [_points(view.sine)], "fundamental")
     flux, wthd0 = _flux_chart(view), number(100 * float(phases.wthd0()))
     measure = "√2 times the RMS" if view.is_single_phase else "the RMS"
-    flux.caption = f"WTHD0 is {wthd0} %: {measure} of their difference, over {unit_v:g} V."
+    flux.caption = (
+        f"WTHD0 is {wthd0} %. It is {measure} distance between the two curves, divided by "
+        f"{unit_v:g} V."
+    )
     return [wave, _spectrum_chart(view), flux]
 
 

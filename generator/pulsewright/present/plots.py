@@ -84,7 +84,7 @@ def scores_figure(scores: Sequence[Score]) -> Figure:
             at = [points.index(s.point) + 0.8 * ((index + 0.5) / len(modes) - 0.5) for s in bars]
             axes.bar(at, [s.delta_percent[key] for s in bars], 0.8 / len(modes), color=f"C{index}")
         axes.set_title(_SHOWN[key], loc="left")
-        axes.set_ylabel("From the baseline (%)")
+        axes.set_ylabel("Change from the baseline (%)")
         axes.set_xticks(range(len(points)), map(_escaped, points), rotation=15, ha="right")
         axes.axhline(0, color="black", linewidth=0.6)
     patches = [Patch(color=f"C{index}", label=mode) for index, mode in enumerate(modes)]
@@ -104,7 +104,7 @@ def map_figure(strategy: StrategyMap) -> Figure:
     figure = Figure(figsize=(8, 4.5), layout="constrained")
     axes = figure.subplots()
     axes.pcolormesh(speeds, torques, pixels.reshape(len(speeds), -1, 3).swapaxes(0, 1))
-    axes.set(xlabel="Speed (rpm)", ylabel="Torque (N·m)", title="The mode with the least loss")
+    axes.set(xlabel="Speed (rpm)", ylabel="Torque (N·m)", title="The mode with the lowest losses")
     patches = [Patch(color=colour, label=name) for name, colour in colours.items()]
     figure.legend(handles=patches, loc="outside right upper")
     return figure

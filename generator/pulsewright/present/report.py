@@ -2,6 +2,16 @@
 
 This module gathers the charts and findings, and words the cells of the page's tables.
 templates/report/ lays them out.
+
+Distortion is computed from the tables, as the RMS harmonic flux of all phases, so no series is cut
+short. `compare` evaluates the exact patterns instead. For OPP the two agree within the table's
+tolerance. The tolerance of SHM applies to its weighted harmonics, so its WTHD0 can differ by more.
+With a flux map, the report takes the inductances at the operating point while `compare` follows the
+ripple through the map.
+
+A carrier is drawn locked to the fundamental, at the ratio of its frequency to the mode's top speed.
+That ratio is lowered where a phase would have more than 48 pulses, but a phase-shifted carrier
+keeps at least 6 periods. The page then gives the factor to the real WTHD0.
 """
 
 from collections.abc import Sequence
@@ -121,7 +131,7 @@ def timing_words(design: Design) -> dict[str, str]:
     timer, words = design.spec.timer, {}
     if timer.period_varies:
         ends = (duration(design, ticks) for ticks in (timer.shortest_ticks, timer.longest_ticks))
-        words["Bounds of the period"] = " to ".join(ends)
+        words["Range of the control period"] = " to ".join(ends)
     if design.subperiods > 1:
         words["Sub-periods"] = f"{design.subperiods} of {duration(design, design.timer_period)}"
     return words
@@ -139,7 +149,7 @@ def range_rows(design: Design, distortions: Sequence[Distortion | None]) -> list
     """Returns the table of each mode's ranges, and its distortion against SVPWM."""
     modes, rows = design.spec.mode, []
     for index, (mode, distortion) in enumerate(zip(modes, distortions, strict=True)):
-        cells = {"m": _span(mode.m), "f₁ (Hz)": _span(mode.f1_hz)}
+        cells = {"Modulation index m": _span(mode.m), "f₁ (Hz)": _span(mode.f1_hz)}
         if any(other.theta_u_deg for other in modes):
             cells["θᵤ (°)"] = _span(mode.theta_u_deg) if mode.theta_u_deg else "any"
         heading = f"Distortion against {baseline_name(design.topology)}"
@@ -161,7 +171,7 @@ def timer_rows(design: Design, margins: Sequence[TimerMargin]) -> list[ModeRow]:
             edges: str(margin.edges or _NOTHING),
         }
         if index in design.carriers:
-            cells |= {pulse: "held to the limit", "Margin": _NOTHING}
+            cells |= {pulse: "kept at or above the limit", "Margin": _NOTHING}
         broken = {"Margin": spare < 0, edges: margin.exceeds(limit)}
         rows.append(ModeRow(index, cells, tuple(column for column in broken if broken[column])))
     return rows
@@ -174,7 +184,7 @@ def table_rows(design: Design) -> list[ModeRow]:
         if entry:
             sheets, accuracy = entry.table.sheets, entry.accuracy
             knots = [angles for sheet in sheets for row in sheet.angles for angles in row]
-            distortion = f"Added distortion (limit {limits.max_distortion_percent:g} %)"
+            distortion = f"Excess distortion (limit {limits.max_distortion_percent:g} %)"
             cells = {
                 f"Error in m (limit {limits.max_m_error:g})": f"{accuracy.m_error:.5f}",
                 distortion: f"{accuracy.distortion_percent:.2f} %",

@@ -63,7 +63,7 @@ def angle_charts(table: Table, box: Box) -> list[Chart]:
     charts = []
     for title, unit, lines, min_range in (
         ("Switching angles", "angle from φ (°)" if phis else "angle (°)", angles, (0.0, 90.0)),
-        ("Shift φ", "φ (°)", phis, (-1.0, 1.0)),
+        ("Phase shift φ", "φ (°)", phis, (-1.0, 1.0)),
     ):
         if lines:
             values = [*min_range, *(angle for line in lines for _, angle in line)]
@@ -89,12 +89,13 @@ def branch_map(table: Table, box: Box) -> Chart:
         chart.lines(f"area c{colour % COLOURS}", zones[branch])
     _outline(chart, table, box)
     chart.caption = (
-        "Angles jump at a line, and are never blended across it."
+        "Each colour is one solution branch. The angles jump at a border, and are never "
+        "interpolated across it."
         if len(zones) > 1
         else "One branch serves the whole range."
     )
     if table.axis is Axis.FOLDED_THETA_U:
-        chart.caption += " Other θᵤ mirror about 90° and repeat every 180°."
+        chart.caption += " The map is mirrored about θᵤ = 90°, and repeats every 180°."
     return chart
 
 
@@ -161,9 +162,9 @@ def range_chart(spec: Spec, chosen_in: list[list[tuple[Span, Span]]]) -> Chart:
     speeds = [0.0, *(mode.f1_hz[1] for mode in spec.mode)]
     ms = [end for mode in spec.mode for end in mode.m]
     chart = Chart("Which mode runs where", Scale.around("f₁ (Hz)", speeds), Scale.around("m", ms))
-    chart.caption = "The first mode whose ranges hold the command runs."
+    chart.caption = "The first mode whose ranges contain the command runs."
     if any(mode.theta_u_deg for mode in spec.mode):
-        chart.caption += " One with a range of θᵤ leaves other angles to the modes under it."
+        chart.caption += " Outside a mode's range of θᵤ, the mode drawn beneath it runs."
     for index in reversed(range(len(chosen_in))):
         mode = spec.mode[index]
         chart.boxes(f"area c{index % COLOURS}", [(mode.f1_hz, mode.m)])

@@ -40,7 +40,7 @@ def describe_scores(scores: Sequence[Score]) -> str:
         lines += [f"  {s.mode}: {s.status}: {printable(s.reason)}" for s in at_point if s.reason]
         lines += [f"  {s.mode}: {printable(note)}" for s in at_point for note in s.notes]
         blocks.append("\n".join(lines))
-    legend = "In brackets: the difference from the baseline, in % of it."
+    legend = "Each value in brackets is the change from that mode's baseline, in %."
     return "\n\n".join([*blocks, "\n".join([legend, *left_out(s.left_out for s in scores)])])
 
 
@@ -102,7 +102,7 @@ def describe_map(strategy: StrategyMap) -> str:
     rows = [[number(torque), *marks[torque]] for torque in sorted(marks, reverse=True)]
     return "\n".join(
         [
-            "The mode with the least loss",
+            "The mode with the lowest losses",
             *text_table([*rows, ["N·m / rpm", *(f"{speed:.0f}" for speed in speeds)]]),
             "  " + ", ".join(f"{letter} {name}" for name, letter in keys.items()),
             *(f"note: {note}" for note in strategy.notes),
@@ -118,26 +118,30 @@ _CONTROLLERS = {"trajectory": "trajectory control", "pi": "PI", None: "none"}
 
 def describe_run(run: Run) -> str:
     """Lays out one run of `simulate`: its modes, its energy balance, its steps and its windows."""
-    source = "the generated C" if run.modulator == "c" else "the bit-true reference"
+    source = "the generated C" if run.modulator == "c" else "the reference model"
     lines = [f"{printable(run.scenario)}: {run.end_s:.6g} s with {source}"]
     if run.stopped:
         lines.append(f"  {run.stopped}")
     lines.append(f"  controller: {_CONTROLLERS[run.controller]}")
-    lines.append("  modes: " + ", ".join(f"{name} {s:.4g} s" for name, s in run.mode_s.items()))
+    lines.append(
+        "  time in each mode: " + ", ".join(f"{name} {s:.4g} s" for name, s in run.mode_s.items())
+    )
+    if run.handovers:
+        lines.append("  mode changes:")
     lines += [
         f"  {each.t_s:9.4f} s {each.speed_rpm:7.0f} rpm  {each.before} -> {each.after}"
         for each in run.handovers[:_HANDOVERS]
     ]
     if len(run.handovers) > _HANDOVERS:
-        lines.append("  and more handovers, which --json lists")
+        lines.append("  and more mode changes, which --json lists")
     if run.flagged_periods:
         flags = (f"{name} {count}" for name, count in run.flagged_periods.items())
-        lines.append("  periods with a status flag: " + ", ".join(flags))
+        lines.append("  control periods with a status flag: " + ", ".join(flags))
     if run.energy_error_percent is not None:
         terms = (f"{name} {number(joules)}" for name, joules in run.energy_j.items() if joules)
         lines.append(f"  peak current: {number(run.peak_current_a)} A")
         lines.append(f"  energy (J): {', '.join(terms)}")
-        lines.append(f"  energy balances within {abs(run.energy_error_percent):.2g} %")
+        lines.append(f"  error of the energy balance: {abs(run.energy_error_percent):.2g} %")
     if run.steps:
         lines += _describe_steps(run.steps)
     if windows := run.windows:
@@ -177,8 +181,12 @@ def describe_measurement(result: Measurement) -> str:
     rows = [
         ("input", _within(result.p_in_w, result.u_p_in_w), "W"),
         ("  fundamental", _within(result.p_fundamental_w, result.u_p_fundamental_w), "W"),
-        ("  harmonic", _within(result.p_harmonic_w, result.u_p_harmonic_w), f"W, {share} %"),
-        ("offsets", f"{result.p_offset_w:.2f}", "W, left out"),
+        (
+            "  harmonic",
+            _within(result.p_harmonic_w, result.u_p_harmonic_w),
+            f"W, {share} % of the input",
+        ),
+        ("offsets", f"{result.p_offset_w:.2f}", "W, not part of the input"),
     ]
     if losses := result.losses:
         rows += [
@@ -232,27 +240,37 @@ def _within(value: float, uncertainty: float | None) -> str:
 def _basis(result: Measurement) -> str:
     """Returns the line that says what the uncertainties rest on."""
     shaft = f" and {result.shaft_accuracy_percent:g} % at the shaft" if result.losses else ""
-    return f"± is one standard uncertainty, for an accuracy of {result.accuracy_percent:g} %{shaft}"
+    accuracy = f"{result.accuracy_percent:g} % in the electrical power{shaft}"
+    return f"± is one standard uncertainty, for an accuracy of {accuracy}"
+
+
+_SYMMETRIES = {
+    "qws": "quarter-wave symmetry",
+    "hws": "half-wave symmetry",
+    "hws-restricted": "restricted half-wave symmetry",
+    "none": "no symmetry",
+}
 
 
 def describe_solution(solution: Solution) -> str:
     """Lays out one pattern of `solve`."""
+    symmetry, edges = _SYMMETRIES[solution.symmetry], len(solution.edges_deg)
     lines = [
-        f"m = {solution.m:g}: {solution.symmetry}, {len(solution.edges_deg)} edges",
+        f"m = {solution.m:g}: {symmetry}, {edges} edges per electrical period",
         f"  WTHD0       {solution.wthd0:.6f}",
     ]
     if not solution.exact:
-        lines.append("  NOT EXACT   no solution exists here; this is the least residual")
+        lines.append("  NOT EXACT   no solution exists here; this pattern has the least residual")
     if solution.ripple_rms_a is not None:
-        lines.append(f"  ripple      {solution.ripple_rms_a:.4f} A rms in a phase")
+        lines.append(f"  ripple      {solution.ripple_rms_a:.4f} A rms in each phase current")
     if solution.tdd_percent is not None:
         lines.append(f"  TDD         {solution.tdd_percent:.4f} % behind the filter")
     if shares := list((solution.limit_shares or {}).items()):
         over = [entry for entry in shares if entry[1] > 1]
         used = ", ".join(f"{name}: {100 * share:.1f} %" for name, share in over or shares[:3])
-        lines.append(f"  grid limits {'EXCEEDED' if over else 'kept'}; of its limit, {used}")
+        lines.append(f"  grid limits {'EXCEEDED' if over else 'met'}; share of the limit at {used}")
     if (percent := solution.timer_distortion_percent) is not None:
-        lines.append(f"  timer       its limit adds {percent:.2f} % distortion")
+        lines.append(f"  timer       its limit on edges adds {percent:.2f} % distortion")
     for label, values in (
         ("harmonics", solution.harmonics),
         ("DC current", solution.dc_harmonics),
@@ -262,8 +280,9 @@ def describe_solution(solution: Solution) -> str:
         if values:
             lines.append(f"  {label:<12}" + ", ".join(f"{k}: {v:.5g}" for k, v in values.items()))
     if solution.phi_deg:
-        lines.append(f"  phi         {solution.phi_deg:.4f}")
-    lines.append("  angles      " + " ".join(f"{a:.4f}" for a in solution.angles_deg))
+        lines.append(f"  phi         {solution.phi_deg:.4f} deg; the angles count from here")
+    angles = " ".join(f"{angle:.4f}" for angle in solution.angles_deg)
+    lines.append(f"  angles      {angles} deg" if angles else "  angles      none")
     pairs = zip(solution.edges_deg, solution.levels, strict=True)
     lines.append("  edge:level  " + " ".join(f"{edge:.3f}:{level:+.3g}" for edge, level in pairs))
     return "\n".join(lines)

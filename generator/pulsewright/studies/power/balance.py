@@ -1,4 +1,11 @@
-"""Checks a wiring against the samples: under the right one, a drive's phases are balanced."""
+"""Checks a wiring against the samples: under the right one, a drive's phases are balanced.
+
+If the voltages would be balanced with one probe reversed, several wirings with different powers
+fit, so the capture is rejected until the user states the wiring. Any other unbalance gets a note,
+above 5 % in the voltages or 10 % in the currents. Current probes that are all one phase further on
+stay balanced. They get a note only if the currents' ripple shows it, as it does for PWM into a
+machine.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -84,7 +91,7 @@ def balance_notes(stretch: Stretch, phasors: Phasors) -> list[str]:
     if unbalance.voltages > _BALANCED_VOLTAGES:
         notes.append(
             f"the voltages are {_how_unbalanced(unbalance.voltages)}: is the wiring right, and "
-            "have the probes one ratio?"
+            "do all probes have the same ratio?"
         )
     is_loaded = np.abs(phasors.currents).max() > phasors.ripple / 4
     if unbalance.currents > _BALANCED_CURRENTS and is_loaded:
@@ -96,7 +103,7 @@ def balance_notes(stretch: Stretch, phasors: Phasors) -> list[str]:
     is_rotated = abs(phasors.ripple_to_flux) > 0.7 and _ROTATED[0] < turn < _ROTATED[1]
     if is_rotated and stretch.is_steady and not notes:
         notes.append(
-            f"the currents' ripple is turned by {np.degrees(turn):.0f}° against that of an "
+            f"the currents' ripple is rotated by {np.degrees(turn):.0f}° from that of an "
             "inductive load: is each current probe on the phase that the wiring says?"
         )
     return notes + _line_or_phase_notes(stretch)
@@ -178,8 +185,8 @@ def _line_or_phase_notes(stretch: Stretch) -> list[str]:
     alignment = np.sum(weights * np.cos(6 * np.angle(vector))) / (weights.sum() or 1)
     if alignment < -0.85:
         return [
-            "the voltages' levels are those of a two-level inverter only if line voltages and "
-            "phase voltages are mixed up: check the wiring"
+            "the voltage levels suggest a two-level inverter whose line voltages and phase "
+            "voltages are mixed up: check the wiring"
         ]
     is_assumed = not (record.wiring.is_stated or record.wiring.has_line_voltages)
     if is_assumed and alignment < 0.85 and are_elements([each.name for each in record.voltages]):

@@ -1,4 +1,11 @@
-"""Reads a capture's file into a record: its channels in V and A, and its time base."""
+"""Reads a capture's file into a record: its channels in V and A, and its time base.
+
+If the file has no time, or a column that only counts samples, the interval comes from a setting
+such as `HResolution`, `Increment` or `Tinterval`, or from the user. If it has several time columns,
+each channel takes the last one before it. They may differ by a constant, which is removed as skew.
+Empty samples at either end are left out. A cell that is no number, or an instrument's mark for a
+value out of range (9.9e37 or ∞), is rejected.
+"""
 
 import re
 from collections.abc import Mapping
@@ -95,7 +102,7 @@ def _scale_notes(table: Table, chosen: Mapping[str, Column], setup: Setup) -> li
         if unit.base in RELATIVE_UNITS:
             raise InputError(
                 f"{table.source}: the column {column.name!r} is in no absolute unit ({unit.base}); "
-                f"give what one of them stands for with {argument(name)}"
+                f"give the value of one such unit with {argument(name)}"
             )
         if key[0] == "i" and unit.base == "V":
             notes.add("the currents are in volts and have no scale, so 1 V is taken for 1 A")

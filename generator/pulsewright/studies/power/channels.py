@@ -1,6 +1,8 @@
 """Describes a capture to the reader, and decides which column is which voltage or current.
 
-What the user states comes first, then what the columns' names state, and then their order.
+What the user states comes first, then what the columns' names state, and then their order. A
+COMTRADE channel is known by its name, or by its phase and unit if the name says nothing or only
+numbers it.
 """
 
 import re

@@ -2,6 +2,12 @@
 
 Such a channel dwells at exactly its largest or smallest value. So do the peak of a coarsely
 quantised sine and every level of a simulated inverter, which must get no note.
+
+A switched voltage therefore counts as clipped in only two cases: its other levels are noisy and its
+top is not, or it is cut off at both rails and so has none of the currents' noise. A multilevel
+voltage in overmodulation can get a false note if it is sampled so coarsely that its steps blur. A
+probe that saturates ahead of the instrument goes unnoticed, because the instrument's noise blurs
+its limit.
 """
 
 import math

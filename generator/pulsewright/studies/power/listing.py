@@ -46,7 +46,9 @@ def read_listing(table: Table, folder: Path) -> list[tuple[Path, Shaft]]:
         except OSError:
             found = False
         if not found:
-            raise records.fault(row, "file", "no such file; names count from the list's folder")
+            raise records.fault(
+                row, "file", "no such file; names are relative to the list's folder"
+            )
         point = {name: records.number(row, name) for name in _SHAFT}
         for name, value in point.items():
             if not abs(value) < LARGEST:

@@ -121,7 +121,10 @@ def measure(stretch: Stretch, shaft: Shaft, accuracy: float, shaft_accuracy: flo
     if (p_mech := shaft.power_w) is not None:
         losses = split_losses(split, p_mech, accuracy, shaft_accuracy)
         if losses.loss_total_w <= 0:
-            notes.append("the loss is not positive: both powers are negative when generating")
+            notes.append(
+                "the loss is not positive: check the signs; when generating, both the electrical "
+                "and the shaft power are negative"
+            )
     return Measurement(
         capture=record.path if isinstance(record.path, Path) else None,
         speed_rpm=shaft.speed_rpm,

@@ -1,4 +1,8 @@
-"""Finds the fundamental in a capture's voltages, and follows its frequency."""
+"""Finds the fundamental in a capture's voltages, and follows its frequency.
+
+f_1 is the slowest strong line in the spectrum of the voltage space vector. The advance of that
+line's phase refines the frequency, and follows a wandering speed.
+"""
 
 import math
 from dataclasses import dataclass

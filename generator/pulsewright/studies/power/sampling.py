@@ -69,7 +69,10 @@ def variable_step_notes(capture: Capture, f1_hz: float) -> list[str]:
     notes = [f"the time step varies, up to {steps[row]:.3g} s; the samples are {how}"]
     notes += capture.notes
     if share > (1 / 8 if is_smooth else 1 / 32):
-        notes.append(f"a step of {100 * share:.0f} % of a period may hide harmonics: limit it")
+        notes.append(
+            f"a step of {100 * share:.0f} % of a period may hide harmonics: limit the simulator's "
+            "time step"
+        )
     return notes
 
 

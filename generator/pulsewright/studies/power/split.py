@@ -4,9 +4,12 @@ The method is that of Di Tommaso et al., "MC-PWM Harmonic Losses Determination i
 Cascaded H-Bridges Multilevel Inverter", eqs. (1) to (4). Unlike theirs, it needs no known f_1 and
 no whole number of periods.
 
-An offset and the fundamental are fitted to every channel, under each of some overlapping windows.
-Harmonic power is the mean product of what remains, so it is never computed as a difference of two
-large numbers.
+Overlapping windows cover the capture. Each window falls as it rose, one to four whole periods
+later, so its transform is zero at every multiple of f_1 whatever the capture's length.
+
+Under each window, least squares fit an offset and the fundamental to every channel. Harmonic power
+is the mean product of what remains, so it is never computed as a difference of two large numbers.
+Power within about f_1/4 of f_1 counts as fundamental.
 """
 
 import math

@@ -1,7 +1,21 @@
 """Chooses what to measure in a capture: all of it if it is steady, or else its steady part.
 
+A capture is steady if its fundamental voltage and current and the currents' offset vary by at most
+2 %, and f_1 by at most 1 %, beyond what noise and interharmonics explain. Otherwise a note says
+what moves, and the first of these rules that applies decides.
+
+A steady part that is twice as long as any other, such as the end of a start-up, is measured alone.
+
 Where no steady part stands out, as with a ramp or two working points of like length, the result is
-the mean over the whole capture.
+the mean over the whole capture. Amplitudes and speed may then drift under each window, and the
+periods around a jump are left out of the harmonic power.
+
+If the jumps leave no room for that, the longest steady part of two periods or more is measured. If
+there is none, the note says that the harmonic power may be too high.
+
+With fewer than ten periods, the beat of a strong interharmonic cannot be told from a transient, and
+gets the same note. A change in the first or last third of a period may get no note, because the
+windows give it little weight.
 """
 
 import math

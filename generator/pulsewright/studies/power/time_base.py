@@ -1,4 +1,9 @@
-"""Tells an even time base from a variable step, and both from a record with a gap."""
+"""Tells an even time base from a variable step, and both from a record with a gap.
+
+Time stamps that are merely rounded count as even. A gap is a lone long step among even ones, or a
+step four times as long as all but five others. `sampling` also rejects a step of more than a
+quarter of an electrical period.
+"""
 
 from collections.abc import Callable, Sequence
 
