@@ -1,4 +1,4 @@
-/* The least firmware that runs a generated modulator: a vector table, and one interrupt. */
+/* The smallest firmware that runs a generated modulator: a vector table and one interrupt. */
 #include "motor.h"
 
 extern uint32_t stack_top;
