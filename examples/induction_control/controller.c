@@ -16,8 +16,8 @@
 #define MAX_CURRENT 14.0F
 
 #define PERIOD ((float)MOTOR_PERIOD_TICKS / (float)MOTOR_CLOCK_HZ)
-#define GAIN 0.145F         /* of an error, reported in each period: 1 - exp(-2 pi 250 Hz T) */
-#define INTEGRAL_SHARE 0.2F /* of that bandwidth */
+#define GAIN 0.145F         /* share of the error corrected per period: 1 - exp(-2 pi 250 Hz T) */
+#define INTEGRAL_SHARE 0.2F /* the integrator's bandwidth, as a share of that bandwidth */
 #define FLUX_SLEW 0.25F     /* the fastest change of the flux reference, as a voltage over u_dc/2 */
 #define M_MAX 1.1F          /* field weakening begins here, which leaves voltage for steps */
 #define MIN_PSI_R (0.02F * RATED_PSI_R) /* a smaller flux has no angle worth following */
@@ -28,7 +28,7 @@ static float complex phasor(float angle) { return cosf(angle) + (I * sinf(angle)
 static float limit(float value, float max) { return fminf(fmaxf(value, -max), max); }
 static float other_side(float size, float a) { return sqrtf(fmaxf((size * size) - (a * a), 0.0F)); }
 
-/* The stator flux for a torque, within the current and a size. The d axis has the first claim. */
+/* The stator flux for a torque, within the current limit and max_flux. The d axis has priority. */
 static float complex flux_target(const controller_t *self, float torque, float max_flux)
 {
     const float stator_over_rotor = 1.0F + (L_SIGMA / L_M);
@@ -64,8 +64,8 @@ bool controller_step(controller_t *self, const sample_t *sample, float torque)
     const float gamma = sample->rotor_angle + self->slip_angle;
     const float complex to_stator = phasor(gamma);
 
-    /* 1. The ripple is the harmonic flux over the leakage. That flux includes what is pending: a
-     * current that does flow, but whose error has been reported already.
+    /* 1. The ripple is the harmonic flux over the leakage inductance. The harmonic flux includes
+     * the pending flux, whose current really flows, but whose error has already been reported.
      */
     const motor_flux_t harmonic = motor_harmonic_flux(&self->modulator, &self->output, 0U);
     const motor_flux_t waiting = motor_pending_flux(&self->modulator);
@@ -78,13 +78,13 @@ bool controller_step(controller_t *self, const sample_t *sample, float torque)
     const float complex error = psi - self->psi_ref;
     const float complex i_ref = (self->psi_ref - self->psi_r) / L_SIGMA;
 
-    /* 2. The rotor's current model gives the flux, and the slip at which it turns. */
+    /* 2. The rotor's current model gives the flux, and its slip frequency. */
     const float slip = R_R * cimagf(i) / fmaxf(self->psi_r, MIN_PSI_R);
     const float omega = sample->rotor_speed + slip;
     self->psi_r += PERIOD * R_R * (crealf(i) - (self->psi_r / L_M));
     self->slip_angle = remainderf(self->slip_angle + (PERIOD * slip), TWO_PI);
 
-    /* 3. An error that lasts goes into the voltage, so that the edges return to the pattern's. */
+    /* 3. Integrate a lasting error into the voltage, so that the edges return to the optimum. */
     self->integral -= INTEGRAL_SHARE * GAIN * ((GAIN / PERIOD) + (I * omega)) * error;
     const float complex drop = (R_S * i_ref) + self->integral;
 
@@ -97,7 +97,7 @@ bool controller_step(controller_t *self, const sample_t *sample, float torque)
     const float complex move = way * fminf(FLUX_SLEW * unit * PERIOD / fmaxf(cabsf(way), TINY), 1.0F);
     self->psi_ref += move;
 
-    /* 5. Report the error of now, and the move at the period's end. */
+    /* 5. Report the present error, and the reference's move at the period's end. */
     const float complex excess_ab = ((GAIN * error) - (move * phasor(omega * PERIOD))) * to_stator;
     motor_flux_t excess;
     const bool has_flux = motor_set_flux(&excess, crealf(excess_ab), cimagf(excess_ab), u_dc);

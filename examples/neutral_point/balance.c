@@ -4,8 +4,8 @@
 
 #define HALF_LINK_F 7e-3f /* the capacitance of each half */
 #define BANDWIDTH 31.4f   /* rad/s */
-#define FADE 0.5f         /* of the current: where a common mode moves less, it fades out */
-#define LIMIT 0.5f        /* of m: more would turn the sign of a second reference */
+#define FADE 0.5f         /* balancing fades out where it steers less than this share of the current */
+#define LIMIT 0.5f        /* share of m; more would change the sign of a second phase's reference */
 
 void balance_neutral_point(npc_drive_state_t *modulator, const balance_sample_t *sample)
 {

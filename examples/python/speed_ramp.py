@@ -1,4 +1,4 @@
-"""Plays a speed ramp from SVPWM into a pulse pattern, as the firmware would. Writes ramp.png."""
+"""Runs a speed ramp from SVPWM into a pulse pattern, as the firmware would. Writes ramp.png."""
 
 import numpy as np
 from matplotlib.figure import Figure

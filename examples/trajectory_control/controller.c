@@ -12,16 +12,16 @@
 #define PSI_PM 0.153F
 
 #define PERIOD ((float)TRACTION_PERIOD_TICKS / (float)TRACTION_CLOCK_HZ)
-#define GAIN 0.145F         /* of an error, reported in each period: 1 - exp(-2 pi 500 Hz T) */
-#define INTEGRAL_SHARE 0.2F /* of that bandwidth */
+#define GAIN 0.145F         /* share of the error corrected per period: 1 - exp(-2 pi 500 Hz T) */
+#define INTEGRAL_SHARE 0.2F /* the integrator's bandwidth, as a share of that bandwidth */
 #define FLUX_SLEW 0.25F     /* the fastest change of the flux reference, as a voltage over u_dc/2 */
-#define CATCH_UP 4.0F       /* a lag of the reference is to close at this multiple of the speed */
-#define MAX_DIP 0.25F       /* the share of the flux that may be given up for that */
-#define MAX_CLAMP 0.02F     /* of m: a target further outside a mode is on its way to another */
-#define FADE_CURRENT 13.0F  /* below it, the voltage that dead time takes is faded out */
+#define CATCH_UP 4.0F       /* the reference closes a lag at this multiple of the speed */
+#define MAX_DIP 0.25F       /* the share of the flux that may be given up to close a lag */
+#define MAX_CLAMP 0.02F     /* share of m; a target further outside a mode will change the mode */
+#define FADE_CURRENT 13.0F  /* dead-time compensation fades out below this current */
 #define TINY 1e-9F          /* keeps a divisor from zero */
 
-/* The range of m that each mode plays, as in the spec. */
+/* The range of m that each mode outputs, as in the spec. */
 static const struct {
     float low;
     float high;
@@ -51,7 +51,7 @@ static vector_t limit_length(vector_t a, float max) { return with_length(a, fmin
 static vector_t flux_of(vector_t i) { return (vector_t){PSI_PM + (L_D * i.re), L_Q * i.im}; }
 static vector_t current_of(vector_t psi) { return (vector_t){(psi.re - PSI_PM) / L_D, psi.im / L_Q}; }
 
-/* The voltage that dead time takes from a carrier. A pattern has too few pulses to lose much. */
+/* The voltage lost to dead time in a carrier mode. A pattern has too few pulses to lose much. */
 static vector_t dead_voltage(const controller_t *self, float u_dc)
 {
     const float share = 1.27324F * (float)TRACTION_DEAD_TICKS / (float)TRACTION_PERIOD_TICKS;
@@ -59,7 +59,7 @@ static vector_t dead_voltage(const controller_t *self, float u_dc)
     return limit_length(scale(volts / FADE_CURRENT, current_of(self->psi_ref)), volts);
 }
 
-/* What the running mode's clamps add to an m. */
+/* How much m changes when it is clamped to the running mode's range. */
 static float m_clamp_of(const controller_t *self, float m)
 {
     return fminf(fmaxf(m, m_range[self->output.mode].low), m_range[self->output.mode].high) - m;
@@ -71,8 +71,9 @@ static vector_t steady_voltage(const controller_t *self, vector_t psi, float ome
     return add(drop, multiply((vector_t){0.0F, omega}, psi));
 }
 
-/* The flux to steer towards. Gaining on the rotor takes voltage on top of the steady one, and where
- * the reserve does not cover that, a smaller flux frees the rest. Six-step alone could not play it.
+/* The flux to steer towards. Advancing the flux against the rotor takes more than the steady-state
+ * voltage. If the voltage reserve is too small, a lower flux frees the rest. Forced six-step cannot
+ * lower its flux, so it does without.
  */
 static vector_t aim(const controller_t *self, vector_t target, float omega, float reserve, float slew)
 {
@@ -97,7 +98,7 @@ static bool plan(controller_t *self, const sample_t *sample, vector_t u, float g
     self->m_clamp = m_clamp_of(self, m);
     self->u_played = with_length(u, (m + self->m_clamp) * 0.5F * sample->u_dc);
     if ((self->output.mode != last_mode) && (last_mode != 0U)) {
-        /* The modulator itself steers the flux to the m that the new mode plays. Go along. */
+        /* The modulator itself moves the flux to the new mode's clamped m, so the reference follows. */
         const float factor = 1.0F + limit((self->m_clamp - last_m_clamp) / fmaxf(m, TINY), MAX_CLAMP);
         self->psi_ref = scale(factor, self->psi_ref);
         self->u_ref = scale(factor, self->u_ref);
@@ -130,15 +131,15 @@ bool controller_step(controller_t *self, const sample_t *sample, vector_t i_ref)
     const vector_t dead = scale(PERIOD, dead_voltage(self, u_dc));
     const vector_t error = subtract(psi, add(self->psi_ref, dead));
 
-    /* 2. An error that lasts goes into the voltage, so that the edges return to the pattern's. */
+    /* 2. Integrate a lasting error into the voltage, so that the edges return to the optimum. */
     const vector_t pole = {GAIN / PERIOD, sample->omega};
     self->integral = subtract(self->integral, scale(INTEGRAL_SHARE * GAIN, multiply(pole, error)));
 
-    /* 3. The volt-seconds that the running period makes beyond what the reference needs. */
+    /* 3. The volt-seconds that the running period applies beyond those that the reference needs. */
     const vector_t surplus = subtract(scale(PERIOD, subtract(self->u_played, self->u_ref)), dead);
 
-    /* 4. Within its hysteresis, and in six-step, a pattern plays another m than the target's. The
-     * flux follows what is played, while the command tells what is wanted, to choose the mode.
+    /* 4. Within its hysteresis, and in six-step, a pattern's m differs from the target's. The flux
+     * reference follows the real m, while the command keeps the wanted m, which chooses the mode.
      */
     const float m = length(steady_voltage(self, flux_of(i_ref), sample->omega)) / unit;
     const float m_clamp = limit(m_clamp_of(self, m), MAX_CLAMP * m);
@@ -151,7 +152,7 @@ bool controller_step(controller_t *self, const sample_t *sample, vector_t i_ref)
     self->psi_ref = add(self->psi_ref, move);
     self->u_ref = steady_voltage(self, self->psi_ref, sample->omega);
 
-    /* 6. Report the error of now, the surplus of mid-period, and the move at the period's end. */
+    /* 6. Report the present error, the surplus at mid-period, and the move at the period's end. */
     const vector_t ahead = multiply(subtract(surplus, multiply(move, half_period)), half_period);
     const vector_t excess_ab = multiply(add(scale(GAIN, error), ahead), to_stator);
     traction_flux_t excess;
