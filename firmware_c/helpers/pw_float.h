@@ -1,7 +1,9 @@
-/* Optional: fills a command from volts and radians, in single precision and without libm.
+/* These optional helpers convert volts, radians and volt-seconds to the modulator's integers.
+ * They use single precision and need no libm.
  *
- * Each function returns false for an input that it cannot use, and still leaves a defined command.
- * The tests for NaN and infinity need a compiler that honours them: not -ffast-math.
+ * Each pw_set function returns false for an input that it cannot use, and still leaves a defined
+ * result. Do not compile this file with -ffast-math, which removes the tests for NaN and
+ * infinity.
  */
 #ifndef PW_FLOAT_H
 #define PW_FLOAT_H
@@ -16,7 +18,7 @@ static inline float pw_float_size(float value)
     return (value < 0.0F) ? -value : value;
 }
 
-/* To the nearest. The value's size is below 2^31. */
+/* Rounds to the nearest integer. The value's size must be below 2^31. */
 static inline int32_t pw_float_round(float value)
 {
     const float moved = value + ((value < 0.0F) ? -0.5F : 0.5F);
@@ -30,9 +32,12 @@ static inline int32_t pw_float_saturate(float value)
     return pw_float_round((pw_float_size(value) > 2147483520.0F) ? limit : value);
 }
 
-/* Sets m and theta_u from the peak-valued voltage in the rotor's frame and the DC voltage (of one
- * cell, for a cascaded H-bridge). m saturates just below 2. A voltage of zero keeps theta_u.
- * NaN, infinity or a u_dc of 0 or less give m = 0, keep theta_u, and return false.
+/* Sets command.m and command.theta_u from the peak-valued voltage in the rotor frame and the DC
+ * voltage, all in volts. For a cascaded H-bridge, u_dc is the voltage of one cell. m saturates
+ * just below 2. A voltage of zero leaves theta_u unchanged.
+ *
+ * For NaN, infinity, or a u_dc of 0 or less, it sets m = 0, leaves theta_u unchanged, and returns
+ * false.
  */
 static inline bool pw_set_voltage(pw_command_t *command, float u_d, float u_q, float u_dc)
 {
@@ -63,9 +68,11 @@ static inline bool pw_set_voltage(pw_command_t *command, float u_d, float u_q, f
     return usable;
 }
 
-/* Sets angle and step from the electrical angle at the planned period's start, and the electrical
- * speed, which saturates. NaN, infinity or an angle past 2^20 revolutions keep the angle, give
- * step = 0, and return false.
+/* Sets command.angle and command.step from the electrical angle at the start of the period to be
+ * planned, and from the electrical speed. The step saturates.
+ *
+ * For NaN, infinity, or an angle beyond 2^20 revolutions, it sets step = 0, leaves the angle
+ * unchanged, and returns false.
  */
 static inline bool pw_set_rotor(pw_command_t *command, float angle_rad, float speed_rad_s)
 {
@@ -84,14 +91,16 @@ static inline bool pw_set_rotor(pw_command_t *command, float angle_rad, float sp
 }
 
 #if PW_HAS_FLUX
-/* Returns a component of a harmonic or a pending flux in volt-seconds. */
+/* Converts one component of a harmonic flux or a pending flux to volt-seconds. */
 static inline float pw_volt_seconds(int32_t flux, float u_dc)
 {
     return (float)flux * u_dc * ((0.5F * (float)PW_SPAN_IN_U_DC) / (float)PW_CLOCK_HZ);
 }
 
-/* Sets a flux for pw_correct_flux from a stator-fixed, peak-valued vector in volt-seconds. Each
- * component saturates. NaN, infinity or a u_dc of 0 or less give no flux, and return false.
+/* Converts a peak-valued vector in the stator frame from volt-seconds to a flux for
+ * pw_correct_flux. Each component saturates.
+ *
+ * For NaN, infinity, or a u_dc of 0 or less, it sets the flux to 0 and returns false.
  */
 static inline bool pw_set_flux(pw_flux_t *flux, float alpha_vs, float beta_vs, float u_dc)
 {

@@ -1,15 +1,8 @@
-/* Runs a bridge of PW_LEGS legs on the port's timer. It has not run on silicon.
+/* A bridge file takes the port's timer from reset to switching gates. It has not run on silicon.
  *
- * This is the part that all timers share. Include the port's own bridge file instead, in one source
- * file, after the vendor's headers and after these four macros that describe the board:
- *
- *     PW_BRIDGE_MODULE_HZ   the clock that the timer's prescaler divides, in Hz
- *     PW_BRIDGE_NOW()       reads a free-running 32-bit counter that counts up
- *     PW_BRIDGE_NOW_HZ      its rate: a multiple of PW_CLOCK_HZ, from the same oscillator
- *     PW_BRIDGE_CONNECT()   routes the gates, the fault input, the ADC trigger and the interrupt
- *
- * A gate is on while its pin is high, and the board must pull the pins low until they are
- * connected. The fault input is active low. The application is the same for every timer:
+ * This header holds the functions that all timers share. Do not include it directly. Include your
+ * port's bridge file in one source file, after the vendor's headers and the board macros. The
+ * application is the same for every timer:
  *
  *     static pw_state_t state;
  *     static pw_bridge_t bridge;
@@ -30,8 +23,37 @@
  *         }
  *     }
  *
- * With sub-periods, move those three calls to a task or an interrupt that the timer's interrupt can
- * pre-empt. They may then take the whole control period. All calls must come from one CPU core.
+ * With sub-periods, move those three calls to a task or an interrupt that the timer's interrupt
+ * can pre-empt. They may then take almost the whole control period. All calls must come from one
+ * CPU core.
+ */
+
+/* Board macros
+ *
+ * Define these four macros before you include a bridge file.
+ *
+ *  - PW_BRIDGE_MODULE_HZ is the clock, in Hz, that the timer's prescaler divides down to the
+ *    spec's clock_hz. If that quotient has a fraction, give clock_hz the fraction or round it
+ *    down.
+ *  - PW_BRIDGE_NOW() reads a free-running 32-bit counter that counts up. Your code starts that
+ *    counter. The bridge uses it to detect missed periods.
+ *  - PW_BRIDGE_NOW_HZ is that counter's rate. It must be a multiple of clock_hz, from the same
+ *    oscillator. You may multiply a slower counter up in PW_BRIDGE_NOW(). One step of the counter
+ *    must then be shorter than the time from the start of a period to the interrupt's last write,
+ *    or the bridge trips.
+ *  - PW_BRIDGE_CONNECT() gives the pins to the timer, routes the fault input and the ADC trigger,
+ *    and enables the timer's interrupt in the interrupt controller.
+ *
+ * A gate is on while its pin is high, so the board must pull the pins low from reset until they
+ * are connected. The fault input is active low. Hold it for at least three ticks, so that the
+ * timer latches it.
+ *
+ * The build stops if the clocks do not fit, if the inverter has too many legs, or if the dead
+ * time does not fit its register. It also stops if the dead time would have to be rounded up,
+ * because that would shorten the minimum pulse. The compiler's message names the rule that is
+ * broken:
+ *
+ *     size of array 'pw_dead_time_must_fit_10_bits' is negative
  */
 #ifndef PW_BRIDGE_CORE_H
 #define PW_BRIDGE_CORE_H
@@ -66,8 +88,9 @@
 #define PW_BRIDGE_PRESCALE PW_BRIDGE_PER_TICK(PW_BRIDGE_MODULE_HZ)
 #define PW_BRIDGE_COUNTS PW_BRIDGE_PER_TICK(PW_BRIDGE_NOW_HZ)
 
-/* The timer starts with a short period, the lead-in, in which all lower gates are on. So the first
- * pulse is no runt, however early the first edge comes.
+/* The length of the lead-in, in ticks. The lead-in is a short first period in which all lower
+ * gates are on. It gives every leg a full minimum pulse, however early the first edge comes. It
+ * is too short to charge a bootstrap capacitor.
  */
 #define PW_BRIDGE_LEAD_TICKS (PW_GAP_TICKS + 8U)
 
@@ -81,28 +104,39 @@ PW_BRIDGE_REQUIRE(PW_GAP_TICKS <= PW_MIN_PERIOD_TICKS, minimum_pulse_must_fit_a_
 PW_BRIDGE_REQUIRE(PW_BRIDGE_COUNTS <= (UINT32_C(0x7FFFFFFF) / PW_BRIDGE_SILENT_TICKS),
     now_must_take_longer_than_four_periods_to_wrap);
 
-/* A spec without dead_time_ns switches both gates of a leg at the same instant. Define this macro
- * if the gate drivers add the dead time.
+/* Define this macro if your gate drivers add the dead time. Otherwise a spec without dead_time_ns
+ * stops the build, because both gates of a leg would switch at the same instant.
  */
 #ifndef PW_BRIDGE_DRIVERS_ADD_DEAD_TIME
 PW_BRIDGE_REQUIRE(PW_DEAD_TICKS > 0U, spec_must_give_a_dead_time);
 #endif
 
-/* A timer's trip turns all gates off at the same instant. In an NPC leg an inner switch may then
- * have to block the whole link. Define this macro if the gate drivers, or logic before them, turn
- * the inner switches on first and off last.
+/* Define this macro if your gate drivers, or logic before them, turn the inner switches of an NPC
+ * leg on first and off last. Otherwise an NPC spec stops the build. A timer's trip turns all
+ * gates off at the same instant, and an inner switch might then have to block the whole DC link.
  */
 #ifndef PW_BRIDGE_DRIVERS_ORDER_GATES
 PW_BRIDGE_REQUIRE(PW_ORDERS_GATES == 0, drivers_must_turn_inner_switches_off_last);
 #endif
 
-/* Why the gates are off. The first cause stays until the next start. */
-#define PW_BRIDGE_RUNNING 0U /* they are not */
-#define PW_BRIDGE_STOPPED 1U /* the bridge has not started, or pw_bridge_trip was called */
-#define PW_BRIDGE_FAULT   2U /* the timer's fault input was active */
-#define PW_BRIDGE_MISSED  3U /* values or an interrupt came late, or a clock's rate is wrong */
+/* Causes of a trip
+ *
+ * pw_bridge_tripped returns one of these values. The first cause stays until the next start.
+ */
+/* The bridge has not tripped, and the gates are switching. */
+#define PW_BRIDGE_RUNNING 0U
+/* The bridge has not started yet, or pw_bridge_trip was called. */
+#define PW_BRIDGE_STOPPED 1U
+/* The fault input was active. The timer turns the gates off by itself, and latches that. */
+#define PW_BRIDGE_FAULT   2U
+/* Values came late, an interrupt was late or lost, pw_bridge_load was called twice in a period,
+ * or the free-running counter stood still or did not keep step with the timer.
+ */
+#define PW_BRIDGE_MISSED  3U
 
-/* Allocate it, and leave its fields alone. The timer plays from one plan while the other fills. */
+/* The state of the bridge. Allocate it, and leave its fields alone. It holds two buffers, so that
+ * the timer can read one control period's values while the next are planned.
+ */
 typedef struct {
     pw_bridge_leg_t plan[2][PW_SUBPERIODS * (uint32_t)PW_LEGS];
     volatile uint32_t ticks[2];    /* of each plan's sub-periods */
@@ -211,7 +245,7 @@ static inline bool pw_bridge_pause(void)
     return passed > counts;
 }
 
-/* Sets the timer up with all gates off, and only then has the board connect it. Call it once. */
+/* Sets the timer up with all gates off, and then calls PW_BRIDGE_CONNECT(). Call it once. */
 static inline void pw_bridge_init(pw_bridge_t *bridge)
 {
     bridge->cause = PW_BRIDGE_STOPPED;
@@ -219,15 +253,18 @@ static inline void pw_bridge_init(pw_bridge_t *bridge)
     PW_BRIDGE_CONNECT();
 }
 
-/* Turns both gates of every leg off until the next start. It may be called from anywhere. */
+/* Turns both gates of every leg off until the next start, which cuts short any pulse that is
+ * under way. You may call it from any interrupt.
+ */
 static inline void pw_bridge_trip(pw_bridge_t *bridge)
 {
     bridge->called_off = true;
     pw_bridge_stop(bridge, PW_BRIDGE_STOPPED);
 }
 
-/* Returns why the gates are off, or PW_BRIDGE_RUNNING. It trips if the timer's interrupt has
- * stopped coming, so call it regularly from outside that interrupt.
+/* Returns PW_BRIDGE_RUNNING, or the reason why the gates are off. Call it regularly from the main
+ * loop, because it also detects that the timer's interrupt has stopped. It trips the bridge once
+ * two of the timer's periods and a lead-in have passed without a write.
  */
 static inline uint16_t pw_bridge_tripped(pw_bridge_t *bridge)
 {
@@ -245,12 +282,20 @@ static inline uint16_t pw_bridge_tripped(pw_bridge_t *bridge)
     return bridge->cause;
 }
 
-/* Starts or restarts the bridge with the first output after pw_init. That output's tick 0 comes
- * PW_BRIDGE_LEAD_TICKS after the return, and the call itself takes about as long. Returns false,
- * with the gates off, if the fault input is active, PW_BRIDGE_NOW() stands still, or a trip comes.
+/* Starts or restarts the bridge. `first` is the first output after pw_init.
  *
- * It must not pre-empt another call, and only pw_bridge_interrupt and pw_bridge_trip may pre-empt
- * it. An interrupt in its last steps keeps the lower gates on for longer, and can trip the watch.
+ * The call keeps all gates off for PW_BRIDGE_LEAD_TICKS, turns the lower gates on, and returns.
+ * Tick 0 of `first` comes another PW_BRIDGE_LEAD_TICKS later, so plan that output for the rotor
+ * angle at that time. If `first` begins with a pulse on an upper gate that would be too short,
+ * that pulse is left out.
+ *
+ * It returns false, with the gates off, if the fault input is active, if PW_BRIDGE_NOW() stands
+ * still, or if a trip interrupts it. If that trip comes just as the lower gates turn on, they
+ * stay on until this function returns.
+ *
+ * This function must not pre-empt another bridge function, and only pw_bridge_interrupt and
+ * pw_bridge_trip may pre-empt it. An interrupt during its last steps keeps the lower gates on for
+ * longer, and can cause a trip for a missed period.
  */
 static inline bool pw_bridge_start(pw_bridge_t *bridge, const pw_output_t *first)
 {
@@ -288,9 +333,11 @@ static inline bool pw_bridge_start(pw_bridge_t *bridge, const pw_output_t *first
     return runs;
 }
 
-/* Call it first in the timer's interrupt, which comes at the start of each sub-period. It returns
- * true when a control period has begun: plan the next one then, and pass it to pw_bridge_load.
- * It returns false while the gates are off.
+/* Acknowledges the timer's interrupt, and writes the values of the next sub-period. Call it first
+ * in that interrupt, which comes at the start of each sub-period.
+ *
+ * It returns true when a control period has begun. Plan the next period then, and pass the output
+ * to pw_bridge_load. It never returns true while the gates are off.
  */
 static inline bool pw_bridge_interrupt(pw_bridge_t *bridge)
 {
@@ -322,8 +369,9 @@ static inline bool pw_bridge_interrupt(pw_bridge_t *bridge)
     return begins && (bridge->cause == PW_BRIDGE_RUNNING);
 }
 
-/* Takes the output for the next control period. Call it once in each control period, before that
- * ends; otherwise the bridge trips. The timer's interrupt may pre-empt it at any point.
+/* Takes the output for the next control period, including its length if the period varies. Call
+ * it exactly once in each control period, before that period ends, or the bridge trips. The
+ * timer's interrupt may pre-empt it at any point.
  */
 static inline void pw_bridge_load(pw_bridge_t *bridge, const pw_output_t *output)
 {

@@ -1,9 +1,11 @@
-/* The port for an NXP S32K3 eMIOS. It has not run on silicon, and it needs a bench test: NXP's
- * driver never writes an A above B, nor a value above the period, and this port needs both.
+/* This port converts the modulator's edges to register values for an NXP S32K3 eMIOS. It has not
+ * run on silicon, and it needs a bench test. NXP's driver never writes an A above B, nor a value
+ * above the period, and this port needs both.
  *
- * One channel counts 1 ... period on a bus, at the spec's clock_hz. Each leg is a channel in OPWMB
- * mode, whose A sets its output and whose B clears it; the level carries over from one period to
- * the next, and must be low at the start. The LCU adds the complement and the dead time.
+ * One channel counts from 1 to the period on a counter bus, at the spec's clock_hz. Each leg is a
+ * channel in OPWMB mode, in which a match of A sets the output and a match of B clears it. The
+ * level carries over from one period to the next, so the outputs must be low when you call
+ * pw_init. The LCU adds the complementary gate and the dead time.
  *
  * The functions here touch no hardware. pw_emios_bridge.h sets the timer up and writes to it.
  */
@@ -13,18 +15,23 @@
 #include "pw_subperiod.h"
 #include "pw_watch.h"
 
+/* The register values of one leg for one sub-period. */
 typedef struct {
-    uint32_t a;
-    uint32_t b;
+    uint32_t a; /* register A: the compare value that sets the output */
+    uint32_t b; /* register B: the compare value that clears the output */
 } pw_emios_t;
 
-/* Returns A of the channel that counts, which is the same for each of the output's sub-periods. */
+/* Returns register A of the channel that counts, which is the ticks of a sub-period. Write it to
+ * the shadow register together with the compare values.
+ */
 static inline uint32_t pw_emios_period(const pw_output_t *output)
 {
     return pw_subperiod_ticks(output);
 }
 
-/* Fills in the registers of all legs for the first sub-period, then for the second, and so on. */
+/* Converts an output to register values. The values of a leg in a sub-period go to `registers[sub
+ * * PW_LEGS + leg]`.
+ */
 static inline void pw_emios(const pw_output_t *output,
     pw_emios_t registers[PW_SUBPERIODS * (uint32_t)PW_LEGS])
 {

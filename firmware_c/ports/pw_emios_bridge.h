@@ -1,10 +1,6 @@
-/* Runs the bridge on an eMIOS and an LCU of an NXP S32K3. It has not run on silicon. A fact marked
- * UNCONFIRMED rests on no source from NXP. pw_bridge_core.h has the functions and their use.
- *
- * Channel 23 counts the period on bus A. Each leg is a channel in OPWMB mode, which feeds the LCU's
- * input of the leg's number. The LCU adds the dead time: its output 2 * leg is the upper gate, and
- * the next the lower. One more channel raises the interrupt, and its output rises at tick 1 of each
- * control period to trigger the ADC.
+/* This bridge file is for an eMIOS and an LCU of an NXP S32K3. It has not run on silicon. A fact
+ * marked UNCONFIRMED in its source rests on no source from NXP. pw_bridge_core.h describes the
+ * functions and the board macros. Include the file like this:
  *
  *     #include "S32K344.h"
  *     #define PW_BRIDGE_MODULE_HZ 160000000UL // the eMIOS's clock
@@ -13,10 +9,22 @@
  *     #define PW_BRIDGE_CONNECT() board_connect()
  *     #include "ports/pw_emios_bridge.h"
  *
- * The clock driver must have ungated the eMIOS, the LCU and the TRGMUX in MC_ME. board_connect sets
- * the TRGMUX: the legs' channels to the LCU's inputs, the fault pin to force input 0 of each logic
- * cell, and the trigger channel to the ADC. It gives the pins to the LCU's outputs, and enables the
- * trigger channel's interrupt in the NVIC. The bridge owns the whole eMIOS and the whole LCU.
+ * The bridge uses the timer as follows:
+ *
+ *  - The bridge owns the whole eMIOS and the whole LCU, and drives up to 6 legs.
+ *  - Channel 23 counts the period on bus A. Each leg is a channel in OPWMB mode, which feeds the
+ *    LCU input with the leg's number.
+ *  - The LCU adds the dead time. Its output 2 * leg is the upper gate, and the next output is the
+ *    lower gate.
+ *  - The fault input is force input 0 of each logic cell.
+ *  - The trigger channel raises the interrupt. Its output rises at tick 1 of each control period
+ *    to trigger the ADC.
+ *  - The prescaler can be 1 to 256. The dead time can be up to 65535 cycles of the LCU.
+ *
+ * Your clock driver must have ungated the eMIOS, the LCU and the TRGMUX in MC_ME. Your
+ * board_connect sets the TRGMUX to route the legs' channels to the LCU's inputs, the fault pin to
+ * the force inputs, and the trigger channel to the ADC. It also gives the pins to the LCU's
+ * outputs, and enables the trigger channel's interrupt in the NVIC.
  */
 #ifndef PW_EMIOS_BRIDGE_H
 #define PW_EMIOS_BRIDGE_H
@@ -30,20 +38,27 @@
 #error "An LCU has the outputs for 6 legs at most."
 #endif
 
+/* The eMIOS that the bridge owns. */
 #ifndef PW_BRIDGE_EMIOS
 #define PW_BRIDGE_EMIOS IP_EMIOS_0
 #endif
+
+/* The LCU that the bridge owns. */
 #ifndef PW_BRIDGE_LCU
 #define PW_BRIDGE_LCU IP_LCU_0
 #endif
-/* UNCONFIRMED: the LCU's filters count the same clock as the eMIOS. */
+
+/* The clock of the LCU's filters, in Hz. UNCONFIRMED: it is the same as the eMIOS's clock. */
 #ifndef PW_BRIDGE_LCU_HZ
 #define PW_BRIDGE_LCU_HZ PW_BRIDGE_MODULE_HZ
 #endif
-/* The channel of each leg, and that of the ADC trigger and the interrupt. */
+
+/* The eMIOS channel of each leg. */
 #ifndef PW_BRIDGE_CHANNEL
 #define PW_BRIDGE_CHANNEL(leg) ((leg) + 1U)
 #endif
+
+/* The eMIOS channel that triggers the ADC and raises the interrupt. */
 #ifndef PW_BRIDGE_TRIGGER_CHANNEL
 #define PW_BRIDGE_TRIGGER_CHANNEL 7U
 #endif

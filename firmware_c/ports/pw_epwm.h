@@ -1,8 +1,10 @@
-/* The port for a TI C2000 ePWM of type 4. It has not run on silicon.
+/* This port converts the modulator's edges to register values for a TI C2000 ePWM of type 4. It
+ * has not run on silicon.
  *
- * Each leg is one module that counts up at the spec's clock_hz, and all count in step. Output A
- * gets its level at zero, and its edges from CMPA and CMPB. The dead-band unit makes output B.
- * AQCTLA must load at the period's last tick, and the compares then or at zero.
+ * Each leg is one module that counts up at the spec's clock_hz, and all modules count in step.
+ * Output A takes its level when the counter is zero, and its edges from CMPA and CMPB. The
+ * dead-band unit makes output B. AQCTLA must load at the period's last tick. The compare
+ * registers must load at that tick or at zero.
  *
  * The functions here touch no hardware. pw_epwm_bridge.h sets the timer up and writes to it.
  */
@@ -12,19 +14,24 @@
 #include "pw_subperiod.h"
 #include "pw_watch.h"
 
+/* The register values of one leg for one sub-period. */
 typedef struct {
-    uint16_t cmpa; /* for bits 31:16 of the register */
-    uint16_t cmpb;
-    uint16_t aqctla;
+    uint16_t cmpa;   /* the first compare value, for bits 31:16 of CMPA */
+    uint16_t cmpb;   /* the second compare value, for CMPB */
+    uint16_t aqctla; /* AQCTLA: the actions at zero and at both compare values */
 } pw_epwm_t;
 
-/* Returns TBPRD, which is the same for each of the output's sub-periods. */
+/* Returns TBPRD for every module, which is the ticks of a sub-period minus 1. Write it to the
+ * shadow register together with the compare values.
+ */
 static inline uint16_t pw_epwm_period(const pw_output_t *output)
 {
     return (uint16_t)(pw_subperiod_ticks(output) - 1U);
 }
 
-/* Fills in the registers of all legs for the first sub-period, then for the second, and so on. */
+/* Converts an output to register values. The values of a leg in a sub-period go to `registers[sub
+ * * PW_LEGS + leg]`.
+ */
 static inline void pw_epwm(const pw_output_t *output,
     pw_epwm_t registers[PW_SUBPERIODS * (uint32_t)PW_LEGS])
 {

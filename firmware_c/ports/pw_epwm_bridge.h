@@ -1,8 +1,6 @@
-/* Runs the bridge on TI C2000 ePWM modules of type 4. It has not run on silicon. A fact marked
- * UNCONFIRMED rests on no source from TI. pw_bridge_core.h has the functions and their use.
- *
- * Each leg is one module, with the upper gate on output A and the lower on B. The first leg's
- * module raises the interrupt, and its SOCA triggers the ADC at tick 1 of each control period.
+/* This bridge file is for TI C2000 ePWM modules of type 4. It has not run on silicon. A fact
+ * marked UNCONFIRMED in its source rests on no source from TI. pw_bridge_core.h describes the
+ * functions and the board macros. Include the file like this:
  *
  *     #include "driverlib.h"
  *     #define PW_BRIDGE_MODULE_HZ 100000000UL // EPWMCLK
@@ -11,9 +9,19 @@
  *     #define PW_BRIDGE_CONNECT() board_connect()
  *     #include "ports/pw_epwm_bridge.h"
  *
- * board_connect gives the pins to the modules, routes the fault pin to input 1 of the input X-BAR
- * (TZ1), selects SOCA in the ADC, and registers and enables the module's interrupt in the PIE.
- * A start clears TBCLKSYNC for a few cycles, which also holds up every other ePWM module.
+ * The bridge uses the timer as follows:
+ *
+ *  - Each leg is one module, with the upper gate on output A and the lower gate on output B.
+ *  - The fault input is TZ1.
+ *  - The first leg's module raises the interrupt. Its SOCA triggers the ADC at tick 1 of each
+ *    control period.
+ *  - A start clears TBCLKSYNC for a few cycles, which also holds up every other ePWM module.
+ *  - The prescaler can be 1, 2, 4, 6 ... 14, times a power of two up to 128. The dead time can be
+ *    up to 16383 ticks.
+ *
+ * Your board_connect gives the pins to the modules, routes the fault pin to input 1 of the input
+ * X-BAR (TZ1), and selects SOCA in the ADC. It also registers and enables the module's interrupt
+ * in the PIE.
  */
 #ifndef PW_EPWM_BRIDGE_H
 #define PW_EPWM_BRIDGE_H
@@ -24,7 +32,7 @@
 #error "Include C2000Ware's driverlib.h before this file."
 #endif
 
-/* The number of each leg's module, counted from 1. */
+/* The number of each leg's ePWM module, counted from 1. */
 #ifndef PW_BRIDGE_EPWM
 #define PW_BRIDGE_EPWM(leg) ((leg) + 1U)
 #define PW_EPWM_PASTE(number) EPWM##number##_BASE
@@ -34,8 +42,8 @@
 #endif
 #endif
 
-/* What turns the gates off, as bits of TZSEL: the fault pin, a failed clock and a debugger's halt.
- * UNCONFIRMED: that TZ5 and TZ6 are the last two.
+/* The trip sources that turn the gates off, as bits of TZSEL. The default is the fault pin, a
+ * failed clock and a debugger's halt. UNCONFIRMED: TZ5 and TZ6 report the last two.
  */
 #ifndef PW_BRIDGE_TZSEL
 #define PW_BRIDGE_TZSEL (EPWM_TZSEL_OSHT1 | EPWM_TZSEL_OSHT5 | EPWM_TZSEL_OSHT6)

@@ -1,9 +1,10 @@
-/* The port for an Infineon AURIX GTM ATOM. It has not run on silicon.
+/* This port converts the modulator's edges to register values for an Infineon AURIX GTM ATOM. It
+ * has not run on silicon.
  *
- * A master channel counts the period, and resets one channel for each leg. All are in SOMP mode on
- * a clock at the spec's clock_hz. A leg's CM0 sets its output and its CM1 clears it; the level
- * carries over from one period to the next, and must be low at the start. The DTM adds the dead
- * time.
+ * A master channel counts the period, and resets one channel for each leg. All channels run in
+ * SOMP mode at the spec's clock_hz. A leg's CM0 sets its output, and its CM1 clears it. The level
+ * carries over from one period to the next, so the outputs must be low when you call pw_init. The
+ * DTM adds the dead time.
  *
  * The functions here touch no hardware. pw_gtm_atom_bridge.h sets the timer up and writes to it.
  */
@@ -13,18 +14,23 @@
 #include "pw_subperiod.h"
 #include "pw_watch.h"
 
+/* The register values of one leg for one sub-period. */
 typedef struct {
-    uint32_t sr0;
-    uint32_t sr1;
+    uint32_t sr0; /* SR0, the shadow of CM0: the compare value that sets the output */
+    uint32_t sr1; /* SR1, the shadow of CM1: the compare value that clears the output */
 } pw_gtm_atom_t;
 
-/* Returns the master channel's SR0, which is the same for each of the output's sub-periods. */
+/* Returns SR0 of the master channel, which is the ticks of a sub-period. Write it to the shadow
+ * register together with the compare values.
+ */
 static inline uint32_t pw_gtm_atom_period(const pw_output_t *output)
 {
     return pw_subperiod_ticks(output);
 }
 
-/* Fills in the registers of all legs for the first sub-period, then for the second, and so on. */
+/* Converts an output to register values. The values of a leg in a sub-period go to `registers[sub
+ * * PW_LEGS + leg]`.
+ */
 static inline void pw_gtm_atom(const pw_output_t *output,
     pw_gtm_atom_t registers[PW_SUBPERIODS * (uint32_t)PW_LEGS])
 {

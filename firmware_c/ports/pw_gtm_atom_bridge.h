@@ -1,10 +1,6 @@
-/* Runs the bridge on one ATOM of an Infineon AURIX TC3xx. It has not run on silicon. A fact marked
- * UNCONFIRMED rests on no source from Infineon. pw_bridge_core.h has the functions and their use.
- *
- * Channel 0 counts the period on CMU_CLK0, and raises the interrupt. The legs are channels 1 to 6
- * at most, with the upper gate on the channel's output and the lower on its inverse output (_N).
- * Channel 7's output rises at tick 2 of each control period to trigger the ADC. The inverse outputs
- * of channels 0 and 7 show a fault to this code, and must not drive a gate.
+/* This bridge file is for one ATOM of an Infineon AURIX TC3xx. It has not run on silicon. A fact
+ * marked UNCONFIRMED in its source rests on no source from Infineon. pw_bridge_core.h describes
+ * the functions and the board macros. Include the file like this:
  *
  *     #include "IfxGtm.h"
  *     #include "IfxGtm_Atom.h"
@@ -16,9 +12,20 @@
  *     #define PW_BRIDGE_CONNECT() board_connect()
  *     #include "ports/pw_gtm_atom_bridge.h"
  *
- * board_connect gives the pins to the channels (TOUTSEL), routes the fault pin to the auxiliary
- * input of the ATOM's DTM4 (DTMAUXINSEL), selects channel 7 for the ADC (ADCTRIG), and enables the
- * service request of channels 0 and 1. The bridge owns the whole ATOM, and sets CMU_CLK0's rate.
+ * The bridge uses the timer as follows:
+ *
+ *  - The bridge owns the whole ATOM, sets the rate of CMU_CLK0, and drives up to 6 legs.
+ *  - Channel 0 counts the period on CMU_CLK0, and raises the interrupt.
+ *  - Each leg uses channel leg + 1, with the upper gate on the channel's output and the lower
+ *    gate on its inverse output.
+ *  - The fault input is auxiliary input 0 of DTM4. The inverse outputs of channels 0 and 7 show a
+ *    fault to this code, and must not drive a gate.
+ *  - Channel 7's output rises at tick 2 of each control period to trigger the ADC.
+ *  - The prescaler can be 1 to 2^24. The dead time can be up to 1023 ticks.
+ *
+ * Your board_connect gives the pins to the channels (TOUTSEL), routes the fault pin to DTM4
+ * (DTMAUXINSEL), and selects channel 7 for the ADC (ADCTRIG). It also enables the service request
+ * of channels 0 and 1.
  */
 #ifndef PW_GTM_ATOM_BRIDGE_H
 #define PW_GTM_ATOM_BRIDGE_H
@@ -37,8 +44,9 @@
 #define PW_BRIDGE_ATOM 0U
 #endif
 
-/* The fault input, as DTM4's PS_CTRL: the auxiliary input (PSU_IN_SEL, bit 16) number 0 (TIM_SEL,
- * bit 18), inverted (IN_POL, bit 17). UNCONFIRMED: what the values of these three bits select.
+/* The value of DTM4's PS_CTRL, which selects the fault input. The default is the auxiliary input
+ * (PSU_IN_SEL, bit 16) number 0 (TIM_SEL, bit 18), inverted (IN_POL, bit 17). UNCONFIRMED: what
+ * the values of these three bits select.
  */
 #ifndef PW_BRIDGE_PS_CTRL
 #define PW_BRIDGE_PS_CTRL UINT32_C(0x00030000)

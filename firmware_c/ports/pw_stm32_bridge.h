@@ -1,8 +1,6 @@
-/* Runs the bridge on TIM1, TIM8 and TIM20 of an STM32G4. It has not run on silicon. A fact marked
- * UNCONFIRMED rests on no source from ST. pw_bridge_core.h has the functions and their use.
- *
- * The timers serve the legs in that order, with the upper gate on CH1 and the lower on CH1N. TIM1
- * raises the interrupt, and its TRGO2 pulses at tick 0 of each control period to trigger the ADC.
+/* This bridge file is for TIM1, TIM8 and TIM20 of an STM32G4. It has not run on silicon. A fact
+ * marked UNCONFIRMED in its source rests on no source from ST. pw_bridge_core.h describes the
+ * functions and the board macros. Include the file like this:
  *
  *     #include "stm32g4xx.h"
  *     #define PW_BRIDGE_MODULE_HZ 170000000UL // the kernel clock of the timers on APB2
@@ -11,9 +9,20 @@
  *     #define PW_BRIDGE_CONNECT() board_connect()
  *     #include "ports/pw_stm32_bridge.h"
  *
- * board_connect gives each timer its pins CH1, CH1N and BKIN, selects TIM1_TRGO2 in the ADC, and
- * enables TIM1_UP_TIM16_IRQn. Wire the fault to the BKIN of all three timers: one that does not get
- * it keeps switching until the next interrupt. The bridge owns the three timers.
+ * The bridge uses the timer as follows:
+ *
+ *  - The bridge owns the three timers. They serve the legs in that order, with the upper gate on
+ *    CH1 and the lower gate on CH1N.
+ *  - Wire the fault to the BKIN of all three timers. A timer that does not get the fault keeps
+ *    switching until the next interrupt.
+ *  - TIM1's update raises the interrupt. Its TRGO2 pulses at tick 0 of each control period to
+ *    trigger the ADC.
+ *  - The prescaler can be 1 to 65536. The dead time can be up to 4032 cycles of the kernel clock.
+ *
+ * Your board_connect gives each timer its pins CH1, CH1N and BKIN, selects TIM1_TRGO2 in the ADC,
+ * and enables TIM1_UP_TIM16_IRQn. It may add a filter, a comparator or the second break input to
+ * BDTR and AF1. The bridge keeps those settings, and reports any break as PW_BRIDGE_FAULT. Also
+ * set the stop bits in DBGMCU there, so that the gates turn off when a debugger halts the CPU.
  */
 #ifndef PW_STM32_BRIDGE_H
 #define PW_STM32_BRIDGE_H

@@ -1,9 +1,13 @@
-/* The port for three channels of one advanced timer of an STM32. It has not run on silicon.
+/* This port converts the modulator's edges to compare values for three channels of one advanced
+ * timer of an STM32. It has not run on silicon.
  *
- * The timer counts up and down at the spec's clock_hz, and loads its registers at both ends, so the
- * counter is the carrier. Each of its ramps is one sub-period, and the first after pw_init counts
- * up. In PWM mode 2 a leg is high while the counter is above its compare value, which on either
- * ramp is therefore the number of ticks for which the leg is low.
+ * The timer counts up and down at the spec's clock_hz, and loads its registers at both ends, so
+ * the counter is the carrier. Each ramp of the counter is one sub-period, with at most one edge
+ * of a leg. The first ramp after pw_init must count up. In PWM mode 2, a leg is high while the
+ * counter is above its compare value.
+ *
+ * The spec's carrier_hz decides PW_SUBPERIODS. It is 2 for a carrier at the control rate, 1 for
+ * double update, and 4 for a carrier at twice the control rate.
  *
  * The functions here touch no hardware. pw_stm32_single_bridge.h sets the timer up and writes to
  * it.
@@ -14,18 +18,24 @@
 #include "pw_subperiod.h"
 #include "pw_watch.h"
 
-/* Those of one ramp lie in memory as CCR1, CCR2 and CCR3 do, which suits a DMA burst. */
+/* The compare value of one leg for one ramp. The values of a ramp lie in memory in the order of
+ * CCR1, CCR2 and CCR3, which suits a DMA burst.
+ */
 typedef struct {
-    uint32_t ccr;
+    uint32_t ccr; /* the number of ticks of the ramp for which the leg is low */
 } pw_stm32_single_t;
 
-/* Returns ARR, which is the same for each of the output's ramps. */
+/* Returns ARR, which is the ticks of one ramp. Write it to the shadow register together with the
+ * compare values.
+ */
 static inline uint32_t pw_stm32_single_period(const pw_output_t *output)
 {
     return pw_subperiod_ticks(output);
 }
 
-/* Fills in the registers of all legs for the first ramp, then for the second, and so on. */
+/* Converts an output to register values. The values of a leg in a sub-period go to `registers[sub
+ * * PW_LEGS + leg]`.
+ */
 static inline void pw_stm32_single(const pw_output_t *output,
     pw_stm32_single_t registers[PW_SUBPERIODS * (uint32_t)PW_LEGS])
 {

@@ -1,9 +1,6 @@
-/* Runs the bridge on TIM1 of an STM32G4. It has not run on silicon. A fact marked UNCONFIRMED rests
- * on no source from ST. pw_bridge_core.h has the functions and their use.
- *
- * The legs are channels 1 to 3, or 1 alone for a half bridge, with the upper gate on CHx and the
- * lower on CHxN. The interrupt comes at both ends of the counter. TRGO2 pulses at tick 0 of each
- * control period to trigger the ADC, and the lower gates are on at the lower end.
+/* This bridge file is for TIM1 of an STM32G4. It has not run on silicon. A fact marked
+ * UNCONFIRMED in its source rests on no source from ST. pw_bridge_core.h describes the functions
+ * and the board macros. Include the file like this:
  *
  *     #include "stm32g4xx.h"
  *     #define PW_BRIDGE_MODULE_HZ 170000000UL // the kernel clock of the timers on APB2
@@ -12,8 +9,21 @@
  *     #define PW_BRIDGE_CONNECT() board_connect()
  *     #include "ports/pw_stm32_single_bridge.h"
  *
- * board_connect gives the timer its outputs and its BKIN, selects TIM1_TRGO2 in the ADC, and
- * enables TIM1_UP_TIM16_IRQn. The bridge owns the whole timer.
+ * The bridge uses the timer as follows:
+ *
+ *  - The bridge owns the whole timer. The legs are channels 1 to 3, or channel 1 alone for a half
+ *    bridge, with the upper gate on CHx and the lower gate on CHxN.
+ *  - The fault input is BKIN.
+ *  - The update interrupt comes at both ends of the counter. The lower gates are on at the lower
+ *    end.
+ *  - TRGO2 pulses at tick 0 of each control period to trigger the ADC. With double update, that
+ *    is each end of the counter in turn.
+ *  - The prescaler can be 1 to 65536. The dead time can be up to 4032 cycles of the kernel clock.
+ *
+ * Your board_connect gives the timer its outputs and its BKIN, selects TIM1_TRGO2 in the ADC, and
+ * enables TIM1_UP_TIM16_IRQn. It may add a filter, a comparator or the second break input to BDTR
+ * and AF1. The bridge keeps those settings, and reports any break as PW_BRIDGE_FAULT. Also set
+ * the stop bits in DBGMCU there, so that the gates turn off when a debugger halts the CPU.
  */
 #ifndef PW_STM32_SINGLE_BRIDGE_H
 #define PW_STM32_SINGLE_BRIDGE_H
@@ -24,7 +34,9 @@
 #error "Include stm32g4xx.h before this file."
 #endif
 
-/* For a board that is wired to TIM8, define these as TIM8 and RCC_APB2ENR_TIM8EN. */
+/* The timer. For a board that is wired to TIM8, define this macro as TIM8, and
+ * PW_BRIDGE_TIM_CLOCK as RCC_APB2ENR_TIM8EN.
+ */
 #ifndef PW_BRIDGE_TIM
 #define PW_BRIDGE_TIM TIM1
 #define PW_BRIDGE_TIM_CLOCK RCC_APB2ENR_TIM1EN

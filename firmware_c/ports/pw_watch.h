@@ -1,21 +1,33 @@
-/* Detects a missed period.
+/* The watch detects control periods in which the timer got no new values.
  *
- * A timer that gets no new values plays the old ones again. That spoils a pulse pattern, and can
- * break the minimum pulse at the period's start. Each period must therefore see one hand-over to
- * the timer, and the watch counts those that did not. It needs a free-running 32-bit counter that
- * counts up, and gains a whole number of counts in each period.
+ * Such a timer repeats its old edges. That spoils a pulse pattern, and can violate the minimum
+ * pulse at the start of the period. The watch needs a free-running 32-bit counter that counts up,
+ * and that gains a whole number of counts in each period. A bridge file runs the watch for you.
+ * Otherwise, call it like this:
  *
- * The watch only acts when it is called. An interrupt that never returns, or never comes again, is
- * caught only by a hardware watchdog that turns the gates off.
+ *     pw_watch_start(&watch, counter_now, counts_in_a_period); // just before the timer starts
+ *     ...
+ *     if (pw_watch_commit(&watch, counter_now, &output) != 0U) { trip(); } // after each write
+ *
+ * The watch reports a late or a lost interrupt as soon as the next interrupt runs. It has two
+ * blind spots:
+ *
+ *  - It acts only when it is called. Only a hardware watchdog that turns the gates off catches an
+ *    interrupt that never returns, or that never comes again.
+ *  - If the counter is slower than you have stated, the watch may overlook a missed period. A
+ *    bridge file detects that case, and trips.
  */
 #ifndef PW_WATCH_H
 #define PW_WATCH_H
 
 #include "../pw.h"
 
-#define PW_STATUS_MISSED 0x40U /* set by pw_watch_commit: the timer may have replayed old edges */
+/* pw_watch_commit sets this bit of output.status if the timer may have repeated old edges. */
+#define PW_STATUS_MISSED 0x40U
 
-/* All times are in counts of the free-running counter. */
+/* The state of the watch. Allocate it, and leave its fields alone. Its times are in counts of the
+ * free-running counter.
+ */
 typedef struct {
     uint32_t start;  /* of the period that saw the last hand-over */
     uint32_t period; /* that period's length */
@@ -26,9 +38,11 @@ typedef struct {
 #endif
 } pw_watch_t;
 
-/* `now` is the counter as the timer starts, with the first values loaded, and `period` is what it
- * gains in the first period. If an interrupt writes each sub-period's values, watch those writes:
- * a period here is then a sub-period.
+/* Starts the watch. Call it as the timer starts, with the first values loaded. `now` is the
+ * counter's value, and `period` is the number of counts in the first period.
+ *
+ * If an interrupt writes the values of each sub-period, watch those writes instead. Pass the
+ * counts of one sub-period here, and call pw_watch_hand_over after each write.
  */
 static inline void pw_watch_start(pw_watch_t *watch, uint32_t now, uint32_t period)
 {
@@ -41,12 +55,14 @@ static inline void pw_watch_start(pw_watch_t *watch, uint32_t now, uint32_t peri
 #endif
 }
 
-/* Call with the counter as read just after the registers were released to the timer. `next` is what
- * the counter will gain in the period that plays them. Returns how many periods were missed since
- * the last call.
+/* Records that the timer has got new values, and returns the number of periods missed since the
+ * last call. Read `now` just after you have released the registers to the timer. `next` is the
+ * length, in counts, of the period that will use those values. It may change from call to call.
  *
- * A watch that cannot tell returns 1. That is so if the counter has not moved since the last
- * hand-over, or if a period is 0, as in a zeroed watch that was never started.
+ * Two writes within one period return 0, since no period was missed. A watch that cannot tell
+ * returns 1. That happens if the counter has not moved since the last call, so a counter that was
+ * never enabled shows at the second write. It also happens if a period is 0, as in a zeroed watch
+ * that was never started.
  */
 static inline uint32_t pw_watch_hand_over(pw_watch_t *watch, uint32_t now, uint32_t next)
 {
@@ -67,11 +83,16 @@ static inline uint32_t pw_watch_hand_over(pw_watch_t *watch, uint32_t now, uint3
 }
 
 #if PW_HAS_VARIABLE_PERIOD
-/* The same for a whole control period, whose length it takes from the output. It also flags a fault
- * there. The first period must last PW_PERIOD_TICKS, and a tick a whole number of counts.
+/* Records the write of a whole control period, as pw_watch_hand_over does, and returns the number
+ * of missed periods. If there are any, it also sets PW_STATUS_MISSED in the output.
+ *
+ * Where the period varies, the watch follows output.period. The first period must then last
+ * PW_PERIOD_TICKS, and a tick must be a whole number of counts.
  */
 #else
-/* The same for periods of one length. It also flags a fault in the output. */
+/* Records the write of a whole control period, as pw_watch_hand_over does, and returns the number
+ * of missed periods. If there are any, it also sets PW_STATUS_MISSED in the output.
+ */
 #endif
 static inline uint32_t pw_watch_commit(pw_watch_t *watch, uint32_t now, pw_output_t *output)
 {

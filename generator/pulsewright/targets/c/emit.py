@@ -14,6 +14,7 @@ from pulsewright.tables.design import (
     PATIENCE,
     RESYNC_JUMP,
     REVERSAL_ANGLE,
+    STANDSTILL_STEP,
     Design,
 )
 from pulsewright.targets.c.layout import Layout
@@ -100,6 +101,10 @@ def emit_c(design: Design) -> dict[str, str]:
             state_types=runtime("pw_state.h"),
             tracks=design.tracks_flux,
             resync_deg=_degrees(RESYNC_JUMP),
+            late_deg=_degrees(LATE),
+            reversal_deg=_degrees(REVERSAL_ANGLE),
+            patience=PATIENCE,
+            standstill=STANDSTILL_STEP,
             max_shift_deg=_degrees(REVOLUTION // design.shift_divisor),
             mode_summary=mode_summary,
         ),
