@@ -1,7 +1,12 @@
 """The worst instruction counts of the generated C, and its sizes, on an emulated Cortex-M4 at -O2.
 
-The worst counts come from a seeded search for bad commands and corrections. The mean is that of
-`step` plus `harmonic_flux` in a steady sweep of m and θ_u, with noise on both.
+The worst counts come from a seeded search over 200,000 control periods for each spec. It first
+tries short random sequences of commands and corrections, and then mutates the most expensive ones.
+They include overspeed, jumps of the angle, changes of mode, commands out of range, and corrections
+of any size. The worst sequence is printed. A conditional instruction counts even if it is skipped.
+
+The mean is that of `step` plus `harmonic_flux` in a steady sweep of m over its range and of θ_u
+over 80°, with noise on both. The sweep runs at 300 Hz, or at 400 Hz and from m = 0.9 for traction.
 """
 
 import argparse

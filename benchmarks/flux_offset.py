@@ -4,6 +4,10 @@ Usage: python benchmarks/flux_offset.py
 
 It integrates the compiled C's edges. Each row is the worst offset, in per cent of the fundamental
 flux, over all ordered pairs of its modes, its range of m, every angle and both directions.
+
+The offset is the distance between the flux's centre over the electrical period before the request,
+and its centre over the electrical period that starts one period after the request. The search tries
+a grid, and then finer grids around the worst points. `make campaign-figures` repeats it.
 """
 
 import sys

@@ -9,6 +9,9 @@ machines, timers, ports, carriers and targets. A spec passes in one of two ways:
 
 No `generate` may take more than 60 s. The exit status is 1 if any spec fails.
 
+About one spec in ten fails. Most of those are large pattern classes, which take longer. In others
+the search misses the optimum, mostly on a CHB, and at times near m = 0 or on a timer's limit.
+
     make campaign-specs                                      # specs 0 to 299
     python campaigns/random_specs.py --only 17 --keep build  # prints spec 17, and keeps its files
 """

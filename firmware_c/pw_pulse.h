@@ -1,5 +1,8 @@
 /* Plays a carrier whose period is the control period: one sample at its middle, and one centred
  * pulse for each leg of a two-level inverter. Private to pw.c.
+ *
+ * No edge lies within half of PW_GAP_TICKS of a period's boundary. A leg that starts a period high
+ * therefore stays high, and has all of its low time at the period's end.
  */
 #ifndef PW_PULSE_H
 #define PW_PULSE_H

@@ -53,18 +53,18 @@ _TOP = (SVPWM, opp(3, (1.1, 1.26)), SIX_STEP)
 # The rows of the table in docs/firmware.md.
 CASES = {
     "SVPWM and 3, 7 and 11 pulses, m from 0.5 to 1.15": Case(_LADDER, (0.5, 1.15)),
-    "the same, m from 1.15 to 1.2": Case(_LADDER, (1.15, 1.2)),
-    "the same on ePWM, m from 0.5 to 1.2": Case(_LADDER, (0.5, 1.2), "epwm"),
+    "SVPWM and 3, 7 and 11 pulses, m from 1.15 to 1.2": Case(_LADDER, (1.15, 1.2)),
+    "SVPWM and 3, 7 and 11 pulses on ePWM, m from 0.5 to 1.2": Case(_LADDER, (0.5, 1.2), "epwm"),
     "3 pulses and six-step, m from 1.2 to 4/π": Case(_TOP[1:], (1.2, 4 / np.pi)),
     "SVPWM, 3 pulses and six-step, m from 1.2 to 1.26": Case(_TOP, (1.2, 1.26)),
-    "the same, m from 1.26 to 4/π": Case(_TOP, (1.26, 4 / np.pi)),
+    "SVPWM, 3 pulses and six-step, m from 1.26 to 4/π": Case(_TOP, (1.26, 4 / np.pi)),
 }
 
 
 def stated_percent(name):
     """The offsets that the manual states for a case, with the correction and without it."""
     (row,) = (
-        row for row in table_after("firmware.md", "### What a change leaves") if row[0] == name
+        row for row in table_after("firmware.md", "## Flux offset after a change") if row[0] == name
     )
     return [float(cell) for cell in row[1:]]
 

@@ -1,4 +1,7 @@
-"""The generated C, run on a simulated AVR, where `int` has 16 bits."""
+"""Runs the generated C on a simulated ATmega1284P, where `int` has 16 bits.
+
+Each spec gets arbitrary commands, and must give the host's checksum of edges and fluxes.
+"""
 
 import re
 import shutil

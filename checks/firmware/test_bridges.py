@@ -1,4 +1,21 @@
-"""Each port's bridge file, run from reset on a register-level model of its timer."""
+"""Runs each port's bridge file from reset, on a register-level model of its timer.
+
+Each file is built with a generated modulator, a stand-in for the vendor's headers, and a model from
+tests/bridges that advances one clock cycle at a time. Each port runs with one and with several
+sub-periods, and with a fixed and a variable period. All but the STM32 ports also run with the legs
+of a cascaded H-bridge.
+
+In every cycle, the gates must equal the modulator's edges with the dead time added. The scenarios
+also cover faults, trips, restarts, and late and lost interrupts. The models leave out the delays of
+a few clock cycles that real pins and buses have. Each file must also compile as C99 without a
+warning, and the ePWM's with a 16-bit `int` too.
+
+Finally, each statement of each file is left out in turn, and a scenario must then fail.
+tests/bridges/ports.py lists the few statements that no scenario misses, each with the reason.
+
+The registers come from TI's C2000Ware, Infineon's iLLD and register descriptions for the TC3xx,
+NXP's headers and drivers for the S32K3, and ST's CMSIS header and RM0440 for the STM32G4.
+"""
 
 import re
 import subprocess

@@ -2,6 +2,12 @@
 
 guard/proof.c holds the induction. It runs on firmware_c/pw_guard.h with the timer's constants as
 unknowns, and on emitted code with the limits of its spec.
+
+The proof covers any arguments, any timer that a spec allows, and a period that changes. With
+sub-periods it covers up to four of them, in control periods of up to 31 ticks, and one emitted
+spec. It also excludes overflow and an index out of bounds, and it must fail on each seeded fault.
+It assumes that each period is opened and closed once. A compiler check shows that no other file
+writes a leg or a guard.
 """
 
 import re

@@ -1,4 +1,7 @@
-"""The generated C beyond the host's gcc: other CPUs, clang, C++, sanitizers and cppcheck."""
+"""The generated C beyond the host's gcc: other CPUs, clang, C++, sanitizers and cppcheck.
+
+The checks run on the traction example, and on specs that together use every feature.
+"""
 
 import shutil
 import subprocess

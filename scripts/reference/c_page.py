@@ -54,7 +54,7 @@ _PART = re.compile(rf"^({_COMMENT})\n((?:[^\n]+\n)*)", re.MULTILINE | re.DOTALL)
 # A declaration on one line, with its comment above it or beside it.
 _MEMBER = re.compile(rf"(?:({_COMMENT})\s*)?([#\w][^\n]*?) *({_COMMENT})?\n", re.DOTALL)
 _IDENTIFIER = re.compile(
-    r"`[^`]*`|(?:ports/)?\b(?:\w+_[\w.]*\w|(?:command|output|hysteresis)\.\w+|NAME\.[ch])(?:\(\))?"
+    r"`[^`]*`|\b(?:\w+_[\w.]*\w|(?:command|output|hysteresis|c)\.\w+|NAME\.[ch])(?:\(\))?"
 )
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -197,7 +197,8 @@ def _members(code: str) -> list[tuple[str, str]]:
     for above, declaration, beside in _MEMBER.findall(code):
         if not (above or beside):
             raise ValueError(f"{declaration!r} is public, and has no comment")
-        members.append((declaration, _inline(_text(above or beside))))
+        text = _text(above or beside)
+        members.append((declaration, _inline(f"{text[0].upper()}{text[1:].removesuffix('.')}.")))
     return members
 
 

@@ -2,6 +2,17 @@
 
 It is the twin of pw_carrier_flux.h and pw_pulse.h. In the linear range a carrier has no ripple at
 its peaks and valleys. In overmodulation it has that of the clipped reference.
+
+One sample in each period misses a little flux at each kink of a clipped reference. In each phase,
+up to 0.4 % of the flux at m = 1 is left alone, and the rest is cancelled. There are three
+exceptions:
+
+- With fewer than 40 control periods in an electrical period, cancelling would cost fundamental. The
+  flux of clipping is then cancelled only at a change of mode.
+- The same holds below a quarter of the spec's top speed, where overmodulation is usually a current
+  controller that saturates for a moment.
+- Below a sixteenth of the top speed, the flux of clipping is ignored, in the harmonic flux too. A
+  change of mode then does not make up for a clamped m either.
 """
 
 from functools import lru_cache

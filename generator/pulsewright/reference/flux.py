@@ -4,6 +4,22 @@ A phase's level counts half steps from the middle, so it is ±1 for two-level. I
 that level over the ticks. Only differences between phases drive a current, so a flux may have any
 common-mode part. A single phase has no such freedom: all of its flux counts. In the C a flux wraps
 at 32 bits, and `signed` stands wherever that matters.
+
+In every control period, flux tracking takes four steps:
+
+- It keeps the flux that each phase has output. A step of the command moves that flux as it would
+  move the flux of an ideal voltage source, since the controller asked for those volt-seconds.
+- It compares that flux with the steady flux of the running mode. The difference is pending,
+  together with any correction from the controller.
+- In a pattern, the two phases that switch next move their edges to cancel the pending flux. That
+  adds no pulse and drops none, and a multilevel phase delays an edge no further than its next edge.
+  A carrier changes its duty cycles instead, as far as the rails allow.
+- It adds the flux of the edges as they were really output. Whatever the minimum pulse or a guard
+  band has delayed is therefore still pending, and later edges make up for it.
+
+An offset that would move an edge by two ticks or less is left alone. Within one mode, an m beyond
+the mode's range has no effect. At a change of mode, the step from a clamped m, or to the 4/π of
+six-step, counts as an offset and is cancelled.
 """
 
 from collections.abc import Sequence

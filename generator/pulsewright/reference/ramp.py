@@ -6,6 +6,16 @@ leaves no flux beyond the reference's at the ramp's end, as the present command 
 
 A stretch is the part of a ramp within one control period. What a ramp leaves is pending, and the
 next one cancels it.
+
+The carrier starts with a rising ramp at tick 0 of the period in which its mode begins, and runs on
+through a change to a mode with the same frequency. Ramps differ in length by a tick, so that the
+frequency is right on average. The reference is summed in whole ticks for each control period, so
+its resolution is 1/period_ticks of a level.
+
+A leg that leaves a rail, or a multilevel phase that enters another band, may make one more edge as
+a ramp begins, as a comparator would. With phase-shifted carriers, or if the timer has no compare
+register left, that edge waits for the next ramp. With phase-shifted carriers, a ramp lasts
+1/(4·cells) of a leg's carrier period.
 """
 
 from collections.abc import Sequence

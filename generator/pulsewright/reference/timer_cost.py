@@ -1,7 +1,22 @@
 """Measures how far the timer makes a mode miss the commanded fundamental, at its top speed.
 
-The spec's `max_m_error` bounds a table's angles. Playing them, or a carrier's pulses, on a real
-timer adds further errors. This module measures those by cause, so that `generate` can warn of them.
+The spec's `max_m_error` bounds the error of a table's angles. A real timer adds further errors,
+most of which grow with the speed. This module measures them by cause, so that `generate` can warn
+of each that exceeds `max_m_error`:
+
+- Sampling costs a plain carrier, or one of the VHDL, about 1.5/N² of m, with N carrier periods in
+  an electrical period. The C makes up for a part of that.
+- Rounding to ticks makes an edge up to one tick late, and a pulse up to half a tick too wide or too
+  narrow.
+- The minimum pulse delays volt-seconds near a rail, and edges of a pattern that lie too close. With
+  the VHDL's comparators, the volt-seconds come early instead.
+- A port's guard band delays an edge to the end of the band.
+- A free-running carrier drops pulses near a rail or between two levels. That is measured on the
+  reference model, at four values of m.
+
+Each figure is the error of the fundamental's phasor, in the unit of m. For a carrier it is the mean
+over many electrical periods. For a pattern it is that of one phase in the worst electrical period,
+without flux tracking, which makes up for a part of it.
 """
 
 import math
@@ -47,7 +62,7 @@ class Cause(StrEnum):
     TICKS = "rounding edges to timer ticks"
     MINIMUM_PULSE = "the minimum pulse"
     GUARD_BAND = "the timer port's guard band"
-    RAILS = "dropping pulses near a rail or between two levels"
+    RAILS = "dropping pulses that are too short"
 
 
 class Cost(NamedTuple):

@@ -51,7 +51,12 @@ class _CarrierResult(NamedTuple):
 def check_carriers(design: Design, play: Player, seed: int, points: int) -> Iterator[Check]:
     """Checks each carrier mode's volt-seconds, and its fundamental at its top speed.
 
-    Each check plays `points` modulation indices, at least four, in alternating directions.
+    The first check runs at a high carrier ratio. The second runs at the mode's top speed, or at
+    1,000 carrier periods in an electrical period if the mode is slower than that. Each tries
+    `points` modulation indices, at least four, in alternating directions.
+
+    The tolerance is 0.0003 in m, or 0.001 in overmodulation, plus one tick. Where a duty cycle is
+    near 0 or 1, it also covers the volt-second residue and a pulse that is off centre.
     """
     rng = random.Random(seed)
     for mode, carrier in design.carriers.items():
@@ -174,19 +179,19 @@ def _verdict(results: list[_CarrierResult]) -> tuple[bool, str]:
     for result in results:
         if not result.error <= result.allowed:
             return False, (
-                f"it plays {abs(result.played):.4f} for m = {result.asked:.4f}, which is "
+                f"the fundamental is {abs(result.played):.4f} for m = {result.asked:.4f}, which is "
                 f"{result.error:.5f} from ideal regular sampling (allowed {result.allowed:.5f})"
             )
         if result.misplaced:
             return False, f"at m = {result.asked:.4f}, {result.misplaced}"
     errors = []
-    for near_a_rail, words in ((False, ""), (True, " where the minimum pulse acts")):
+    for near_a_rail, words in ((False, ""), (True, " where pulses may be dropped")):
         if group := [result for result in results if result.near_a_rail == near_a_rail]:
             worst = max(group, key=lambda result: result.error / result.allowed)
-            errors.append(f"{worst.error:.5f}{words} (allowed {worst.allowed:.5f})")
+            errors.append(f"by {worst.error:.5f} (allowed {worst.allowed:.5f}){words}")
     furthest = max(results, key=lambda result: abs(result.played - result.asked))
     return True, (
-        f"off by up to {abs(furthest.played - furthest.asked):.5f} ({abs(furthest.played):.4f} for "
-        f"m = {furthest.asked:.4f}); against ideal regular sampling, {' and '.join(errors)}, at "
-        f"{len(results)} points"
+        f"at {len(results)} values of m, the fundamental differs from ideal regular sampling "
+        f"{', and '.join(errors)}; its phasor is within {abs(furthest.played - furthest.asked):.5f}"
+        f" of the command ({abs(furthest.played):.4f} for m = {furthest.asked:.4f})"
     )

@@ -1,11 +1,10 @@
-"""The result of a check, and the checks that hold for any target.
+"""The result of a check, and the checks that apply to every target.
 
-A target's outputs must equal the reference's, keep the minimum edge spacing, and show the mode and
-the status flags that the spec asks for.
+A target's outputs must equal those of the reference model, keep the minimum edge spacing, and show
+the mode and the status flags that the spec asks for.
 
-The check of modes and flags works from the spec's numbers, not from the integer ranges that the
-reference and the targets share. A command within rounding of a range's end may count as on either
-side.
+The target and the reference model could be wrong in the same way. All checks but the comparison of
+the two therefore work from the spec, the stored integers and floating-point theory alone.
 """
 
 import math
@@ -158,9 +157,10 @@ def check_equality(
     played: list[list[Output]],
     expected: list[list[Output]] | None = None,
 ) -> Check:
-    """Checks that every output which a target `played` is the reference's, bit for bit.
+    """Checks that every edge, mode and status that a target `played` equals the reference model's.
 
-    A caller that has the reference's outputs already passes them as `expected`.
+    There is no tolerance. A failure names the period, leg and tick of the first difference. A
+    caller that already has the reference model's outputs passes them as `expected`.
     """
     name = f"{target} equals the reference"
     expected = expected or reference_player(design)([run.commands for run in runs])
@@ -170,7 +170,7 @@ def check_equality(
                 detail = f"period {period}, {_difference(want, got)}, in the run '{run.name}'"
                 return Check(name, False, f"first difference: {detail}; {run.commands[period]}")
     periods = sum(len(run.commands) for run in runs)
-    return Check(name, True, f"{periods} periods in {len(runs)} runs")
+    return Check(name, True, f"bit for bit, in {len(runs)} runs with {periods} control periods")
 
 
 def check_rules(
@@ -178,7 +178,8 @@ def check_rules(
 ) -> Check:
     """Checks that each leg's edges are in order, keep their spacing, and give no forbidden state.
 
-    It looks at the edges alone, so it would catch a fault that the reference shares.
+    There is no tolerance. The check looks at the edges alone, so it also catches a runt pulse that
+    the reference model shares.
     """
     name, edges = f"{target} keeps its edges apart", 0
     spec = design.spec
@@ -204,7 +205,8 @@ def check_rules(
                 return Check(name, False, f"{where}: {detail}, in the run '{run.name}'")
             if tick:
                 last[phase], edges = tick, edges + 1
-    return Check(name, True, f"{edges} edges, none within {min_spacing} ticks of another")
+    detail = f"all {edges} edges keep the minimum edge spacing of {min_spacing} ticks"
+    return Check(name, True, detail)
 
 
 def _forbidden_state(design: Design, edges: Iterator[Flip]) -> str:
@@ -255,7 +257,9 @@ def check_modes(
 ) -> Check:
     """Checks the mode that ran and the status flags against the ranges in the spec.
 
-    It looks at the outputs alone, so it would catch a fault that the reference shares.
+    It works from the spec's numbers and hysteresis, not from the integer ranges that the reference
+    model and the targets share. A command within 2.5 LSB of a range's end may count as on either
+    side. Outside all ranges, only `check_equality` checks which mode is the nearest.
     """
     name = f"{target} chooses modes and sets flags as the spec says"
     for run, outputs in zip(runs, played, strict=True):
@@ -272,7 +276,8 @@ def check_modes(
                 return Check(name, False, f"{fault} for {in_units(design, command)}, {where}")
             running = output.mode
     periods = sum(len(run.commands) for run in runs)
-    return Check(name, True, f"{periods} periods, allowing {_ROUNDING:g} units at a range's end")
+    tolerance = f"a tolerance of {_ROUNDING:g} LSB of the command at the ends of each range"
+    return Check(name, True, f"in {periods} control periods, with {tolerance}")
 
 
 def check_reference_modes(design: Design, seed: int) -> Check:

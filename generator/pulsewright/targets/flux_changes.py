@@ -86,8 +86,8 @@ def clipping_error(design: Design, command: Command) -> float:
 def verdict(name: str, errors: list[FluxError]) -> Check:
     """Judges the error that comes nearest to its limit, or goes furthest past it."""
     size, allowed, where = max(errors, key=lambda error: error.size / error.allowed)
-    share = f"{100 * size:.3f} % of the flux of m = 1 (allowed {100 * allowed:.3f} %)"
+    share = f"{100 * size:.3f} % (allowed {100 * allowed:.3f} %) of the flux at m = 1"
     if size <= allowed:
-        points = "1 point" if len(errors) == 1 else f"{len(errors)} points"
-        return Check(name, True, f"within {share}, at {points}")
-    return Check(name, False, f"off by {share} {where}")
+        case = "the one case tried" if len(errors) == 1 else f"the worst of {len(errors)} cases"
+        return Check(name, True, f"in {case}, the flux is off by {share}")
+    return Check(name, False, f"the flux is off by {share}, {where}")

@@ -11,7 +11,11 @@ from pulsewright.targets.checks import Check
 
 
 def check_grid_code(inspection: Inspection) -> Iterator[Check]:
-    """Checks each harmonic and the TDD at every probe, if the mode promises to keep the limits."""
+    """Checks each harmonic current and the TDD, if the mode promises to keep the grid's limits.
+
+    It works them out behind the filter, over the mode's range of frequency, at the same points as
+    the table's other checks. There is no tolerance.
+    """
     load, topology = inspection.method.filtered, inspection.spec.topology
     if not (inspection.method.holds_grid_code and load and load.code):
         return

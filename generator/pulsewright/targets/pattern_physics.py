@@ -147,7 +147,12 @@ class _IdealPattern(NamedTuple):
 def check_physics(design: Design, play: Player, seed: int, points: int) -> Iterator[Check]:
     """Checks that each pattern mode plays its optimum, and that rotating cells share the load.
 
-    The first `points` of a mode's seeded commands are also compared with a fresh search.
+    It reads the table in floating point at seeded commands, and works out the tick of each edge.
+    The runs go in both directions, and some follow a reversal or a jump, or carry jitter. An edge
+    may be off only by the rounding of the interpolation weights.
+
+    The pattern must meet the tolerances of `[tables]`. At the first `points` of a mode's commands,
+    its distortion is also compared with that of a new global search.
     """
     rng = random.Random(seed)
     for mode in design.patterns:
@@ -239,11 +244,12 @@ def _judge(
             if not measured.passed:
                 return False, measured.fault
             worst[what] = max(worst.get(what, measured), measured)
-    summaries = ", ".join(measured.summary for measured in worst.values())
-    searched = f", {min(searches, len(trials))} of them searched afresh" if searches else ""
+    summaries = " and ".join(measured.summary for measured in worst.values())
+    searched = f" against a new search at {min(searches, len(trials))} points"
     return True, (
-        f"every edge on the tick that the table and the timer demand, which moves the fundamental "
-        f"by up to {timer_error:.5f}; before that, {summaries}, at {len(trials)} points{searched}"
+        f"at {len(trials)} operating points, every edge is on its expected tick; the pattern has "
+        f"its {summaries}{searched if 'distortion' in worst else ''}; the timer adds up to "
+        f"{timer_error:.5f} to the fundamental's error"
     )
 
 
@@ -254,7 +260,7 @@ def _judge_synchronous(
     trials: list[_PatternTrial],
     played: list[list[Output]],
 ) -> tuple[bool, str]:
-    """Holds the played edges against a comparison with the carrier in floating point.
+    """Compares the edges with those of an ideal comparator and carrier, in floating point.
 
     The fundamental of those edges may miss m by the table's tolerance, and by what the timer adds.
     """
@@ -285,8 +291,8 @@ def _judge_synchronous(
             return False, f"the fundamental of its edges is off by {amount} {where}"
         worst = max(worst, min(errors))
     return True, (
-        f"every edge within {math.degrees(edge_error):.3f}° of a comparison with the carrier, "
-        f"and the fundamental of the played edges within {worst:.5f} of m, at {len(steady)} points"
+        f"at {len(steady)} operating points, every edge is within {math.degrees(edge_error):.3f}° "
+        f"of an ideal comparator's, and the fundamental is within {worst:.5f} of m"
     )
 
 
@@ -418,7 +424,8 @@ _ROTATION_RATIO = 400  # control periods in an electrical period, unless the mod
 def check_rotation(design: Design, play: Player) -> Iterator[Check]:
     """Checks that `rotate_cells` gives the cells of a phase equal shares of a pattern.
 
-    It compares their times in circuit over as many electrical periods as there are cells.
+    It compares the times for which the cells output a voltage, over as many electrical periods as
+    there are cells. The tolerance is about one control period for each rotation.
     """
     # In six-step all cells are in circuit alike, with or without rotation.
     modes = [mode for mode in design.patterns if not design.methods[mode].fixed_m]
@@ -440,14 +447,18 @@ def check_rotation(design: Design, play: Player) -> Iterator[Check]:
     # The run ends up to half a period off, and each handover lies anywhere within a period.
     allowed = (cells + 1) * (design.period + design.phase_legs * design.min_spacing) / end
     share = f"{100 * spread:.2f} % of {cells} electrical periods (allowed {100 * allowed:.2f} %)"
-    detail = f"their times in circuit differ by {share}"
+    detail = f"the cells' active times differ by {share}"
     yield Check("rotates the cells", bool(spread <= allowed), detail)
 
 
 def check_tables(design: Design) -> Iterator[Check]:
-    """Checks each pattern mode's table, at every knot and in the middle of every cell.
+    """Checks each pattern mode's table against the tolerances of `[tables]`.
 
-    Code and reference both follow the tables file, even where it is wrong.
+    The code and the reference model both follow the tables file, even where it is wrong. This check
+    therefore takes a Fourier sum at every knot, midway between knots, and at the ends of every
+    zone. It checks the fundamental, the conditions on harmonics and the edge spacing there. It
+    compares the distortion with a local re-optimisation, which starts from the table's own pattern
+    and from any other branch that the table holds at that point. A failure names the knot.
     """
     for index, table in design.patterns.items():
         mode = design.spec.mode[index]
@@ -459,6 +470,6 @@ def check_tables(design: Design) -> Iterator[Check]:
         if faults := [each.fault for each in measured if not each.passed]:
             yield Check(name, False, "; ".join(faults))
         else:
-            points = f"at {len(inspection.probes)} knots, cell middles and zone ends"
-            yield Check(name, True, f"{', '.join(each.summary for each in measured)}, {points}")
+            points = f"at {len(inspection.probes)} points on and between its knots"
+            yield Check(name, True, f"{points}: {', '.join(each.summary for each in measured)}")
         yield from check_grid_code(inspection)

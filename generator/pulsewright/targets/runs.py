@@ -1,4 +1,9 @@
-"""Seeded command sequences that reach every knot, border and mode of a design."""
+"""The seeded command sequences, or runs, with which `verify` exercises a modulator.
+
+The runs move the angle slowly across every edge at every knot of every table. They stand on both
+sides of every border between branches, and visit the ends of every mode's ranges. They also wander
+with jitter, reversals and standstill, carry flux corrections, and end with arbitrary bit patterns.
+"""
 
 import random
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Compares a reference with a synchronous carrier, so that `verify` can hold a target to that.
+"""Models an ideal comparator with a synchronous carrier, against which `verify` checks a target.
 
 It shares nothing with `modulation.synchronous`, from which the table was made. It assumes no
 symmetry, and finds each crossing and each gain by bisection.

@@ -114,8 +114,8 @@ def check_c(folder: Path, design: Design, options: Options) -> Iterator[Check]:
         yield _check_flux("pending", runs, results.pending, reference.pending)
     yield _check_entries(design, file, source)
     yield _check_defined(folder, design, runs, results)
-    # Tracking moves an edge by some ticks, which would hide a fault of that size. So each edge is
-    # held to its very tick without it, and then the real build is held to those edges.
+    # Flux tracking moves an edge by a few ticks, which would hide a fault of that size. The edges
+    # are therefore checked on a build without tracking, and the real build is compared with that.
     untracked = without_tracking(folder, design) if design.tracks_flux else play
     for physics in (check_physics, check_free_carriers if design.ramps else check_carriers):
         for check in physics(design, untracked, options.seed, _PHYSICS_POINTS):
@@ -162,7 +162,7 @@ def _check_cpu(
         for call, counts in emulated.instructions.items()
     )
     sizes = f"flash {build.flash} B, static RAM {build.ram} B, state {build.state} B"
-    detail = f"{len(emulated.rows)} periods; {sizes}, stack {emulated.stack} B"
+    detail = f"{len(emulated.rows)} control periods; {sizes}, stack {emulated.stack} B"
     return Check(name, True, f"{detail}; instructions (min/mean/max) in these runs: {calls}")
 
 
@@ -183,9 +183,9 @@ def _check_defined(
     except ToolError as error:
         return Check(name, False, f"built with -fsanitize=undefined, {error}")
     if parse_results(design, commands, words) != plain:
-        fault = "its outputs depend on the optimiser, or on the state before init"
+        fault = "its outputs depend on the compiler's options, or on the state's memory before init"
         return Check(name, False, fault)
-    return Check(name, True, f"{len(rows)} periods with -fsanitize=undefined")
+    return Check(name, True, f"-fsanitize=undefined finds nothing in {len(rows)} control periods")
 
 
 def _reference_results(design: Design, runs: Sequence[CommandRun]) -> Results:
@@ -211,20 +211,21 @@ def _reference_results(design: Design, runs: Sequence[CommandRun]) -> Results:
 def _check_flux(
     kind: str, runs: Sequence[CommandRun], found: list[list[Flux]], expected: list[list[Flux]]
 ) -> Check:
-    """Checks samples of the harmonic or the pending flux against the reference's, bit for bit."""
+    """Checks the harmonic or the pending flux in every fifth period, bit for bit."""
     name = f"C has the reference's {kind} flux"
     for run, fluxes, wanted in zip(runs, found, expected, strict=True):
         for sample, (got, want) in enumerate(zip(fluxes[::_FLUX_EVERY], wanted, strict=True)):
             if got != want:
                 where = f"period {sample * _FLUX_EVERY}, in the run '{run.name}'"
-                return Check(name, False, f"{where}: {tuple(got)}, and not {tuple(want)}")
-    return Check(name, True, f"{sum(map(len, expected))} samples")
+                return Check(name, False, f"{where}: it is {tuple(got)}, and not {tuple(want)}")
+    return Check(name, True, f"bit for bit, in {sum(map(len, expected))} samples")
 
 
 def _check_entries(design: Design, file: str, source: str) -> Check:
     """Checks each table entry and constant in the C source against the tables file.
 
-    A sheet's corner may weigh too little anywhere for a wrong last bit to move an edge.
+    They must be equal. The runs alone would not show that, since an entry can have so little weight
+    in the interpolation that a wrong last bit moves no edge.
     """
     name, found = "C holds the tables of the tables file", _arrays(source)
     expected = _arrays(emit_c(design)[file])
@@ -232,7 +233,8 @@ def _check_entries(design: Design, file: str, source: str) -> Check:
         if (held := found.get(array, [])) != words:
             entry = first_mismatch(held, words)
             return Check(name, False, f"{file}: {array} differs at entry {entry}")
-    return Check(name, True, f"{sum(map(len, expected.values()))} entries")
+    count = sum(map(len, expected.values()))
+    return Check(name, True, f"all {count} table entries and constants are equal")
 
 
 def _arrays(source: str) -> dict[str, list[str]]:

@@ -71,7 +71,8 @@ class Companions:
 def check_header(companions: Companions) -> Check:
     """Checks the header's constants, and the widths of the command's fields, against the spec.
 
-    The firmware sets its timer up from these, so a wrong dead time here reaches the gates.
+    Each constant is compiled, and must match exactly. The firmware sets its timer up from these
+    constants, so a wrong dead time here would reach the gates.
     """
     name, expected = "C's header states the spec", _expected_constants(companions.design)
     found = companions.call_for_doubles([(Call.CONSTANT, k) for k in range(len(expected))])
@@ -79,7 +80,7 @@ def check_header(companions: Companions) -> Check:
         if got != value:
             what = constant.replace("ones.", "with all bits set, command.")
             return Check(name, False, f"{what} is {got:.12g}, and not {value:.12g}")
-    return Check(name, True, f"{len(expected)} constants and fields, exactly")
+    return Check(name, True, f"all {len(expected)} constants and field widths are right")
 
 
 def _expected_constants(design: Design) -> dict[str, float]:

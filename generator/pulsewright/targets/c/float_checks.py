@@ -48,8 +48,9 @@ def check_float_helper(companions: Companions, seed: int) -> Check:
         for check in (_check_volt_seconds, _check_set_flux):
             if fault := check(companions, rng, level_in_u_dc):
                 return Check(name, False, fault)
-    allowed = f"{_M_UNITS:.2f} units of m, {_THETA_UNITS:.2f} of theta_u, and single precision"
-    return Check(name, True, f"{calls} calls, allowing {allowed}")
+    allowed = f"{_M_UNITS:.2f} LSB of m, {_THETA_UNITS:.2f} LSB of theta_u"
+    detail = f"{calls} calls match double precision within {allowed}, and float rounding elsewhere"
+    return Check(name, True, detail)
 
 
 def _voltages(rng: random.Random, level_in_u_dc: float) -> Iterator[tuple[float, float, float]]:

@@ -41,7 +41,12 @@ _CORRECTION = 0.05  # the size of one that is tried
 
 
 def check_harmonic_flux(design: Design, play: FluxPlayer, seed: int) -> Check:
-    """Checks `NAME_harmonic_flux` over an electrical period, in each mode and direction."""
+    """Checks `NAME_harmonic_flux` over an electrical period, in each mode and direction.
+
+    It integrates the edges, with 240 or more control periods in an electrical period, and subtracts
+    the fundamental. The tolerance is 0.2 % of the flux at m = 1, plus bounds on what the table, the
+    rounding to ticks, the guard band and a clipped reference add.
+    """
     rng, commands = random.Random(seed), []
     for sign in (1, -1):
         for mode, box in enumerate(design.boxes):
@@ -73,7 +78,9 @@ def check_changes(design: Design, play: FluxPlayer, seed: int) -> Iterator[Check
     """Checks where the flux's centre lies two electrical periods after a change.
 
     A change of mode or branch must not move it. A step of the command must move it as an ideal
-    voltage source would, and a correction by just what it asks for.
+    voltage source would, and a correction by exactly the amount requested. The tolerance is 0.1 %
+    of the flux at m = 1, plus bounds on what ticks, the guard band and a clipped reference add.
+    Changes to a carrier at a speed too low for it to cancel the offset are not tried.
     """
     rng = random.Random(seed)
     groups = {

@@ -48,7 +48,12 @@ def _carrier_ticks(design: Design, mode: int) -> float:
 def _check_edges(
     design: Design, mode: int, play: Player, rng: random.Random, points: int
 ) -> Iterator[Check]:
-    """Holds the edges of constant references against comparators. That also checks the rate."""
+    """Compares the edges at standstill with those of ideal comparators and triangular carriers.
+
+    That also checks the carrier frequency. It uses only references whose pulses are well above the
+    minimum pulse, and yields nothing if the mode has none. The tolerance is a few ticks, plus the
+    error of the reference's table and the timer's guard bands.
+    """
     box, carrier, period = design.boxes[mode], design.carriers[mode], _carrier_ticks(design, mode)
     top = min(box.m_high, math.floor(carrier.linear_limit * M_ONE))
     ramp, bands = period / carrier.pulses_per_period / 2, design.phase_legs
@@ -93,9 +98,9 @@ def _check_edges(
         if carrier.pulses_per_period > 1 and (fault := _unequal_shares(design, outputs)):
             yield Check(name, False, f"{fault}, for {in_units(design, command)}")
             return
-    yield Check(
-        name, True, f"within {worst:.0f} ticks (allowed {slack:.0f}), at {len(commands)} points"
-    )
+    amount = f"{worst:.0f} (allowed {slack:.0f})"
+    detail = f"at {len(commands)} constant references, an edge's largest error in ticks is {amount}"
+    yield Check(name, True, detail)
 
 
 def _check_rate(design: Design, mode: int, play: Player, rng: random.Random) -> Iterator[Check]:
@@ -122,7 +127,8 @@ def _check_rate(design: Design, mode: int, play: Player, rng: random.Random) -> 
     start, stop = _LEAD_IN_RAMPS * ramp, ramps * ramp
     steps, due = np.count_nonzero((start <= ticks) & (ticks < stop)), ramps - _LEAD_IN_RAMPS
     name = f"runs {design.spec.mode[mode].name} at {design.carrier_hz(mode):g} Hz"
-    detail = f"a phase makes {steps} steps in {due} ramps, for {in_units(design, command)}"
+    detail = f"a phase switches {steps} times in {due} half periods of the carrier"
+    detail += f", for {in_units(design, command)}"
     yield Check(name, bool(abs(steps - due) <= 1), detail)
 
 
@@ -175,7 +181,11 @@ def _unequal_shares(design: Design, outputs: Sequence[Output]) -> str:
 def _check_fundamental(
     design: Design, mode: int, play: Player, rng: random.Random, points: int
 ) -> Check:
-    """Checks the fundamental at the top speed, and at one at which the carrier costs little."""
+    """Checks the fundamental near the top speed, and at a high carrier ratio.
+
+    The tolerance is that of `allowed_error`: 0.001, plus what remains of the sampling error, plus
+    what dropped pulses can cost near a rail.
+    """
     box, ramp = design.boxes[mode], design.ramp_ticks(mode)
     slowest = math.ceil(2 * REVOLUTION / _MAX_PERIODS / design.period)
     slow = min(max(round(REVOLUTION / _RAMPS / ramp), slowest), box.speed_high)
@@ -198,9 +208,13 @@ def _check_fundamental(
         error = abs(played_voltage(design, run[0], outputs) - min(run[0].m / M_ONE, M_SIX_STEP))
         errors.append((error, allowed_error(design, run[0]), in_units(design, run[0])))
     error, allowed, where = max(errors, key=lambda each: each[0] / each[1])
-    detail = f"off by {error:.5f} (allowed {allowed:.5f}) for {where}"
+    amount = f"{error:.5f} (allowed {allowed:.5f}) for {where}"
+    detail = f"the fundamental is off by {amount}"
     if error <= allowed:
-        detail = f"within {max(errors)[0]:.5f} at {len(runs)} points; nearest its limit, {detail}"
+        detail = (
+            f"at {len(runs)} operating points, the fundamental is within {max(errors)[0]:.5f} of "
+            f"the command; the error nearest to its tolerance is {amount}"
+        )
     name = f"plays the asked fundamental in {design.spec.mode[mode].name}"
     return Check(name, error <= allowed, detail)
 

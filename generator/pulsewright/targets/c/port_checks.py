@@ -33,10 +33,10 @@ def check_port(
     played: Sequence[Sequence[Output]],
     lengths: Sequence[Sequence[int]],
 ) -> Check:
-    """Checks that the port's register values make a model of its timer play the right edges.
+    """Checks that the port's register values make a model of its timer output the right edges.
 
-    It tries every period that the modulator put out, and edges at the ends of each sub-period.
-    `lengths` holds the ticks of each period of each run.
+    It tries every period that the modulator output, and also edges at the ends of each sub-period.
+    Each edge must fall on its exact tick. `lengths` holds the ticks of each period of each run.
     """
     design, model = companions.design, TIMER_MODELS[port]
     name, dead_ticks = f"C's {port} port plays the modulator's edges", dead_ticks_for(design.spec)
@@ -53,7 +53,8 @@ def check_port(
         if fault := _case_fault(model, case, period, sets, dead_ticks):
             return Check(name, False, fault)
     count = len(cases) * design.subperiods * design.legs
-    return Check(name, True, f"{count} periods of a leg on the timer's model, to the tick")
+    detail = f"a model of the timer puts every edge on its tick, for {count} sets of compare values"
+    return Check(name, True, detail)
 
 
 def _row(design: Design, case: _Case) -> list[int]:

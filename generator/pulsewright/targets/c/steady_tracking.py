@@ -32,7 +32,8 @@ def check_steady_edges(
 ) -> Iterator[Check]:
     """Checks that tracking the flux leaves a steady command's edges where they are without it.
 
-    They may move by what makes up for rounding to ticks, and for edges that the timer holds back.
+    A pattern's edges may move by the few ticks that make up for rounding, and for edges that the
+    timer delays. `StatorFlux.edge_slack` gives that tolerance.
     """
     name, rng, worst = "C keeps its steady edges while it tracks the flux", random.Random(seed), 0
     runs = []
@@ -62,7 +63,9 @@ def check_steady_edges(
                 yield Check(name, False, f"{what} (allowed {allowed:.0f}), {where}")
                 return
             worst = max(worst, round(distance))
-    yield Check(name, True, f"they move by up to {worst} ticks, at {len(runs)} points")
+    ticks = "1 tick" if worst == 1 else f"{worst} ticks"
+    detail = f"at {len(runs)} steady operating points, flux tracking moves an edge by up to {ticks}"
+    yield Check(name, True, detail)
 
 
 def _furthest_move(one: Edges, other: Edges, revolution: int) -> float:
@@ -77,7 +80,10 @@ def _furthest_move(one: Edges, other: Edges, revolution: int) -> float:
 
 
 def check_overmodulation(design: Design, tracked: Player, untracked: Player) -> Iterator[Check]:
-    """Checks that tracking the flux keeps a clipped reference's fundamental, at the top speed."""
+    """Checks that flux tracking keeps the fundamental in overmodulation, at the top speed.
+
+    With tracking, the fundamental's error may be up to 0.005 larger than without it.
+    """
     name, errors = "C keeps its fundamental while it tracks overmodulation", []
     for mode, carrier in design.carriers.items():
         box, linear = design.boxes[mode], math.ceil(carrier.linear_limit * M_ONE)
@@ -97,7 +103,8 @@ def check_overmodulation(design: Design, tracked: Player, untracked: Player) -> 
             errors.append((ours - theirs, in_units(design, command)))
     if errors:
         worse, where = max(errors)
-        detail = f"its error in m grows by up to {max(worse, 0):.5f} (allowed {_STEERING_ERROR})"
+        amount = f"{max(worse, 0):.5f} (allowed {_STEERING_ERROR})"
+        detail = f"flux tracking adds at most {amount} to the error in m"
         yield Check(name, worse <= _STEERING_ERROR, f"{detail}, for {where}")
 
 

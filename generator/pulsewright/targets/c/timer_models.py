@@ -1,7 +1,22 @@
 """Models what each port's timer makes of one period's register values.
 
-docs/timer-ports.md says where each fact comes from. A model refuses a value that does not fit its
-register, or that the vendor's sources warn against.
+A model rejects a value that does not fit its register, or that the vendor's sources warn against.
+docs/bring-up.md lists the facts that no source confirms. The others come from these sources:
+
+- GTM. Infineon's iLLD for the TC3xx gives the 24-bit registers, this mode for three phases, that SL
+  has no shadow, and that 1 and the period plus 1 are avoided as compare values. A sibling part's
+  manual or a third party gives that CM0 sets and CM1 clears, that CM0 wins a tie, and that the
+  shadows load as the counter resets.
+- eMIOS. NXP's headers and PWM driver for the S32K3 give the 16-bit registers of the S32K344, the
+  mode codes, that A is the leading and B the trailing edge, that A = B gives a duty cycle of 0, and
+  that OUDIS holds updates back. A sibling part's manual or a third party gives that A and B load at
+  the period's boundary.
+- ePWM. TI's C2000Ware and the F28003x manual give the registers and action codes, the priority of
+  events, that AQCTLA's shadow is off by default, and the one-shot global load. A sibling part's
+  manual or a third party gives the load at the period's end, that a compare value of 0 can be lost,
+  and that a compare within the dead band of either end has no effect.
+- STM32. ST's CMSIS header and RM0440 for the G4 give the registers and their bits, the PWM,
+  combined and grouped modes, what loads at an update, and the code of the dead time.
 """
 
 from collections.abc import Callable, Sequence

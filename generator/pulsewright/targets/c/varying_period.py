@@ -29,11 +29,15 @@ def check_periods(design: Design, runs: Sequence[CommandRun], results: Results) 
                 where = f"in period {number} of the run '{run.name}'"
                 return Check(name, False, f"it has {got} ticks, and not {wanted}, {where}")
     changes = sum(map(bool, (asked for run in runs for asked in run.periods)))
-    return Check(name, True, f"{changes} changes, to the tick")
+    return Check(name, True, f"the length is exact after all {changes} changes of the period")
 
 
 def check_spread(design: Design, play: Callable[..., Results], seed: int) -> Check:
-    """Checks that each mode keeps its fundamental while the period changes at random."""
+    """Checks that each mode keeps its fundamental while the period changes at random.
+
+    The fundamental is compared with that of a fixed period. The tolerance is 0.001 in m, plus
+    bounds on what sampling and the minimum pulse add.
+    """
     rng, held, errors = random.Random(seed), [], []
     for mode, box in enumerate(design.boxes):
         command = steady_command(
@@ -58,5 +62,8 @@ def check_spread(design: Design, play: Callable[..., Results], seed: int) -> Che
         allowed = _ERROR + per_tick * 4 * design.carrier_margin + (per_tick * longest) ** 2
         errors.append((abs(varied - fixed), allowed, in_units(design, run[0])))
     error, allowed, where = max(errors, key=lambda each: each[0] / each[1])
-    detail = f"it moves by {error:.5f} (allowed {allowed:.5f}) for {where}, at {len(errors)} points"
+    detail = (
+        f"at the worst of {len(errors)} operating points, the fundamental moves by {error:.5f} "
+        f"(allowed {allowed:.5f}), for {where}"
+    )
     return Check("C keeps its fundamental while the period varies", error <= allowed, detail)

@@ -23,8 +23,9 @@ class _Step(NamedTuple):
 def check_watch(companions: Companions, seed: int) -> Check:
     """Checks that the watch counts the periods for which no new values reached the timer.
 
-    It hands over early, late, twice and not at all, across the wrap of the counter, and with
-    periods that change. A counter that stands still and a period of zero must be faults.
+    The simulated writes come early, late, twice and not at all, across the counter's wrap-around,
+    and with periods that change. Each count must be exact. A counter that stands still and a period
+    of zero must be reported as faults.
     """
     name, rng = "C's watch counts missed periods", random.Random(seed)
     timer = companions.design.spec.timer
@@ -35,7 +36,7 @@ def check_watch(companions: Companions, seed: int) -> Check:
             detail = f"{what}, it returns {missed} with the status {status:#x}"
             return Check(name, False, f"{detail}, and not {want[0]} with {want[1]:#x}")
     count = sum(step.row[0] != Call.WATCH_START for step in steps)
-    return Check(name, True, f"{count} hand-overs, exactly")
+    return Check(name, True, f"the count is right after all {count} simulated writes to the timer")
 
 
 def _running(timer: Timer, rng: random.Random) -> Iterator[_Step]:
