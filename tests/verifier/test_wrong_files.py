@@ -50,7 +50,7 @@ def test_what_generate_wrote_passes(generated, name):
         ),
         ("epwm", "drive.h", "MODE_SVPWM 2U", "MODE_SVPWM 1U", "DRIVE_MODE_SVPWM is 1"),
         ("epwm", "drive.h", "100000000UL", "100000001UL", "DRIVE_CLOCK_HZ"),
-        ("epwm", "drive.h", "uint16_t theta_u; ", "int16_t theta_u; ", "command.theta_u is -1"),
+        ("epwm", "drive.h", "uint16_t theta_u;", "int16_t theta_u;", "command.theta_u is -1"),
         ("epwm", "helpers/drive_float.h", "(65536.0F /", "(32768.0F /", "set_voltage"),
         ("epwm", "helpers/drive_float.h", "0.0208351F", "0.021F", "gives theta_u"),
         (

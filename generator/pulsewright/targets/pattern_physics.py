@@ -471,5 +471,5 @@ def check_tables(design: Design) -> Iterator[Check]:
             yield Check(name, False, "; ".join(faults))
         else:
             points = f"at {len(inspection.probes)} points on and between its knots"
-            yield Check(name, True, f"{points}: {', '.join(each.summary for each in measured)}")
+            yield Check(name, True, f"{', '.join(each.summary for each in measured)}, {points}")
         yield from check_grid_code(inspection)
