@@ -3,6 +3,9 @@
  * A wave holds 96 knots for a revolution and 64 of the next, so that no phase's index wraps. Its
  * words are biased to stay unsigned, and 2^14 is level 1. A reference is kept as its depth, which
  * is how far it lies below level 1.
+ *
+ * In overmodulation the reference is amplified and clipped, with a gain that keeps the commanded
+ * fundamental up to 4/pi. The discontinuous references have the line voltages of SVPWM at every m.
  */
 #ifndef PW_CARRIER_H
 #define PW_CARRIER_H

@@ -31,9 +31,10 @@ class BitTrueModulator:
         return self._period
 
     def set_period(self, ticks: int) -> int:
-        """Sets the length of the periods from now on, as `NAME_set_period` does, and returns it.
+        """Sets the control period from now on, as `NAME_set_period` does, and returns it.
 
-        It is moved to within the spec's bounds, and rounded down to whole sub-periods.
+        `ticks` is clamped to the spec's bounds, and rounded down to whole sub-periods. A reset
+        returns to the spec's `period_ticks`. It raises `InputError` if the period cannot vary.
         """
         if not self._design.spec.timer.period_varies:
             raise InputError(
@@ -46,9 +47,10 @@ class BitTrueModulator:
         return self._period
 
     def set_common_mode(self, level: int) -> None:
-        """Adds a common mode to the references of carrier modes, as `NAME_set_common_mode` does.
+        """Adds a common-mode voltage to the carrier references, as `NAME_set_common_mode` does.
 
-        A controller balances the neutral point with it. 32768 is level 1.
+        A controller uses it to balance the neutral point of a three-level inverter. A `level` of
+        32768 is the voltage of m = 1.
         """
         if not self._design.balances:
             raise InputError(
@@ -60,7 +62,10 @@ class BitTrueModulator:
         self._planner.set_common_mode(int(level))
 
     def reset(self) -> None:
-        """Returns to the state before the first period, as `NAME_init` does."""
+        """Returns to the state before the first period, as `NAME_init` does.
+
+        The control period returns to the spec's `period_ticks` too.
+        """
         settings = Settings(self._design)
         self._planner, self._period = Planner(self._design), self._design.period
         # What the C target could not play has a model of its own.
@@ -68,12 +73,13 @@ class BitTrueModulator:
         self._fpga = FpgaModulator(settings) if is_fpga_only else None
 
     def step(self, command: Command, references: Sequence[int] | None = None) -> Output:
-        """Plans one control period, as `NAME_step` or one strobe of the VHDL does.
+        """Plans the edges of one control period, as `NAME_step` or a strobe of the VHDL does.
 
-        With both targets it follows the C, which defers an edge that has no room.
+        If the spec has both targets, it follows the C, which defers an edge that has no room.
 
-        `references` are the ref ports of a spec with `vhdl.references = "external"`, one for each
-        phase, where 16384 is level 1. Without them, those carry the command's sine or SFO wave.
+        `references` is for a spec with `vhdl.references = "external"`. It gives the values of the
+        ports `ref_a`, `ref_b` and `ref_c`, where 16384 is level 1. If it is left out, those ports
+        carry the sine or SFO reference of the command.
         """
         design = self._design
         if not isinstance(command, Command):
@@ -88,10 +94,11 @@ class BitTrueModulator:
         return self._planner.plan(command, self._period, limit)
 
     def harmonic_flux(self, tick: int) -> Flux:
-        """Returns the stator flux less its fundamental, as `NAME_harmonic_flux` does.
+        """Returns the stator flux minus its fundamental, as `NAME_harmonic_flux` does.
 
-        `tick` counts from the start of the period that was planned last. With
-        `vhdl.flux_correction` it is what the flux ports show with a sync pulse on that tick.
+        `tick` counts from the start of the period that was planned last. One unit of the result is
+        the voltage of m = 1 applied for one tick. With `vhdl.flux_correction`, the result is what
+        the flux ports show for a sync pulse on that tick.
         """
         if not isinstance(tick, int | np.integer) or tick < 0:
             raise InputError(f"harmonic_flux: tick must be an integer, 0 or more, not {tick!r}")
@@ -105,16 +112,20 @@ class BitTrueModulator:
         return self._fpga.harmonic_flux(int(tick))
 
     def correct_flux(self, error: Flux | Sequence[int]) -> None:
-        """Tells the modulator of flux that the machine has too much, as `NAME_correct_flux` does.
+        """Has the next edges remove a flux error, as `NAME_correct_flux` does.
 
-        The next edges take it away. `error` holds α and β in the unit of `harmonic_flux`, and adds
-        to what is pending.
+        `error` is the machine's flux minus the flux that you want, as α and β in the unit of
+        `harmonic_flux`. It is added to the pending flux. Without `c.flux_correction`, this method
+        raises `InputError`.
         """
         self._require_correction("correct_flux")
         self._planner.correct_flux(Flux(*_integers("error", error, 2, 32)))
 
     def pending_flux(self) -> Flux:
-        """Returns the flux that no edge planned so far has cancelled, as `NAME_pending_flux`."""
+        """Returns the flux error that no edge has cancelled yet, as `NAME_pending_flux` does.
+
+        Without `c.flux_correction`, this method raises `InputError`.
+        """
         self._require_correction("pending_flux")
         return self._planner.pending_flux()
 
