@@ -15,7 +15,6 @@ import spectra
 from drives import HEPP_MACHINE, mode, spec_text
 from pulsewright.api import example_names
 from pulsewright.cli import app
-from pulsewright.cli.design import EXAMPLES as EXAMPLE_SUMMARIES
 
 SMALL = spec_text(
     mode("opp", pulses=3, m=(0.5, 1.15)), mode("six-step", "square", m=(1.15, 1.2733))
@@ -123,6 +122,6 @@ def test_compare_does_not_overwrite_a_file_that_the_spec_names(tmp_path):
 
 def test_the_help_cuts_no_summary_off_and_describes_every_example():
     assert "..." not in CliRunner().invoke(app, ["--help"]).output.partition("Commands:")[2]
-    assert sorted(EXAMPLE_SUMMARIES) == example_names()
-    lines = [line.split() for line in CliRunner().invoke(app, ["init", "-h"]).output.splitlines()]
-    assert all([name, *summary.split()] in lines for name, summary in EXAMPLE_SUMMARIES.items())
+    listed = CliRunner().invoke(app, ["init", "-h"]).output.rpartition("\n\n")[2]
+    summaries = dict(line.split(maxsplit=1) for line in listed.splitlines())
+    assert sorted(summaries) == example_names()

@@ -17,30 +17,28 @@ from pulsewright.io.output import picture_kind, write_figure
 if TYPE_CHECKING:
     from pulsewright.api.generate import Generated
 
-EXAMPLES = {
-    "traction": "A 640 V salient PMSM with SVPWM, OPP and six-step",
-    "rail": "A rail drive whose IGBTs switch at only 450 Hz",
-    "stm32": "A high-speed spindle on the timers of an STM32G474",
-    "saturated": "OPP for a saturated machine, given by a flux map",
-    "she": "Selective harmonic elimination (SHE), two-level",
-    "shm": "Selective harmonic mitigation (SHM), two-level",
-    "starter_generator": "Patterns that avoid the resonance of a 42 V DC link",
-    "own_angles": "Your own switching angles, read from a CSV file",
-    "h_bridge": "A single-phase H-bridge with SHE",
-    "npc_drive": "A 3.3 kV induction drive on a three-level NPC inverter",
-    "grid": "A three-level grid converter with an LCL filter",
-    "chb5": "A five-level cascaded H-bridge (CHB) with SHM, in VHDL",
-    "chb5_carrier": "A five-level CHB with phase-shifted carriers",
-    "chb5_drive": "A five-level CHB with carriers and SHM, beside a CPU",
-    "chb7_opp": "A seven-level CHB with OPP",
-    "kontodinas": "Kontodinas et al.'s comparison of SHE, OPP and SVPWM",
-    "schettino": "Schettino et al.'s comparison of carriers and SHM",
-}
 # A paragraph that starts with \b keeps its line breaks.
-EXAMPLES_HELP = (
-    "These are the examples. OPP stands for optimized pulse patterns.\n\n\b\n"
-    + "\n".join(f"{name:<19}{summary}" for name, summary in EXAMPLES.items())
-)
+EXAMPLES_HELP = """These are the examples. OPP stands for optimized pulse patterns.
+
+\b
+traction           A 640 V salient PMSM with SVPWM, OPP and six-step
+rail               A rail drive whose IGBTs switch at only 450 Hz
+stm32              A high-speed spindle on the timers of an STM32G474
+saturated          OPP for a saturated machine, given by a flux map
+she                Selective harmonic elimination (SHE), two-level
+shm                Selective harmonic mitigation (SHM), two-level
+starter_generator  Patterns that avoid the resonance of a 42 V DC link
+own_angles         Your own switching angles, read from a CSV file
+h_bridge           A single-phase H-bridge with SHE
+npc_drive          A 3.3 kV induction drive on a three-level NPC inverter
+grid               A three-level grid converter with an LCL filter
+chb5               A five-level cascaded H-bridge (CHB) with SHM, in VHDL
+chb5_carrier       A five-level CHB with phase-shifted carriers
+chb5_drive         A five-level CHB with carriers and SHM, beside a CPU
+chb7_opp           A seven-level CHB with OPP
+kontodinas         Kontodinas et al.'s comparison of SHE, OPP and SVPWM
+schettino          Schettino et al.'s comparison of carriers and SHM
+"""
 
 
 def init(

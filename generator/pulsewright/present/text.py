@@ -15,6 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from pulsewright.io.output import printable
+from pulsewright.present.names import SYMMETRY_NAMES
 from pulsewright.studies.metrics import LABELS, metric_keys
 
 if TYPE_CHECKING:  # `power` should not wait for the compiled plant model
@@ -244,17 +245,9 @@ def _basis(result: Measurement) -> str:
     return f"± is one standard uncertainty, for an accuracy of {accuracy}"
 
 
-_SYMMETRIES = {
-    "qws": "quarter-wave symmetry",
-    "hws": "half-wave symmetry",
-    "hws-restricted": "restricted half-wave symmetry",
-    "none": "no symmetry",
-}
-
-
 def describe_solution(solution: Solution) -> str:
     """Lays out one pattern of `solve`."""
-    symmetry, edges = _SYMMETRIES[solution.symmetry], len(solution.edges_deg)
+    symmetry, edges = SYMMETRY_NAMES[solution.symmetry], len(solution.edges_deg)
     lines = [
         f"m = {solution.m:g}: {symmetry}, {edges} edges per electrical period",
         f"  WTHD0       {solution.wthd0:.6f}",
