@@ -268,7 +268,7 @@ def test_vivado_is_told_of_each_port_of_the_bus(generated):
 
 
 def test_a_folder_from_before_these_ports_can_be_traced_but_not_checked(generated, tmp_path):
-    ports = r"(?s);[^\n]*\n +late_clear +:.*?(\n  \);.*late_clear +=>) late_clear,.*?=> late"
+    ports = r"(?s);\n[^\n]*\n +late_clear +:.*?(\n  \);.*late_clear +=>) late_clear,.*?=> late"
     folder = edited(generated(SPECS["peak"]), tmp_path, "top", ports, r"\1 '0'")
     with pytest.raises(ToolError, match="an earlier release wrote it"):
         simulator_of(folder)

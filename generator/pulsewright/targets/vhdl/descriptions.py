@@ -77,7 +77,7 @@ PORTS = {
     "ref_a": Description(
         "Phase a's voltage reference for carrier modes. It is signed, and 16384 is level 1.",
         "A reference beyond the rails is clipped. `m`, `step` and the angles still select the "
-        "mode, and drive the pattern modes.",
+        "mode, and drive the pattern modes. A single-phase design has only this reference.",
     ),
     "ref_b": Description("Phase b's voltage reference, in the format of `ref_a`."),
     "ref_c": Description("Phase c's voltage reference, in the format of `ref_a`."),
@@ -85,7 +85,7 @@ PORTS = {
         "The gate signal of each leg's upper switch.",
         "A two-level inverter has one bit per phase. A three-level phase p has S1 on bit 2p and S2 "
         "on bit 2p + 1. A CHB uses bit (phase * cells + cell) * 2 + side, and a cell's voltage is "
-        "side 0 minus side 1.",
+        "side 0 minus side 1. The port is a vector even if there is only one leg.",
     ),
     "lower": Description(
         "The gate signal of each leg's lower switch.",

@@ -47,7 +47,7 @@ class Simulator:
         self.ports = self.config.ports
         self._top, self._latency = self.ports.top, self.config.latency
         top = self._sources / f"{self._name}_5_top.vhd"
-        if top in files and not re.search(r"\blate\b", top.read_text("utf-8", "replace")):
+        if top in files and not re.search(r"\blate\s*:", top.read_text("utf-8", "replace")):
             if not any_release:
                 raise ToolError(
                     f"{top} has no port `late`, so an earlier release wrote it; "
