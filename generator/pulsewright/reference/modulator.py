@@ -31,10 +31,18 @@ class BitTrueModulator:
         return self._period
 
     def set_period(self, ticks: int) -> int:
-        """Sets the control period from now on, as `NAME_set_period` does, and returns it.
+        """Sets the control period from now on, as `NAME_set_period` does.
 
-        `ticks` is clamped to the spec's bounds, and rounded down to whole sub-periods. A reset
-        returns to the spec's `period_ticks`. It raises `InputError` if the period cannot vary.
+        A reset returns to the spec's `period_ticks`.
+
+        Args:
+            ticks: The length that you want, in timer ticks.
+
+        Returns:
+            That length, clamped to the spec's bounds and rounded down to whole sub-periods.
+
+        Raises:
+            InputError: The spec does not let the period vary.
         """
         if not self._design.spec.timer.period_varies:
             raise InputError(
@@ -49,8 +57,10 @@ class BitTrueModulator:
     def set_common_mode(self, level: int) -> None:
         """Adds a common-mode voltage to the carrier references, as `NAME_set_common_mode` does.
 
-        A controller uses it to balance the neutral point of a three-level inverter. A `level` of
-        32768 is the voltage of m = 1.
+        A controller uses it to balance the neutral point of a three-level inverter.
+
+        Args:
+            level: The common-mode voltage, where 32768 is the voltage of m = 1.
         """
         if not self._design.balances:
             raise InputError(
@@ -77,9 +87,14 @@ class BitTrueModulator:
 
         If the spec has both targets, it follows the C, which defers an edge that has no room.
 
-        `references` is for a spec with `vhdl.references = "external"`. It gives the values of the
-        ports `ref_a`, `ref_b` and `ref_c`, where 16384 is level 1. If it is left out, those ports
-        carry the sine or SFO reference of the command.
+        Args:
+            command: The voltage command for the period.
+            references: The values of the ports `ref_a`, `ref_b` and `ref_c`, for a spec with
+                `vhdl.references = "external"`. 16384 is level 1. By default, those ports carry
+                the sine or SFO reference of the command.
+
+        Returns:
+            The edges of each leg, the mode that ran, and the status flags.
         """
         design = self._design
         if not isinstance(command, Command):
@@ -96,9 +111,11 @@ class BitTrueModulator:
     def harmonic_flux(self, tick: int) -> Flux:
         """Returns the stator flux minus its fundamental, as `NAME_harmonic_flux` does.
 
-        `tick` counts from the start of the period that was planned last. One unit of the result is
-        the voltage of m = 1 applied for one tick. With `vhdl.flux_correction`, the result is what
-        the flux ports show for a sync pulse on that tick.
+        One unit of the result is the voltage of m = 1 applied for one tick. With
+        `vhdl.flux_correction`, the result is what the flux ports show for a sync pulse on `tick`.
+
+        Args:
+            tick: The sampling instant, counted from the start of the period that was planned last.
         """
         if not isinstance(tick, int | np.integer) or tick < 0:
             raise InputError(f"harmonic_flux: tick must be an integer, 0 or more, not {tick!r}")
@@ -112,11 +129,14 @@ class BitTrueModulator:
         return self._fpga.harmonic_flux(int(tick))
 
     def correct_flux(self, error: Flux | Sequence[int]) -> None:
-        """Has the next edges remove a flux error, as `NAME_correct_flux` does.
+        """Removes a flux error by moving the next edges, as `NAME_correct_flux` does.
 
-        `error` is the machine's flux minus the flux that you want, as α and β in the unit of
-        `harmonic_flux`. It is added to the pending flux. Without `c.flux_correction`, this method
-        raises `InputError`.
+        Args:
+            error: The machine's flux minus the flux that you want, as α and β in the unit of
+                `harmonic_flux`. It is added to the pending flux.
+
+        Raises:
+            InputError: The spec has no `c.flux_correction`.
         """
         self._require_correction("correct_flux")
         self._planner.correct_flux(Flux(*_integers("error", error, 2, 32)))
@@ -124,7 +144,8 @@ class BitTrueModulator:
     def pending_flux(self) -> Flux:
         """Returns the flux error that no edge has cancelled yet, as `NAME_pending_flux` does.
 
-        Without `c.flux_correction`, this method raises `InputError`.
+        Raises:
+            InputError: The spec has no `c.flux_correction`.
         """
         self._require_correction("pending_flux")
         return self._planner.pending_flux()
