@@ -30,6 +30,12 @@ from pulsewright.studies.plant_model import (
     of_phase,
 )
 from pulsewright.studies.rotor_flux import START_PASSES, estimate, lasting_flux, settle
+from pulsewright.studies.trace_columns import (
+    INDUCTION_COLUMNS,
+    NEUTRAL_POINT_COLUMNS,
+    PERIOD_COLUMNS,
+    TRACE_COLUMNS,
+)
 from pulsewright.studies.trajectory_control import track
 from pulsewright.units import M_ONE, REVOLUTION, REVOLUTION_16, Complexes, Floats, Integers
 
@@ -38,16 +44,11 @@ _ANGLE, _STEP, _M, _THETA_U, _LOAD_ANGLE, _MODE, CORRECTION_AT = range(7)
 PERIOD_AT, COMMON_MODE_AT = 8, 9
 RESULT_AT, _STATUS, _HARMONIC, _PENDING, LEGS_AT = 10, 11, 12, 14, 16  # a flux takes two words
 _MAX_FLUX = 2.0**31 - 1
-TRACE_COLUMNS = (
-    *("t_s", "speed_rpm", "speed_ref_rpm", "torque_nm", "torque_ref_nm", "i_d_a", "i_q_a"),
-    *("i_error_a", "i_a_a", "i_b_a", "m", "theta_u_deg", "u_dc_v", "mode", "status"),
-)
-INDUCTION_COLUMNS = ("rotor_flux_wb", "slip_hz")
 # One for each control period. The last three fields are the controller's, for notes and steps.
 TRACE_ROW = np.dtype(
     [
-        *((column, "f8") for column in (*TRACE_COLUMNS, *INDUCTION_COLUMNS, "period_ticks")),
-        ("neutral_point_v", "f8"),
+        *((column, "f8") for column in TRACE_COLUMNS | INDUCTION_COLUMNS),
+        *((column, "f8") for column in PERIOD_COLUMNS | NEUTRAL_POINT_COLUMNS),
         ("rebalancing", "i8"),
         ("torque_demand", "f8"),
         ("limited", "i8"),

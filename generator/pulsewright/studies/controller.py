@@ -1,7 +1,16 @@
 """What both controllers of `simulate` share: the sensors, the speed loop and the flux target.
 
 Both control the flux that the currents stand for, so that their gains hold in saturation. The
-control laws are in `trajectory_control` and `pi_control`, and docs/control.md derives them.
+control laws are in `trajectory_control` and `pi_control`, and docs/control.md explains them.
+
+The speed loop is a PI with a double pole at its bandwidth α_s, so k_p = 2·α_s·J and k_i = α_s²·J.
+The flux target comes from a table over the torque and a limit on the flux. It follows MTPA or
+i_d = 0 while that fits, and then the point of the same torque on the limit. The limit is the flux
+at which R·i + u_dead + I + jωψ reaches m_max. Since the current loop's integral I is part of that
+sum, field weakening corrects errors of the model with no further loop.
+
+Wrong parameters change that table too, and so the steady torque. A run with wrong parameters
+starts with a short transient, until the integral has found their error.
 
 Quantities are in SI units. Space vectors are complex, peak-valued and in the rotor frame unless
 their name ends in `_ab`, and `omega` is that frame's electrical speed in rad/s. For an induction

@@ -35,7 +35,10 @@ class FilterScorer(Scorer):
             raise InputError("scoring behind a filter needs [filter] in the spec")
         phases = swapped_in_reverse(legs, operating).phase_voltages(spec.topology)
         if phases.edges.shape[-1] > _MAX_EDGES:
-            raise NotPlayableError(f"it is too slow: a cycle has more than {_MAX_EDGES} edges")
+            raise NotPlayableError(
+                f"the speed is too slow to score: a phase makes more than {_MAX_EDGES} edges "
+                "before its waveform repeats"
+            )
         spectrum = voltage_spectrum(phases, spec.topology)
         values = {
             "f1_hz": operating.omega / math.tau,
@@ -55,5 +58,5 @@ class FilterScorer(Scorer):
         if usages := load.usages(spectrum):
             values["grid_limit_percent"] = 100 * usages[0].share
             if usages[0].share > 1:
-                notes.append(f"it exceeds the grid's limits, with {usages[0]}")
+                notes.append(f"the mode exceeds the grid's limits, with {usages[0]}")
         return Score(point_label(point), mode.name, "ok", None, values, left_out, notes=(*notes,))

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from pulsewright.drive.topology import MAX_CELLS
 
@@ -21,50 +21,169 @@ _TORQUE = ("flux", "poles")
 _CONVERTER = ("current", "devices")
 _LOSSES = ("flux", "resistance", "iron", "devices")
 
-# Each metric's label, and the kinds of input that it needs.
-METRICS: dict[str, tuple[str, tuple[str, ...]]] = {
-    "f1_hz": ("f1 (Hz)", ()),
-    "speed_rpm": ("speed (rpm)", ("poles",)),
-    "m": ("m", ()),
-    "theta_u_deg": ("θ_u (°)", ()),
-    "i_d_a": ("i_d (A)", ("current",)),
-    "i_q_a": ("i_q (A)", ("current",)),
-    "torque_nm": ("torque (N·m)", _TORQUE),
-    "rotor_flux_wb": ("rotor flux (Wb)", ("flux",)),
-    "slip_hz": ("slip (Hz)", ("flux",)),
-    "slip_percent": ("slip (%)", ("flux",)),
-    "switching_hz": ("switching (Hz)", ()),
-    "voltage_thd_percent": ("voltage THD (%)", ()),
-    "wthd0": ("WTHD0", ()),
-    "current_ripple_rms_a": ("current ripple (A rms)", ("inductance",)),
-    "current_thd_percent": ("current THD (%)", ("current",)),
-    "current_tdd_percent": ("current TDD (%)", ("inductance", "rating")),
-    "torque_ripple_pp_nm": ("torque ripple (N·m pp)", _TORQUE),
-    "torque_ripple_percent": ("torque ripple (%)", _TORQUE),
-    **{f"torque_h{h}_nm": (f"torque harmonic {h} (N·m)", _TORQUE) for h in TORQUE_ORDERS},
-    "dc_current_ripple_rms_a": ("DC current ripple (A rms)", ("current",)),
-    "dc_voltage_ripple_pp_v": ("DC voltage ripple (V pp)", ("current", "link")),
-    "neutral_point_ripple_pp_v": ("neutral point ripple (V pp)", ("current", "halves")),
-    "neutral_point_mean_v": ("neutral point mean (V)", ("current", "halves")),
-    "common_mode_rms_v": ("common mode (V rms)", ()),
-    "common_mode_peak_v": ("common mode (V peak)", ()),
-    "p_dc_w": ("DC power (W)", ("current",)),
-    "p_cell_w": ("power of cell {} (W)", ("current",)),
-    "p_mech_w": ("mechanical power (W)", ("flux",)),
-    "loss_copper_w": ("copper loss (W)", ("current", "resistance")),
-    "loss_iron_w": ("iron loss (W)", ("flux", "iron")),
-    "loss_mosfet_w": ("MOSFET conduction (W)", _CONVERTER),
-    "loss_diode_w": ("diode conduction (W)", _CONVERTER),
-    "loss_switching_w": ("switching loss (W)", _CONVERTER),
-    "loss_converter_w": ("converter loss (W)", _CONVERTER),
-    "loss_total_w": ("total loss (W)", _LOSSES),
-    "efficiency_percent": ("efficiency (%)", _LOSSES),
+
+class Metric(NamedTuple):
+    """Describes one metric for the terminal, and for docs/reference/results.md."""
+
+    label: str
+    needs: tuple[str, ...]  # kinds of input, as in `Drive.lacks`
+    meaning: str
+
+
+METRICS = {
+    "f1_hz": Metric("f1 (Hz)", (), "The fundamental frequency, which is negative in reverse."),
+    "speed_rpm": Metric("speed (rpm)", ("poles",), "The mean shaft speed."),
+    "m": Metric("m", (), "The modulation index of the fundamental that reaches the machine."),
+    "theta_u_deg": Metric("θ_u (°)", (), "The voltage angle of that fundamental, from the d axis."),
+    "i_d_a": Metric("i_d (A)", ("current",), "The mean d-axis current, as a peak value."),
+    "i_q_a": Metric("i_q (A)", ("current",), "The mean q-axis current, as a peak value."),
+    "torque_nm": Metric("torque (N·m)", _TORQUE, "The mean torque at the air gap."),
+    "rotor_flux_wb": Metric(
+        "rotor flux (Wb)", ("flux",), "The rotor flux of the T equivalent circuit, as a peak value."
+    ),
+    "slip_hz": Metric(
+        "slip (Hz)", ("flux",), "The stator frequency minus the rotor's electrical frequency."
+    ),
+    "slip_percent": Metric(
+        "slip (%)", ("flux",), "The slip over the stator frequency. It is negative when generating."
+    ),
+    "switching_hz": Metric(
+        "switching (Hz)",
+        (),
+        "The real switching frequency of a leg, averaged over all legs. With three levels it is "
+        "about half of a carrier's frequency.",
+    ),
+    "voltage_thd_percent": Metric(
+        "voltage THD (%)",
+        (),
+        "The total harmonic distortion (THD) of the machine's phase voltage, with no upper limit "
+        "on the order.",
+    ),
+    "wthd0": Metric(
+        "WTHD0", (), "The weighted THD of the phase voltage, per unit of the fundamental at m = 1."
+    ),
+    "current_ripple_rms_a": Metric(
+        "current ripple (A rms)",
+        ("inductance",),
+        "The RMS ripple current of a phase. With a filter, it is the current behind the filter.",
+    ),
+    "current_thd_percent": Metric(
+        "current THD (%)", ("current",), "The RMS ripple current over the RMS fundamental current."
+    ),
+    "current_tdd_percent": Metric(
+        "current TDD (%)",
+        ("inductance", "rating"),
+        "The total demand distortion: the RMS ripple current over the rated current. Behind a "
+        "filter, `grid.current_rms_a` may give the rated current.",
+    ),
+    "torque_ripple_pp_nm": Metric(
+        "torque ripple (N·m pp)", _TORQUE, "The peak-to-peak torque ripple."
+    ),
+    "torque_ripple_percent": Metric(
+        "torque ripple (%)", _TORQUE, "The peak-to-peak torque ripple over the mean torque."
+    ),
+    **{
+        f"torque_h{h}_nm": Metric(
+            f"torque harmonic {h} (N·m)",
+            _TORQUE,
+            f"The amplitude of the torque ripple at {h} times the fundamental frequency.",
+        )
+        for h in TORQUE_ORDERS
+    },
+    "dc_current_ripple_rms_a": Metric(
+        "DC current ripple (A rms)",
+        ("current",),
+        "The RMS ripple of the DC link current. With three levels that current is the mean of the "
+        "two rails' currents, and in a CHB it is the current of phase a's first cell.",
+    ),
+    "dc_voltage_ripple_pp_v": Metric(
+        "DC voltage ripple (V pp)",
+        ("current", "link"),
+        "The peak-to-peak voltage ripple at the DC link capacitor.",
+    ),
+    "neutral_point_ripple_pp_v": Metric(
+        "neutral point ripple (V pp)",
+        ("current", "halves"),
+        "The peak-to-peak voltage ripple of the neutral point. `compare` computes it from the "
+        "neutral point's current minus its mean. In `simulate` it includes any drift during the "
+        "window.",
+    ),
+    "neutral_point_mean_v": Metric(
+        "neutral point mean (V)",
+        ("current", "halves"),
+        "The mean voltage of the neutral point above the middle of the DC link. Only `simulate` "
+        "reports it.",
+    ),
+    "common_mode_rms_v": Metric(
+        "common mode (V rms)",
+        (),
+        "The RMS voltage of the machine's star point against the inverter's midpoint.",
+    ),
+    "common_mode_peak_v": Metric(
+        "common mode (V peak)",
+        (),
+        "The peak voltage of the machine's star point against the inverter's midpoint.",
+    ),
+    "p_dc_w": Metric(
+        "DC power (W)",
+        ("current",),
+        "The DC power into the inverter, including those losses that the spec describes.",
+    ),
+    "p_cell_w": Metric(
+        "power of cell {} (W)",
+        ("current",),
+        "The power that one cell draws, averaged over the three phases.",
+    ),
+    "p_mech_w": Metric("mechanical power (W)", ("flux",), "The mechanical power at the air gap."),
+    "loss_copper_w": Metric(
+        "copper loss (W)",
+        ("current", "resistance"),
+        "The copper loss of the stator, and of the rotor in an induction machine.",
+    ),
+    "loss_iron_w": Metric("iron loss (W)", ("flux", "iron"), "The iron loss of the machine."),
+    "loss_mosfet_w": Metric(
+        "MOSFET conduction (W)", _CONVERTER, "The conduction loss in all MOSFET channels."
+    ),
+    "loss_diode_w": Metric(
+        "diode conduction (W)", _CONVERTER, "The conduction loss in all diodes."
+    ),
+    "loss_switching_w": Metric(
+        "switching loss (W)",
+        _CONVERTER,
+        "The switching loss. Each edge of each leg counts with the current at that instant.",
+    ),
+    "loss_converter_w": Metric(
+        "converter loss (W)", _CONVERTER, "The sum of the conduction and switching losses."
+    ),
+    "loss_total_w": Metric(
+        "total loss (W)", _LOSSES, "The sum of the copper, iron and converter losses."
+    ),
+    "efficiency_percent": Metric(
+        "efficiency (%)",
+        _LOSSES,
+        "The output power over the input power, when motoring and when generating. Friction is "
+        "not counted.",
+    ),
 }
-_OF_INDUCTION = ("rotor_flux_wb", "slip_hz", "slip_percent")
-_OF_NEUTRAL_POINT = ("neutral_point_ripple_pp_v", "neutral_point_mean_v")
+# Only a spec with a filter has these.
+FILTER_METRICS = {
+    "inverter_ripple_rms_a": Metric(
+        "ripple before the filter (A rms)",
+        (),
+        "The RMS ripple current of a phase on the inverter's side of the filter.",
+    ),
+    "grid_limit_percent": Metric(
+        "worst use of a grid limit (%)",
+        (),
+        "The highest ratio of a harmonic current, or of the TDD, to its limit at the point's "
+        "frequency. Above 100 % a limit is exceeded. It needs `grid.limits`.",
+    ),
+}
+OF_INDUCTION = ("rotor_flux_wb", "slip_hz", "slip_percent")
+OF_NEUTRAL_POINT = ("neutral_point_ripple_pp_v", "neutral_point_mean_v")
 OPERATING_POINT = (
     *("f1_hz", "speed_rpm", "m", "theta_u_deg", "i_d_a", "i_q_a", "torque_nm"),
-    *_OF_INDUCTION,
+    *OF_INDUCTION,
 )
 
 
@@ -75,14 +194,11 @@ def cell_key(cell: int) -> str:
 
 # Each key that a result may have, in their order, with its label.
 LABELS: dict[str, str] = {}
-for _key, (_label, _) in METRICS.items():
+for _key, (_label, _, _) in (METRICS | FILTER_METRICS).items():
     if _key == "p_cell_w":
         LABELS |= {cell_key(cell): _label.format(cell) for cell in range(1, MAX_CELLS + 1)}
     else:
         LABELS[_key] = _label
-# Only a spec with a filter has these.
-LABELS["inverter_ripple_rms_a"] = "ripple before the filter (A rms)"
-LABELS["grid_limit_percent"] = "worst use of a grid limit (%)"
 
 
 def metric_keys(tables: Iterable[Mapping[str, float]]) -> list[str]:
@@ -104,12 +220,12 @@ def compute_metrics(
     """
     found = {**_waveforms(drive, sums), **_powers(drive, sums), **(of_link or {})}
     values, left_out = dict[str, float](), dict[str, str]()
-    for key, (_, needs) in METRICS.items():
+    for key, (_, needs, _) in METRICS.items():
         if key == "p_cell_w" and drive.spec.topology.shares_dc_link:
             continue
-        if key in _OF_INDUCTION and not drive.load.rotor_circuit:
+        if key in OF_INDUCTION and not drive.load.rotor_circuit:
             continue
-        if key in _OF_NEUTRAL_POINT and not drive.spec.topology.has_neutral_point:
+        if key in OF_NEUTRAL_POINT and not drive.spec.topology.has_neutral_point:
             continue
         if (value := found.get(key, 0.0)) is None:
             continue
@@ -176,7 +292,7 @@ def _waveforms(drive: Drive, sums: Record) -> dict[str, float | str]:
 
 def _percent(part: float, whole: float, name: str) -> float | str:
     """Returns a percentage, or the reason why it has no meaning. `name` is that of `whole`."""
-    return 100 * part / whole if whole > 0.01 * part else f"there is next to no {name}"
+    return 100 * part / whole if whole > 0.01 * part else f"the {name} is almost zero"
 
 
 def _powers(drive: Drive, sums: Record) -> dict[str, float | str]:
@@ -184,7 +300,9 @@ def _powers(drive: Drive, sums: Record) -> dict[str, float | str]:
     parts = ("copper", "iron", "mosfet", "diode", "switching")
     losses = {f"loss_{name}_w": sums[name] / sums.time for name in parts}
     total, p_mech = sum(losses.values()), sums.air_gap / sums.time
-    efficiency: float | str = "the drive takes in power on both sides"
+    efficiency: float | str = (
+        "power enters from both the DC link and the shaft, so there is no output"
+    )
     if p_mech > 0:
         efficiency = 100 * p_mech / (p_mech + total)  # eq. (31)
     elif p_mech + total < 0:

@@ -138,7 +138,7 @@ def _solved(
         point = at_magnetising(drive, i_o, omega)
         if drive.load.flux(point.i) is not None:
             return point
-    raise NotPlayableError("it lies outside the flux map")
+    raise NotPlayableError("the point lies outside the flux map")
 
 
 class NotPlayableError(Exception):
@@ -195,7 +195,10 @@ def check_point(drive: Drive, point: Point) -> None:
     needs = {"poles": point.speed_rpm or point.torque_nm is not None, "flux": point.m is None}
     drive.require(f"point {point_label(point)!r}", *(kind for kind in needs if needs[kind]))
     if abs(omega_of(drive, point)) < _STANDSTILL:
-        raise InputError(f"point {point_label(point)!r}: the speed is too near standstill")
+        raise InputError(
+            f"point {point_label(point)!r}: the speed is too near standstill, which has no "
+            "periodic steady state"
+        )
 
 
 def omega_of(drive: Drive, point: Point) -> float:
@@ -266,10 +269,13 @@ def operating_point(drive: Drive, point: Point, mode: Mode) -> OperatingPoint:
     m = abs(found.u) / unit_v
     if m > max(m_max, mode.m[1]) + M_ROUNDING:
         raise UnreachableError(
-            f"the voltage cannot reach it: it needs m = {m:.4f}, not {m_max:.4f}"
+            f"the voltage cannot reach this point: it needs m = {m:.4f}, and the mode ends at "
+            f"{m_max:.4f}"
         )
     if method.fixed_m and m < mode.m[0]:
-        raise NotPlayableError(f"it needs m = {m:.4f}, and the mode plays {m_max:.4f}")
+        raise NotPlayableError(
+            f"the point needs m = {m:.4f}, and the mode outputs only {m_max:.4f}"
+        )
     if method.fixed_m and abs(m - m_max) > M_ROUNDING:
         return _oriented(points.at_voltage(found.u * m_max / m))
     return found
@@ -277,14 +283,16 @@ def operating_point(drive: Drive, point: Point, mode: Mode) -> OperatingPoint:
 
 def _check_speed(mode: Mode, omega: float) -> None:
     if abs(omega) > math.tau * mode.f1_hz[1] * (1 + 1e-9):
-        raise NotPlayableError(f"its f1_hz ends at {mode.f1_hz[1]:g} Hz")
+        raise NotPlayableError(f"the mode's f1_hz ends at {mode.f1_hz[1]:g} Hz")
     if abs(omega) < _STANDSTILL:
         raise NotPlayableError("the slip cancels the speed, so the flux stands still")
 
 
 def _oriented(point: OperatingPoint | None) -> OperatingPoint:
     if point is None:
-        raise NotPlayableError("the rotor flux lies on +d, and it leaves no positive i_d for that")
+        raise NotPlayableError(
+            "an induction machine needs a positive i_d, which this point does not give"
+        )
     return point
 
 
@@ -294,6 +302,6 @@ def _for_torque(points: _Points, torque: float, m_max: float) -> OperatingPoint:
     if found := points.at_torque(torque, m_max * spec.inverter.unit_v):
         return found
     if points.at_torque(torque, math.inf):
-        raise UnreachableError(f"the voltage cannot reach it with m up to {m_max:.4f}")
+        raise UnreachableError(f"the voltage cannot reach this torque with m up to {m_max:.4f}")
     limit = "rating.max_current_a" if spec.rating.max_current_a else "the machine's data"
     raise UnreachableError(f"no current within {limit} makes this torque")

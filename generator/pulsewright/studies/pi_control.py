@@ -1,6 +1,19 @@
 """The PI current controller, which acts through m and θ_u alone.
 
 It is a complex-vector PI on the flux, and needs nothing of the modulator but its harmonic flux.
+On the current, its gain is α·L with the differential inductance L, and a step is followed as a
+first-order lag at the bandwidth α. docs/control.md gives the law.
+
+The voltage acts after a delay of the running period plus half of the planned one, which is 1.5·T if
+the period is constant. To make up for it, α·e is rotated back by ω times the delay, and the
+reference in the speed voltage is taken that far ahead. The delay is the same with a slow carrier:
+the harmonic flux includes what the carrier has yet to output, so the corrected sample answers a
+command as it would with a fast carrier.
+
+Without the modulator's flux correction, a change of θ_u moves the harmonic flux at once. That feeds
+through to the error with a gain of up to α/ω, which must stay well below 1. Decoupling the axes
+with the measured current would have a gain of about 1, so the reference is used instead.
+
 Units and frames are those of `controller`.
 """
 

@@ -102,7 +102,8 @@ class Drive:
             raise InputError(
                 f"control.rotor_flux_wb: {'' if given else 'the default of '}"
                 f"{psi_r / rotor.coupling:.4g} Wb takes {psi_r / rotor.l_m:.4g} A to magnetise, so "
-                "rating.max_current_a leaves none for torque; lower the one, or raise the other"
+                "rating.max_current_a leaves none for torque; lower the flux, or raise the current "
+                "limit"
             )
         return psi_r
 
@@ -230,8 +231,8 @@ def _checked_step(step: float, section: str) -> float:
     """Returns a step in s, or blames a section of the spec if it is too short to integrate."""
     if step < _SHORTEST_STEP:
         raise InputError(
-            f"{section}: its time constants ask for steps of {step:.2g} s, and the model takes "
-            f"none below {_SHORTEST_STEP:g} s; check the units of its values"
+            f"{section}: its time constants need integration steps of {step:.2g} s, and the "
+            f"shortest possible step is {_SHORTEST_STEP:g} s; check the units of its values"
         )
     return step
 

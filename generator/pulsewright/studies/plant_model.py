@@ -7,10 +7,30 @@ with the physical forms beside them. An induction machine adds the rotor's flux 
 equations of `drive.induction`. Its "rotor frame" runs ahead of the rotor by the input `slip`. The
 model holds for any slip, and the one that the controller estimates puts the rotor's flux on d.
 
-It is integrated from edge to edge by the classical Runge-Kutta rule. The state is the stator's
-flux, which runs along an almost straight line between two edges. Space vectors are complex and
-peak-valued, and in the rotor frame unless their name ends in `_ab`. Quantities are in SI units, and
-`gamma` and `omega` are electrical.
+The state is the stator flux, and the current follows by inverting ψ(i_d, i_q, γ). Constant
+inductances, and a flux map without rotor position, are the same table with fewer nodes. The table
+is linear between its nodes, so the ripple sees the slope of its cell. The ripple may reach 5 % of
+an axis past its end, which lets a map that ends at i_d = 0 run at no load. With l_dd_h and l_qq_h,
+a change of current meets those inductances, and the rotation meets l_d_h and l_q_h. The torque is
+
+    T = 3/2·p·(ψ_d·i_q − ψ_q·i_d) + p·∂W_co/∂γ
+
+where the last term is the paper's T_em2 + T_em3. The co-energy W_co is integrated from the map,
+and the cogging torque is its part at zero current.
+
+The iron loss of eqs. (6) to (9) is drawn as a current in phase with the speed voltage. The paper's
+eqs. (12) and (13) are not used, since they divide by each axis's voltage, which passes through zero
+under PWM. That loss follows the flux and hardly depends on the modulation, so `ripple_share` adds
+an eddy-current loss that the voltage's harmonics drive.
+
+Legs switch on the modulator's ticks, and follow the sign of their current during the dead time.
+The devices drop their voltage, and each edge takes its switching energy from the link. With a
+[dc_link], u_dc_v is the battery's voltage, and the cable and the capacitor are integrated too.
+
+The model is integrated by the classical Runge-Kutta rule. A step ends at each edge and at the end
+of each dead time, and spans 1.5° at most; the flux runs along an almost straight line within it.
+Space vectors are complex and peak-valued, and in the rotor frame unless their name ends in `_ab`.
+Quantities are in SI units, and `gamma` and `omega` are electrical.
 """
 
 import math

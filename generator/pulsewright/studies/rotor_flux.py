@@ -2,7 +2,11 @@
 
 An estimate of the rotor flux takes the magnet's place, and its angle that of the rotor. Both
 control laws then act on the stator flux as they do in a synchronous machine. docs/induction.md
-derives it. The circuit is that of `drive.induction`, and units are those of `controller`.
+gives the law. The circuit is that of `drive.induction`, and units are those of `controller`.
+
+No flux controller is needed. While the stator's ψ_d is held, the rotor flux settles at its rated
+value by itself, with the short time constant σ·L_r/R_r. Pending flux flows as a real current, so
+under trajectory control it stays in the current that the estimator sees.
 """
 
 import math

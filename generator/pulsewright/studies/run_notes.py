@@ -33,6 +33,58 @@ NoteKind = Literal[
     "neutral_point_offset",
     "carrier_held",
 ]
+# What each kind means, for docs/reference/results.md.
+NOTE_KINDS: dict[NoteKind, str] = {
+    "not_under_control": (
+        "The current deviates from its reference by more than a quarter of the current limit. It "
+        "still does so in the run's last two electrical periods, or in its last tenth if that is "
+        "shorter."
+    ),
+    "transient_error": (
+        "The current deviated by more than a quarter of the current limit, and then returned to "
+        "its reference."
+    ),
+    "torque_limited": (
+        "The current limit or the available voltage did not allow the commanded torque."
+    ),
+    "flux_raised": (
+        "No mode that was allowed to run could output a low enough m, so the controller raised "
+        "the flux. That costs current."
+    ),
+    "step_ramped": (
+        "The controller turned a step into a ramp. The note names the key that caused it."
+    ),
+    "no_scenario": "The spec has no `[[scenario]]`, so the mode ran in the middle of its ranges.",
+    "open_loop": (
+        "The spec has no complete `[machine]`, so the run applied a fixed voltage with no "
+        "controller."
+    ),
+    "differential_inductance": (
+        "The machine has `l_dd_h` or `l_qq_h`, so `wthd0` comes from the ripple flux in those "
+        "inductances. It differs from the WTHD0 of the voltage, which `compare` reports."
+    ),
+    "ripple_sampled": (
+        "The harmonic flux is switched off and the samples miss a carrier's peaks, so the "
+        "controller reacts to the ripple."
+    ),
+    "default_flux": (
+        "The spec does not set `control.rotor_flux_wb`. The note gives the rated flux that was "
+        "assumed for the induction machine."
+    ),
+    "magnetising": (
+        "The controller used all of the current to magnetise the induction machine, and made no "
+        "torque meanwhile."
+    ),
+    "ideal_neutral_point": (
+        "The three-level spec has no `[neutral_point]`, so the neutral point stayed in the middle "
+        "of the DC link."
+    ),
+    "neutral_point_offset": (
+        "In the last window, the neutral point lies more than 2 % of u_dc away from the middle of "
+        "the DC link."
+    ),
+    "carrier_held": "The controller forced a carrier mode in order to balance the neutral point.",
+}
 _RAMP_KEYS = {TORQUE_RAMPED: "control.torque_ramp_s", FLUX_SLEWED: "control.flux_slew"}
 _CALM_REVOLUTIONS = 2  # electrical: for so long before the end, a current under control is on track
 _CALM_SHARE = 0.1  # of the run, if that is shorter
@@ -95,25 +147,26 @@ class LimitLog:
             yield Note(
                 "not_under_control",
                 f"the current is not under control: from {astray.first_s:.4g} s to the end it "
-                f"strays up to {astray.size:.4g} A from its reference",
+                f"deviates by up to {astray.size:.4g} A from its reference",
             )
         elif astray.ticks:
             yield Note(
                 "transient_error",
-                f"the current strays up to {astray.size:.4g} A from its reference "
+                f"the current deviates by up to {astray.size:.4g} A from its reference "
                 f"{self._when(astray)}, and then returns to it",
             )
         if self._magnetising.ticks:
             yield Note(
                 "magnetising",
                 f"building up the rotor flux takes all of the current "
-                f"{self._when(self._magnetising)}, so there is no torque",
+                f"{self._when(self._magnetising)}, so the machine makes no torque meanwhile",
             )
         if self._rebalancing.ticks:
             yield Note(
                 "carrier_held",
-                f"the neutral point lies up to {self._rebalancing.size:.4g} V off, so the "
-                f"controller holds a carrier mode {self._when(self._rebalancing)} to balance it",
+                f"the neutral point is up to {self._rebalancing.size:.4g} V off the middle of the "
+                "DC link, so the controller forces a carrier mode "
+                f"{self._when(self._rebalancing)} to balance it",
             )
         if limited.ticks:
             yield Note(
@@ -125,8 +178,9 @@ class LimitLog:
         if raised.ticks:
             yield Note(
                 "flux_raised",
-                f"no mode that may run plays a low enough m {self._when(raised)}, so the "
-                f"controller raises the flux, and i_d reaches {raised.size:.4g} A",
+                f"the required m lies below the range of every mode that may run "
+                f"{self._when(raised)}, so the controller raises the flux, and i_d reaches "
+                f"{raised.size:.4g} A",
             )
 
     def _when(self, occurrence: _Occurrence) -> str:

@@ -20,13 +20,13 @@ MAX_HANDOVERS = 1000
 
 
 class Handover(NamedTuple):
-    """A change from one mode to another during a run.
+    """A change from one mode to another during a run of `simulate`.
 
     Attributes:
         t_s: The start of the new mode's first control period, in s.
-        speed_rpm: The shaft's speed at that time, in rpm.
-        before: The old mode's name.
-        after: The new mode's name.
+        speed_rpm: The shaft speed at that time, in rpm.
+        before: The name of the old mode.
+        after: The name of the new mode.
     """
 
     t_s: float
@@ -36,12 +36,16 @@ class Handover(NamedTuple):
 
 
 class Window(NamedTuple):
-    """The metrics over one stretch of a run.
+    """The metrics over one interval of a run of `simulate`.
+
+    The distortion metrics include any change of the operating point within the interval.
 
     Attributes:
-        start_s: Its start in s.
-        end_s: Its end in s, brought forward to hold whole electrical periods if one fits.
-        figures: The metrics, with the keys and units of `Score.figures`.
+        start_s: The start of the interval, in s.
+        end_s: The end of the interval, in s. If at least one electrical period fits, the interval
+            is shortened to a whole number of them.
+        figures: The value of each metric, as listed in docs/reference/results.md. A key ends in
+            its unit.
         left_out: For each metric that could not be computed, the reason.
     """
 
@@ -53,30 +57,37 @@ class Window(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """What `simulate` finds for one scenario.
+    """The results of `simulate` for one scenario.
+
+    docs/reference/results.md lists the metrics, the columns of the trace, the terms of the energy
+    balance and the kinds of note.
 
     Attributes:
-        scenario: The scenario's name.
-        modulator: "c" for the generated C, or "python" for the bit-true reference.
-        end_s: The time that it reached, in s.
-        stopped: When and why it stopped early, or None.
-        mode_s: The time in each mode that ran, in s.
-        handovers: The changes of mode, up to the first 1000.
-        flagged_periods: For each flag of `Status` that was set, the number of control periods.
-        peak_current_a: The peak of the current's space vector in A; None in an open loop.
-        energy_j: The energy from the source, and that into each loss, the load and each store, in
-            J; empty in an open loop.
-        energy_error_percent: What those terms leave unexplained, in % of all converted energy; None
-            in an open loop.
-        windows: The metrics of each window that it finished.
-        notes: What to keep in mind when reading the results.
-        trace: Arrays over time, whose names end in their units. They have a value for each control
-            period with `waveforms`, and otherwise 5000 at most.
-        capture: The last window as `power` reads it: `t` in s, `ua` to `uc` in V and `ia` to `ic`
-            in A. It is empty unless `waveforms` or `output` was given and the loop is closed.
-        controller: "trajectory" or "pi"; None in an open loop.
-        steps: The response to each step that it followed to its end.
-        note_kinds: For each of `notes`, a word that a program can test.
+        scenario: The name of the scenario.
+        modulator: "c" if the generated C ran, or "python" if the reference model ran.
+        end_s: The simulated time at which the run ended, in s.
+        stopped: A sentence that says when and why the run stopped early, or None if it finished.
+        mode_s: The time spent in each mode that ran, in s.
+        handovers: The first 1000 changes of mode, in order of time.
+        flagged_periods: For each flag of `Status` that the modulator set, the number of control
+            periods in which it was set. The keys are the flags' names in lower case.
+        peak_current_a: The maximum length of the current's space vector, ripple included, in A. It
+            is None in an open-loop run.
+        energy_j: The energy balance in J: what the source delivered, and what went into each loss,
+            the load and each energy store. It is empty in an open-loop run.
+        energy_error_percent: The residual of that balance, in % of all converted energy. It
+            measures the accuracy of the integration, and is None in an open-loop run.
+        windows: The metrics of each window of the scenario that the run completed.
+        notes: Sentences that say where a limit acted, or what the run had to assume.
+        trace: An array over time for each column; a name ends in its unit. With `waveforms` there
+            is a value for every control period, and otherwise there are 5000 at most.
+        capture: The waveforms of the last window, in the form that `power` reads: the time `t` in
+            s, the phase voltages `ua` to `uc` in V, and the phase currents `ia` to `ic` in A. It is
+            empty in an open-loop run, and unless `waveforms` or `output` was given.
+        controller: The current controller that ran, "trajectory" or "pi". It is None in an
+            open-loop run.
+        steps: The response to each step of the scenario that the run followed to its end.
+        note_kinds: For each of `notes`, a fixed word that a program can test.
     """
 
     scenario: str

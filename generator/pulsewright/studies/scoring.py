@@ -4,6 +4,14 @@ Differences from a baseline follow eq. (16) of Kontodinas et al., "An Experiment
 Modulation Methods for Drive Trains Used In Electric Vehicles". The strategy map follows Fig. 26 of
 Hepp et al., "Detailed Analysis of Optimized Pulse Patterns Interacting With Salient PMSMs Applying
 Different Symmetry Conditions" (2024, DOI 10.1109/OJPEL.2024.3452169).
+
+The default baseline is the ideal SVPWM of `modulation.baseline`, with no minimum pulse. Its min-max
+reference is scaled until the fundamental really is m, and its carrier is locked to the fundamental.
+With up to 21 carrier periods in an electrical period, it takes the best of four carrier phases, and
+the best of the ratios that make as many edges. Best means the lowest ripple current if the mode
+minimises that of a salient machine, and otherwise the lowest WTHD0. Six-step, and a mode whose m no
+slow carrier reaches, are compared against SVPWM at the rate of the spec's fastest carrier mode, or
+at the control rate if the spec has none.
 """
 
 import json
@@ -55,23 +63,27 @@ _SVPWM = Mode(name="svpwm", method="svpwm", m=(0.0, M_SIX_STEP), f1_hz=(0.0, 1e1
 
 @dataclass(frozen=True)
 class Score:
-    """What `compare` finds for one mode at one operating point.
+    """The results of `compare` for one mode at one operating point.
+
+    docs/reference/results.md lists the metrics and the statuses.
 
     Attributes:
-        point: The point's name, or else its values in words.
-        mode: The mode's name.
-        status: "ok"; "unreachable" if the point is beyond the voltage or the current; or
-            "unavailable" if the mode cannot serve it for another reason.
-        reason: Why the status is not "ok".
-        figures: The metrics. A key ends in its unit, as `torque_nm` and `loss_total_w` do; `m` and
-            `wthd0` are per unit of the fundamental at m = 1.
-        left_out: For each metric that could not be computed, the reason.
-        baseline: The name of what the mode is compared with, or None.
+        point: The name of the operating point, or its values in words if it has no name.
+        mode: The name of the mode.
+        status: "ok" if the mode was scored, "unreachable" if the point needs too much voltage or
+            current, or "unavailable" if the mode cannot run there for another reason.
+        reason: Why the mode was not scored, or None if the status is "ok".
+        figures: The value of each metric. A key ends in its unit, as `torque_nm` and `loss_total_w`
+            do. `m` and `wthd0` are per unit of the fundamental at m = 1.
+        left_out: For each metric that could not be computed, the reason, such as a missing key.
+        baseline: The name of the baseline that the mode is compared against, or None. The name of
+            the default SVPWM baseline includes its real switching frequency.
         baseline_figures: The baseline's metrics, with the keys and units of `figures`.
-        delta_percent: For each metric, the difference from the baseline, in % of the baseline.
-        notes: What to keep in mind when reading the metrics.
-        switching_matched: Whether the default SVPWM baseline really switches as often as the mode;
-            None with any other baseline.
+        delta_percent: For each metric, 100·(value − baseline)/|baseline|, in %. The metrics that
+            describe the operating point have no entry, nor has one whose baseline is almost 0.
+        notes: Sentences that say what to keep in mind when reading the metrics.
+        switching_matched: Whether the default SVPWM baseline switches as often as the mode, within
+            2 %. It is None with any other baseline.
     """
 
     point: str
@@ -191,23 +203,35 @@ class Scorer:
             values.get("neutral_point_ripple_pp_v", 0.0)
             > _LARGE_RIPPLE * drive.spec.inverter.u_dc_v
         ):
-            notes.append("the neutral point's ripple adds distortion, which only simulate counts")
+            notes.append(
+                "the neutral point's ripple exceeds 5 % of u_dc and adds distortion, which only "
+                "simulate counts"
+            )
         if state.m_trim > _LARGE_TRIM:
-            notes.append(f"its edges miss the fundamental by {state.m_trim:.4f} of m = 1")
+            notes.append(
+                f"the mode's edges miss the fundamental by {state.m_trim:.4f} in m; the metrics "
+                "assume that a current controller makes up the difference"
+            )
         return Score(point_label(point), mode.name, "ok", None, values, left_out, notes=(*notes,))
 
     @staticmethod
     def _range_notes(mode: Mode, values: dict[str, float]) -> list[str]:
         """Returns a note if a point's metrics lie below the mode's ranges."""
         if values["m"] < mode.m[0] - 1e-3 or abs(values["f1_hz"]) < mode.f1_hz[0] - 1e-6:
-            return ["this point lies below its ranges, so the modulator would not choose it"]
+            return [
+                "the point lies below the mode's range of m or f1_hz, so the modulator would not "
+                "choose this mode"
+            ]
         return []
 
     def _period_notes(self, mode: Mode) -> list[str]:
         """Returns a note if the firmware can set a period at which the mode scores otherwise."""
         timer = self._drive.spec.timer
         if timer.period_varies and (self._design or not (mode.is_pattern or mode.carrier_hz)):
-            return [f"the period can vary, and this is at period_ticks = {timer.period_ticks}"]
+            return [
+                "the control period can vary, and these metrics hold for "
+                f"period_ticks = {timer.period_ticks}"
+            ]
         return []
 
     def _legs(self, mode: Mode, point: OperatingPoint) -> Waveform:
@@ -234,15 +258,16 @@ _LOSSES = ("loss_copper_w", "loss_iron_w", "loss_converter_w")
 
 @dataclass(frozen=True)
 class Cell:
-    """One point of a strategy map, and the mode with the least loss there.
+    """One point of a strategy map, and the mode with the lowest loss there.
 
     Attributes:
-        speed_rpm: The shaft's speed in rpm.
-        torque_nm: The torque in N·m.
-        status: "ok", "unreachable", or "over the limits" if every mode breaks a ripple limit.
-        mode: The best mode's name, or None if the status is not "ok".
-        losses_w: The sum of copper, iron and converter loss in W, for each mode that keeps the
-            limits.
+        speed_rpm: The shaft speed, in rpm.
+        torque_nm: The torque, in N·m.
+        status: "ok" if a mode was chosen, "unreachable" if no mode can run at the point, or "over
+            the limits" if every mode that can run exceeds a ripple limit of `[strategy]`.
+        mode: The name of the best mode, or None if the status is not "ok".
+        losses_w: For each mode that keeps the ripple limits, the sum of its copper, iron and
+            converter losses, in W.
     """
 
     speed_rpm: float
@@ -254,12 +279,16 @@ class Cell:
 
 @dataclass(frozen=True)
 class StrategyMap:
-    """The mode with the least loss over speed and torque.
+    """The mode with the lowest loss at each point of a grid over speed and torque.
 
     Attributes:
-        cells: The points of the grid, by speed and then by torque.
-        modes_toml: [[mode]] sections for a spec, with ranges of m and f1_hz that follow the map.
-        notes: Which losses were not counted, and how well those ranges follow the map.
+        cells: The points of the grid, ordered by speed and then by torque.
+        modes_toml: `[[mode]]` sections to paste into the spec, whose ranges follow the map. Each
+            pattern gets the ranges of `m` and `f1_hz` that win the most points and break no limit
+            on the grid, and a carrier takes the rest. A pattern that wins nowhere is dropped. The
+            top of each `m` stays as it was.
+        notes: Sentences that say which losses were not counted, and at how many points the
+            proposed ranges choose the best mode.
     """
 
     cells: tuple[Cell, ...]
@@ -313,7 +342,7 @@ def _limits(drive: Drive) -> dict[str, float]:
     limits = {}
     for key, metric in _LIMITS.items():
         if limit := getattr(drive.spec.strategy, key):
-            drive.require(f"strategy.{key}", *METRICS[metric][1])
+            drive.require(f"strategy.{key}", *METRICS[metric].needs)
             limits[metric] = limit
     return limits
 
@@ -406,8 +435,8 @@ def _agreement(ranged: list[Mode], cells: list[Cell], table: list[list[Score]]) 
             total, agree = total + 1, agree + (chosen == cell.mode)
             broken += chosen not in cell.losses_w
     return (
-        f"these ranges choose the best mode at {agree} of {total} points, and at {broken} none "
-        "that keeps the limits"
+        f"the proposed ranges choose the best mode at {agree} of {total} points; at {broken} "
+        "points they choose no mode, or one that exceeds a ripple limit"
     )
 
 

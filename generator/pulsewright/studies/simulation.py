@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from pulsewright.compiled import Record, record
-from pulsewright.studies.closed_loop import INDUCTION_COLUMNS, TRACE_COLUMNS, TRACE_ROW, run
+from pulsewright.studies.closed_loop import TRACE_ROW, run
 from pulsewright.studies.controller import CONTROLLER
 from pulsewright.studies.flux_references import no_references, references
 from pulsewright.studies.induction_points import stator_speed
@@ -35,6 +35,13 @@ from pulsewright.studies.run_notes import LimitLog, Note, ramp_notes
 from pulsewright.studies.run_results import Run, TraceLog, Window
 from pulsewright.studies.steps import StepLog
 from pulsewright.studies.timeline import PeriodSchedule, Timeline
+from pulsewright.studies.trace_columns import (
+    INDUCTION_COLUMNS,
+    NEUTRAL_POINT_COLUMNS,
+    OPEN_LOOP_COLUMNS,
+    PERIOD_COLUMNS,
+    TRACE_COLUMNS,
+)
 from pulsewright.studies.tuning import (
     choose_controller,
     current_bandwidth_hz,
@@ -45,7 +52,6 @@ from pulsewright.studies.tuning import (
 from pulsewright.units import Floats
 
 _BATCH = 2048  # periods
-_OPEN_LOOP_COLUMNS = ("t_s", "m", "theta_u_deg", "mode", "status")
 _SAMPLES_PER_PERIOD, _MAX_SAMPLES = 100, 500_000  # of a capture
 # As multiples of the largest current that the controller asks for:
 _ASTRAY = 0.25  # the error at which the current counts as astray
@@ -84,7 +90,9 @@ class Runner:
         timeline, plant, windows = self._timeline, self._plant, []
         lacks = dict(self._drive.lacks)
         if timeline.open_loop:
-            lacks |= dict.fromkeys(("current", "flux"), "a machine to control")
+            lacks |= dict.fromkeys(
+                ("current", "flux"), "a complete [machine], which closes the loop"
+            )
         self._batch(new_sums(), 0)
         self._before = _stored_energy(plant, self._drive.field)
         for index, (start, end) in enumerate(timeline.windows):
@@ -183,11 +191,11 @@ class Runner:
     def _result(self, modulator: str, windows: tuple[Window, ...]) -> Run:
         timeline, plant, log = self._timeline, self._plant, self._log
         clock_hz = self._drive.spec.timer.clock_hz
-        columns = list(_OPEN_LOOP_COLUMNS if timeline.open_loop else TRACE_COLUMNS)
+        columns = list(OPEN_LOOP_COLUMNS if timeline.open_loop else TRACE_COLUMNS)
         rotor = None if timeline.open_loop else self._drive.load.rotor_circuit
         columns += INDUCTION_COLUMNS if rotor else ()
-        columns += ["neutral_point_v"] if plant.half_c else []
-        trace = log.trace([*columns, "period_ticks"] if timeline.varies_period else columns)
+        columns += NEUTRAL_POINT_COLUMNS if plant.half_c else ()
+        trace = log.trace([*columns, *PERIOD_COLUMNS] if timeline.varies_period else columns)
         if rotor:
             trace["rotor_flux_wb"] /= rotor.coupling
         terms, error, peak, notes = dict[str, float](), None, None, list(self._notes(windows))
@@ -225,7 +233,8 @@ class Runner:
             LINK_COLLAPSED: f"the DC link collapsed to {plant.u_link:.4g} V",
             HALF_COLLAPSED: "a half of the DC link collapsed, with the neutral point at "
             f"{plant.u_neutral:.4g} V",
-            RAN_AWAY: f"{plant.omega / math.tau:.0f} Hz is faster than the modulator follows",
+            RAN_AWAY: f"the fundamental frequency reached {plant.omega / math.tau:.0f} Hz, which "
+            "is faster than the modulator follows",
         }.get(plant.fault, "the integration diverged")
 
     def _notes(self, windows: tuple[Window, ...]) -> Iterator[Note]:
@@ -237,7 +246,7 @@ class Runner:
         if not self._drive.spec.scenario:
             yield Note(
                 "no_scenario",
-                "the spec has no [[scenario]], so this is the middle of the mode's ranges",
+                "the spec has no [[scenario]], so the mode runs in the middle of its ranges",
             )
         if self._timeline.open_loop:
             yield Note(
@@ -248,8 +257,8 @@ class Runner:
         if self._plant.excess_l:
             yield Note(
                 "differential_inductance",
-                "with l_dd_h or l_qq_h, wthd0 is that of the ripple flux in those inductances; "
-                "compare gives that of the voltage",
+                "with l_dd_h or l_qq_h, wthd0 is computed from the ripple flux in those "
+                "inductances; compare computes it from the voltage, so the two differ",
             )
 
 

@@ -4,7 +4,13 @@ Edges lie on the axis of time, in rad of the electrical angle travelled since γ
 
 The currents come from shooting with the simulator's own integrator. As a current controller would,
 it trims the mean voltage so that they have the asked mean in the rotor frame and none in the stator
-frame. Modes are so compared at the same fundamental.
+frame. Modes are so compared at the same fundamental. A trim of more than 0.005 in m earns a note.
+
+A carrier runs at its carrier_hz, or else at the control rate. To make the state periodic, it is
+locked to a whole number of electrical periods, which moves its frequency by 0.5 % at most. A
+carrier period starts at γ = 0, and at few pulses the metrics depend on that phase. The reference is
+sampled twice in a carrier period where the C's carriers run freely, as with carrier_hz, sub-periods
+or a CHB. Otherwise it is sampled once, or as vhdl.load says. A synchronous carrier is a pattern.
 """
 
 import cmath
@@ -57,7 +63,7 @@ def pattern_legs(spec: Spec, mode: Mode, point: OperatingPoint) -> Waveform:
     except InputError as error:  # the user's own angles do not reach this m
         raise NotPlayableError(str(error)) from None
     if not pattern.sequence.edges:
-        raise NotPlayableError("its pattern has no edge")
+        raise NotPlayableError("the mode's pattern has no edge at this m")
     return over_time(pattern.legs(spec.topology), point)
 
 
@@ -90,7 +96,9 @@ def played_legs(design: Design, mode: Mode, point: OperatingPoint) -> Waveform:
     """Returns what the bit-true reference plays at an operating point."""
     spec, m = design.spec, abs(point.u) / design.spec.inverter.unit_v
     if m < mode.m[0] - M_MISSED:
-        raise NotPlayableError(f"it needs m = {m:.4f}, and the table starts at {mode.m[0]:g}")
+        raise NotPlayableError(
+            f"the point needs m = {m:.4f}, and the table starts at {mode.m[0]:g}"
+        )
     index, clock_hz = spec.mode.index(mode), spec.timer.clock_hz
     # The edges repeat after whole periods of a carrier, which need not be whole control periods.
     beat_hz = design.carrier_hz(index) if index in design.carriers else clock_hz / design.period
@@ -161,11 +169,12 @@ def lock_carrier(ratio: float, multiple: int = 1) -> tuple[int, int]:
 
 def _too_slow(kind: str) -> NotPlayableError:
     return NotPlayableError(
-        f"it is too slow: one electrical period takes more than {MAX_PERIODS} {kind} periods"
+        f"the speed is too slow to score: one electrical period takes more than {MAX_PERIODS} "
+        f"{kind} periods"
     )
 
 
-_OFF_THE_MAP = "its current ripple leaves the flux map"
+_OFF_THE_MAP = "the current ripple leaves the flux map"
 _ITERATIONS = 25
 _TOLERANCE = 1e-8  # of the flux at m = 1
 

@@ -28,23 +28,34 @@ _StatorSpeed = Callable[[float, float], float]  # in electrical rad/s, for the r
 
 
 class Step(NamedTuple):
-    """The response to a step of the torque on a dynamometer, or of the speed loop's reference.
+    """The response of the drive to one step in a scenario of `simulate`.
 
-    The three metrics refer to the change from `initial` to `final`. They are None if that is less
-    than 5 % of what was asked.
+    A run reports each step of `torque_nm`, or under a speed loop each step of `speed_rpm`. It
+    follows the step until the scenario changes the speed, the torque or the load again, which must
+    be at least ten control periods later. If the period varies, times can be off by one period.
+
+    The response is measured on a moving mean over a sixth of an electrical period, which removes a
+    pattern's torque ripple. That mean lags by half its length, and the settling time includes the
+    lag. Rise time, settling time and overshoot refer to the change from `initial` to `final`. They
+    are None if that change is less than 5 % of the commanded step.
 
     Attributes:
-        t_s: The time of the sample that first sees the step, in s.
-        quantity: "torque_nm" or "speed_rpm", which is the unit of the next three fields.
-        asked: The value that the scenario steps to.
-        initial: The response's mean just before the step.
-        final: Its mean over the last fifth of the time up to the demand's next change.
+        t_s: The time of the first sample that sees the step, in s.
+        quantity: "torque_nm" or "speed_rpm". It gives the unit of `asked`, `initial` and `final`.
+        asked: The commanded value after the step, in N·m or rpm.
+        initial: The response just before the step, in N·m or rpm.
+        final: The mean response over the last fifth of the time for which the step is followed, in
+            N·m or rpm. Its distance from `asked` is the steady-state error. That includes the drag
+            of the iron loss, which the controllers do not model.
         rise_s: The time from 10 % to 90 % of the change, in s.
-        settling_s: The time from the step until it stays within 5 % of the change around `final`,
-            in s. None if it still leaves that band in the last fifth.
-        overshoot_percent: How far it passes `final`, in % of the change.
-        averaging_s: The length of the moving mean that was judged, in s.
-        ramped_s: For how long a limit on its slope held the reference back, in s.
+        settling_s: The time from the step until the response stays within ±5 % of the change
+            around `final`, in s. It is None if the response still leaves that band in the last
+            fifth.
+        overshoot_percent: How far the response passes `final`, in % of the change.
+        averaging_s: The length of the moving mean, in s. At low speed it is limited to a tenth of
+            the time for which the step is followed.
+        ramped_s: The time for which `control.torque_ramp_s` or `control.flux_slew` held the
+            reference back, in s.
     """
 
     t_s: float

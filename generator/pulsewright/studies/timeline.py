@@ -167,7 +167,7 @@ def _check_period(timeline: Timeline, what: str) -> None:
         allowed = f"{timer.shortest_ticks} to " if timer.period_varies else "only "
         raise InputError(
             f"{what}: {given} asks for control periods of {low} to {high} ticks, and the modulator "
-            f"plays {allowed}{timer.longest_ticks}; keep within that, or set "
+            f"allows {allowed}{timer.longest_ticks}; keep within that, or set "
             "timer.min_period_ticks and timer.max_period_ticks to cover them"
         )
 
@@ -187,8 +187,8 @@ def _default(drive: Drive, mode: Mode) -> Timeline:
             torque, slip_hz = found.torque, found.slip / math.tau
         except NotPlayableError as error:
             raise InputError(
-                f"the spec has no [[scenario]], and the middle of mode {mode.name!r} cannot stand "
-                f"in for one: {error}"
+                f"the spec has no [[scenario]], and mode {mode.name!r} cannot run in the middle of "
+                f"its ranges instead: {error}; add a [[scenario]]"
             ) from None
     lag = math.radians(sum(mode.load_angle_deg or ()) / 2)
     rpm = (hertz - slip_hz) * 60 / drive.pole_pairs

@@ -4,6 +4,22 @@ The command holds the steady voltage of the flux reference, so the pattern stays
 noise does not move the choice of mode. Whatever is transient reaches the modulator as volt-seconds,
 which it plays by moving its next edges. One law serves patterns, carriers and six-step.
 
+docs/control.md gives the core of the law. `track` adds three refinements:
+
+- Raising the torque. The flux must gain on the rotor, which takes voltage on top of the steady one.
+  Near a mode's highest m there is none, so the reference aims at a smaller flux while it lags. It
+  wants 4·|ω| times the lag, up to the slew limit, and gives up at most a quarter of the flux for
+  what the mode's reserve does not cover. That halves the settling time with 7 pulses. m dips
+  meanwhile, so a fast step may pass through a lower mode. Forced six-step does without the dip.
+- Dead time. u_dead·T is subtracted from both the error and the correction, so that it stays out of
+  m and cannot change the mode. If half a carrier period is longer than T, the correction waits for
+  an edge, and u_dead·(T + 1/(2·f_c))/2 is subtracted from the error instead.
+- Clamps on m. Within its hysteresis, and in six-step, a pattern outputs another m than is
+  commanded. The target is scaled to that m, by 2 % at most, while the command keeps the wanted m so
+  that the modes still change. The volt-seconds of any remaining difference go into the correction,
+  so that the integral does not wind up. At a handover the modulator moves the flux to the new clamp
+  by itself, and the reference moves with it.
+
 examples/trajectory_control/controller.c is the same law in C. Units and frames are those of
 `controller`.
 """

@@ -71,8 +71,8 @@ def neutral_point_notes(spec: Spec, windows: Sequence[Window]) -> Iterator[Note]
         yield Note(
             "neutral_point_offset",
             f"in the last window the neutral point lies {mean:.4g} V from the middle of the link; "
-            "only the C's carrier modes with a continuous reference balance it, at "
-            "control.balancing_bandwidth_hz",
+            "the controller can balance it only with the C target, in a carrier mode with a "
+            "continuous reference, and with control.balancing_bandwidth_hz above 0",
         )
 
 
@@ -83,7 +83,8 @@ def tuning_notes(drive: Drive) -> Iterator[Note]:
         yield Note(
             "default_flux",
             f"the rated rotor flux is taken as {drive.rated_psi_r / rotor.coupling:.4g} Wb, from "
-            "the top of the modes' m and f1_hz; set control.rotor_flux_wb to the machine's",
+            "the top of the modes' m and f1_hz; set control.rotor_flux_wb to the machine's "
+            "rated flux",
         )
     if spec.c.harmonic_flux and spec.control.harmonic_flux:
         return
