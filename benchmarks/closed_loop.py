@@ -5,7 +5,8 @@
 The drive is the traction example at 400 Hz, with its dead time and losses. The field is weakened to
 m = 1.17, and one mode is held. Each step is made up and down at 25 rotor angles, which lie 2.4°
 apart within the 60° after which a pattern repeats. Every figure is the worst that was found, and is
-printed with where. checks/analysis/test_control.py holds the manual to them.
+printed with where. checks/analysis/test_control.py lists the expected figures, and
+docs/control.md quotes some of them.
 """
 
 import math
@@ -120,7 +121,7 @@ def traction(folder, mode, controller):
 
 
 def measure(bench):
-    """Returns the worst of each figure, under the name of its row in docs/control.md."""
+    """Returns the worst of each figure, by its name."""
     steps, reversals = bench.steps(60, 120), bench.steps(-120, 120)
     noisy = bench.changed(sensors={"current_noise_a": 1.0})
     found = {

@@ -1,6 +1,7 @@
 """Measures how well the rail example holds its torque from standstill to six-step.
 
-Run it as `python benchmarks/rail.py`. It prints the table of docs/simulation.md.
+Run it as `python benchmarks/rail.py`. checks/analysis/test_rail.py lists the expected figures, and
+docs/simulation.md quotes the worst.
 """
 
 import tempfile

@@ -5,6 +5,17 @@
 Times are the processor's, the compiler's included, once Numba's cache is warm and the tables are
 solved. The baseline is the usual way in Python: SciPy's `solve_ivp` called from edge to edge, on
 the machine alone. Exits 1 if a target is missed. Needs a POSIX system.
+
+On one core of an AMD EPYC that other work shared, a simulated second took:
+
+    0.67 s  the traction example's scenario
+    1.36 s  the same drive, 1 s of SVPWM
+    0.55 s  10 s of SVPWM
+    0.37 s  10 s of six-step
+    3.5 s   SVPWM with the reference model in place of the C
+    28 s    the baseline
+
+Python allocated 5.0 MiB at most, for 1 s as for 30 s.
 """
 
 import argparse

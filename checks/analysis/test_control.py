@@ -1,4 +1,9 @@
-"""The closed-loop figures of docs/control.md, and the loop's stability where it is hardest."""
+"""The worst figures of benchmarks/closed_loop.py, and the loop's stability where it is hardest.
+
+Excess ripple is the RMS ripple current above that of the same mode with no controller and no dead
+time. With wrong inductances, the controller's are 20 % below or above the machine's. The current
+then still reaches its reference, but that reference makes another torque.
+"""
 
 import runpy
 
@@ -11,6 +16,19 @@ from manual import ROOT, table_after
 BENCHMARK = runpy.run_path(str(ROOT / "benchmarks/closed_loop.py"))
 CASES, Bench, traction = (BENCHMARK[name] for name in ("CASES", "Bench", "traction"))
 SAMPLE = [("seven_pulse", "trajectory"), ("three_pulse", "trajectory"), ("svpwm", "pi")]
+# A column for each of CASES: 7 pulses and 3 pulses with trajectory control, the PI and the fast PI,
+# then SVPWM with the first two. A figure counts to its last digit, or to 2 % if that is more.
+EXPECTED = {
+    "Step: settling (periods)": "0.52 2.11 0.77 0.57 2.09 0.97 0.56 0.50",
+    "Step: overshoot (%)": "3.7 0.4 5.2 0.6 0.5 6.0 2.2 4.3",
+    "Reversal: settling (periods)": "1.02 2.14 0.75 1.03 2.80 0.93 0.91 0.48",
+    "Reversal: peak over steady current": "1.25 1.27 1.46 1.20 1.35 1.62 1.04 1.44",
+    "Excess ripple (%)": "0.0 0.0 0.0 0.1 0.1 0.1 8.3 13.7",
+    "Excess ripple with 1 A of noise (%)": "0.2 0.1 0.8 0.1 0.1 0.3 8.5 12.6",
+    "Wrong inductances: settling (periods)": "1.43 5.57 1.42 1.38 5.60 1.34 1.34 1.08",
+    "Wrong inductances: excess ripple (%)": "0.0 0.0 0.4 0.2 0.2 0.3 8.3 14.5",
+    "Wrong inductances: change of torque (%)": "3.4 2.7 3.3 3.1 2.8 3.7 3.2 3.6",
+}
 LIMITS = {  # of trajectory control
     "Step: settling (periods)": {"seven_pulse": 0.54, "three_pulse": 0.7},
     "Step: overshoot (%)": {"seven_pulse": 20, "three_pulse": 20},
@@ -29,19 +47,34 @@ def folders(tmp_path_factory):
     return made
 
 
+def expected(name, mode, controller):
+    return EXPECTED[name].split()[CASES.index((mode, controller))]
+
+
+def test_the_manual_states_the_expected_figures():
+    modes = {"7 pulses": "seven_pulse", "3 pulses": "three_pulse", "SVPWM": "svpwm"}
+    columns = (
+        "Step: settling (periods)",
+        "Wrong inductances: settling (periods)",
+        "Reversal: settling (periods)",
+        "Reversal: peak over steady current",
+    )
+    for mode, controller, *cells in table_after("control.md", "## Torque response"):
+        assert cells == [expected(name, modes[mode], controller.lower()) for name in columns]
+
+
 @pytest.mark.parametrize(
     ("mode", "controller"),
     [pytest.param(*case, marks=() if case in SAMPLE else pytest.mark.campaign) for case in CASES],
 )
-def test_the_manual_states_the_worst_figures(folders, mode, controller):
+def test_the_worst_figures_are_the_expected_ones(folders, mode, controller):
     found = BENCHMARK["measure"](traction(folders["traction"], mode, controller))
     found = {name: worst.value for name, worst in found.items()}
-    rows = table_after("control.md", "## How fast, and how smooth")
-    column = 1 + CASES.index((mode, controller))
-    for row in rows:
-        last_digit = 10 ** -len(row[column].partition(".")[2])
-        assert found[row[0]] == pytest.approx(float(row[column]), rel=0.02, abs=last_digit), row[0]
-    assert [row[0] for row in rows] == list(found)
+    for name in EXPECTED:
+        figure = expected(name, mode, controller)
+        last_digit = 10 ** -len(figure.partition(".")[2])
+        assert found[name] == pytest.approx(float(figure), rel=0.02, abs=last_digit), name
+    assert list(EXPECTED) == list(found)
     for name, limits in LIMITS.items():
         if controller == "trajectory" and mode in limits:
             assert found[name] <= limits[mode], name

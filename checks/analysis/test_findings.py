@@ -1,4 +1,42 @@
-"""The findings that docs/analysis.md and docs/simulation.md report of the examples."""
+"""Which findings of the papers the examples reproduce. docs/analysis.md gives the summary.
+
+No paper gives enough data to rebuild its drive, so each example marks its stand-in values. The
+order of the modes should carry over, and the size of the differences should not. The tests check
+the main findings that are reproduced, and the examples' figures. docs/bibliography.md has the
+papers' titles.
+
+Kontodinas et al., examples/kontodinas.toml, where d counts the angles. Reproduced:
+- OPP has the lowest current THD everywhere, and SHE's lead over SVM shrinks as d grows.
+- Patterns lower the DC current ripple, most at low load and small d. At 400 Hz, however, d = 11 can
+  gain more than d = 7.
+- The gain in efficiency is largest at small d, and SVM catches up with SHE.
+Not reproduced:
+- SVM beats SHE's THD at d = 11, generating at 400 Hz. Here SHE stays 14 % ahead.
+- When motoring, OPP has the lowest DC ripple. Here it does so in two of six cases.
+- OPP is never less efficient than SVM, and gains up to 2.7 % motoring and 3.6 % generating. Here
+  the gain lies between −0.04 % and +0.7 %.
+- Motoring and generating differ. The model is nearly symmetric.
+
+Schettino et al., examples/schettino.toml. Reproduced:
+- The staircase has the lowest voltage THD, and the highest current THD and torque ripple. Its
+  ripple is worst at low speed and load, and it loads the cells unequally.
+- It has the lowest converter loss, and the copper loss hardly differs.
+- It has the lowest iron loss, given iron_loss.ripple_share = 1.
+Not reproduced:
+- It gains up to 2 % of efficiency, and more on the bench. Here it gains 0.4 to 1.0 points.
+- Sine and SFO change places in iron loss with speed. Here sine is always lower. The paper's
+  simulation gives each its own cell voltage, and the example gives all of them 48 V.
+
+Di Tommaso et al., the same example. SFO PD causes less loss in the machine than SFO PS, also with
+the paper's 4 kHz, but only because the example assumes ripple_share = 1. With Schettino's iron
+model as printed, the two differ by less than 0.1 %. That the difference grows with the load is not
+reproduced at every speed.
+
+Hepp et al., examples/traction.toml. The strategy map has the form of their Fig. 26: SVPWM at low
+speed, then three pulses, and six-step from a torque that falls as the speed rises. In the paper,
+three pulses stay best at high speed and low torque. Here, with stand-in losses, six-step takes over
+at all torques from 7500 rpm.
+"""
 
 from itertools import pairwise
 
@@ -7,16 +45,45 @@ import pytest
 
 import pulsewright
 from drives import EXAMPLES
-from manual import as_printed, table_after
+from manual import as_printed
 from pulsewright.spec.spec import parse_spec
 
 CARRIERS = ("sine_ps", "sfo_ps", "sfo_pd")
-KEYS = {
-    "current thd": "current_thd_percent",
-    "dc current ripple": "dc_current_ripple_rms_a",
-    "efficiency": "efficiency_percent",
-    "torque ripple": "torque_ripple_percent",
-    "voltage thd": "voltage_thd_percent",
+# Each figure counts to one unit of its last digit.
+# By f1 in Hz, motoring: the difference from SVM in % of SHE and OPP with 3, 7 and 11 angles.
+KONTODINAS = {
+    400: {
+        "current_thd_percent": "-25 -29 -17 -22 -15 -20",
+        "dc_current_ripple_rms_a": "-4.8 -4.7 -1.1 -0.5 -0.7 -1.3",
+        "efficiency_percent": "+0.04 +0.05 -0.05 -0.04 -0.08 -0.02",
+    },
+    475: {
+        "current_thd_percent": "-48 -52 -40 -49 -36 -47",
+        "dc_current_ripple_rms_a": "-34 -42 -17 -15 -9.3 -8.3",
+        "efficiency_percent": "+0.59 +0.66 +0.22 +0.27 +0.12 +0.17",
+    },
+}
+# By rpm and N·m: the three CARRIERS, and the staircase.
+SCHETTINO = {
+    (1500, 0.5): {
+        "voltage_thd_percent": "52.8 63.6 39.0 32.8",
+        "current_thd_percent": "2.7 2.8 2.7 16.0",
+        "torque_ripple_percent": "14.1 14.4 14.7 40.3",
+        "efficiency_percent": "82.8 82.6 83.5 83.6",
+    },
+    (2500, 2): {
+        "voltage_thd_percent": "25.4 30.3 17.2 14.3",
+        "current_thd_percent": "0.9 0.9 0.9 3.0",
+        "torque_ripple_percent": "9.2 9.6 9.7 15.2",
+        "efficiency_percent": "82.1 82.0 82.4 82.5",
+    },
+}
+# In closed loop at 2000 rpm and 2 N·m: sine PS, SFO PS and the staircase.
+SCHETTINO_SIMULATED = {
+    "torque_ripple_percent": "7.6 7.8 16.7",
+    "voltage_thd_percent": "30.8 38.3 15.8",
+    "current_thd_percent": "1.7 1.7 4.0",
+    "efficiency_percent": "78.6 78.5 79.1",
 }
 
 
@@ -37,12 +104,11 @@ def schettino():
     return by_point(EXAMPLES / "schettino.toml", baseline="sfo_ps")
 
 
-def stated_figures(marker):
-    """Yields each row of a table of docs/analysis.md: its point, its figure's key, its values."""
-    for named, figure, *cells in table_after("analysis.md", marker):
-        if named:
-            point = named
-        yield point, KEYS[figure.removesuffix(" (%)").lower()], [as_printed(c) for c in cells]
+def expected_figures(table):
+    """Yields each row of a table above: its point, its metric's key, and its values."""
+    for point, rows in table.items():
+        for key, cells in rows.items():
+            yield point, key, [as_printed(cell) for cell in cells.split()]
 
 
 def point_where(points, **wanted):
@@ -56,22 +122,19 @@ def point_where(points, **wanted):
     return point
 
 
-def test_the_manual_states_the_figures_of_the_kontodinas_example(kontodinas):
+def test_the_kontodinas_example_has_the_expected_figures(kontodinas):
     motoring = [point for point in kontodinas if point["opp_3"].figures["torque_nm"] > 0]
     modes = [f"{kind}_{d}" for d in (3, 7, 11) for kind in ("she", "opp")]
-    for name, key, stated in stated_figures("differences from SVM in %"):
-        point = point_where(motoring, f1_hz=float(name.removesuffix(" Hz")))
-        assert [point[mode].delta_percent[key] for mode in modes] == stated, (name, key)
+    for f1_hz, key, expected in expected_figures(KONTODINAS):
+        point = point_where(motoring, f1_hz=f1_hz)
+        assert [point[mode].delta_percent[key] for mode in modes] == expected, (f1_hz, key)
 
 
-def test_the_manual_states_the_figures_of_the_schettino_example(schettino):
-    for name, key, stated in stated_figures("schettino.toml --baseline sfo_ps"):
-        speed, _, torque, _ = name.split()
-        point = point_where(schettino, speed_rpm=float(speed), torque_nm=float(torque))
-        assert [point[mode].figures[key] for mode in (*CARRIERS, "staircase")] == stated, (
-            name,
-            key,
-        )
+def test_the_schettino_example_has_the_expected_figures(schettino):
+    for (speed, torque), key, expected in expected_figures(SCHETTINO):
+        point = point_where(schettino, speed_rpm=speed, torque_nm=torque)
+        found = [point[mode].figures[key] for mode in (*CARRIERS, "staircase")]
+        assert found == expected, (speed, key)
 
 
 def test_opp_beats_she_and_she_beats_svm_by_less_at_more_pulses(kontodinas):
@@ -164,10 +227,9 @@ def test_the_chb_example_runs_with_carriers_and_with_the_staircase():
         assert list(run.mode_s) == [name]
         assert found[name]["speed_rpm"] == pytest.approx(2000, rel=1e-3)
         assert abs(run.energy_error_percent) < 0.002
-    for figure, *cells, _ in table_after("simulation.md", "### The cascaded H-bridge"):
-        key = KEYS[figure.removesuffix(" (%)").lower()]
-        stated = [as_printed(cell) for cell in cells]
-        assert [found[name][key] for name in ("sine_ps", "sfo_ps", "staircase")] == stated, figure
+    for key, cells in SCHETTINO_SIMULATED.items():
+        expected = [as_printed(cell) for cell in cells.split()]
+        assert [found[name][key] for name in ("sine_ps", "sfo_ps", "staircase")] == expected, key
     own = found.pop("staircase")
     for other in found.values():
         assert own["voltage_thd_percent"] < other["voltage_thd_percent"]

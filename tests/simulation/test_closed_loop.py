@@ -11,6 +11,7 @@ import pulsewright
 from drives import chb, mode
 from plant_drives import DEVICES, IRON, LINK, drive, drive_text, dyno
 from pulsewright import InputError
+from reference import results_page
 
 THREE = mode("opp", "three", pulses=3, m=(1.0, 1.26), f1_hz=(200, 600))
 SIX = mode("six-step", "six", m=(1.26, 1.2733), f1_hz=(200, 600))
@@ -54,6 +55,13 @@ def test_energy_balances_with_every_loss_and_the_link(reversal):
     assert energy["kinetic"] == pytest.approx(0.05 * (6000 * math.tau / 60) ** 2 / 2, rel=0.005)
     # The source gives far less than flows to and fro, so this is the stricter measure.
     assert energy.pop("source") == pytest.approx(sum(energy.values()), rel=1e-6)
+
+
+def test_the_reference_lists_a_runs_energy_terms_and_files(reversal):
+    run, folder = reversal
+    assert list(run.energy_j) == list(results_page.ENERGY_TERMS)
+    names = {path.name.replace("reversal", "NAME") for path in folder.iterdir()}
+    assert names == set(results_page.FILES)
 
 
 def test_power_reads_the_capture_and_finds_the_machines_input(reversal):
