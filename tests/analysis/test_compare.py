@@ -98,7 +98,7 @@ def test_the_map_and_its_ranges_keep_the_limit_on_ripple():
     ripples = [s.figures["current_ripple_rms_a"] for cell, s in chosen if s.mode == cell.mode]
     assert max(ripples) <= 7
     assert any(s.status == "ok" and s.mode not in cell.losses_w for cell, s in chosen)
-    assert "at 0 none that keeps" in result.strategy.notes[-1]
+    assert "at 0 points they choose no mode, or one that exceeds" in result.strategy.notes[-1]
 
 
 def test_text_from_a_spec_stays_in_its_cell_and_out_of_formulas(cli, tmp_path):

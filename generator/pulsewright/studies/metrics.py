@@ -94,7 +94,8 @@ METRICS = {
         "DC current ripple (A rms)",
         ("current",),
         "The RMS ripple of the DC link current. With three levels that current is the mean of the "
-        "two rails' currents, and in a CHB it is the current of phase a's first cell.",
+        "two rails' currents, and each capacitor also carries half of the neutral point's current. "
+        "In a CHB it is the current of phase a's first cell.",
     ),
     "dc_voltage_ripple_pp_v": Metric(
         "DC voltage ripple (V pp)",
@@ -194,11 +195,11 @@ def cell_key(cell: int) -> str:
 
 # Each key that a result may have, in their order, with its label.
 LABELS: dict[str, str] = {}
-for _key, (_label, _, _) in (METRICS | FILTER_METRICS).items():
+for _key, _metric in (METRICS | FILTER_METRICS).items():
     if _key == "p_cell_w":
-        LABELS |= {cell_key(cell): _label.format(cell) for cell in range(1, MAX_CELLS + 1)}
+        LABELS |= {cell_key(cell): _metric.label.format(cell) for cell in range(1, MAX_CELLS + 1)}
     else:
-        LABELS[_key] = _label
+        LABELS[_key] = _metric.label
 
 
 def metric_keys(tables: Iterable[Mapping[str, float]]) -> list[str]:

@@ -67,6 +67,7 @@ class Run:
         modulator: "c" if the generated C ran, or "python" if the reference model ran.
         end_s: The simulated time at which the run ended, in s.
         stopped: A sentence that says when and why the run stopped early, or None if it finished.
+            Half of a three-level link counts as collapsed below 5 % of the link's voltage.
         mode_s: The time spent in each mode that ran, in s.
         handovers: The first 1000 changes of mode, in order of time.
         flagged_periods: For each flag of `Status` that the modulator set, the number of control
