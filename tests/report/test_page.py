@@ -290,7 +290,7 @@ def test_the_wiring_names_only_files_and_ports_that_exist(generated, design, kin
 def test_a_carrier_is_stated_and_drawn_at_its_own_rate():
     page = page_of(carriers_only(mode("svpwm", m=(0, 1), f1_hz=(0, 50), carrier_hz=450)))
     assert "SVPWM at 450 Hz" in page.by_id("modes").text
-    assert "with 9 periods in an electrical period at 50 Hz" in page.by_id("mode-main").text
+    assert "with 9 carrier periods in an electrical period at 50 Hz" in page.by_id("mode-main").text
     assert "main at 450 Hz" in page.by_id("wiring").text
 
 
