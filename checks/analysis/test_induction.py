@@ -33,7 +33,7 @@ EXPECTED = (  # for each of the benchmark's CASES
 
 
 def test_the_manual_states_the_worst_of_the_expected_figures():
-    cases = (EXPECTED[:4], EXPECTED[4:6], EXPECTED[6:8], EXPECTED[8:])
+    cases = (EXPECTED[:4], EXPECTED[4:5], EXPECTED[6:8], EXPECTED[8:9])  # with the default m_max
     for row, group in zip(table_after("induction.md", "## Torque steps"), cases, strict=True):
         settling, overshoot, _, with_pi = map(max, zip(*group, strict=True))
         assert [float(cell) for cell in row[2:]] == [settling, overshoot, with_pi]
