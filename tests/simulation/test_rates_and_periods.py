@@ -128,7 +128,7 @@ def test_a_carrier_follows_the_period_of_a_scenario_and_a_step_is_timed_in_secon
     ("timer", "keys", "message"),
     [
         (TIMER, {"period_spread_percent": 10}, "percent asks for .* 4500 to 5500 .* only 5000"),
-        (VARYING, {"period_spread_percent": 50}, "2500 to 7500 ticks, .* plays 3000 to 8000"),
+        (VARYING, {"period_spread_percent": 50}, "2500 to 7500 ticks, .* allows 3000 to 8000"),
         (VARYING, {"period_ticks": [[0, 5000], [1, 9000]]}, "period_ticks asks for .* to 9000"),
         (VARYING, {"period_ticks": 0}, "period_ticks asks for control periods of 0"),
     ],
