@@ -27,7 +27,7 @@ class Docstring:
 
     def entries(self, title: str) -> dict[str, str]:
         """Return the description of each name in a section. "a, b: text" describes two names."""
-        found = {}
+        found: dict[str, str] = {}
         for names, body in _ENTRY.findall(self.sections.get(title, "")):
             opening, _, more = body.partition("\n")
             text = f"{opening.strip()}\n{textwrap.dedent(more)}".strip()
