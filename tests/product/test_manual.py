@@ -62,6 +62,14 @@ def test_the_readme_lists_every_page():
     assert [path_of(page) for page in others if path_of(page) not in linked] == []
 
 
+def test_the_readme_repeats_figures_as_the_linked_pages_give_them():
+    rows = re.findall(r"(?m)^\| \[.*\]\((docs/[\w-]+\.md).*\) \| (.*) \|$", prose(PAGES[0]))
+    number = re.compile(r"\b\d+(?:\.\d+)?\b")
+    assert rows
+    for page, figures in rows:
+        assert set(number.findall(figures)) <= set(number.findall(prose(ROOT / page))), page
+
+
 def test_the_navigation_lists_every_page_once():
     groups = tomllib.loads((ROOT / "docs/navigation.toml").read_text(encoding="utf-8"))
     listed = [f"{name}.md" for names in groups.values() for name in names]
