@@ -9,7 +9,7 @@
  *
  *     pw_bridge_init(&bridge);                    // once
  *
- *     pw_bridge_trip(&bridge);                    // to start or restart: no interrupt plans now
+ *     pw_bridge_trip(&bridge);                    // to start or restart; idles the interrupt
  *     pw_init(&state);
  *     pw_step(&state, &command, &output);
  *     if (!pw_bridge_start(&bridge, &output)) { report(pw_bridge_tripped(&bridge)); }
@@ -293,9 +293,9 @@ static inline uint16_t pw_bridge_tripped(pw_bridge_t *bridge)
  * still, or if a trip interrupts it. If that trip comes just as the lower gates turn on, they
  * stay on until this function returns.
  *
- * This function must not pre-empt another bridge function, and only pw_bridge_interrupt and
- * pw_bridge_trip may pre-empt it. An interrupt during its last steps keeps the lower gates on for
- * longer, and can cause a trip for a missed period.
+ * This function must not pre-empt another bridge function. Only pw_bridge_trip, pw_bridge_interrupt
+ * and the pw_bridge_load that follows it may pre-empt this function. An interrupt during its last
+ * steps keeps the lower gates on for longer, and can cause a trip for a missed period.
  */
 static inline bool pw_bridge_start(pw_bridge_t *bridge, const pw_output_t *first)
 {
@@ -336,8 +336,9 @@ static inline bool pw_bridge_start(pw_bridge_t *bridge, const pw_output_t *first
 /* Acknowledges the timer's interrupt, and writes the values of the next sub-period. Call it first
  * in that interrupt, which comes at the start of each sub-period.
  *
- * It returns true when a control period has begun. Plan the next period then, and pass the output
- * to pw_bridge_load. It never returns true while the gates are off.
+ * It returns true when a control period has begun. The ADC has only just been triggered then, so
+ * wait for its result. Plan the next period, and pass the output to pw_bridge_load. The function
+ * never returns true while the gates are off.
  */
 static inline bool pw_bridge_interrupt(pw_bridge_t *bridge)
 {

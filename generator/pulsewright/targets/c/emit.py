@@ -104,7 +104,7 @@ def emit_c(design: Design) -> dict[str, str]:
             late_deg=_degrees(LATE),
             reversal_deg=_degrees(REVERSAL_ANGLE),
             patience=PATIENCE,
-            standstill=STANDSTILL_STEP,
+            standstill=STANDSTILL_STEP * design.phase_legs,
             max_shift_deg=_degrees(REVOLUTION // design.shift_divisor),
             mode_summary=mode_summary,
         ),
