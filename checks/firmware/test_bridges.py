@@ -150,6 +150,12 @@ def test_it_is_c99_without_a_warning(generated, port, kind):  # noqa: F811
         assert compile_as_c(folder, port, compiler=zig_cc("msp430-freestanding-none")) == ""
 
 
+@pytest.mark.parametrize("name", ["now", "begin", "ticks"])
+def test_the_boards_counter_may_have_the_name_of_a_local_variable(generated, name):  # noqa: F811
+    folder = generated(two_level_spec("epwm", TIMERS["plain"]))
+    assert compile_as_c(folder, "epwm", compiler=("gcc", f"-Dboard_now={name}")) == ""
+
+
 @pytest.mark.parametrize("port", PORTS)
 @pytest.mark.parametrize(
     ("macro", "words"),

@@ -171,6 +171,12 @@ static inline void pw_gates_off(void);
 /* Returns whether the fault input has turned gates off since pw_gates_on. */
 static inline bool pw_gates_faulted(void);
 
+/* The board's macro is expanded only here, where no local name can hide one of the board's. */
+static inline uint32_t pw_bridge_now(void)
+{
+    return PW_BRIDGE_NOW();
+}
+
 static inline void pw_bridge_stop(pw_bridge_t *bridge, uint16_t cause)
 {
     /* The cause is set first, so that an interrupt does not take this for a fault. */
@@ -203,7 +209,7 @@ static inline void pw_bridge_hand_over(pw_bridge_t *bridge, uint32_t plan, uint3
 {
     const uint32_t ticks = bridge->ticks[plan];
     pw_timer_write(&bridge->plan[plan][sub * (uint32_t)PW_LEGS], ticks, sub == 0U);
-    const uint32_t now = PW_BRIDGE_NOW();
+    const uint32_t now = pw_bridge_now();
     const uint32_t before = bridge->watch.start;
     const uint32_t missed = pw_watch_hand_over(&bridge->watch, now, ticks * PW_BRIDGE_COUNTS);
     if ((missed != 0U) || (bridge->watch.start == before)) {
@@ -234,12 +240,12 @@ static inline void pw_bridge_drop_runts(pw_output_t *first)
 static inline bool pw_bridge_pause(void)
 {
     const uint32_t counts = PW_BRIDGE_LEAD_TICKS * PW_BRIDGE_COUNTS;
-    const uint32_t begin = PW_BRIDGE_NOW();
+    const uint32_t begin = pw_bridge_now();
     uint32_t passed = 0U;
     uint32_t patience = 0U; /* reads since the counter last moved */
     while ((passed <= counts) && (patience < 10000U)) {
         const uint32_t before = passed;
-        passed = PW_BRIDGE_NOW() - begin;
+        passed = pw_bridge_now() - begin;
         patience = (passed == before) ? (patience + 1U) : 0U;
     }
     return passed > counts;
@@ -270,7 +276,7 @@ static inline uint16_t pw_bridge_tripped(pw_bridge_t *bridge)
 {
     if (bridge->cause == PW_BRIDGE_RUNNING) {
         /* A hand-over between these two reads makes the difference negative, not large. */
-        const uint32_t now = PW_BRIDGE_NOW();
+        const uint32_t now = pw_bridge_now();
         const uint32_t silence = now - bridge->handed_at;
         if (pw_gates_faulted()) {
             pw_bridge_stop(bridge, PW_BRIDGE_FAULT);
@@ -320,7 +326,7 @@ static inline bool pw_bridge_start(pw_bridge_t *bridge, const pw_output_t *first
     if (bridge->cause == PW_BRIDGE_RUNNING) {
         pw_gates_on();
         /* The watch runs two ticks ahead, since a timer may load on a period's last tick. */
-        const uint32_t now = PW_BRIDGE_NOW();
+        const uint32_t now = pw_bridge_now();
         pw_watch_start(&bridge->watch, now + ((PW_BRIDGE_LEAD_TICKS - 2U) * PW_BRIDGE_COUNTS),
             bridge->ticks[0] * PW_BRIDGE_COUNTS);
         bridge->handed_at = now;
