@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
-CELLS = (1, 4, 8)
+CELLS = {1: "1 cell", 4: "4 cells", 8: "8 cells"}
 
 
 class Case(NamedTuple):
@@ -54,10 +54,10 @@ DESIGNS = {
     **{f"{name}, on pins": Case(example(name), is_routed=True, on_pins=True) for name in NAMES[:2]},
     "chb5, attributes ignored": Case(example("chb5"), is_routed=True, has_attributes=False),
     **{
-        f"staircase, {n} cells": Case(with_cells("chb5", n), angles=nearest_level_staircase(n))
-        for n in CELLS
+        f"staircase, {size}": Case(with_cells("chb5", n), angles=nearest_level_staircase(n))
+        for n, size in CELLS.items()
     },
-    **{f"carriers, {n} cells": Case(with_cells("chb5_carrier", n)) for n in CELLS},
+    **{f"carriers, {size}": Case(with_cells("chb5_carrier", n)) for n, size in CELLS.items()},
 }
 OPTIONS = {
     f"`{setting}` in {name}": with_option(name, setting)

@@ -57,18 +57,24 @@ PORTS = {
     ),
     "step": Description(
         "The speed, as the signed angle increment per clock: 2^32 * f_1 / f_clk.",
-        "Its sign gives the direction of rotation, which selects a pattern's next edge and its "
-        "table, the clamped phase of dpwm0 and dpwm2, and the moment at which cells rotate. The "
-        "first command sets the direction at once, as does a speed above 1/16 of the top speed or "
-        "above 2.8 degrees per period. At lower speeds the sign may be noise, so the direction "
-        "reverses only after a command whose `angle` + `theta_u` lies more than 2.8 degrees behind "
-        "the furthest value so far. Until then a pattern stands still, so its first edge can be "
-        "late by 2.8 degrees and two commands. This also applies to a slow start in reverse after "
-        "commands with a `step` of 0. A carrier's fundamental is not affected. At those low "
+        "It is clamped at 60 degrees per period, but at no less than 1.25 and no more than 8 times "
+        "the top speed, which is the spec's highest `f1_hz`. Its sign gives the direction of "
+        "rotation, which selects a pattern's next edge and its table, the clamped phase of dpwm0 "
+        "and dpwm2, and the moment at which cells rotate. The direction has hysteresis, so that "
+        "noise at standstill switches no gate. The first command sets the direction at once, as "
+        "does a speed above 1/16 of the top speed or above 2.8 degrees per period. At lower speeds "
+        "it reverses only after a command whose `angle` + `theta_u` lies more than 2.8 degrees "
+        "behind the furthest value so far. Until then a pattern stands still, so its first edge "
+        "can be late by 2.8 degrees and two commands. This also applies to a slow start in reverse "
+        "after commands with a `step` of 0. A carrier's fundamental is not affected. At those low "
         "speeds, a discontinuous reference keeps its clamped phase while the angle falls back by "
         "less than 3.75 degrees across a sector boundary.",
     ),
-    "m": Description("The modulation index. 32768 is 1.0."),
+    "m": Description(
+        "The modulation index. 32768 is 1.0.",
+        "It is clamped to the range of the running mode, so 0 gives no voltage only if that range "
+        "starts at 0.",
+    ),
     "theta_u": Description(f"The voltage angle from the d axis. {_ANGLE_16}"),
     "load_angle": Description(
         f"The angle by which the current lags the voltage, for dc-link modes. {_ANGLE_16}"
@@ -76,8 +82,9 @@ PORTS = {
     "mode": Description("0 selects the mode by the spec's ranges; k forces the k-th mode."),
     "ref_a": Description(
         "Phase a's voltage reference for carrier modes. It is signed, and 16384 is level 1.",
-        "A reference beyond the rails is clipped. `m`, `step` and the angles still select the "
-        "mode, and drive the pattern modes. A single-phase design has only this reference.",
+        "Level 1 is the highest voltage that a phase can output, and a larger reference is "
+        "clipped. `m`, `step` and the angles still select the mode, and drive the pattern modes. A "
+        "single-phase design has only this reference.",
     ),
     "ref_b": Description("Phase b's voltage reference, in the format of `ref_a`."),
     "ref_c": Description("Phase c's voltage reference, in the format of `ref_a`."),
@@ -127,7 +134,7 @@ PORTS = {
         "every load or every second one: a single load without a command counts only after three "
         "in a row that had one. A controller that by design gives less than one command per period "
         "sets the flag with each. If every strobe comes after the `sync` that it was meant for, "
-        "only the first is flagged, so read the flag before you first clear it.",
+        "at most the first is flagged, so read the flag before you first clear it.",
     ),
     "permit": Description(
         "A second enable, which the AXI wrapper drives from its enable bit.",
@@ -178,17 +185,18 @@ PORTS = {
     ),
     "at_peak": Description(
         "High if the latest `sync` pulse marks the carrier's peak, and low for its valley.",
-        "It changes together with `sync`. The upper gates' pulses are centred on the peak, and "
-        "the lower gates' on the valley. With phase-shifted carriers it refers to the first "
-        "cell's carrier.",
+        "It changes together with `sync`. In a two-level inverter, the upper gates' pulses are "
+        "centred on the peak, and the lower gates' on the valley. With phase-shifted carriers it "
+        "refers to the first cell's carrier.",
     ),
     "flux_alpha": Description(
         "The alpha component of the harmonic flux, signed, in level 1 times ticks.",
-        "The harmonic flux is the stator flux minus its fundamental. Multiply by the voltage of "
-        "level 1 and divide by `timer.clock_hz` to get volt-seconds. The value changes with each "
-        "`sync` pulse, and is the flux of 18 to 20 clocks before that pulse. It includes any "
-        "offset that is still to be cancelled, and ignores dead time. During a shutdown it shows "
-        "the flux of the edges that would have been output.",
+        "The harmonic flux is the stator flux minus its fundamental. Level 1 is half the DC "
+        "voltage, or the sum of a CHB phase's cell voltages. Multiply by that voltage and divide "
+        "by `timer.clock_hz` to get volt-seconds. The value changes with each `sync` pulse, and is "
+        "the flux of 18 to 20 clocks before that pulse. It includes any offset that is still to be "
+        "cancelled, and ignores dead time. During a shutdown it shows the flux of the edges that "
+        "would have been output.",
     ),
     "flux_beta": Description(
         "The beta component of the harmonic flux, in the format of `flux_alpha`.",
@@ -200,7 +208,7 @@ PORTS = {
 # The other registers drive or show the port of their name.
 REGISTERS = {
     "ID": "A hash of the spec and its tables. Compare it with the header's ID constant.",
-    "CONTROL": "Enables the gates and clears a fault.",
+    "CONTROL": "Enables the gates and clears a fault. Every write also sets or clears ENABLE.",
     "STATUS": "Shows the modulator's state.",
     "STROBE": "A write gives the command that the command registers hold, all at once.",
     "MONITOR": "Shows the flags that concern timing.",

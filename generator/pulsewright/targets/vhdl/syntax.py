@@ -243,10 +243,11 @@ class Ports:
         external = design.spec.vhdl.references == "external"
         self.command = (*_COMMAND, *(_REFERENCES[: design.phases] if external else ()))
         options, order = design.spec.vhdl, design.topology.leg_order
-        upper = f"Here it is {options.upper_gates}, with the bit order: {order}."
+        upper = f"In this design it is {options.upper_gates}. Its bit order is: {order}."
+        lower = f"In this design it is {options.lower_gates}."
         outputs = (
             VhdlPort("upper", "out", design.legs, specifics=upper),
-            VhdlPort("lower", "out", design.legs, specifics=f"Here it is {options.lower_gates}."),
+            VhdlPort("lower", "out", design.legs, specifics=lower),
             VhdlPort("legs", "out", design.legs),
             VhdlPort("sync", "out", 1),
             VhdlPort("ready", "out", 1),
