@@ -91,7 +91,7 @@ class BitTrueModulator:
             command: The voltage command for the period.
             references: The values of the ports `ref_a`, `ref_b` and `ref_c`, for a spec with
                 `vhdl.references = "external"`. 16384 is level 1. By default, those ports carry
-                the sine or SFO reference of the command.
+                the first carrier mode's reference wave.
 
         Returns:
             The edges of each leg, the mode that ran, and the status flags.
