@@ -15,30 +15,66 @@ from reference.markdown import item, joined, listed, paragraph, table
 
 INTRODUCTION = """
 This page lists the size limits, units and column names of the data files that Pulsewright reads.
-[Data files](../files.md) describes the formats. In a pattern, `|` separates alternatives and `?`
-follows an optional part, as in any regular expression.
+[Data files](../files.md) describes the formats.
 """
 NAMES = """
-A column is recognised if its name matches a pattern below. The name is first put into lower case,
-and its unit, spaces and punctuation are removed, so `Psi_d [mWb]` is compared as `psid`.
-[Measured power](../power.md) describes the columns of a capture. A table of angles runs over m
-alone, so it is rejected if one m comes with several values of `theta_u_deg` or `load_angle_deg`.
+Letter case, spaces, punctuation and a unit do not count in a name, so `Psi_d [mWb]` is `psi_d`.
+The tables give examples, and similar names work too. If a column is missing, the error lists the
+names that the file has. [Measured power](../power.md) describes the columns of a capture.
 """
-# The reader also knows other units, such as dB, but only in order to reject them.
-QUANTITIES = {
-    "s": "Time",
-    "Hz": "Frequency",
-    "rpm": "Speed",
-    "V": "Voltage",
-    "A": "Current",
-    "W": "Power",
-    "Wb": "Flux linkage",
-    "H": "Inductance",
-    "Nm": "Torque",
-    "deg": "Angle",
-    "1": "Ratio",
-    "pu": "Per-unit value",
-    "count": "Count",
+REMARKS = {
+    angle_file._KIND.title: """
+        The angles are numbered, as in `a1`, `a2` and so on. If a file has several series, such as
+        `alpha1`, … and `beta1`, …, the series that produces the rows' m is read, or else all of
+        them interleaved. Other columns are ignored. A file is rejected if one m comes with several
+        values of `theta_u_deg` or `load_angle_deg`.
+    """,
+    FLUX_MAP.title: """
+        The name of a current, a flux linkage or an absolute inductance may end in a word such as
+        `meas`, `vec`, `matrix` or `map`. [`flux_map_names`](spec.md#machine) takes any other name.
+    """,
+}
+
+# The reader matches regular expressions, which few users can read, so the page lists examples.
+# tests/product/test_reference_pages.py checks them against the reader.
+EXAMPLE_NAMES = {
+    angle_file._KIND.title: {
+        "m": "m, ma, mi, modulation index, mod_index",
+        "a1": "a1, alpha1, α1, theta1, beta1, angle1, switching angle 1, edge1",
+    },
+    FLUX_MAP.title: {
+        "i_d": "i_d, Id, i_sd, ids, d-axis current, id_meas",
+        "i_q": "i_q, Iq, i_sq, iqs, q-axis current, iq_meas",
+        "psi_d": "psi_d, Fd, psi_sd, lambda_d, Flux d, Flux_Linkage_D, Angular_Flux_Linkage_D",
+        "psi_q": "psi_q, Fq, psi_sq, lambda_q, Flux q, Flux_Linkage_Q, Angular_Flux_Linkage_Q",
+        "l_d": "l_d, Ld, LdMatrix",
+        "l_q": "l_q, Lq, LqMatrix",
+        "psi_pm": "psi_pm, psim, lambda_pm, PmMatrix",
+        "i_dq": "i_dq, i_s_dq",
+        "psi_dq": "psi_dq, psi_s_dq",
+        "i_magnitude": "Is, i1, current, amplitude, magVec, Stator_Current_Phase_Peak",
+        "i_angle": "i_angle, beta, gamma, current angle, gammaVec, Phase_Advance",
+        "theta": "theta, theta_deg, position, rotor_angle, angleVec, Angular_Rotor_Position",
+        "cogging": "cogging, cogging_nm, Tcog",
+    },
+    commands._KIND.title: {"f1_hz": "f1_hz, f1", "theta_u_deg": "theta_u_deg, theta_u, θ_u"},
+}
+# By base unit: the quantity, the units that take a prefix, and those that take none. The reader
+# also knows other units, such as dB, but only in order to reject them.
+EXAMPLE_UNITS = {
+    "s": ("Time", "s, sec, seconds", "min"),
+    "Hz": ("Frequency", "Hz, S/s, Sa/s", "1/s"),
+    "rpm": ("Speed", "", "rpm, 1/min, rad/s"),
+    "V": ("Voltage", "V, volts", ""),
+    "A": ("Current", "A, amps, amperes", ""),
+    "W": ("Power", "W, watts", ""),
+    "Wb": ("Flux linkage", "Wb, Vs, Wb-turns", ""),
+    "H": ("Inductance", "H, henry", ""),
+    "Nm": ("Torque", "Nm", ""),
+    "deg": ("Angle", "rad, radians", "°, deg, degrees"),
+    "1": ("Ratio", "", "1, %, percent"),
+    "pu": ("Per-unit value", "", "pu, p.u."),
+    "count": ("Count", "", "counts, digits, LSB"),
 }
 NAMED_KINDS = (angle_file._KIND, FLUX_MAP, commands._KIND)
 
@@ -48,7 +84,8 @@ def page() -> str:
     blocks = ["# File limits, units and column names", paragraph(INTRODUCTION)]
     blocks += [*_limits(), *_units(), "## Column names", paragraph(NAMES)]
     for kind in NAMED_KINDS:
-        blocks += [f"### {kind.title.capitalize()}", _names(kind)]
+        remark = paragraph(REMARKS.get(kind.title, ""))
+        blocks += [f"### {kind.title.capitalize()}", _names(kind), remark]
     return joined(blocks)
 
 
@@ -83,18 +120,13 @@ def _limits() -> list[str]:
 
 
 def _units() -> list[str]:
-    spellings = {**units.PREFIXED_UNITS, **units.PLAIN_UNITS}
-    rows = [
-        (quantity, f"`{pattern}`", "Yes" if pattern in units.PREFIXED_UNITS else "No")
-        for base, quantity in QUANTITIES.items()
-        for pattern, unit in spellings.items()
-        if unit.base == base
-    ]
+    rows = [(quantity, *map(_examples, names)) for quantity, *names in EXAMPLE_UNITS.values()]
+    marks = [(mark, _code(each.split("|"), "or")) for mark, each in units.MARKS.items()]
     prefixes = sorted(filter(None, units.PREFIXES), key=units.PREFIXES.__getitem__)
     return [
         "## Units",
-        "A unit is compared in lower case, without spaces, dots or dashes.",
-        table(("Quantity", "Pattern of the unit", "Takes a prefix"), rows),
+        "Letter case, spaces, dots and dashes do not count in a unit. Similar spellings work too.",
+        table(("Quantity", "Units that may have a prefix", "Other units"), rows),
         paragraph(
             f"The prefixes are {_code(prefixes, 'and')}. A capital M means mega in `MHz` and `MW`. "
             "Elsewhere it is ambiguous, so `MV` is rejected, except that a name in capitals only "
@@ -105,7 +137,7 @@ def _units() -> list[str]:
             "The mark is applied if it has a meaning in that kind of file, and is an error "
             "otherwise."
         ),
-        table(("Mark", "Pattern"), [(mark, f"`{each}`") for mark, each in units.MARKS.items()]),
+        table(("Mark", "Spellings"), marks),
         paragraph(
             "`-` in place of a unit says that there is none. A cell has no value if it is empty "
             f"or holds {_code(sorted(filter(None, GAPS)), 'or')}, in any letter case."
@@ -114,16 +146,24 @@ def _units() -> list[str]:
 
 
 def _names(kind: Kind) -> str:
-    """List each quantity's pattern. Numbered quantities, such as a1, a2, …, share one."""
-    sharing: dict[str, list[str]] = {}
-    for quantity in kind.quantities:
-        pattern = quantity.spellings or re.sub(r"[\W_]", "", quantity.name)
-        sharing.setdefault(pattern, []).append(f"`{quantity.name}`")
+    """List each quantity with examples of its name. Of a1, a2, … the first stands for all."""
+    examples = EXAMPLE_NAMES[kind.title]
     rows = [
-        (names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}", f"`{pattern}`")
-        for pattern, names in sharing.items()
+        (f"`{quantity.name}`", _examples(examples.get(quantity.name, "")))
+        for quantity in kind.quantities
+        if not re.fullmatch(r"a(?!1$)\d+", quantity.name)
     ]
-    return table(("Quantity", "Pattern of the name"), rows)
+    plain = [name for name, others in rows if not others]
+    return joined(
+        [
+            table(("Quantity", "Examples of its name"), [row for row in rows if row[1]]),
+            paragraph(f"The remaining names are {listed(plain, 'and')}."),
+        ]
+    )
+
+
+def _examples(names: str) -> str:
+    return ", ".join(f"`{name}`" for name in names.split(", ") if name)
 
 
 def _code(words: Iterable[str], conjunction: str) -> str:

@@ -202,7 +202,7 @@ def test_a_name_is_told_from_its_unit(path, header, factors):
         ("t,ua [MV]", "milli or mega"),
         ("t,ua [kV]\ns,V", "said to be in 'kV' and in 'V'"),
         ("t,ua,va", "both 'ua' and 'va' could be u; rename one, or choose with --u"),
-        ("t,ua,ua", "the column ua stands twice"),
+        ("t,ua,ua", "the column ua appears twice"),
         ("t,CH1\ns,V", "the column u is missing; the file has 't', 'CH1'. Name .* --u"),
         ("Model,x\nx-axis,1,2\nsecond,Volt,Volt", "the file has 'x-axis', '1', '2'"),
     ],

@@ -8,7 +8,9 @@ import typer.main
 import pulsewright
 from manual import REFERENCE_PAGES
 from pulsewright.cli import app
-from reference import FOLDER, page_names, page_text, python_page
+from pulsewright.io import units
+from pulsewright.io.reader import open_table
+from reference import FOLDER, files_page, page_names, page_text, python_page
 from reference.docstrings import Docstring
 from reference.markdown import entry, paragraph, prose, table
 
@@ -45,6 +47,26 @@ def test_every_command_and_flag_has_a_description():
         for each in command.params
     }
     assert [name for name, part in parts.items() if not part.help] == []
+
+
+@pytest.mark.parametrize("kind", files_page.NAMED_KINDS, ids=lambda kind: kind.title)
+def test_the_reader_finds_each_listed_name_of_a_column(kind):
+    examples = files_page.EXAMPLE_NAMES[kind.title]
+    assert examples.keys() <= {quantity.name for quantity in kind.quantities}
+    for quantity in kind.quantities:
+        for name in examples.get(quantity.name, quantity.name).split(", "):
+            found = open_table({name: [1.0, 2.0]}, kind).find(quantity.name)
+            assert found, f"{name} is not read as {quantity.name}"
+
+
+def test_the_reader_knows_each_listed_unit_and_no_other_quantity():
+    for base, (_, prefixed, plain) in files_page.EXAMPLE_UNITS.items():
+        for text in filter(None, f"{prefixed}, {plain}".split(", ")):
+            assert units.parse_unit(text).base == base, text
+        for text in filter(None, prefixed.split(", ")):
+            assert units.parse_unit(f"k{text}").factor == 1e3 * units.parse_unit(text).factor
+    known = {unit.base for unit in (units.PREFIXED_UNITS | units.PLAIN_UNITS).values()}
+    assert known - files_page.EXAMPLE_UNITS.keys() == {"ohm", "decibel", "temperature"}
 
 
 def test_the_python_page_has_a_place_for_every_public_name():

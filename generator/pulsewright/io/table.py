@@ -116,7 +116,7 @@ class Table(ABC):
         if len(found) > 1:
             a, b = found[:2]
             if a.name == b.name:
-                raise InputError(f"{self.source}: the column {a.name} stands twice; rename one")
+                raise InputError(f"{self.source}: the column {a.name} appears twice; rename one")
             chosen_with = self.kind[quantity].chosen_with
             raise InputError(
                 f"{self.source}: both {a.name!r} and {b.name!r} could be {quantity}; rename one"

@@ -23,9 +23,8 @@ def find_tool(variable: str, names: Sequence[str], advice: str) -> list[str]:
     for name in names:
         if found := shutil.which(name):
             return [str(Path(found).absolute())]
-    raise ToolError(
-        f"none of {', '.join(names)} is on the PATH. {advice}, or name one in {variable}"
-    )
+    missing = f"none of {', '.join(names)} is" if names[1:] else f"{names[0]} is not"
+    raise ToolError(f"{missing} on the PATH. {advice}, or set {variable} to its path")
 
 
 def run_tool(command: Sequence[str | Path], what: str, cwd: Path, timeout_s: float = 600) -> str:

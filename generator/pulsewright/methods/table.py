@@ -45,9 +45,10 @@ class OwnAngles(Method[AngleFileKeys]):
         file.check_played(self.mode.name, m_range)
         (low, high), rows = m_range, file.rows
         if low < rows[0].m - ROW_ROUNDING or high > rows[-1].m + ROW_ROUNDING:
+            scaled = "" if self.keys.m_scale == 1 else " once it is multiplied by m_scale"
             raise InputError(
                 f"mode {self.mode.name!r}: m: {self.mode.file} covers m = [{rows[0].m:g}, "
-                f"{rows[-1].m:g}]; the mode must lie within that"
+                f"{rows[-1].m:g}]{scaled}; set the mode's m within that range"
             )
         branches = split_into_branches(rows, self.topology.top_level, self.topology.phases)
         between = ((a.m + b.m) / 2 for a, b in pairwise(rows))

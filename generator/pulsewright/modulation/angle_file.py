@@ -72,9 +72,9 @@ class AngleFileKeys(Section):
     m_scale: Annotated[
         Literal["six-step", "linear-limit"] | Positive, WrapValidator(_read_scale)
     ] = key(
-        'The modulation index at which the m column of `file` reads 1. `"six-step"` stands for '
-        '4/π and `"linear-limit"` for 2/√3, where SVPWM\'s linear range ends; any positive '
-        "number works too. The mode's own `m` is not scaled.",
+        'The factor by which the m column of `file` is multiplied. Write `"six-step"` (4/π) if '
+        'that column is 1 at six-step, and `"linear-limit"` (2/√3) if it is 1 where the linear '
+        "range of SVPWM ends. The mode's own `m` is not scaled.",
         1.0,
     )
     angle_unit: Literal["deg", "rad"] | None = key(

@@ -106,7 +106,7 @@ class Inverter(Section):
         "VHDL inserts it, whereas with the C the MCU's timer must insert it; an STM32 port rounds "
         "it up to a value that the timer can make. If the key is left out, the VHDL inserts no "
         "dead time and `generate` warns that its gates are not safe to drive a bridge. Write 0 if "
-        "the gate drivers insert the dead time.",
+        "the gate drivers insert the dead time, and add their dead time to `min_pulse_ns`.",
         0.0,
     )
     rotate_cells: Flag = key(
@@ -408,8 +408,7 @@ class Tolerances(Section):
     max_distortion_percent: Annotated[Number, Field(ge=0.05, le=50)] = key(
         "The tolerance on excess distortion, which is how much more a table distorts than the "
         "optimal pattern, in percent of the optimum. Distortion means the ripple current for "
-        "`opp`, the weighted harmonics for `shm`, and otherwise WTHD0. `max_loss_percent` is the "
-        "former name of this key, and is still accepted.",
+        "`opp`, the weighted harmonics for `shm`, and otherwise WTHD0.",
         0.5,
         validation_alias=AliasChoices(_DISTORTION, _FORMER_DISTORTION),
         serialization_alias=_FORMER_DISTORTION,  # as format 1 of the tables file has it
@@ -448,7 +447,8 @@ class Tolerances(Section):
 class Hysteresis(Section):
     """The margins that keep the modulator from chattering between two modes.
 
-    A running mode stays active until the command has left its ranges by more than these margins.
+    The running mode's ranges are widened by these margins. The first mode whose ranges contain the
+    command still runs, so where ranges overlap, an earlier mode takes over with no margin.
     """
 
     m: Annotated[Number, Field(ge=0, le=0.2)] = key(
@@ -551,8 +551,8 @@ class Timer(Section):
         "The MCU timer for which register values and set-up code are generated; the modulator and "
         "the optimiser then keep to its limits. `gtm-atom` is Infineon's AURIX GTM, `emios` NXP's "
         "S32K3 eMIOS, and `epwm` TI's C2000 ePWM. `stm32` uses one advanced timer of an STM32G4 "
-        "for each leg, and `stm32-single` uses one timer for all legs and runs carrier modes "
-        "only; both drive at most three legs. A port requires the C as the only target.",
+        "for each leg, and `stm32-single` uses one timer for all legs and runs only free-running "
+        "carriers; both drive at most three legs. A port requires the C as the only target.",
         None,
     )
 

@@ -217,8 +217,8 @@ class Point(Section):
     )
     theta_u_deg: Bounded | None = key(
         "The voltage angle θ_u that goes with `m`, in degrees from the d axis. By default it is "
-        "120°, or 100° for an induction machine. There it sets the slip, and no load lies just "
-        "below 90°.",
+        "120°, or 100° for an induction machine. In an induction machine this angle sets the slip, "
+        "which is zero at an angle just below 90°.",
         None,
     )
 
