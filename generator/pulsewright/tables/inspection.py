@@ -169,7 +169,8 @@ class Inspection:
         index = int(np.argmin(spans))
         ticks = spans[index] / math.tau * electrical_period_ticks
         min_ticks = max(needed - KNOT_ROUNDING / KNOT_REVOLUTION * electrical_period_ticks, 0.0)
-        amount = f"{ticks:.1f} ticks apart (needed {min_ticks:.1f}{why})"
+        rounding = f"less {needed - min_ticks:.1f} for the table's rounding"
+        amount = f"{ticks:.1f} ticks apart (needed {needed}{why}, {rounding})"
         where = describe(self.table, self.probes[index])
         return Measured(
             min_ticks - ticks, 1e-6, f"{what} at least {amount}", f"{what} lie {amount} at {where}"
