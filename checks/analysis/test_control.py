@@ -6,12 +6,14 @@ then still reaches its reference, but that reference makes another torque.
 """
 
 import runpy
+import tomllib
+from pathlib import Path
 
 import pytest
 
 import pulsewright
 from drives import EXAMPLES
-from manual import ROOT, table_after
+from manual import ROOT, blocks, prose, table_after
 
 BENCHMARK = runpy.run_path(str(ROOT / "benchmarks/closed_loop.py"))
 CASES, Bench, traction = (BENCHMARK[name] for name in ("CASES", "Bench", "traction"))
@@ -111,3 +113,23 @@ def test_steps_settle_on_the_saturated_machine(folders, ratio, periods):
     control = {"controller": "trajectory", "torque_ramp_s": 1e-6, "inductance_ratio": ratio}
     bench = Bench(spec.replace(control=control), folders["saturated"], "three_pulse", 6300)
     assert_stable(bench, 30, 60, periods)
+
+
+def test_the_manual_states_the_error_and_the_peak_of_its_step(
+    folders: dict[str, Path],
+) -> None:
+    page = ROOT / "docs/simulation.md"
+    run_keys, errors = (tomllib.loads(b.text) for b in blocks(page) if b.language == "toml")
+    keys = tomllib.loads((EXAMPLES / "traction.toml").read_text(encoding="utf-8"))
+    keys["scenario"] = [each for each in run_keys["scenario"] if each["name"] == "step"]
+    wrong = keys | errors | {"control": keys["control"] | errors["control"]}
+    text = " ".join(prose(page).split())
+    assert "71 A with exact parameters, and 90 A with the wrong" in text
+    assert "about 130 A in both" in text
+    for spec, error_a in ((keys, 71), (wrong, 90)):
+        (run,) = pulsewright.simulate(
+            pulsewright.Spec.from_dict(spec), generated=folders["traction"]
+        )
+        assert run.trace["i_error_a"].max() == pytest.approx(error_a, rel=0.02)
+        assert run.peak_current_a == pytest.approx(130, rel=0.02)
+        assert ("transient_error" in run.note_kinds) == (spec is wrong)

@@ -42,7 +42,7 @@ NOTE_KINDS: dict[NoteKind, str] = {
     ),
     "transient_error": (
         "The current deviated by more than a quarter of the current limit, and then returned to "
-        "its reference."
+        "its reference. A short one is normal at a fast torque step, and as magnetising begins."
     ),
     "torque_limited": (
         "The current limit or the available voltage did not allow the commanded torque."

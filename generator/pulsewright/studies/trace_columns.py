@@ -10,7 +10,8 @@ TRACE_COLUMNS = {
     "i_q_a": "The sampled q-axis current minus its ripple, in the controller's frame.",
     "i_error_a": (
         "The distance of those two currents from their reference. Under trajectory control, "
-        "pending flux counts as an error and not as ripple."
+        "pending flux counts as an error and not as ripple. The controller converts flux to "
+        "current with its own inductances, so `control.inductance_ratio` scales this estimate."
     ),
     "i_a_a": "The true current of phase a at the sampling instant, ripple included.",
     "i_b_a": "The true current of phase b at the sampling instant, ripple included.",
@@ -18,7 +19,7 @@ TRACE_COLUMNS = {
     "theta_u_deg": "The voltage angle that the controller commands for the next period.",
     "u_dc_v": "The DC link voltage.",
     "mode": "The number of the running mode, counted from 1 in the order of the spec.",
-    "status": "The modulator's status flags, as the sum of the bits of `Status`.",
+    "status": "The modulator's status flags, as the sum of the bits of Python's `Status`.",
 }
 OPEN_LOOP_COLUMNS = ("t_s", "m", "theta_u_deg", "mode", "status")
 INDUCTION_COLUMNS = {
