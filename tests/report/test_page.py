@@ -5,12 +5,14 @@ import re
 import shutil
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 import pulsewright
 from drives import TIMER, make_spec, mode
+from pulsewright.present import findings
 from pulsewright.present.report import emit_report
 from pulsewright.spec.sections import PORTS
 from pulsewright.tables.design import Accuracy, Design
@@ -35,6 +37,12 @@ def design(generated):
 def carriers_only(*modes, inverter=GUARDED, **sections):
     spec = make_spec(*modes, inverter=inverter, **sections)
     return Design(spec, "drive.toml", (None,) * len(modes))
+
+
+def tolerant(design):
+    """The same design with a `max_m_error` that covers what the timer costs a fast carrier."""
+    tables = design.spec.tables.model_copy(update={"max_m_error": 0.05})
+    return dataclasses.replace(design, spec=design.spec.model_copy(update={"tables": tables}))
 
 
 def respecified(design, *modes, **sections):
@@ -69,7 +77,8 @@ def test_a_range_of_one_value_still_gets_its_charts(m):
 
 
 def test_the_bytes_follow_from_the_tables_file_with_no_optimiser_loaded(generated, tmp_path):
-    folders = [generated(KINDS[kind]) for kind in ("salient", "flux_map", "chb", "dc_link")]
+    kinds = ("salient", "flux_map", "chb", "dc_link", "svpwm", "timed")
+    folders = [generated(KINDS[kind]) for kind in kinds]
     copies = [
         shutil.copy(f / "drive.tables.json", tmp_path / f"{k}.json") for k, f in enumerate(folders)
     ]
@@ -200,7 +209,30 @@ def test_the_narrowest_pulse_is_the_one_that_the_modulator_plays(design, tmp_pat
 
 @pytest.mark.parametrize("kind", ["svpwm", "six_step", "both_targets", "salient", "references"])
 def test_a_sound_design_raises_no_alarm(design, kind):
-    assert "Nothing needs attention" in page_of(design(kind)).by_id("verdict").text
+    made = design(kind)
+    made = tolerant(made) if made.carriers else made
+    assert "Nothing needs attention" in page_of(made).by_id("verdict").text
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"inverter": GUARDED}, "moves the fundamental"),
+        ({"inverter": {"topology": "npc", "u_dc_v": 640}, "targets": ["vhdl"]}, "the whole link"),
+    ],
+)
+def test_the_report_shows_each_warning_of_generate(keys, words, tmp_path, monkeypatch):
+    measure = Mock(wraps=findings.fundamental_costs)
+    monkeypatch.setattr(findings, "fundamental_costs", measure)
+    spec = make_spec(mode("svpwm", m=(0, 0.5)), mode("svpwm", "b", (0.6, 1.2)), **keys)
+    warnings = pulsewright.generate(spec, tmp_path).warnings
+    assert measure.call_count == len(spec.mode)
+    page = parsed((tmp_path / "report.html").read_text(encoding="utf-8"))
+    shown = [item.text for item in page.by_id("verdict").all("li")]
+    printed = [re.sub(r"^mode '(\w+)'", r"\1", warning) + "." for warning in warnings]
+    assert [each.lower() for each in shown] == [each.lower() for each in printed]
+    assert any(words in each for each in shown)
+    assert pulsewright.generate(spec, tmp_path, check=True).up_to_date
 
 
 @pytest.mark.parametrize(
@@ -212,13 +244,13 @@ def test_a_sound_design_raises_no_alarm(design, kind):
     ],
 )
 def test_a_doubtful_spec_needs_attention(modes, inverter, words):
-    verdict = page_of(carriers_only(*modes, inverter=inverter)).by_id("verdict").text
+    verdict = page_of(tolerant(carriers_only(*modes, inverter=inverter))).by_id("verdict").text
     assert "1 point needs attention" in verdict
     assert words in verdict
 
 
 def test_a_mode_with_a_range_of_theta_u_hides_no_other():
-    made = carriers_only(mode("svpwm", theta_u_deg=(-30, 200)), mode("svpwm", "b"))
+    made = tolerant(carriers_only(mode("svpwm", theta_u_deg=(-30, 200)), mode("svpwm", "b")))
     assert "Nothing needs attention" in page_of(made).by_id("verdict").text
 
 

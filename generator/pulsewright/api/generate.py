@@ -1,7 +1,7 @@
 """`generate`: from specs to output folders."""
 
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +12,7 @@ from pulsewright.io.folder import TABLES_SUFFIX, is_as_written, locked, plan, up
 from pulsewright.io.text import Source
 from pulsewright.optimize.reuse import Origin, confirmed, forget, recall, remember, table_inputs
 from pulsewright.optimize.workers import Task, solve_all
-from pulsewright.present.findings import design_warnings, table_notes
+from pulsewright.present.findings import Finding, design_findings, table_notes
 from pulsewright.present.report import emit_report
 from pulsewright.spec.mode import Mode
 from pulsewright.spec.spec import Spec, load_spec
@@ -207,7 +207,8 @@ class _Order:
         self, solved: Mapping[str, ModeTable | PulsewrightError], recalled: set[str]
     ) -> Generated:
         design, faults = self._design(solved, self._origin)
-        files = emit(design)
+        found = list(design_findings(design))
+        files = emit(design, found)
         changes = update(self.folder, files)
         stale, notices = remove_stale_exports(self.folder, files)
         summaries = [
@@ -218,13 +219,14 @@ class _Order:
         kept = [
             f"{name} is no longer generated, but was edited, so it stays" for name in changes.keep
         ]
+        warnings = [each.line for each in found if each.note.needs_attention]
         return Generated(
             self.folder,
             tuple(changes.write),
             changes.remove + stale,
             tuple(summaries),
             Layout(design).size if "c" in self._spec.chosen_targets else None,
-            (*self._spec.files.notes, *faults, *design_warnings(design), *kept, *notices),
+            (*self._spec.files.notes, *faults, *warnings, *kept, *notices),
         )
 
     def _design(
@@ -257,12 +259,15 @@ def _summary(spec: Spec, mode: Mode, entry: ModeTable, reused: bool) -> TableSum
 _TARGETS = {"c": emit_c, "vhdl": emit_vhdl}
 
 
-def emit(design: Design) -> dict[str, str]:
-    """Returns the text of every generated file, by its name within the output folder."""
+def emit(design: Design, found: Sequence[Finding] | None = None) -> dict[str, str]:
+    """Returns the text of every generated file, by its name within the output folder.
+
+    `found` saves the report from measuring the design's `design_findings` again.
+    """
     files = {design.spec.name + TABLES_SUFFIX: dump_design(design)}
     for target in design.spec.chosen_targets:
         files |= _TARGETS[target](design)
-    return files | emit_build_glue(design, list(files)) | emit_report(design)
+    return files | emit_build_glue(design, list(files)) | emit_report(design, found)
 
 
 @contextmanager

@@ -68,15 +68,28 @@ def _timer_limit_note(spec: Spec, mode: Mode, remarks: Remarks) -> Note:
     return Note(f"{cost}; {remedy}", True)
 
 
-def design_warnings(design: Design) -> Iterator[str]:
-    """Yields the warnings about a design as a whole, each a sentence without its full stop."""
-    yield from uncovered(design.spec)
-    yield from dead_time_warnings(design.spec)
-    yield from _fundamental_warnings(design)
+class Finding(NamedTuple):
+    """A note for the user, and the mode that it is about."""
+
+    mode: str  # empty if it concerns them all
+    note: Note
+
+    @property
+    def line(self) -> str:
+        """The finding as `generate` prints it."""
+        return f"mode {self.mode!r}: {self.note.text}" if self.mode else self.note.text
+
+
+def design_findings(design: Design) -> Iterator[Finding]:
+    """Yields the findings that `generate` and the report share.
+
+    `generate` prints those that need attention as warnings, and the report shows them all.
+    """
+    for text in (*uncovered(design.spec), *dead_time_warnings(design.spec)):
+        yield Finding("", Note(text, True))
     for index, mode in enumerate(design.spec.mode):
-        alerts = (note for note in filter_notes(design, index) if note.needs_attention)
-        yield from (f"mode {mode.name!r}: {note.text}" for note in alerts)
-        yield from (f"mode {mode.name!r}: {note.text}" for note in _dc_notes(design, index))
+        for notes in (_fundamental_notes, filter_notes, _dc_notes):
+            yield from (Finding(mode.name, note) for note in notes(design, index))
 
 
 _TOLERATED_DC = 5e-5  # of level 1
@@ -94,17 +107,17 @@ def _dc_notes(design: Design, index: int) -> Iterator[Note]:
         )
 
 
-def _fundamental_warnings(design: Design) -> Iterator[str]:
-    """Yields a warning wherever the timer moves a mode's fundamental beyond max_m_error."""
-    allowed = design.spec.tables.max_m_error
-    for index, mode in enumerate(design.spec.mode):
-        for cause, size, m in fundamental_costs(design, index):
-            if size > allowed:
-                yield (
-                    f"mode {mode.name!r}: at {mode.f1_hz[1]:g} Hz, {cause} moves the fundamental "
-                    f"by up to {size:.5f} (at m = {m:.4f}), which is more than max_m_error = "
-                    f"{allowed:g}; to reduce this error, use {_remedy(design, index, cause)}"
-                )
+def _fundamental_notes(design: Design, index: int) -> Iterator[Note]:
+    """Yields a note for each cause that moves a mode's fundamental beyond max_m_error."""
+    allowed, top_hz = design.spec.tables.max_m_error, design.spec.mode[index].f1_hz[1]
+    for cause, size, m in fundamental_costs(design, index):
+        if size > allowed:
+            yield Note(
+                f"at {top_hz:g} Hz, {cause} moves the fundamental by up to {size:.5f} (at m = "
+                f"{m:.4f}), which is more than max_m_error = {allowed:g}; to reduce this error, "
+                f"use {_remedy(design, index, cause)}",
+                True,
+            )
 
 
 def _remedy(design: Design, index: int, cause: Cause) -> str:
@@ -186,32 +199,21 @@ def _narrowest(sheet: Sheet) -> float:
 _WORSE_PERCENT = 5
 
 
-class Finding(NamedTuple):
-    """A note of the report, and the mode that it is about."""
-
-    mode: str  # empty if it concerns them all
-    note: Note
-
-
-def findings(
+def report_findings(
     design: Design, runs_unasked: Sequence[bool], distortions: Sequence[Distortion | None]
 ) -> Iterator[Finding]:
-    """Yields what a reviewer should know before reading the rest of the report.
+    """Yields what the report tells a reviewer in addition to `design_findings`.
 
     Both sequences have an entry for each mode. `runs_unasked` tells whether the modulator ever
     chooses that mode by itself.
     """
-    for hole in uncovered(design.spec):
-        yield Finding("", Note(hole[0].upper() + hole[1:], True))
-    if not design.spec.dead_ticks:
+    if not design.spec.dead_ticks and not any(dead_time_warnings(design.spec)):
         has_vhdl = "vhdl" in design.spec.chosen_targets
         effect = "the VHDL adds none" if has_vhdl else "the edges leave no room for it"
-        text = f"The spec gives no dead time, so {effect}; set inverter.dead_time_ns"
+        text = f"the spec gives no dead time, so {effect}; set inverter.dead_time_ns"
         yield Finding("", Note(text, True))
     for index, (mode, distortion) in enumerate(zip(design.spec.mode, distortions, strict=True)):
         notes = [*_timer_notes(design, timer_margin(design, index)), *_table_notes(design, index)]
-        notes += filter_notes(design, index)
-        notes += _dc_notes(design, index)
         if not runs_unasked[index]:
             text = (
                 "earlier modes cover its ranges, so it runs only when a command has "

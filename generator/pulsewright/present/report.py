@@ -22,7 +22,14 @@ from pulsewright.io.output import printable
 from pulsewright.methods.subperiods import limited_period
 from pulsewright.modulation.baseline import baseline_carrier, baseline_name
 from pulsewright.present import svg
-from pulsewright.present.findings import TimerMargin, findings, territories, timer_margin
+from pulsewright.present.findings import (
+    Finding,
+    TimerMargin,
+    design_findings,
+    report_findings,
+    territories,
+    timer_margin,
+)
 from pulsewright.present.mode_charts import mode_charts
 from pulsewright.present.names import SYMMETRY_NAMES
 from pulsewright.present.svg import number
@@ -35,14 +42,21 @@ from pulsewright.targets.vhdl.config import Config
 from pulsewright.targets.vhdl.syntax import Ports
 
 
-def emit_report(design: Design) -> dict[str, str]:
-    """Returns the report's text under its file name."""
+def emit_report(design: Design, shared: Sequence[Finding] | None = None) -> dict[str, str]:
+    """Returns the report's text under its file name.
+
+    A caller that already has the design's `design_findings` passes them as `shared`, because they
+    take time to measure.
+    """
     spec, chosen_in = design.spec, territories(design.spec)
     modes = range(len(spec.mode))
     pictures = [mode_charts(design, index) for index in modes]
     margins = [timer_margin(design, index) for index in modes]
     distortions = [picture.distortion for picture in pictures]
-    found = list(findings(design, list(map(bool, chosen_in)), distortions))
+    found = [
+        *(design_findings(design) if shared is None else shared),
+        *report_findings(design, list(map(bool, chosen_in)), distortions),
+    ]
     network = spec.dc_link.network if spec.dc_link else None
     text = render(
         "report/page.html.j2",
@@ -55,8 +69,8 @@ def emit_report(design: Design) -> dict[str, str]:
         timing=timing_words(design),
         output=output_words(design),
         methods=[method_words(design, index) for index in modes],
-        alerts=[(mode, note.text) for mode, note in found if note.needs_attention],
-        notes=[(mode, note.text) for mode, note in found if not note.needs_attention],
+        alerts=[_item(each) for each in found if each.note.needs_attention],
+        notes=[_item(each) for each in found if not each.note.needs_attention],
         range_rows=range_rows(design, distortions),
         timer_rows=timer_rows(design, margins),
         table_rows=table_rows(design),
@@ -72,6 +86,14 @@ def emit_report(design: Design) -> dict[str, str]:
         **_targets(design),
     )
     return {"report.html": text}
+
+
+def _item(finding: Finding) -> tuple[str, str]:
+    """Returns a finding's mode and text. The text gets a capital if no mode or key leads it."""
+    text = finding.note.text
+    if not finding.mode and text.split()[0].isalpha():
+        text = text[0].upper() + text[1:]
+    return finding.mode, text
 
 
 def _targets(design: Design) -> dict[str, Any]:

@@ -122,7 +122,8 @@ def worst_costs(
     """
     costs = []
     for cause, (before, after) in zip(causes, pairwise(fundamentals), strict=True):
-        sizes = abs(after - before).reshape(len(ms), -1).max(axis=1)
+        # Rounded, so that the last bits do not choose among equal errors: the report names the m.
+        sizes = abs(after - before).reshape(len(ms), -1).max(axis=1).round(10)
         costs.append(Cost(cause, float(sizes.max()), ms[int(sizes.argmax())]))
     return costs
 
