@@ -45,7 +45,8 @@ class Solution:
         wthd0: The weighted total harmonic distortion WTHD0, as a fraction. It is not divided by m.
         symmetry: The pattern's symmetry: "qws" for quarter-wave, "hws" for half-wave,
             "hws-restricted" for half-wave with a change of sign at x = 0, or "none".
-        angles_deg: The independent switching angles in degrees, counted from φ.
+        angles_deg: The independent switching angles in degrees, counted from φ. With "hws", the
+            edges lie at φ, at φ plus each angle, and 180° after each of these.
         phi_deg: The phase shift φ in degrees, which is where the first edge of an "hws" pattern
             lies. It is 0 for the other symmetries.
         exact: False if the mode's equations have no solution here, so that this is the pattern with
