@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import pulsewright
-from drives import TIMER, make_spec, mode
+from drives import TIMER, make_spec, mode, spec_text
 from pulsewright.present import findings
 from pulsewright.present.report import emit_report
 from pulsewright.spec.sections import PORTS
@@ -20,7 +20,7 @@ from pulsewright.tables.file import load_design
 from pulsewright.tables.table import Remarks
 from pulsewright.targets.c.emit import emit_c
 from pulsewright.targets.render import stamp
-from reports import GUARDED, KINDS, OWN_ANGLES, parsed
+from reports import GUARDED, KINDS, LINK, OWN_ANGLES, parsed
 
 MARKUP = "<img src=x onerror=alert(1)>--><script>&amp;\"'{{ 7*7 }}"
 
@@ -287,6 +287,15 @@ def test_what_a_table_falls_short_of_is_said_at_the_top(design):
     assert "narrow solution branches adds up to 0.25 %" in page.by_id("notes").text
     (shaded,) = page.chart("Switching angles").curves("filled")
     assert (shaded[0].min(), shaded[0].max()) == pytest.approx((1.0, 1.1), abs=0.002)
+
+
+def test_a_note_on_a_table_that_needs_attention_is_printed_once_as_a_warning(cli, tmp_path):
+    loud = mode("six-step", "loud", (1.2, 1.3), (1200, 1450))
+    spec = spec_text(loud, inverter=GUARDED, dc_link=LINK, timer=TIMER | {"period_ticks": 2500})
+    (tmp_path / "drive.toml").write_text(spec, encoding="utf-8")
+    done = cli("generate", "drive.toml", "-o", "out")
+    assert "warning: mode 'loud': DC-link harmonics [6" in done.stderr
+    assert "DC-link harmonics" not in done.stdout
 
 
 def test_only_the_modes_that_excite_the_link_need_attention(design):

@@ -38,7 +38,8 @@ class TableSummary:
             of m.
         distortion_percent: The largest excess distortion over the exact optimum that was found, in
             %.
-        notes: The remarks on the table that `generate` prints.
+        notes: The remarks on the table that `generate` prints. Those that need attention are in
+            `Generated.warnings` too.
         loss_percent: An older name for `distortion_percent`, with the same value.
     """
 

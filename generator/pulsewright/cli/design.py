@@ -246,7 +246,8 @@ def _print_result(result: "Generated") -> None:
             f"{table.distortion_percent:.2f} %"
         )
         for note in table.notes:
-            print(f"{table.mode}: {note}")
+            if not any(each.endswith(f"{table.mode!r}: {note}") for each in result.warnings):
+                print(f"{table.mode}: {note}")
     if result.c_table_bytes is not None:
         print(f"the C tables take {result.c_table_bytes} bytes")
     for verb, names in (("wrote", result.written), ("removed", result.removed)):

@@ -87,7 +87,10 @@ def design_findings(design: Design) -> Iterator[Finding]:
     """
     for text in (*uncovered(design.spec), *dead_time_warnings(design.spec)):
         yield Finding("", Note(text, True))
-    for index, mode in enumerate(design.spec.mode):
+    for index, (mode, entry) in enumerate(zip(design.spec.mode, design.tables, strict=True)):
+        if entry:
+            on_table = table_notes(design.methods[index], entry.table)
+            yield from (Finding(mode.name, note) for note in on_table)
         for notes in (_fundamental_notes, filter_notes, _dc_notes):
             yield from (Finding(mode.name, note) for note in notes(design, index))
 
@@ -213,7 +216,8 @@ def report_findings(
         text = f"the spec gives no dead time, so {effect}; set inverter.dead_time_ns"
         yield Finding("", Note(text, True))
     for index, (mode, distortion) in enumerate(zip(design.spec.mode, distortions, strict=True)):
-        notes = [*_timer_notes(design, timer_margin(design, index)), *_table_notes(design, index)]
+        notes = [*_timer_notes(design, timer_margin(design, index))]
+        notes += _tolerance_notes(design, index)
         if not runs_unasked[index]:
             text = (
                 "earlier modes cover its ranges, so it runs only when a command has "
@@ -241,12 +245,11 @@ def _timer_notes(design: Design, margin: TimerMargin) -> Iterator[Note]:
         yield Note(f"{demand}; the timer can make {limit}, so the others are delayed", True)
 
 
-def _table_notes(design: Design, index: int) -> Iterator[Note]:
-    """Yields the notes on a mode's table, and one for each tolerance that it misses."""
+def _tolerance_notes(design: Design, index: int) -> Iterator[Note]:
+    """Yields a note for each tolerance that a mode's table misses."""
     limits, entry = design.spec.tables, design.tables[index]
     if entry is None:
         return
-    yield from table_notes(design.methods[index], entry.table)
     errors = {
         "max_m_error": entry.accuracy.m_error,
         "max_distortion_percent": entry.accuracy.distortion_percent,
