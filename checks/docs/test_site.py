@@ -10,12 +10,11 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from manual import ALL_PAGES, ROOT, blocks, prose
 
 SITE = ROOT / "build" / "docs"
-FLAGS = "gpu", "quic", "background-networking", "component-update", "sync"
 WIDTHS = (360, 1280)
 
 # What a reader would call a fault of a page, in words.
@@ -33,15 +32,6 @@ FAULTS = """async () => {
         if (text.textContent.includes("$$")) faults.push(`not typeset: ${text.textContent}`);
     return faults;
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium")
-    assert chromium, "chromium is not on the PATH; `make chromium` installs it"
-    flags = ["--no-first-run", *(f"--disable-{flag}" for flag in FLAGS)]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=flags)
 
 
 @pytest.fixture(scope="module")

@@ -5,11 +5,9 @@ off, overlap another or shrink too far, and the page may load nothing. No other 
 """
 
 import dataclasses
-import shutil
 from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 import pulsewright
 from drives import EXAMPLES, mode, spec_text
@@ -17,7 +15,6 @@ from pulsewright.present.report import emit_report
 from pulsewright.tables.file import load_design
 from reports import GUARDED, KINDS
 
-FLAGS = "gpu", "quic", "background-networking", "component-update", "sync"
 WIDTHS = (320, 390, 768, 1000, 1180, 1440)
 MANY_MODES = spec_text(
     *(
@@ -59,15 +56,6 @@ FAULTS = """() => {
     }
     return faults;
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium")
-    assert chromium, "chromium is not on the PATH; `make chromium` installs it"
-    flags = ["--no-first-run", *(f"--disable-{flag}" for flag in FLAGS)]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=flags)
 
 
 @pytest.fixture(scope="module")
