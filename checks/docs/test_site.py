@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
+from chromium import browser  # noqa: F401
 from manual import ALL_PAGES, ROOT, blocks, prose
 
 SITE = ROOT / "build" / "docs"
@@ -41,7 +42,7 @@ def site():
 
 
 @contextmanager
-def opened(browser, home, **options):
+def opened(browser, home, **options):  # noqa: F811
     """Fails if a page asks for anything outside `home`, misses a file or reports an error."""
     faults = []
 
@@ -73,7 +74,7 @@ def served(folder):
             server.shutdown()
 
 
-def test_every_page_is_whole_on_a_phone_and_at_a_desk(browser, site):
+def test_every_page_is_whole_on_a_phone_and_at_a_desk(browser, site):  # noqa: F811
     faults, equations = {}, 0
     with opened(browser, site.as_uri(), offline=True) as page:
         for source in ALL_PAGES:
@@ -92,7 +93,7 @@ def test_every_page_is_whole_on_a_phone_and_at_a_desk(browser, site):
     assert equations > 0
 
 
-def test_a_search_from_the_home_page_leads_to_a_key(browser, site):
+def test_a_search_from_the_home_page_leads_to_a_key(browser, site):  # noqa: F811
     with served(site) as home, opened(browser, home) as page:
         page.goto(f"{home}/")
         page.wait_for_url("**/README.html")
@@ -124,7 +125,7 @@ def test_a_broken_link_fails_the_build(link, tmp_path):
     assert "missing" in done.stderr
 
 
-def test_the_check_of_a_page_sees_a_spoilt_one(browser, tmp_path):
+def test_the_check_of_a_page_sees_a_spoilt_one(browser, tmp_path):  # noqa: F811
     done = build_with("[a](../README.md#limits)\n\n$$\n\\misspelt\n$$", tmp_path)
     assert done.returncode == 0, done.stderr
     site = tmp_path / "build/docs"

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 import pytest
 
 import pulsewright
+from chromium import browser  # noqa: F401
 from drives import EXAMPLES, mode, spec_text
 from pulsewright.present.report import emit_report
 from pulsewright.tables.file import load_design
@@ -76,7 +77,7 @@ def design(tmp_path_factory):
 
 
 @pytest.fixture
-def opened(browser, tmp_path):
+def opened(browser, tmp_path):  # noqa: F811
     """Fails if the page asks for any other file, logs anything or opens a dialog."""
 
     @contextmanager

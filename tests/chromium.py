@@ -3,14 +3,13 @@
 import shutil
 
 import pytest
+from playwright.sync_api import sync_playwright
 
 FLAGS = "gpu", "quic", "background-networking", "component-update", "sync"
 
 
 @pytest.fixture(scope="module")
 def browser():
-    from playwright.sync_api import sync_playwright  # only `make tools` installs it
-
     chromium = shutil.which("chromium")
     assert chromium, "chromium is not on the PATH; `make chromium` installs it"
     flags = ["--no-first-run", *(f"--disable-{flag}" for flag in FLAGS)]
