@@ -67,7 +67,7 @@ class MappedMachine(Load):
         self.flux_map, self._by_position, self.r_s = flux_map, by_position, r_s
 
     def flux(self, current: complex) -> complex | None:
-        """It is bilinear between the map's nodes."""
+        """Returns the flux linkage, interpolated bilinearly, or None outside the map."""
         values = self.flux_map.at(current)
         return None if values is None else complex(values[0], values[1])
 

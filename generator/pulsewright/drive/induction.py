@@ -34,5 +34,5 @@ class InductionMachine(Load):
         return self.constant_inductances
 
     def grid(self, ripple: bool = False) -> FluxGrid:
-        """It holds the leakage flux alone, since the rotor's flux is a state of its own."""
+        """Returns the leakage flux alone, since the rotor's flux is a state of its own."""
         return FluxGrid.linear(self.rotor_circuit.l_sigma, self.rotor_circuit.l_sigma, 0j)

@@ -127,7 +127,7 @@ class LinearMachine(Load):
         self.constant_inductances, self.psi_pm, self.r_s = inductances, psi_pm, r_s
 
     def flux(self, current: complex) -> complex:
-        """It follows from the absolute inductances."""
+        """Returns the flux linkage from the magnet and the absolute inductances."""
         l_d, l_q, *_ = self.constant_inductances
         return complex(self.psi_pm + l_d * current.real, l_q * current.imag)
 

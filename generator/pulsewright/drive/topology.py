@@ -36,7 +36,7 @@ class Topology(ABC):
     @property
     @abstractmethod
     def title(self) -> str:
-        """Its name within a sentence."""
+        """The topology's name within a sentence."""
 
     @property
     @abstractmethod

@@ -64,7 +64,7 @@ class Column:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Its name without its struct, and then its labels."""
+        """The name without the struct's prefix, followed by the labels."""
         return (self.name.removeprefix(f"{self.group}.") if self.group else self.name, *self.labels)
 
 

@@ -296,11 +296,11 @@ class OptimisedMethod(Method[_Keys]):
         return len(self.harmonics)
 
     def summary(self) -> str:
-        """It names the size, the symmetry and the harmonics."""
+        """Names the method, the pattern's size, the symmetry and the harmonics."""
         angles = f"{self.size} angle{'' if self.size == 1 else 's'}"
         parts = [self.title, f"{self.mode.pulses} pulses" if self.mode.pulses else angles]
         if self.is_half_wave:
-            parts.append(self.mode.symmetry)
+            parts.append(Symmetry(self.mode.symmetry).in_words)
         if self.mode.unipolar:
             parts.append("unipolar")
         if self.harmonics:

@@ -69,7 +69,7 @@ class CarrierPwm(Method[CarrierKeys]):
             )
 
     def summary(self) -> str:
-        """It names the reference and the carriers."""
+        """Names the method, the reference and the arrangement of the carriers."""
         carriers = f" on {self.carrier.disposition.upper()} carriers"
         reference = f"{self.title}, {self.carrier.reference} reference"
         return reference + carriers if self.topology.is_multilevel else reference

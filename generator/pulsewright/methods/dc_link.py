@@ -97,7 +97,7 @@ class DcLinkPattern(OptimisedMethod[DcLinkKeys]):
         return self.spec.tables.max_harmonic_error or 4 * self.spec.tables.max_m_error
 
     def objective(self) -> Objective:
-        """Its patterns depend on the load angle."""
+        """Returns the harmonics to cancel, whose conditions depend on the load angle."""
         voltage, current = [Term(order) for order in self.harmonics], self._dc_equations
 
         def conditions(m: float, load_angle: float) -> tuple[Term, ...]:

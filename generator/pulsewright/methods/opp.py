@@ -46,7 +46,7 @@ class Opp(OptimisedMethod[Section]):
         return self.spec.tables.max_harmonic_error or min(fitting, self.spec.tables.max_m_error)
 
     def objective(self) -> Objective:
-        """Its patterns depend on θ_u if the load's admittance does."""
+        """Returns the ripple to minimise, which depends on θ_u if the load's admittance does."""
         if self.filtered:
             objective = self._behind(self.filtered)
             if self.holds_grid_code:  # what stands in near m = 0 would know no limits

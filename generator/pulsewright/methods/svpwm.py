@@ -19,5 +19,5 @@ class Svpwm(CarrierPwm):
     synchronous = SynchronousSvpwm
 
     def summary(self) -> str:
-        """Its name says all."""
+        """Names the method alone, since SVPWM has no choice of reference."""
         return self.title

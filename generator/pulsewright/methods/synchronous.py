@@ -42,11 +42,11 @@ class SynchronousCarrier(Method["CarrierKeys"]):
 
     @cached_property
     def locked_carrier(self) -> Carrier:
-        """It takes a new sample for each ramp."""
+        """The carrier, which samples the reference in each half of its period."""
         return Carrier(self.topology, self.keys.reference or self.default_reference, "ps", "both")
 
     def summary(self) -> str:
-        """It names the reference and the pulses."""
+        """Names the method, the reference and the pulse number."""
         return f"{self.title}, {self.locked_carrier.reference} reference, {self._pulses} pulses"
 
     def faults(self) -> Iterator[str]:
@@ -119,7 +119,7 @@ class SynchronousCarrier(Method["CarrierKeys"]):
         return self._branches
 
     def notes(self) -> Iterator[Note]:
-        """It says from which m a leg makes fewer pulses."""
+        """Adds a note on the m from which a leg makes fewer pulses."""
         yield from super().notes()
         if (m := self._branches[0].m_high) < min(self.mode.m[1], self.highest_m):
             yield Note(f"above m = {m:.4f} pulses drop, so a leg makes fewer than {self._pulses}")
@@ -201,7 +201,7 @@ class SynchronousSvpwm(SynchronousCarrier):
     default_reference = "sfo"
 
     def summary(self) -> str:
-        """It names the pulses."""
+        """Names the method and the pulse number."""
         return f"{self.title}, {self._pulses} pulses"
 
 

@@ -32,7 +32,7 @@ class OwnAngles(Method[AngleFileKeys]):
     required_keys: ClassVar[Mapping[str, str]] = {"file": '"angles.csv"'}
 
     def summary(self) -> str:
-        """It names the file."""
+        """Names the method and the file of angles."""
         return f"{self.title}, from {printable(self.mode.file or '')}"
 
     def table_inputs(self) -> dict[str, Any]:

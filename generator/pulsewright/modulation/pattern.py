@@ -23,6 +23,16 @@ class Symmetry(StrEnum):
     HALF = "hws"  # f(x) = −f(x + π); angles anywhere within π of the first
     NONE = "none"  # angles anywhere within 2π of the first
 
+    @property
+    def in_words(self) -> str:
+        """The symmetry spelt out, for the terminal and the report."""
+        return {
+            Symmetry.QUARTER: "quarter-wave symmetry",
+            Symmetry.RESTRICTED: "restricted half-wave symmetry",
+            Symmetry.HALF: "half-wave symmetry",
+            Symmetry.NONE: "no symmetry",
+        }[self]
+
 
 UNPINNED = (Symmetry.HALF, Symmetry.NONE)  # no edge or level is tied to x = 0
 

@@ -47,7 +47,7 @@ class SynchronousBranch:
 
     @property
     def sequence(self) -> LevelSequence:
-        """It rises at x = 0."""
+        """The sequence of levels, which rises at x = 0."""
         return two_level_sequence(Symmetry.QUARTER, 1, self.corners.shape[1])
 
     @cached_property

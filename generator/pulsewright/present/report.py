@@ -31,7 +31,6 @@ from pulsewright.present.findings import (
     timer_margin,
 )
 from pulsewright.present.mode_charts import mode_charts
-from pulsewright.present.names import SYMMETRY_NAMES
 from pulsewright.present.svg import number
 from pulsewright.present.table_charts import COLOURS, bode_charts, hertz, range_chart
 from pulsewright.studies.distortion import Distortion
@@ -162,8 +161,7 @@ def timing_words(design: Design) -> dict[str, str]:
 
 def method_words(design: Design, index: int) -> str:
     """Describes a mode's method, with the rate of its carrier if that is not locked."""
-    parts = design.methods[index].summary().split(", ")
-    summary = ", ".join(SYMMETRY_NAMES.get(part, part) for part in parts)
+    summary = design.methods[index].summary()
     return (
         f"{summary} at {hertz(design.carrier_hz(index))}" if index in design.carriers else summary
     )

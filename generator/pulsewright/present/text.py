@@ -15,7 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from pulsewright.io.output import printable
-from pulsewright.present.names import SYMMETRY_NAMES
+from pulsewright.modulation.pattern import Symmetry
 from pulsewright.studies.metrics import LABELS, metric_keys
 
 if TYPE_CHECKING:  # `power` should not wait for the compiled plant model
@@ -247,7 +247,7 @@ def _basis(result: Measurement) -> str:
 
 def describe_solution(solution: Solution) -> str:
     """Lays out one pattern of `solve`."""
-    symmetry, edges = SYMMETRY_NAMES[solution.symmetry], len(solution.edges_deg)
+    symmetry, edges = Symmetry(solution.symmetry).in_words, len(solution.edges_deg)
     lines = [
         f"m = {solution.m:g}: {symmetry}, {edges} edges per electrical period",
         f"  WTHD0       {solution.wthd0:.6f}",

@@ -42,7 +42,7 @@ class Record:
 
     @property
     def duration_s(self) -> float:
-        """Its length. With even sampling, each sample stands for one interval."""
+        """The record's length. With even sampling, each sample stands for one interval."""
         rate = self.sample_rate_hz
         return len(self.t) / rate if rate else float(self.t[-1] - self.t[0])
 

@@ -139,7 +139,7 @@ def _latch(pins: Pins) -> Iterator[Fault]:
 
 
 def _watchdog(pins: Pins) -> Iterator[Fault]:
-    """It trips on time and says so, and the gates wait for a command that came afterwards."""
+    """Checks that the watchdog trips and flags on time, and that the gates await a new command."""
     silences = list(_silences(pins))
     for trip, last, strobe in silences:
         if not pins.holds("faulted", 1, trip, last + 1):

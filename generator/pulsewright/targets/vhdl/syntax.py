@@ -153,7 +153,7 @@ class VhdlPort(NamedTuple):
 
     @property
     def type(self) -> str:
-        """Its VHDL type."""
+        """The port's VHDL type."""
         vector = f"std_logic_vector({self.width - 1} downto 0)"
         return self.record or (
             "std_logic" if self.width == 1 and self.name not in _BY_LEG else vector
@@ -161,7 +161,7 @@ class VhdlPort(NamedTuple):
 
     @property
     def declared(self) -> str:
-        """Its type with its default value, as the entity declares it."""
+        """The port's type with its default value, as the entity declares it."""
         return f"{self.type} := {self.default}" if self.default else self.type
 
     @property
