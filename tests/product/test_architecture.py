@@ -35,8 +35,8 @@ def run_time_imports(node):
 
 def test_a_package_imports_only_those_above_it():
     order = [row[0].strip("`") for row in table_after("architecture.md", "## The tree")]
-    assert {*order, "cli"} == {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
-    rank = {name: place for place, name in enumerate([*order, "cli"])}
+    assert set(order) == {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    rank = {name: place for place, name in enumerate(order)}
     backwards = [
         (str(path), imported)
         for path, tree in SOURCES.items()
